@@ -1,0 +1,1 @@
+export { VERSION } from './protocol/version.js';

@@ -1,0 +1,50 @@
+import type { RefusalOutcome, RunOutcome } from './outcome.js';
+
+export const DEFAULT_PORT = 6666;
+
+export const HEADER = {
+  legacyArgs: 'Foca-Cmd-Params',
+  idempotencyKey: 'Idempotency-Key',
+  outcome: 'X-Foca-Outcome',
+  exitCode: 'X-Foca-Exit-Code',
+  responseTime: 'X-Foca-ResponseTime',
+  requestId: 'X-Request-Id',
+} as const;
+
+export const MEDIA = {
+  json: 'application/json',
+  ndjson: 'application/x-ndjson',
+  /** A JSON body that holds `args` and `params` even for a command that takes other bodies as standard input. */
+  input: 'application/json; profile=foca',
+} as const;
+
+export type StreamName = 'stdout' | 'stderr';
+
+/** The last line of an NDJSON reply. */
+export interface WireSummary {
+  command: string;
+  outcome: RunOutcome;
+  exit_code: number | null;
+  signal: string | null;
+  truncated: boolean;
+  cached: boolean;
+  duration_ms: number;
+  request_id: string;
+  /** The daemon's own words: why it timed out, was skipped or could not start. */
+  message?: string;
+}
+
+/** A JSON reply. The `_base64` fields are present when the bytes are not UTF-8. */
+export interface WireResult extends WireSummary {
+  stdout: string;
+  stderr: string;
+  stdout_base64?: string;
+  stderr_base64?: string;
+}
+
+export interface WireNotice {
+  outcome: RefusalOutcome | 'running' | 'internal_error';
+  message: string;
+}
+
+export type WireEvent = { stream: StreamName; data: string } | { stream: StreamName; data_base64: string };

@@ -1,0 +1,51 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { InputError, reasonOf } from './errors.js';
+import { formatSize } from './units.js';
+
+function encodingOf(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n` afterwards. */
+export function decodeText(bytes: Uint8Array, name: string): string {
+  const encoding = encodingOf(bytes);
+  let text: string;
+  try {
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    const lines = new TextDecoder(encoding).decode(bytes).split('\n');
+    const line = lines.findIndex((each) => each.includes('\ufffd')) + 1;
+    throw new InputError(`${name}:${line}: this line is not valid ${encoding.toUpperCase()}; save the file as UTF-8`);
+  }
+  if (text.includes('\0')) throw new InputError(`${name}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);
+  return text.replace(/\r\n?/g, '\n');
+}
+
+/** Reads a file, pipe or device, but never more than `maxBytes` of it. */
+export function readBounded(path: string, maxBytes: number): Buffer {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, 'r');
+    while (size <= maxBytes) {
+      const chunk = Buffer.allocUnsafe(64 * 1024);
+      const count = readSync(fd, chunk);
+      if (count === 0) return Buffer.concat(chunks);
+      chunks.push(chunk.subarray(0, count));
+      size += count;
+    }
+  } catch (error) {
+    throw new InputError(`${path}: cannot read: ${reasonOf(error)}`);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+  throw new InputError(`${path}: the file is larger than the limit of ${formatSize(maxBytes)}`);
+}
+
+export function readText(path: string, maxBytes: number): string {
+  return decodeText(readBounded(path, maxBytes), path);
+}

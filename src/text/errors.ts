@@ -1,0 +1,16 @@
+import { getSystemErrorMap } from 'node:util';
+
+/** A fault in what a person wrote or asked for. Programs print its message and no stack. */
+export class InputError extends Error {}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** An error in a few words: "no such file or directory" for a system error, else its message. */
+export function reasonOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const known = 'errno' in error && typeof error.errno === 'number' ? getSystemErrorMap().get(error.errno) : undefined;
+  return known?.[1] ?? error.message;
+}

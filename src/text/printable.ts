@@ -1,0 +1,17 @@
+/** Control characters, and the marks that reorder or break a line on display. Tab is let through. */
+const UNPRINTABLE = /(?!\t)[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+
+function escapeCharacter(char: string): string {
+  const code = char.charCodeAt(0);
+  return code > 0xff ? `\\u${code.toString(16)}` : `\\x${code.toString(16).padStart(2, '0')}`;
+}
+
+/** One line that is safe on a terminal: ESC becomes `\x1b`, a newline `\x0a`. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, escapeCharacter);
+}
+
+/** Someone's text for use in a message: in quotes, printable and short. */
+export function quoted(text: string): string {
+  return `"${printable(text.length > 80 ? `${text.slice(0, 80).toWellFormed()}...` : text)}"`;
+}

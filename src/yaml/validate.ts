@@ -1,0 +1,71 @@
+import type * as z from 'zod/mini';
+import { InputError } from '../text/errors.js';
+import { printable, quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
+import type { KeyPath, YamlDocument } from './document.js';
+import type { Field } from './fields.js';
+
+type Issue = z.core.$ZodIssue;
+
+const MAX_REPORTED = 20;
+
+/** One error for many faults, a line each. */
+export function faultsError(faults: readonly string[]): InputError {
+  const rest = faults.length > MAX_REPORTED ? [`and ${faults.length - MAX_REPORTED} more errors`] : [];
+  return new InputError([...faults.slice(0, MAX_REPORTED), ...rest].join('\n'));
+}
+
+/** The document's value as `schema` types it. Throws every fault with its position. */
+export function validate<T>(document: YamlDocument, schema: Field<T>): T {
+  const parsed = schema.safeParse(withoutAnchorKeys(document.value), { reportInput: true });
+  if (parsed.success) return parsed.data;
+  throw faultsError(parsed.error.issues.flatMap((issue) => explain(document, issue, [])));
+}
+
+/** Top-level keys that start with `x-` are a place to define anchors. */
+function withoutAnchorKeys(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).filter(([key]) => !key.startsWith('x-')));
+}
+
+function within(path: KeyPath): string {
+  const [top, name] = path;
+  if (path.length === 2 && top === 'commands') return ` in command ${quoted(String(name))}`;
+  return path.length === 0 ? '' : ` in ${printable(path.join('.'))}`;
+}
+
+function kindOf(input: unknown): string {
+  if (input === null) return 'nothing';
+  if (typeof input === 'string') return 'text';
+  return Array.isArray(input) ? 'a list' : 'a map';
+}
+
+/** What a branch of a union expected, if the value is not even of its kind. */
+function kindsMissed(issues: readonly Issue[]): string[] | undefined {
+  const [issue] = issues;
+  if (!issue || issue.path.length > 0) return undefined;
+  if (issue.code === 'invalid_type') return [issue.message];
+  if (issue.code !== 'invalid_union') return undefined;
+  const missed = issue.errors.map(kindsMissed);
+  return missed.includes(undefined) ? undefined : missed.flatMap((kinds) => kinds ?? []);
+}
+
+function explain(document: YamlDocument, issue: Issue, above: KeyPath): string[] {
+  const path = [...above, ...issue.path];
+  if (issue.code === 'unrecognized_keys') {
+    const known = issue.message.split(' ');
+    return issue.keys.map((key) => {
+      const hint = didYouMean(key, known) || `; the keys are ${known.join(', ')}`;
+      return `${document.where([...path, key], 'key')}: unknown key ${quoted(key)}${within(path)}${hint}`;
+    });
+  }
+  const meant = issue.code === 'invalid_union' ? issue.errors.find((branch) => !kindsMissed(branch)) : undefined;
+  if (meant) return meant.flatMap((inner) => explain(document, inner, path));
+
+  const keyAt = path.findLastIndex((part) => typeof part === 'string');
+  const subject = keyAt < 0 ? 'the file' : `${quoted(String(path[keyAt]))}${within(path.slice(0, keyAt))}`;
+  const expected = kindsMissed([{ ...issue, path: [] }]);
+  if (!expected) return [`${document.where(path)}: ${subject}: ${issue.message}`];
+  if (issue.input === undefined) return [`${document.where(path)}: ${subject} is missing`];
+  return [`${document.where(path)}: ${subject}: expected ${expected.join(' or ')}, not ${kindOf(issue.input)}`];
+}

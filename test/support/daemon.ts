@@ -1,0 +1,60 @@
+import http from 'node:http';
+import https from 'node:https';
+import { focaPath, launch, until } from './programs.js';
+import { scratch } from './scratch.js';
+
+/** One HTTP exchange. `body` is a Buffer; `json` is set when the reply is JSON. */
+export function request(url, { body, json, headers = {}, ...options } = {}) {
+  const payload = json === undefined ? body : JSON.stringify(json);
+  const settings = {
+    agent: false,
+    method: payload === undefined ? 'GET' : 'POST',
+    headers: json === undefined ? headers : { 'content-type': 'application/json', ...headers },
+    ...options,
+  };
+  return new Promise((resolve, reject) => {
+    const sent = (url.startsWith('https') ? https : http).request(url, settings, (reply) => {
+      reply.toArray().then((chunks) => {
+        const bytes = Buffer.concat(chunks);
+        const text = bytes.toString();
+        const isJson = reply.headers['content-type']?.startsWith('application/json') && text !== '';
+        const { statusCode: status, headers, trailers } = reply;
+        resolve({ status, headers, trailers, body: bytes, text, json: isJson ? JSON.parse(text) : undefined });
+      }, reject);
+    });
+    sent.on('error', reject).end(payload);
+  });
+}
+
+/** Waits for a started daemon's "listening" log line, and gives its URL. */
+export async function listening({ child, seen }) {
+  const line = () => seen.stderr.match(/"url":"([^"]+)"/);
+  await until(() => line() || child.exitCode !== null);
+  if (!line()) throw new Error(`the daemon did not start:\n${seen.stderr}`);
+  return line()[1];
+}
+
+/**
+ * A real daemon on a free loopback port, ended with the test. `config` is YAML text or an object; commands run
+ * in `dir`. A later `--port` in `args` wins.
+ */
+export async function startDaemon(config, { files = {}, args = [], env = {} } = {}) {
+  const text = typeof config === 'string' ? config : JSON.stringify(config, null, 2);
+  const dir = scratch({ 'commands.yaml': text, ...files });
+  const program = launch(process.execPath, [focaPath, 'serve', '--port', '0', ...args], { cwd: dir, env });
+  const url = await listening(program);
+  const port = Number(url.match(/:(\d+)$/)?.[1]);
+  const call = (path, options) => request(url, { path, ...options });
+  return {
+    ...program,
+    dir,
+    url,
+    port,
+    /** As `foca-multi -w` takes it. */
+    host: `127.0.0.1:${port}`,
+    call,
+    result: async (path, options = {}) =>
+      (await call(path, { ...options, headers: { accept: 'application/json', ...options.headers } })).json,
+    status: async () => Object.fromEntries((await call('/status')).text.split('\n').map((line) => line.split(': ', 2))),
+  };
+}

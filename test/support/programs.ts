@@ -1,0 +1,49 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished, vi } from 'vitest';
+
+export const root = fileURLToPath(new URL('../..', import.meta.url));
+export const focaPath = `${root}dist/foca.js`;
+export const multiPath = `${root}dist/foca-multi.js`;
+
+/** Waits until `check` returns something truthy without throwing. */
+export function until(check, timeout = 20_000) {
+  return vi.waitFor(
+    async () => {
+      const value = await check();
+      if (!value) throw new Error(`still waiting for ${check}`);
+      return value;
+    },
+    { timeout, interval: 10 },
+  );
+}
+
+/** Starts a program with a small, known environment. It is ended when the test ends. */
+export function launch(file, args, { env = {}, input = '', ...options } = {}) {
+  const { PATH, FOCA_LAUNCHER } = process.env;
+  const child = spawn(file, args, { env: { PATH, FOCA_LAUNCHER, HOME: '/nonexistent', ...env }, ...options });
+  const seen = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) {
+    child[name]?.setEncoding('utf8').on('data', (text) => {
+      seen[name] += text;
+    });
+  }
+  child.stdin?.on('error', () => {}).end(input);
+  const ended = once(child, 'close').then(([code, signal]) => ({ code, signal, ...seen }));
+  onTestFinished(async () => {
+    // The daemon takes a second signal as "end the running commands now".
+    child.kill('SIGTERM');
+    const again = setInterval(() => child.kill('SIGTERM'), 50);
+    const force = setTimeout(() => child.kill('SIGKILL'), 5000);
+    await ended.catch(() => {});
+    clearInterval(again);
+    clearTimeout(force);
+  });
+  return { child, seen, ended };
+}
+
+/** Each resolves with `{ code, signal, stdout, stderr }`. */
+export const run = (file, args, options) => launch(file, args, options).ended;
+export const foca = (args, options) => run(process.execPath, [focaPath, ...args], options);
+export const focaMulti = (args, options) => run(process.execPath, [multiPath, ...args], options);
