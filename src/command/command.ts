@@ -1,0 +1,64 @@
+import type { ArgsRule } from './free-args.js';
+import type { Param } from './params.js';
+import type { Pattern } from './pattern.js';
+import type { Word } from './placeholder.js';
+import type { Template, Values } from './template.js';
+
+export interface RateLimit {
+  readonly count: number;
+  readonly perMs: number;
+}
+
+/** One listed command, with every default applied and every path absolute. */
+export interface Command {
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly template: Template;
+  readonly args: ArgsRule | undefined;
+  readonly params: ReadonlyMap<string, Param>;
+  readonly cwd: string;
+  /** The whole environment, but for what differs from call to call. */
+  readonly env: Readonly<Record<string, string>>;
+  /** 0 when it takes no standard input. */
+  readonly maxStdin: number;
+  readonly methods: readonly string[];
+  readonly timeoutMs: number;
+  readonly captureAll: boolean;
+  readonly maxOutput: number;
+  readonly maxConcurrent: number;
+  readonly rateLimit: RateLimit | undefined;
+  readonly cacheMs: number | undefined;
+  readonly stream: boolean;
+  readonly onDisconnect: 'finish' | 'kill';
+  readonly onlyIf: Template | undefined;
+  readonly unless: Template | undefined;
+  readonly creates: { readonly folder: string; readonly path: Word } | undefined;
+  readonly endIfMatched: Pattern | undefined;
+}
+
+/** A command with a caller's checked input. */
+export interface Invocation extends Values {
+  readonly command: Command;
+  readonly stdin: readonly Buffer[];
+}
+
+export function environmentOf(
+  { command, params }: Invocation,
+  requestId: string,
+  caller: string,
+): Record<string, string> {
+  const env: Record<string, string> = { ...command.env, FOCA_REQUEST_ID: requestId };
+  // A cached result goes to other callers too, so it must not depend on who asked first.
+  if (command.cacheMs === undefined) env.FOCA_CALLER = caller;
+  for (const { name, env: variable } of command.params.values()) {
+    if (variable !== undefined) env[variable] = params.get(name) ?? '';
+  }
+  return env;
+}
+
+/** The parameters as a log may show them. */
+export function maskedParams({ command, params }: Invocation): Record<string, string> {
+  return Object.fromEntries(
+    [...params].map(([name, value]) => [name, command.params.get(name)?.secret ? '***' : value]),
+  );
+}

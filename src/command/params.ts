@@ -1,0 +1,111 @@
+import { Refusal } from '../protocol/outcome.js';
+import { quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
+import { KIB, parseBoolean, parseInteger } from '../text/units.js';
+import { CHARACTER_RULE, refusedCharacter } from './characters.js';
+import type { Pattern } from './pattern.js';
+
+export const DEFAULT_MAX_LENGTH = 4096;
+/** Linux takes 128 KiB in one argument, and a word may hold more than the value. */
+export const MAX_VALUE_BYTES = 64 * KIB;
+
+export interface Param {
+  readonly name: string;
+  readonly type: 'string' | 'integer' | 'boolean' | 'path';
+  readonly description?: string | undefined;
+  readonly under?: string | undefined;
+  readonly choices?: readonly string[] | undefined;
+  readonly pattern?: Pattern | undefined;
+  readonly min?: number | undefined;
+  readonly max?: number | undefined;
+  readonly maxLength: number;
+  readonly default?: string | undefined;
+  readonly allowDash: boolean;
+  readonly secret: boolean;
+  readonly env?: string | undefined;
+}
+
+/** A negative number looks like an option, so it has to be asked for. */
+export function lowestOf(param: Param): number | undefined {
+  return param.min ?? (param.allowDash || param.choices ? undefined : 0);
+}
+
+/** What a parameter accepts, as a phrase. A secret's choices and pattern would give it away. */
+export function accepts(param: Param): string {
+  if (param.secret && (param.choices || param.pattern)) return 'a value that its operator allows';
+  if (param.choices) return `one of ${param.choices.join(', ')}`;
+  if (param.type === 'boolean') return 'true or false';
+  if (param.type === 'integer') {
+    const lowest = lowestOf(param);
+    return `a whole number${lowest === undefined ? '' : ` from ${lowest}`}${param.max === undefined ? '' : ` up to ${param.max}`}`;
+  }
+  const kind = param.type === 'path' ? `a path under ${param.under}` : `text of at most ${param.maxLength} characters`;
+  return param.pattern ? `${kind} that matches ${param.pattern.source}` : kind;
+}
+
+/** Messages never repeat a value, so that none can repeat a secret. */
+export function paramRefusal(param: Param, problem: string): Refusal {
+  return new Refusal('bad_request', `Parameter "${param.name}" ${problem}; it takes ${accepts(param)}`);
+}
+
+function checkText(param: Param, value: string): void {
+  if (Buffer.byteLength(value) > MAX_VALUE_BYTES) throw paramRefusal(param, `is longer than ${MAX_VALUE_BYTES} bytes`);
+  if (value.length > param.maxLength && [...value].length > param.maxLength) {
+    throw paramRefusal(param, `is longer than ${param.maxLength} characters`);
+  }
+  if (value.includes('\0')) throw paramRefusal(param, 'holds a NUL byte');
+  if (!value.isWellFormed()) throw paramRefusal(param, 'is not valid Unicode');
+  if (param.choices) return;
+  // A path is made absolute before it is used.
+  if (value.startsWith('-') && !param.allowDash && param.type !== 'path')
+    throw paramRefusal(param, 'may not start with a dash');
+  if (param.pattern && !param.pattern.matchesWhole(value)) throw paramRefusal(param, 'does not match');
+  const character = param.pattern ? undefined : refusedCharacter(value);
+  if (character)
+    throw paramRefusal(param, `holds ${param.secret ? 'a refused character' : character} (${CHARACTER_RULE})`);
+}
+
+/** The value in the form that the command gets, or a refusal. */
+export function checkParam(param: Param, sent: string): string {
+  let value = sent;
+  if (param.type === 'boolean') {
+    const flag = sent === '1' || sent === '0' ? sent === '1' : parseBoolean(sent);
+    if (flag === undefined) throw paramRefusal(param, 'is not a boolean');
+    value = String(flag);
+  } else if (param.type === 'integer') {
+    const number = parseInteger(sent);
+    if (number === undefined) throw paramRefusal(param, 'is not a whole number');
+    if (number < (lowestOf(param) ?? number) || number > (param.max ?? number))
+      throw paramRefusal(param, 'is out of range');
+    value = String(number);
+  } else checkText(param, sent);
+  if (param.choices && !param.choices.includes(value)) throw paramRefusal(param, 'is not one of its choices');
+  return value;
+}
+
+/** The one check for parameters, whether they came in a query, a form or JSON. */
+export function bindParams(
+  command: string,
+  params: ReadonlyMap<string, Param>,
+  sent: readonly (readonly [name: string, value: string])[],
+): Map<string, string> {
+  const values = new Map<string, string>();
+  for (const [name, value] of sent) {
+    const param = params.get(name);
+    if (!param) {
+      const known = [...params.keys()];
+      const hint = didYouMean(name, [...known, 'args']) || `; it takes ${known.join(', ') || 'none'}`;
+      throw new Refusal('bad_request', `Command "${command}" has no parameter ${quoted(name)}${hint}`);
+    }
+    if (values.has(name)) throw paramRefusal(param, 'is given twice');
+    values.set(name, checkParam(param, value));
+  }
+  // In the order of the definition, so that equal calls look equal.
+  const bound = new Map<string, string>();
+  for (const param of params.values()) {
+    const value = values.get(param.name) ?? param.default;
+    if (value === undefined) throw paramRefusal(param, 'is required');
+    bound.set(param.name, value);
+  }
+  return bound;
+}

@@ -1,0 +1,36 @@
+/** The placeholder for free arguments. */
+export const FREE_ARGS = 'foca_args';
+
+/** A command line that cannot be used as written. */
+export class TemplateError extends Error {}
+
+export interface Placeholder {
+  readonly name: string;
+}
+
+/** One word of a command line: the operator's text, with placeholders between. */
+export type Word = readonly (string | Placeholder)[];
+
+const PLACEHOLDER = /\{% *([A-Za-z_][\w-]*) *%\}/y;
+
+export function placeholderAt(text: string, at: number): { name: string; end: number } | undefined {
+  PLACEHOLDER.lastIndex = at;
+  const name = PLACEHOLDER.exec(text)?.[1];
+  return name === undefined ? undefined : { name, end: PLACEHOLDER.lastIndex };
+}
+
+export function parseWord(text: string): Word {
+  return text
+    .split(new RegExp(PLACEHOLDER.source))
+    .map((piece, index) => (index % 2 === 1 ? { name: piece } : piece))
+    .filter((part) => part !== '');
+}
+
+export function namesIn(word: Word): string[] {
+  return word.flatMap((part) => (typeof part === 'string' ? [] : part.name));
+}
+
+/** The operator's text in a word, without the placeholders. */
+export function textOf(word: Word): string {
+  return word.filter((part) => typeof part === 'string').join('');
+}
