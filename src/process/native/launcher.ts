@@ -1,0 +1,136 @@
+import { openSync } from 'node:fs';
+import { constants } from 'node:os';
+import type { Launcher, LaunchSpec, Watcher } from '../launcher.js';
+import { programFault } from '../program.js';
+import {
+  type Libc,
+  POSIX_SPAWN_SETSID,
+  POSIX_SPAWN_SETSIGDEF,
+  POSIX_SPAWN_SETSIGMASK,
+  type Pointer,
+  succeed,
+  systemError,
+} from './libc.js';
+import { feedPipe, OutputPipe, openPipe } from './pipes.js';
+import { Reaper } from './reaper.js';
+
+/** Starts under way at once. Node's pool has four threads, and file and DNS work must find one free. */
+const LANES = 3;
+/** A command still running after this long has its output watched. */
+const WATCH_AFTER_MS = 15;
+
+/** The daemon's ends of a child's pipes. */
+interface Ends {
+  stdin?: number;
+  stdout: number;
+  stderr?: number;
+}
+
+/** Starts processes with posix_spawn, which neither copies the daemon's memory nor holds up its event loop. */
+export class NativeLauncher implements Launcher {
+  readonly name = 'native';
+  readonly #libc: Libc;
+  readonly #reaper: Reaper;
+  readonly #attributes: Pointer;
+  readonly #emptyInput = openSync('/dev/null', 'r');
+  /** Each free lane is memory for one list of file actions. */
+  readonly #lanes: Pointer[];
+  readonly #backlog: [LaunchSpec, Watcher][] = [];
+
+  constructor(libc: Libc) {
+    this.#libc = libc;
+    this.#reaper = new Reaper(libc);
+    this.#lanes = Array.from({ length: LANES }, () => libc.opaque());
+    // Node ignores SIGPIPE and its threads block signals. A child would inherit both.
+    const [attributes, none, all] = [libc.opaque(), libc.opaque(), libc.opaque()];
+    libc.sigemptyset(none);
+    libc.sigfillset(all);
+    succeed(libc.attrInit(attributes));
+    succeed(libc.attrSetSigmask(attributes, none));
+    succeed(libc.attrSetSigdefault(attributes, all));
+    succeed(libc.attrSetFlags(attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
+    this.#attributes = attributes;
+  }
+
+  launch(spec: LaunchSpec, watcher: Watcher): void {
+    this.#backlog.push([spec, watcher]);
+    this.#advance();
+  }
+
+  #advance(): void {
+    while (this.#lanes.length > 0) {
+      const next = this.#backlog.shift();
+      const lane = next && this.#lanes.pop();
+      if (!next || lane === undefined) return;
+      this.#spawn(lane, ...next);
+    }
+  }
+
+  #spawn(actions: Pointer, spec: LaunchSpec, watcher: Watcher): void {
+    const libc = this.#libc;
+    const ours: number[] = [];
+    const theirs: number[] = [];
+    const pipeTo = (...targets: number[]): number => {
+      const [read, write] = openPipe(libc);
+      const [our, their] = targets[0] === 0 ? [write, read] : [read, write];
+      ours.push(our);
+      theirs.push(their);
+      for (const target of targets) succeed(libc.addDup2(actions, their, target));
+      return our;
+    };
+    const leaveLane = (started: boolean): void => {
+      for (const fd of started ? theirs : [...theirs, ...ours]) libc.close(fd);
+      libc.actionsDestroy(actions);
+      this.#lanes.push(actions);
+    };
+    try {
+      succeed(libc.actionsInit(actions));
+      const ends: Ends = spec.mergeStderr ? { stdout: pipeTo(1, 2) } : { stdout: pipeTo(1), stderr: pipeTo(2) };
+      if (spec.stdin.length > 0) ends.stdin = pipeTo(0);
+      else succeed(libc.addDup2(actions, this.#emptyInput, 0));
+      succeed(libc.addChdir(actions, spec.cwd));
+      const env: (string | null)[] = [];
+      for (const name in spec.env) env.push(`${name}=${spec.env[name]}`);
+      env.push(null);
+      const pid = new Int32Array(1);
+      libc.spawn(pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
+        leaveLane(!error && errno === 0);
+        // As execvp does, and so the portable launcher: a script without "#!" is for the shell.
+        const script = errno === constants.errno.ENOEXEC && spec.file !== '/bin/sh' && !programFault(spec.file);
+        if (script)
+          this.#backlog.push([{ ...spec, file: '/bin/sh', argv: ['sh', spec.file, ...spec.argv.slice(1)] }, watcher]);
+        this.#advance();
+        if (script) return;
+        if (error || errno !== 0) watcher.failed(error ?? systemError(errno));
+        else this.#follow(pid[0] ?? 0, ends, spec, watcher);
+      });
+    } catch (error) {
+      leaveLane(false);
+      watcher.failed(error);
+    }
+  }
+
+  #follow(pid: number, ends: Ends, spec: LaunchSpec, watcher: Watcher): void {
+    const outputs = [new OutputPipe(this.#libc, ends.stdout, (chunk) => watcher.output('stdout', chunk))];
+    if (ends.stderr !== undefined) {
+      outputs.push(new OutputPipe(this.#libc, ends.stderr, (chunk) => watcher.output('stderr', chunk)));
+    }
+    const closeInput = ends.stdin === undefined ? undefined : feedPipe(ends.stdin, spec.stdin);
+    let paused = false;
+    const setPaused = (now: boolean): void => {
+      paused = now;
+      for (const output of outputs) output[now ? 'pause' : 'resume']();
+    };
+    const watching = setTimeout(() => {
+      for (const output of outputs) output.watch();
+      setPaused(paused);
+    }, WATCH_AFTER_MS);
+    watcher.started({ pid, pause: () => setPaused(true), resume: () => setPaused(false) });
+    this.#reaper.add(pid, (code, signal) => {
+      clearTimeout(watching);
+      closeInput?.();
+      for (const output of outputs) output.drain();
+      watcher.exited(code, signal);
+    });
+  }
+}

@@ -1,0 +1,95 @@
+import { createRequire } from 'node:module';
+import { getSystemErrorName } from 'node:util';
+
+/**
+ * The constants below are the same on these architectures, in glibc and in musl. No struct is read or written from
+ * here: each is opaque memory of a generous size that only libc's own functions touch.
+ */
+const ARCHITECTURES = ['x64', 'arm64', 'riscv64', 'ppc64', 'loong64'];
+const OPAQUE_BYTES = 1024;
+
+export const O_CLOEXEC = 0o2000000;
+export const O_NONBLOCK = 0o4000;
+export const F_SETFL = 4;
+export const WNOHANG = 1;
+export const POSIX_SPAWN_SETPGROUP = 0x02;
+export const POSIX_SPAWN_SETSIGDEF = 0x04;
+export const POSIX_SPAWN_SETSIGMASK = 0x08;
+export const POSIX_SPAWN_SETSID = 0x80;
+
+export type Pointer = bigint;
+type Strings = readonly (string | null)[];
+
+export interface Libc {
+  opaque(): Pointer;
+  errno(): number;
+  pipe2(fds: Int32Array, flags: number): number;
+  fcntl(fd: number, command: number, type: 'int', value: number): number;
+  read(fd: number, into: Buffer, count: number): number;
+  close(fd: number): number;
+  waitpid(pid: number, status: Int32Array, options: number): number;
+  sigemptyset(set: Pointer): number;
+  sigfillset(set: Pointer): number;
+  attrInit(attributes: Pointer): number;
+  attrSetFlags(attributes: Pointer, flags: number): number;
+  attrSetSigmask(attributes: Pointer, set: Pointer): number;
+  attrSetSigdefault(attributes: Pointer, set: Pointer): number;
+  actionsInit(actions: Pointer): number;
+  actionsDestroy(actions: Pointer): number;
+  addDup2(actions: Pointer, fd: number, as: number): number;
+  addChdir(actions: Pointer, path: string): number;
+  /** Runs on the thread pool. */
+  spawn(
+    pid: Int32Array,
+    path: string,
+    actions: Pointer,
+    attributes: Pointer,
+    argv: Strings,
+    env: Strings,
+    done: (error: unknown, errno: number) => void,
+  ): void;
+}
+
+/** An error shaped like Node's own system errors. */
+export function systemError(errno: number): Error {
+  const code = getSystemErrorName(-errno);
+  return Object.assign(new Error(code), { code, errno: -errno });
+}
+
+/** For the functions that return their error number. */
+export function succeed(errno: number): void {
+  if (errno !== 0) throw systemError(errno);
+}
+
+export function loadLibc(): Libc {
+  if (process.platform !== 'linux' || !ARCHITECTURES.includes(process.arch)) {
+    throw new Error(`it needs 64-bit Linux, and this is ${process.platform} on ${process.arch}`);
+  }
+  // Typed loosely, because the package is optional and may be absent when this is compiled.
+  const koffi = createRequire(import.meta.url)('koffi');
+  // musl answers to glibc's name too.
+  const library = koffi.load('libc.so.6');
+  const spawn = library.func(
+    'int posix_spawn(_Out_ int *pid, const char *path, void *actions, void *attr, const char **argv, const char **env)',
+  );
+  return {
+    opaque: () => koffi.alloc('uint64_t', OPAQUE_BYTES / 8),
+    errno: () => koffi.errno(),
+    pipe2: library.func('int pipe2(_Out_ int *fds, int flags)'),
+    fcntl: library.func('int fcntl(int fd, int command, ...)'),
+    read: library.func('long read(int fd, _Out_ void *into, size_t count)'),
+    close: library.func('int close(int fd)'),
+    waitpid: library.func('int waitpid(int pid, _Out_ int *status, int options)'),
+    sigemptyset: library.func('int sigemptyset(void *set)'),
+    sigfillset: library.func('int sigfillset(void *set)'),
+    attrInit: library.func('int posix_spawnattr_init(void *attr)'),
+    attrSetFlags: library.func('int posix_spawnattr_setflags(void *attr, short flags)'),
+    attrSetSigmask: library.func('int posix_spawnattr_setsigmask(void *attr, void *set)'),
+    attrSetSigdefault: library.func('int posix_spawnattr_setsigdefault(void *attr, void *set)'),
+    actionsInit: library.func('int posix_spawn_file_actions_init(void *actions)'),
+    actionsDestroy: library.func('int posix_spawn_file_actions_destroy(void *actions)'),
+    addDup2: library.func('int posix_spawn_file_actions_adddup2(void *actions, int fd, int as)'),
+    addChdir: library.func('int posix_spawn_file_actions_addchdir_np(void *actions, const char *path)'),
+    spawn: (...args) => spawn.async(...args),
+  };
+}

@@ -1,0 +1,70 @@
+import { Socket, type SocketConstructorOpts } from 'node:net';
+import { F_SETFL, type Libc, O_CLOEXEC, O_NONBLOCK, systemError } from './libc.js';
+
+const chunk = Buffer.allocUnsafeSlow(64 * 1024);
+const ends = new Int32Array(2);
+
+/** The most that a pipe can hold. Reading on would follow a background process that still writes. */
+const MAX_DRAIN_BYTES = 1024 * 1024;
+
+/** Both ends close on exec, so that a command started meanwhile does not hold them open. */
+export function openPipe(libc: Libc): [read: number, write: number] {
+  if (libc.pipe2(ends, O_CLOEXEC) !== 0) throw systemError(libc.errno());
+  return [ends[0] ?? -1, ends[1] ?? -1];
+}
+
+/** Takes over the write end of a pipe and feeds it. Returns what closes it early. */
+export function feedPipe(fd: number, chunks: readonly Buffer[]): () => void {
+  // A command is free not to read its input.
+  const socket = new Socket({ fd, readable: false, writable: true }).on('error', () => {});
+  for (const each of chunks) socket.write(each);
+  socket.end(() => socket.destroy());
+  return () => socket.destroy();
+}
+
+/**
+ * The read end of a child's output. Most commands exit within moments and write less than a pipe holds, so one read
+ * at the exit serves them, and the event loop is asked to watch only the others.
+ */
+export class OutputPipe {
+  #socket: Socket | undefined;
+
+  constructor(
+    readonly libc: Libc,
+    readonly fd: number,
+    readonly deliver: (chunk: Buffer) => void,
+  ) {
+    libc.fcntl(fd, F_SETFL, 'int', O_NONBLOCK);
+  }
+
+  watch(): void {
+    const callback = (count: number): boolean => {
+      this.deliver(chunk.subarray(0, count));
+      return true;
+    };
+    // With `onread` the socket buffers nothing, so what is undelivered is always still in the pipe.
+    const options = { fd: this.fd, readable: true, writable: false, onread: { buffer: chunk, callback } };
+    this.#socket = new Socket(options as SocketConstructorOpts).on('error', () => {});
+  }
+
+  pause(): void {
+    this.#socket?.pause();
+  }
+
+  resume(): void {
+    if (!this.#socket?.destroyed) this.#socket?.resume();
+  }
+
+  /** Delivers what the pipe still holds, and closes it. */
+  drain(): void {
+    // A socket closes its descriptor at the end of the data, and the number may be another's by now.
+    if (this.#socket?.destroyed) return;
+    for (let total = 0; total < MAX_DRAIN_BYTES; total += chunk.length) {
+      const count = this.libc.read(this.fd, chunk, chunk.length);
+      if (count > 0) this.deliver(chunk.subarray(0, count));
+      if (count < chunk.length) break;
+    }
+    if (this.#socket) this.#socket.destroy();
+    else this.libc.close(this.fd);
+  }
+}

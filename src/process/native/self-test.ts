@@ -1,0 +1,35 @@
+import { isMainThread } from 'node:worker_threads';
+import type { Launcher } from '../launcher.js';
+import { Supervisor } from '../supervisor.js';
+import { NativeLauncher } from './launcher.js';
+import { loadLibc } from './libc.js';
+
+/** Shows arguments, environment, folder, both outputs, the process group and the default SIGPIPE in one process. */
+const SCRIPT =
+  'printf "%s|%s|%s" "$1" "$FOCA_REQUEST_ID" "$PWD"; kill -s 0 -- -$$ && printf group >&2; kill -s PIPE $$';
+
+async function tested(): Promise<Launcher> {
+  if (!isMainThread) throw new Error('it needs the main thread, where signals arrive');
+  const launcher = new NativeLauncher(loadLibc());
+  const mark = `self-test-${process.pid}`;
+  const { stdout, stderr, signal, trouble } = await new Supervisor(launcher, {
+    argv: ['/bin/sh', '-c', SCRIPT, 'sh', 'a é'],
+    env: { FOCA_REQUEST_ID: mark },
+    cwd: '/',
+    stdin: [],
+    mergeStderr: false,
+    timeoutMs: 5000,
+    maxOutput: 1024,
+  }).ending;
+  const seen = `${stdout.bytes}|${stderr.bytes}|${signal}`;
+  if (seen !== `a é|${mark}|/|group|SIGPIPE`) throw new Error(`its self-test failed: ${trouble ?? seen}`);
+  return launcher;
+}
+
+let shared: Promise<Launcher> | undefined;
+
+/** The process's one native launcher, once it has shown that it works here. */
+export function nativeLauncher(): Promise<Launcher> {
+  shared ??= tested();
+  return shared;
+}

@@ -1,0 +1,93 @@
+import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { errorCode, reasonOf } from '../text/errors.js';
+import { quoted } from '../text/printable.js';
+
+const SHORTAGES = new Map([
+  ['EMFILE', 'the daemon is out of file descriptors'],
+  ['ENFILE', 'the system is out of file descriptors'],
+  ['EAGAIN', 'the limit on processes is reached'],
+  ['ENOMEM', 'the system is out of memory'],
+  ['E2BIG', 'the arguments and environment are too long'],
+]);
+
+/** Looks a program up on the child's own PATH. A file with no execute bit is the last resort, to be named as such. */
+export function findProgram(name: string, path: string, cwd: string): string | undefined {
+  if (name.includes('/')) return name;
+  let unusable: string | undefined;
+  for (const folder of path.split(':')) {
+    const file = resolve(cwd, folder, name);
+    try {
+      if (!statSync(file, { throwIfNoEntry: false })?.isFile()) continue;
+      unusable ??= file;
+      accessSync(file, constants.X_OK);
+      return file;
+    } catch {
+      // A folder that cannot be searched, or a file that cannot be run, hides nothing further on.
+    }
+  }
+  return unusable;
+}
+
+export function folderFault(folder: string): string | undefined {
+  try {
+    if (!statSync(folder).isDirectory()) return `the working folder ${folder} is not a folder`;
+    accessSync(folder, constants.X_OK);
+    return undefined;
+  } catch (error) {
+    return `the working folder ${folder} cannot be entered: ${reasonOf(error)}`;
+  }
+}
+
+function firstLine(file: string): string {
+  const head = Buffer.alloc(256);
+  try {
+    const fd = openSync(file, 'r');
+    try {
+      readSync(fd, head);
+    } finally {
+      closeSync(fd);
+    }
+  } catch {
+    // A program can be executable without being readable.
+  }
+  return head.toString().split(/[\n\0]/, 1)[0] ?? '';
+}
+
+function fileFault(file: string): string | undefined {
+  try {
+    if (!statSync(file).isFile()) return 'is not a file';
+  } catch (error) {
+    return errorCode(error) === 'ENOENT' ? 'does not exist' : `cannot be reached: ${reasonOf(error)}`;
+  }
+  try {
+    accessSync(file, constants.X_OK);
+    return undefined;
+  } catch {
+    return 'is not executable; give it the execute bit (chmod +x)';
+  }
+}
+
+/** Why a file cannot be run. The kernel says "no such file" for several of these. */
+export function programFault(file: string): string | undefined {
+  const fault = fileFault(file);
+  if (fault) return `${file} ${fault}`;
+  const line = firstLine(file);
+  if (line.startsWith('\ufeff#!')) return `${file} has a byte-order mark before its "#!"; save it without one`;
+  const interpreter = /^#![ \t]*(\S+)/.exec(line)?.[1];
+  if (interpreter === undefined) return undefined;
+  if (line.endsWith('\r')) return `${file} has Windows (CRLF) line endings after its "#!"; save it with LF`;
+  const interpreterFault = fileFault(interpreter);
+  return interpreterFault && `${file} needs the interpreter ${quoted(interpreter)}, which ${interpreterFault}`;
+}
+
+/** What would keep a program from starting, as far as can be seen without starting it. */
+export function startFault(name: string, path: string, cwd: string): string | undefined {
+  const file = findProgram(name, path, cwd);
+  return folderFault(cwd) ?? (file ? programFault(file) : `the program ${quoted(name)} is not on the PATH`);
+}
+
+/** The real cause behind a failed start. */
+export function explainFailure(error: unknown, name: string, path: string, cwd: string): string {
+  return SHORTAGES.get(errorCode(error) ?? '') ?? startFault(name, path, cwd) ?? `${name}: ${reasonOf(error)}`;
+}

@@ -1,0 +1,145 @@
+import type { StreamName } from '../protocol/wire.js';
+import { Capture, type Output } from './capture.js';
+import type { Child, Launcher, LaunchSpec, Watcher } from './launcher.js';
+import { LineWatch } from './line-watch.js';
+import { explainFailure, findProgram } from './program.js';
+import { terminate } from './terminate.js';
+
+/** How long the exit of a process that is known to be dead may take to arrive. */
+const REAP_WAIT_MS = 200;
+
+/** Takes output as it is written. */
+export interface Sink {
+  /** The process runs. */
+  open(): void;
+  /** Must copy what it keeps. After `false`, it calls `resume` when it can take more. */
+  write(stream: StreamName, chunk: Buffer, resume: () => void): boolean;
+}
+
+export interface Job extends Omit<LaunchSpec, 'file'> {
+  /** `env` must hold a FOCA_REQUEST_ID of its own: it marks the job's descendants. */
+  readonly timeoutMs: number;
+  /** Bytes kept of each stream. */
+  readonly maxOutput: number;
+  readonly endOnLine?: ((line: string) => boolean) | undefined;
+  readonly sink?: Sink | undefined;
+}
+
+type StopReason = 'timed_out' | 'cancelled' | 'matched';
+
+export interface Ending {
+  /** The first reason to stop wins. */
+  readonly reason: 'exited' | 'spawn_failed' | StopReason;
+  readonly exitCode: number | null;
+  readonly signal: string | null;
+  readonly stdout: Output;
+  readonly stderr: Output;
+  /** Why it could not be started, or could not be ended. */
+  readonly trouble: string | undefined;
+}
+
+/** One process from its start to its end, within its time and output limits, whichever launcher starts it. */
+export class Supervisor implements Watcher {
+  /** Never rejects, and is on time even when the process cannot be ended. */
+  readonly ending: Promise<Ending>;
+  readonly #job: Job;
+  readonly #kept: Record<StreamName, Capture>;
+  readonly #lines: Record<StreamName, LineWatch> | undefined;
+  #resolve!: (ending: Ending) => void;
+  #timer: NodeJS.Timeout;
+  #child: Child | undefined;
+  #stopped: StopReason | undefined;
+  #exit: { code: number | null; signal: string | null } | undefined;
+  #settled = false;
+  #onGone: (() => void)[] = [];
+
+  constructor(launcher: Launcher, job: Job) {
+    this.#job = job;
+    this.#kept = { stdout: new Capture(job.maxOutput), stderr: new Capture(job.maxOutput) };
+    this.#lines = job.endOnLine && { stdout: new LineWatch(job.endOnLine), stderr: new LineWatch(job.endOnLine) };
+    this.ending = new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+    this.#timer = setTimeout(() => this.#stop('timed_out'), job.timeoutMs);
+    const { argv, env, cwd, stdin, mergeStderr } = job;
+    const file = findProgram(argv[0] ?? '', env.PATH ?? '', cwd);
+    if (file === undefined) this.failed(new Error('not found'));
+    else launcher.launch({ file, argv, env, cwd, stdin, mergeStderr }, this);
+  }
+
+  cancel(): void {
+    this.#stop('cancelled');
+  }
+
+  /** Calls back once there is no process, which is after `ending` only for one that could not be ended. */
+  whenGone(callback: () => void): void {
+    if (this.#exit) callback();
+    else this.#onGone.push(callback);
+  }
+
+  started(child: Child): void {
+    this.#child = child;
+    if (this.#stopped) void this.#terminate(child, this.#stopped);
+    else this.#job.sink?.open();
+  }
+
+  failed(error: unknown): void {
+    const { argv, env, cwd } = this.#job;
+    this.#gone(null, null);
+    this.#settle('spawn_failed', explainFailure(error, argv[0] ?? '', env.PATH ?? '', cwd));
+  }
+
+  output(stream: StreamName, chunk: Buffer): void {
+    if (this.#settled || this.#stopped === 'matched') return;
+    const matchEnd = this.#stopped ? undefined : this.#lines?.[stream].add(chunk);
+    const wanted = matchEnd === undefined ? chunk : chunk.subarray(0, matchEnd);
+    this.#kept[stream].add(wanted);
+    if (this.#job.sink?.write(stream, wanted, () => this.#child?.resume()) === false) this.#child?.pause();
+    if (matchEnd !== undefined) this.#stop('matched');
+  }
+
+  exited(code: number | null, signal: string | null): void {
+    this.#gone(code, signal);
+    if (this.#stopped) return;
+    const matched = this.#lines?.stdout.endLine() || this.#lines?.stderr.endLine();
+    this.#settle(matched ? 'matched' : 'exited', undefined);
+  }
+
+  #gone(code: number | null, signal: string | null): void {
+    this.#exit = { code, signal };
+    for (const callback of this.#onGone.splice(0)) callback();
+  }
+
+  #stop(reason: StopReason): void {
+    if (this.#stopped || this.#settled) return;
+    this.#stopped = reason;
+    clearTimeout(this.#timer);
+    if (this.#child) void this.#terminate(this.#child, reason);
+    // A start can hang, as on a dead network mount. `started` ends the process if it ever comes.
+    else this.#timer = setTimeout(() => this.#settle(reason, 'the program had not finished starting'), 1000);
+  }
+
+  async #terminate({ pid }: Child, reason: StopReason): Promise<void> {
+    clearTimeout(this.#timer);
+    const trouble = await terminate(pid, `FOCA_REQUEST_ID=${this.#job.env.FOCA_REQUEST_ID}`);
+    const settle = (): void => this.#settle(reason, trouble);
+    this.#timer = setTimeout(settle, trouble ? 0 : REAP_WAIT_MS);
+    this.whenGone(settle);
+  }
+
+  #settle(reason: Ending['reason'], trouble: string | undefined): void {
+    clearTimeout(this.#timer);
+    if (this.#settled) return;
+    this.#settled = true;
+    // The code of a process that was told to stop says nothing of its work.
+    const exit = reason === 'exited' ? this.#exit : undefined;
+    this.#resolve({
+      reason,
+      exitCode: exit?.code ?? null,
+      signal: reason === 'matched' ? null : (this.#exit?.signal ?? null),
+      stdout: this.#kept.stdout.take(),
+      stderr: this.#kept.stderr.take(),
+      trouble,
+    });
+  }
+}

@@ -1,0 +1,47 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { familyOf } from './family.js';
+
+const TERM_GRACE_MS = 1000;
+const KILL_WAIT_MS = 500;
+const POLL_MS = 15;
+
+/** The longest that `terminate` takes. */
+const TERMINATE_MS = TERM_GRACE_MS + KILL_WAIT_MS + 200;
+
+function killGroup(leader: number): void {
+  try {
+    process.kill(-leader, 'SIGKILL');
+  } catch {
+    // Gone or out of reach: the caller reports the second case.
+  }
+}
+
+/** TERM to a command and all it started, then KILL. Resolves on time, with a warning if something outlived both. */
+export async function terminate(leader: number, mark: string, hasProc?: boolean): Promise<string | undefined> {
+  const family = familyOf(leader, mark, hasProc);
+  const start = performance.now();
+
+  const endedBy = async (signal: NodeJS.Signals, deadline: number): Promise<boolean> => {
+    // A member may have started another since the last look, so only an empty look ends the wait.
+    while (await family.signal(signal)) {
+      do {
+        if (performance.now() - start >= deadline) return false;
+        await sleep(POLL_MS);
+      } while (family.alive());
+    }
+    return true;
+  };
+  const ended = (async () =>
+    (await endedBy('SIGTERM', TERM_GRACE_MS)) || (await endedBy('SIGKILL', TERM_GRACE_MS + KILL_WAIT_MS)))();
+
+  let timer: NodeJS.Timeout | undefined;
+  const overdue = new Promise<boolean>((resolve) => {
+    timer = setTimeout(resolve, TERMINATE_MS, false);
+  });
+  const clean = await Promise.race([ended.catch(() => false), overdue]);
+  clearTimeout(timer);
+  if (clean) return undefined;
+  killGroup(leader);
+  const cause = family.denied ? 'it runs as another user (EPERM)' : 'it did not die of SIGKILL in time';
+  return `the command could not be ended and may still be running: ${cause}`;
+}
