@@ -6,7 +6,7 @@ import { build } from 'esbuild';
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
 /** Loaded on first use, from node_modules. The rest is bundled: resolving hundreds of files would triple start-up. */
-const external = ['koffi', 'execa', 'tree-kill', 're2js', '@peculiar/x509', 'reflect-metadata'];
+const external = ['koffi', 'execa', '@peculiar/x509'];
 
 /** Writes the two programs and the library to dist/. */
 export async function bundle() {

@@ -1,1 +1,2 @@
-export { VERSION } from './protocol/version.js';
+export { FocaServer } from './server/foca-server.js';
+export type { FocaServerOptions, RequestContext, Verdict } from './server/options.js';

@@ -1,0 +1,21 @@
+# The commands that this host offers. All of these only read. See docs/configuration.md.
+commands_dirs: [commands.d]
+
+commands:
+  df:
+    description: Free disk space
+    cmd: [df]
+    args: true
+
+  df_path:
+    description: Free disk space of one path, without the heading
+    # A pipeline's status is its last stage's, so df runs on its own first.
+    cmd: 'table=$(df -P {%foca_args%}) && printf "%s\n" "$table" | tail -n 1'
+
+  uptime:
+    description: Time since boot, and load
+    cmd: uptime
+
+  "true":
+    description: Do nothing, successfully
+    cmd: "true"

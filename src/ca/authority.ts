@@ -1,0 +1,189 @@
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  randomBytes,
+  webcrypto,
+  X509Certificate,
+} from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { join } from 'node:path';
+import type { Extension, Name, Pkcs10CertificateRequest, PublicKey } from '@peculiar/x509';
+import { decodeText, readBounded, readText } from '../text/decode.js';
+import { InputError, reasonOf } from '../text/errors.js';
+import { quoted } from '../text/printable.js';
+import { MIB } from '../text/units.js';
+import { writeCertificate, writeKey } from './store.js';
+import { x509 } from './x509.js';
+
+export type Usage = 'server' | 'client';
+
+const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
+const DAY_MS = 86_400_000;
+/** Certificates start a little in the past, for hosts whose clocks are behind. */
+const CLOCK_SLACK_MS = 3_600_000;
+
+interface Issuer {
+  readonly name: Name | string;
+  readonly key: KeyObject;
+  readonly expiresAt: number;
+}
+
+function newKey(path: string): KeyObject {
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  writeKey(path, String(privateKey.export({ type: 'pkcs8', format: 'pem' })));
+  return privateKey;
+}
+
+function readKey(path: string): KeyObject {
+  const pem = readText(path, MIB);
+  try {
+    return createPrivateKey(pem);
+  } catch {
+    throw new InputError(`${path}: this is not an unencrypted PEM key`);
+  }
+}
+
+function publicPart(key: KeyObject): PublicKey {
+  return new x509.PublicKey(new Uint8Array(createPublicKey(key).export({ type: 'spki', format: 'der' })));
+}
+
+function readIssuer(dir: string): Issuer {
+  const path = join(dir, 'ca.crt');
+  if (!existsSync(path)) throw new InputError(`there is no authority in ${dir}; run "foca ca init" first`);
+  const key = readKey(join(dir, 'ca.key'));
+  const pem = readText(path, MIB);
+  try {
+    if (key.asymmetricKeyDetails?.namedCurve !== 'prime256v1') throw new Error('ca.key is not a P-256 key');
+    if (!new X509Certificate(pem).checkPrivateKey(key)) throw new Error('it does not belong to ca.key');
+    const { subjectName, notAfter } = new x509.X509Certificate(pem);
+    if (notAfter.getTime() < Date.now()) throw new Error('it has expired');
+    return { name: subjectName, key, expiresAt: notAfter.getTime() };
+  } catch (error) {
+    throw new InputError(`${path}: this authority cannot be used: ${reasonOf(error)}`);
+  }
+}
+
+async function certify(
+  path: string,
+  issuer: Issuer,
+  name: string,
+  publicKey: PublicKey,
+  days: number,
+  extensions: Extension[],
+): Promise<Date> {
+  const der = issuer.key.export({ type: 'pkcs8', format: 'der' });
+  const certificate = await x509.X509CertificateGenerator.create({
+    serialNumber: `01${randomBytes(16).toString('hex')}`,
+    subject: [{ CN: [name] }],
+    issuer: typeof issuer.name === 'string' ? [{ CN: [issuer.name] }] : issuer.name,
+    notBefore: new Date(Date.now() - CLOCK_SLACK_MS),
+    notAfter: new Date(Math.min(Date.now() + days * DAY_MS, issuer.expiresAt)),
+    signingAlgorithm: ALGORITHM,
+    signingKey: await webcrypto.subtle.importKey('pkcs8', der, ALGORITHM, false, ['sign']),
+    publicKey,
+    extensions: [
+      ...extensions,
+      await x509.SubjectKeyIdentifierExtension.create(publicKey),
+      await x509.AuthorityKeyIdentifierExtension.create(publicPart(issuer.key)),
+    ],
+  });
+  writeCertificate(path, certificate.toString('pem'));
+  return certificate.notAfter;
+}
+
+/** The first name, which names the files. None can be a path or the authority's own. */
+function checkNames(names: readonly string[]): string {
+  const bad = names.find((name) => !isIP(name) && !/^\w[\w.@-]{0,252}$/.test(name));
+  if (bad !== undefined) throw new InputError(`${quoted(bad)} is not a host name, an address or a caller's name`);
+  const [first] = names;
+  if (first === undefined) throw new InputError('the request has no name; give one with --name');
+  if (first.toLowerCase() === 'ca') throw new InputError('"ca" is the name of the authority; choose another');
+  return first;
+}
+
+/** Every extension is made here. None is taken from a request, so no request can make itself an authority. */
+async function certifyLeaf(
+  dir: string,
+  issuer: Issuer,
+  names: readonly string[],
+  key: PublicKey,
+  days: number,
+  only?: Usage,
+): Promise<string> {
+  const [name = ''] = names;
+  const path = join(dir, `${name}.crt`);
+  const { serverAuth, clientAuth } = x509.ExtendedKeyUsage;
+  const expiry = await certify(path, issuer, name, key, days, [
+    new x509.BasicConstraintsExtension(false, undefined, true),
+    new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+    new x509.ExtendedKeyUsageExtension(only ? [only === 'server' ? serverAuth : clientAuth] : [serverAuth, clientAuth]),
+    new x509.SubjectAlternativeNameExtension(
+      [...new Set(names)].map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+    ),
+  ]);
+  return `${path}: for ${[...new Set(names)].join(', ')}, until ${expiry.toISOString().slice(0, 10)}`;
+}
+
+/** Each of these returns the lines that tell what it wrote. */
+export async function init(dir: string, days: number): Promise<string[]> {
+  const [path, keyPath] = [join(dir, 'ca.crt'), join(dir, 'ca.key')];
+  if (existsSync(path))
+    throw new InputError(`${path}: there is already an authority here, and it is never overwritten`);
+  const issuer = { name: `Foca CA ${randomBytes(4).toString('hex')}`, key: newKey(keyPath), expiresAt: Infinity };
+  await certify(path, issuer, issuer.name, publicPart(issuer.key), days, [
+    new x509.BasicConstraintsExtension(true, 0, true),
+    new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign, true),
+  ]);
+  return [`${path}: give this to every host and caller`, `${keyPath}: keep this secret`];
+}
+
+export async function issue(dir: string, names: readonly string[], days: number, only?: Usage): Promise<string[]> {
+  const keyPath = join(dir, `${checkNames(names)}.key`);
+  const issuer = readIssuer(dir);
+  const renewing = existsSync(keyPath);
+  const key = renewing ? readKey(keyPath) : newKey(keyPath);
+  return [
+    await certifyLeaf(dir, issuer, names, publicPart(key), days, only),
+    `${keyPath}: ${renewing ? 'kept as it was' : 'its new key'}`,
+  ];
+}
+
+async function readRequest(file: string): Promise<Pkcs10CertificateRequest> {
+  const bytes = readBounded(file, MIB);
+  try {
+    const isDer = bytes[0] === 0x30;
+    const request = new x509.Pkcs10CertificateRequest(isDer ? new Uint8Array(bytes) : decodeText(bytes, file));
+    if (await request.verify()) return request;
+  } catch {
+    throw new InputError(`${file}: this is not a certificate signing request`);
+  }
+  throw new InputError(`${file}: the request's signature does not match its key`);
+}
+
+export async function sign(
+  dir: string,
+  file: string,
+  given: readonly string[] | undefined,
+  days: number,
+  only?: Usage,
+): Promise<string[]> {
+  const issuer = readIssuer(dir);
+  const request = await readRequest(file);
+  const asked = request.extensions.flatMap((extension) =>
+    extension instanceof x509.SubjectAlternativeNameExtension ? extension.names.items : [],
+  );
+  const names = given ?? [
+    ...request.subjectName.getField('CN'),
+    ...asked.flatMap(({ type, value }) => (type === 'dns' || type === 'ip' ? value : [])),
+  ];
+  const keyPath = join(dir, `${checkNames(names)}.key`);
+  if (existsSync(keyPath) && !publicPart(readKey(keyPath)).equal(request.publicKey)) {
+    throw new InputError(
+      `${keyPath}: this name was issued with another key; remove that key first if the request replaces it`,
+    );
+  }
+  return [await certifyLeaf(dir, issuer, names, request.publicKey, days, only)];
+}

@@ -1,0 +1,47 @@
+import { type Command, Option } from 'commander';
+import type { Usage } from '../../ca/authority.js';
+import { printable } from '../../text/printable.js';
+import { collect, wholeNumber } from '../flags.js';
+
+interface LeafFlags {
+  dir: string;
+  days: number;
+  only?: Usage;
+}
+
+/** The certificate library is large, and only these commands need it. */
+const authority = (): Promise<typeof import('../../ca/authority.js')> => import('../../ca/authority.js');
+
+function report(lines: readonly string[]): void {
+  for (const line of lines) process.stdout.write(`${printable(line)}\n`);
+}
+
+export function addCaCommands(program: Command): void {
+  const ca = program.command('ca').description('a small certificate authority: init, issue, sign');
+  const subcommand = (name: string, description: string, days: number): Command =>
+    ca
+      .command(name)
+      .description(description)
+      .option('--dir <folder>', 'where the authority and its certificates are kept', 'foca-ca')
+      .option('--days <number>', 'how long the certificate is valid', wholeNumber(1, 36500), days);
+  const only = (): Option =>
+    new Option('--only <side>', 'make it valid for one side alone').choices(['server', 'client']);
+
+  subcommand('init', 'make ca.crt and ca.key', 3650).action(async ({ dir, days }: LeafFlags) => {
+    report(await (await authority()).init(dir, days));
+  });
+  subcommand('issue', 'make NAME.crt and NAME.key; if the key exists, renew the certificate for it', 365)
+    .argument('<name>', "a host's name or address, or a caller's name")
+    .argument('[more...]', 'more names and addresses for the same certificate')
+    .addOption(only())
+    .action(async (name: string, more: string[], { dir, days, only }: LeafFlags) => {
+      report(await (await authority()).issue(dir, [name, ...more], days, only));
+    });
+  subcommand('sign', 'make NAME.crt for a signing request, taking only its key and its names', 365)
+    .argument('<csr>', 'a PEM or DER certificate signing request')
+    .option('--name <name>', "use this name in place of the request's (may repeat)", collect)
+    .addOption(only())
+    .action(async (csr: string, { dir, days, only, name }: LeafFlags & { name?: string[] }) => {
+      report(await (await authority()).sign(dir, csr, name, days, only));
+    });
+}

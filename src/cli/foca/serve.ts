@@ -1,0 +1,48 @@
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { FocaServer } from '../../server/foca-server.js';
+import type { FocaServerOptions } from '../../server/options.js';
+import { InputError, reasonOf } from '../../text/errors.js';
+
+export interface ServeFlags extends Omit<FocaServerOptions, 'commandsTimeout' | 'listenFds' | 'log'> {
+  timeout?: number;
+  serverClass?: string;
+}
+
+const FIRST_PASSED_FD = 3;
+
+/** The sockets that systemd has opened for this very process. */
+function activatedSockets(): number[] {
+  const { LISTEN_PID, LISTEN_FDS } = process.env;
+  if (Number(LISTEN_PID) !== process.pid) return [];
+  return Array.from({ length: Number(LISTEN_FDS) || 0 }, (_, index) => FIRST_PASSED_FD + index);
+}
+
+async function loadServerClass(file: string): Promise<typeof FocaServer> {
+  const module = await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
+    throw new InputError(`${file}: cannot load the server class: ${reasonOf(error)}`);
+  });
+  // TypeScript's CommonJS output puts the default export one level down.
+  const exported = module.default?.default ?? module.default;
+  // Not instanceof: the module may extend another installed copy of this package.
+  const methods = ['start', 'reload', 'stop', 'validateRequest'];
+  if (methods.every((name) => typeof exported?.prototype?.[name] === 'function')) return exported;
+  throw new InputError(`${file}: the default export must be a class that extends FocaServer`);
+}
+
+export async function serve({ timeout, serverClass, ...options }: ServeFlags): Promise<void> {
+  const Server = serverClass === undefined ? FocaServer : await loadServerClass(serverClass);
+  const server = new Server({ ...options, commandsTimeout: timeout, listenFds: activatedSockets() });
+  const started = server.start();
+  // A failed reload has logged its cause.
+  process.on('SIGHUP', () => started.then(() => server.reload()).catch(() => {}));
+  let stopping = false;
+  for (const signal of ['SIGTERM', 'SIGINT']) {
+    process.on(signal, () => {
+      // The exit is explicit, because a server class may hold handles of its own.
+      void server.stop(stopping ? 0 : undefined).then(() => process.exit(0));
+      stopping = true;
+    });
+  }
+  await started;
+}

@@ -1,0 +1,29 @@
+import type { Command } from '../command/command.js';
+import type { Network } from './network.js';
+
+export interface Limits {
+  readonly maxConcurrent: number;
+  readonly maxQueue: number;
+  readonly queueTimeoutMs: number;
+}
+
+/** Matches a caller when each condition that it has holds. It has at least one. */
+export interface AccessEntry {
+  readonly name: string;
+  readonly from: readonly Network[] | undefined;
+  readonly tokenHashes: readonly Buffer[] | undefined;
+  /** In lower case. */
+  readonly certNames: readonly string[] | undefined;
+  readonly commands: readonly string[];
+  readonly allMetrics: boolean;
+}
+
+/** Everything that the commands file and its includes say, checked. A reload replaces it whole. */
+export interface Catalog {
+  readonly commands: ReadonlyMap<string, Command>;
+  readonly limits: Limits;
+  readonly access: readonly AccessEntry[] | undefined;
+  /** In lower case. */
+  readonly hostNames: readonly string[];
+  readonly warnings: readonly string[];
+}

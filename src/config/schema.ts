@@ -1,0 +1,142 @@
+import * as z from 'zod/mini';
+import type { RateLimit } from '../command/command.js';
+import { GIB, MIB, parseBoolean, parseDuration, parseSize } from '../text/units.js';
+import {
+  duration,
+  flag,
+  integer,
+  list,
+  named,
+  oneOf,
+  oneOrMore,
+  optional,
+  scalar,
+  section,
+  text,
+} from '../yaml/fields.js';
+import { parseNetwork } from './network.js';
+
+const DEFAULT_MAX_STDIN = 16 * MIB;
+/** Six times this, the most that JSON escapes make of two streams, still fits in one string. */
+const MAX_OUTPUT = 32 * MIB;
+
+function sizeUpTo(limit: number, value: string): number | undefined {
+  const bytes = parseSize(value);
+  return bytes && bytes <= limit ? bytes : undefined;
+}
+
+function parseRate(value: string): RateLimit | undefined {
+  const [, count, amount, unit] = /^(\d{1,6}) ?\/ ?(\d*)(s|m|h|d)$/.exec(value) ?? [];
+  const perMs = parseDuration(`${amount || 1}${unit}`);
+  return Number(count) > 0 && perMs ? { count: Number(count), perMs } : undefined;
+}
+
+/** A value that an editor reads as `false`, and that takes a key set in `defaults` back. */
+function orOff<T>(expected: string, parse: (value: string) => T | undefined): z.ZodMiniType<T | false, unknown> {
+  return scalar(`${expected}, or no`, (value) => (parseBoolean(value) === false ? false : parse(value)), {
+    type: ['string', 'number', 'boolean'],
+  });
+}
+
+const commandLine = z.union([text, list(text)]);
+
+const param = section({
+  type: optional(oneOf('string', 'integer', 'boolean', 'path'), 'What kind of value it is; string by default'),
+  description: optional(text, 'Shown in listings'),
+  under: optional(text, 'The folder that a path must resolve inside'),
+  choices: optional(list(text), 'The only values allowed'),
+  pattern: optional(text, 'An RE2 expression that the whole value must match'),
+  min: optional(integer(), 'The lowest integer allowed; 0 by default'),
+  max: optional(integer(), 'The highest integer allowed'),
+  max_length: optional(integer(1), 'The most characters allowed; 4096 by default'),
+  default: optional(text, 'Used when the caller sends no value; without it the parameter is required'),
+  allow_dash: optional(flag, 'Allow a value that starts with a dash'),
+  secret: optional(flag, 'Keep the value out of logs and listings'),
+  env: optional(text, 'Pass the value in this environment variable'),
+});
+
+const commandKeys = section({
+  cmd: optional(commandLine, 'A list of words, or a string; a string with shell syntax is a script for /bin/sh'),
+  description: optional(text, 'Shown in listings'),
+  timeout: optional(duration, 'Seconds, or a time such as 500ms or 5m'),
+  capture_all: optional(flag, 'Merge stderr into stdout, in the order written'),
+  args: optional(
+    z.union([
+      flag,
+      section({
+        pattern: optional(text, 'An RE2 expression that each whole argument must match'),
+        max: optional(integer(1), 'The most arguments allowed; 256 by default'),
+      }),
+    ]),
+    'Whether free arguments are taken, and which',
+  ),
+  params: optional(named(z.nullable(param)), 'Named, typed values, used as {%name%}'),
+  cwd: optional(text, "The working folder; this file's by default"),
+  env: optional(named(text), 'Environment variables'),
+  stdin: optional(
+    orOff('yes, a size up to 1G', (value) => (parseBoolean(value) ? DEFAULT_MAX_STDIN : sizeUpTo(GIB, value))),
+    'Take a POST body as standard input: yes (16 MiB) or a size',
+  ),
+  methods: optional(oneOrMore(oneOf('GET', 'POST')), 'The HTTP methods that run it'),
+  max_concurrent: optional(integer(1), 'How many calls of it run at once'),
+  rate_limit: optional(orOff('a rate such as 10/m or 100/5m', parseRate), 'Calls allowed to each caller, such as 10/m'),
+  cache: optional(
+    orOff('a time such as 30 or 5m', (value) => (parseDuration(value) === 0 ? false : parseDuration(value))),
+    'How long an ok result is reused',
+  ),
+  max_output: optional(
+    scalar('a size from 1 to 32M, such as 1024 or 64K', (value) => sizeUpTo(MAX_OUTPUT, value), {
+      type: ['integer', 'string'],
+    }),
+    'Bytes kept of each stream; 8 MiB by default',
+  ),
+  stream: optional(flag, 'Send plain replies as they are written'),
+  on_disconnect: optional(oneOf('finish', 'kill'), 'What happens to the command when its caller leaves'),
+  only_if: optional(commandLine, 'Skip unless this command exits 0'),
+  unless: optional(commandLine, 'Skip if this command exits 0'),
+  creates: optional(text, 'Skip if this path exists'),
+  end_if_matched: optional(text, 'End as ok at the first output line that this RE2 expression is found in'),
+  real: optional(text, 'Accepted for Perl Foca files; it has no effect'),
+});
+
+const tokenHash = z.pipe(
+  z.string({ error: 'text' }),
+  // Not a `scalar`, whose message would repeat a token that was pasted here by mistake.
+  z.string().check(z.regex(/^[0-9a-fA-F]{64}$/, 'expected the 64 hexadecimal digits that "foca token" prints')),
+);
+
+const accessEntry = section({
+  from: optional(
+    oneOrMore(scalar('an address or a network such as 10.0.0.0/8', parseNetwork, { type: 'string' })),
+    'Addresses and networks that the caller must come from',
+  ),
+  token_sha256: optional(oneOrMore(tokenHash), 'The SHA-256 of a Bearer token, or of several during a rotation'),
+  cert: optional(oneOrMore(text), 'A name in a verified client certificate'),
+  commands: oneOrMore(text),
+  all_metrics: optional(flag, 'Let /metrics name every command, not only those this entry may run'),
+});
+
+const folders = z.nullable(oneOrMore(text));
+
+export const commandsFileSchema = section({
+  commands: optional(z.nullable(named(commandKeys)), 'The commands, by name'),
+  commands_dirs: optional(folders, 'Folders in which each executable is a command'),
+  commands_dir: optional(folders, 'Another spelling of commands_dirs'),
+  include: optional(folders, 'More files, or folders of *.yaml files'),
+  defaults: optional(z.nullable(commandKeys), 'Keys for every command of this file and the files it includes'),
+  limits: optional(
+    section({
+      max_concurrent: optional(integer(1), 'Commands running at once; 64 by default'),
+      max_queue: optional(integer(0), 'Calls waiting at once; 1024 by default'),
+      queue_timeout: optional(duration, 'How long a call may wait; 10s by default'),
+    }),
+    'Limits for the whole daemon',
+  ),
+  access: optional(named(accessEntry), 'Who may run what. Without it, only loopback callers are served'),
+  host_names: optional(oneOrMore(text), 'More names by which callers reach this machine; * is a wildcard'),
+});
+
+export type CommandsFile = z.output<typeof commandsFileSchema>;
+export type CommandKeys = z.output<typeof commandKeys>;
+export type ParamKeys = z.output<typeof param>;
+export type AccessKeys = z.output<typeof accessEntry>;

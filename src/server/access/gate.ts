@@ -1,0 +1,108 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { AccessEntry, Catalog } from '../../config/catalog.js';
+import { contains } from '../../config/network.js';
+import { Refusal } from '../../protocol/outcome.js';
+import { matchesWildcard } from '../../text/wildcard.js';
+import { machineNames, refuseCrossSite, refuseForeignHost } from './browser-guard.js';
+import type { Peer } from './peer.js';
+
+/** Who a route is for. `local` is a loopback or Unix-socket peer with no forwarding header. */
+export type Audience = 'admitted' | 'admitted_or_local' | 'local';
+
+export class Caller {
+  /** Tells callers apart even when a token's entry is named like a certificate or an address. */
+  readonly key: string;
+
+  /** `entries` is absent when the commands file has no `access`. */
+  constructor(
+    readonly kind: 'token' | 'cert' | 'address',
+    readonly name: string,
+    readonly entries: readonly AccessEntry[] | undefined,
+  ) {
+    this.key = `${kind}:${name}`;
+  }
+
+  mayRun(command: string): boolean {
+    return this.entries?.some((entry) => entry.commands.some((pattern) => matchesWildcard(pattern, command))) ?? true;
+  }
+
+  maySeeMetricsOf(command: string): boolean {
+    return this.mayRun(command) || (this.entries?.some((entry) => entry.allMetrics) ?? true);
+  }
+}
+
+const FORWARDING = /^(?:forwarded|via|x-forwarded-.*|x-real-ip|(?:x|true)-client-ip|cf-connecting-ip)$/;
+
+function isLocal(peer: Peer, headers: IncomingHttpHeaders): boolean {
+  return peer.loopback && !Object.keys(headers).some((name) => FORWARDING.test(name));
+}
+
+function unauthorized(message: string): Refusal {
+  return new Refusal('unauthorized', message, { 'WWW-Authenticate': 'Bearer realm="foca"' });
+}
+
+/** Every hash is compared, each in constant time. */
+function holdersOf(authorization: string | undefined, access: readonly AccessEntry[]): AccessEntry[] {
+  if (authorization === undefined) return [];
+  const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
+  if (token === undefined) throw unauthorized('Only "Authorization: Bearer TOKEN" is understood');
+  const hash = createHash('sha256').update(token, 'latin1').digest();
+  const holders = access.filter((entry) => entry.tokenHashes?.filter((each) => timingSafeEqual(each, hash)).length);
+  if (holders.length === 0) throw unauthorized('The token is not valid');
+  return holders;
+}
+
+function verifiedNames({ certificate }: Peer): readonly string[] {
+  // A connection can outlive the certificate that opened it.
+  const fault =
+    certificate?.fault ?? (certificate && !(Date.now() <= certificate.expiresAt) ? 'CERT_HAS_EXPIRED' : undefined);
+  if (fault) throw unauthorized(`The client certificate is not trusted: ${fault}`);
+  return certificate?.names ?? [];
+}
+
+/** The one place that decides who is let in. It reads no body and looks up no command. */
+export class Gate {
+  readonly #access: readonly AccessEntry[] | undefined;
+  readonly #hostNames: readonly string[];
+
+  constructor({ access, hostNames }: Catalog) {
+    this.#access = access;
+    this.#hostNames = [...machineNames(), ...hostNames];
+  }
+
+  admit(peer: Peer, headers: IncomingHttpHeaders, audience: Audience): Caller {
+    refuseCrossSite(headers);
+    const local = audience !== 'admitted' && isLocal(peer, headers);
+    if (audience === 'local' && !local) {
+      throw new Refusal('forbidden', 'This route is only for callers on the same machine, and not through a proxy');
+    }
+    const caller = this.#identify(peer, headers.authorization, local);
+    if (caller.kind === 'address') refuseForeignHost(headers.host, this.#hostNames);
+    return caller;
+  }
+
+  #identify(peer: Peer, authorization: string | undefined, local: boolean): Caller {
+    const names = verifiedNames(peer);
+    const access = this.#access;
+    if (!access) {
+      if (!peer.loopback) throw new Refusal('forbidden', 'Only loopback callers are served');
+      return new Caller(names[0] ? 'cert' : 'address', names[0] ?? peer.address, undefined);
+    }
+    const holders = holdersOf(authorization, access);
+    const inReach = access.filter(
+      ({ from, certNames }) =>
+        (!from || from.some((network) => peer.numbers.some((number) => contains(network, number)))) &&
+        (!certNames || certNames.some((name) => names.includes(name))),
+    );
+    const entries = inReach.filter((entry) => !entry.tokenHashes || holders.includes(entry));
+    if (entries.length === 0 && !local) {
+      if (authorization === undefined && inReach.length > 0) throw unauthorized('A Bearer token is required');
+      throw new Refusal('forbidden', `No access entry admits this caller (${names[0] ?? peer.address})`);
+    }
+    const byToken = entries.find((entry) => entry.tokenHashes);
+    if (byToken) return new Caller('token', byToken.name, entries);
+    const certName = names.find((name) => entries.some((entry) => entry.certNames?.includes(name))) ?? names[0];
+    return new Caller(certName ? 'cert' : 'address', certName ?? peer.address, entries);
+  }
+}

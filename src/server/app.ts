@@ -1,0 +1,93 @@
+import { getRequestListener } from '@hono/node-server';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import type { Context } from 'hono';
+import { Hono } from 'hono/tiny';
+import { Refusal } from '../protocol/outcome.js';
+import type { Audience } from './access/gate.js';
+import type { Call } from './call.js';
+import { conclude } from './conclude.js';
+import { acceptedFormat, namedFormat } from './reply/format.js';
+import { pageReply } from './reply/reply.js';
+import { metrics, reload, status } from './routes/admin.js';
+import { runCommand } from './routes/command.js';
+import { list, listAsJson } from './routes/listing.js';
+import { openApi } from './routes/openapi.js';
+import { type Answer, type Handler, requireMethod } from './routes/route.js';
+import { showOrCancelRun } from './routes/runs.js';
+import type { State } from './state.js';
+
+type Env = { Bindings: { state: State; call: Call } };
+type Endpoint = (context: Context<Env>) => Promise<Response>;
+
+const READ = ['GET', 'HEAD'];
+
+/** Replies are written to Node's own response, which has trailers and back-pressure. */
+function open(respond: (context: Context<Env>) => Answer | Promise<Answer>): Endpoint {
+  return async (context) => {
+    const { state, call } = context.env;
+    let ending: Answer | Error;
+    try {
+      ending = await respond(context);
+    } catch (error) {
+      ending = error instanceof Error ? error : new Error(String(error));
+    }
+    conclude(state, call, ending);
+    return RESPONSE_ALREADY_SENT;
+  };
+}
+
+/** The gate comes before anything else is looked at. Without `methods`, the handler checks them. */
+function gated(audience: Audience, handler: Handler, methods?: readonly string[]): Endpoint {
+  return open(({ env: { state, call }, req }) => {
+    const { loaded } = state;
+    let badFormat: unknown;
+    try {
+      call.format = namedFormat(call.query) ?? call.format;
+    } catch (error) {
+      badFormat = error;
+    }
+    const caller = loaded.gate.admit(call.peer, call.incoming.headers, audience);
+    call.caller = caller;
+    if (badFormat) throw badFormat;
+    if (methods) requireMethod(call, methods);
+    return handler({ state, loaded, call, caller, url: req.url, name: req.param('name') ?? '' });
+  });
+}
+
+function health({ env: { call } }: Context<Env>): Answer {
+  requireMethod(call, READ);
+  return pageReply('ok\n');
+}
+
+function noRoute(): never {
+  throw new Refusal('unknown_command', 'There is no such route; / lists the commands');
+}
+
+export const app = new Hono<Env>({ strict: false })
+  .all('/-/health', open(health))
+  .all('/status', gated('admitted_or_local', status, READ))
+  .all('/metrics', gated('admitted_or_local', metrics, READ))
+  .all('/reload', gated('local', reload, ['GET', 'POST']))
+  .all('/', gated('admitted', list, READ))
+  .all('/-/commands', gated('admitted', listAsJson, READ))
+  .all('/-/openapi.json', gated('admitted', openApi, READ))
+  .all('/-/runs/:name', gated('admitted', showOrCancelRun, ['GET', 'DELETE']))
+  .all('/foca/:name', gated('admitted', runCommand))
+  .all('/:name', gated('admitted', runCommand));
+
+app.notFound(gated('admitted', noRoute));
+
+export function answer(state: State, call: Call): void {
+  call.format = acceptedFormat(call.header('accept'));
+  const listener = getRequestListener((request) => app.fetch(request, { state, call }), {
+    hostname: 'localhost',
+    overrideGlobalObjects: false,
+    autoCleanupIncoming: false,
+    errorHandler: () => {
+      if (!call.outgoing.headersSent)
+        conclude(state, call, new Refusal('bad_request', 'The URL or the Host header is not valid'));
+      return RESPONSE_ALREADY_SENT;
+    },
+  });
+  void listener(call.incoming, call.outgoing);
+}

@@ -1,0 +1,54 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Caller } from './access/gate.js';
+import type { Peer } from './access/peer.js';
+import type { Format } from './reply/format.js';
+
+/** One request and its reply, with what the steps have learnt of it so far. */
+export class Call {
+  /** Always the daemon's own: it marks the command's processes. */
+  readonly id = randomUUID();
+  readonly startedAt = performance.now();
+  readonly path: string;
+  /** As sent, still encoded. */
+  readonly query: string;
+  format: Format = 'plain';
+  caller: Caller | undefined;
+  /** Set only to a listed name, so it is never a caller's text. */
+  command: string | undefined;
+  /** Bytes of its upload that count against the daemon's memory. */
+  held = 0;
+  /** The connection closed before the reply was out. */
+  left = false;
+  #onLeave: (() => void)[] = [];
+
+  constructor(
+    readonly incoming: IncomingMessage,
+    readonly outgoing: ServerResponse,
+    readonly peer: Peer,
+  ) {
+    const target = incoming.url ?? '/';
+    const mark = target.indexOf('?');
+    this.path = mark < 0 ? target : target.slice(0, mark);
+    this.query = mark < 0 ? '' : target.slice(mark + 1);
+  }
+
+  get method(): string {
+    return this.incoming.method ?? '';
+  }
+
+  header(name: string): string | undefined {
+    const value = this.incoming.headers[name];
+    return Array.isArray(value) ? value.join(', ') : value;
+  }
+
+  onLeave(callback: () => void): void {
+    if (this.left) callback();
+    else this.#onLeave.push(callback);
+  }
+
+  leave(): void {
+    this.left = true;
+    for (const callback of this.#onLeave.splice(0)) callback();
+  }
+}

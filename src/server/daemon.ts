@@ -1,0 +1,183 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { loadCatalog } from '../config/load.js';
+import { type ChosenLauncher, chooseLauncher } from '../process/choose-launcher.js';
+import type { Launcher } from '../process/launcher.js';
+import { VERSION } from '../protocol/version.js';
+import { InputError, reasonOf } from '../text/errors.js';
+import { parseDuration } from '../text/units.js';
+import { Gate } from './access/gate.js';
+import { answer } from './app.js';
+import type { Call } from './call.js';
+import { endpointsOf } from './listen/endpoint.js';
+import { Listener, type Reception } from './listen/listener.js';
+import { loadTls } from './listen/tls.js';
+import { MemoryBudget } from './memory.js';
+import { Audit } from './observe/audit.js';
+import { createLog, type Log } from './observe/log.js';
+import { Metrics } from './observe/metrics.js';
+import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions, type Hook } from './options.js';
+import { ResultCache } from './run/cache.js';
+import type { Execution } from './run/execution.js';
+import { Queue } from './run/queue.js';
+import { RateLimiter } from './run/rate-limit.js';
+import { Runs } from './run/runs.js';
+import type { Loaded, State } from './state.js';
+
+/** After the last command has ended, how long callers get to read their replies. */
+const LAST_REPLIES_MS = 2000;
+const STOP_POLL_MS = 10;
+
+function load(options: FocaServerOptions): Loaded {
+  const { commandsFile = 'commands.yaml', commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
+  const timeoutMs = parseDuration(String(commandsTimeout));
+  if (!timeoutMs)
+    throw new InputError(`commandsTimeout must be seconds above 0 and up to 24 days, not ${commandsTimeout}`);
+  const catalog = loadCatalog(commandsFile, timeoutMs);
+  return { catalog, gate: new Gate(catalog), cache: new ResultCache(), tls: loadTls(options) };
+}
+
+/** A running daemon: its start, its reloads and its stop. */
+export class Daemon implements State {
+  readonly startedAt = Date.now();
+  lastReload = { at: new Date(), ok: true };
+  readonly log: Log;
+  readonly audit: Audit;
+  readonly queue: Queue;
+  readonly launcher: Launcher;
+  readonly fallback: string | undefined;
+  readonly metrics = new Metrics();
+  readonly rateLimiter = new RateLimiter();
+  readonly runs = new Runs();
+  readonly uploads = new MemoryBudget('uploads');
+  readonly replies = new MemoryBudget('replies that callers have not read');
+  readonly executions = new Set<Execution>();
+  readonly abandoned = new Set<Call>();
+  readonly listeners: Listener[] = [];
+  readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();
+  #graceEnds = Infinity;
+  #stopped: Promise<void> | undefined;
+
+  static async start(options: FocaServerOptions, hook: () => Hook | undefined): Promise<Daemon> {
+    const loaded = load(options);
+    const daemon = new Daemon(options, hook, loaded, await chooseLauncher(options.launcher ?? 'auto'));
+    try {
+      daemon.audit.reopen();
+      await daemon.#listen();
+    } catch (error) {
+      await daemon.stop(0);
+      throw error;
+    }
+    return daemon;
+  }
+
+  private constructor(
+    readonly options: FocaServerOptions,
+    readonly hook: () => Hook | undefined,
+    public loaded: Loaded,
+    { launcher, fallback }: ChosenLauncher,
+  ) {
+    this.log = createLog(options.debug ?? false, options.log);
+    this.audit = new Audit(options.auditLog, this.log);
+    this.queue = new Queue(loaded.catalog.limits);
+    this.launcher = launcher;
+    this.fallback = fallback;
+  }
+
+  reload(call?: Call): void {
+    if (this.#stopped) throw new InputError('the daemon is stopping');
+    let fault: string | undefined;
+    try {
+      // First and for good: a broken commands file must not keep a rotated audit log in use.
+      this.audit.reopen();
+      const loaded = load(this.options);
+      this.#refuseOpenDoor(loaded);
+      for (const listener of this.listeners) listener.renew(loaded.tls);
+      this.loaded = loaded;
+      this.queue.setLimits(loaded.catalog.limits);
+      this.metrics.retain(loaded.catalog.commands);
+      this.#warn();
+      this.log.info({ commands: loaded.catalog.commands.size }, 'commands reloaded');
+    } catch (error) {
+      fault = reasonOf(error);
+      this.log.error(`not reloaded; the old commands still serve: ${fault}`);
+      throw error;
+    } finally {
+      this.lastReload = { at: new Date(), ok: fault === undefined };
+      this.audit.reloaded(call, fault);
+    }
+  }
+
+  /** A later call can shorten the grace. */
+  stop(graceMs: number): Promise<void> {
+    this.#graceEnds = Math.min(this.#graceEnds, performance.now() + graceMs);
+    this.#stopped ??= this.#windDown();
+    return this.#stopped;
+  }
+
+  async #listen(): Promise<void> {
+    const reception: Reception = {
+      log: this.log,
+      answer: (call) => answer(this, call),
+      refusedUnread: ({ address }, refusal) => {
+        this.audit.refusedUnread(address, refusal);
+        this.metrics.answered(undefined, refusal.outcome);
+        this.log.info({ address, outcome: refusal.outcome, reason: refusal.message }, 'request');
+      },
+    };
+    for (const endpoint of endpointsOf(this.options)) {
+      const listener = new Listener('path' in endpoint ? undefined : this.loaded.tls, reception);
+      await listener.listen(endpoint);
+      this.listeners.push(listener);
+      this.#refuseOpenDoor(this.loaded);
+    }
+    this.#warn();
+    if (this.fallback !== undefined)
+      this.log.warn(`using the portable launcher, because the native one failed: ${this.fallback}`);
+    const about = {
+      commands: this.loaded.catalog.commands.size,
+      launcher: this.launcher.name,
+      pid: process.pid,
+      version: VERSION,
+    };
+    for (const { url } of this.listeners) this.log.info({ url, ...about }, 'listening');
+  }
+
+  #refuseOpenDoor({ catalog }: Loaded): void {
+    const exposed = this.listeners.find((listener) => listener.exposed);
+    if (!exposed || catalog.access) return;
+    const fix = "access:\n  monitors: { from: [10.0.0.0/8], commands: ['*'] }";
+    throw new InputError(
+      `${exposed.url} is beyond loopback, and the commands file does not say who may call. Add, for example:\n${fix}`,
+    );
+  }
+
+  #warn(): void {
+    const { catalog, tls } = this.loaded;
+    for (const warning of catalog.warnings) this.log.warn(warning);
+    const exposed = this.listeners.some((listener) => listener.exposed);
+    for (const { name, certNames, tokenHashes } of catalog.access ?? []) {
+      if (certNames && !tls?.context.ca) this.log.warn(`access entry "${name}" admits nobody without --tls-ca`);
+      if (tokenHashes && exposed && !tls)
+        this.log.warn(`the token of "${name}" crosses the network in clear; use --tls-cert`);
+    }
+    if (tls && tls.expiresAt < Date.now()) this.log.warn(`the certificate in ${this.options.tlsCert} has expired`);
+  }
+
+  async #windDown(): Promise<void> {
+    clearInterval(this.#sweeper);
+    const closed = this.listeners.map((listener) => listener.close());
+    this.queue.close();
+    if (this.executions.size > 0)
+      this.log.info({ running: this.queue.running }, 'stopping; waiting for running commands');
+    while (this.executions.size > 0) {
+      if (performance.now() >= this.#graceEnds)
+        for (const each of this.executions) each.cancel('the daemon is stopping');
+      await sleep(STOP_POLL_MS);
+    }
+    const deadline = performance.now() + LAST_REPLIES_MS;
+    while (this.listeners.some(({ replying }) => replying) && performance.now() < deadline) await sleep(STOP_POLL_MS);
+    for (const { sockets } of this.listeners) for (const socket of sockets) socket.destroy();
+    await Promise.all(closed);
+    this.audit.close();
+  }
+}

@@ -1,0 +1,49 @@
+import { Capture } from '../../process/capture.js';
+import { Refusal } from '../../protocol/outcome.js';
+import { formatDuration, formatSize } from '../../text/units.js';
+import type { Call } from '../call.js';
+import type { MemoryBudget } from '../memory.js';
+
+const STALL_MS = 10_000;
+
+export function hasBody(call: Call): boolean {
+  return call.header('transfer-encoding') !== undefined || Number(call.header('content-length') ?? 0) > 0;
+}
+
+/** The whole body, or a refusal: part of one is never used. Its bytes are added to `call.held`. */
+export function readBody(call: Call, limit: number, memory: MemoryBudget): Promise<Buffer[]> {
+  const { incoming, outgoing } = call;
+  const tooLarge = (): Refusal => new Refusal('too_large', `The body is larger than the limit of ${formatSize(limit)}`);
+  if (Number(call.header('content-length')) > limit) throw tooLarge();
+  memory.assertRoom();
+  if (call.header('expect') !== undefined) outgoing.writeContinue();
+
+  return new Promise((resolve, reject) => {
+    const body = new Capture(limit);
+    const fail = (error: unknown): void => {
+      clearTimeout(stall);
+      incoming.off('data', take);
+      reject(error);
+    };
+    const stall = setTimeout(() => {
+      fail(new Refusal('bad_request', `No part of the body came for ${formatDuration(STALL_MS)}`));
+    }, STALL_MS);
+    const take = (chunk: Buffer): void => {
+      stall.refresh();
+      call.held += chunk.length;
+      memory.add(chunk.length);
+      try {
+        if (call.held > limit) throw tooLarge();
+        memory.assertRoom(call.held);
+        body.add(chunk);
+      } catch (error) {
+        fail(error);
+      }
+    };
+    incoming.on('data', take).once('end', () => {
+      clearTimeout(stall);
+      resolve(body.takeBlocks());
+    });
+    call.onLeave(() => fail(new Refusal('bad_request', 'The body was cut short')));
+  });
+}

@@ -1,0 +1,25 @@
+import { lstat, realpath } from 'node:fs/promises';
+import { basename, dirname, isAbsolute, join } from 'node:path';
+import { type Param, paramRefusal } from '../../command/params.js';
+import { errorCode } from '../../text/errors.js';
+
+/** The real path of something that exists, or of a new name in a folder that does. */
+async function realTarget(path: string): Promise<string | undefined> {
+  try {
+    return await realpath(path);
+  } catch (error) {
+    // A link to nothing would be followed by a command that creates the file.
+    if (errorCode(error) !== 'ENOENT' || (await lstat(path.replace(/\/+$/, '')).catch(() => undefined)))
+      return undefined;
+    const folder = await realpath(dirname(path)).catch(() => undefined);
+    return folder && join(folder, basename(path));
+  }
+}
+
+/** The absolute path that the command gets. One refusal serves every cause, so that it tells nothing of other files. */
+export async function resolveUnder(param: Param, value: string): Promise<string> {
+  const under = await realpath(param.under ?? '').catch(() => undefined);
+  const target = under && (await realTarget(isAbsolute(value) ? value : `${under}/${value}`));
+  if (target && (target === under || target.startsWith(join(under, '/')))) return target;
+  throw paramRefusal(param, 'does not lead to a place inside its folder');
+}

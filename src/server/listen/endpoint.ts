@@ -1,0 +1,58 @@
+import { once } from 'node:events';
+import { lstatSync, unlinkSync } from 'node:fs';
+import { connect, type Server } from 'node:net';
+import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { errorCode, InputError, reasonOf } from '../../text/errors.js';
+import type { FocaServerOptions } from '../options.js';
+
+const BACKLOG = 4096;
+/** The kernel cuts a longer path short without a word. */
+const MAX_SOCKET_PATH = 103;
+
+export type Endpoint = { host: string; port: number } | { path: string } | { fd: number };
+
+export function endpointsOf({ listenFds, socket, host, port }: FocaServerOptions): Endpoint[] {
+  if (listenFds?.length) return listenFds.map((fd) => ({ fd }));
+  const tcp = { host: host || '127.0.0.1', port: port ?? DEFAULT_PORT };
+  if (socket === undefined) return [tcp];
+  return host === undefined && port === undefined ? [{ path: socket }] : [tcp, { path: socket }];
+}
+
+/** Removes the socket of a daemon that died. Any other file, and a socket that answers, stays. */
+async function removeStale(path: string): Promise<void> {
+  if (!lstatSync(path, { throwIfNoEntry: false })?.isSocket()) return;
+  const probe = connect(path);
+  const failure = await once(probe, 'connect').catch((error: unknown) => error);
+  probe.destroy();
+  if (errorCode(failure) === 'ECONNREFUSED') unlinkSync(path);
+}
+
+async function bindSocket(server: Server, path: string): Promise<void> {
+  if (Buffer.byteLength(path) > MAX_SOCKET_PATH) throw new Error(`the path is longer than ${MAX_SOCKET_PATH} bytes`);
+  await removeStale(path);
+  // Binding is synchronous, so the socket is never open to others, even for a moment.
+  const umask = process.umask(0o117);
+  try {
+    server.listen({ path, backlog: BACKLOG, exclusive: true });
+  } finally {
+    process.umask(umask);
+  }
+}
+
+export async function bind(server: Server, endpoint: Endpoint): Promise<void> {
+  try {
+    const listening = once(server, 'listening');
+    await Promise.all([
+      listening,
+      'path' in endpoint ? bindSocket(server, endpoint.path) : server.listen({ ...endpoint, backlog: BACKLOG }),
+    ]);
+  } catch (error) {
+    const name =
+      'path' in endpoint
+        ? endpoint.path
+        : 'fd' in endpoint
+          ? `descriptor ${endpoint.fd}`
+          : `${endpoint.host}:${endpoint.port}`;
+    throw new InputError(`cannot listen on ${name}: ${reasonOf(error)}`);
+  }
+}

@@ -1,0 +1,35 @@
+import { X509Certificate } from 'node:crypto';
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { readText } from '../../text/decode.js';
+import { InputError, reasonOf } from '../../text/errors.js';
+import { MIB } from '../../text/units.js';
+import type { FocaServerOptions } from '../options.js';
+
+export interface TlsMaterial {
+  readonly context: SecureContextOptions;
+  readonly expiresAt: number;
+}
+
+function readCertificates(path: string): { pem: string; first: X509Certificate } {
+  const pem = readText(path, MIB);
+  try {
+    return { pem, first: new X509Certificate(pem) };
+  } catch {
+    throw new InputError(`${path}: this is not a PEM certificate`);
+  }
+}
+
+/** Reads the TLS files and checks that they work together, so that a reload can still say no. */
+export function loadTls({ tlsCert, tlsKey, tlsCa }: FocaServerOptions): TlsMaterial | undefined {
+  if (tlsCert === undefined && tlsKey === undefined && tlsCa === undefined) return undefined;
+  if (tlsCert === undefined || tlsKey === undefined) throw new InputError('TLS needs both --tls-cert and --tls-key');
+  const { pem: cert, first } = readCertificates(tlsCert);
+  const ca = tlsCa === undefined ? undefined : readCertificates(tlsCa).pem;
+  const context: SecureContextOptions = { cert, key: readText(tlsKey, MIB), ca, minVersion: 'TLSv1.2' };
+  try {
+    createSecureContext(context);
+  } catch (error) {
+    throw new InputError(`${tlsKey}: this is not the unencrypted PEM key of ${tlsCert} (${reasonOf(error)})`);
+  }
+  return { context, expiresAt: Date.parse(first.validTo) };
+}

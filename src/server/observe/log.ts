@@ -1,0 +1,76 @@
+import { type Logger, pino } from 'pino';
+import { printable } from '../../text/printable.js';
+import { MIB } from '../../text/units.js';
+
+export type Log = Logger;
+
+const MAX_BACKLOG = MIB;
+const FLUSH_MS = 20;
+
+function readable(line: string): string {
+  const { time, level, msg, ...fields } = JSON.parse(line);
+  const pairs = Object.entries(fields).map(
+    ([name, value]) => ` ${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`,
+  );
+  return `${printable(`${String(time).slice(11, 23)} ${String(level).toUpperCase().padEnd(5)} ${msg}${pairs.join('')}`)}\n`;
+}
+
+/** Standard error, in batches. A reader that stalls or goes away costs log lines, and never memory or service. */
+class ErrorStream {
+  dropped = 0;
+  #unreported = 0;
+  #batch = '';
+
+  constructor() {
+    process.stderr.on('error', () => {});
+    process.on('exit', () => this.#flush());
+  }
+
+  write(line: string): void {
+    if (process.stderr.writableLength + this.#batch.length > MAX_BACKLOG) {
+      this.dropped++;
+      this.#unreported++;
+      return;
+    }
+    if (this.#batch === '') setTimeout(() => this.#flush(), FLUSH_MS).unref();
+    if (this.#unreported > 0) {
+      const msg = `${this.#unreported} log lines were dropped, because the log was not being read`;
+      this.#unreported = 0;
+      this.#add(`${JSON.stringify({ level: 'warn', time: new Date(), msg })}\n`);
+    }
+    this.#add(line);
+  }
+
+  #add(line: string): void {
+    this.#batch += process.stderr.isTTY ? readable(line) : line;
+  }
+
+  #flush(): void {
+    const batch = this.#batch;
+    this.#batch = '';
+    try {
+      if (batch !== '' && process.stderr.writable) process.stderr.write(batch);
+    } catch {
+      // A file on a full disk throws, and there is nowhere left to say so.
+    }
+  }
+}
+
+let errorStream: ErrorStream | undefined;
+
+export function droppedLogLines(): number {
+  return errorStream?.dropped ?? 0;
+}
+
+export function createLog(debug: boolean, write?: (line: string) => void): Log {
+  if (!write) errorStream ??= new ErrorStream();
+  return pino(
+    {
+      level: debug ? 'debug' : 'info',
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    write ? { write } : errorStream,
+  );
+}

@@ -1,0 +1,43 @@
+export interface FocaServerOptions {
+  /** Default: `commands.yaml`. */
+  commandsFile?: string | undefined;
+  /** Default: `127.0.0.1`. Any address beyond loopback needs `access` in the commands file. */
+  host?: string | undefined;
+  /** Default: 6666. With 0, a free one is taken; see `url`. */
+  port?: number | undefined;
+  /** A Unix socket to listen on. TCP is then used only if `host` or `port` is given too. */
+  socket?: string | undefined;
+  /** Sockets that already listen, such as systemd passes. They replace `host`, `port` and `socket`. */
+  listenFds?: readonly number[] | undefined;
+  /** Seconds for a command with no `timeout` of its own or from `defaults`. Default: 60. */
+  commandsTimeout?: number | undefined;
+  auditLog?: string | undefined;
+  /** Paths of PEM files. With `tlsCa`, client certificates are asked for and verified. */
+  tlsCert?: string | undefined;
+  tlsKey?: string | undefined;
+  tlsCa?: string | undefined;
+  /** Default: `auto`. */
+  launcher?: 'auto' | 'native' | 'portable' | undefined;
+  debug?: boolean | undefined;
+  /** Takes each JSON log line in place of standard error. */
+  log?: ((line: string) => void) | undefined;
+}
+
+/** What `validateRequest` knows of a call, beside the request itself. */
+export interface RequestContext {
+  /** The name of the token's access entry, else the certificate's name, else the address. */
+  readonly caller: string;
+  /** The peer's IP address, or `unix`. */
+  readonly address: string;
+  readonly args: readonly string[];
+  /** Checked, with defaults filled in, as the command gets them. Secrets are not masked. */
+  readonly params: Readonly<Record<string, string>>;
+}
+
+/** Only `true` lets a call through. An object is a refusal with a message. */
+export type Verdict = boolean | { valid: boolean; message?: string };
+
+export type Hook = (command: string, request: Request, context: RequestContext) => Verdict | Promise<Verdict>;
+
+export const DEFAULT_TIMEOUT_SECONDS = 60;
+export const DEFAULT_GRACE_SECONDS = 10;

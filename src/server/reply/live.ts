@@ -1,0 +1,71 @@
+import { NO_OUTPUT } from '../../process/capture.js';
+import type { Sink } from '../../process/supervisor.js';
+import { isSuccess } from '../../protocol/outcome.js';
+import { HEADER, type StreamName } from '../../protocol/wire.js';
+import type { Call } from '../call.js';
+import type { Result } from '../run/result.js';
+import { eventLine, summaryOf, wholeCharacters } from './bodies.js';
+import { CONTENT_TYPE } from './format.js';
+import { commonHeaders, secondsSince } from './reply.js';
+
+const TRAILERS = [HEADER.outcome, HEADER.exitCode, HEADER.responseTime].join(', ');
+
+/** A reply that is sent while its command runs, as NDJSON or plain. A slow reader slows the command down. */
+export class LiveReply implements Sink {
+  opened = false;
+  readonly #call: Call;
+  /** The start of a character that the next chunk completes. */
+  readonly #partial: Record<StreamName, Buffer> = { stdout: NO_OUTPUT.bytes, stderr: NO_OUTPUT.bytes };
+  #endsInNewline = true;
+  #resume: (() => void) | undefined;
+
+  constructor(call: Call) {
+    this.#call = call;
+  }
+
+  open(): void {
+    const { outgoing, incoming, id, format } = this.#call;
+    this.opened = true;
+    const resume = (): void => this.#resume?.();
+    // Without a reader, a command that is to finish must not stay blocked.
+    this.#call.onLeave(resume);
+    const trailers = incoming.httpVersion === '1.0' ? [] : ['Trailer', TRAILERS];
+    outgoing
+      .on('drain', resume)
+      .writeHead(200, [...commonHeaders(id, CONTENT_TYPE[format]), 'X-Accel-Buffering', 'no', ...trailers]);
+    outgoing.flushHeaders();
+  }
+
+  write(stream: StreamName, chunk: Buffer, resume: () => void): boolean {
+    const { outgoing, format, left } = this.#call;
+    if (left || !this.opened) return true;
+    this.#resume = resume;
+    if (format === 'plain') {
+      this.#endsInNewline = chunk.at(-1) === 10;
+      return outgoing.write(Buffer.from(chunk));
+    }
+    const bytes = this.#partial[stream].length > 0 ? Buffer.concat([this.#partial[stream], chunk]) : chunk;
+    const whole = wholeCharacters(bytes);
+    this.#partial[stream] = Buffer.from(bytes.subarray(whole));
+    return whole === 0 || outgoing.write(eventLine(stream, bytes.subarray(0, whole)));
+  }
+
+  end(result: Result): void {
+    const { outgoing, format } = this.#call;
+    const { outcome, exitCode, signal, message } = result;
+    let tail = '';
+    if (format === 'ndjson') {
+      for (const stream of ['stdout', 'stderr'] as const) {
+        if (this.#partial[stream].length > 0) tail += eventLine(stream, this.#partial[stream]);
+      }
+      tail += `${JSON.stringify({ ...summaryOf(result), truncated: false })}\n`;
+    } else if (!isSuccess(outcome)) {
+      // The status has gone out as 200, and most clients never show trailers.
+      const why = message ?? (signal ? `signal ${signal}` : `exit code ${exitCode}`);
+      tail = `${this.#endsInNewline ? '' : '\n'}[foca: ${outcome}: ${why}]\n`;
+    }
+    const code = exitCode === null ? {} : { [HEADER.exitCode]: exitCode };
+    outgoing.addTrailers({ [HEADER.outcome]: outcome, ...code, [HEADER.responseTime]: secondsSince(this.#call) });
+    outgoing.end(tail);
+  }
+}

@@ -1,0 +1,103 @@
+import type { Outcome } from '../../protocol/outcome.js';
+import { HEADER, type WireNotice } from '../../protocol/wire.js';
+import type { Call } from '../call.js';
+import type { Result } from '../run/result.js';
+import { BODY } from './bodies.js';
+import { CONTENT_TYPE } from './format.js';
+
+const STATUS: Record<Outcome, number> = {
+  ok: 200,
+  skipped: 200,
+  running: 202,
+  bad_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  unknown_command: 404,
+  unknown_run: 404,
+  method_not_allowed: 405,
+  too_large: 413,
+  rate_limited: 429,
+  failed: 500,
+  spawn_failed: 500,
+  cancelled: 500,
+  internal_error: 500,
+  busy: 503,
+  timed_out: 504,
+};
+
+/** What a route answers. */
+export interface Reply {
+  readonly outcome: Outcome;
+  readonly status: number;
+  readonly type: string;
+  readonly body: Buffer | string;
+  /** Names and values in turn. */
+  readonly headers: readonly string[];
+}
+
+/** The same on every reply, as names and values in turn. */
+export function commonHeaders(requestId: string, type: string): string[] {
+  return [
+    'Content-Type',
+    type,
+    HEADER.requestId,
+    requestId,
+    'Cache-Control',
+    'no-store',
+    'X-Content-Type-Options',
+    'nosniff',
+  ];
+}
+
+export function secondsSince({ startedAt }: Call): string {
+  return ((performance.now() - startedAt) / 1000).toFixed(5);
+}
+
+export function resultReply(call: Call, result: Result): Reply {
+  const { outcome, exitCode } = result;
+  const perlTimeout = outcome === 'timed_out' && call.path.startsWith('/foca/');
+  return {
+    outcome,
+    // Prometheus reads no body but a 200's, and this body says whether the command succeeded.
+    status: call.format === 'prometheus' ? 200 : perlTimeout ? 408 : STATUS[outcome],
+    type: CONTENT_TYPE[call.format],
+    body: BODY[call.format](result),
+    headers: exitCode === null ? [] : [HEADER.exitCode, String(exitCode)],
+  };
+}
+
+/** A reply with no result in it: a refusal, or word of a reload or of a run that goes on. */
+export function noticeReply(
+  call: Call,
+  outcome: WireNotice['outcome'] | 'ok' | 'failed',
+  message: string,
+  headers: Readonly<Record<string, string>> = {},
+): Reply {
+  const asJson = call.format === 'json' || call.format === 'ndjson';
+  return {
+    outcome,
+    status: STATUS[outcome],
+    type: CONTENT_TYPE[asJson ? call.format : 'plain'],
+    body: `${asJson ? JSON.stringify({ outcome, message }) : message}\n`,
+    headers: Object.entries(headers).flat(),
+  };
+}
+
+export function pageReply(body: string, type: string = CONTENT_TYPE.plain): Reply {
+  return { outcome: 'ok', status: 200, type, body, headers: [] };
+}
+
+export function send(call: Call, { outcome, status, type, body, headers }: Reply): void {
+  const length = Buffer.byteLength(body);
+  const all = commonHeaders(call.id, type);
+  all.push(
+    'Content-Length',
+    String(length),
+    HEADER.outcome,
+    outcome,
+    HEADER.responseTime,
+    secondsSince(call),
+    ...headers,
+  );
+  call.outgoing.writeHead(status, all).end(body);
+}

@@ -1,0 +1,44 @@
+import type { Command } from '../../command/command.js';
+import type { Outcome } from '../../protocol/outcome.js';
+import { Refusal } from '../../protocol/outcome.js';
+import { quoted } from '../../text/printable.js';
+import type { Caller } from '../access/gate.js';
+import type { Call } from '../call.js';
+import type { Reply } from '../reply/reply.js';
+import type { Loaded, State } from '../state.js';
+
+/** A call that the gate has let through. */
+export interface Visit {
+  readonly state: State;
+  readonly loaded: Loaded;
+  readonly call: Call;
+  readonly caller: Caller;
+  readonly url: string;
+  /** The command name or run key in the path. */
+  readonly name: string;
+}
+
+/** A reply to send, or the outcome of one that was streamed. */
+export type Answer = Reply | Outcome;
+
+export type Handler = (visit: Visit) => Answer | Promise<Answer>;
+
+export function requireMethod(call: Call, methods: readonly string[]): void {
+  if (methods.includes(call.method)) return;
+  throw new Refusal('method_not_allowed', `Use ${methods.join(' or ')}, not ${call.method}`, {
+    Allow: methods.join(', '),
+  });
+}
+
+export function requireAccess(caller: Caller, command: string): void {
+  if (!caller.mayRun(command)) throw new Refusal('forbidden', `This caller may not run ${quoted(command)}`);
+}
+
+export function commandsOf({ loaded, caller }: Visit): Command[] {
+  return [...loaded.catalog.commands.values()].filter(({ name }) => caller.mayRun(name));
+}
+
+export function secretsOf(command: Command | undefined, params: ReadonlyMap<string, string>): string[] {
+  // After a reload has removed a parameter, nothing says that it was not secret.
+  return [...params].flatMap(([name, value]) => (command?.params.get(name)?.secret === false ? [] : value));
+}

@@ -1,0 +1,42 @@
+import { Refusal } from '../../protocol/outcome.js';
+import { consult } from '../access/hook.js';
+import type { Call } from '../call.js';
+import { noticeReply, type Reply, resultReply } from '../reply/reply.js';
+import type { Run } from '../run/runs.js';
+import { requireAccess, secretsOf, type Visit } from './route.js';
+
+/** A run as it stands now. */
+export function runReply(call: Call, key: string, { state }: Run): Reply {
+  switch (state.phase) {
+    case 'running': {
+      const location = `/-/runs/${encodeURIComponent(key)}`;
+      return noticeReply(call, 'running', `Running; ask ${location} for the result`, { Location: location });
+    }
+    case 'ended':
+      return resultReply(call, state.result);
+    case 'refused':
+      throw state.error;
+  }
+}
+
+export async function showOrCancelRun({ state, loaded, call, caller, url, name: key }: Visit): Promise<Reply> {
+  const run = state.runs.find(caller.key, key);
+  if (!run) throw new Refusal('unknown_run', 'No run with this key is remembered for this caller');
+  requireAccess(caller, run.command);
+  const hook = state.hook();
+  if (hook) {
+    const secrets = secretsOf(loaded.catalog.commands.get(run.command), run.params);
+    await consult(hook, call, { ...run, url, body: [] }, secrets, state.log);
+  }
+  if (call.method === 'DELETE' && run.state.phase === 'running') {
+    const { execution } = run.state;
+    execution.cancel('its caller asked for it');
+    const reply = resultReply(call, await execution.result);
+    // The request was to cancel, and that is what happened.
+    return reply.outcome === 'cancelled' ? { ...reply, status: 200 } : reply;
+  }
+  // Not `busy`: from this route that means a run which was turned away.
+  if (state.replies.spent)
+    throw new Refusal('rate_limited', 'Too many replies are unread; try again later', { 'Retry-After': '1' });
+  return runReply(call, key, run);
+}

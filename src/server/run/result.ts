@@ -1,0 +1,45 @@
+import { createHash } from 'node:crypto';
+import type { Invocation } from '../../command/command.js';
+import { NO_OUTPUT, type Output } from '../../process/capture.js';
+import type { RunOutcome } from '../../protocol/outcome.js';
+
+/** How a command ended. Every reply form is made from this. */
+export interface Result {
+  readonly command: string;
+  readonly outcome: RunOutcome;
+  readonly exitCode: number | null;
+  readonly signal: string | null;
+  readonly stdout: Output;
+  readonly stderr: Output;
+  readonly cached: boolean;
+  readonly durationMs: number;
+  /** Of the request that started the process. */
+  readonly requestId: string;
+  /** The daemon's own words on the outcome. */
+  readonly message: string | undefined;
+}
+
+function ownMemory({ bytes, cut }: Output): Output {
+  if (bytes.length === 0) return cut ? { ...NO_OUTPUT, cut } : NO_OUTPUT;
+  if (bytes.length === bytes.buffer.byteLength) return { bytes, cut };
+  const copy = Buffer.allocUnsafeSlow(bytes.length);
+  bytes.copy(copy);
+  return { bytes: copy, cut };
+}
+
+/** A result fit to be kept. A small buffer is a slice of a shared pool, all of which it would keep alive. */
+export function forKeeping(result: Result): Result {
+  return { ...result, stdout: ownMemory(result.stdout), stderr: ownMemory(result.stderr) };
+}
+
+export function outputBytes({ stdout, stderr }: Result): number {
+  return stdout.bytes.length + stderr.bytes.length;
+}
+
+/** Equal for calls that ask for the same thing, and short. */
+export function fingerprint({ command, args, params, stdin }: Invocation): string {
+  if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
+  const hash = createHash('sha256').update(JSON.stringify([args, [...params]]));
+  for (const block of stdin) hash.update(block);
+  return `${command.name}/${hash.digest('base64')}`;
+}

@@ -1,0 +1,89 @@
+import { lstat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import type { Invocation } from '../../command/command.js';
+import { renderWord, type Template } from '../../command/template.js';
+import { NO_OUTPUT } from '../../process/capture.js';
+import type { Ending } from '../../process/supervisor.js';
+import type { RunOutcome } from '../../protocol/outcome.js';
+import { errorCode, reasonOf } from '../../text/errors.js';
+import { formatDuration } from '../../text/units.js';
+import type { Result } from './result.js';
+
+export type Conclusion = Pick<Result, 'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'message'>;
+
+/** Runs one process within the time that the call has left. */
+export type Run = (template: Template, isGuard: boolean) => Promise<Ending>;
+
+export function withoutProcess(outcome: RunOutcome, message: string): Conclusion {
+  return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT };
+}
+
+function conclude({ command }: Invocation, ending: Ending, guard?: string): Conclusion {
+  const { exitCode, signal, stdout, stderr, trouble } = ending;
+  const as = (outcome: RunOutcome, message?: string): Conclusion => ({
+    outcome,
+    exitCode,
+    signal,
+    stdout,
+    stderr,
+    message,
+  });
+  const detail = `${guard ? ` in the ${guard} guard` : ''}${trouble ? `; ${trouble}` : ''}`;
+  switch (ending.reason) {
+    case 'spawn_failed':
+      return as('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${trouble}`);
+    case 'timed_out':
+      return as('timed_out', `Timed out after ${formatDuration(command.timeoutMs)}${detail}`);
+    case 'cancelled':
+      return as('cancelled', `Cancelled${detail}`);
+    case 'matched':
+      return as('ok', trouble && `A line matched${detail}`);
+    case 'exited':
+      if (guard)
+        return as(
+          'failed',
+          `The ${guard} guard gave no answer: ${signal ? `signal ${signal}` : `exit code ${exitCode}`}`,
+        );
+      if (command.endIfMatched) return as('failed', `No line of output matched ${command.endIfMatched.source}`);
+      return as(exitCode === 0 ? 'ok' : 'failed');
+  }
+}
+
+async function checkCreates(invocation: Invocation): Promise<Conclusion | undefined> {
+  const { creates } = invocation.command;
+  if (!creates) return undefined;
+  try {
+    await lstat(resolve(creates.folder, renderWord(creates.path, invocation)));
+    return withoutProcess('skipped', 'Skipped: the path in "creates" exists');
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
+    return withoutProcess('failed', `The path in "creates" cannot be checked: ${reasonOf(error)}`);
+  }
+}
+
+/** Only a normal exit decides. A shell exits 126 or 127 when it could not run something, and above 128 for a signal. */
+async function checkGuard(
+  invocation: Invocation,
+  key: 'only_if' | 'unless',
+  guard: Template,
+  run: Run,
+): Promise<Conclusion | undefined> {
+  const ending = await run(guard, true);
+  const code = ending.exitCode;
+  if (code === null || code === 126 || code === 127 || (guard.shell && code > 128 && code <= 192))
+    return conclude(invocation, ending, key);
+  return (code === 0) === (key === 'only_if')
+    ? undefined
+    : withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`);
+}
+
+/** The guards, then the command. */
+export async function runSteps(invocation: Invocation, run: Run): Promise<Conclusion> {
+  const { creates, onlyIf, unless, template } = invocation.command;
+  return (
+    (creates && (await checkCreates(invocation))) ??
+    (onlyIf && (await checkGuard(invocation, 'only_if', onlyIf, run))) ??
+    (unless && (await checkGuard(invocation, 'unless', unless, run))) ??
+    conclude(invocation, await run(template, false))
+  );
+}

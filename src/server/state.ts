@@ -1,0 +1,43 @@
+import type { Catalog } from '../config/catalog.js';
+import type { ChosenLauncher } from '../process/choose-launcher.js';
+import type { Gate } from './access/gate.js';
+import type { Call } from './call.js';
+import type { Listener } from './listen/listener.js';
+import type { TlsMaterial } from './listen/tls.js';
+import type { MemoryBudget } from './memory.js';
+import type { Log } from './observe/log.js';
+import type { Metrics } from './observe/metrics.js';
+import type { Hook } from './options.js';
+import type { ResultCache } from './run/cache.js';
+import type { Execution, Workplace } from './run/execution.js';
+import type { RateLimiter } from './run/rate-limit.js';
+import type { Runs } from './run/runs.js';
+
+/** What a reload replaces, all at once. A call keeps the one that it began under. */
+export interface Loaded {
+  readonly catalog: Catalog;
+  readonly gate: Gate;
+  readonly cache: ResultCache;
+  readonly tls: TlsMaterial | undefined;
+}
+
+/** What the routes see of a running daemon. */
+export interface State extends Workplace, ChosenLauncher {
+  readonly loaded: Loaded;
+  readonly lastReload: { readonly at: Date; readonly ok: boolean };
+  readonly startedAt: number;
+  readonly log: Log;
+  /** The `validateRequest` in force now, unless it is the one that always agrees. */
+  hook(): Hook | undefined;
+  readonly metrics: Metrics;
+  readonly rateLimiter: RateLimiter;
+  readonly runs: Runs;
+  readonly uploads: MemoryBudget;
+  readonly replies: MemoryBudget;
+  readonly executions: Set<Execution>;
+  /** Calls whose caller has left, while their command goes on. */
+  readonly abandoned: Set<Call>;
+  readonly listeners: readonly Listener[];
+  /** Throws what is wrong, and then nothing has changed. */
+  reload(call?: Call): void;
+}
