@@ -8,6 +8,7 @@ export default defineConfig({
   test: {
     globalSetup: 'test/support/build.ts',
     maxWorkers: 3,
+    reporters: ['dot'],
     projects: [
       {
         test: { ...patience, name: 'unit', include: ['test/**/*.test.ts'], exclude: [...daemonTests, ...interopTests] },

@@ -19,6 +19,9 @@ const MAX_DEPTH = 32;
 /** Counted with aliases expanded, so that a few lines cannot unfold into gigabytes. */
 const MAX_EXTRA_VALUES = 100_000;
 
+/** YAML would take the mark for a tag and drop it, which turns a shell's negation into its opposite. */
+const QUOTE_THE_MARK = 'a value that starts with "!" must be in quotes';
+
 export type KeyPath = readonly PropertyKey[];
 
 /** A value, where it was written, and the same for what it holds. */
@@ -51,7 +54,7 @@ export class YamlDocument {
     const tagFault = document?.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
     const fault = document?.errors[0];
     if (fault) this.#fail(fault.pos[0], `invalid YAML: ${printable(fault.message)}`);
-    if (tagFault) this.#fail(tagFault.pos[0], 'a value that starts with "!" must be in quotes');
+    if (tagFault) this.#fail(tagFault.pos[0], QUOTE_THE_MARK);
     if (second && this.#place(second.contents, 0).value !== null) {
       this.#fail(second.range[0], 'a second YAML document starts here; a file holds one');
     }
@@ -98,6 +101,7 @@ export class YamlDocument {
     if (node === null) return { value: null, offset: fallback, count: 1, depth: 0 };
     const offset = node.range[0];
     if (isAlias(node)) return this.#follow(node.source, offset);
+    if (node.tag === '!') this.#fail(offset, QUOTE_THE_MARK);
     let placed: Placed;
     if (isScalar(node)) {
       const blank = node.type === 'PLAIN' && node.value === '';

@@ -88,6 +88,7 @@ export class NativeLauncher implements Launcher {
       const ends: Ends = spec.mergeStderr ? { stdout: pipeTo(1, 2) } : { stdout: pipeTo(1), stderr: pipeTo(2) };
       if (spec.stdin.length > 0) ends.stdin = pipeTo(0);
       else succeed(libc.addDup2(actions, this.#emptyInput, 0));
+      succeed(libc.addCloseFrom?.(actions, 3) ?? 0);
       succeed(libc.addChdir(actions, spec.cwd));
       const env: (string | null)[] = [];
       for (const name in spec.env) env.push(`${name}=${spec.env[name]}`);

@@ -38,6 +38,8 @@ export interface Libc {
   actionsDestroy(actions: Pointer): number;
   addDup2(actions: Pointer, fd: number, as: number): number;
   addChdir(actions: Pointer, path: string): number;
+  /** Absent before glibc 2.34, and in musl. */
+  addCloseFrom: ((actions: Pointer, lowest: number) => number) | undefined;
   /** Runs on the thread pool. */
   spawn(
     pid: Int32Array,
@@ -72,7 +74,14 @@ export function loadLibc(): Libc {
   const spawn = library.func(
     'int posix_spawn(_Out_ int *pid, const char *path, void *actions, void *attr, const char **argv, const char **env)',
   );
+  let addCloseFrom: Libc['addCloseFrom'];
+  try {
+    addCloseFrom = library.func('int posix_spawn_file_actions_addclosefrom_np(void *actions, int lowest)');
+  } catch {
+    // The daemon's own descriptors close on exec anyway. This is for those that its parent left open.
+  }
   return {
+    addCloseFrom,
     opaque: () => koffi.alloc('uint64_t', OPAQUE_BYTES / 8),
     errno: () => koffi.errno(),
     pipe2: library.func('int pipe2(_Out_ int *fds, int flags)'),

@@ -1,0 +1,155 @@
+import { chmodSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { renderArgv } from '../../src/command/template.js';
+import { loadCatalog } from '../../src/config/load.js';
+import { addressNumber, contains, parseNetwork } from '../../src/config/network.js';
+import { scratch } from '../support/scratch.js';
+
+const loadIn = (dir) => loadCatalog(join(dir, 'commands.yaml'), 60_000);
+const load = (text, files = {}) => loadIn(scratch({ 'commands.yaml': text, ...files }));
+const argv = (catalog, name) => renderArgv(catalog.commands.get(name).template, { args: [], params: new Map() });
+const command = (keys) => `commands:\n  a:\n    cmd: id\n    ${keys}`;
+
+test('scalars mean what they say', () => {
+  const catalog = load(
+    'commands:\n  true: {cmd: true, capture_all: Y}\n  010: {cmd: [head, -n, 010, null, ~, 1e3], stream: Off}\n  constructor: {cmd: id}',
+  );
+  expect(argv(catalog, 'true')).toEqual(['true']);
+  expect(argv(catalog, '010')).toEqual(['head', '-n', '010', 'null', '~', '1e3']);
+  expect([catalog.commands.get('true').captureAll, catalog.commands.get('010').stream, catalog.commands.size]).toEqual([
+    true,
+    false,
+    3,
+  ]);
+});
+
+test('anchors and merge keys work, and a key of its own wins', () => {
+  const { commands } = load(
+    'x-base: &base {cmd: id, timeout: 5, cache: 1m}\ncommands:\n  a: {timeout: 2s, <<: *base}\n  b: *base\n---\n',
+  );
+  expect(commands.get('a')).toMatchObject({ timeoutMs: 2000, cacheMs: 60_000 });
+  expect(commands.get('b').timeoutMs).toBe(5000);
+});
+
+const SAMPLE = 'commands:\n  a:\n    cmd: |\n      echo é\n      echo b\n';
+test.each([
+  ['a byte-order mark', Buffer.from(`\ufeff${SAMPLE}`)],
+  ['CRLF', Buffer.from(SAMPLE.replaceAll('\n', '\r\n'))],
+  ['UTF-16 LE', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le')],
+  ['UTF-16 BE', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le').swap16()],
+  ['UTF-16 with no mark', Buffer.from(SAMPLE, 'utf16le')],
+])('a file saved with %s reads the same', (_, bytes) => {
+  expect(argv(load(bytes), 'a')).toContain('echo é\necho b');
+});
+
+const bomb = Array.from({ length: 9 }, (_, n) => `x-${n + 1}: &a${n + 1} [${Array(9).fill(`*a${n}`)}]`).join('\n');
+
+test.each([
+  [command('timout: 1'), ':4:5: unknown key "timout" in command "a"; did you mean "timeout"?'],
+  [command('timeout: -1'), ':4:14: "timeout" in command "a": expected a time above 0'],
+  [command('timeout: 0'), 'expected a time above 0'],
+  [command('timeout: 30d'), 'up to 24d'],
+  [command('timeout:'), 'not nothing'],
+  [command('stream: maybe'), 'expected yes or no, not "maybe"'],
+  [command('args: {mx: 1}'), 'unknown key "mx" in commands.a.args; did you mean "max"?'],
+  [command('args: [a]'), 'expected yes or no or a map, not a list'],
+  [command('args: {pattern: "(?=a)"}'), 'bad pattern'],
+  [command('methods: [PUT]'), 'one of GET, POST'],
+  [command('rate_limit: 10'), 'a rate such as 10/m'],
+  [command('env: {FOCA_REQUEST_ID: x}'), 'only the daemon sets'],
+  [command('params: {p: {env: LD_PRELOAD}}'), 'a caller cannot set the variable "LD_PRELOAD"'],
+  [command('params: {p: {type: path}}'), 'needs "under"'],
+  [command('params: {p: {min: 1}}'), '"min" needs "type: integer"'],
+  [command('params: {p: {choices: [a], default: b}}'), 'bad value in "default"'],
+  [command('params: {args: {}}'), 'cannot name a parameter'],
+  [command('unless: test {%nam%}\n    params: {name: {}}'), 'nothing fills {%nam%}; did you mean "name"?'],
+  [command('stream: yes\n    cache: 5'), 'cannot be cached'],
+  ['commands:\n  a: {cmd: id}\n  a: {cmd: ls}', ':3:3: duplicate key "a", first used on line 2'],
+  ['commands:\n  a: {timeout: 1}', ':2:3: command "a": "cmd" is missing'],
+  ['commands:\n  a: id', '"a" in commands: expected a map, not text'],
+  ['commands:\n  a/b: {cmd: id}', 'cannot name a command'],
+  ['commands:\n  a: {cmd: "a | b", args: true}', 'never appended to a shell script'],
+  ['commands:\n  a: {cmd: [sh, -c], args: true}', "sh would run the caller's text as code"],
+  ['commands:\n  a:\n    cmd: ! test -e x', 'must be in quotes'],
+  ['commands:\n  __proto__: {cmd: id}', 'cannot be used as a key'],
+  ['acess: {}', 'did you mean "access"?'],
+  ['access:', 'expected a map, not nothing'],
+  ['access: {a: {commands: "*"}}', 'has no condition'],
+  ['access: {a: {form: 10.0.0.0/8, cert: x, commands: "*"}}', 'did you mean "from"?'],
+  ['access: {a: {from: , cert: x, commands: "*"}}', 'not nothing'],
+  ['access: {a: {from: [], commands: "*"}}', '"from" is empty'],
+  ['access: {a: {from: 10.0.0.0/33, commands: "*"}}', 'a network such as'],
+  ['access: {a: {from: 10.0.0.1}}', '"commands" in access.a is missing'],
+  ['access: {a: {token_sha256: foca_abc, commands: "*"}}', /^(?!.*foca_abc).*64 hexadecimal digits/],
+  ['', ':1:1: the file is empty'],
+  ['# nothing yet\n', 'the file is empty'],
+  ['commands: {}\n---\naccess: {}', 'a second YAML document'],
+  ['include: commands.yaml', 'includes itself'],
+  ['include: gone.yaml', 'gone.yaml: cannot read'],
+  [Buffer.from('commands:\n  a: {cmd: caf\xe9}', 'latin1'), ':2: this line is not valid UTF-8'],
+  ['['.repeat(100_000), 'nested deeper than 32'],
+  [`x-0: &a0 a\n${bomb}`, 'aliases expand to more than'],
+  ['x-a: &a [*a]', 'no anchor "a" is defined above'],
+  ['#'.repeat(1_100_000), 'larger than the limit of 1 MiB'],
+])('fault %# is refused with its cause', (text, message) => {
+  expect(() => load(text)).toThrow(message);
+});
+
+test('includes inherit defaults, resolve paths from themselves, and may not repeat a name', () => {
+  const files = {
+    'conf.d/b.yaml': 'defaults: {timeout: 2, env: {B: b}}\ncommands: {b: {cmd: ./tool, cache: no}}',
+    'conf.d/c.yml': 'commands: {c: {cmd: id}}',
+    'conf.d/c.yaml.dpkg-old': 'broken: [',
+  };
+  const main = 'include: [conf.d, missing.d]\ndefaults: {timeout: 9, cache: 5, env: {A: a}}\ncommands: {a: {cmd: id}}';
+  const catalog = load(main, files);
+  expect(catalog.commands.get('b')).toMatchObject({
+    timeoutMs: 2000,
+    cacheMs: undefined,
+    env: { A: 'a', B: 'b' },
+    cwd: expect.stringMatching(/conf.d$/),
+  });
+  expect(argv(catalog, 'b')[0]).toMatch(/conf.d\/tool$/);
+  expect(catalog.commands.get('c')).toMatchObject({ timeoutMs: 9000, cacheMs: 5000 });
+  expect(catalog.warnings.join()).toMatch(/missing.d does not exist/);
+  expect(() => load(main, { 'conf.d/x.yaml': 'commands: {a: {cmd: ls}}' })).toThrow(
+    /x.yaml:1:12: "a" is already defined .*commands.yaml:3:12/,
+  );
+});
+
+test('a folder offers its executables, and passes over the rest', () => {
+  const names = ['good', 'listed', '.hidden', 'good~', 'good.dpkg-old', 'good.bak', 'sub/inner', 'open'];
+  const files = Object.fromEntries(names.map((name) => [`bin/${name}`, '#!/bin/sh\n']));
+  const dir = scratch({
+    ...files,
+    'bin/README': 'text',
+    'commands.yaml': 'commands_dir: bin\ncommands: {listed: {cmd: id}}',
+  });
+  chmodSync(join(dir, 'bin/open'), 0o777);
+  symlinkSync('good', join(dir, 'bin/link'));
+  const catalog = loadIn(dir);
+  expect([...catalog.commands.keys()]).toEqual(['good', 'link', 'listed']);
+  expect([catalog.commands.get('good').args.max, argv(catalog, 'listed')]).toEqual([256, ['id']]);
+  expect(catalog.warnings).toEqual([expect.stringMatching(/open is passed over: every user may write/)]);
+  chmodSync(join(dir, 'bin'), 0o777);
+  expect([...loadIn(dir).commands.keys()]).toEqual(['listed']);
+});
+
+test('appending arguments to a program that runs others is a warning', () => {
+  expect(load('defaults: {args: true}\ncommands: {env: {cmd: env}}').warnings).toEqual([
+    expect.stringMatching(/would choose the program/),
+  ]);
+});
+
+test.each([
+  ['10.0.0.0/8', '10.255.0.1', true],
+  ['10.0.0.0/8', '11.0.0.0', false],
+  ['127.0.0.0/8', '::ffff:127.0.0.1', true],
+  ['0.0.0.0/0', '2001:db8::1', false],
+  ['2001:db8::/32', '2001:db8:ffff::1', true],
+  ['fe80::/10', 'fe80::1%eth0', true],
+  ['::1', '::2', false],
+])('%s holds %s: %s', (network, address, expected) => {
+  expect(contains(parseNetwork(network), addressNumber(address))).toBe(expected);
+});

@@ -1,0 +1,177 @@
+import { copyFileSync } from 'node:fs';
+import { Agent } from 'node:https';
+import { hostname } from 'node:os';
+import { expect, test } from 'vitest';
+import { app } from '../../src/server/app.js';
+import { request, startDaemon } from '../support/daemon.js';
+import { authority, bearer, sha256 } from '../support/identity.js';
+import { GATED, linesOf } from '../support/processes.js';
+import { until } from '../support/programs.js';
+import { writeFiles } from '../support/scratch.js';
+
+const who = { cmd: 'echo "$FOCA_CALLER"' };
+// Only Linux answers on all of 127.0.0.0/8.
+const onLinux = test.runIf(process.platform === 'linux');
+
+/** What each route answers a caller who is admitted, but for another command. A new route must be added here. */
+const FOR_OTHERS = {
+  '/-/health': 200,
+  '/status': 200,
+  '/metrics': 200,
+  '/reload': 403,
+  '/': 200,
+  '/-/commands': 200,
+  '/-/openapi.json': 200,
+  '/-/runs/:name': 404,
+  '/foca/:name': 403,
+  '/:name': 403,
+  '/no/such/:name': 404,
+};
+
+onLinux('no route runs or reveals anything to a caller who is not admitted for it', async () => {
+  const [ours, theirs] = [await authority(), await authority()];
+  const daemon = await startDaemon(
+    {
+      commands: { classified: { cmd: 'echo run >> runs; echo hidden-output', description: 'hidden-text' }, who },
+      access: {
+        owner: { token_sha256: sha256('right'), from: '127.0.0.1', commands: ['classified'] },
+        deploy: { cert: 'deploy', commands: ['*'] },
+        other: { token_sha256: sha256('other'), commands: ['who'] },
+      },
+    },
+    { args: ours.serverArgs },
+  );
+  const call = (path, options) => daemon.call(path, { ca: ours.ca, ...options });
+  expect((await call('/classified', { headers: { ...bearer('right'), 'idempotency-key': 'classified' } })).status).toBe(
+    200,
+  );
+
+  const callers = {
+    none: [{}, 401],
+    'wrong token': [{ headers: bearer('wrong') }, 401],
+    'the hash as token': [{ headers: bearer(sha256('right')) }, 401],
+    'wrong address': [{ headers: bearer('right'), localAddress: '127.0.0.2' }, 403],
+    'untrusted certificate': [await theirs.client('deploy'), 401],
+    'expired certificate': [await ours.client('deploy', -0.01), 401],
+    'certificate of another name': [await ours.client('intern'), 401],
+    'good certificate, wrong token': [{ ...(await ours.client('deploy')), headers: bearer('wrong') }, 401],
+    'admitted for another command': [{ headers: bearer('other') }],
+  };
+  const routes = [...new Set(app.routes.map(({ path }) => path)), '/no/such/:name'];
+  expect(routes).toEqual(Object.keys(FOR_OTHERS));
+  for (const [kind, [options, refusal]] of Object.entries(callers)) {
+    // The forwarding header takes away what loopback alone is allowed.
+    const headers = { ...options.headers, 'x-forwarded-for': '127.0.0.1' };
+    const agent = new Agent({ keepAlive: true });
+    for (const route of routes) {
+      for (const method of ['GET', 'POST', 'DELETE', 'HEAD']) {
+        const ask = (name) => call(route.replace(':name', name), { ...options, agent, headers, method });
+        const [real, fake] = [await ask('classified'), await ask('imaginary')];
+        const label = `${kind}: ${method} ${route}`;
+        const expected = ['/-/health', '/reload'].includes(route) ? FOR_OTHERS[route] : (refusal ?? FOR_OTHERS[route]);
+        if (method === 'GET' || expected === 401 || expected === 403) expect(real.status, label).toBe(expected);
+        expect(real.status, label).toBe(fake.status);
+        if (route.includes(':name')) expect(real.text.replace('classified', 'imaginary'), label).toBe(fake.text);
+        else expect(real.text, label).not.toMatch(/classified|hidden/);
+      }
+    }
+  }
+  expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
+  expect(daemon.seen.stderr).not.toMatch(/reloaded/);
+});
+
+onLinux('from matches networks, and an IPv4 peer of an IPv6 socket', async () => {
+  const access = { near: { from: ['127.0.0.0/31', '::1'], commands: ['w*'] } };
+  const { port } = await startDaemon({ commands: { who }, access }, { args: ['--host', '::ffff:127.0.0.1'] });
+  const from = (localAddress, path = '/who') => request(`http://127.0.0.1:${port}${path}`, { localAddress });
+  expect((await from('127.0.0.1')).text).toBe('127.0.0.1\n');
+  expect((await from('127.0.0.2')).status).toBe(403);
+  expect((await from('127.0.0.2', '/status')).status).toBe(200);
+});
+
+test('a caller is its token’s entry, else its certificate, else its address, and gets every matching entry', async () => {
+  const pki = await authority();
+  const access = {
+    local: { from: '127.0.0.1', commands: ['who'] },
+    bot: { token_sha256: [sha256('old'), sha256('new').toUpperCase()], commands: ['extra'] },
+    deploy: { cert: 'Deploy.example.com', commands: [] },
+  };
+  const daemon = await startDaemon({ commands: { who, extra: who }, access }, { args: pki.serverArgs });
+  const cert = await pki.client('deploy.example.com');
+  const ask = async (path, options) => (await daemon.call(path, { ca: pki.ca, ...options })).text.trim();
+  expect(await ask('/who')).toBe('127.0.0.1');
+  expect(await ask('/who', cert)).toBe('deploy.example.com');
+  expect(await ask('/who', { ...cert, headers: bearer('old') })).toBe('bot');
+  expect(await ask('/extra', { headers: bearer('new') })).toBe('bot');
+  expect(await ask('/who', { headers: bearer('wrong') })).toBe('The token is not valid');
+  expect(await ask('/extra')).toMatch(/may not run/);
+});
+
+test('all_metrics names commands that the caller may not run', async () => {
+  const access = {
+    local: { from: '127.0.0.1', commands: [] },
+    a: { token_sha256: sha256('a'), commands: ['who'] },
+    b: { token_sha256: sha256('b'), commands: [], all_metrics: true },
+  };
+  const daemon = await startDaemon({ commands: { who }, access });
+  await daemon.call('/who', { headers: bearer('a') });
+  expect((await daemon.call('/metrics')).text).toContain('{command="(not shown)",outcome="ok"} 1');
+  expect((await daemon.call('/metrics', { headers: bearer('b') })).text).toContain('{command="who",outcome="ok"} 1');
+});
+
+test('a web page cannot drive the daemon', async () => {
+  const access = { local: { from: '127.0.0.1', commands: '*' }, bot: { token_sha256: sha256('t'), commands: '*' } };
+  const daemon = await startDaemon({ commands: { who }, access, host_names: ['*.corp.example'] });
+  const status = async (headers, path = '/who') => (await daemon.call(path, { headers })).status;
+  const refused = [
+    { 'sec-fetch-site': 'cross-site' },
+    { 'sec-fetch-site': 'same-site' },
+    { origin: 'http://evil.example' },
+    { origin: 'null' },
+    { host: 'evil.example' },
+    { host: `${hostname()}.evil.example` },
+    { host: '127.0.0.1.evil.example' },
+  ];
+  for (const headers of refused)
+    for (const path of ['/who', '/reload', '/status'])
+      expect(await status(headers, path), JSON.stringify(headers)).toBe(403);
+  const allowed = [
+    { 'sec-fetch-site': 'none' },
+    { origin: daemon.url },
+    { host: 'LOCALHOST:6666' },
+    { host: '[::1]:6666' },
+    { host: hostname() },
+    { host: 'web1.corp.example.' },
+    { host: 'any.example', ...bearer('t') },
+  ];
+  for (const headers of allowed) expect(await status(headers), JSON.stringify(headers)).toBe(200);
+  expect((await daemon.call('/who', { headers: { host: 'alias.example:1' } })).text).toContain(
+    'host_names: ["alias.example"]',
+  );
+});
+
+test('new certificates and tokens take over at a reload, and no connection is dropped', async () => {
+  const [first, second] = [await authority(), await authority()];
+  const config = (token) => ({
+    commands: { who, slow: { cmd: GATED } },
+    access: { bot: { token_sha256: sha256(token), commands: '*' } },
+  });
+  const daemon = await startDaemon(config('old'), { args: first.serverArgs });
+  const agent = new Agent({ keepAlive: true, ca: first.ca });
+  const slow = daemon.call('/slow', { agent, headers: bearer('old') });
+  await until(() => linesOf(daemon.dir, 'runs').length === 1);
+
+  copyFileSync(second.path('localhost.crt'), first.path('localhost.crt'));
+  writeFiles(daemon.dir, { 'commands.yaml': JSON.stringify(config('new')) });
+  expect((await daemon.call('/reload', { ca: first.ca })).text).toMatch(/Not reloaded.*not the unencrypted PEM key/s);
+  expect((await daemon.call('/who', { ca: first.ca, headers: bearer('old') })).status).toBe(200);
+
+  copyFileSync(second.path('localhost.key'), first.path('localhost.key'));
+  daemon.child.kill('SIGHUP');
+  await until(() => daemon.seen.stderr.includes('commands reloaded'));
+  expect((await daemon.call('/who', { ca: second.ca, headers: bearer('new') })).status).toBe(200);
+  writeFiles(daemon.dir, { go: '' });
+  expect((await slow).text).toBe('done\n');
+  const last = await daemon.call('/who', { agent, headers: bearer('old') });
+  expect([last.status, last.headers.connection]).toEqual([401, 'close']);
+});

@@ -1,0 +1,197 @@
+import { cpSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { FocaServer } from '../../src/index.js';
+import { listening, request, startDaemon } from '../support/daemon.js';
+import { GATED, isAlive, linesOf, pidsIn, rawSocket } from '../support/processes.js';
+import { foca, focaPath, launch, root, run, until } from '../support/programs.js';
+import { scratch, writeFiles } from '../support/scratch.js';
+
+const HI = { 'commands.yaml': 'commands: {hi: {cmd: echo hi}}' };
+
+test('SIGTERM lets running commands finish, turns waiting ones away, and exits 0', async () => {
+  const daemon = await startDaemon({ commands: { x: { cmd: GATED, max_concurrent: 1 } } });
+  const running = daemon.call('/x');
+  await pidsIn(daemon.dir);
+  const waiting = daemon.call('/x');
+  rawSocket(daemon.port, '');
+  await until(async () => (await daemon.status()).queued === '1');
+  daemon.child.kill('SIGTERM');
+  expect((await waiting).status).toBe(503);
+  await expect(daemon.call('/-/health')).rejects.toThrow(/ECONNREFUSED/);
+  writeFiles(daemon.dir, { go: '' });
+  expect((await running).text).toBe('done\n');
+  expect((await daemon.ended).code).toBe(0);
+});
+
+test('a second SIGTERM ends running commands, and their callers are told', async () => {
+  const daemon = await startDaemon({ commands: { x: { cmd: GATED } } });
+  const running = daemon.result('/x');
+  const [pid] = await pidsIn(daemon.dir);
+  daemon.child.kill('SIGTERM');
+  await until(() => daemon.seen.stderr.includes('stopping'));
+  daemon.child.kill('SIGTERM');
+  expect(await running).toMatchObject({ outcome: 'cancelled', message: 'Cancelled: the daemon is stopping' });
+  expect([(await daemon.ended).code, isAlive(pid)]).toEqual([0, false]);
+});
+
+test('start-up faults are short messages, never a stack', async () => {
+  const { port, dir } = await startDaemon(
+    { commands: { hi: { cmd: 'true' } } },
+    { files: { 'bad.yaml': 'commands:\n  a: {cmd: id, timeout: -1}', 'plain.mjs': 'export default 1' } },
+  );
+  const faults = [
+    [['--port', String(port)], 1, /^foca: cannot listen on 127.0.0.1:\d+: address already in use\n$/],
+    [['--commands-file', 'bad.yaml'], 1, /^foca: bad.yaml:2:25: "timeout" in command "a": expected a time/],
+    [['--port', '0', '--host', '0.0.0.0'], 1, /beyond loopback.*\naccess:\n/],
+    [['--audit-log', 'no/folder/audit'], 1, /cannot open the audit log/],
+    [['--tls-cert', 'bad.yaml'], 1, /needs both/],
+    [['--server-class', 'plain.mjs'], 1, /must be a class that extends FocaServer/],
+    [['--socket', 'bad.yaml'], 1, /cannot listen on bad.yaml/],
+    [['--port', '70000'], 2, /from 0 to 65535/],
+    [['chek'], 2, /unknown command 'chek'/],
+  ];
+  for (const [args, code, message] of faults) {
+    const result = await foca(args, { cwd: dir });
+    expect([result.code, result.stderr]).toEqual([code, expect.stringMatching(message)]);
+    expect(result.stderr).not.toMatch(/^\s+at /m);
+  }
+  expect(existsSync(join(dir, 'bad.yaml'))).toBe(true);
+});
+
+test('a reload cannot drop access while the daemon listens beyond loopback', async () => {
+  const access = { local: { from: '127.0.0.1', commands: '*' } };
+  const { port, dir } = await startDaemon(
+    { commands: { hi: { cmd: 'true' } }, access },
+    { args: ['--host', '0.0.0.0'] },
+  );
+  writeFiles(dir, HI);
+  expect((await request(`http://127.0.0.1:${port}/reload`)).text).toMatch(/Not reloaded.*beyond loopback/s);
+});
+
+test('a Unix socket counts as loopback, is closed to others, and replaces only a dead one', async () => {
+  const cwd = scratch({
+    'other.yaml': 'commands: {hi: {cmd: echo $FOCA_CALLER}}\naccess: {a: {from: 127.0.0.1, commands: hi}}',
+  });
+  const socketPath = join(cwd, 's');
+  const env = { FOCA_SOCKET: socketPath, FOCA_COMMANDS_FILE: 'other.yaml', FOCA_PORT: '' };
+  const first = launch(process.execPath, [focaPath], { cwd, env });
+  expect(await listening(first)).toBe(`unix:${socketPath}`);
+  expect(statSync(socketPath).mode & 0o777).toBe(0o660);
+  expect((await foca([], { cwd, env })).stderr).toMatch(/already in use/);
+  first.child.kill('SIGKILL');
+  await first.ended;
+  const second = launch(process.execPath, [focaPath], { cwd, env });
+  await listening(second);
+  expect((await request('http://localhost/hi', { socketPath })).text).toBe('unix\n');
+  expect((await request('http://localhost/reload', { socketPath })).status).toBe(200);
+  second.child.kill('SIGTERM');
+  await second.ended;
+  expect(existsSync(socketPath)).toBe(false);
+});
+
+test('a server class has the last word on executions, cache hits and runs', async () => {
+  const hook = `import { existsSync } from 'node:fs';
+    import { FocaServer } from '${root}dist/index.js';
+    export default class extends FocaServer {
+      async validateRequest(command, request, context) {
+        if (existsSync('closed')) return { valid: false, message: 'Try again on Monday' };
+        switch (request.headers.get('x-mood')) {
+          case 'throw': throw new Error('broke on ' + context.params.key);
+          case 'hang': return new Promise(() => {});
+          case 'truthy': return { valid: true };
+          case 'tell': return { valid: false, message: JSON.stringify([command, request instanceof Request, await request.text(), context.caller, context.args]) };
+        }
+        context.args.push('$(id)');
+        return true;
+      }
+    }`;
+  const x = {
+    cmd: 'echo run >> runs; echo {%foca_args%}',
+    cache: 60,
+    params: { key: { secret: true, env: 'KEY', default: 'hunter2' } },
+  };
+  const daemon = await startDaemon(
+    { commands: { x } },
+    { files: { 'hook.mjs': hook }, args: ['--server-class', 'hook.mjs'] },
+  );
+  const moods = await Promise.all(
+    ['throw', 'hang', 'truthy', 'tell'].map((mood) =>
+      daemon.call('/x', { json: { args: ['a'] }, headers: { 'x-mood': mood } }),
+    ),
+  );
+  expect(moods.map(({ status }) => status)).toEqual([403, 403, 403, 403]);
+  expect(JSON.parse(moods[3].text)).toEqual(['x', true, '{"args":["a"]}', '127.0.0.1', ['a']]);
+  expect(daemon.seen.stderr).toContain('broke on ***');
+  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+  expect((await daemon.call('/x?args=a')).text).toBe('a\n');
+  await daemon.call('/x', { headers: { 'idempotency-key': 'k' } });
+  writeFiles(daemon.dir, { closed: '' });
+  for (const path of ['/x?args=a', '/-/runs/k']) expect((await daemon.call(path)).text).toBe('Try again on Monday\n');
+});
+
+test('the class starts, reloads, stops and starts again', async () => {
+  const dir = scratch(HI);
+  const lines = [];
+  const server = new FocaServer({
+    commandsFile: join(dir, 'commands.yaml'),
+    port: 0,
+    launcher: process.env.FOCA_LAUNCHER,
+    log: (line) => lines.push(JSON.parse(line).msg),
+  });
+  onTestFinished(() => server.stop());
+  const { Response } = globalThis;
+  await server.start();
+  await expect(server.start()).rejects.toThrow(/already started/);
+  writeFiles(dir, { 'commands.yaml': 'commands: {hi: {cmd: echo again}}' });
+  await server.reload();
+  expect((await request(`${server.url}/hi`)).text).toBe('again\n');
+  await server.stop();
+  expect(() => server.url).toThrow(/not started/);
+  await server.start();
+  expect((await request(`${server.url}/-/health`)).text).toBe('ok\n');
+  expect(lines).toEqual(['listening', 'commands reloaded', 'request', 'listening']);
+  expect(globalThis.Response).toBe(Response);
+});
+
+test('a program that stops its server exits by itself', async () => {
+  const script = `import { FocaServer } from '${root}dist/index.js';
+    const server = new FocaServer({ port: 0, launcher: process.env.FOCA_LAUNCHER });
+    await server.start();
+    console.log(await (await fetch(server.url + '/hi')).text());
+    await server.stop();`;
+  expect(await run(process.execPath, ['main.mjs'], { cwd: scratch({ ...HI, 'main.mjs': script }) })).toMatchObject({
+    code: 0,
+    stdout: 'hi\n\n',
+  });
+});
+
+test.runIf(process.env.FOCA_LAUNCHER === 'portable')(
+  'without koffi, auto falls back and says so, and native refuses',
+  async () => {
+    const cwd = scratch({ ...HI, 'package.json': '{"type":"module"}' });
+    cpSync(`${root}dist`, join(cwd, 'dist'), { recursive: true });
+    mkdirSync(join(cwd, 'node_modules'));
+    for (const name of readdirSync(`${root}node_modules`))
+      if (name !== 'koffi') symlinkSync(`${root}node_modules/${name}`, join(cwd, 'node_modules', name));
+    const serve = (launcher) =>
+      launch(process.execPath, ['dist/foca.js', '--port', '0', '--launcher', launcher], { cwd });
+    const daemon = serve('auto');
+    const url = await listening(daemon);
+    expect((await request(`${url}/hi`)).text).toBe('hi\n');
+    expect((await request(`${url}/status`)).text).toMatch(/launcher: portable\nlauncher_fallback: .+/);
+    expect(daemon.seen.stderr).toMatch(/using the portable launcher/);
+    expect(await serve('native').ended).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/native launcher does not work here/),
+    });
+  },
+);
+
+test('the shipped commands pass a strict check, work, and hide no failure', async () => {
+  const url = await listening(launch(process.execPath, [focaPath, '--port', '0'], { cwd: root }));
+  for (const path of ['/df?args=-h+/', '/df_path?args=/', '/uptime', '/true', '/kernel'])
+    expect((await request(url + path)).status, path).toBe(200);
+  expect((await request(`${url}/df_path?args=/no/such/path`)).status).toBe(500);
+  expect((await foca(['check', '--strict'], { cwd: root })).code).toBe(0);
+});
