@@ -1,0 +1,38 @@
+import { isIPv6 } from 'node:net';
+
+/** A host as people write it: `web1`, `web1:7000`, `[::1]` or `[::1]:7000`. */
+export type Host = string;
+
+const NAME_AND_PORT = /^(?:\w[\w-]*(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])(?::([1-9]\d{0,4}))?$/i;
+const MAX_NAME_LENGTH = 253;
+
+/** No host holds a slash or starts with a dot or dash, so each is safe as a file name and as an argument. */
+export function isHost(text: string): boolean {
+  const match = text.length <= MAX_NAME_LENGTH ? NAME_AND_PORT.exec(text) : null;
+  return match !== null && Number(match[1] ?? 1) <= 65535;
+}
+
+/** An IPv6 address in brackets and in its shortest form, so that two spellings are one host. */
+export function bracketed(address: string): Host | undefined {
+  return isIPv6(address) && !address.includes('%') ? new URL(`http://[${address}]`).hostname : undefined;
+}
+
+export function withoutPort(host: Host): Host {
+  const colon = host.endsWith(']') ? -1 : host.lastIndexOf(':');
+  return colon < 0 ? host : host.slice(0, colon);
+}
+
+export function addressOf(host: Host, defaultPort: number): { name: string; port: number } {
+  const name = withoutPort(host);
+  return {
+    name: name.startsWith('[') ? name.slice(1, -1) : name,
+    port: name === host ? defaultPort : Number(host.slice(name.length + 1)),
+  };
+}
+
+/** The spellings, in lower case, that stand for a host in a list. A name with no port stands for every port. */
+export function keysOf(host: Host, defaultPort: number): [exact: string, other: string] {
+  const key = host.toLowerCase();
+  const name = withoutPort(key);
+  return [key, name === key ? `${key}:${defaultPort}` : name];
+}

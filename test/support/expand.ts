@@ -1,0 +1,7 @@
+import { NO_INVENTORY } from '../../src/hosts/inventory.js';
+import { expressionsOf, Selector } from '../../src/hosts/selector.js';
+
+export async function expand(include, { exclude = [], inventory = NO_INVENTORY, ...options } = {}) {
+  const selector = new Selector(inventory, { port: 6666, ...options });
+  return (await selector.select(expressionsOf(include, '-w'), expressionsOf(exclude, '-x'))).hosts;
+}
