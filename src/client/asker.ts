@@ -1,0 +1,158 @@
+import type { IncomingMessage } from 'node:http';
+import type { Host } from '../hosts/host.js';
+import { HEADER, MEDIA } from '../protocol/wire.js';
+import { exchange, NoAnswer } from './exchange.js';
+import type { Interrupter } from './interrupter.js';
+import type { HttpRequest, Question } from './question.js';
+import { type Answer, type Deliver, readEvents, readJson, readLegacy } from './replies.js';
+import { bytesOf, hostResult, withoutOutput } from './result.js';
+import type { Settings } from './settings.js';
+import type { HostResult, OnOutput } from './types.js';
+
+/** How long a host that cannot be reached is asked about a run, before the run is left as unconfirmed. */
+const OUT_OF_TOUCH_MS = 30_000;
+const FIRST_POLL_MS = 100;
+const LAST_POLL_MS = 2000;
+
+export interface AskOptions {
+  /** The daemon remembers the run under this key, and is asked about it if the answer is lost. */
+  readonly key?: string | undefined;
+  readonly onOutput?: OnOutput | undefined;
+  readonly timeoutMs?: number | undefined;
+}
+
+/** Passes one host's output on, each byte once, even when a broken stream is followed by the whole result. */
+class Relay {
+  readonly #passed = { stdout: 0, stderr: 0 };
+
+  constructor(
+    readonly host: Host,
+    readonly onOutput: OnOutput,
+  ) {}
+
+  readonly deliver: Deliver = (stream, bytes) => {
+    this.#passed[stream] += bytes.length;
+    return this.onOutput(this.host, stream, bytes);
+  };
+
+  async finish(result: HostResult): Promise<HostResult> {
+    try {
+      for (const stream of ['stdout', 'stderr'] as const) {
+        const rest = bytesOf(result, stream).subarray(this.#passed[stream]);
+        if (rest.length > 0) await this.deliver(stream, rest);
+      }
+      return withoutOutput(result);
+    } catch (error) {
+      return hostResult(result.host, result.command, 'unconfirmed', {
+        message: error instanceof Error ? error.message : String(error),
+      });
+    }
+  }
+}
+
+/** Asks one host at a time. Every method resolves with an account of that host, whatever it does. */
+export class Asker {
+  constructor(
+    readonly settings: Settings,
+    readonly interrupter: Interrupter,
+  ) {}
+
+  async ask(host: Host, question: Question, options: AskOptions = {}): Promise<HostResult> {
+    const { key, onOutput, timeoutMs = this.settings.timeoutMs } = options;
+    const { command, request, fallback } = question;
+    const relay = onOutput && new Relay(host, onOutput);
+    const startedAt = performance.now();
+    let answer = await this.#send(host, command, request, timeoutMs, key, relay?.deliver);
+    // The daemon has said that it started nothing, so this is no second run.
+    if (answer.outcome === 'method_not_allowed' && fallback) {
+      const left = Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
+      answer = await this.#send(host, command, fallback, left, key, relay?.deliver);
+    }
+    const { outcome, details } = answer;
+    let result = hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);
+    if (
+      result.outcome === 'unconfirmed' &&
+      key !== undefined &&
+      !this.settings.legacy &&
+      !this.interrupter.interrupted
+    ) {
+      result = await this.#poll(host, command, key, startedAt + timeoutMs);
+    }
+    return relay ? relay.finish(result) : result;
+  }
+
+  /** Finds out what became of a request that was sent with this key. */
+  async settle(host: Host, command: string, key: string, onOutput?: OnOutput): Promise<HostResult> {
+    if (this.settings.legacy)
+      return hostResult(host, command, 'unconfirmed', { message: 'Perl Foca remembers no runs' });
+    const result = await this.#poll(host, command, key, performance.now() + this.settings.timeoutMs);
+    return onOutput ? new Relay(host, onOutput).finish(result) : result;
+  }
+
+  async #poll(host: Host, command: string, key: string, deadline: number): Promise<HostResult> {
+    const request: HttpRequest = { method: 'GET', path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
+    const unconfirmed = (message: string): HostResult => hostResult(host, command, 'unconfirmed', { message });
+    let inTouchAt = performance.now();
+    for (let pause = FIRST_POLL_MS; !this.interrupter.interrupted; pause = Math.min(pause * 2, LAST_POLL_MS)) {
+      const { outcome, details } = await this.#send(
+        host,
+        command,
+        request,
+        Math.min(this.settings.timeoutMs, OUT_OF_TOUCH_MS),
+      );
+      const now = performance.now();
+      switch (outcome) {
+        case 'unknown_run':
+          return unconfirmed(
+            'the daemon does not know this run: the request never arrived, or the daemon has restarted or forgotten it',
+          );
+        case 'running':
+          if (now >= deadline) return unconfirmed('it was still running when the time ran out');
+          inTouchAt = now;
+          break;
+        case 'unreachable':
+        case 'unconfirmed':
+        case 'not_run':
+        case 'rate_limited':
+          if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS))
+            return unconfirmed(`the answer was lost, and asking again failed: ${details.message}`);
+          break;
+        // These refuse the question, and say nothing of the run.
+        case 'bad_request':
+        case 'unauthorized':
+        case 'forbidden':
+        case 'unknown_command':
+        case 'method_not_allowed':
+        case 'too_large':
+          return unconfirmed(`the answer was lost, and asking again was refused: ${details.message}`);
+        default:
+          return hostResult(host, command, outcome, details);
+      }
+      await this.interrupter.sleep(pause);
+    }
+    return unconfirmed('interrupted');
+  }
+
+  async #send(
+    host: Host,
+    command: string,
+    request: HttpRequest,
+    timeoutMs: number,
+    key?: string,
+    deliver?: Deliver,
+  ): Promise<Answer> {
+    const { legacy, maxReply } = this.settings;
+    const headers: Record<string, string> = legacy ? {} : { Accept: deliver ? MEDIA.ndjson : MEDIA.json };
+    if (key !== undefined) headers[HEADER.idempotencyKey] = key;
+    const read = (reply: IncomingMessage): Promise<Answer> => {
+      if (legacy) return readLegacy(reply, maxReply);
+      return deliver ? readEvents(reply, command, deliver) : readJson(reply, command, maxReply);
+    };
+    try {
+      return await exchange({ host, request, headers, timeoutMs, read }, this.settings, this.interrupter);
+    } catch (error) {
+      if (error instanceof NoAnswer) return { outcome: error.outcome, details: { message: error.message } };
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { HEADER, MEDIA } from '../protocol/wire.js';
+import { quoteWord, splitWords } from '../protocol/words.js';
+import { InputError, reasonOf } from '../text/errors.js';
+import { quoted } from '../text/printable.js';
+import type { CallInput } from './types.js';
+
+export interface HttpRequest {
+  readonly method: 'GET' | 'POST';
+  readonly path: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: Uint8Array | undefined;
+}
+
+/** What every host is asked, encoded once. */
+export interface Question {
+  readonly command: string;
+  readonly request: HttpRequest;
+  /** For a command that allows only GET. */
+  readonly fallback?: HttpRequest | undefined;
+}
+
+/** A command's name and arguments, from a list or from text that is split at spaces and quotes. */
+export function wordsOf(command: string | readonly string[]): string[] {
+  try {
+    return typeof command === 'string' ? splitWords(command) : [...command];
+  } catch (error) {
+    throw new InputError(`in the command, ${reasonOf(error)}`);
+  }
+}
+
+export function stdinBytes({ stdin }: CallInput): Uint8Array | undefined {
+  return typeof stdin === 'string' ? Buffer.from(stdin) : stdin;
+}
+
+function legacyRequest(path: string, args: readonly string[], input: CallInput): HttpRequest {
+  if (input.stdin !== undefined || Object.keys(input.params ?? {}).length > 0) {
+    throw new InputError('Perl Foca servers take no parameters and no standard input');
+  }
+  if (args.some((word) => /\p{Cc}/u.test(word)))
+    throw new InputError('a header cannot carry an argument with a control character');
+  const line = Buffer.from(args.map(quoteWord).join(' ')).toString('latin1');
+  return { method: 'GET', path, headers: args.length > 0 ? { [HEADER.legacyArgs]: line } : {} };
+}
+
+export function questionOf(words: readonly string[], input: CallInput, legacy: boolean): Question {
+  const [command = '', ...args] = words;
+  if (!/^(?!\.)[^\s/\\\p{C}]+$/u.test(command)) {
+    const hint = /\s/.test(command) ? '; give its arguments as words of their own' : '';
+    throw new InputError(`${quoted(command)} is not a command's name${hint}`);
+  }
+  const path = `/foca/${encodeURIComponent(command)}`;
+  if (legacy) return { command, request: legacyRequest(path, args, input) };
+
+  const params = Object.entries(input.params ?? {}).map(([name, value]): [string, string] => [name, String(value)]);
+  // In a query these would be taken for something else.
+  const reserved = params.find(([name]) => name === 'args' || name === '_format');
+  if (reserved) throw new InputError(`${quoted(reserved[0])} cannot be a parameter's name`);
+  const query = String(
+    new URLSearchParams([...args.map((word): [string, string] => ['args', quoteWord(word)]), ...params]),
+  );
+  const withQuery = query === '' ? path : `${path}?${query}`;
+  const stdin = stdinBytes(input);
+  if (stdin) {
+    return {
+      command,
+      request: {
+        method: 'POST',
+        path: withQuery,
+        headers: { 'Content-Type': 'application/octet-stream' },
+        body: stdin,
+      },
+    };
+  }
+  const body = Buffer.from(query === '' ? '' : JSON.stringify({ args, params: Object.fromEntries(params) }));
+  return {
+    command,
+    request: { method: 'POST', path, headers: body.length > 0 ? { 'Content-Type': MEDIA.input } : {}, body },
+    fallback: { method: 'GET', path: withQuery, headers: {} },
+  };
+}

@@ -1,0 +1,155 @@
+import type { IncomingMessage } from 'node:http';
+import { Capture } from '../process/capture.js';
+import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../protocol/outcome.js';
+import { HEADER, MEDIA, type StreamName } from '../protocol/wire.js';
+import { formatSize, MIB } from '../text/units.js';
+import { type Details, outputDetails } from './result.js';
+import type { HostOutcome } from './types.js';
+
+const MAX_EVENT_BYTES = MIB;
+const MAX_MESSAGE_LENGTH = 1000;
+const OUTCOME_HEADER = HEADER.outcome.toLowerCase();
+
+const LEGACY_OUTCOMES: Readonly<Record<number, HostOutcome>> = {
+  200: 'ok',
+  403: 'forbidden',
+  404: 'unknown_command',
+  408: 'timed_out',
+  500: 'failed',
+};
+
+export interface Answer {
+  readonly outcome: HostOutcome | 'running';
+  readonly details: Details;
+}
+
+export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
+
+type Json = Record<string, unknown>;
+
+function notFoca({ statusCode, headers }: IncomingMessage): Error {
+  const hint =
+    headers[OUTCOME_HEADER] === undefined && headers[HEADER.responseTime.toLowerCase()] ? '; try --legacy' : '';
+  return new Error(`the reply (HTTP ${statusCode}) is not a Foca result${hint}`);
+}
+
+function readBody(reply: IncomingMessage, limit: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const body = new Capture(limit);
+    let size = 0;
+    reply.on('data', (chunk: Buffer) => {
+      size += chunk.length;
+      if (size > limit) reject(new Error(`the reply is larger than the limit of ${formatSize(limit)}`));
+      else body.add(chunk);
+    });
+    reply.on('end', () => resolve(body.take().bytes)).on('error', reject);
+  });
+}
+
+function parseObject(bytes: Buffer, reply: IncomingMessage): Json {
+  try {
+    const value: unknown = JSON.parse(bytes.toString());
+    if (typeof value === 'object' && value !== null) return value as Json;
+  } catch {
+    // Reported below, without the host's text.
+  }
+  throw notFoca(reply);
+}
+
+function short(text: unknown): string | undefined {
+  // The copy lets go of the long string that a slice would keep alive.
+  return typeof text === 'string' ? Buffer.from(text.slice(0, MAX_MESSAGE_LENGTH)).toString() : undefined;
+}
+
+function optionalText(value: unknown): string | undefined {
+  return typeof value === 'string' ? value : undefined;
+}
+
+/** Only a whole result for the command that was asked, or a refusal, counts as an answer. */
+function answerOf(json: Json, reply: IncomingMessage, command: string, withOutput: boolean): Answer {
+  const {
+    outcome,
+    exit_code: exitCode,
+    signal,
+    stdout,
+    stderr,
+    truncated,
+    cached,
+    duration_ms: durationMs,
+    request_id: id,
+  } = json;
+  const message = short(json.message);
+  const refusal = REFUSALS.find((each) => each === outcome);
+  if (refusal && (reply.statusCode ?? 0) >= 400) return { outcome: refusal, details: { message } };
+  if (outcome === 'running' && reply.statusCode === 202) return { outcome, details: {} };
+  if (outcome === 'internal_error') throw new Error('the daemon had an internal error');
+  const ran = RUN_OUTCOMES.find((each) => each === outcome);
+  const whole =
+    ran !== undefined &&
+    json.command === command &&
+    (reply.statusCode === 200 || !isSuccess(ran)) &&
+    (exitCode === null || typeof exitCode === 'number') &&
+    (signal === null || typeof signal === 'string') &&
+    typeof truncated === 'boolean' &&
+    typeof cached === 'boolean' &&
+    typeof durationMs === 'number' &&
+    typeof id === 'string' &&
+    (!withOutput || (typeof stdout === 'string' && typeof stderr === 'string'));
+  if (!whole) throw notFoca(reply);
+  const details: Details = {
+    exitCode,
+    signal: signal === null ? null : short(signal),
+    truncated,
+    cached,
+    durationMs,
+    requestId: id.length > MAX_MESSAGE_LENGTH ? short(id) : id,
+    message,
+    stdout: optionalText(stdout),
+    stderr: optionalText(stderr),
+    stdoutBase64: optionalText(json.stdout_base64),
+    stderrBase64: optionalText(json.stderr_base64),
+  };
+  return { outcome: ran, details };
+}
+
+export async function readJson(reply: IncomingMessage, command: string, limit: number): Promise<Answer> {
+  const body = await readBody(reply, limit);
+  // The daemon refuses in plain text what it could not read as a request.
+  const plain = reply.headers['content-type']?.startsWith('text/plain');
+  const json = plain
+    ? { outcome: reply.headers[OUTCOME_HEADER], message: body.toString().trim() }
+    : parseObject(body, reply);
+  return answerOf(json, reply, command, true);
+}
+
+export async function readEvents(reply: IncomingMessage, command: string, deliver: Deliver): Promise<Answer> {
+  if (!reply.headers['content-type']?.startsWith(MEDIA.ndjson)) return readJson(reply, command, MAX_EVENT_BYTES);
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of reply) {
+    rest = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
+    for (let end = rest.indexOf(10); end >= 0; end = rest.indexOf(10)) {
+      const event = parseObject(rest.subarray(0, end), reply);
+      rest = rest.subarray(end + 1);
+      const { stream, data, data_base64: encoded } = event;
+      if (stream !== 'stdout' && stream !== 'stderr') return answerOf(event, reply, command, false);
+      if (typeof data === 'string') await deliver(stream, Buffer.from(data));
+      else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
+      else throw notFoca(reply);
+    }
+    if (rest.length > MAX_EVENT_BYTES) throw notFoca(reply);
+  }
+  throw new Error('the stream ended without a result');
+}
+
+/** Perl Foca says all it has to say in the status and one body. */
+export async function readLegacy(reply: IncomingMessage, limit: number): Promise<Answer> {
+  const body = await readBody(reply, limit);
+  const named = [...RUN_OUTCOMES, ...REFUSALS].find((each) => each === reply.headers[OUTCOME_HEADER]);
+  const outcome = named ?? LEGACY_OUTCOMES[reply.statusCode ?? 0];
+  if (!outcome) throw new Error(`the reply (HTTP ${reply.statusCode}) is not one that Perl Foca gives`);
+  if (REFUSALS.some((each) => each === outcome))
+    return { outcome, details: { message: short(body.toString().trim()) } };
+  const code = Number(reply.headers[HEADER.exitCode.toLowerCase()]);
+  const details = outputDetails(isSuccess(outcome) ? 'stdout' : 'stderr', body);
+  return { outcome, details: { ...details, exitCode: Number.isInteger(code) ? code : null } };
+}

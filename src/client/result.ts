@@ -1,0 +1,51 @@
+import { isUtf8 } from 'node:buffer';
+import { isSuccess } from '../protocol/outcome.js';
+import type { StreamName } from '../protocol/wire.js';
+import type { Callbacks, HostOutcome, HostResult } from './types.js';
+
+export type Details = Partial<Omit<HostResult, 'host' | 'command' | 'outcome' | 'ok' | 'output'>>;
+
+export function hostResult(host: string, command: string, outcome: HostOutcome, details: Details): HostResult {
+  const ok = isSuccess(outcome);
+  const { stdout = '', stderr = '', message } = details;
+  return {
+    exitCode: null,
+    signal: null,
+    truncated: false,
+    cached: false,
+    durationMs: null,
+    requestId: null,
+    ...details,
+    host,
+    ok,
+    outcome,
+    output: (ok ? stdout || stderr : stderr || stdout) || (message ?? ''),
+    command,
+    stdout,
+    stderr,
+  };
+}
+
+export function outputDetails(stream: StreamName, bytes: Buffer): Details {
+  return { [stream]: bytes.toString(), ...(isUtf8(bytes) ? {} : { [`${stream}Base64`]: bytes.toString('base64') }) };
+}
+
+export function bytesOf(result: HostResult, stream: StreamName): Buffer {
+  const encoded = result[`${stream}Base64`];
+  return encoded === undefined ? Buffer.from(result[stream]) : Buffer.from(encoded, 'base64');
+}
+
+export function withoutOutput(result: HostResult): HostResult {
+  const none = { stdout: '', stderr: '', stdoutBase64: undefined, stderrBase64: undefined };
+  return hostResult(result.host, result.command, result.outcome, { ...result, ...none });
+}
+
+/** The command was started, or its guard was, and how it ended is known. */
+export function wasAnswered({ outcome }: HostResult): boolean {
+  return ['ok', 'skipped', 'failed', 'timed_out', 'cancelled'].includes(outcome);
+}
+
+export async function notify(result: HostResult, { onHost, onGood, onBad }: Callbacks): Promise<void> {
+  await (result.ok ? onGood : onBad)?.(result);
+  await onHost?.(result);
+}

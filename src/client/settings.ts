@@ -1,0 +1,73 @@
+import { X509Certificate } from 'node:crypto';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { DEFAULT_PORT } from '../protocol/wire.js';
+import { readText } from '../text/decode.js';
+import { InputError, reasonOf } from '../text/errors.js';
+import { MIB, parseDuration } from '../text/units.js';
+import type { FocaClientOptions } from './types.js';
+
+export const DEFAULT_FANOUT = 64;
+export const DEFAULT_CONNECT_SECONDS = 5;
+export const DEFAULT_ANSWER_SECONDS = 90;
+/** A reply is parsed as one string, and V8's longest is just under 512 MiB. */
+export const LARGEST_REPLY = 500 * MIB;
+
+/** The client's options, checked and with their files read. */
+export interface Settings {
+  readonly port: number;
+  readonly fanout: number;
+  readonly connectMs: number;
+  /** May be infinite. */
+  readonly timeoutMs: number;
+  readonly maxReply: number;
+  readonly token: string | undefined;
+  readonly tls: SecureContext | undefined;
+  readonly legacy: boolean;
+}
+
+export function wholeOption(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {
+  if (Number.isInteger(value) && value >= min && value <= max) return value;
+  throw new InputError(
+    `${name} must be a whole number from ${min}${max === Number.MAX_SAFE_INTEGER ? '' : ` to ${max}`}, not ${value}`,
+  );
+}
+
+export function millisecondsOf(name: string, seconds: number): number {
+  const ms = parseDuration(String(seconds));
+  if (!ms) throw new InputError(`${name} must be seconds above 0 and up to 24 days, not ${seconds}`);
+  return ms;
+}
+
+function tlsContext({ tls, tlsCa, tlsCert, tlsKey }: FocaClientOptions): SecureContext | undefined {
+  if (!tls && tlsCa === undefined && tlsCert === undefined && tlsKey === undefined) return undefined;
+  if ((tlsCert === undefined) !== (tlsKey === undefined))
+    throw new InputError('a client certificate needs both --tls-cert and --tls-key');
+  const [ca, cert, key] = [tlsCa, tlsCert, tlsKey].map((path) =>
+    path === undefined ? undefined : readText(path, MIB),
+  );
+  try {
+    // A file with no certificate in it would otherwise pass, and fail on every host.
+    if (ca !== undefined) new X509Certificate(ca);
+    return createSecureContext({ ca, cert, key, minVersion: 'TLSv1.2' });
+  } catch (error) {
+    throw new InputError(
+      `cannot use ${[tlsCa, tlsCert, tlsKey].filter(Boolean).join(', ')} for TLS: ${reasonOf(error)}`,
+    );
+  }
+}
+
+export function settingsOf(options: FocaClientOptions): Settings {
+  const { token, timeout = DEFAULT_ANSWER_SECONDS } = options;
+  if (token !== undefined && !/^[!-~]+$/.test(token))
+    throw new InputError('a token is one word of visible ASCII characters');
+  return {
+    port: wholeOption('port', options.port ?? DEFAULT_PORT, 1, 65535),
+    fanout: wholeOption('fanout', options.fanout ?? DEFAULT_FANOUT, 1),
+    connectMs: millisecondsOf('connectTimeout', options.connectTimeout ?? DEFAULT_CONNECT_SECONDS),
+    timeoutMs: timeout === Infinity ? timeout : millisecondsOf('timeout', timeout),
+    maxReply: wholeOption('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
+    token,
+    tls: tlsContext(options),
+    legacy: options.legacy ?? false,
+  };
+}

@@ -1,0 +1,27 @@
+import { createHash } from 'node:crypto';
+import type { HostResult } from './types.js';
+
+/** V8 hashes a longer string by its length alone, which would make a map of them slow. */
+const HASHED_WHOLE = 16_000;
+
+export function digestOf(text: string): string {
+  return text.length < HASHED_WHOLE ? `=${text}` : createHash('sha256').update(text).digest('base64');
+}
+
+/** Makes equal outputs one string, so that a thousand hosts that say the same cost the memory of one. */
+export class SharedText {
+  readonly #texts = new Map<string, string>();
+
+  share(result: HostResult): HostResult {
+    const shared = { ...result };
+    for (const field of ['stdout', 'stderr', 'output', 'stdoutBase64', 'stderrBase64'] as const) {
+      const text = result[field];
+      if (!text) continue;
+      const key = digestOf(text);
+      const first = this.#texts.get(key);
+      if (first === undefined) this.#texts.set(key, text);
+      else shared[field] = first;
+    }
+    return shared;
+  }
+}

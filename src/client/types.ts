@@ -1,0 +1,79 @@
+import type { RefusalOutcome, RunOutcome } from '../protocol/outcome.js';
+
+export interface FocaClientOptions {
+  /** For hosts written without one. Default: 6666. */
+  port?: number | undefined;
+  /** Hosts asked at once. Default: 64. */
+  fanout?: number | undefined;
+  /** Seconds to look a name up, and again to connect. Default: 5. */
+  connectTimeout?: number | undefined;
+  /** Seconds for a host's whole answer, from its own start. Default: 90; `Infinity` for none. */
+  timeout?: number | undefined;
+  /** The most bytes in one host's reply, unless it is streamed. Default: 64 MiB. */
+  maxReply?: number | undefined;
+  /** The most hosts that an expression may select. Default: a million. */
+  maxHosts?: number | undefined;
+  /** The path of an inventory, for tags, wildcards, sources and `ignore`. It is read at each call. */
+  inventory?: string | undefined;
+  token?: string | undefined;
+  /** Use HTTPS. Any of the three PEM paths below implies it. Certificates are always verified. */
+  tls?: boolean | undefined;
+  tlsCa?: string | undefined;
+  tlsCert?: string | undefined;
+  tlsKey?: string | undefined;
+  /** Speak to Perl Foca servers. */
+  legacy?: boolean | undefined;
+}
+
+/** `unreachable`: nothing was sent. `unconfirmed`: it may have run. `not_run`: it was never asked. */
+export type HostOutcome = RunOutcome | RefusalOutcome | 'unreachable' | 'unconfirmed' | 'not_run';
+
+export type StepName = 'before' | 'command' | 'check' | 'after';
+
+export interface HostResult {
+  readonly host: string;
+  /** The outcome is `ok` or `skipped`. */
+  readonly ok: boolean;
+  readonly outcome: HostOutcome;
+  /** What to show a person: on success stdout, else stderr; on failure the reverse; with neither, the message. */
+  readonly output: string;
+  readonly command: string;
+  readonly stdout: string;
+  readonly stderr: string;
+  /** The exact bytes, when they are not UTF-8. */
+  readonly stdoutBase64?: string | undefined;
+  readonly stderrBase64?: string | undefined;
+  readonly exitCode: number | null;
+  readonly signal: string | null;
+  readonly truncated: boolean;
+  readonly cached: boolean;
+  readonly durationMs: number | null;
+  readonly requestId: string | null;
+  /** Why, in the daemon's or the client's words. */
+  readonly message?: string | undefined;
+  /** In a rollout, the step that this is the result of. */
+  readonly step?: StepName | undefined;
+  /** In a resumed rollout: this is from the journal, which keeps no output. */
+  readonly fromJournal?: boolean | undefined;
+}
+
+/** A promise that it returns holds that host's stream back. */
+export type OnOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array) => unknown;
+
+export interface CallInput {
+  params?: Readonly<Record<string, string | number | boolean>> | undefined;
+  stdin?: Uint8Array | string | undefined;
+}
+
+export interface Callbacks {
+  /** Ends the run now. Hosts that were asked are `unconfirmed`, the rest `not_run`, and all are still reported. */
+  signal?: AbortSignal | undefined;
+  /** Takes output as it is written, with no cap. Results then hold none. */
+  onOutput?: OnOutput | undefined;
+  /** Called for each host as it ends, and awaited. If one throws, the run is aborted and the error passed on. */
+  onHost?: ((result: HostResult) => unknown) | undefined;
+  onGood?: ((result: HostResult) => unknown) | undefined;
+  onBad?: ((result: HostResult) => unknown) | undefined;
+}
+
+export interface RunOptions extends CallInput, Callbacks {}
