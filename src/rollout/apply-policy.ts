@@ -1,0 +1,141 @@
+import { type Host, keysOf } from '../hosts/host.js';
+import type { HostSet } from '../hosts/host-set.js';
+import type { Selector } from '../hosts/selector.js';
+import { InputError } from '../text/errors.js';
+import { hostsIn } from './amount.js';
+import type { ChainRule, ConstraintRule, Policy, TagUse } from './policy.js';
+import type { Plan } from './scheduler.js';
+
+/** For each spelling of a host, the positions in some list that it stands at. */
+class Positions extends Map<string, number[]> {
+  static of(keysByPosition: readonly Iterable<string>[]): Positions {
+    const positions = new Positions();
+    for (const [position, keys] of keysByPosition.entries()) {
+      for (const key of keys) {
+        const known = positions.get(key);
+        if (known) known.push(position);
+        else positions.set(key, [position]);
+      }
+    }
+    return positions;
+  }
+
+  /** Each once, in ascending order. */
+  find(keys: Iterable<string>): number[] {
+    const found = new Set<number>();
+    for (const key of keys) for (const position of this.get(key) ?? []) found.add(position);
+    return [...found].sort((a, b) => a - b);
+  }
+}
+
+interface Group {
+  readonly name: string;
+  readonly targets: number[];
+  /** Every host with the group's tags, targeted or not. */
+  readonly whole: Host[];
+}
+
+/** A tag, split into its values if it has any. */
+interface Split {
+  readonly names: readonly string[];
+  readonly sets: readonly HostSet[];
+  /** Which values each host has. Made when first needed. */
+  values?: Positions;
+}
+
+class Application {
+  readonly #splits = new Map<string, Split>();
+  readonly #targets: Positions;
+
+  constructor(
+    readonly selector: Selector,
+    readonly hosts: readonly Host[],
+  ) {
+    this.#targets = Positions.of(hosts.map((host) => keysOf(host, selector.options.port)));
+  }
+
+  /** A host that two steps name belongs to the first. */
+  async chain({ name, within, steps }: ChainRule): Promise<Plan['chains'][number]> {
+    const scope = within && (await this.#tag(within));
+    const placed = new Set<number>();
+    const planned = [];
+    for (const step of steps) {
+      const members = this.#targets.find((await this.selector.evaluate([step], this.hosts)).keys());
+      const hosts = members.filter((host) => !placed.has(host) && (scope?.covers(this.hosts[host] ?? '') ?? true));
+      for (const host of hosts) placed.add(host);
+      planned.push({ name: step.text, hosts });
+    }
+    return { name, steps: planned };
+  }
+
+  async limits({ tags, max }: ConstraintRule): Promise<Plan['limits']> {
+    const [first, ...rest] = tags;
+    let groups: Group[] = [{ name: 'all hosts', targets: [...this.hosts.keys()], whole: [] }];
+    if (first) {
+      const { names, sets } = await this.#split(first);
+      groups = sets.map((set, value) => ({
+        name: `$${names[value]}`,
+        targets: this.#targets.find(set.keys()),
+        whole: set.targets(),
+      }));
+    }
+    for (const tag of rest) {
+      const split = await this.#split(tag);
+      groups = groups.flatMap((group) => this.#narrow(group, split));
+    }
+    return groups
+      .filter(({ targets }) => targets.length > 0)
+      .map(({ name, targets, whole }) => {
+        const of = Math.max(whole.length, targets.length);
+        return { name, max: hostsIn(max, of, 1), of, hosts: targets };
+      });
+  }
+
+  #narrow(group: Group, split: Split): Group[] {
+    split.values ??= Positions.of(split.sets.map((set) => set.keys()));
+    const { names, values } = split;
+    const valuesOf = (host: Host): number[] => values.find(keysOf(host, this.selector.options.port));
+    const parts = new Map<number, Group>();
+    for (const target of group.targets) {
+      for (const value of valuesOf(this.hosts[target] ?? '')) {
+        const part = parts.get(value) ?? { name: `${group.name} & $${names[value]}`, targets: [], whole: [] };
+        parts.set(value, part);
+        part.targets.push(target);
+      }
+    }
+    for (const host of group.whole) for (const value of valuesOf(host)) parts.get(value)?.whole.push(host);
+    return [...parts.values()];
+  }
+
+  #tag({ name, where }: TagUse): Promise<HostSet> {
+    return this.selector.tag(name, (message) => {
+      throw new InputError(`${where}: ${message}`);
+    });
+  }
+
+  async #split(tag: TagUse): Promise<Split> {
+    const known = this.#splits.get(tag.name);
+    if (known) return known;
+    const values = this.selector.inventory.tags.get(tag.name)?.values ?? [];
+    const names = values.length > 0 ? values : [tag.name];
+    const sets: HostSet[] = [];
+    for (const name of names) sets.push(await this.#tag({ ...tag, name }));
+    const split = { names, sets };
+    this.#splits.set(tag.name, split);
+    return split;
+  }
+}
+
+/** A policy's chains and limits, for these targets. */
+export async function applyPolicy(
+  policy: Policy,
+  selector: Selector,
+  hosts: readonly Host[],
+): Promise<Pick<Plan, 'chains' | 'limits'>> {
+  const application = new Application(selector, hosts);
+  const chains = [];
+  const limits = [];
+  for (const rule of policy.chains) chains.push(await application.chain(rule));
+  for (const rule of policy.constraints) limits.push(await application.limits(rule));
+  return { chains, limits: limits.flat() };
+}

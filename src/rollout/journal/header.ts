@@ -1,0 +1,89 @@
+import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
+import { resolve } from 'node:path';
+import { stdinBytes } from '../../client/question.js';
+import type { Settings } from '../../client/settings.js';
+import type { CallInput, FocaClientOptions } from '../../client/types.js';
+import { InputError } from '../../text/errors.js';
+import { amountOf } from '../planning.js';
+import type { Plan } from '../scheduler.js';
+import type { ResumeOptions, RolloutOptions } from '../types.js';
+import { FORMAT_VERSION, type Header } from './format.js';
+
+/** Slow and salted, since a parameter can be a short password. Nothing when there is no input. */
+function inputDigest(input: CallInput, salt: string): string | undefined {
+  const params = Object.entries(input.params ?? {}).map(([name, value]) => [name, String(value)] as const);
+  const stdin = stdinBytes(input);
+  if (params.length === 0 && !stdin) return undefined;
+  const hash = createHash('sha256').update(JSON.stringify(params.sort(([a], [b]) => (a < b ? -1 : 1))));
+  if (stdin) hash.update('stdin').update(stdin);
+  return scryptSync(hash.digest(), salt, 32, { N: 16384, r: 8, p: 1 }).toString('hex');
+}
+
+export function headerOf(plan: Plan, settings: Settings, options: RolloutOptions): Header {
+  const salt = randomBytes(16).toString('hex');
+  const digest = inputDigest(options, salt);
+  const { maxFailures, checkTimeout, ...rest } = plan;
+  return {
+    foca_journal: FORMAT_VERSION,
+    id: randomUUID(),
+    time: new Date().toISOString(),
+    client: {
+      port: settings.port,
+      connect_timeout: settings.connectMs / 1000,
+      timeout: settings.timeoutMs === Infinity ? null : settings.timeoutMs / 1000,
+      max_reply: settings.maxReply,
+      legacy: settings.legacy,
+      tls: settings.tls !== undefined,
+      tls_ca: options.tlsCa === undefined ? null : resolve(options.tlsCa),
+      uses_token: options.token !== undefined,
+      uses_cert: options.tlsCert !== undefined,
+    },
+    input: digest === undefined ? null : { salt, digest },
+    max_failures: maxFailures,
+    check_timeout: checkTimeout,
+    ...rest,
+  };
+}
+
+export function planOf(header: Header, { window, maxFailures }: ResumeOptions): Plan {
+  const { hosts, steps, canary, pause, chains, limits } = header;
+  return {
+    hosts,
+    steps,
+    window: amountOf('window', window ?? header.window, hosts.length, 1),
+    canary,
+    maxFailures: amountOf('maxFailures', maxFailures ?? header.max_failures, hosts.length, 0),
+    checkTimeout: header.check_timeout,
+    pause,
+    chains,
+    limits,
+  };
+}
+
+/** The client's options for a resume. Refuses one that lacks what the journal does not keep. */
+export function clientOptionsOf({ client, input }: Header, options: ResumeOptions, file: string): FocaClientOptions {
+  const refuse = (message: string): never => {
+    throw new InputError(`${file}: ${message}`);
+  };
+  if (client.uses_token && options.token === undefined) refuse('this rollout used a token; give it again');
+  if (client.uses_cert && options.tlsCert === undefined)
+    refuse('this rollout used a client certificate; give it again');
+  if (inputDigest(options, input?.salt ?? '') !== input?.digest) {
+    refuse(
+      `the parameters and standard input must be the ones that this rollout began with${input ? '; give them again' : ': none'}`,
+    );
+  }
+  return {
+    port: client.port,
+    connectTimeout: options.connectTimeout ?? client.connect_timeout,
+    timeout: options.timeout ?? client.timeout ?? Infinity,
+    maxReply: client.max_reply,
+    legacy: client.legacy,
+    tls: client.tls,
+    tlsCa: options.tlsCa ?? client.tls_ca ?? undefined,
+    tlsCert: options.tlsCert,
+    tlsKey: options.tlsKey,
+    // A daemon shows a run only to the caller that started it, and a token would make this another caller.
+    token: client.uses_token ? options.token : undefined,
+  };
+}

@@ -1,0 +1,105 @@
+import * as z from 'zod/mini';
+import { Expression, MAX_HOSTS_FILE_BYTES } from '../hosts/expression.js';
+import type { Tag } from '../hosts/inventory.js';
+import { defineTags, tagsField } from '../hosts/inventory-file.js';
+import { InputError } from '../text/errors.js';
+import { printable, quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
+import { type KeyPath, YamlDocument } from '../yaml/document.js';
+import { type Field, list, named, optional, scalar, section, text } from '../yaml/fields.js';
+import { validate } from '../yaml/validate.js';
+import { describeShare, parseShare, type Share } from './amount.js';
+
+/** A tag as a policy names it. */
+export interface TagUse {
+  readonly name: string;
+  readonly where: string;
+}
+
+export interface ChainRule {
+  readonly name: string;
+  /** Only hosts with this tag are in the chain. */
+  readonly within: TagUse | undefined;
+  readonly steps: readonly Expression[];
+}
+
+export interface ConstraintRule {
+  /** It is for hosts with all of these, and apart for each value of those that have values. */
+  readonly tags: readonly TagUse[];
+  readonly max: Share;
+}
+
+export interface Policy {
+  readonly tags: ReadonlyMap<string, Tag>;
+  readonly chains: readonly ChainRule[];
+  readonly constraints: readonly ConstraintRule[];
+}
+
+type ConstraintTree = { [tag: string]: ConstraintTree | string };
+
+const limit = scalar(describeShare(1), (written) => parseShare(written, 1) && written, { type: ['integer', 'string'] });
+const constraintTree: Field<ConstraintTree> = z.lazy(() => named(z.union([limit, constraintTree])));
+
+export const policySchema = section({
+  tag: tagsField,
+  sequence: optional(
+    z.union([list(text), named(list(text))]),
+    'One list of steps, or a map of such lists; a step is a $tag or a host',
+  ),
+  constraint: optional(constraintTree, 'For each $tag, max_parallel: how many of its hosts may be down at once'),
+});
+
+function tagUse(document: YamlDocument, path: KeyPath): TagUse | undefined {
+  const key = String(path.at(-1));
+  return /^[$@]/.test(key) ? { name: key.slice(1), where: document.where(path, 'key') } : undefined;
+}
+
+function chainRule(document: YamlDocument, path: KeyPath, written: readonly string[]): ChainRule {
+  const steps = written.map((step, index) => new Expression(step, document.where([...path, index])));
+  const seen = new Set<string>();
+  for (const { text: step, where } of steps) {
+    const name = step.replaceAll('@', '$');
+    if (seen.has(name)) throw new InputError(`${where}: this is a cycle: ${quoted(step)} would come after itself`);
+    seen.add(name);
+  }
+  return { name: printable(String(path.at(-1))), within: tagUse(document, path), steps };
+}
+
+function constraintRules(
+  document: YamlDocument,
+  tree: ConstraintTree,
+  above: KeyPath,
+  tags: readonly TagUse[],
+): ConstraintRule[] {
+  const fail = (path: KeyPath, message: string): never => {
+    throw new InputError(`${document.where(path, 'key')}: ${message}`);
+  };
+  if (tags.length > 0 && Object.keys(tree).length === 0) fail(above, '"max_parallel" is missing');
+  return Object.entries(tree).flatMap(([key, inner]) => {
+    const path = [...above, key];
+    const tag = tagUse(document, path);
+    if (key === 'max_parallel') {
+      const max = typeof inner === 'string' ? parseShare(inner, 1) : undefined;
+      return max ? { tags, max } : fail(path, `"max_parallel" takes ${describeShare(1)}`);
+    }
+    if (!tag)
+      return fail(
+        path,
+        `unknown key ${quoted(key)}${didYouMean(key, ['max_parallel']) || '; a tag is written with "$" before it'}`,
+      );
+    if (typeof inner === 'string') return fail(path, `write this as ${printable(key)}: { max_parallel: ${inner} }`);
+    return constraintRules(document, inner, path, [...tags, tag]);
+  });
+}
+
+export function readPolicy(file: string): Policy {
+  const document = YamlDocument.read(file, MAX_HOSTS_FILE_BYTES);
+  const { tag, sequence = {}, constraint = {} } = validate(document, policySchema);
+  return {
+    tags: defineTags(document, tag),
+    chains: Array.isArray(sequence)
+      ? [chainRule(document, ['sequence'], sequence)]
+      : Object.entries(sequence).map(([key, steps]) => chainRule(document, ['sequence', key], steps)),
+    constraints: constraintRules(document, constraint, ['constraint'], []),
+  };
+}

@@ -1,0 +1,106 @@
+import { Asker } from '../client/asker.js';
+import { Interrupter } from '../client/interrupter.js';
+import { type Question, questionOf } from '../client/question.js';
+import { type Settings, settingsOf } from '../client/settings.js';
+import type { CallInput } from '../client/types.js';
+import type { Expression } from '../hosts/expression.js';
+import { openInventory, withTags } from '../hosts/inventory.js';
+import { Selector } from '../hosts/selector.js';
+import { InputError } from '../text/errors.js';
+import { Conductor, type Report } from './conductor.js';
+import type { Entry } from './journal/format.js';
+import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
+import { Journal, readJournal } from './journal/journal.js';
+import { makePlan } from './planning.js';
+import { type Policy, readPolicy } from './policy.js';
+import type { Plan } from './scheduler.js';
+import { tracksOf } from './track.js';
+import type { ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
+
+/** A rollout that has been checked whole. Nothing has been sent or written yet. */
+export interface Prepared {
+  readonly id: string;
+  readonly plan: Plan;
+  readonly ignored: readonly string[];
+  readonly settings: Settings;
+  readonly questions: readonly Question[];
+  readonly retry: ResumeOptions['retry'];
+  open(): Promise<{ journal: Journal | undefined; entries: readonly Entry[] }>;
+}
+
+/** Parameters and standard input are for the command alone. */
+function questionsOf({ steps }: Plan, input: CallInput, { legacy }: Settings): Question[] {
+  return steps.map(({ name, command }) => questionOf(command, name === 'command' ? input : {}, legacy));
+}
+
+/** A selector that knows the policy's tags beside the inventory's. */
+export async function selectorWithPolicy(
+  options: RolloutOptions,
+  port: number,
+  signal?: AbortSignal,
+): Promise<[Selector, Policy | undefined]> {
+  const policy = options.policy === undefined ? undefined : readPolicy(options.policy);
+  const inventory = withTags(await openInventory(options.inventory), policy?.tags ?? new Map());
+  return [new Selector(inventory, { port, maxHosts: options.maxHosts, signal }), policy];
+}
+
+export async function prepare(
+  include: readonly Expression[],
+  exclude: readonly Expression[],
+  command: readonly string[],
+  options: RolloutOptions,
+  signal?: AbortSignal,
+): Promise<Prepared> {
+  const settings = settingsOf(options);
+  const [selector, policy] = await selectorWithPolicy(options, settings.port, signal);
+  const { hosts, ignored } = await selector.select(include, exclude);
+  const plan = await makePlan(hosts, command, options, policy, selector);
+  const header = headerOf(plan, settings, options);
+  const { journal: file } = options;
+  return {
+    id: header.id,
+    plan,
+    ignored,
+    settings,
+    questions: questionsOf(plan, options, settings),
+    retry: [],
+    open: async () => ({ journal: file === undefined ? undefined : await Journal.create(file, header), entries: [] }),
+  };
+}
+
+export function prepareResume(file: string, options: ResumeOptions): Prepared {
+  if (options.retry?.some((kind) => kind !== 'failed' && kind !== 'unconfirmed')) {
+    throw new InputError('retry takes "failed" and "unconfirmed"');
+  }
+  const { header } = readJournal(file);
+  const plan = planOf(header, options);
+  const settings = settingsOf(clientOptionsOf(header, options, file));
+  return {
+    id: header.id,
+    plan,
+    ignored: [],
+    settings,
+    questions: questionsOf(plan, options, settings),
+    retry: options.retry,
+    open: () => Journal.reopen(file, header.id),
+  };
+}
+
+/** Resolves with why hosts were left unfinished, if any were. */
+export async function perform(
+  prepared: Prepared,
+  callbacks: RolloutCallbacks,
+  report: Report,
+): Promise<string | undefined> {
+  const { id, plan, settings, questions, retry } = prepared;
+  const { journal, entries } = await prepared.open();
+  const asker = new Asker(settings, new Interrupter(callbacks.signal));
+  try {
+    return await new Conductor({ id, plan, questions, asker, journal, callbacks }, tracksOf(plan, entries), report).run(
+      retry,
+    );
+  } finally {
+    asker.interrupter.interrupt();
+    await journal?.close();
+  }
+}

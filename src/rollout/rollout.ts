@@ -1,0 +1,56 @@
+import { wordsOf } from '../client/question.js';
+import { notify } from '../client/result.js';
+import { SharedText } from '../client/shared-text.js';
+import type { HostResult } from '../client/types.js';
+import { expressionsOf } from '../hosts/selector.js';
+import { describePlan } from './planning.js';
+import { type Prepared, perform, prepare, prepareResume } from './prepared.js';
+import type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, RolloutReport } from './types.js';
+
+/**
+ * One command rolled through a fleet, in order and within limits.
+ *
+ * ```ts
+ * const rollout = await Rollout.prepare('web[01-20]', 'restart', { window: '25%', check: 'healthy' });
+ * const { ok, results, stopped } = await rollout.run();
+ * ```
+ */
+export class Rollout {
+  readonly #prepared: Prepared;
+  #begun = false;
+
+  private constructor(prepared: Prepared) {
+    this.#prepared = prepared;
+  }
+
+  /** Checks everything and sends nothing. */
+  static async prepare(
+    hosts: string | readonly string[],
+    command: string | readonly string[],
+    options: RolloutOptions = {},
+  ): Promise<Rollout> {
+    return new Rollout(await prepare(expressionsOf(hosts, 'hosts'), [], wordsOf(command), options));
+  }
+
+  /** The rollout of a journal, ready to go on where it stopped. */
+  static async resume(journal: string, options: ResumeOptions = {}): Promise<Rollout> {
+    return new Rollout(prepareResume(journal, options));
+  }
+
+  plan(): RolloutPlan {
+    return structuredClone(describePlan(this.#prepared.plan));
+  }
+
+  /** Can be called once. To go on afterwards, resume the journal. */
+  async run(callbacks: RolloutCallbacks = {}): Promise<RolloutReport> {
+    if (this.#begun) throw new Error('This rollout has already run');
+    this.#begun = true;
+    const results: HostResult[] = [];
+    const texts = new SharedText();
+    const stopped = await perform(this.#prepared, callbacks, (result, index) => {
+      results[index] = texts.share(result);
+      return notify(result, callbacks);
+    });
+    return { ok: results.every(({ ok }) => ok), results, stopped };
+  }
+}

@@ -1,0 +1,68 @@
+import { hostResult } from '../client/result.js';
+import type { HostResult, StepName } from '../client/types.js';
+import type { Entry } from './journal/format.js';
+import type { Plan, Standing } from './scheduler.js';
+import type { ResumeOptions } from './types.js';
+
+/** How far one host has come. */
+export interface Track {
+  /** Requests so far, over all steps. It makes each key new. */
+  attempts: number;
+  /** The latest request, and its result once that is known. */
+  last?: { readonly step: StepName; readonly key: string; result?: HostResult };
+  /** The result of the command itself, once it has succeeded. */
+  main?: HostResult;
+  ended: boolean;
+}
+
+export function noteResult(track: Track, result: HostResult): void {
+  if (track.last) track.last.result = result;
+  if (result.step === 'command' && result.ok) track.main = result;
+}
+
+/** By host index, in the order in which the hosts first started. */
+export function tracksOf(plan: Plan, entries: readonly Entry[]): Map<number, Track> {
+  const indexes = new Map(plan.hosts.map((host, index) => [host, index]));
+  const tracks = new Map<number, Track>();
+  for (const entry of entries) {
+    const index = indexes.get(entry.host) ?? -1;
+    const track = tracks.get(index) ?? { attempts: 0, ended: false };
+    tracks.set(index, track);
+    track.ended = entry.type === 'end';
+    if (entry.type === 'send') {
+      track.attempts++;
+      track.last = { step: entry.step, key: entry.key };
+    } else if (entry.type === 'result') {
+      const { host, step, outcome, exit_code: exitCode, signal, message } = entry;
+      noteResult(
+        track,
+        hostResult(host, commandOf(plan, step), outcome, { step, exitCode, signal, message, fromJournal: true }),
+      );
+    }
+  }
+  return tracks;
+}
+
+export function commandOf(plan: Plan, step: StepName): string {
+  return plan.steps.find(({ name }) => name === step)?.command[0] ?? '';
+}
+
+/** A request may have run, and only the daemon can say. A check needs no asking: it is simply repeated. */
+export function isInDoubt({ last }: Track): boolean {
+  return last !== undefined && last.step !== 'check' && (last.result?.outcome ?? 'unconfirmed') === 'unconfirmed';
+}
+
+/** The index of the step to go on with: the one after a success, else the same one. */
+export function nextStep(plan: Plan, { last }: Track): number {
+  return last ? plan.steps.findIndex(({ name }) => name === last.step) + (last.result?.ok ? 1 : 0) : 0;
+}
+
+/** A step that was sent is sent again only when it is a check, or `retry` says so. */
+export function standingOf(plan: Plan, track: Track, retry: ResumeOptions['retry'] = []): Standing {
+  const { last, ended } = track;
+  const unsent = last?.result?.outcome === 'not_run';
+  if (last?.result?.ok) return ended && nextStep(plan, track) === plan.steps.length ? 'ok' : 'underway';
+  if (unsent && nextStep(plan, track) === 0) return 'again';
+  if (unsent || (last?.step === 'check' && !ended)) return 'underway';
+  return retry.includes(isInDoubt(track) ? 'unconfirmed' : 'failed') ? 'again' : 'failed';
+}

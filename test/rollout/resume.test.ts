@@ -1,0 +1,174 @@
+import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Rollout } from '../../src/index.js';
+import { parseJournal } from '../../src/rollout/journal/format.js';
+import { planOf } from '../../src/rollout/journal/header.js';
+import { Scheduler } from '../../src/rollout/scheduler.js';
+import { standingOf, tracksOf } from '../../src/rollout/track.js';
+import { InputError } from '../../src/text/errors.js';
+import { listening, startDaemon } from '../support/daemon.js';
+import { jsonLines, startFleet } from '../support/fleet.js';
+import { GATED, linesOf } from '../support/processes.js';
+import { focaMulti, focaPath, launch, multiPath, root, until } from '../support/programs.js';
+import { scratch, writeFiles } from '../support/scratch.js';
+
+const start = (cwd, ...args) => launch(process.execPath, [multiPath, '--journal', 'j', ...args], { cwd });
+const resume = (cwd, ...args) => focaMulti(['--resume', 'j', '--json', ...args], { cwd });
+const outcomesOf = ({ stdout }, hosts) =>
+  hosts.map(({ host }) => jsonLines(stdout).find((line) => line.host === host).outcome);
+const runsOf = (fleet) => fleet.map(({ dir }) => linesOf(dir, 'runs').length);
+const gatedFleet = (count) => startFleet(count, () => ({ commands: { x: { cmd: GATED } } }));
+const openAll = (fleet) => fleet.map(({ dir }) => writeFiles(dir, { go: '' }));
+
+test('after kill -9 at any point, no step has run twice on any host', { timeout: 120_000 }, async () => {
+  const fleet = await startFleet(3, () => ({
+    commands: { note: { cmd: 'echo {%foca_args%} >> runs; sleep 0.03' }, up: { cmd: 'true' } },
+  }));
+  for (const lines of [1, 2, 3, 5, 8, 11, 14, 17, 21, 26]) {
+    const cwd = scratch();
+    const steps = ['--before', `note ${lines} before`, '--check', 'up', '--after', `note ${lines} after`];
+    const client = start(
+      cwd,
+      '-w',
+      fleet.hosts,
+      '--window',
+      '2',
+      '--max-failures',
+      '100%',
+      ...steps,
+      'note',
+      String(lines),
+      'command',
+    );
+    await until(() => linesOf(cwd, 'j').length >= lines);
+    client.child.kill('SIGKILL');
+    await client.ended;
+    const results = jsonLines((await resume(cwd)).stdout);
+    expect(results).toHaveLength(3);
+    for (const { host, dir } of fleet) {
+      const { outcome, step, message } = results.find((line) => line.host === host);
+      const ran = linesOf(dir, 'runs').flatMap((line) => (line.startsWith(`${lines} `) ? line.split(' ')[1] : []));
+      const all = ['before', 'command', 'after'];
+      expect(ran).toEqual(outcome === 'ok' ? all : all.slice(0, all.indexOf(step)));
+      if (outcome !== 'ok')
+        expect([outcome, message]).toEqual(['unconfirmed', expect.stringContaining('never arrived')]);
+    }
+  }
+});
+
+test("after a daemon's restart its host is unconfirmed, and runs again only when told to", async () => {
+  const fleet = await gatedFleet(2);
+  const cwd = scratch();
+  const client = start(cwd, '-w', fleet.hosts, '--window', '1', 'x');
+  await until(() => runsOf(fleet)[0] === 1);
+  client.child.kill('SIGKILL');
+  openAll(fleet);
+  fleet[0].child.kill('SIGTERM');
+  await fleet[0].ended;
+  await listening(launch(process.execPath, [focaPath, '--port', String(fleet[0].port)], { cwd: fleet[0].dir }));
+  for (const args of [[], [], ['--retry', 'failed']])
+    expect(outcomesOf(await resume(cwd, ...args), fleet)).toEqual(['unconfirmed', 'not_run']);
+  expect(outcomesOf(await resume(cwd, '--max-failures', '1'), fleet)).toEqual(['unconfirmed', 'ok']);
+  expect(runsOf(fleet)).toEqual([1, 1]);
+  expect((await resume(cwd, '--retry', 'unconfirmed')).code).toBe(0);
+  expect((await resume(cwd, '--retry', 'unconfirmed,failed')).code).toBe(0);
+  expect(runsOf(fleet)).toEqual([2, 1]);
+});
+
+test('the first Ctrl-C waits for running hosts, and a journal has one user at a time', async () => {
+  const fleet = await gatedFleet(2);
+  const cwd = scratch();
+  const client = start(cwd, '-w', fleet.hosts, '--window', '1', '--json', 'x');
+  await until(() => runsOf(fleet)[0] === 1);
+  expect(await resume(cwd)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('another run is using this journal'),
+  });
+  client.child.kill('SIGINT');
+  await until(() => client.seen.stderr.includes('foca-multi --resume j'));
+  openAll(fleet);
+  const ended = await client.ended;
+  expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'ok', 'not_run']);
+  const before = readFileSync(join(cwd, 'j'), 'utf8');
+  expect(await start(cwd, '-w', fleet.hosts, 'x').ended).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('never overwritten'),
+  });
+  expect(readFileSync(join(cwd, 'j'), 'utf8')).toBe(before);
+  expect([(await resume(cwd)).code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
+});
+
+test('the second Ctrl-C leaves at once, and a resume finds the result past a torn line', async () => {
+  const fleet = await gatedFleet(2);
+  const cwd = scratch();
+  const client = start(cwd, '-w', fleet.hosts, '--window', '1', '--json', 'x');
+  await until(() => runsOf(fleet)[0] === 1);
+  client.child.kill('SIGINT');
+  await until(() => client.seen.stderr.includes('starting no more'));
+  client.child.kill('SIGINT');
+  const ended = await client.ended;
+  expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'unconfirmed', 'not_run']);
+  expect(ended.stderr).toContain('to go on: foca-multi --resume j');
+  appendFileSync(join(cwd, 'j'), '{"type":"res');
+  openAll(fleet);
+  expect(jsonLines((await resume(cwd)).stdout)).toMatchObject([{ stdout: 'done\n' }, { stdout: 'done\n' }]);
+  expect([(await resume(cwd)).code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
+});
+
+test('a retry goes on from the failed step, with the same input, none of which is stored', async () => {
+  const x = { cmd: 'echo run >> runs; cat; echo $KEY', stdin: true, params: { key: { secret: true, env: 'KEY' } } };
+  const daemon = await startDaemon({ commands: { x, last: { cmd: 'test -e go' } } });
+  const journal = join(scratch(), 'j');
+  const input = { params: { key: 'hunter2' }, stdin: 'confidential', token: 'tok3n' };
+  expect((await (await Rollout.prepare(daemon.host, 'x', { ...input, journal, after: 'last' })).run()).ok).toBe(false);
+  expect(readFileSync(journal, 'utf8')).not.toMatch(/hunter2|confidential|tok3n/);
+  expect(statSync(journal).mode & 0o777).toBe(0o600);
+  for (const change of [{ params: { key: 'other' } }, { stdin: undefined }, { token: undefined }]) {
+    await expect(Rollout.resume(journal, { ...input, ...change })).rejects.toThrow(/again/);
+  }
+  writeFiles(daemon.dir, { go: '' });
+  expect((await (await Rollout.resume(journal, input)).run()).results).toMatchObject([
+    { outcome: 'failed', step: 'after', fromJournal: true },
+  ]);
+  expect((await (await Rollout.resume(journal, { ...input, retry: ['failed'] })).run()).ok).toBe(true);
+  expect(runsOf([daemon])).toEqual([1]);
+});
+
+const STORED = readFileSync(`${root}test/rollout/journal-format-1.jsonl`);
+
+function standings(bytes) {
+  const { header, entries } = parseJournal(bytes, 'j');
+  const plan = planOf(header, {});
+  const past = new Map([...tracksOf(plan, entries)].map(([host, track]) => [host, standingOf(plan, track)]));
+  new Scheduler(plan, past).next();
+  return Object.fromEntries([...past].map(([host, standing]) => [plan.hosts[host], standing]));
+}
+
+test('a journal of format 1 opens whole, and a newer or damaged one is refused', async () => {
+  expect(standings(STORED)).toEqual({ web1: 'ok', web2: 'failed', web3: 'underway' });
+  const file = join(scratch(), 'j');
+  writeFileSync(file, String(STORED).replace('"foca_journal":1', '"foca_journal":2'));
+  await expect(Rollout.resume(file)).rejects.toThrow(/needs a newer foca-multi/);
+  writeFileSync(file, String(STORED).replace('{"type":"send"', '{"type":"se'));
+  await expect(Rollout.resume(file)).rejects.toThrow(/j:2: this line is damaged/);
+});
+
+test('a journal cut anywhere after its first line opens, and a mangled one opens or is refused clearly', () => {
+  for (let end = STORED.indexOf(10); end <= STORED.length; end++)
+    expect(Object.keys(standings(STORED.subarray(0, end))).length).toBeLessThan(4);
+  const edit = fc.tuple(
+    fc.nat(STORED.length),
+    fc.nat(40),
+    fc.constantFrom('', '\n', '9', '-1', '"', '[]', 'null', '\0'),
+  );
+  const property = fc.property(edit, ([at, length, text]) => {
+    try {
+      standings(Buffer.concat([STORED.subarray(0, at), Buffer.from(text), STORED.subarray(at + length)]));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+    }
+  });
+  fc.assert(property, { seed: 51, numRuns: 2000 });
+});

@@ -1,0 +1,91 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Scheduler } from '../../src/rollout/scheduler.js';
+
+const scenario = fc.integer({ min: 1, max: 24 }).chain((count) => {
+  const all = [...Array(count).keys()];
+  const each = (arbitrary) => fc.array(arbitrary, { minLength: count, maxLength: count });
+  // Chains agree on one ranking of the hosts, so that they have no cycle.
+  const chain = fc.tuple(fc.subarray(all), fc.integer({ min: 1, max: 4 }));
+  return fc
+    .record({
+      ranks: each(fc.nat(7)),
+      chains: fc.array(chain, { maxLength: 3 }),
+      limits: fc.array(fc.record({ hosts: fc.subarray(all), max: fc.integer({ min: 1, max: 3 }) }), { maxLength: 5 }),
+      window: fc.integer({ min: 1, max: count + 1 }),
+      canary: fc.nat(3),
+      maxFailures: fc.nat(count),
+      durations: each(fc.integer({ min: 1, max: 9 })),
+      fails: each(fc.nat(7).map((roll) => roll === 0)),
+      crashAt: fc.nat(2 * count),
+    })
+    .map(({ ranks, chains, durations, fails, crashAt, ...rest }) => ({
+      durations,
+      fails,
+      crashAt,
+      plan: {
+        ...rest,
+        hosts: all.map(String),
+        chains: chains.map(([hosts, width]) => ({
+          steps: [...Array(8).keys()].map((step) => ({
+            hosts: hosts.filter((host) => Math.floor(ranks[host] / width) === step),
+          })),
+        })),
+      },
+    }));
+});
+
+/** The rules, written as plainly as they can be. `states` has the started hosts, in the order they started. */
+function mayStart(plan, states, host) {
+  const hostsIn = (state) => [...states.keys()].filter((each) => states.get(each) === state);
+  const ended = (each) => states.has(each) && states.get(each) !== 'underway';
+  const canaries = [...states.keys()].slice(0, plan.canary);
+  return (
+    !states.has(host) &&
+    hostsIn('underway').length < plan.window &&
+    hostsIn('failed').length <= plan.maxFailures &&
+    canaries.every(
+      (each) => states.get(each) === 'ok' || (states.get(each) === 'underway' && states.size < plan.canary),
+    ) &&
+    plan.limits.every(
+      ({ hosts, max }) =>
+        !hosts.includes(host) || hosts.filter((each) => states.has(each) && states.get(each) !== 'ok').length < max,
+    ) &&
+    plan.chains.every(({ steps }) => {
+      const at = steps.findIndex(({ hosts }) => hosts.includes(host));
+      return steps.slice(0, Math.max(at, 0)).every(({ hosts }) => hosts.every(ended));
+    })
+  );
+}
+
+test('limits and order hold, no host starts twice, no place stays idle, and every run ends, across a resume too', () => {
+  const property = fc.property(scenario, ({ plan, durations, fails, crashAt }) => {
+    let scheduler = new Scheduler(plan);
+    const states = new Map();
+    const endsAt = new Map();
+    for (let now = 0, events = 0; ; events++) {
+      if (events === crashAt) {
+        scheduler = new Scheduler(plan, states);
+        for (const host of endsAt.keys()) expect(scheduler.next()).toBe(host);
+      }
+      for (let host = scheduler.next(); host !== undefined; host = scheduler.next()) {
+        expect(mayStart(plan, states, host)).toBe(true);
+        states.set(host, 'underway');
+        endsAt.set(host, now + durations[host]);
+      }
+      expect([...plan.hosts.keys()].filter((host) => mayStart(plan, states, host))).toEqual([]);
+      if (endsAt.size === 0) break;
+      const [[host, at]] = [...endsAt].sort((a, b) => a[1] - b[1]);
+      now = at;
+      endsAt.delete(host);
+      states.set(host, fails[host] ? 'failed' : 'ok');
+      scheduler.finish(host, !fails[host]);
+    }
+    if (states.size === plan.hosts.length) return;
+    const obstacles = scheduler.obstacles();
+    expect(obstacles).not.toEqual([]);
+    for (const { failed } of obstacles)
+      expect(failed.length > 0 && failed.every((host) => states.get(host) === 'failed')).toBe(true);
+  });
+  fc.assert(property, { seed: 50, numRuns: 1000 });
+});
