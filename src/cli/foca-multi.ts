@@ -1,1 +1,58 @@
 #!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { UNKNOWN } from '../report/nagios.js';
+import { Terminal } from '../report/terminal.js';
+import { errorCode, InputError, reasonOf } from '../text/errors.js';
+import { printable } from '../text/printable.js';
+import { printError, USAGE_ERROR } from './flags.js';
+import { askAll, type Job, printHosts } from './multi/ask.js';
+import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
+import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
+import { Interruptions } from './multi/interruptions.js';
+
+const interruptions = new Interruptions();
+const terminal = new Terminal(() => interruptions.stop());
+const program = defineProgram();
+
+function checkUsage(flags: Flags, words: readonly string[]): void {
+  const resumes = flags.resume !== undefined;
+  if (resumes && words.length > 0) throw new InputError('--resume takes no command; the journal has it');
+  if (!resumes && words.length === 0 && !flags.list && !flags.fold)
+    throw new InputError('no command is given; see --help');
+  if (!resumes && flags.retry) throw new InputError('--retry goes with --resume');
+  if (flags.check === undefined && flags.checkTimeout !== undefined)
+    throw new InputError('--check-timeout goes with --check');
+  refuseSharedStdin(flags);
+}
+
+async function main(): Promise<number> {
+  const flags = program.parse().opts<Flags>();
+  const words = program.args;
+  checkUsage(flags, words);
+  const [include, exclude] = flags.resume === undefined ? await hostExpressions(flags) : [[], []];
+  const job: Job = { flags, options: await optionsOf(flags), words, include, exclude, terminal, interruptions };
+  interruptions.watch();
+  if (flags.list || flags.fold) return printHosts(job);
+  return ROLLOUT_FLAGS.some((name) => flags[name] !== undefined)
+    ? (await import('./multi/roll.js')).roll(job)
+    : askAll(job);
+}
+
+/** To Nagios, 2 would mean that the service is critical. */
+function failure(error: unknown): number {
+  if (error instanceof CommanderError && error.exitCode === 0) return 0;
+  if (error === interruptions.signal.reason) return 1;
+  if (!(error instanceof CommanderError)) printError('foca-multi', error);
+  const usage = error instanceof InputError || error instanceof CommanderError;
+  if (!(program.opts<Flags>().nagios ?? (error instanceof CommanderError && process.argv.includes('--nagios'))))
+    return usage ? USAGE_ERROR : 1;
+  terminal.writeLine('stdout', `UNKNOWN: ${printable(reasonOf(error).split('\n', 1)[0] ?? '').replaceAll('|', '/')}`);
+  return UNKNOWN;
+}
+
+const code = await main().catch(failure);
+await terminal.close();
+const { broken } = terminal;
+if (broken && errorCode(broken) !== 'EPIPE')
+  printError('foca-multi', new InputError(`cannot write the output: ${reasonOf(broken)}`));
+process.exit(interruptions.exitCode ?? (code || (broken ? 1 : 0)));

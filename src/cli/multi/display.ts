@@ -1,0 +1,76 @@
+import type { Settings } from '../../client/settings.js';
+import type { HostResult, OnOutput } from '../../client/types.js';
+import { foldHosts } from '../../hosts/fold.js';
+import { type Host, withoutPort } from '../../hosts/host.js';
+import { FileReporter } from '../../report/files.js';
+import { GroupReporter, showEach } from '../../report/groups.js';
+import { JsonReporter } from '../../report/json.js';
+import { LineReporter } from '../../report/lines.js';
+import { NagiosReporter } from '../../report/nagios.js';
+import type { Reporter } from '../../report/reporter.js';
+import { Summary } from '../../report/summary.js';
+import type { Terminal } from '../../report/terminal.js';
+import type { Flags } from './flags.js';
+
+const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|\[::1\])$/i;
+
+async function reporterFor(flags: Flags, terminal: Terminal): Promise<Reporter> {
+  if (flags.nagios) return new NagiosReporter(terminal);
+  if (flags.diff) return new GroupReporter(terminal, (await import('../../report/differences.js')).showDifferences);
+  if (flags.gather) return new GroupReporter(terminal, showEach);
+  const live = flags.stream ?? false;
+  const shown = flags.json ? new JsonReporter(terminal, live) : new LineReporter(terminal, flags.label, live);
+  return flags.outdir === undefined ? shown : new FileReporter(terminal, flags.outdir, shown);
+}
+
+/** What the user sees of one run, plain or rollout, from its warnings to its exit code. */
+export class Display {
+  readonly summary: Summary;
+  readonly onOutput: OnOutput | undefined;
+
+  static async open(
+    flags: Flags,
+    terminal: Terminal,
+    hosts: readonly Host[],
+    { token, tls }: Settings,
+  ): Promise<Display> {
+    const exposed = token !== undefined && !tls ? hosts.filter((host) => !LOOPBACK.test(withoutPort(host))) : [];
+    if (exposed.length > 0)
+      terminal.note(`warning: the token will cross the network in clear to ${foldHosts(exposed)}; use --tls`, 'yellow');
+    return new Display(terminal, await reporterFor(flags, terminal), hosts.length);
+  }
+
+  private constructor(
+    readonly terminal: Terminal,
+    readonly reporter: Reporter,
+    total: number,
+  ) {
+    this.summary = new Summary(total);
+    const { output } = reporter;
+    this.onOutput =
+      output &&
+      ((host, stream, bytes) => {
+        output(host, stream, Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+        return terminal.backlog;
+      });
+  }
+
+  readonly report = (result: HostResult): Promise<void> | undefined => {
+    this.summary.add(result);
+    this.reporter.result(result);
+    return this.terminal.backlog;
+  };
+
+  showProgress(detail: () => string = () => ''): void {
+    this.terminal.showProgress((columns) => this.summary.progress(columns, detail()));
+  }
+
+  /** Returns the exit code. */
+  end(ignored: readonly Host[]): number {
+    const { reporter, summary, terminal } = this;
+    reporter.end?.();
+    if (reporter instanceof NagiosReporter) return reporter.exitCode;
+    summary.show(terminal, ignored);
+    return summary.notOk.length > 0 || (reporter instanceof FileReporter && reporter.failed) ? 1 : 0;
+  }
+}

@@ -1,0 +1,189 @@
+import { Command, Option } from 'commander';
+import {
+  DEFAULT_ANSWER_SECONDS,
+  DEFAULT_CONNECT_SECONDS,
+  DEFAULT_FANOUT,
+  LARGEST_REPLY,
+} from '../../client/settings.js';
+import { VERSION } from '../../protocol/version.js';
+import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { describeShare, parseShare } from '../../rollout/amount.js';
+import { parseDuration, parseSize } from '../../text/units.js';
+import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
+
+export interface Flags {
+  hosts?: string[];
+  exclude?: string[];
+  group?: string[];
+  all?: boolean;
+  hostsFile?: string[];
+  inventory?: string;
+  port?: number;
+  list?: boolean;
+  fold?: boolean;
+  param?: string[];
+  stdin?: string;
+  tokenFile?: string;
+  tls?: boolean;
+  tlsCa?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  legacy?: boolean;
+  fanout?: number;
+  connectTimeout?: number;
+  timeout?: number;
+  maxReply?: number;
+  gather?: boolean;
+  diff?: boolean;
+  json?: boolean;
+  stream?: boolean;
+  outdir?: string;
+  label: boolean;
+  nagios?: boolean;
+  window?: string;
+  canary?: number;
+  policy?: string;
+  maxFailures?: string;
+  before?: string;
+  check?: string;
+  checkTimeout?: number;
+  after?: string;
+  pause?: number;
+  plan?: boolean;
+  journal?: string;
+  resume?: string;
+  retry?: ('failed' | 'unconfirmed')[];
+}
+
+/** Any of these makes a run a rollout. */
+export const ROLLOUT_FLAGS = [
+  'window',
+  'canary',
+  'policy',
+  'maxFailures',
+  'before',
+  'check',
+  'after',
+  'pause',
+  'plan',
+  'journal',
+  'resume',
+] as const;
+
+/** What a journal has settled. */
+const IN_THE_JOURNAL =
+  'hosts exclude group all hostsFile port list fold legacy fanout maxReply canary policy before check checkTimeout after pause journal';
+
+const EXAMPLES = `
+Examples:
+  foca-multi -w 'web[01-20],db1' uptime
+  foca-multi -w '127.0.0.1:[7001-7005]' -b df -h /
+  foca-multi -g colo.east -x web07 --json -p unit=nginx service_status
+  foca-multi -g web --stream -p file=syslog log_follow
+  foca-multi -g web --canary 1 --window 25% --check healthy --journal r.jsonl restart
+  foca-multi --resume r.jsonl
+
+Options end at COMMAND. The exit code is 0 when every host is ok or skipped, 1 when
+one is not, 2 for wrong usage and 130 after Ctrl-C.`;
+
+const share = (least: 0 | 1): ((text: string) => string) =>
+  flagValue(describeShare(least), (text) => parseShare(text, least) && text);
+
+const secondsOrZero = flagValue('seconds, or a time such as 500ms or 5m', (text) => {
+  const ms = parseDuration(text);
+  return ms === undefined ? undefined : ms / 1000;
+});
+
+const replySize = flagValue('a size up to 500M', (text) => {
+  const bytes = parseSize(text);
+  return bytes && bytes <= LARGEST_REPLY ? bytes : undefined;
+});
+
+const retryKinds = flagValue('failed, unconfirmed, or both with a comma', (text) =>
+  text.split(',').every((kind) => kind === 'failed' || kind === 'unconfirmed') ? text.split(',') : undefined,
+);
+
+export function defineProgram(): Command {
+  return new Command('foca-multi')
+    .description('Run a listed command on many Foca hosts.')
+    .usage('[OPTIONS] COMMAND [ARG...]')
+    .version(VERSION)
+    .argument('[words...]')
+    .passThroughOptions()
+    .exitOverride()
+    .optionsGroup('Hosts:')
+    .option('-w, --hosts <expr>', 'hosts such as web[01-20],db1; - reads a list from stdin', collect)
+    .option('-x, --exclude <expr>', 'leave these hosts out', collect)
+    .option('-g, --group <tag>', 'the hosts of an inventory tag', collect)
+    .option('-a, --all', 'every host in the inventory')
+    .option('--hosts-file <file>', 'a list of hosts or expressions', collect)
+    .option('-i, --inventory <file>', 'default: $FOCA_INVENTORY, else ~/.config/foca/inventory.yaml')
+    .option('--port <port>', `for hosts without one (default: ${DEFAULT_PORT})`, wholeNumber(1, 65535))
+    .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts('fold'))
+    .option('--fold', 'only print the hosts, as one expression')
+    .optionsGroup('Request:')
+    .option('-p, --param <name=value>', 'a named parameter', collect)
+    .option('--stdin <file>', "send this file as the command's input; - is stdin")
+    .option('--token-file <file>', 'a Bearer token (default: $FOCA_TOKEN)')
+    .option('--tls', 'use HTTPS; the next three imply it')
+    .option('--tls-ca <file>', "trust this authority in place of the system's")
+    .option('--tls-cert <file>', 'a client certificate')
+    .option('--tls-key <file>', 'its key')
+    .addOption(new Option('--legacy', 'speak to Perl Foca servers').conflicts(['stream', 'nagios']))
+    .optionsGroup('Pace:')
+    .option('-f, --fanout <n>', `hosts asked at once (default: ${DEFAULT_FANOUT})`, wholeNumber(1, 1_000_000))
+    .option('-t, --connect-timeout <time>', `for each host to connect (default: ${DEFAULT_CONNECT_SECONDS})`, seconds)
+    .option(
+      '-u, --timeout <time>',
+      `for each host to answer (default: ${DEFAULT_ANSWER_SECONDS}; none with --stream or 0)`,
+      (text) => secondsOrZero(text) || Infinity,
+    )
+    .option('--max-reply <size>', 'the largest reply taken from one host (default: 64M)', replySize)
+    .optionsGroup('Output:')
+    .addOption(
+      new Option('-b, --gather', 'print each distinct answer once, under its hosts').conflicts([
+        'json',
+        'stream',
+        'outdir',
+        'nagios',
+      ]),
+    )
+    .addOption(
+      new Option('--diff', 'show how each group differs from the largest').conflicts([
+        'json',
+        'stream',
+        'outdir',
+        'nagios',
+      ]),
+    )
+    .option('--json', 'one JSON line for each host')
+    .option('--stream', 'print output as it is written')
+    .option('--outdir <dir>', 'write HOST.stdout and HOST.stderr there')
+    .option('-N, --no-label', 'leave "host:" off each line')
+    .addOption(
+      new Option('--nagios', 'act as a Nagios plugin, with the worst result').conflicts([
+        'json',
+        'stream',
+        'outdir',
+        ...ROLLOUT_FLAGS,
+      ]),
+    )
+    .optionsGroup('Rollout:')
+    .option('--window <n|n%>', 'hosts under way at once', share(1))
+    .option('--canary <n>', 'this many go first, and must all succeed', wholeNumber(1, 1_000_000))
+    .option('--policy <file>', 'sequences and constraints by tag')
+    .option('--max-failures <n|n%>', 'past this many, no more start (default: 0)', share(0))
+    .option('--before <cmd>', 'a listed command to run first on each host')
+    .option('--check <cmd>', 'one to repeat after the command until it is ok')
+    .option('--check-timeout <time>', 'how long to repeat it (default: 60)', seconds)
+    .option('--after <cmd>', 'one to run last')
+    .option('--pause <time>', 'how long a host then keeps its place', secondsOrZero)
+    .option('--plan', 'print the schedule and send nothing')
+    .option('--journal <file>', 'record the run in this new file')
+    .addOption(new Option('--resume <file>', 'go on with the run in a journal').conflicts(IN_THE_JOURNAL.split(' ')))
+    .option('--retry <failed|unconfirmed>', 'with --resume, run such hosts again', (text, earlier: string[] = []) => [
+      ...earlier,
+      ...retryKinds(text),
+    ])
+    .addHelpText('after', EXAMPLES);
+}

@@ -1,0 +1,79 @@
+import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { wasAnswered } from '../client/result.js';
+import type { HostResult } from '../client/types.js';
+import { foldHosts } from '../hosts/fold.js';
+import type { StreamName } from '../protocol/wire.js';
+import { InputError, reasonOf } from '../text/errors.js';
+import type { Reporter } from './reporter.js';
+import type { Terminal } from './terminal.js';
+
+const { O_WRONLY, O_CREAT, O_TRUNC, O_NOFOLLOW, O_NONBLOCK } = constants;
+const STREAMS = ['stdout', 'stderr'] as const;
+
+/** Writes HOST.stdout and HOST.stderr as the bytes come, and passes results on for another reporter to show. */
+export class FileReporter implements Reporter {
+  /** A file could not be written. */
+  failed = false;
+  readonly #open = new Map<string, Partial<Record<StreamName, number>>>();
+  readonly #stale: string[] = [];
+
+  constructor(
+    readonly terminal: Terminal,
+    readonly folder: string,
+    readonly next: Reporter,
+  ) {
+    try {
+      mkdirSync(folder, { recursive: true });
+      accessSync(folder, constants.W_OK);
+    } catch (error) {
+      throw new InputError(`${folder}: cannot write to this folder: ${reasonOf(error)}`);
+    }
+  }
+
+  /** Throws when the bytes cannot be written, which ends that host's stream. */
+  readonly output = (host: string, stream: StreamName, bytes: Buffer): void => {
+    try {
+      writeFileSync(this.#files(host)[stream] ?? -1, bytes);
+    } catch (error) {
+      this.failed = true;
+      throw new Error(`its output cannot be written: ${reasonOf(error)}`);
+    }
+    this.next.output?.(host, stream, bytes);
+  };
+
+  result(result: HostResult): void {
+    const { host } = result;
+    // A later step's result says nothing of the command's files.
+    const ownFiles = !result.fromJournal && (result.step ?? 'command') === 'command';
+    try {
+      if (ownFiles && wasAnswered(result)) this.#files(host);
+      else if (ownFiles && !this.#open.has(host) && existsSync(this.#path(host, 'stdout'))) this.#stale.push(host);
+    } catch (error) {
+      this.failed = true;
+      this.terminal.note(`${host}: its output cannot be written: ${reasonOf(error)}`, 'red');
+    }
+    for (const fd of Object.values(this.#open.get(host) ?? {})) closeSync(fd);
+    this.#open.delete(host);
+    this.next.result(result);
+  }
+
+  end(): void {
+    if (this.#stale.length > 0)
+      this.terminal.note(`these hosts' files are from an earlier run: ${foldHosts(this.#stale)}`, 'yellow');
+  }
+
+  /** A host has no slash in it, so this is always directly in the folder. */
+  #path(host: string, stream: StreamName): string {
+    return join(this.folder, `${host}.${stream}`);
+  }
+
+  #files(host: string): Partial<Record<StreamName, number>> {
+    const files = this.#open.get(host) ?? {};
+    this.#open.set(host, files);
+    // A link left in the folder must not lead the output elsewhere.
+    for (const stream of STREAMS)
+      files[stream] ??= openSync(this.#path(host, stream), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK);
+    return files;
+  }
+}

@@ -1,0 +1,81 @@
+import { bytesOf, wasAnswered } from '../client/result.js';
+import { digestOf } from '../client/shared-text.js';
+import type { HostResult } from '../client/types.js';
+import { foldHosts } from '../hosts/fold.js';
+import { printable } from '../text/printable.js';
+import { formatSize, MIB } from '../text/units.js';
+import { describeOutcome, type Reporter } from './reporter.js';
+import type { Terminal } from './terminal.js';
+
+const MAX_HELD = 256 * MIB;
+const RULE = '-'.repeat(15);
+
+export interface Group {
+  readonly sample: HostResult;
+  readonly hosts: string[];
+}
+
+export type ShowGroups = (terminal: Terminal, largestFirst: readonly Group[]) => void;
+
+export function titleOf({ sample, hosts }: Group): string {
+  const outcome = sample.outcome === 'ok' ? '' : `: ${describeOutcome(sample)}`;
+  return printable(`${foldHosts(hosts)} (${hosts.length})${outcome}${sample.truncated ? ', output cut' : ''}`);
+}
+
+export function showGroup(terminal: Terminal, group: Group): void {
+  const { sample } = group;
+  terminal.writeLine(
+    'stdout',
+    terminal.paint('stdout', sample.ok ? 'cyan' : 'red', `${RULE}\n${titleOf(group)}\n${RULE}`),
+  );
+  terminal.writeLines('stdout', '', bytesOf(sample, 'stdout'));
+  terminal.writeLines('stdout', terminal.paint('stdout', 'yellow', 'stderr: '), bytesOf(sample, 'stderr'));
+}
+
+export const showEach: ShowGroups = (terminal, groups) => {
+  for (const group of groups) showGroup(terminal, group);
+};
+
+/** Holds each distinct answer once, and shows them at the end. Hosts without an answer are left to the summary. */
+export class GroupReporter implements Reporter {
+  readonly #groups = new Map<string, Group>();
+  #held = 0;
+
+  constructor(
+    readonly terminal: Terminal,
+    readonly show: ShowGroups,
+  ) {}
+
+  result(result: HostResult): void {
+    if (!wasAnswered(result) || result.fromJournal) return;
+    const { stdout, stderr, stdoutBase64, stderrBase64, truncated } = result;
+    const key = digestOf(
+      JSON.stringify([describeOutcome(result), truncated, stdoutBase64 ?? [stdout], stderrBase64 ?? [stderr]]),
+    );
+    const group = this.#groups.get(key);
+    if (group) {
+      group.hosts.push(result.host);
+      return;
+    }
+    this.#groups.set(key, { sample: result, hosts: [result.host] });
+    this.#held += key.length + stdout.length + stderr.length;
+    if (this.#held <= MAX_HELD) return;
+    this.terminal.note(
+      `the answers differ by more than ${formatSize(MAX_HELD)}, so they are grouped in batches`,
+      'yellow',
+    );
+    this.end();
+  }
+
+  end(): void {
+    const order = new Intl.Collator('en', { numeric: true });
+    const groups = [...this.#groups.values()].map((group) => ({ ...group, name: foldHosts(group.hosts) }));
+    this.#groups.clear();
+    this.#held = 0;
+    groups.sort(
+      (a, b) =>
+        b.hosts.length - a.hosts.length || Number(b.sample.ok) - Number(a.sample.ok) || order.compare(a.name, b.name),
+    );
+    this.show(this.terminal, groups);
+  }
+}
