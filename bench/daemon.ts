@@ -1,0 +1,124 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  fetchText,
+  figure,
+  firstReply,
+  freePort,
+  insist,
+  median,
+  memoryOf,
+  start,
+  startFoca,
+  timed,
+  write,
+} from './rig.js';
+
+const ROUNDS = 5;
+const SECONDS = 4;
+const CONFIG = { commands: { hi: { cmd: ['/bin/echo', 'hi'] }, cached: { cmd: ['/bin/echo', 'hi'], cache: 60 } } };
+const HOOKS = [
+  {
+    id: 'hi',
+    'execute-command': '/bin/echo',
+    'pass-arguments-to-command': [{ source: 'string', name: 'hi' }],
+    'include-command-output-in-response': true,
+  },
+];
+
+const CHECK_EVERY_REPLY = `
+wrong = 0
+local threads = {}
+function setup(thread) table.insert(threads, thread) end
+function response(status, headers, body) if status ~= 200 or body ~= "hi\\n" then wrong = wrong + 1 end end
+function done(summary, latency)
+  local errors = summary.errors
+  local bad = threads[1]:get("wrong") + errors.connect + errors.read + errors.write + errors.timeout
+  print(string.format('{"rate":%f,"p50":%f,"p99":%f,"bad":%d}', summary.requests / summary.duration * 1e6,
+    latency:percentile(50) / 1000, latency:percentile(99) / 1000, bad))
+end`;
+
+async function load(url, connections, seconds = SECONDS) {
+  const { stdout } = await timed('wrk', [
+    '-t1',
+    `-c${connections}`,
+    `-d${seconds}s`,
+    '-s',
+    write('check.lua', CHECK_EVERY_REPLY),
+    url,
+  ]);
+  const result = JSON.parse(stdout.slice(stdout.indexOf('{')));
+  insist(result.bad === 0 && result.rate > 0, `${url} gave ${result.bad} wrong replies`);
+  return result;
+}
+
+async function startUpMs() {
+  const startedAt = performance.now();
+  const foca = await startFoca(CONFIG);
+  insist((await firstReply(`${foca.url}/hi`)) === 'hi\n', 'the first reply was wrong');
+  const ms = performance.now() - startedAt;
+  await foca.stop();
+  return ms;
+}
+
+export async function daemon() {
+  const starts = [];
+  const bare = [];
+  for (let round = 0; round < 11; round++) {
+    starts.push(await startUpMs());
+    const startedAt = performance.now();
+    await start(process.execPath, ['-e', '0']).exited;
+    bare.push(performance.now() - startedAt);
+  }
+
+  const port = await freePort();
+  const webhook = start('webhook', [
+    '-hooks',
+    write('hooks.json', JSON.stringify(HOOKS)),
+    '-ip',
+    '127.0.0.1',
+    '-port',
+    String(port),
+  ]);
+  const foca = await startFoca(CONFIG);
+  const urls = { foca: `${foca.url}/hi`, webhook: `http://127.0.0.1:${port}/hooks/hi` };
+  for (const url of Object.values(urls)) await firstReply(url);
+  console.log(`  ${(await fetchText(`${foca.url}/status`)).match(/launcher: .*/)}`);
+  await sleep(1000);
+  const idle = memoryOf(foca.pid, 'VmRSS');
+  for (const url of Object.values(urls)) await load(url, 16);
+
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const sample = { foca: {}, webhook: {} };
+    const order = round % 2 === 0 ? ['foca', 'webhook'] : ['webhook', 'foca'];
+    for (const name of order) sample[name].many = await load(urls[name], 16);
+    for (const name of order) sample[name].one = await load(urls[name], 1, SECONDS / 2);
+    rounds.push({ ...sample, cached: await load(`${foca.url}/cached`, 16, SECONDS / 2) });
+  }
+  const compare = (name, unit, pick, target) => {
+    for (const who of ['foca', 'webhook'])
+      figure(`${name}: ${who}`, median(rounds.map((round) => pick(round[who]))), unit);
+    figure(
+      `${name}: foca / webhook`,
+      median(rounds.map((round) => pick(round.foca) / pick(round.webhook))),
+      'x',
+      target,
+    );
+  };
+  compare('Requests, 16 connections', '/s', ({ many }) => many.rate, { atLeast: 1 });
+  compare('Median latency, 1 connection', 'ms', ({ one }) => one.p50, { atMost: 1.2 });
+  compare('p99 latency, 16 connections', 'ms', ({ many }) => many.p99, { atMost: 2 });
+  figure('Cached requests: foca', median(rounds.map(({ cached }) => cached.rate)), '/s');
+  figure(
+    'Cached requests: foca / webhook',
+    median(rounds.map((round) => round.cached.rate / round.webhook.many.rate)),
+    'x',
+    { atLeast: 5 },
+  );
+  figure('Memory, idle: foca', idle, 'MB', { atMost: 80 });
+  figure('Memory, peak under load: foca', memoryOf(foca.pid, 'VmHWM'), 'MB', { atMost: 100 });
+  figure('Memory, peak under load: webhook', memoryOf(webhook.pid, 'VmHWM'), 'MB');
+  figure('Start to first reply: foca', median(starts), 'ms', { atMost: 250 });
+  figure('Start and exit of bare Node', median(bare), 'ms');
+  await Promise.all([foca.stop(), webhook.stop()]);
+}
