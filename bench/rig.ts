@@ -8,8 +8,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-export const focaPath = fileURLToPath(new URL('../dist/foca.js', import.meta.url));
-export const multiPath = fileURLToPath(new URL('../dist/foca-multi.js', import.meta.url));
+export const focaPath = fileURLToPath(new URL('../dist/foca.cjs', import.meta.url));
+export const multiPath = fileURLToPath(new URL('../dist/foca-multi.cjs', import.meta.url));
 export const dir = mkdtempSync(join(tmpdir(), 'foca-bench-'));
 
 /** Every program gets the same small environment. A proxy or NODE_EXTRA_CA_CERTS in the caller's would skew figures. */

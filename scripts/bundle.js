@@ -1,34 +1,56 @@
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
 import { build } from 'esbuild';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
+const dist = join(root, 'dist');
 
 /** Loaded on first use, from node_modules. The rest is bundled: resolving hundreds of files would triple start-up. */
-const external = ['koffi', 'execa', '@peculiar/x509'];
+const external = ['execa', '@peculiar/x509', 'reflect-metadata'];
+const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20', external, metafile: true };
 
-/** Writes the two programs and the library to dist/. */
-export async function bundle() {
-  rmSync(join(root, 'dist'), { recursive: true, force: true });
+/** Each of these returns the files that went into it. */
+async function library() {
   const { metafile } = await build({
-    absWorkingDir: root,
-    entryPoints: { index: 'src/index.ts', foca: 'src/cli/foca.ts', 'foca-multi': 'src/cli/foca-multi.ts' },
-    outdir: 'dist',
-    chunkNames: 'chunks/[name]-[hash]',
-    bundle: true,
-    splitting: true,
+    ...common,
+    entryPoints: ['src/index.ts'],
+    outfile: 'dist/index.js',
     format: 'esm',
-    platform: 'node',
-    target: 'node20',
-    external,
-    metafile: true,
     // Bundled CommonJS packages call require() for Node's own modules.
     banner: {
       js: "import { createRequire as focaCreateRequire } from 'node:module'; const require = focaCreateRequire(import.meta.url);",
     },
   });
-  writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(Object.keys(metafile.inputs)));
+  return Object.keys(metafile.inputs);
+}
+
+/** V8's bytecode for every function. A Node of another version rejects it, and compiles the source instead. */
+function bytecodeOf(source, filename) {
+  setFlagsFromString('--no-lazy');
+  const script = new Script(source, { filename });
+  setFlagsFromString('--lazy');
+  return script.createCachedData();
+}
+
+/** A program is one function in one file, with its bytecode beside it, and src/cli/boot.cts to call it. */
+async function program(name) {
+  const outfile = join(dist, 'programs', `${name}.cjs`);
+  const { metafile } = await build({
+    ...common,
+    entryPoints: [`src/cli/${name}.ts`],
+    outfile,
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': '__filename' },
+    banner: { js: "(function (require, __filename, __dirname, importModule) { 'use strict';" },
+    footer: { js: '})' },
+  });
+  writeFileSync(`${outfile}.bytecode`, bytecodeOf(readFileSync(outfile, 'utf8'), `dist/programs/${name}.cjs`));
+  await build({ ...common, entryPoints: ['src/cli/boot.cts'], outfile: `dist/${name}.cjs`, format: 'cjs' });
+  return Object.keys(metafile.inputs);
 }
 
 function licences(inputs) {
@@ -42,4 +64,13 @@ function licences(inputs) {
       return `== ${name} ${version} (${license}) ==\n\n${file ? read(file) : ''}`;
     })
     .join('\n');
+}
+
+/** Writes the two programs and the library to dist/. */
+export async function bundle() {
+  mkdirSync(dist, { recursive: true });
+  // The declarations are the type checker's to write, and tests bundle without it.
+  for (const name of readdirSync(dist)) if (name !== 'types') rmSync(join(dist, name), { recursive: true });
+  const inputs = [await library(), await program('foca'), await program('foca-multi')];
+  writeFileSync(join(dist, 'THIRD-PARTY-LICENSES.txt'), licences(inputs.flat()));
 }

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { InputError } from '../text/errors.js';
+import { errorCode, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
 import { parseDuration, parseInteger } from '../text/units.js';
 
@@ -32,6 +32,7 @@ export function collect(value: string, earlier: string[] = []): string[] {
 
 /** Prints a fault in the user's input without a stack. Anything else is a bug, and keeps its stack. */
 export function printError(program: string, error: unknown): void {
-  const text = error instanceof InputError ? error.message : error instanceof Error ? error.stack : error;
+  // By its code, since a server class brings its own copy of the error's class.
+  const text = errorCode(error) !== 'FOCA_INPUT' && error instanceof Error ? error.stack : reasonOf(error);
   process.stderr.write(`${program}: ${String(text).split('\n').map(printable).join('\n')}\n`);
 }

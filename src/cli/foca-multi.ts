@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { UNKNOWN } from '../report/nagios.js';
 import { Terminal } from '../report/terminal.js';
@@ -50,9 +49,12 @@ function failure(error: unknown): number {
   return UNKNOWN;
 }
 
-const code = await main().catch(failure);
-await terminal.close();
-const { broken } = terminal;
-if (broken && errorCode(broken) !== 'EPIPE')
-  printError('foca-multi', new InputError(`cannot write the output: ${reasonOf(broken)}`));
-process.exit(interruptions.exitCode ?? (code || (broken ? 1 : 0)));
+async function exit(code: number): Promise<never> {
+  await terminal.close();
+  const { broken } = terminal;
+  if (broken && errorCode(broken) !== 'EPIPE')
+    printError('foca-multi', new InputError(`cannot write the output: ${reasonOf(broken)}`));
+  process.exit(interruptions.exitCode ?? (code || (broken ? 1 : 0)));
+}
+
+void main().catch(failure).then(exit);

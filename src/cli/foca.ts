@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
 import { VERSION } from '../protocol/version.js';
 import { DEFAULT_PORT } from '../protocol/wire.js';
@@ -89,12 +88,10 @@ program
 addCaCommands(program);
 
 process.stdout.on('error', () => {});
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : USAGE_ERROR;
   else {
     printError('foca', error);
     process.exit(1);
   }
-}
+});

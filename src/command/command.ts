@@ -47,7 +47,8 @@ export function environmentOf(
   requestId: string,
   caller: string,
 ): Record<string, string> {
-  const env: Record<string, string> = { ...command.env, FOCA_REQUEST_ID: requestId };
+  const env: Record<string, string> = { FOCA_REQUEST_ID: requestId };
+  for (const name in command.env) env[name] = command.env[name] ?? '';
   // A cached result goes to other callers too, so it must not depend on who asked first.
   if (command.cacheMs === undefined) env.FOCA_CALLER = caller;
   for (const { name, env: variable } of command.params.values()) {

@@ -48,7 +48,7 @@ export function conclude(state: State, call: Call, ending: Answer | Error): void
     method: call.method,
     path: call.path.slice(0, 200),
     outcome,
-    seconds: Number(secondsSince(call)),
+    seconds: secondsSince(call),
     reason: ending instanceof Refusal ? ending.message : undefined,
     caller_left: call.left || undefined,
   };

@@ -1,7 +1,9 @@
 import { getSystemErrorMap } from 'node:util';
 
 /** A fault in what a person wrote or asked for. Programs print its message and no stack. */
-export class InputError extends Error {}
+export class InputError extends Error {
+  readonly code = 'FOCA_INPUT';
+}
 
 /** The `code` of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {

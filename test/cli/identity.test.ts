@@ -1,8 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import 'reflect-metadata';
+import * as x509 from '@peculiar/x509';
 import { expect, test } from 'vitest';
-import { x509 } from '../../src/ca/x509.js';
 import { startDaemon } from '../support/daemon.js';
 import { bearer } from '../support/identity.js';
 import { foca } from '../support/programs.js';

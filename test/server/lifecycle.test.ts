@@ -175,7 +175,7 @@ test.runIf(process.env.FOCA_LAUNCHER === 'portable')(
     for (const name of readdirSync(`${root}node_modules`))
       if (name !== 'koffi') symlinkSync(`${root}node_modules/${name}`, join(cwd, 'node_modules', name));
     const serve = (launcher) =>
-      launch(process.execPath, ['dist/foca.js', '--port', '0', '--launcher', launcher], { cwd });
+      launch(process.execPath, ['dist/foca.cjs', '--port', '0', '--launcher', launcher], { cwd });
     const daemon = serve('auto');
     const url = await listening(daemon);
     expect((await request(`${url}/hi`)).text).toBe('hi\n');

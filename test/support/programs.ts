@@ -4,8 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
-export const focaPath = `${root}dist/foca.js`;
-export const multiPath = `${root}dist/foca-multi.js`;
+export const focaPath = `${root}dist/foca.cjs`;
+export const multiPath = `${root}dist/foca-multi.cjs`;
 
 /** Waits until `check` returns something truthy without throwing. */
 export function until(check, timeout = 20_000) {

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
 import { FocaServer } from '../../server/foca-server.js';
 import type { FocaServerOptions } from '../../server/options.js';
 import { InputError, reasonOf } from '../../text/errors.js';
@@ -9,7 +10,16 @@ export interface ServeFlags extends Omit<FocaServerOptions, 'commandsTimeout' | 
   serverClass?: string;
 }
 
+/** `import()`, as boot.cts hands it to the program. */
+declare const importModule: (url: string) => Promise<{ default?: typeof FocaServer & { default?: typeof FocaServer } }>;
+
 const FIRST_PASSED_FD = 3;
+
+/**
+ * Requests leave almost nothing behind, yet under load V8 would grow its space for young objects to 32 MB and wake
+ * other threads to clear it. They are set after start-up, since V8 rejects bytecode made under other flags.
+ */
+const V8_FLAGS = ['--semi-space-growth-factor=1', '--no-parallel-scavenge'];
 
 /** The sockets that systemd has opened for this very process. */
 function activatedSockets(): number[] {
@@ -19,14 +29,14 @@ function activatedSockets(): number[] {
 }
 
 async function loadServerClass(file: string): Promise<typeof FocaServer> {
-  const module = await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
+  const module = await importModule(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
     throw new InputError(`${file}: cannot load the server class: ${reasonOf(error)}`);
   });
   // TypeScript's CommonJS output puts the default export one level down.
   const exported = module.default?.default ?? module.default;
   // Not instanceof: the module may extend another installed copy of this package.
-  const methods = ['start', 'reload', 'stop', 'validateRequest'];
-  if (methods.every((name) => typeof exported?.prototype?.[name] === 'function')) return exported;
+  const methods = ['start', 'reload', 'stop', 'validateRequest'] as const;
+  if (exported && methods.every((name) => typeof exported.prototype?.[name] === 'function')) return exported;
   throw new InputError(`${file}: the default export must be a class that extends FocaServer`);
 }
 
@@ -45,4 +55,5 @@ export async function serve({ timeout, serverClass, ...options }: ServeFlags): P
     });
   }
   await started;
+  for (const flag of V8_FLAGS) setFlagsFromString(flag);
 }

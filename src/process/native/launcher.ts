@@ -1,9 +1,11 @@
-import { openSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
+import { errorCode } from '../../text/errors.js';
 import type { Launcher, LaunchSpec, Watcher } from '../launcher.js';
 import { programFault } from '../program.js';
 import {
   type Libc,
+  POSIX_SPAWN_SETPGROUP,
   POSIX_SPAWN_SETSID,
   POSIX_SPAWN_SETSIGDEF,
   POSIX_SPAWN_SETSIGMASK,
@@ -26,6 +28,21 @@ interface Ends {
   stderr?: number;
 }
 
+/** Memory for one start at a time. */
+interface Lane {
+  readonly actions: Pointer;
+  readonly pid: Int32Array;
+}
+
+function mayHaveTerminal(): boolean {
+  try {
+    closeSync(openSync('/dev/tty', 'r'));
+    return true;
+  } catch (error) {
+    return errorCode(error) !== 'ENXIO';
+  }
+}
+
 /** Starts processes with posix_spawn, which neither copies the daemon's memory nor holds up its event loop. */
 export class NativeLauncher implements Launcher {
   readonly name = 'native';
@@ -33,22 +50,24 @@ export class NativeLauncher implements Launcher {
   readonly #reaper: Reaper;
   readonly #attributes: Pointer;
   readonly #emptyInput = openSync('/dev/null', 'r');
-  /** Each free lane is memory for one list of file actions. */
-  readonly #lanes: Pointer[];
+  /** Those that are free. */
+  readonly #lanes: Lane[];
   readonly #backlog: [LaunchSpec, Watcher][] = [];
 
   constructor(libc: Libc) {
     this.#libc = libc;
     this.#reaper = new Reaper(libc);
-    this.#lanes = Array.from({ length: LANES }, () => libc.opaque());
+    this.#lanes = Array.from({ length: LANES }, () => ({ actions: libc.opaque(), pid: new Int32Array(1) }));
     // Node ignores SIGPIPE and its threads block signals. A child would inherit both.
     const [attributes, none, all] = [libc.opaque(), libc.opaque(), libc.opaque()];
     libc.sigemptyset(none);
     libc.sigfillset(all);
+    // A session costs more than a group, and is needed only to keep commands off the daemon's terminal.
+    const apart = mayHaveTerminal() ? POSIX_SPAWN_SETSID : POSIX_SPAWN_SETPGROUP;
     succeed(libc.attrInit(attributes));
     succeed(libc.attrSetSigmask(attributes, none));
     succeed(libc.attrSetSigdefault(attributes, all));
-    succeed(libc.attrSetFlags(attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
+    succeed(libc.attrSetFlags(attributes, apart | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
     this.#attributes = attributes;
   }
 
@@ -66,7 +85,8 @@ export class NativeLauncher implements Launcher {
     }
   }
 
-  #spawn(actions: Pointer, spec: LaunchSpec, watcher: Watcher): void {
+  #spawn(lane: Lane, spec: LaunchSpec, watcher: Watcher): void {
+    const { actions } = lane;
     const libc = this.#libc;
     const ours: number[] = [];
     const theirs: number[] = [];
@@ -81,7 +101,7 @@ export class NativeLauncher implements Launcher {
     const leaveLane = (started: boolean): void => {
       for (const fd of started ? theirs : [...theirs, ...ours]) libc.close(fd);
       libc.actionsDestroy(actions);
-      this.#lanes.push(actions);
+      this.#lanes.push(lane);
     };
     try {
       succeed(libc.actionsInit(actions));
@@ -93,8 +113,8 @@ export class NativeLauncher implements Launcher {
       const env: (string | null)[] = [];
       for (const name in spec.env) env.push(`${name}=${spec.env[name]}`);
       env.push(null);
-      const pid = new Int32Array(1);
-      libc.spawn(pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
+      libc.spawn(lane.pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
+        const pid = lane.pid[0] ?? 0;
         leaveLane(!error && errno === 0);
         // As execvp does, and so the portable launcher: a script without "#!" is for the shell.
         const script = errno === constants.errno.ENOEXEC && spec.file !== '/bin/sh' && !programFault(spec.file);
@@ -103,7 +123,7 @@ export class NativeLauncher implements Launcher {
         this.#advance();
         if (script) return;
         if (error || errno !== 0) watcher.failed(error ?? systemError(errno));
-        else this.#follow(pid[0] ?? 0, ends, spec, watcher);
+        else this.#follow(pid, ends, spec, watcher);
       });
     } catch (error) {
       leaveLane(false);

@@ -56,6 +56,16 @@ class ErrorStream {
   }
 }
 
+let second = { start: 0, text: '' };
+
+/** pino's own ISO time formats a whole date for every line, which costs more than the rest of the line. */
+function timestamp(): string {
+  const now = Date.now();
+  const start = now - (now % 1000);
+  if (start !== second.start) second = { start, text: new Date(start).toISOString().slice(0, -4) };
+  return `,"time":"${second.text}${String(now - start).padStart(3, '0')}Z"`;
+}
+
 let errorStream: ErrorStream | undefined;
 
 export function droppedLogLines(): number {
@@ -68,7 +78,7 @@ export function createLog(debug: boolean, write?: (line: string) => void): Log {
     {
       level: debug ? 'debug' : 'info',
       base: null,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp,
       formatters: { level: (level) => ({ level }) },
     },
     write ? { write } : errorStream,

@@ -49,8 +49,8 @@ export function commonHeaders(requestId: string, type: string): string[] {
   ];
 }
 
-export function secondsSince({ startedAt }: Call): string {
-  return ((performance.now() - startedAt) / 1000).toFixed(5);
+export function secondsSince({ startedAt }: Call): number {
+  return Math.ceil((performance.now() - startedAt) * 100) / 100_000;
 }
 
 export function resultReply(call: Call, result: Result): Reply {
@@ -96,7 +96,7 @@ export function send(call: Call, { outcome, status, type, body, headers }: Reply
     HEADER.outcome,
     outcome,
     HEADER.responseTime,
-    secondsSince(call),
+    String(secondsSince(call)),
     ...headers,
   );
   call.outgoing.writeHead(status, all).end(body);
