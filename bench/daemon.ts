@@ -15,6 +15,7 @@ import {
 
 const ROUNDS = 5;
 const SECONDS = 4;
+const WARM_UP_SECONDS = 15;
 const CONFIG = { commands: { hi: { cmd: ['/bin/echo', 'hi'] }, cached: { cmd: ['/bin/echo', 'hi'], cache: 60 } } };
 const HOOKS = [
   {
@@ -85,7 +86,7 @@ export async function daemon() {
   console.log(`  ${(await fetchText(`${foca.url}/status`)).match(/launcher: .*/)}`);
   await sleep(1000);
   const idle = memoryOf(foca.pid, 'VmRSS');
-  for (const url of Object.values(urls)) await load(url, 16);
+  for (const url of Object.values(urls)) await load(url, 16, WARM_UP_SECONDS);
 
   const rounds = [];
   for (let round = 0; round < ROUNDS; round++) {

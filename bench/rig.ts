@@ -28,7 +28,8 @@ export function write(name, text) {
 }
 
 export function start(file, args, stdio = ['ignore', 'pipe', 'inherit']) {
-  const child = spawn(file, args, { cwd: dir, env, stdio });
+  // Detached, so that each runs without a terminal, as a service does.
+  const child = spawn(file, args, { cwd: dir, env, stdio, detached: true });
   children.add(child);
   const exited = once(child, 'close').then(([code]) => children.delete(child) && code);
   const stop = () => child.kill('SIGTERM') && exited;

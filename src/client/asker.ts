@@ -1,10 +1,10 @@
-import type { IncomingMessage } from 'node:http';
 import type { Host } from '../hosts/host.js';
 import { HEADER, MEDIA } from '../protocol/wire.js';
-import { exchange, NoAnswer } from './exchange.js';
+import { exchange } from './exchange.js';
+import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
 import type { HttpRequest, Question } from './question.js';
-import { type Answer, type Deliver, readEvents, readJson, readLegacy } from './replies.js';
+import { type Answer, type BodyReader, type Deliver, readEvents, readJson, readLegacy } from './replies.js';
 import { bytesOf, hostResult, withoutOutput } from './result.js';
 import type { Settings } from './settings.js';
 import type { HostResult, OnOutput } from './types.js';
@@ -133,7 +133,7 @@ export class Asker {
     return unconfirmed('interrupted');
   }
 
-  async #send(
+  #send(
     host: Host,
     command: string,
     request: HttpRequest,
@@ -141,18 +141,14 @@ export class Asker {
     key?: string,
     deliver?: Deliver,
   ): Promise<Answer> {
-    const { legacy, maxReply } = this.settings;
+    const { legacy, maxReply, token } = this.settings;
     const headers: Record<string, string> = legacy ? {} : { Accept: deliver ? MEDIA.ndjson : MEDIA.json };
+    if (token !== undefined) headers.Authorization = `Bearer ${token}`;
     if (key !== undefined) headers[HEADER.idempotencyKey] = key;
-    const read = (reply: IncomingMessage): Promise<Answer> => {
+    const read = (reply: Head): BodyReader => {
       if (legacy) return readLegacy(reply, maxReply);
       return deliver ? readEvents(reply, command, deliver) : readJson(reply, command, maxReply);
     };
-    try {
-      return await exchange({ host, request, headers, timeoutMs, read }, this.settings, this.interrupter);
-    } catch (error) {
-      if (error instanceof NoAnswer) return { outcome: error.outcome, details: { message: error.message } };
-      throw error;
-    }
+    return exchange({ host, request, headers, timeoutMs, read }, this.settings, this.interrupter);
   }
 }

@@ -1,144 +1,164 @@
 import type { LookupAddress } from 'node:dns';
-import { request as httpRequest, type IncomingMessage } from 'node:http';
-import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import { isIP, type Socket } from 'node:net';
 import { addressOf, type Host, withoutPort } from '../hosts/host.js';
-import { errorCode, reasonOf } from '../text/errors.js';
 import { formatDuration, KIB } from '../text/units.js';
+import { CUT_SHORT, describeFailure, openSocket } from './connection.js';
+import { type Head, ReplyParser } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
 import { findAddresses } from './names.js';
 import type { HttpRequest } from './question.js';
+import type { Answer, BodyReader } from './replies.js';
 import type { Settings } from './settings.js';
 
 /** A larger body waits for the daemon's go-ahead, so that a refusal is not lost in the upload. */
 const ASK_FIRST_BYTES = 64 * KIB;
 const GO_AHEAD_WAIT_MS = 1000;
-/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant host. */
-const ADDRESS_ATTEMPT_MS = 1500;
+const KEEP_ALIVE_MS = 30_000;
 
-/** There is no usable answer. The outcome says whether the request may have arrived. */
-export class NoAnswer extends Error {
-  constructor(
-    readonly outcome: 'unreachable' | 'unconfirmed' | 'not_run',
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-/** Worded without the host's name or address, so that equal failures can be grouped. */
-function describe(error: unknown): string {
-  const cause = error instanceof AggregateError ? error.errors.at(-1) : error;
-  const code = errorCode(cause) ?? '';
-  if (code === 'ECONNRESET' || code === 'EPIPE') return 'the connection closed before the answer was complete';
-  if (code.startsWith('HPE_')) return 'the reply is not HTTP';
-  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return 'its certificate is for another name';
-  if (/^ERR_SSL_(?:WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(code)) return 'it does not speak TLS';
-  return /CERT|VERIFY/.test(code) ? `its certificate is not trusted: ${reasonOf(cause)}` : reasonOf(cause);
-}
-
-function open(name: string, port: number, addresses: LookupAddress[] | undefined, { tls }: Settings): Socket {
-  const lookup: LookupFunction = (_, { all }, done) => {
-    process.nextTick(() =>
-      all ? done(null, addresses ?? []) : done(null, addresses?.[0]?.address ?? '', addresses?.[0]?.family),
-    );
-  };
-  const options = {
-    host: name,
-    port,
-    lookup,
-    autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS,
-    keepAlive: true,
-    keepAliveInitialDelay: 30_000,
-  };
-  if (!tls) return connect(options);
-  // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
-  return connectTls({
-    ...options,
-    secureContext: tls,
-    rejectUnauthorized: true,
-    servername: addresses && name.replace(/\.$/, ''),
-  });
-}
-
-export interface Errand<T> {
+export interface Errand {
   readonly host: Host;
+  /** Every header's value here has been checked to be one line of Latin-1. */
   readonly request: HttpRequest;
   readonly headers: Readonly<Record<string, string>>;
   readonly timeoutMs: number;
-  read(reply: IncomingMessage): Promise<T>;
+  read(head: Head): BodyReader;
 }
 
-/** One request on a connection of its own, which is never retried or redirected. Rejects only with `NoAnswer`. */
-export function exchange<T>(errand: Errand<T>, settings: Settings, interrupter: Interrupter): Promise<T> {
-  const { host, request, timeoutMs } = errand;
-  const { name, port } = addressOf(host, settings.port);
-  return new Promise((resolve, reject) => {
-    const cleanups: (() => void)[] = [];
-    let sent = false;
-    const finish = (): void => {
-      for (const cleanup of cleanups.splice(0)) cleanup();
-    };
-    const after = (ms: number, action: () => void): NodeJS.Timeout | undefined => {
-      const timer = ms === Infinity ? undefined : setTimeout(action, ms);
-      cleanups.push(() => clearTimeout(timer));
-      return timer;
-    };
-    const fail = (error: unknown): void => {
-      finish();
-      const unsent = interrupter.interrupted ? 'not_run' : 'unreachable';
-      reject(new NoAnswer(sent ? 'unconfirmed' : unsent, typeof error === 'string' ? error : describe(error)));
-    };
+/** One request on a connection of its own, which is never retried or redirected. */
+class Exchange {
+  readonly #parser = new ReplyParser();
+  readonly #cleanups: (() => void)[] = [];
+  #reader: BodyReader | undefined;
+  /** The body, until it has been sent. */
+  #upload: Uint8Array | undefined;
+  #sent = false;
+  /** The reader is still busy with the last piece. */
+  #held = false;
+  /** Why no more will come. */
+  #closedBy: string | undefined;
 
-    const send = (socket: Socket): void => {
-      const { method, path, body } = request;
-      const headers: Record<string, string> = {
-        Host: `${withoutPort(host)}:${port}`,
-        ...request.headers,
-        ...errand.headers,
-      };
-      if (settings.token) headers.Authorization = `Bearer ${settings.token}`;
-      if (body) headers['Content-Length'] = String(body.length);
-      if (body && body.length > ASK_FIRST_BYTES) headers.Expect = '100-continue';
-      const outgoing = httpRequest({ method, path, headers, createConnection: () => socket }, (reply) => {
-        errand.read(reply).then((answer) => {
-          finish();
-          resolve(answer);
-        }, fail);
-      }).on('error', fail);
-      sent = true;
-      const upload = (): void => {
-        if (!outgoing.writableEnded) outgoing.end(body?.length ? body : undefined);
-      };
-      if (headers.Expect) {
-        outgoing.once('continue', upload);
-        after(GO_AHEAD_WAIT_MS, upload);
-      } else upload();
-      // A reply that switches protocols closes the request without a response or an error.
-      outgoing.once('upgrade', () => fail('the reply is not a Foca result'));
-    };
-    const dial = (addresses?: LookupAddress[] | Error): void => {
-      if (addresses instanceof Error) {
-        fail(addresses);
-        return;
-      }
-      const socket = open(name, port, addresses, settings).on('error', (error) => sent || fail(error));
-      cleanups.push(() => socket.destroy());
-      const connecting = after(settings.connectMs, () =>
-        fail(`no connection within ${formatDuration(settings.connectMs)}`),
-      );
-      after(timeoutMs, () => fail(`no answer within ${formatDuration(timeoutMs)}`));
-      socket.once(settings.tls ? 'secureConnect' : 'connect', () => {
-        clearTimeout(connecting);
-        send(socket);
-      });
-    };
+  constructor(
+    readonly errand: Errand,
+    readonly settings: Settings,
+    readonly interrupter: Interrupter,
+    readonly done: (answer: Answer) => void,
+  ) {}
 
-    cleanups.push(interrupter.onInterrupt(() => fail('interrupted')));
-    if (interrupter.interrupted) fail('interrupted');
-    else if (isIP(name)) dial();
+  begin(): void {
+    const { name, port } = addressOf(this.errand.host, this.settings.port);
+    this.#cleanups.push(this.interrupter.onInterrupt(() => this.#fail('interrupted')));
+    if (this.interrupter.interrupted) this.#fail('interrupted');
+    else if (isIP(name)) this.#dial(name, port, undefined);
     // The system would read 10.0.0.010 as 10.0.0.8, and 5 as 0.0.0.5.
-    else if (/^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i.test(name)) fail('it is not a valid IP address');
-    else cleanups.push(findAddresses(name, settings.connectMs, dial));
-  });
+    else if (/^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i.test(name)) this.#fail('it is not a valid IP address');
+    else {
+      const found = (answer: LookupAddress[] | Error): void =>
+        answer instanceof Error ? this.#fail(answer.message) : this.#dial(name, port, answer);
+      this.#cleanups.push(findAddresses(name, this.settings.connectMs, found));
+    }
+  }
+
+  #after(ms: number, action: () => void): NodeJS.Timeout {
+    const timer = setTimeout(action, ms);
+    this.#cleanups.push(() => clearTimeout(timer));
+    return timer;
+  }
+
+  #dial(name: string, port: number, addresses: LookupAddress[] | undefined): void {
+    const { connectMs, tls } = this.settings;
+    const { timeoutMs } = this.errand;
+    const socket = openSocket(name, port, addresses, tls);
+    this.#cleanups.push(() => socket.destroy());
+    const connecting = this.#after(connectMs, () => this.#fail(`no connection within ${formatDuration(connectMs)}`));
+    if (timeoutMs < Infinity) this.#after(timeoutMs, () => this.#fail(`no answer within ${formatDuration(timeoutMs)}`));
+    socket.on('error', (error) => this.#close(describeFailure(error)));
+    socket.on(tls ? 'secureConnect' : 'connect', () => {
+      clearTimeout(connecting);
+      // With no timeout, only a probe would notice a host that has vanished.
+      if (timeoutMs === Infinity) socket.setKeepAlive(true, KEEP_ALIVE_MS);
+      if (!this.#sent) this.#send(socket, port);
+    });
+  }
+
+  #send(socket: Socket, port: number): void {
+    const { host, request, headers } = this.errand;
+    const { body } = request;
+    const asksFirst = body !== undefined && body.length > ASK_FIRST_BYTES;
+    let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\nConnection: close\r\n`;
+    for (const each of [request.headers, headers]) for (const name in each) head += `${name}: ${each[name]}\r\n`;
+    if (body) head += `Content-Length: ${body.length}\r\n${asksFirst ? 'Expect: 100-continue\r\n' : ''}`;
+    head += '\r\n';
+    this.#sent = true;
+    socket.on('data', (chunk: Buffer) => this.#receive(socket, chunk));
+    socket.on('end', () => {
+      this.#parser.close();
+      this.#close(CUT_SHORT);
+    });
+    if (asksFirst) {
+      this.#upload = body;
+      this.#after(GO_AHEAD_WAIT_MS, () => this.#sendUpload(socket));
+    }
+    if (body?.length && !asksFirst) socket.write(Buffer.concat([Buffer.from(head, 'latin1'), body]));
+    else socket.write(head, 'latin1');
+  }
+
+  #sendUpload(socket: Socket): void {
+    if (this.#upload && !this.#parser.head) socket.write(this.#upload);
+    this.#upload = undefined;
+  }
+
+  #receive(socket: Socket, chunk: Buffer): void {
+    try {
+      const pieces = this.#parser.push(chunk);
+      const { head, invited } = this.#parser;
+      if (invited) this.#sendUpload(socket);
+      if (head) this.#reader ??= this.errand.read(head);
+      const busy = this.#reader?.add(pieces);
+      this.#held = busy !== undefined;
+      if (busy) socket.pause();
+      busy?.then(
+        () => {
+          this.#held = false;
+          socket.resume();
+          this.#conclude();
+        },
+        (error: unknown) => this.#fail(describeFailure(error)),
+      );
+      this.#conclude();
+    } catch (error) {
+      this.#fail(describeFailure(error));
+    }
+  }
+
+  #close(why: string): void {
+    this.#closedBy ??= why;
+    this.#conclude();
+  }
+
+  #conclude(): void {
+    if (this.#held) return;
+    try {
+      if (this.#reader && this.#parser.complete) this.#end(this.#reader.end());
+      else if (this.#closedBy !== undefined) this.#fail(this.#closedBy);
+    } catch (error) {
+      this.#fail(describeFailure(error));
+    }
+  }
+
+  #fail(message: string): void {
+    const unsent = this.interrupter.interrupted ? 'not_run' : 'unreachable';
+    this.#end({ outcome: this.#sent ? 'unconfirmed' : unsent, details: { message } });
+  }
+
+  #end(answer: Answer): void {
+    this.#reader?.stop?.();
+    this.#reader = undefined;
+    for (const cleanup of this.#cleanups.splice(0)) cleanup();
+    this.done(answer);
+  }
+}
+
+/** Never rejects. Without a usable answer, the outcome says whether the request may have arrived. */
+export function exchange(errand: Errand, settings: Settings, interrupter: Interrupter): Promise<Answer> {
+  return new Promise((resolve) => new Exchange(errand, settings, interrupter, resolve).begin());
 }

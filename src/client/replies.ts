@@ -1,8 +1,8 @@
-import type { IncomingMessage } from 'node:http';
 import { Capture } from '../process/capture.js';
 import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../protocol/outcome.js';
 import { HEADER, MEDIA, type StreamName } from '../protocol/wire.js';
 import { formatSize, MIB } from '../text/units.js';
+import type { Head } from './http-reply.js';
 import { type Details, outputDetails } from './result.js';
 import type { HostOutcome } from './types.js';
 
@@ -27,26 +27,37 @@ export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
 
 type Json = Record<string, unknown>;
 
-function notFoca({ statusCode, headers }: IncomingMessage): Error {
-  const hint =
-    headers[OUTCOME_HEADER] === undefined && headers[HEADER.responseTime.toLowerCase()] ? '; try --legacy' : '';
-  return new Error(`the reply (HTTP ${statusCode}) is not a Foca result${hint}`);
+/** Makes an answer of a reply's body. Either method throws when the body cannot be one. */
+export interface BodyReader {
+  /** A promise holds the next pieces back. */
+  add(pieces: readonly Buffer[]): Promise<void> | undefined;
+  end(): Answer;
+  /** The exchange is over, and nothing more may be delivered. */
+  stop?(): void;
 }
 
-function readBody(reply: IncomingMessage, limit: number): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
-    const body = new Capture(limit);
-    let size = 0;
-    reply.on('data', (chunk: Buffer) => {
-      size += chunk.length;
-      if (size > limit) reject(new Error(`the reply is larger than the limit of ${formatSize(limit)}`));
-      else body.add(chunk);
-    });
-    reply.on('end', () => resolve(body.take().bytes)).on('error', reject);
-  });
+function notFoca({ status, headers }: Head): Error {
+  const fromPerl = !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
+  return new Error(`the reply (HTTP ${status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
 }
 
-function parseObject(bytes: Buffer, reply: IncomingMessage): Json {
+function wholeBody(limit: number, interpret: (body: Buffer) => Answer): BodyReader {
+  const body = new Capture(limit);
+  let size = 0;
+  return {
+    add(pieces) {
+      for (const piece of pieces) {
+        size += piece.length;
+        if (size > limit) throw new Error(`the reply is larger than the limit of ${formatSize(limit)}`);
+        body.add(piece);
+      }
+      return undefined;
+    },
+    end: () => interpret(body.take().bytes),
+  };
+}
+
+function parseObject(bytes: Buffer, reply: Head): Json {
   try {
     const value: unknown = JSON.parse(bytes.toString());
     if (typeof value === 'object' && value !== null) return value as Json;
@@ -66,7 +77,7 @@ function optionalText(value: unknown): string | undefined {
 }
 
 /** Only a whole result for the command that was asked, or a refusal, counts as an answer. */
-function answerOf(json: Json, reply: IncomingMessage, command: string, withOutput: boolean): Answer {
+function answerOf(json: Json, reply: Head, command: string, withOutput: boolean): Answer {
   const {
     outcome,
     exit_code: exitCode,
@@ -80,14 +91,14 @@ function answerOf(json: Json, reply: IncomingMessage, command: string, withOutpu
   } = json;
   const message = short(json.message);
   const refusal = REFUSALS.find((each) => each === outcome);
-  if (refusal && (reply.statusCode ?? 0) >= 400) return { outcome: refusal, details: { message } };
-  if (outcome === 'running' && reply.statusCode === 202) return { outcome, details: {} };
+  if (refusal && reply.status >= 400) return { outcome: refusal, details: { message } };
+  if (outcome === 'running' && reply.status === 202) return { outcome, details: {} };
   if (outcome === 'internal_error') throw new Error('the daemon had an internal error');
   const ran = RUN_OUTCOMES.find((each) => each === outcome);
   const whole =
     ran !== undefined &&
     json.command === command &&
-    (reply.statusCode === 200 || !isSuccess(ran)) &&
+    (reply.status === 200 || !isSuccess(ran)) &&
     (exitCode === null || typeof exitCode === 'number') &&
     (signal === null || typeof signal === 'string') &&
     typeof truncated === 'boolean' &&
@@ -112,44 +123,57 @@ function answerOf(json: Json, reply: IncomingMessage, command: string, withOutpu
   return { outcome: ran, details };
 }
 
-export async function readJson(reply: IncomingMessage, command: string, limit: number): Promise<Answer> {
-  const body = await readBody(reply, limit);
-  // The daemon refuses in plain text what it could not read as a request.
-  const plain = reply.headers['content-type']?.startsWith('text/plain');
-  const json = plain
-    ? { outcome: reply.headers[OUTCOME_HEADER], message: body.toString().trim() }
-    : parseObject(body, reply);
-  return answerOf(json, reply, command, true);
+export function readJson(reply: Head, command: string, limit: number): BodyReader {
+  return wholeBody(limit, (body) => {
+    // The daemon refuses in plain text what it could not read as a request.
+    const plain = reply.status >= 400 && reply.headers.get('content-type')?.startsWith('text/plain');
+    const json = plain
+      ? { outcome: reply.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
+      : parseObject(body, reply);
+    return answerOf(json, reply, command, true);
+  });
 }
 
-export async function readEvents(reply: IncomingMessage, command: string, deliver: Deliver): Promise<Answer> {
-  if (!reply.headers['content-type']?.startsWith(MEDIA.ndjson)) return readJson(reply, command, MAX_EVENT_BYTES);
-  let rest: Buffer = Buffer.alloc(0);
-  for await (const chunk of reply) {
-    rest = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
-    for (let end = rest.indexOf(10); end >= 0; end = rest.indexOf(10)) {
-      const event = parseObject(rest.subarray(0, end), reply);
-      rest = rest.subarray(end + 1);
-      const { stream, data, data_base64: encoded } = event;
-      if (stream !== 'stdout' && stream !== 'stderr') return answerOf(event, reply, command, false);
-      if (typeof data === 'string') await deliver(stream, Buffer.from(data));
-      else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
-      else throw notFoca(reply);
-    }
-    if (rest.length > MAX_EVENT_BYTES) throw notFoca(reply);
-  }
-  throw new Error('the stream ended without a result');
+export function readEvents(reply: Head, command: string, deliver: Deliver): BodyReader {
+  if (!reply.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(reply, command, MAX_EVENT_BYTES);
+  let rest = Buffer.alloc(0);
+  let answer: Answer | undefined;
+  let stopped = false;
+  return {
+    async add(pieces) {
+      rest = Buffer.concat([rest, ...pieces]);
+      for (let end = rest.indexOf(10); end >= 0 && !stopped; end = rest.indexOf(10)) {
+        const event = parseObject(rest.subarray(0, end), reply);
+        rest = rest.subarray(end + 1);
+        const { stream, data, data_base64: encoded } = event;
+        if (answer) throw notFoca(reply);
+        if (stream !== 'stdout' && stream !== 'stderr') answer = answerOf(event, reply, command, false);
+        else if (typeof data === 'string') await deliver(stream, Buffer.from(data));
+        else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
+        else throw notFoca(reply);
+      }
+      if (rest.length > MAX_EVENT_BYTES) throw notFoca(reply);
+    },
+    end() {
+      if (!answer) throw new Error('the stream ended without a result');
+      return answer;
+    },
+    stop() {
+      stopped = true;
+    },
+  };
 }
 
 /** Perl Foca says all it has to say in the status and one body. */
-export async function readLegacy(reply: IncomingMessage, limit: number): Promise<Answer> {
-  const body = await readBody(reply, limit);
-  const named = [...RUN_OUTCOMES, ...REFUSALS].find((each) => each === reply.headers[OUTCOME_HEADER]);
-  const outcome = named ?? LEGACY_OUTCOMES[reply.statusCode ?? 0];
-  if (!outcome) throw new Error(`the reply (HTTP ${reply.statusCode}) is not one that Perl Foca gives`);
-  if (REFUSALS.some((each) => each === outcome))
-    return { outcome, details: { message: short(body.toString().trim()) } };
-  const code = Number(reply.headers[HEADER.exitCode.toLowerCase()]);
-  const details = outputDetails(isSuccess(outcome) ? 'stdout' : 'stderr', body);
-  return { outcome, details: { ...details, exitCode: Number.isInteger(code) ? code : null } };
+export function readLegacy({ status, headers }: Head, limit: number): BodyReader {
+  const named = [...RUN_OUTCOMES, ...REFUSALS].find((each) => each === headers.get(OUTCOME_HEADER));
+  const outcome = named ?? LEGACY_OUTCOMES[status];
+  if (!outcome) throw new Error(`the reply (HTTP ${status}) is not one that Perl Foca gives`);
+  return wholeBody(limit, (body) => {
+    if (REFUSALS.some((each) => each === outcome))
+      return { outcome, details: { message: short(body.toString().trim()) } };
+    const code = Number(headers.get(HEADER.exitCode.toLowerCase()));
+    const details = outputDetails(isSuccess(outcome) ? 'stdout' : 'stderr', body);
+    return { outcome, details: { ...details, exitCode: Number.isInteger(code) ? code : null } };
+  });
 }

@@ -9,13 +9,6 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
   const ok = isSuccess(outcome);
   const { stdout = '', stderr = '', message } = details;
   return {
-    exitCode: null,
-    signal: null,
-    truncated: false,
-    cached: false,
-    durationMs: null,
-    requestId: null,
-    ...details,
     host,
     ok,
     outcome,
@@ -23,6 +16,17 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
     command,
     stdout,
     stderr,
+    stdoutBase64: details.stdoutBase64,
+    stderrBase64: details.stderrBase64,
+    exitCode: details.exitCode ?? null,
+    signal: details.signal ?? null,
+    truncated: details.truncated ?? false,
+    cached: details.cached ?? false,
+    durationMs: details.durationMs ?? null,
+    requestId: details.requestId ?? null,
+    message,
+    step: details.step,
+    fromJournal: details.fromJournal,
   };
 }
 

@@ -27,13 +27,17 @@ function spellRanges(numbers: string[]): string {
 /** Merges the rows that differ in one column alone. */
 function mergeColumn(rows: string[][], column: number): string[][] {
   const groups = new Map<string, { row: string[]; numbers: string[] }>();
+  let group: { row: string[]; numbers: string[] } | undefined;
   for (const row of rows) {
     const number = row[column] ?? '';
     row[column] = '';
-    const key = row.join(GAP);
-    const group = groups.get(key);
-    if (group) group.numbers.push(number);
-    else groups.set(key, { row, numbers: [number] });
+    // Neighbours are mostly in one group, which saves making the key.
+    if (!group?.row.every((cell, at) => cell === row[at])) {
+      const key = row.join(GAP);
+      group = groups.get(key) ?? { row, numbers: [] };
+      groups.set(key, group);
+    }
+    group.numbers.push(number);
   }
   return Array.from(groups.values(), ({ row, numbers }) => {
     row[column] = spellRanges(numbers);

@@ -24,7 +24,7 @@ class Positions extends Map<string, number[]> {
   find(keys: Iterable<string>): number[] {
     const found = new Set<number>();
     for (const key of keys) for (const position of this.get(key) ?? []) found.add(position);
-    return [...found].sort((a, b) => a - b);
+    return Array.from(Uint32Array.from(found).sort());
   }
 }
 

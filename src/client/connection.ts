@@ -1,0 +1,47 @@
+import type { LookupAddress } from 'node:dns';
+import { connect, type LookupFunction, type Socket, type TcpNetConnectOpts } from 'node:net';
+import { connect as connectTls, type SecureContext } from 'node:tls';
+import { errorCode, reasonOf } from '../text/errors.js';
+
+/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant host. */
+const ADDRESS_ATTEMPT_MS = 1500;
+
+export const CUT_SHORT = 'the connection closed before the answer was complete';
+
+/** Worded without the host's name or address, so that equal failures can be grouped. */
+export function describeFailure(error: unknown): string {
+  const cause = error instanceof AggregateError ? error.errors.at(-1) : error;
+  const code = errorCode(cause) ?? '';
+  if (code === 'ECONNRESET' || code === 'EPIPE') return CUT_SHORT;
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return 'its certificate is for another name';
+  if (/^ERR_SSL_(?:WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(code)) return 'it does not speak TLS';
+  return /CERT|VERIFY/.test(code) ? `its certificate is not trusted: ${reasonOf(cause)}` : reasonOf(cause);
+}
+
+function lookupOf(addresses: LookupAddress[]): LookupFunction {
+  return (_, { all }, done) => {
+    process.nextTick(() =>
+      all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family),
+    );
+  };
+}
+
+/** `addresses` are those of `name`, unless it is an address itself. */
+export function openSocket(
+  name: string,
+  port: number,
+  addresses: LookupAddress[] | undefined,
+  tls: SecureContext | undefined,
+): Socket {
+  const options: TcpNetConnectOpts = { host: name, port, allowHalfOpen: true };
+  if (addresses)
+    Object.assign(options, { lookup: lookupOf(addresses), autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS });
+  if (!tls) return connect(options);
+  // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
+  return connectTls({
+    ...options,
+    secureContext: tls,
+    rejectUnauthorized: true,
+    servername: addresses && name.replace(/\.$/, ''),
+  });
+}

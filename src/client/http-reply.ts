@@ -1,0 +1,113 @@
+const MAX_HEAD_BYTES = 64 * 1024;
+const STATUS_LINE = /^HTTP\/1\.[01] (\d{3})(?: |$)/;
+const CHUNK_SIZE = /^([\da-f]{1,12})[ \t]*(?:;|$)/i;
+
+export interface Head {
+  readonly status: number;
+  /** By lower-case name. */
+  readonly headers: ReadonlyMap<string, string>;
+}
+
+type Expecting = 'status' | 'header' | 'bytes' | 'chunk size' | 'chunk end' | 'trailer' | 'rest' | 'nothing';
+
+function notHttp(): Error {
+  return new Error('the reply is not HTTP');
+}
+
+/**
+ * Reads the one HTTP/1 reply of a connection. node:http is not used, because setting up its client for each
+ * connection costs as much as all the rest of asking a host. Throws on anything that is not strictly HTTP.
+ */
+export class ReplyParser {
+  head: Head | undefined;
+  /** A "100 Continue" has come. */
+  invited = false;
+  #expecting: Expecting = 'status';
+  #status = 0;
+  #headers = new Map<string, string>();
+  #chunked = false;
+  #bytesLeft = 0;
+  #partialLine = '';
+  /** Bytes since the last byte of body, so that no endless head, size line or trailer is followed. */
+  #overhead = 0;
+
+  get complete(): boolean {
+    return this.#expecting === 'nothing';
+  }
+
+  /** The connection was closed in good order, which ends a body that has no stated length. */
+  close(): void {
+    if (this.#expecting === 'rest') this.#expecting = 'nothing';
+  }
+
+  /** Returns the parts of `chunk` that are body. */
+  push(chunk: Buffer): Buffer[] {
+    const body: Buffer[] = [];
+    for (let at = 0; at < chunk.length && !this.complete; ) {
+      if (this.#expecting === 'bytes' || this.#expecting === 'rest') {
+        const end = Math.min(chunk.length, at + this.#bytesLeft);
+        body.push(chunk.subarray(at, end));
+        this.#bytesLeft -= end - at;
+        this.#overhead = 0;
+        if (this.#bytesLeft === 0) this.#expecting = this.#chunked ? 'chunk end' : 'nothing';
+        at = end;
+        continue;
+      }
+      const newline = chunk.indexOf(10, at);
+      const end = newline < 0 ? chunk.length : newline;
+      this.#overhead += end + 1 - at;
+      if (this.#overhead > MAX_HEAD_BYTES) throw notHttp();
+      const line = this.#partialLine + chunk.toString('latin1', at, end);
+      this.#partialLine = newline < 0 ? line : '';
+      if (newline >= 0) this.#takeLine(line.endsWith('\r') ? line.slice(0, -1) : line);
+      at = end + 1;
+    }
+    return body;
+  }
+
+  #takeLine(line: string): void {
+    if (this.#expecting === 'status') {
+      this.#status = Number(STATUS_LINE.exec(line)?.[1]);
+      if (!(this.#status >= 100) || this.#status === 101) throw notHttp();
+      this.#expecting = 'header';
+    } else if (this.#expecting === 'header') {
+      if (line === '') this.#endHead();
+      else this.#takeHeader(line);
+    } else if (this.#expecting === 'chunk size') {
+      this.#bytesLeft = Number.parseInt(CHUNK_SIZE.exec(line)?.[1] ?? '', 16);
+      if (Number.isNaN(this.#bytesLeft)) throw notHttp();
+      this.#expecting = this.#bytesLeft > 0 ? 'bytes' : 'trailer';
+    } else if (this.#expecting === 'chunk end') {
+      if (line !== '') throw notHttp();
+      this.#expecting = 'chunk size';
+    } else if (line === '') this.#expecting = 'nothing';
+  }
+
+  #takeHeader(line: string): void {
+    const colon = line.indexOf(':');
+    if (colon < 1) throw notHttp();
+    const name = line.slice(0, colon).toLowerCase();
+    const value = line.slice(colon + 1).trim();
+    const earlier = this.#headers.get(name);
+    this.#headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
+  }
+
+  #endHead(): void {
+    const headers = this.#headers;
+    if (this.#status < 200) {
+      this.invited ||= this.#status === 100;
+      this.#headers = new Map();
+      this.#expecting = 'status';
+      return;
+    }
+    const encoding = headers.get('transfer-encoding')?.toLowerCase();
+    const length = headers.get('content-length');
+    if (encoding !== undefined && (encoding !== 'chunked' || length !== undefined)) throw notHttp();
+    if (length !== undefined && !/^\d{1,15}$/.test(length)) throw notHttp();
+    this.head = { status: this.#status, headers };
+    this.#chunked = encoding !== undefined;
+    this.#bytesLeft = Number(length ?? Infinity);
+    if (this.#bytesLeft === 0 || this.#status === 204 || this.#status === 304) this.#expecting = 'nothing';
+    else this.#expecting = this.#chunked ? 'chunk size' : length === undefined ? 'rest' : 'bytes';
+  }
+}
