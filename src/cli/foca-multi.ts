@@ -9,6 +9,9 @@ import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
 import { Interruptions } from './multi/interruptions.js';
 
+// Room for 64 name lookups at once, so that slow ones hold up no others. The pool starts at its first use.
+process.env.UV_THREADPOOL_SIZE ??= '128';
+
 const interruptions = new Interruptions();
 const terminal = new Terminal(() => interruptions.stop());
 const program = defineProgram();

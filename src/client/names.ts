@@ -3,7 +3,9 @@ import { errorCode, reasonOf } from '../text/errors.js';
 import { formatDuration } from '../text/units.js';
 
 /** Node runs lookups on half of its thread pool. More would only wait there, with their timers running. */
-const AT_ONCE = Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+function atOnce(): number {
+  return Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+}
 
 interface Asker {
   readonly timeoutMs: number;
@@ -22,7 +24,7 @@ function explain(error: Error): Error {
 
 function advance(): void {
   for (const [name, askers] of waiting) {
-    if (underWay >= AT_ONCE) return;
+    if (underWay >= atOnce()) return;
     waiting.delete(name);
     if (askers.size === 0) continue;
     underWay++;

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { loadCatalog } from '../config/load.js';
 import { type ChosenLauncher, chooseLauncher } from '../process/choose-launcher.js';
 import type { Launcher } from '../process/launcher.js';
+import { Roster } from '../process/roster.js';
 import { VERSION } from '../protocol/version.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { parseDuration } from '../text/units.js';
@@ -50,7 +51,7 @@ export class Daemon implements State {
   readonly runs = new Runs();
   readonly uploads = new MemoryBudget('uploads');
   readonly replies = new MemoryBudget('replies that callers have not read');
-  readonly executions = new Set<Execution>();
+  readonly executions = new Roster<Execution>();
   readonly abandoned = new Set<Call>();
   readonly listeners: Listener[] = [];
   readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();

@@ -1,5 +1,6 @@
 import type { Catalog } from '../config/catalog.js';
 import type { ChosenLauncher } from '../process/choose-launcher.js';
+import type { Roster } from '../process/roster.js';
 import type { Gate } from './access/gate.js';
 import type { Call } from './call.js';
 import type { Listener } from './listen/listener.js';
@@ -34,7 +35,7 @@ export interface State extends Workplace, ChosenLauncher {
   readonly runs: Runs;
   readonly uploads: MemoryBudget;
   readonly replies: MemoryBudget;
-  readonly executions: Set<Execution>;
+  readonly executions: Roster<Execution>;
   /** Calls whose caller has left, while their command goes on. */
   readonly abandoned: Set<Call>;
   readonly listeners: readonly Listener[];

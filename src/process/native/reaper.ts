@@ -1,37 +1,43 @@
 import { constants } from 'node:os';
+import { Roster } from '../roster.js';
 import { type Libc, WNOHANG } from './libc.js';
 
 type OnExit = (code: number | null, signal: string | null) => void;
 
+interface Pending {
+  readonly pid: number;
+  readonly onExit: OnExit;
+}
+
 /** Collects the exits of the launcher's own children, and of no others: Node reaps those it started itself. */
 export class Reaper {
-  readonly #waiting = new Map<number, OnExit>();
+  readonly #waiting = new Roster<Pending>();
   readonly #status = new Int32Array(1);
 
   constructor(readonly libc: Libc) {
     // Signals merge, so one of them can stand for any number of exits.
     process.on('SIGCHLD', () => {
-      for (const pid of this.#waiting.keys()) this.#collect(pid);
+      for (const child of this.#waiting) this.#collect(child);
     });
   }
 
   add(pid: number, onExit: OnExit): void {
-    this.#waiting.set(pid, onExit);
+    const child = { pid, onExit };
+    this.#waiting.add(child);
     // Its signal may have come before its pid did.
-    this.#collect(pid);
+    this.#collect(child);
   }
 
-  #collect(pid: number): void {
+  #collect(child: Pending): void {
+    const { pid, onExit } = child;
     const reaped = this.libc.waitpid(pid, this.#status, WNOHANG);
     if (reaped === 0) return;
-    const onExit = this.#waiting.get(pid);
-    this.#waiting.delete(pid);
+    this.#waiting.delete(child);
     const status = this.#status[0] ?? 0;
     const signal = status & 0x7f;
     // Something else in this process reaped it, and how it ended is not known.
-    if (reaped < 0) onExit?.(null, null);
-    else if (signal === 0) onExit?.((status >> 8) & 0xff, null);
-    else
-      onExit?.(null, Object.entries(constants.signals).find(([, number]) => number === signal)?.[0] ?? `SIG${signal}`);
+    if (reaped < 0) onExit(null, null);
+    else if (signal === 0) onExit((status >> 8) & 0xff, null);
+    else onExit(null, Object.entries(constants.signals).find(([, number]) => number === signal)?.[0] ?? `SIG${signal}`);
   }
 }

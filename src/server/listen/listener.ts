@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import { isLoopback } from '../../config/network.js';
+import { Roster } from '../../process/roster.js';
 import type { Refusal } from '../../protocol/outcome.js';
 import { reasonOf } from '../../text/errors.js';
 import { type Peer, peerOf } from '../access/peer.js';
@@ -19,7 +20,7 @@ interface Connection {
   readonly peer: Peer;
   /** The TLS files that it was verified with. */
   readonly tls: TlsMaterial | undefined;
-  readonly calls: Set<Call>;
+  readonly calls: Roster<Call>;
 }
 
 export interface Reception {
@@ -34,7 +35,7 @@ export class Listener {
   /** It is bound to an address beyond loopback. */
   exposed = false;
   /** Open connections, TLS handshakes included. */
-  readonly sockets = new Set<Socket>();
+  readonly sockets = new Roster<Socket>();
   readonly #connections = new WeakMap<Socket, Connection>();
   readonly #server: Server;
   readonly #reception: Reception;
@@ -105,12 +106,11 @@ export class Listener {
   }
 
   #greet(socket: Socket): void {
-    const calls = new Set<Call>();
+    const calls = new Roster<Call>();
     this.#connections.set(socket, { peer: peerOf(socket, this.#unix), tls: this.#tls, calls });
     socket.once('close', () => {
       this.#unanswered -= calls.size;
-      for (const call of calls) call.leave();
-      calls.clear();
+      for (const call of calls) if (calls.delete(call)) call.leave();
     });
   }
 
@@ -125,7 +125,7 @@ export class Listener {
     const call = new Call(incoming, outgoing, connection.peer);
     connection.calls.add(call);
     this.#unanswered++;
-    outgoing.once('finish', () => {
+    outgoing.on('finish', () => {
       if (connection.calls.delete(call)) this.#unanswered--;
       if (!incoming.complete) setTimeout(() => incoming.complete || socket.destroy(), LINGER_MS).unref();
     });

@@ -5,6 +5,8 @@ import type { Result } from '../run/result.js';
 import { BODY } from './bodies.js';
 import { CONTENT_TYPE } from './format.js';
 
+const SMALL_BODY_BYTES = 4096;
+
 const STATUS: Record<Outcome, number> = {
   ok: 200,
   skipped: 200,
@@ -99,5 +101,8 @@ export function send(call: Call, { outcome, status, type, body, headers }: Reply
     String(secondsSince(call)),
     ...headers,
   );
-  call.outgoing.writeHead(status, all).end(body);
+  call.outgoing.writeHead(status, all);
+  // Node joins a string to the headers, but queues a buffer as a write of its own.
+  if (typeof body !== 'string' && length <= SMALL_BODY_BYTES) call.outgoing.end(body.toString('latin1'), 'latin1');
+  else call.outgoing.end(body);
 }

@@ -31,6 +31,8 @@ export class Queue {
 
   setLimits(limits: Limits): void {
     this.#limits = limits;
+    // They may be of commands that are gone.
+    for (const [name, lane] of this.#lanes) if (lane.running === 0 && lane.waiting.size === 0) this.#lanes.delete(name);
     this.#advance();
   }
 
@@ -56,7 +58,6 @@ export class Queue {
   withdraw(ticket: Ticket): boolean {
     const lane = this.#lanes.get(ticket.command.name);
     if (!lane || !this.#remove(lane, ticket)) return false;
-    this.#forgetIfIdle(ticket.command.name, lane);
     this.#advance();
     return true;
   }
@@ -66,7 +67,6 @@ export class Queue {
     if (!lane) return;
     lane.running--;
     this.running--;
-    this.#forgetIfIdle(command.name, lane);
     this.#advance();
   }
 
@@ -119,9 +119,5 @@ export class Queue {
     if (!lane.waiting.delete(ticket)) return false;
     this.queued--;
     return true;
-  }
-
-  #forgetIfIdle(name: string, lane: Lane): void {
-    if (lane.running === 0 && lane.waiting.size === 0) this.#lanes.delete(name);
   }
 }

@@ -1,0 +1,28 @@
+/**
+ * A small set for members that come and go with every request. A Set replaces its table as it churns, and V8 keeps
+ * the old tables, with all they held, until its next full collection: tens of megabytes under load.
+ */
+export class Roster<T> implements Iterable<T> {
+  readonly #members: T[] = [];
+
+  get size(): number {
+    return this.#members.length;
+  }
+
+  add(member: T): void {
+    this.#members.push(member);
+  }
+
+  delete(member: T): boolean {
+    const at = this.#members.indexOf(member);
+    if (at < 0) return false;
+    this.#members[at] = this.#members.at(-1) ?? member;
+    this.#members.pop();
+    return true;
+  }
+
+  /** Over a copy, so that members may leave meanwhile. */
+  [Symbol.iterator](): Iterator<T> {
+    return this.#members.slice().values();
+  }
+}
