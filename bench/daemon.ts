@@ -1,17 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  fetchText,
-  figure,
-  firstReply,
-  freePort,
-  insist,
-  median,
-  memoryOf,
-  start,
-  startFoca,
-  timed,
-  write,
-} from './rig.js';
+import { freePort } from '../test/support/ports.js';
+import { fetchText, figure, firstReply, insist, median, memoryOf, start, startFoca, timed, write } from './rig.js';
 
 const ROUNDS = 5;
 const SECONDS = 4;

@@ -2,11 +2,11 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { freePort } from '../test/support/ports.js';
 
 export const focaPath = fileURLToPath(new URL('../dist/foca.cjs', import.meta.url));
 export const multiPath = fileURLToPath(new URL('../dist/foca-multi.cjs', import.meta.url));
@@ -34,14 +34,6 @@ export function start(file, args, stdio = ['ignore', 'pipe', 'inherit']) {
   const exited = once(child, 'close').then(([code]) => children.delete(child) && code);
   const stop = () => child.kill('SIGTERM') && exited;
   return Object.assign(child, { exited, stop });
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }
 
 export function fetchText(url) {

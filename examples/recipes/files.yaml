@@ -1,0 +1,34 @@
+# The daemon's user must own /etc/myapp, and needs ../systemd/write.conf.
+# Whoever may write a program's configuration can usually make that program do anything.
+x-file: &file { type: path, under: /etc/myapp }
+
+commands:
+  file_install:
+    description: Replace a file with standard input, and reload if it changed
+    # The words after the mode are the hook.
+    cmd: [./bin/install-file, "{%file%}", "{%mode%}", sudo, -n, systemctl, reload, nginx]
+    params:
+      file: *file
+      mode: { choices: ["0600", "0640", "0644"], default: "0644" }
+    stdin: 16M
+    methods: [POST]
+    max_concurrent: 1
+
+  file_line:
+    description: Add a line to a file unless it is there
+    unless: [grep, -q, -s, -x, -F, -e, "{%line%}", --, "{%file%}"]
+    cmd: |
+      # A last line without its newline would run into the new one.
+      if [ -s {%file%} ] && [ -n "$(tail -c 1 -- {%file%})" ]; then echo >> {%file%} || exit; fi
+      printf '%s\n' {%line%} >> {%file%}
+    params:
+      file: *file
+      line: { pattern: '[^\x00-\x1f]+', allow_dash: yes }
+    methods: [POST]
+    max_concurrent: 1
+
+  file_fetch:
+    description: A file's contents; gather them with foca-multi --outdir
+    cmd: [cat, --, "{%file%}"]
+    params:
+      file: *file
