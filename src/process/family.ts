@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { errorCode } from '../text/errors.js';
+import { guardSpawn } from './guard-spawn.js';
 import { hasInEnvironment, type ProcessEntry, readProcess, scanProcesses } from './process-table.js';
 import { findProgram } from './program.js';
 
@@ -54,8 +55,12 @@ class Tree extends Group {
     ) {
       // Once only: afterwards the leader may be gone, and its pid another process's.
       this.#walked = true;
-      const treeKill: typeof import('tree-kill') = createRequire(import.meta.url)('tree-kill');
-      await new Promise((resolve) => treeKill(this.leader, name, resolve));
+      const walk = new Promise((resolve) => {
+        const treeKill: typeof import('tree-kill') = createRequire(import.meta.url)('tree-kill');
+        guardSpawn(() => treeKill(this.leader, name, resolve));
+      });
+      // The group is still signalled when the walk cannot be made.
+      await walk.catch(() => {});
     }
     return super.signal(name);
   }

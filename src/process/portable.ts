@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { execa } from 'execa';
+import { guardSpawn } from './guard-spawn.js';
 import type { Launcher, LaunchSpec, Watcher } from './launcher.js';
 import { programFault } from './program.js';
 
@@ -79,7 +80,7 @@ export const portableLauncher: Launcher = {
   name: 'portable',
   launch(spec, watcher) {
     try {
-      launch(spec, watcher);
+      guardSpawn(() => launch(spec, watcher));
     } catch (error) {
       watcher.failed(error);
     }

@@ -1,4 +1,6 @@
+import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
+import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { FocaServer } from '../../src/index.js';
@@ -195,3 +197,22 @@ test('the shipped commands pass a strict check, work, and hide no failure', asyn
   expect((await request(`${url}/df_path?args=/no/such/path`)).status).toBe(500);
   expect((await foca(['check', '--strict'], { cwd: root })).code).toBe(0);
 });
+
+test.runIf(existsSync('/usr/bin/prlimit'))(
+  'out of descriptors, calls are refused clearly, nothing leaks, and the daemon lives',
+  async () => {
+    const daemon = await startDaemon({ commands: { x: { cmd: 'cat', stdin: true } } });
+    const options = { agent: new Agent({ keepAlive: true }), body: 'hi' };
+    await daemon.call('/x', options);
+    const open = () => readdirSync(`/proc/${daemon.child.pid}/fd`).length;
+    const before = open();
+    const outcomes = new Set();
+    for (let spare = 0; spare < 12; spare++) {
+      execFileSync('prlimit', ['--pid', String(daemon.child.pid), `--nofile=${before + spare}:`]);
+      const { message, stdout } = await daemon.result('/x', options);
+      outcomes.add(message ?? stdout);
+    }
+    expect([...outcomes]).toEqual(['Could not start: the daemon is out of file descriptors', 'hi']);
+    await until(() => open() <= before);
+  },
+);
