@@ -6,25 +6,27 @@ import { hostsIn } from './amount.js';
 import type { ChainRule, ConstraintRule, Policy, TagUse } from './policy.js';
 import type { Plan } from './scheduler.js';
 
-/** For each spelling of a host, the positions in some list that it stands at. */
-class Positions extends Map<string, number[]> {
-  static of(keysByPosition: readonly Iterable<string>[]): Positions {
-    const positions = new Positions();
-    for (const [position, keys] of keysByPosition.entries()) {
-      for (const key of keys) {
-        const known = positions.get(key);
-        if (known) known.push(position);
-        else positions.set(key, [position]);
-      }
+/** For each spelling of a host, the positions in some list that it stands at. Most stand at one. */
+class Positions {
+  readonly #byKey = new Map<string, number | number[]>();
+
+  add(position: number, keys: Iterable<string>): void {
+    for (const key of keys) {
+      const known = this.#byKey.get(key);
+      if (Array.isArray(known)) known.push(position);
+      else this.#byKey.set(key, known === undefined ? position : [known, position]);
     }
-    return positions;
   }
 
   /** Each once, in ascending order. */
   find(keys: Iterable<string>): number[] {
-    const found = new Set<number>();
-    for (const key of keys) for (const position of this.get(key) ?? []) found.add(position);
-    return Array.from(Uint32Array.from(found).sort());
+    const found: number[] = [];
+    for (const key of keys) {
+      const known = this.#byKey.get(key) ?? [];
+      if (Array.isArray(known)) for (const position of known) found.push(position);
+      else found.push(known);
+    }
+    return found.sort((a, b) => a - b).filter((position, at) => position !== found[at - 1]);
   }
 }
 
@@ -45,24 +47,24 @@ interface Split {
 
 class Application {
   readonly #splits = new Map<string, Split>();
-  readonly #targets: Positions;
+  readonly #targets = new Positions();
 
   constructor(
     readonly selector: Selector,
     readonly hosts: readonly Host[],
   ) {
-    this.#targets = Positions.of(hosts.map((host) => keysOf(host, selector.options.port)));
+    for (const [index, host] of hosts.entries()) this.#targets.add(index, keysOf(host, selector.options.port));
   }
 
   /** A host that two steps name belongs to the first. */
   async chain({ name, within, steps }: ChainRule): Promise<Plan['chains'][number]> {
     const scope = within && (await this.#tag(within));
-    const placed = new Set<number>();
+    const placed = new Uint8Array(this.hosts.length);
     const planned = [];
     for (const step of steps) {
       const members = this.#targets.find((await this.selector.evaluate([step], this.hosts)).keys());
-      const hosts = members.filter((host) => !placed.has(host) && (scope?.covers(this.hosts[host] ?? '') ?? true));
-      for (const host of hosts) placed.add(host);
+      const hosts = members.filter((host) => !placed[host] && (scope?.covers(this.hosts[host] ?? '') ?? true));
+      for (const host of hosts) placed[host] = 1;
       planned.push({ name: step.text, hosts });
     }
     return { name, steps: planned };
@@ -92,7 +94,10 @@ class Application {
   }
 
   #narrow(group: Group, split: Split): Group[] {
-    split.values ??= Positions.of(split.sets.map((set) => set.keys()));
+    if (!split.values) {
+      split.values = new Positions();
+      for (const [value, set] of split.sets.entries()) split.values.add(value, set.keys());
+    }
     const { names, values } = split;
     const valuesOf = (host: Host): number[] => values.find(keysOf(host, this.selector.options.port));
     const parts = new Map<number, Group>();

@@ -68,11 +68,13 @@ export async function makePlan(
   return plan;
 }
 
-/** The plan with hosts by name, as people and programs read it. */
+/** The plan with hosts by name, as people and programs read it. It shares nothing with the plan. */
 export function describePlan(plan: Plan): RolloutPlan {
   const names = (hosts: readonly number[]): string[] => hosts.map((host) => plan.hosts[host] ?? '');
   return {
     ...plan,
+    hosts: [...plan.hosts],
+    steps: structuredClone(plan.steps),
     chains: plan.chains.map(({ name, steps }) => ({
       name,
       steps: steps.map((step) => ({ ...step, hosts: names(step.hosts) })),

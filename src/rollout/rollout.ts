@@ -38,7 +38,7 @@ export class Rollout {
   }
 
   plan(): RolloutPlan {
-    return structuredClone(describePlan(this.#prepared.plan));
+    return describePlan(this.#prepared.plan);
   }
 
   /** Can be called once. To go on afterwards, resume the journal. */

@@ -16,9 +16,11 @@ export function decodeText(bytes: Uint8Array, name: string): string {
   try {
     text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    const lines = new TextDecoder(encoding).decode(bytes).split('\n');
-    const line = lines.findIndex((each) => each.includes('\ufffd')) + 1;
-    throw new InputError(`${name}:${line}: this line is not valid ${encoding.toUpperCase()}; save the file as UTF-8`);
+    text = new TextDecoder(encoding).decode(bytes);
+    // An old code page is ambiguous, but in a comment it does not matter what was meant.
+    const line = text.split('\n').findIndex((each) => each.includes('\ufffd') && !/^\s*#[^\r]*\r?$/.test(each)) + 1;
+    if (line > 0)
+      throw new InputError(`${name}:${line}: this line is not valid ${encoding.toUpperCase()}; save the file as UTF-8`);
   }
   if (text.includes('\0')) throw new InputError(`${name}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);
   return text.replace(/\r\n?/g, '\n');

@@ -34,6 +34,14 @@ interface Placed {
   depth: number;
 }
 
+/** Slips that the parser's own message would not lead anyone to. */
+function likelyCause(text: string, offset: number): string | undefined {
+  const line = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
+  if (line.startsWith('```')) return 'this line is a Markdown fence; remove it';
+  if (line.includes('\u00a0')) return 'this line has a no-break space; type a plain one';
+  return /(?:[:,[]\s*|-\s+)\{%/.test(line) ? 'a value that starts with a placeholder must be in quotes' : undefined;
+}
+
 /** A YAML file as text, lists and maps (`null` where a key has no value), with the position of each. */
 export class YamlDocument {
   readonly #lines = new LineCounter();
@@ -53,7 +61,7 @@ export class YamlDocument {
     const [document, second] = composer.compose(this.#tokens(text), true, text.length);
     const tagFault = document?.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
     const fault = document?.errors[0];
-    if (fault) this.#fail(fault.pos[0], `invalid YAML: ${printable(fault.message)}`);
+    if (fault) this.#fail(fault.pos[0], `invalid YAML: ${likelyCause(text, fault.pos[0]) ?? printable(fault.message)}`);
     if (tagFault) this.#fail(tagFault.pos[0], QUOTE_THE_MARK);
     if (second && this.#place(second.contents, 0).value !== null) {
       this.#fail(second.range[0], 'a second YAML document starts here; a file holds one');

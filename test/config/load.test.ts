@@ -38,6 +38,7 @@ test.each([
   ['CRLF', Buffer.from(SAMPLE.replaceAll('\n', '\r\n'))],
   ['UTF-16 LE', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le')],
   ['UTF-16 BE', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le').swap16()],
+  ['an old code page in a comment', Buffer.concat([Buffer.from('# caf\xe9\r\n', 'latin1'), Buffer.from(SAMPLE)])],
   ['UTF-16 with no mark', Buffer.from(SAMPLE, 'utf16le')],
 ])('a file saved with %s reads the same', (_, bytes) => {
   expect(argv(load(bytes), 'a')).toContain('echo é\necho b');
@@ -73,6 +74,9 @@ test.each([
   ['commands:\n  a: {cmd: [sh, -c], args: true}', "sh would run the caller's text as code"],
   ['commands:\n  a:\n    cmd: ! test -e x', 'must be in quotes'],
   ['commands:\n  __proto__: {cmd: id}', 'cannot be used as a key'],
+  ['commands:\n  a:\n    cmd: [echo, {%p%}]', 'starts with a placeholder must be in quotes'],
+  ['commands:\n  a:\n    cmd:\u00a0id\n    timeout: 1', ':3:5: invalid YAML: this line has a no-break space'],
+  ['```yaml\ncommands: {}\n```', 'Markdown fence'],
   ['acess: {}', 'did you mean "access"?'],
   ['access:', 'expected a map, not nothing'],
   ['access: {a: {commands: "*"}}', 'has no condition'],
