@@ -15,12 +15,22 @@ try {
   process.exit(1);
 }
 if (!Object.hasOwn(listing, wanted)) {
-  console.error(`Ansible has no group "${wanted}" with hosts`);
+  console.error(`Ansible has no group "${wanted}" with hosts; see any warning above`);
   process.exit(1);
 }
 
 const groups = new Set([wanted]);
+const names = new Map();
 for (const group of groups) {
   for (const child of listing[group]?.children ?? []) groups.add(child);
-  for (const host of listing[group]?.hosts ?? []) console.log(listing._meta?.hostvars?.[host]?.ansible_host ?? host);
+  for (const host of listing[group]?.hosts ?? []) {
+    const address = listing._meta?.hostvars?.[host]?.ansible_host ?? host;
+    // Ansible lists a template as it is written, and hosts behind one address would become one.
+    if (!/^[\w.:-]+$/.test(address) || (names.get(address) ?? host) !== host) {
+      console.error(`the ansible_host of ${host} is a template, or is shared with another host`);
+      process.exit(1);
+    }
+    names.set(address, host);
+  }
 }
+console.log([...names.keys()].join('\n'));

@@ -1,14 +1,16 @@
-// Answers "!foca HOSTS COMMAND [ARG...]" in one channel. Anyone there acts with the bot's token.
+// Answers "!foca HOSTS COMMAND [NAME=VALUE...] [ARG...]" in one channel. Anyone there acts with the bot's token.
 import { setTimeout as sleep } from 'node:timers/promises';
 import IRC from 'irc-framework';
 import { FocaClient, foldHosts } from 'node-foca';
 
 const { IRC_HOST, IRC_PORT = '6697', IRC_TLS = 'yes', IRC_NICK = 'foca', IRC_CHANNEL } = process.env;
 const { FOCA_INVENTORY, FOCA_PORT = '6666', FOCA_TOKEN, FOCA_TLS_CA } = process.env;
-if (!IRC_HOST || !IRC_CHANNEL || !FOCA_INVENTORY) {
-  console.error('Set IRC_HOST, IRC_CHANNEL and FOCA_INVENTORY');
-  process.exit(2);
+
+function quit(why) {
+  console.error(why);
+  process.exit(1);
 }
+if (!IRC_HOST || !IRC_CHANNEL || !FOCA_INVENTORY) quit('Set IRC_HOST, IRC_CHANNEL and FOCA_INVENTORY');
 
 const MAX_LINES = 6;
 const MAX_LINE_BYTES = 300;
@@ -21,7 +23,9 @@ const foca = new FocaClient({ ...options, timeout: 20, maxHosts: 200, maxReply: 
 /** No line break to start an IRC command with, no CTCP or colour code, and short enough for one message. */
 function harmless(text) {
   const bytes = Buffer.from(text.replace(/[\p{C}\p{Zl}\p{Zp}\s]+/gu, ' ').trim());
-  return bytes.length > MAX_LINE_BYTES ? `${bytes.subarray(0, MAX_LINE_BYTES)}...` : String(bytes);
+  return bytes.length > MAX_LINE_BYTES
+    ? `${bytes.subarray(0, MAX_LINE_BYTES - 3)}...`.replace(/\ufffd\.{3}$/, '...')
+    : String(bytes);
 }
 
 async function answer(expression, command) {
@@ -33,7 +37,9 @@ async function answer(expression, command) {
   if (strangers.length > 0) return [`Not in the inventory: ${foldHosts(strangers)}`];
 
   const groups = new Map();
-  const results = await foca.run(hosts, command);
+  const named = /(?<= )([A-Za-z][\w-]*)=(\S*)/g;
+  const params = Object.fromEntries([...command.matchAll(named)].map(([, name, value]) => [name, value]));
+  const results = await foca.run(hosts, command.replace(named, ''), { params });
   for (const { host, ok, outcome, output, truncated } of results) {
     const text = `${ok ? '' : `[${outcome}] `}${truncated ? '[cut] ' : ''}${
       output
@@ -54,11 +60,18 @@ async function answer(expression, command) {
   ];
 }
 
+await everyone.hosts('@*').catch((error) => quit(error.message));
+
 const irc = new IRC.Client();
 let busy = false;
 
 irc.on('registered', () => irc.join(IRC_CHANNEL));
-irc.on('close', () => process.exit(1));
+irc.on('join', ({ nick }) => nick === irc.user.nick && console.error(`Listening in ${IRC_CHANNEL}`));
+irc.on('nick in use', () => quit(`The nick ${IRC_NICK} is in use`));
+irc.on('irc error', ({ error, reason }) => quit(`The server refused: ${harmless(reason ?? error)}`));
+irc.on('socket close', (error) =>
+  quit(`The connection to ${IRC_HOST}:${IRC_PORT} ended${error ? `: ${error.message}` : ''}`),
+);
 irc.on('privmsg', async ({ target, message }) => {
   // One question at a time, and the rest are dropped: a queue would be a way to flood the channel.
   if (busy || target.toLowerCase() !== IRC_CHANNEL.toLowerCase() || !/^!foca(?: |$)/.test(message)) return;
@@ -66,7 +79,7 @@ irc.on('privmsg', async ({ target, message }) => {
   const [, expression, command] = /^!foca +(\S+) +(\S.*)$/.exec(message) ?? [];
   const lines = command
     ? await answer(expression, command).catch((error) => [`Error: ${error.message.split('\n', 1)[0]}`])
-    : ['Usage: !foca HOSTS COMMAND [ARG...]'];
+    : ['Usage: !foca HOSTS COMMAND [NAME=VALUE...] [ARG...]'];
   for (const line of lines) {
     await sleep(LINE_GAP_MS);
     irc.say(IRC_CHANNEL, harmless(line));

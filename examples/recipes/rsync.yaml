@@ -2,19 +2,8 @@
 commands:
   site_sync:
     description: Make /srv/site match its source, and list what changed
-    cmd:
-      [
-        rsync,
-        --recursive,
-        --times,
-        --links,
-        --safe-links,
-        --delete-delay,
-        --delay-updates,
-        --itemize-changes,
-        "rsync://files.example.com/site/{%release%}/",
-        /srv/site/,
-      ]
+    cmd: [rsync, --recursive, --times, --links, --safe-links, --perms, '--chmod=D755,F644', --delete-delay,
+          --delay-updates, --itemize-changes, 'rsync://files.example.com/site/{%release%}/', /srv/site/]
     params:
       release: { choices: [stable, next], default: stable }
     methods: [POST]

@@ -12,6 +12,7 @@ test('the bot groups answers, keeps to the inventory, and can be made neither to
   const fleet = await startFleet(8, (index) => ({
     commands: {
       uptime: { cmd: ['echo', index === 2 ? 'up 1 day' : 'up 9 days'] },
+      greet: { cmd: ['echo', '{%who%}'], params: { who: {} } },
       hostile: { cmd: `printf '${index}\\r\\nQUIT :bye\\r\\n\\001ACTION x\\001\\n'; yes flood | head -n 5000` },
     },
   }));
@@ -55,6 +56,8 @@ test('the bot groups answers, keeps to the inventory, and can be made neither to
     `${third}: up 1 day`,
   ]);
 
+  expect(await ask(`${first} greet who=you`, 1)).toEqual([`${first}: you`]);
+
   const hostile = await ask('@web hostile', 6);
   expect(hostile.at(-1)).toBe('... and 3 more answers; 0 of 8 hosts are not ok');
   for (const line of hostile.slice(0, -1))
@@ -63,5 +66,7 @@ test('the bot groups answers, keeps to the inventory, and can be made neither to
   expect(await ask(`${first},${outsider.host} uptime`, 1)).toEqual([`Not in the inventory: ${outsider.host}`]);
   expect(await ask('@any:x uptime', 1)).toEqual([expect.stringMatching(/sources are not for chat/)]);
   expect(await ask('web[1-999999] uptime', 1)).toEqual([expect.stringMatching(/more than 200 hosts/)]);
-  expect([outsider.sockets.size, fromBot().length]).toEqual([0, 11]);
+  expect([outsider.sockets.size, fromBot().length]).toEqual([0, 12]);
+  const twin = await launch(process.execPath, [`${root}examples/irc-bot/bot.mjs`], { env }).ended;
+  expect(twin).toMatchObject({ code: 1, stderr: 'The nick foca is in use\n' });
 });

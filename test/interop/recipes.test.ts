@@ -44,12 +44,14 @@ test("Ansible's groups are a source, and its failure is an error", async () => {
     half: { cmd: [script, '-i', 'hosts.ini', '-i', 'gone.ini'] },
   };
   const cwd = scratch({
-    'hosts.ini': '[web]\nweb[01:03]\n[db]\nmain ansible_host=db1\n[prod:children]\nweb\ndb\n',
+    'hosts.ini':
+      '[web]\nweb[01:03]\n[db]\nmain ansible_host=db1\n[prod:children]\nweb\ndb\n[odd]\nt ansible_host="{{ inventory_hostname }}.example"\n',
     'i.yaml': JSON.stringify({ sources }),
   });
   const fold = (expression) =>
     focaMulti(['-i', 'i.yaml', '-w', expression, '--fold'], { cwd, env: { HOME: cwd, LANG: 'C.UTF-8' } });
   expect((await fold('@ansible:prod')).stdout).toBe('db1,web[01-03]\n');
   expect(await fold('@ansible:mail')).toMatchObject({ code: 2, stderr: expect.stringContaining('no group "mail"') });
+  expect(await fold('@ansible:odd')).toMatchObject({ code: 2, stderr: expect.stringContaining('is a template') });
   expect(await fold('@half:web')).toMatchObject({ code: 2, stdout: '' });
 });
