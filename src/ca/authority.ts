@@ -126,7 +126,7 @@ async function certifyLeaf(
       [...new Set(names)].map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
     ),
   ]);
-  return `${path}: for ${[...new Set(names)].join(', ')}, until ${expiry.toISOString().slice(0, 10)}`;
+  return `${path}: for ${[...new Set(names)].join(', ')}, as ${only ?? 'server and client'}, until ${expiry.toISOString().slice(0, 10)}`;
 }
 
 /** Each of these returns the lines that tell what it wrote. */
@@ -142,13 +142,37 @@ export async function init(dir: string, days: number): Promise<string[]> {
   return [`${path}: give this to every host and caller`, `${keyPath}: keep this secret`];
 }
 
-export async function issue(dir: string, names: readonly string[], days: number, only?: Usage): Promise<string[]> {
-  const keyPath = join(dir, `${checkNames(names)}.key`);
+function alternativeNames(extensions: readonly Extension[]): string[] {
+  const names = extensions.flatMap((each) =>
+    each instanceof x509.SubjectAlternativeNameExtension ? each.names.items : [],
+  );
+  return names.flatMap(({ type, value }) => (type === 'dns' || type === 'ip' ? value : []));
+}
+
+/** What an earlier certificate was for. */
+function scopeOf(path: string): { names: string[]; only: Usage | undefined } | undefined {
+  if (!existsSync(path)) return undefined;
+  try {
+    const certificate = new x509.X509Certificate(readText(path, MIB));
+    const [usage, another] = certificate.getExtension(x509.ExtendedKeyUsageExtension)?.usages ?? [];
+    const only = usage === x509.ExtendedKeyUsage.serverAuth ? 'server' : 'client';
+    return { names: alternativeNames(certificate.extensions), only: usage && !another ? only : undefined };
+  } catch {
+    throw new InputError(`${path}: this is not a certificate; remove it to issue a new one`);
+  }
+}
+
+/** A renewal keeps the further names and the side of the certificate before it, unless others are given. */
+export async function issue(dir: string, given: readonly string[], days: number, only?: Usage): Promise<string[]> {
+  const name = checkNames(given);
+  const keyPath = join(dir, `${name}.key`);
   const issuer = readIssuer(dir);
+  const earlier = scopeOf(join(dir, `${name}.crt`));
+  const names = given.length > 1 ? given : [name, ...(earlier?.names ?? [])];
   const renewing = existsSync(keyPath);
   const key = renewing ? readKey(keyPath) : newKey(keyPath);
   return [
-    await certifyLeaf(dir, issuer, names, publicPart(key), days, only),
+    await certifyLeaf(dir, issuer, names, publicPart(key), days, only ?? earlier?.only),
     `${keyPath}: ${renewing ? 'kept as it was' : 'its new key'}`,
   ];
 }
@@ -174,18 +198,13 @@ export async function sign(
 ): Promise<string[]> {
   const issuer = readIssuer(dir);
   const request = await readRequest(file);
-  const asked = request.extensions.flatMap((extension) =>
-    extension instanceof x509.SubjectAlternativeNameExtension ? extension.names.items : [],
-  );
-  const names = given ?? [
-    ...request.subjectName.getField('CN'),
-    ...asked.flatMap(({ type, value }) => (type === 'dns' || type === 'ip' ? value : [])),
-  ];
+  const names = given ?? [...request.subjectName.getField('CN'), ...alternativeNames(request.extensions)];
   const keyPath = join(dir, `${checkNames(names)}.key`);
   if (existsSync(keyPath) && !publicPart(readKey(keyPath)).equal(request.publicKey)) {
     throw new InputError(
       `${keyPath}: this name was issued with another key; remove that key first if the request replaces it`,
     );
   }
-  return [await certifyLeaf(dir, issuer, names, request.publicKey, days, only)];
+  const side = only ?? scopeOf(keyPath.replace(/key$/, 'crt'))?.only;
+  return [await certifyLeaf(dir, issuer, names, request.publicKey, days, side)];
 }

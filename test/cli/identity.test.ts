@@ -31,7 +31,7 @@ test('the authority keeps keys private, never overwrites one, and renews for the
   const read = (name) => readFileSync(join(cwd, 'foca-ca', name), 'utf8');
   expect((await ca('issue', 'web1')).stderr).toMatch(/run "foca ca init" first/);
   await ca('init');
-  await ca('issue', 'web1', '10.0.0.1');
+  await ca('issue', 'web1', '10.0.0.1', '--only', 'server');
   const before = ['ca.key', 'web1.key', 'web1.crt'].map(read);
   for (const key of ['ca.key', 'web1.key']) expect(statSync(join(cwd, 'foca-ca', key)).mode & 0o777).toBe(0o600);
   const leaf = new X509Certificate(read('web1.crt'));
@@ -41,7 +41,7 @@ test('the authority keeps keys private, never overwrites one, and renews for the
     true,
   ]);
   for (const args of [['init'], ['issue', 'ca'], ['issue', '../out']]) expect((await ca(...args)).code).toBe(1);
-  await ca('issue', 'web1');
+  expect((await ca('issue', 'web1')).stdout).toContain('for web1, 10.0.0.1, as server, until');
   expect(['ca.key', 'web1.key', 'web1.crt'].map((name, index) => read(name) === before[index])).toEqual([
     true,
     true,
