@@ -73,9 +73,13 @@ program
   .description('validate a commands file and list its commands')
   .argument('[file]', 'the commands file')
   .addOption(setting('--commands-file <file>', 'the same as the argument').default('commands.yaml'))
+  .addOption(setting('--host <address>', 'also check that it may be served there'))
+  .addOption(setting('--tls-cert <file>', 'also check these TLS files'))
+  .addOption(setting('--tls-key <file>', "the certificate's key"))
+  .addOption(setting('--tls-ca <file>', 'the authority for client certificates'))
   .option('--strict', 'exit 1 on warnings too')
-  .action((file: string | undefined, flags: { commandsFile: string; strict?: boolean }) => {
-    process.exitCode = check(file ?? flags.commandsFile, flags.strict ?? false);
+  .action((file: string | undefined, flags: ServeFlags & { commandsFile: string; strict?: boolean }) => {
+    process.exitCode = check(file ?? flags.commandsFile, flags.strict ?? false, flags);
   });
 
 program

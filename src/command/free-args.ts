@@ -2,6 +2,7 @@ import { Refusal } from '../protocol/outcome.js';
 import { OpenQuoteError, splitWords } from '../protocol/words.js';
 import { formatSize, KIB } from '../text/units.js';
 import { CHARACTER_RULE, refusedCharacter } from './characters.js';
+import type { Command } from './command.js';
 import type { Pattern } from './pattern.js';
 
 export const MAX_ARGS_BYTES = 16 * KIB;
@@ -28,7 +29,7 @@ function checkedWords(sent: SentArgs): string[] {
 }
 
 /** The words to pass to `command`, or a refusal. Nothing is stripped or expanded. */
-export function bindArgs(command: string, rule: ArgsRule | undefined, sent: readonly SentArgs[]): string[] {
+export function bindArgs({ name: command, args: rule, params }: Command, sent: readonly SentArgs[]): string[] {
   const bytes = sent.reduce((sum, each) => sum + Buffer.byteLength('line' in each ? each.line : each.word), 0);
   if (bytes > MAX_ARGS_BYTES) {
     throw new Refusal('too_large', `The arguments are longer than the limit of ${formatSize(MAX_ARGS_BYTES)}`);
@@ -36,8 +37,9 @@ export function bindArgs(command: string, rule: ArgsRule | undefined, sent: read
   const words = sent.flatMap(checkedWords);
   if (words.length === 0) return words;
   if (!rule) {
+    const named = params.size > 0 ? `, only the named parameters ${[...params.keys()].join(', ')}` : '';
     const fix = 'its operator can allow them with "args: true" or a {%foca_args%} placeholder';
-    throw new Refusal('bad_request', `Command "${command}" takes no arguments; ${fix}`);
+    throw new Refusal('bad_request', `Command "${command}" takes no arguments${named}; ${fix}`);
   }
   if (words.length > rule.max) {
     throw new Refusal('bad_request', `Command "${command}" takes at most ${rule.max} arguments, not ${words.length}`);

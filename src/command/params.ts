@@ -53,6 +53,8 @@ function checkText(param: Param, value: string): void {
   if (value.length > param.maxLength && [...value].length > param.maxLength) {
     throw paramRefusal(param, `is longer than ${param.maxLength} characters`);
   }
+  // An unset variable in a caller's script must not come to mean the whole folder.
+  if (value === '' && param.type === 'path') throw paramRefusal(param, 'is empty');
   if (value.includes('\0')) throw paramRefusal(param, 'holds a NUL byte');
   if (!value.isWellFormed()) throw paramRefusal(param, 'is not valid Unicode');
   if (param.choices) return;

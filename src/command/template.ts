@@ -6,8 +6,8 @@ import { findSlip, type Operand, type Slip } from './slips.js';
 /** The words of a program's command line. `spread` takes each free argument as a word of its own. */
 export interface Template {
   readonly words: readonly (Word | 'spread')[];
-  /** The operator wrote shell syntax, so `words` start `/bin/sh`. */
-  readonly shell: boolean;
+  /** The script that `words` give to `/bin/sh`, if the operator wrote shell syntax. */
+  readonly script: string | undefined;
   /** The placeholders in use. */
   readonly names: ReadonlySet<string>;
   /** The programs it is known to start. */
@@ -65,7 +65,7 @@ function direct(words: readonly (Word | 'spread')[], folder: string): Template {
   refuse(findSlip(first?.filled ? [{ text: '', filled: true }] : operands, names.size > 0));
   if (!first?.text) throw new TemplateError('it names no program');
   const program = first.text.includes('/') ? resolve(folder, first.text) : first.text;
-  return { words: [[program], ...words.slice(1)], shell: false, names, programs: [program] };
+  return { words: [[program], ...words.slice(1)], script: undefined, names, programs: [program] };
 }
 
 /**
@@ -103,7 +103,7 @@ function throughShell(script: string, { commands, slots }: Scan): Template {
       ...values,
       ...(slots.some(spreads) ? ['spread' as const] : []),
     ],
-    shell: true,
+    script: text,
     names: new Set(slots.map((slot) => slot.name)),
     programs: commands.flatMap(([first]) => (first && /^\/[\w./+-]+$/.test(first.raw) ? first.raw : [])),
   };

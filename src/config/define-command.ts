@@ -5,6 +5,7 @@ import type { Param } from '../command/params.js';
 import { FREE_ARGS, namesIn, parseWord, TemplateError } from '../command/placeholder.js';
 import { compileTemplate, type Template, withArgsAppended } from '../command/template.js';
 import { folderFault, startFault } from '../process/program.js';
+import { syntaxFault } from '../process/syntax.js';
 import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import { MIB } from '../text/units.js';
@@ -14,6 +15,7 @@ import type { CommandKeys } from './schema.js';
 
 const DEFAULT_MAX_OUTPUT = 8 * MIB;
 const DEFAULT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+const RESERVED = ['status', 'reload', 'metrics'];
 const INHERITED = ['PATH', 'HOME', 'LANG', 'TZ'];
 
 export const NAME_RULE = 'a name has up to 128 characters, no space or any of / \\ * ? ", and no leading dot or dash';
@@ -26,6 +28,13 @@ export function isCommandName(name: string): boolean {
 export interface Layer {
   readonly keys: CommandKeys;
   readonly place: Place;
+}
+
+export interface LoadOptions {
+  /** For commands with no timeout of their own. */
+  readonly timeoutMs: number;
+  /** Have the shell check the syntax of every script, at the price of a process each. Guards are always checked. */
+  readonly thorough?: boolean;
 }
 
 /** One command in the making. Later layers win, and a finding points at the layer that set the key. */
@@ -74,7 +83,7 @@ function placeFreeArgs(draft: Draft, template: Template): { template: Template; 
     return { template, args: rule };
   }
   if (!args) return { template };
-  if (template.shell) {
+  if (template.script !== undefined) {
     if (asked) draft.error('args', 'arguments are never appended to a shell script; put {%foca_args%} where they go');
     return { template };
   }
@@ -130,7 +139,7 @@ function checkCombinations(draft: Draft, command: Command): void {
   if (command.stream && command.cacheMs) draft.error('cache', 'a streamed reply cannot be cached; give it "cache: no"');
 }
 
-function checkPrograms(draft: Draft, { cwd, env, template, onlyIf, unless }: Command): void {
+function checkPrograms(draft: Draft, { cwd, env, template, onlyIf, unless }: Command, thorough: boolean): void {
   const fault = folderFault(cwd);
   if (fault) draft.warn('cwd', fault);
   for (const [key, line] of [
@@ -138,9 +147,29 @@ function checkPrograms(draft: Draft, { cwd, env, template, onlyIf, unless }: Com
     ['only_if', onlyIf],
     ['unless', unless],
   ] as const) {
+    // A guard's syntax error would exit 2, and pass for its answer.
+    const syntax = line?.script !== undefined && (thorough || key !== 'cmd') ? syntaxFault(line.script) : undefined;
+    if (syntax) draft[key === 'cmd' ? 'warn' : 'error'](key, `in "${key}", ${syntax}`);
     for (const program of line?.programs ?? []) {
       const programFault = startFault(program, env.PATH ?? '', fault ? '/' : cwd);
-      if (programFault) draft.warn(key, programFault);
+      if (programFault)
+        draft.warn(key, programFault + (/\s/.test(program) ? '; in a list, each word is an item of its own' : ''));
+    }
+  }
+}
+
+function checkLikelySlips(draft: Draft, { name, params, template }: Command): void {
+  const { cmd } = draft.keys;
+  if (RESERVED.includes(name))
+    draft.own.place.warn(`/${name} is the daemon's own route, so this command is only at /foca/${name}`);
+  const operator =
+    Array.isArray(cmd) &&
+    cmd.find((word, at) => ['|', '&&', '||', '>', '2>&1'].includes(word) && !cmd[at - 1]?.startsWith('-'));
+  if (operator)
+    draft.warn('cmd', `a list is run without a shell, so "${operator}" is only an argument; write "cmd" as a string`);
+  for (const param of params.values()) {
+    if (param.secret && template.names.has(param.name)) {
+      draft.warn('cmd', `any local user can read the secret "${param.name}" on a command line; pass it by "env"`);
     }
   }
 }
@@ -149,7 +178,7 @@ export function defineCommand(
   name: string,
   defaults: readonly Layer[],
   own: Layer,
-  timeoutMs: number,
+  { timeoutMs, thorough = false }: LoadOptions,
 ): Command | undefined {
   if (!isCommandName(name)) return own.place.error(`${quoted(name)} cannot name a command: ${NAME_RULE}`);
   const draft = new Draft(name, defaults, own);
@@ -187,6 +216,7 @@ export function defineCommand(
   };
   checkPlaceholders(draft, command);
   checkCombinations(draft, command);
-  checkPrograms(draft, command);
+  checkPrograms(draft, command, thorough);
+  checkLikelySlips(draft, command);
   return command;
 }

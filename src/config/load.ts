@@ -7,7 +7,7 @@ import { YamlDocument } from '../yaml/document.js';
 import { faultsError, validate } from '../yaml/validate.js';
 import type { Catalog } from './catalog.js';
 import { defineAccess } from './define-access.js';
-import { defineCommand, type Layer } from './define-command.js';
+import { defineCommand, type Layer, type LoadOptions } from './define-command.js';
 import { Findings, Place } from './findings.js';
 import { executablesIn, yamlFilesIn } from './folders.js';
 import { type CommandsFile, commandsFileSchema } from './schema.js';
@@ -77,9 +77,9 @@ function gather<Keys>(
   return entries;
 }
 
-function defineCommands(sources: readonly Source[], timeoutMs: number): Map<string, Command> {
+function defineCommands(sources: readonly Source[], options: LoadOptions): Map<string, Command> {
   const listed = gather(sources, 'commands', (keys) => keys.commands);
-  const commands = [...listed].map(([name, own]) => defineCommand(name, own.source.defaults, own, timeoutMs));
+  const commands = [...listed].map(([name, own]) => defineCommand(name, own.source.defaults, own, options));
   const found = new Map<string, string>();
   for (const { keys, place, defaults } of sources) {
     for (const key of ['commands_dirs', 'commands_dir'] as const) {
@@ -90,9 +90,7 @@ function defineCommands(sources: readonly Source[], timeoutMs: number): Map<stri
           if (found.has(name) || listed.has(name)) continue;
           found.set(name, path);
           const takesArgs = { keys: { args: true }, place: spot };
-          commands.push(
-            defineCommand(name, [takesArgs, ...defaults], { keys: { cmd: [path] }, place: spot }, timeoutMs),
-          );
+          commands.push(defineCommand(name, [takesArgs, ...defaults], { keys: { cmd: [path] }, place: spot }, options));
         }
       }
     }
@@ -102,15 +100,17 @@ function defineCommands(sources: readonly Source[], timeoutMs: number): Map<stri
 }
 
 /** Reads a commands file and all it names. Throws an `InputError` that lists what is wrong. */
-export function loadCatalog(file: string, timeoutMs: number): Catalog {
+export function loadCatalog(file: string, options: LoadOptions): Catalog {
   const findings = new Findings();
   const sources = readSources(file, findings);
-  const commands = defineCommands(sources, timeoutMs);
+  const commands = defineCommands(sources, options);
   const entries = [...gather(sources, 'access', (keys) => keys.access)];
   const access = entries.map(([name, { keys, place }]) => defineAccess(name, keys, place, commands));
   const [main] = sources;
   if (findings.errors.size > 0) throw faultsError([...findings.errors]);
   if (commands.size === 0) main?.place.warn('there are no commands');
+  const restricted = sources.find(({ keys }) => keys.access);
+  if (access.length === 0) restricted?.place.at('access').warn('"access" has no entries, so nobody is admitted');
   const limits = main?.keys.limits;
   return {
     commands,
@@ -119,7 +119,7 @@ export function loadCatalog(file: string, timeoutMs: number): Catalog {
       maxQueue: limits?.max_queue ?? 1024,
       queueTimeoutMs: limits?.queue_timeout ?? 10_000,
     },
-    access: sources.some(({ keys }) => keys.access) ? access : undefined,
+    access: restricted ? access : undefined,
     hostNames: sources.flatMap(({ keys }) => keys.host_names ?? []).map((name) => name.toLowerCase()),
     warnings: [...findings.warnings],
   };

@@ -55,49 +55,55 @@ const param = section({
   env: optional(text, 'Pass the value in this environment variable'),
 });
 
-const commandKeys = section({
-  cmd: optional(commandLine, 'A list of words, or a string; a string with shell syntax is a script for /bin/sh'),
-  description: optional(text, 'Shown in listings'),
-  timeout: optional(duration, 'Seconds, or a time such as 500ms or 5m'),
-  capture_all: optional(flag, 'Merge stderr into stdout, in the order written'),
-  args: optional(
-    z.union([
-      flag,
-      section({
-        pattern: optional(text, 'An RE2 expression that each whole argument must match'),
-        max: optional(integer(1), 'The most arguments allowed; 256 by default'),
+const commandKeys = section(
+  {
+    cmd: optional(commandLine, 'A list of words, or a string; a string with shell syntax is a script for /bin/sh'),
+    description: optional(text, 'Shown in listings'),
+    timeout: optional(duration, 'Seconds, or a time such as 500ms or 5m'),
+    capture_all: optional(flag, 'Merge stderr into stdout, in the order written'),
+    args: optional(
+      z.union([
+        flag,
+        section({
+          pattern: optional(text, 'An RE2 expression that each whole argument must match'),
+          max: optional(integer(1), 'The most arguments allowed; 256 by default'),
+        }),
+      ]),
+      'Whether free arguments are taken, and which',
+    ),
+    params: optional(named(z.nullable(param)), 'Named, typed values, used as {%name%}'),
+    cwd: optional(text, "The working folder; this file's by default"),
+    env: optional(named(text), 'Environment variables'),
+    stdin: optional(
+      orOff('yes, a size up to 1G', (value) => (parseBoolean(value) ? DEFAULT_MAX_STDIN : sizeUpTo(GIB, value))),
+      'Take a POST body as standard input: yes (16 MiB) or a size',
+    ),
+    methods: optional(oneOrMore(oneOf('GET', 'POST')), 'The HTTP methods that run it'),
+    max_concurrent: optional(integer(1), 'How many calls of it run at once'),
+    rate_limit: optional(
+      orOff('a rate such as 10/m or 100/5m', parseRate),
+      'Calls allowed to each caller, such as 10/m',
+    ),
+    cache: optional(
+      orOff('a time such as 30 or 5m', (value) => (parseDuration(value) === 0 ? false : parseDuration(value))),
+      'How long an ok result is reused',
+    ),
+    max_output: optional(
+      scalar('a size from 1 to 32M, such as 1024 or 64K', (value) => sizeUpTo(MAX_OUTPUT, value), {
+        type: ['integer', 'string'],
       }),
-    ]),
-    'Whether free arguments are taken, and which',
-  ),
-  params: optional(named(z.nullable(param)), 'Named, typed values, used as {%name%}'),
-  cwd: optional(text, "The working folder; this file's by default"),
-  env: optional(named(text), 'Environment variables'),
-  stdin: optional(
-    orOff('yes, a size up to 1G', (value) => (parseBoolean(value) ? DEFAULT_MAX_STDIN : sizeUpTo(GIB, value))),
-    'Take a POST body as standard input: yes (16 MiB) or a size',
-  ),
-  methods: optional(oneOrMore(oneOf('GET', 'POST')), 'The HTTP methods that run it'),
-  max_concurrent: optional(integer(1), 'How many calls of it run at once'),
-  rate_limit: optional(orOff('a rate such as 10/m or 100/5m', parseRate), 'Calls allowed to each caller, such as 10/m'),
-  cache: optional(
-    orOff('a time such as 30 or 5m', (value) => (parseDuration(value) === 0 ? false : parseDuration(value))),
-    'How long an ok result is reused',
-  ),
-  max_output: optional(
-    scalar('a size from 1 to 32M, such as 1024 or 64K', (value) => sizeUpTo(MAX_OUTPUT, value), {
-      type: ['integer', 'string'],
-    }),
-    'Bytes kept of each stream; 8 MiB by default',
-  ),
-  stream: optional(flag, 'Send plain replies as they are written'),
-  on_disconnect: optional(oneOf('finish', 'kill'), 'What happens to the command when its caller leaves'),
-  only_if: optional(commandLine, 'Skip unless this command exits 0'),
-  unless: optional(commandLine, 'Skip if this command exits 0'),
-  creates: optional(text, 'Skip if this path exists'),
-  end_if_matched: optional(text, 'End as ok at the first output line that this RE2 expression is found in'),
-  real: optional(text, 'Accepted for Perl Foca files; it has no effect'),
-});
+      'Bytes kept of each stream; 8 MiB by default',
+    ),
+    stream: optional(flag, 'Send plain replies as they are written'),
+    on_disconnect: optional(oneOf('finish', 'kill'), 'What happens to the command when its caller leaves'),
+    only_if: optional(commandLine, 'Skip unless this command exits 0'),
+    unless: optional(commandLine, 'Skip if this command exits 0'),
+    creates: optional(text, 'Skip if this path exists'),
+    end_if_matched: optional(text, 'End as ok at the first output line that this RE2 expression is found in'),
+    real: optional(text, 'Accepted for Perl Foca files; it has no effect'),
+  },
+  'a map such as { cmd: uptime }',
+);
 
 const tokenHash = z.pipe(
   z.string({ error: 'text' }),

@@ -6,7 +6,7 @@ import { Roster } from '../process/roster.js';
 import { VERSION } from '../protocol/version.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { parseDuration } from '../text/units.js';
-import { Gate } from './access/gate.js';
+import { Gate, requireAccessSection } from './access/gate.js';
 import { answer } from './app.js';
 import type { Call } from './call.js';
 import { endpointsOf } from './listen/endpoint.js';
@@ -33,7 +33,7 @@ function load(options: FocaServerOptions): Loaded {
   const timeoutMs = parseDuration(String(commandsTimeout));
   if (!timeoutMs)
     throw new InputError(`commandsTimeout must be seconds above 0 and up to 24 days, not ${commandsTimeout}`);
-  const catalog = loadCatalog(commandsFile, timeoutMs);
+  const catalog = loadCatalog(commandsFile, { timeoutMs });
   return { catalog, gate: new Gate(catalog), cache: new ResultCache(), tls: loadTls(options) };
 }
 
@@ -137,6 +137,7 @@ export class Daemon implements State {
     const about = {
       commands: this.loaded.catalog.commands.size,
       launcher: this.launcher.name,
+      validateRequest: this.hook() !== undefined,
       pid: process.pid,
       version: VERSION,
     };
@@ -145,11 +146,7 @@ export class Daemon implements State {
 
   #refuseOpenDoor({ catalog }: Loaded): void {
     const exposed = this.listeners.find((listener) => listener.exposed);
-    if (!exposed || catalog.access) return;
-    const fix = "access:\n  monitors: { from: [10.0.0.0/8], commands: ['*'] }";
-    throw new InputError(
-      `${exposed.url} is beyond loopback, and the commands file does not say who may call. Add, for example:\n${fix}`,
-    );
+    if (exposed) requireAccessSection(catalog, exposed.url);
   }
 
   #warn(): void {

@@ -1,3 +1,5 @@
+import { InputError } from '../text/errors.js';
+import { checkOptions, type OptionKinds } from '../text/options.js';
 import { Daemon } from './daemon.js';
 import {
   DEFAULT_GRACE_SECONDS,
@@ -6,6 +8,22 @@ import {
   type RequestContext,
   type Verdict,
 } from './options.js';
+
+const OPTIONS: OptionKinds<FocaServerOptions> = {
+  commandsFile: 'a string',
+  host: 'a string',
+  port: 'a number',
+  socket: 'a string',
+  listenFds: 'a list',
+  commandsTimeout: 'a number',
+  auditLog: 'a string',
+  tlsCert: 'a string',
+  tlsKey: 'a string',
+  tlsCa: 'a string',
+  launcher: 'a string',
+  debug: 'a boolean',
+  log: 'a function',
+};
 
 /**
  * The daemon, as a class to embed or extend. It installs no signal handler for SIGHUP or SIGTERM.
@@ -23,6 +41,9 @@ export class FocaServer {
   #daemon: Daemon | undefined;
 
   constructor(options: FocaServerOptions = {}) {
+    checkOptions(options, OPTIONS);
+    if (!['auto', 'native', 'portable'].includes(options.launcher ?? 'auto'))
+      throw new InputError('launcher must be auto, native or portable');
     this.#options = { ...options };
   }
 

@@ -67,9 +67,12 @@ export function named<T>(item: Field<T>): Field<Record<string, T>> {
 }
 
 /** A map with known keys. For an unknown key, the issue's message is the known ones, for `validate` to suggest from. */
-export function section<Shape extends z.core.$ZodLooseShape>(shape: Shape): z.ZodMiniObject<Shape, z.core.$strict> {
+export function section<Shape extends z.core.$ZodLooseShape>(
+  shape: Shape,
+  expected = 'a map',
+): z.ZodMiniObject<Shape, z.core.$strict> {
   return z.strictObject(shape, {
-    error: ({ code }) => (code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : 'a map'),
+    error: ({ code }) => (code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : expected),
   });
 }
 

@@ -6,7 +6,7 @@ import { loadCatalog } from '../../src/config/load.js';
 import { addressNumber, contains, parseNetwork } from '../../src/config/network.js';
 import { scratch } from '../support/scratch.js';
 
-const loadIn = (dir) => loadCatalog(join(dir, 'commands.yaml'), 60_000);
+const loadIn = (dir) => loadCatalog(join(dir, 'commands.yaml'), { timeoutMs: 60_000, thorough: true });
 const load = (text, files = {}) => loadIn(scratch({ 'commands.yaml': text, ...files }));
 const argv = (catalog, name) => renderArgv(catalog.commands.get(name).template, { args: [], params: new Map() });
 const command = (keys) => `commands:\n  a:\n    cmd: id\n    ${keys}`;
@@ -68,7 +68,7 @@ test.each([
   [command('stream: yes\n    cache: 5'), 'cannot be cached'],
   ['commands:\n  a: {cmd: id}\n  a: {cmd: ls}', ':3:3: duplicate key "a", first used on line 2'],
   ['commands:\n  a: {timeout: 1}', ':2:3: command "a": "cmd" is missing'],
-  ['commands:\n  a: id', '"a" in commands: expected a map, not text'],
+  ['commands:\n  a: id', '"a" in commands: expected a map such as { cmd: uptime }, not text'],
   ['commands:\n  a/b: {cmd: id}', 'cannot name a command'],
   ['commands:\n  a: {cmd: "a | b", args: true}', 'never appended to a shell script'],
   ['commands:\n  a: {cmd: [sh, -c], args: true}', "sh would run the caller's text as code"],
@@ -77,6 +77,7 @@ test.each([
   ['commands:\n  a:\n    cmd: [echo, {%p%}]', 'starts with a placeholder must be in quotes'],
   ['commands:\n  a:\n    cmd:\u00a0id\n    timeout: 1', ':3:5: invalid YAML: this line has a no-break space'],
   ['```yaml\ncommands: {}\n```', 'Markdown fence'],
+  [command('unless: if true; then echo'), /:4:5: command "a": in "unless", .*syntax error/i],
   ['acess: {}', 'did you mean "access"?'],
   ['access:', 'expected a map, not nothing'],
   ['access: {a: {commands: "*"}}', 'has no condition'],
@@ -156,4 +157,15 @@ test.each([
   ['::1', '::2', false],
 ])('%s holds %s: %s', (network, address, expected) => {
   expect(contains(parseNetwork(network), addressNumber(address))).toBe(expected);
+});
+
+test.each([
+  ['commands: {a: {cmd: "if true; then echo"}}', /syntax error/i],
+  ['commands: {a: {cmd: [ls, "|", wc]}}', /"\|" is only an argument/],
+  ['commands: {a: {cmd: [ls -l]}}', /each word is an item/],
+  ['commands: {a: {cmd: "echo {%p%}", params: {p: {secret: yes}}}}', /pass it by "env"/],
+  ['commands: {status: {cmd: id}}', /only at \/foca\/status/],
+  ['commands: {a: {cmd: id}}\naccess: {}', /nobody is admitted/],
+])('%j loads with a warning', (text, warning) => {
+  expect(load(text).warnings).toEqual([expect.stringMatching(warning)]);
 });

@@ -76,3 +76,10 @@ test.runIf(existsSync('/dev/full'))('nothing starts while the audit log cannot b
   await daemon.call('/reload');
   expect((await daemon.result('/x')).outcome).toBe('ok');
 });
+
+test('a deleted audit log is made anew before the next command starts', async () => {
+  const daemon = await startDaemon({ commands: { x: { cmd: 'true' } } }, { args });
+  rmSync(join(daemon.dir, 'audit.log'));
+  await daemon.call('/x');
+  expect(records(daemon.dir)).toMatchObject([{ event: 'start' }, { event: 'end' }]);
+});

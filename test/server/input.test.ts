@@ -187,6 +187,7 @@ test('a path must resolve inside its folder, links followed', async () => {
   symlinkSync('../logs-old', join(logs, 'folder'));
   const ask = async (file) => (await daemon.call('/x', { json: { params: { file } } })).text;
   for (const file of ['a.log', 'in', `${logs}/a.log`, '../logs/a.log']) expect(await ask(file)).toBe(`${logs}/a.log\n`);
+  expect(await ask('')).toMatch(/"file" is empty/);
   expect(await ask('-new')).toBe(`${logs}/-new\n`);
   for (const file of [
     '../secret',

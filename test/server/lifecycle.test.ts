@@ -48,8 +48,11 @@ test('start-up faults are short messages, never a stack', async () => {
     [['--port', '0', '--host', '0.0.0.0'], 1, /beyond loopback.*\naccess:\n/],
     [['--audit-log', 'no/folder/audit'], 1, /cannot open the audit log/],
     [['--tls-cert', 'bad.yaml'], 1, /needs both/],
+    [['check', '--tls-cert', 'bad.yaml', '--tls-key', 'bad.yaml'], 1, /not a PEM certificate/],
+    [['check', '--host', '0.0.0.0'], 1, /beyond loopback/],
     [['--server-class', 'plain.mjs'], 1, /must be a class that extends FocaServer/],
-    [['--socket', 'bad.yaml'], 1, /cannot listen on bad.yaml/],
+    [['--socket', 'bad.yaml'], 1, /cannot listen on bad.yaml: it exists, and is not a socket/],
+    [['--socket', 'no/s'], 1, /its folder does not exist/],
     [['--port', '70000'], 2, /from 0 to 65535/],
     [['chek'], 2, /unknown command 'chek'/],
   ];

@@ -153,6 +153,11 @@ test.each([
   expect(linesOf(daemon.dir, 'runs')).toHaveLength(outcome === 'ok' ? 1 : 0);
 });
 
+test('a skip shows what its guard complained of', async () => {
+  const daemon = await one({ cmd: 'true', only_if: 'echo no such file >&2; exit 2' });
+  expect((await daemon.call('/x')).text).toBe('Skipped: the only_if guard exited 2\nno such file\n');
+});
+
 test('guards take parameters', async () => {
   const daemon = await one({
     cmd: ['touch', '{%name%}'],

@@ -41,6 +41,8 @@ async function loadServerClass(file: string): Promise<typeof FocaServer> {
 }
 
 export async function serve({ timeout, serverClass, ...options }: ServeFlags): Promise<void> {
+  // Until the commands are read there is nothing to reload, and the signal's default is to die.
+  process.on('SIGHUP', () => {});
   const Server = serverClass === undefined ? FocaServer : await loadServerClass(serverClass);
   const server = new Server({ ...options, commandsTimeout: timeout, listenFds: activatedSockets() });
   const started = server.start();

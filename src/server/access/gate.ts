@@ -3,6 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { AccessEntry, Catalog } from '../../config/catalog.js';
 import { contains } from '../../config/network.js';
 import { Refusal } from '../../protocol/outcome.js';
+import { InputError } from '../../text/errors.js';
 import { matchesWildcard } from '../../text/wildcard.js';
 import { machineNames, refuseCrossSite, refuseForeignHost } from './browser-guard.js';
 import type { Peer } from './peer.js';
@@ -61,6 +62,15 @@ function verifiedNames({ certificate }: Peer): readonly string[] {
   return certificate?.names ?? [];
 }
 
+/** For a daemon that listens at `where`, beyond loopback. */
+export function requireAccessSection({ access }: Catalog, where: string): void {
+  if (access) return;
+  const fix = "access:\n  monitors: { from: [10.0.0.0/8], commands: ['*'] }";
+  throw new InputError(
+    `${where} is beyond loopback, and the commands file does not say who may call. Add, for example:\n${fix}`,
+  );
+}
+
 /** The one place that decides who is let in. It reads no body and looks up no command. */
 export class Gate {
   readonly #access: readonly AccessEntry[] | undefined;
@@ -97,8 +107,9 @@ export class Gate {
     );
     const entries = inReach.filter((entry) => !entry.tokenHashes || holders.includes(entry));
     if (entries.length === 0 && !local) {
-      if (authorization === undefined && inReach.length > 0) throw unauthorized('A Bearer token is required');
-      throw new Refusal('forbidden', `No access entry admits this caller (${names[0] ?? peer.address})`);
+      const message = `No access entry admits this caller (${names[0] ?? peer.address})`;
+      if (authorization === undefined && inReach.length > 0) throw unauthorized(`${message} without a Bearer token`);
+      throw new Refusal('forbidden', message);
     }
     const byToken = entries.find((entry) => entry.tokenHashes);
     if (byToken) return new Caller('token', byToken.name, entries);

@@ -54,6 +54,8 @@ export async function consult(
     clearTimeout(timer);
   }
   if (verdict === true) return;
+  if (verdict === undefined || (typeof verdict === 'object' && verdict?.valid))
+    log.warn('validateRequest must return true itself to allow a call');
   const message = typeof verdict === 'object' ? verdict?.message : undefined;
   throw new Refusal(
     'forbidden',

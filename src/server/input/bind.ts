@@ -51,7 +51,7 @@ export function bind(call: Call, command: Command, body: Body | undefined): Invo
   const json = body?.role === 'json' && body.blocks.length > 0 ? parseJsonInput(Buffer.concat(body.blocks)) : undefined;
   return {
     command,
-    args: bindArgs(command.name, command.args, json ? args.concat(json.args) : args),
+    args: bindArgs(command, json ? args.concat(json.args) : args),
     params: bindParams(command.name, command.params, json ? params.concat(json.params) : params),
     stdin: body?.role === 'stdin' ? body.blocks : [],
   };

@@ -21,5 +21,5 @@ export async function resolveUnder(param: Param, value: string): Promise<string>
   const under = await realpath(param.under ?? '').catch(() => undefined);
   const target = under && (await realTarget(isAbsolute(value) ? value : `${under}/${value}`));
   if (target && (target === under || target.startsWith(join(under, '/')))) return target;
-  throw paramRefusal(param, 'does not lead to a place inside its folder');
+  throw paramRefusal(param, 'does not lead to a place inside its folder, or goes through a folder that does not exist');
 }

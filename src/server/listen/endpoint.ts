@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { lstatSync, unlinkSync } from 'node:fs';
+import { existsSync, lstatSync, unlinkSync } from 'node:fs';
 import { connect, type Server } from 'node:net';
+import { dirname } from 'node:path';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
 import { errorCode, InputError, reasonOf } from '../../text/errors.js';
 import type { FocaServerOptions } from '../options.js';
@@ -20,7 +21,9 @@ export function endpointsOf({ listenFds, socket, host, port }: FocaServerOptions
 
 /** Removes the socket of a daemon that died. Any other file, and a socket that answers, stays. */
 async function removeStale(path: string): Promise<void> {
-  if (!lstatSync(path, { throwIfNoEntry: false })?.isSocket()) return;
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  if (!stats) return;
+  if (!stats.isSocket()) throw new Error('it exists, and is not a socket');
   const probe = connect(path);
   const failure = await once(probe, 'connect').catch((error: unknown) => error);
   probe.destroy();
@@ -29,6 +32,8 @@ async function removeStale(path: string): Promise<void> {
 
 async function bindSocket(server: Server, path: string): Promise<void> {
   if (Buffer.byteLength(path) > MAX_SOCKET_PATH) throw new Error(`the path is longer than ${MAX_SOCKET_PATH} bytes`);
+  // Node reports a missing folder as a lack of permission.
+  if (!existsSync(dirname(path))) throw new Error('its folder does not exist');
   await removeStale(path);
   // Binding is synchronous, so the socket is never open to others, even for a moment.
   const umask = process.umask(0o117);

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { isLoopback } from '../../config/network.js';
 import { Roster } from '../../process/roster.js';
 import type { Refusal } from '../../protocol/outcome.js';
-import { reasonOf } from '../../text/errors.js';
+import { errorCode, reasonOf } from '../../text/errors.js';
 import { type Peer, peerOf } from '../access/peer.js';
 import { Call } from '../call.js';
 import type { Log } from '../observe/log.js';
@@ -71,6 +71,9 @@ export class Listener {
     server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => this.#greet(socket));
     for (const event of ['request', 'checkContinue'])
       server.on(event, (incoming, outgoing) => this.#receive(incoming, outgoing));
+    server.on('tlsClientError', (error) =>
+      reception.log.debug(`a TLS handshake failed: ${errorCode(error) ?? error.message}`),
+    );
     server.on('clientError', (error, socket) => this.#refuse(error, socket as Socket));
   }
 

@@ -72,6 +72,7 @@ export class Audit {
 
   /** Throws a refusal when the line cannot be written. */
   starting(call: Call, invocation: Invocation): void {
+    this.#replaceIfDeleted();
     if (!this.#write('start', () => ({ ...who(call), ...what(invocation) }))) {
       throw busy('The audit log cannot be written, so no command starts', 10);
     }
@@ -105,6 +106,17 @@ export class Audit {
 
   reloaded(call: Call | undefined, fault: string | undefined): void {
     this.#write('reload', () => ({ ...who(call), outcome: fault === undefined ? 'ok' : 'failed', message: fault }));
+  }
+
+  /** Lines written to a deleted file are lost. If no new one can be made, the next write fails. */
+  #replaceIfDeleted(): void {
+    try {
+      const stats = this.#fd === undefined ? undefined : fstatSync(this.#fd);
+      if (stats?.isFile() && stats.nlink === 0) this.close();
+      if (this.#fd === undefined) this.reopen();
+    } catch {
+      this.close();
+    }
   }
 
   #write(event: string, fields: () => object): boolean {

@@ -30,7 +30,7 @@ export interface Run extends Values {
 export function checkKey(written: string): string {
   const key = written.replace(/^"(.*)"$/, '$1');
   if (/^(?!\.\.?$)[!-~]{1,200}$/.test(key)) return key;
-  throw new Refusal('bad_request', 'An Idempotency-Key is 1 to 200 visible ASCII characters');
+  throw new Refusal('bad_request', 'An Idempotency-Key is 1 to 200 visible ASCII characters, and not "." or ".."');
 }
 
 function inputBytes({ args, params }: Values): number {

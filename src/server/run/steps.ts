@@ -70,11 +70,11 @@ async function checkGuard(
 ): Promise<Conclusion | undefined> {
   const ending = await run(guard, true);
   const code = ending.exitCode;
-  if (code === null || code === 126 || code === 127 || (guard.shell && code > 128 && code <= 192))
+  if (code === null || code === 126 || code === 127 || (guard.script !== undefined && code > 128 && code <= 192))
     return conclude(invocation, ending, key);
-  return (code === 0) === (key === 'only_if')
-    ? undefined
-    : withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`);
+  if ((code === 0) === (key === 'only_if')) return undefined;
+  // A guard's complaint, such as of a missing file, may be the only sign that it is skipping for the wrong reason.
+  return { ...withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ending.stderr };
 }
 
 /** The guards, then the command. */

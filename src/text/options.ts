@@ -1,0 +1,38 @@
+import { InputError } from './errors.js';
+import { quoted } from './printable.js';
+import { didYouMean } from './suggest.js';
+
+const KINDS = {
+  'a string': (value: unknown) => typeof value === 'string',
+  'a number': (value: unknown) => typeof value === 'number',
+  'a boolean': (value: unknown) => typeof value === 'boolean',
+  'a function': (value: unknown) => typeof value === 'function',
+  'an object': (value: unknown) => typeof value === 'object' && value !== null && !Array.isArray(value),
+  'a list': (value: unknown) => Array.isArray(value),
+  'a number or a percentage': (value: unknown) => typeof value === 'number' || typeof value === 'string',
+  'a string or bytes': (value: unknown) => typeof value === 'string' || value instanceof Uint8Array,
+  'a string or a list of strings': (value: unknown) => [value].flat().every((each) => typeof each === 'string'),
+};
+
+type Kind = keyof typeof KINDS;
+
+/** Has every key of `Options`, so that the compiler keeps the two in step. */
+export type OptionKinds<Options> = Readonly<Record<keyof Options, Kind>>;
+
+export function checkKind(name: string, value: unknown, kind: Kind): void {
+  if (!KINDS[kind](value)) throw new InputError(`${name} must be ${kind}`);
+}
+
+/** For callers without a compiler: a misspelt `canary` or `auditLog` must not be passed over. */
+export function checkOptions<Options extends object>(options: Options, kinds: OptionKinds<Options>): void {
+  checkKind('the options', options, 'an object');
+  const known = new Map<string, Kind>(Object.entries(kinds));
+  for (const [name, value] of Object.entries(options)) {
+    const kind = known.get(name);
+    if (!kind) {
+      const hint = didYouMean(name, known.keys()) || `; the options are ${[...known.keys()].join(', ')}`;
+      throw new InputError(`unknown option ${quoted(name)}${hint}`);
+    }
+    if (value !== undefined) checkKind(name, value, kind);
+  }
+}
