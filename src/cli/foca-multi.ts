@@ -1,4 +1,5 @@
 import { CommanderError } from 'commander';
+import { expressionsOf } from '../hosts/selector.js';
 import { UNKNOWN } from '../report/nagios.js';
 import { Terminal } from '../report/terminal.js';
 import { errorCode, InputError, reasonOf } from '../text/errors.js';
@@ -22,7 +23,7 @@ function checkUsage(flags: Flags, words: readonly string[]): void {
   if (!resumes && words.length === 0 && !flags.list && !flags.fold)
     throw new InputError('no command is given; see --help');
   if (!resumes && flags.retry) throw new InputError('--retry goes with --resume');
-  if (flags.check === undefined && flags.checkTimeout !== undefined)
+  if (!resumes && flags.check === undefined && flags.checkTimeout !== undefined)
     throw new InputError('--check-timeout goes with --check');
   refuseSharedStdin(flags);
 }
@@ -31,7 +32,8 @@ async function main(): Promise<number> {
   const flags = program.parse().opts<Flags>();
   const words = program.args;
   checkUsage(flags, words);
-  const [include, exclude] = flags.resume === undefined ? await hostExpressions(flags) : [[], []];
+  const include = flags.resume === undefined ? await hostExpressions(flags) : [];
+  const exclude = expressionsOf(flags.exclude ?? [], '-x');
   const job: Job = { flags, options: await optionsOf(flags), words, include, exclude, terminal, interruptions };
   interruptions.watch();
   if (flags.list || flags.fold) return printHosts(job);

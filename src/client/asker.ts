@@ -4,7 +4,15 @@ import { exchange } from './exchange.js';
 import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
 import type { HttpRequest, Question } from './question.js';
-import { type Answer, type BodyReader, type Deliver, readEvents, readJson, readLegacy } from './replies.js';
+import {
+  type Answer,
+  type BodyReader,
+  type Deliver,
+  readEvents,
+  readJson,
+  readLegacy,
+  readListing,
+} from './replies.js';
 import { bytesOf, hostResult, withoutOutput } from './result.js';
 import type { Settings } from './settings.js';
 import type { HostResult, OnOutput } from './types.js';
@@ -13,6 +21,12 @@ import type { HostResult, OnOutput } from './types.js';
 const OUT_OF_TOUCH_MS = 30_000;
 const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 2000;
+
+const STILL_RUNNING = 'it was still running when the time ran out';
+
+export function isStillRunning(result: HostResult | undefined): boolean {
+  return result?.outcome === 'unconfirmed' && result.message === STILL_RUNNING;
+}
 
 export interface AskOptions {
   /** The daemon remembers the run under this key, and is asked about it if the answer is lost. */
@@ -81,6 +95,22 @@ export class Asker {
     return relay ? relay.finish(result) : result;
   }
 
+  /** The commands that a host offers this caller, if it says. */
+  async offered(host: Host): Promise<ReadonlySet<unknown> | undefined> {
+    const { legacy, maxReply, connectMs } = this.settings;
+    if (legacy) return undefined;
+    const request: HttpRequest = { method: 'GET', path: '/-/commands', headers: {} };
+    const errand = {
+      host,
+      request,
+      headers: {},
+      timeoutMs: connectMs,
+      read: (reply: Head) => readListing(reply, maxReply),
+    };
+    const names = await exchange(errand, this.settings, this.interrupter);
+    return names instanceof Set ? names : undefined;
+  }
+
   /** Finds out what became of a request that was sent with this key. */
   async settle(host: Host, command: string, key: string, onOutput?: OnOutput): Promise<HostResult> {
     if (this.settings.legacy)
@@ -107,7 +137,7 @@ export class Asker {
             'the daemon does not know this run: the request never arrived, or the daemon has restarted or forgotten it',
           );
         case 'running':
-          if (now >= deadline) return unconfirmed('it was still running when the time ran out');
+          if (now >= deadline) return unconfirmed(STILL_RUNNING);
           inTouchAt = now;
           break;
         case 'unreachable':
@@ -141,9 +171,8 @@ export class Asker {
     key?: string,
     deliver?: Deliver,
   ): Promise<Answer> {
-    const { legacy, maxReply, token } = this.settings;
+    const { legacy, maxReply } = this.settings;
     const headers: Record<string, string> = legacy ? {} : { Accept: deliver ? MEDIA.ndjson : MEDIA.json };
-    if (token !== undefined) headers.Authorization = `Bearer ${token}`;
     if (key !== undefined) headers[HEADER.idempotencyKey] = key;
     const read = (reply: Head): BodyReader => {
       if (legacy) return readLegacy(reply, maxReply);

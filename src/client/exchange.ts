@@ -15,20 +15,20 @@ const ASK_FIRST_BYTES = 64 * KIB;
 const GO_AHEAD_WAIT_MS = 1000;
 const KEEP_ALIVE_MS = 30_000;
 
-export interface Errand {
+export interface Errand<T> {
   readonly host: Host;
   /** Every header's value here has been checked to be one line of Latin-1. */
   readonly request: HttpRequest;
   readonly headers: Readonly<Record<string, string>>;
   readonly timeoutMs: number;
-  read(head: Head): BodyReader;
+  read(head: Head): BodyReader<T>;
 }
 
 /** One request on a connection of its own, which is never retried or redirected. */
-class Exchange {
+class Exchange<T> {
   readonly #parser = new ReplyParser();
   readonly #cleanups: (() => void)[] = [];
-  #reader: BodyReader | undefined;
+  #reader: BodyReader<T> | undefined;
   /** The body, until it has been sent. */
   #upload: Uint8Array | undefined;
   #sent = false;
@@ -38,10 +38,10 @@ class Exchange {
   #closedBy: string | undefined;
 
   constructor(
-    readonly errand: Errand,
+    readonly errand: Errand<T>,
     readonly settings: Settings,
     readonly interrupter: Interrupter,
-    readonly done: (answer: Answer) => void,
+    readonly done: (answer: T | Answer) => void,
   ) {}
 
   begin(): void {
@@ -86,6 +86,7 @@ class Exchange {
     const asksFirst = body !== undefined && body.length > ASK_FIRST_BYTES;
     let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\nConnection: close\r\n`;
     for (const each of [request.headers, headers]) for (const name in each) head += `${name}: ${each[name]}\r\n`;
+    if (this.settings.token !== undefined) head += `Authorization: Bearer ${this.settings.token}\r\n`;
     if (body) head += `Content-Length: ${body.length}\r\n${asksFirst ? 'Expect: 100-continue\r\n' : ''}`;
     head += '\r\n';
     this.#sent = true;
@@ -150,7 +151,7 @@ class Exchange {
     this.#end({ outcome: this.#sent ? 'unconfirmed' : unsent, details: { message } });
   }
 
-  #end(answer: Answer): void {
+  #end(answer: T | Answer): void {
     this.#reader?.stop?.();
     this.#reader = undefined;
     for (const cleanup of this.#cleanups.splice(0)) cleanup();
@@ -159,6 +160,6 @@ class Exchange {
 }
 
 /** Never rejects. Without a usable answer, the outcome says whether the request may have arrived. */
-export function exchange(errand: Errand, settings: Settings, interrupter: Interrupter): Promise<Answer> {
+export function exchange<T>(errand: Errand<T>, settings: Settings, interrupter: Interrupter): Promise<T | Answer> {
   return new Promise((resolve) => new Exchange(errand, settings, interrupter, resolve).begin());
 }

@@ -1,8 +1,10 @@
 import { openInventory } from '../hosts/inventory.js';
 import { expressionsOf, Selector } from '../hosts/selector.js';
+import { checkOptions } from '../text/options.js';
 import { Asker } from './asker.js';
 import { fanOut } from './fan-out.js';
 import { Interrupter } from './interrupter.js';
+import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from './option-kinds.js';
 import { questionOf, wordsOf } from './question.js';
 import { notify } from './result.js';
 import { type Settings, settingsOf } from './settings.js';
@@ -23,6 +25,7 @@ export class FocaClient {
   readonly #settings: Settings;
 
   constructor(options: FocaClientOptions = {}) {
+    checkOptions(options, CLIENT_OPTIONS);
     this.#options = { ...options };
     this.#settings = settingsOf(options);
   }
@@ -102,6 +105,7 @@ export class FocaClient {
     take: (result: HostResult, index: number) => unknown,
   ): Promise<void> {
     try {
+      checkOptions(options, { ...INPUT_OPTIONS, ...CALLBACK_OPTIONS });
       const question = questionOf(wordsOf(command), options, this.#settings.legacy);
       const targets = await this.#select(hosts, options.signal);
       await fanOut(

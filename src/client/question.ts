@@ -1,6 +1,7 @@
 import { HEADER, MEDIA } from '../protocol/wire.js';
 import { quoteWord, splitWords } from '../protocol/words.js';
 import { InputError, reasonOf } from '../text/errors.js';
+import { checkKind } from '../text/options.js';
 import { quoted } from '../text/printable.js';
 import type { CallInput } from './types.js';
 
@@ -21,6 +22,7 @@ export interface Question {
 
 /** A command's name and arguments, from a list or from text that is split at spaces and quotes. */
 export function wordsOf(command: string | readonly string[]): string[] {
+  checkKind('the command', command, 'a string or a list of strings');
   try {
     return typeof command === 'string' ? splitWords(command) : [...command];
   } catch (error) {
@@ -28,12 +30,21 @@ export function wordsOf(command: string | readonly string[]): string[] {
   }
 }
 
+/** One that is `undefined` is left out. */
+export function paramPairs({ params = {} }: CallInput): [name: string, value: string][] {
+  return Object.entries(params).flatMap(([name, value]): [string, string][] => {
+    if (value === undefined) return [];
+    if (['string', 'boolean'].includes(typeof value) || Number.isFinite(value)) return [[name, String(value)]];
+    throw new InputError(`the parameter ${quoted(name)} must be a string, a number or a boolean`);
+  });
+}
+
 export function stdinBytes({ stdin }: CallInput): Uint8Array | undefined {
   return typeof stdin === 'string' ? Buffer.from(stdin) : stdin;
 }
 
 function legacyRequest(path: string, args: readonly string[], input: CallInput): HttpRequest {
-  if (input.stdin !== undefined || Object.keys(input.params ?? {}).length > 0) {
+  if (input.stdin !== undefined || paramPairs(input).length > 0) {
     throw new InputError('Perl Foca servers take no parameters and no standard input');
   }
   if (args.some((word) => /\p{Cc}/u.test(word)))
@@ -51,7 +62,7 @@ export function questionOf(words: readonly string[], input: CallInput, legacy: b
   const path = `/foca/${encodeURIComponent(command)}`;
   if (legacy) return { command, request: legacyRequest(path, args, input) };
 
-  const params = Object.entries(input.params ?? {}).map(([name, value]): [string, string] => [name, String(value)]);
+  const params = paramPairs(input);
   // In a query these would be taken for something else.
   const reserved = params.find(([name]) => name === 'args' || name === '_format');
   if (reserved) throw new InputError(`${quoted(reserved[0])} cannot be a parameter's name`);

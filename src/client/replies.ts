@@ -28,10 +28,10 @@ export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
 type Json = Record<string, unknown>;
 
 /** Makes an answer of a reply's body. Either method throws when the body cannot be one. */
-export interface BodyReader {
+export interface BodyReader<T = Answer> {
   /** A promise holds the next pieces back. */
   add(pieces: readonly Buffer[]): Promise<void> | undefined;
-  end(): Answer;
+  end(): T;
   /** The exchange is over, and nothing more may be delivered. */
   stop?(): void;
 }
@@ -41,7 +41,7 @@ function notFoca({ status, headers }: Head): Error {
   return new Error(`the reply (HTTP ${status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
 }
 
-function wholeBody(limit: number, interpret: (body: Buffer) => Answer): BodyReader {
+function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader<T> {
   const body = new Capture(limit);
   let size = 0;
   return {
@@ -162,6 +162,15 @@ export function readEvents(reply: Head, command: string, deliver: Deliver): Body
       stopped = true;
     },
   };
+}
+
+/** The names in a daemon's list of commands. */
+export function readListing(reply: Head, limit: number): BodyReader<Set<unknown>> {
+  return wholeBody(limit, (body) => {
+    const { commands } = parseObject(body, reply);
+    if (!Array.isArray(commands)) throw notFoca(reply);
+    return new Set(commands.map((command) => command?.name));
+  });
 }
 
 /** Perl Foca says all it has to say in the status and one body. */

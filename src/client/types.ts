@@ -61,7 +61,7 @@ export interface HostResult {
 export type OnOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array) => unknown;
 
 export interface CallInput {
-  params?: Readonly<Record<string, string | number | boolean>> | undefined;
+  params?: Readonly<Record<string, string | number | boolean | undefined>> | undefined;
   stdin?: Uint8Array | string | undefined;
 }
 

@@ -1,4 +1,5 @@
 import { InputError } from '../text/errors.js';
+import { checkKind } from '../text/options.js';
 import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import { matchesWildcard } from '../text/wildcard.js';
@@ -35,6 +36,7 @@ interface Scope {
 }
 
 export function expressionsOf(hosts: string | readonly string[], where: string): Expression[] {
+  checkKind(where, hosts, 'a string or a list of strings');
   return (typeof hosts === 'string' ? [hosts] : hosts).map((text) => new Expression(text, where));
 }
 

@@ -4,7 +4,7 @@ import { wasAnswered } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { StreamName } from '../protocol/wire.js';
-import { InputError, reasonOf } from '../text/errors.js';
+import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import type { Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
@@ -17,6 +17,7 @@ export class FileReporter implements Reporter {
   failed = false;
   readonly #open = new Map<string, Partial<Record<StreamName, number>>>();
   readonly #stale: string[] = [];
+  readonly #partial: string[] = [];
 
   constructor(
     readonly terminal: Terminal,
@@ -27,7 +28,9 @@ export class FileReporter implements Reporter {
       mkdirSync(folder, { recursive: true });
       accessSync(folder, constants.W_OK);
     } catch (error) {
-      throw new InputError(`${folder}: cannot write to this folder: ${reasonOf(error)}`);
+      throw new InputError(
+        `${folder}: cannot write to this folder: ${errorCode(error) === 'EEXIST' ? 'it is a file' : reasonOf(error)}`,
+      );
     }
   }
 
@@ -48,7 +51,8 @@ export class FileReporter implements Reporter {
     const ownFiles = !result.fromJournal && (result.step ?? 'command') === 'command';
     try {
       if (ownFiles && wasAnswered(result)) this.#files(host);
-      else if (ownFiles && !this.#open.has(host) && existsSync(this.#path(host, 'stdout'))) this.#stale.push(host);
+      else if (ownFiles && this.#open.has(host)) this.#partial.push(host);
+      else if (ownFiles && existsSync(this.#path(host, 'stdout'))) this.#stale.push(host);
     } catch (error) {
       this.failed = true;
       this.terminal.note(`${host}: its output cannot be written: ${reasonOf(error)}`, 'red');
@@ -59,6 +63,8 @@ export class FileReporter implements Reporter {
   }
 
   end(): void {
+    if (this.#partial.length > 0)
+      this.terminal.note(`these hosts' files may be incomplete: ${foldHosts(this.#partial)}`, 'yellow');
     if (this.#stale.length > 0)
       this.terminal.note(`these hosts' files are from an earlier run: ${foldHosts(this.#stale)}`, 'yellow');
   }

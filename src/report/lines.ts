@@ -30,6 +30,7 @@ export class LineReporter implements Reporter {
       this.#partial[stream].delete(host);
       if (rest || result[stream] !== '') this.#write(host, stream, rest ?? bytesOf(result, stream));
     }
+    if (result.outcome === 'skipped' && !result.fromJournal) this.#remark(host, 'yellow', 'skipped');
     if (result.truncated) this.#remark(host, 'yellow', 'output was cut');
     if (!result.ok && result.outcome !== 'not_run' && !result.fromJournal)
       this.#remark(host, 'red', describeOutcome(result));

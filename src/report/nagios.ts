@@ -37,7 +37,9 @@ export class NagiosReporter implements Reporter {
   }
 
   result(result: HostResult): void {
-    const check = checkOf(result);
+    const said = checkOf(result);
+    // In front, since whatever follows a "|" is performance data.
+    const check = result.truncated ? { ...said, text: `[output cut] ${said.text}` } : said;
     this.#hostsByCode[check.code]?.push(check.host);
     const worst = this.#worst;
     const worse = worst && BY_SEVERITY.indexOf(worst.code) - BY_SEVERITY.indexOf(check.code);

@@ -1,3 +1,4 @@
+import type { Expression } from '../hosts/expression.js';
 import { type Host, keysOf } from '../hosts/host.js';
 import type { HostSet } from '../hosts/host-set.js';
 import type { Selector } from '../hosts/selector.js';
@@ -62,6 +63,7 @@ class Application {
     const placed = new Uint8Array(this.hosts.length);
     const planned = [];
     for (const step of steps) {
+      this.#refuseBareTag(step);
       const members = this.#targets.find((await this.selector.evaluate([step], this.hosts)).keys());
       const hosts = members.filter((host) => !placed[host] && (scope?.covers(this.hosts[host] ?? '') ?? true));
       for (const host of hosts) placed[host] = 1;
@@ -91,6 +93,15 @@ class Application {
         const of = Math.max(whole.length, targets.length);
         return { name, max: hostsIn(max, of, 1), of, hosts: targets };
       });
+  }
+
+  /** Read as a host that is not a target, a tag without its mark would silently drop the order. */
+  #refuseBareTag(step: Expression): void {
+    for (const { isTag, names, offset } of step.terms) {
+      const [name = ''] = isTag || names.count !== 1 ? [] : names.expand();
+      const meant = this.selector.inventory.tags.has(name) && this.#targets.find([name.toLowerCase()]).length === 0;
+      if (meant) step.fail(`"${name}" is a tag; write it as $${name}`, offset);
+    }
   }
 
   #narrow(group: Group, split: Split): Group[] {

@@ -1,3 +1,4 @@
+import { isStillRunning } from '../client/asker.js';
 import { inWindow } from '../client/fan-out.js';
 import type { HostResult } from '../client/types.js';
 import { foldHosts } from '../hosts/fold.js';
@@ -15,6 +16,8 @@ function explain(plan: Plan, obstacle: Obstacle): string {
       return `a canary is not ok: ${failed}`;
     case 'failures':
       return `more hosts are not ok than --max-failures (${plan.maxFailures}) allows: ${failed}`;
+    case 'lingering':
+      return `the command is still running on ${failed}, and the next hosts must wait for it`;
     case 'limit':
       return `the limit of ${obstacle.max} down in ${obstacle.name} is held by hosts that are not ok: ${failed}`;
   }
@@ -58,7 +61,7 @@ export class Conductor {
       [...this.#tracks].map(([host, track]) => [host, standingOf(plan, track, retry)]),
     );
     for (const [host, standing] of past) {
-      if (standing === 'ok' || standing === 'failed') await this.#tell(host, this.#walker(host).account());
+      if (standing !== 'underway' && standing !== 'again') await this.#tell(host, this.#walker(host).account());
     }
     const scheduler = new Scheduler(plan, past);
     await this.#drive(scheduler);
@@ -96,7 +99,8 @@ export class Conductor {
           this.#announce(host);
           const result = await this.#walker(host).walk(othersWait);
           // A failure counts before a slow callback returns. A success frees its place after, which bounds what is held.
-          if (!result.ok) scheduler.finish(host, false);
+          if (isStillRunning(result)) scheduler.giveUp(host);
+          else if (!result.ok) scheduler.finish(host, false);
           await this.#tell(host, result);
           if (result.ok) scheduler.finish(host, true);
         } catch (error) {

@@ -68,6 +68,21 @@ export async function makePlan(
   return plan;
 }
 
+/** The same plan for some of its hosts. */
+export function narrowPlan(plan: Plan, hosts: readonly Host[]): Plan {
+  const indexes = new Map(hosts.map((host, index) => [host, index]));
+  const kept = <Group extends { hosts: readonly number[] }>(group: Group): Group => ({
+    ...group,
+    hosts: group.hosts.flatMap((host) => indexes.get(plan.hosts[host] ?? '') ?? []),
+  });
+  return {
+    ...plan,
+    hosts,
+    chains: plan.chains.map(({ name, steps }) => ({ name, steps: steps.map(kept) })),
+    limits: plan.limits.map(kept),
+  };
+}
+
 /** The plan with hosts by name, as people and programs read it. It shares nothing with the plan. */
 export function describePlan(plan: Plan): RolloutPlan {
   const names = (hosts: readonly number[]): string[] => hosts.map((host) => plan.hosts[host] ?? '');

@@ -5,13 +5,13 @@ import { type Settings, settingsOf } from '../client/settings.js';
 import type { CallInput } from '../client/types.js';
 import type { Expression } from '../hosts/expression.js';
 import { openInventory, withTags } from '../hosts/inventory.js';
-import { Selector } from '../hosts/selector.js';
+import { expressionsOf, Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
 import { Conductor, type Report } from './conductor.js';
 import type { Entry } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
 import { Journal, readJournal } from './journal/journal.js';
-import { makePlan } from './planning.js';
+import { makePlan, narrowPlan } from './planning.js';
 import { type Policy, readPolicy } from './policy.js';
 import type { Plan } from './scheduler.js';
 import { tracksOf } from './track.js';
@@ -68,17 +68,24 @@ export async function prepare(
   };
 }
 
-export function prepareResume(file: string, options: ResumeOptions): Prepared {
+export async function prepareResume(
+  file: string,
+  exclude: readonly Expression[],
+  options: ResumeOptions,
+  signal?: AbortSignal,
+): Promise<Prepared> {
   if (options.retry?.some((kind) => kind !== 'failed' && kind !== 'unconfirmed')) {
     throw new InputError('retry takes "failed" and "unconfirmed"');
   }
   const { header } = readJournal(file);
-  const plan = planOf(header, options);
+  const selector = new Selector(await openInventory(options.inventory), { port: header.client.port, signal });
+  const { hosts, ignored } = await selector.select(expressionsOf(header.hosts, file), exclude);
+  const plan = narrowPlan(planOf(header, options), hosts);
   const settings = settingsOf(clientOptionsOf(header, options, file));
   return {
     id: header.id,
     plan,
-    ignored: [],
+    ignored,
     settings,
     questions: questionsOf(plan, options, settings),
     retry: options.retry,

@@ -3,6 +3,8 @@ import { notify } from '../client/result.js';
 import { SharedText } from '../client/shared-text.js';
 import type { HostResult } from '../client/types.js';
 import { expressionsOf } from '../hosts/selector.js';
+import { checkOptions } from '../text/options.js';
+import { RESUME_OPTIONS, ROLLOUT_CALLBACKS, ROLLOUT_OPTIONS } from './option-kinds.js';
 import { describePlan } from './planning.js';
 import { type Prepared, perform, prepare, prepareResume } from './prepared.js';
 import type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, RolloutReport } from './types.js';
@@ -29,12 +31,14 @@ export class Rollout {
     command: string | readonly string[],
     options: RolloutOptions = {},
   ): Promise<Rollout> {
+    checkOptions(options, ROLLOUT_OPTIONS);
     return new Rollout(await prepare(expressionsOf(hosts, 'hosts'), [], wordsOf(command), options));
   }
 
   /** The rollout of a journal, ready to go on where it stopped. */
   static async resume(journal: string, options: ResumeOptions = {}): Promise<Rollout> {
-    return new Rollout(prepareResume(journal, options));
+    checkOptions(options, RESUME_OPTIONS);
+    return new Rollout(await prepareResume(journal, expressionsOf(options.exclude ?? [], 'exclude'), options));
   }
 
   plan(): RolloutPlan {
@@ -43,6 +47,7 @@ export class Rollout {
 
   /** Can be called once. To go on afterwards, resume the journal. */
   async run(callbacks: RolloutCallbacks = {}): Promise<RolloutReport> {
+    checkOptions(callbacks, ROLLOUT_CALLBACKS);
     if (this.#begun) throw new Error('This rollout has already run');
     this.#begun = true;
     const results: HostResult[] = [];

@@ -3,11 +3,14 @@ import type { Schedule } from './types.js';
 
 export type Plan = Schedule<number>;
 
-/** Where an earlier run left a host. `underway` must be finished; `again` starts only if new hosts may. */
-export type Standing = 'ok' | 'failed' | 'underway' | 'again';
+/**
+ * Where an earlier run left a host. `lingering` is given up on while its command still runs. `underway` must be
+ * finished; `again` starts only if new hosts may.
+ */
+export type Standing = 'ok' | 'failed' | 'lingering' | 'underway' | 'again';
 
 export type Obstacle =
-  | { readonly kind: 'canary' | 'failures'; readonly failed: readonly number[] }
+  | { readonly kind: 'canary' | 'failures' | 'lingering'; readonly failed: readonly number[] }
   | { readonly kind: 'limit'; readonly name: string; readonly max: number; readonly failed: readonly number[] };
 
 interface Limit {
@@ -49,7 +52,7 @@ function newCohort(limits: readonly Limit[], steps: readonly Step[]): Cohort {
  * after each `finish`. The run is over when it gives nothing and no host is running.
  */
 export class Scheduler {
-  running = 0;
+  #running = 0;
   readonly #plan: Plan;
   readonly #cohortOf: Cohort[];
   readonly #limits: Limit[];
@@ -58,6 +61,7 @@ export class Scheduler {
   readonly #freed: Limit[] = [];
   readonly #resumed = { underway: new Fifo<number>(), again: new Fifo<number>() };
   readonly #failed = new Set<number>();
+  readonly #lingering: number[] = [];
   /** The canaries that have not succeeded yet. */
   readonly #canaries = new Set<number>();
   #started = 0;
@@ -91,6 +95,7 @@ export class Scheduler {
     for (const [host, standing] of past) {
       this.#takeDown(host);
       if (standing === 'ok' || standing === 'failed') this.#end(host, standing === 'ok');
+      else if (standing === 'lingering') this.#linger(host);
       else this.#resumed[standing].add(host);
     }
   }
@@ -101,16 +106,22 @@ export class Scheduler {
   }
 
   next(): number | undefined {
-    if (this.running >= this.#plan.window) return undefined;
+    if (this.#running + this.#lingering.length >= this.#plan.window) return undefined;
     const host =
       this.#resumed.underway.take() ?? (this.#halted ? undefined : (this.#resumed.again.take() ?? this.#nextFresh()));
-    if (host !== undefined) this.running++;
+    if (host !== undefined) this.#running++;
     return host;
   }
 
   finish(host: number, ok: boolean): void {
-    this.running--;
+    this.#running--;
     this.#end(host, ok);
+  }
+
+  /** The host counts as failed, but its command has not ended: it keeps its place in the window and in its steps. */
+  giveUp(host: number): void {
+    this.#running--;
+    this.#linger(host);
   }
 
   /** No more hosts start. */
@@ -123,6 +134,7 @@ export class Scheduler {
     const failed = [...this.#failed];
     if (this.#canaryFailed) return [{ kind: 'canary', failed: failed.filter((host) => this.#canaries.has(host)) }];
     if (failed.length > this.#plan.maxFailures) return [{ kind: 'failures', failed }];
+    if (this.#lingering.length > 0) return [{ kind: 'lingering', failed: this.#lingering }];
     return this.#limits
       .filter(({ rule, down, parked }) => parked.size > 0 && down >= rule.max)
       .map(({ rule: { name, max, hosts } }) => ({
@@ -191,12 +203,19 @@ export class Scheduler {
         limit.down--;
         if (limit.parked.size > 0) this.#freed.push(limit);
       }
-    } else {
-      // It may well be down, so it keeps its place in every limit.
-      this.#failed.add(host);
-      this.#canaryFailed ||= this.#canaries.has(host);
-    }
+    } else this.#fail(host);
     for (const step of steps) if (--step.left === 0) this.#advance(step.chain);
+  }
+
+  /** It may well be down, so it keeps its place in every limit. */
+  #fail(host: number): void {
+    this.#failed.add(host);
+    this.#canaryFailed ||= this.#canaries.has(host);
+  }
+
+  #linger(host: number): void {
+    this.#lingering.push(host);
+    this.#fail(host);
   }
 
   #advance(chain: Chain): void {

@@ -1,3 +1,4 @@
+import { isStillRunning } from '../client/asker.js';
 import { hostResult } from '../client/result.js';
 import type { HostResult, StepName } from '../client/types.js';
 import type { Entry } from './journal/format.js';
@@ -25,7 +26,9 @@ export function tracksOf(plan: Plan, entries: readonly Entry[]): Map<number, Tra
   const indexes = new Map(plan.hosts.map((host, index) => [host, index]));
   const tracks = new Map<number, Track>();
   for (const entry of entries) {
-    const index = indexes.get(entry.host) ?? -1;
+    const index = indexes.get(entry.host);
+    // This resume leaves the host out.
+    if (index === undefined) continue;
     const track = tracks.get(index) ?? { attempts: 0, ended: false };
     tracks.set(index, track);
     track.ended = entry.type === 'end';
@@ -64,5 +67,6 @@ export function standingOf(plan: Plan, track: Track, retry: ResumeOptions['retry
   if (last?.result?.ok) return ended && nextStep(plan, track) === plan.steps.length ? 'ok' : 'underway';
   if (unsent && nextStep(plan, track) === 0) return 'again';
   if (unsent || (last?.step === 'check' && !ended)) return 'underway';
+  if (isStillRunning(last?.result)) return 'lingering';
   return retry.includes(isInDoubt(track) ? 'unconfirmed' : 'failed') ? 'again' : 'failed';
 }

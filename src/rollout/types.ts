@@ -38,7 +38,12 @@ export interface ResumeOptions
     | 'connectTimeout'
     | 'window'
     | 'maxFailures'
+    | 'checkTimeout'
+    | 'maxReply'
+    | 'inventory'
   > {
+  /** Hosts to take out of the rollout, beside those in the inventory's `ignore`. They no longer count as failed or down. */
+  exclude?: string | readonly string[] | undefined;
   /** Run such hosts again, from the step that they stopped at. */
   retry?: readonly ('failed' | 'unconfirmed')[] | undefined;
 }

@@ -1,7 +1,9 @@
+import { createHash } from 'node:crypto';
 import type { Asker } from '../client/asker.js';
 import type { Question } from '../client/question.js';
 import { hostResult } from '../client/result.js';
 import type { HostOutcome, HostResult, StepName } from '../client/types.js';
+import { quoted } from '../text/printable.js';
 import { formatDuration } from '../text/units.js';
 import type { Journal } from './journal/journal.js';
 import type { Plan } from './scheduler.js';
@@ -9,6 +11,7 @@ import { commandOf, nextStep, noteResult, type Track } from './track.js';
 import type { RolloutCallbacks } from './types.js';
 
 const CHECK_INTERVAL_MS = 1000;
+const PAUSE_SLICE_MS = 200;
 /** Waiting will not mend these. */
 const HOPELESS: readonly HostOutcome[] = [
   'bad_request',
@@ -35,7 +38,7 @@ export class Walker {
 
   constructor(
     readonly route: Route,
-    readonly index: number,
+    index: number,
     readonly track: Track,
   ) {
     this.#host = route.plan.hosts[index] ?? '';
@@ -55,6 +58,8 @@ export class Walker {
   async walk(othersWait: () => boolean): Promise<HostResult> {
     const { plan, questions, asker, callbacks } = this.route;
     const from = nextStep(plan, this.track);
+    const lacking = this.track.last || plan.steps.length === 1 ? undefined : await this.#lackingStep();
+    if (lacking) return lacking;
     for (const [at, { name }] of plan.steps.entries()) {
       const question = questions[at];
       if (at < from || !question) continue;
@@ -65,11 +70,15 @@ export class Walker {
       // Earlier steps have run, so "not run" would be untrue of this host.
       return result.outcome === 'not_run' && at > 0 ? { ...result, outcome: 'unconfirmed' } : result;
     }
-    if (plan.pause > 0 && othersWait()) {
-      callbacks.onStep?.(this.#host, 'pause');
-      await asker.interrupter.sleep(plan.pause * 1000);
-      if (this.#cutShort) return this.account();
+    if (plan.pause > 0 && othersWait()) callbacks.onStep?.(this.#host, 'pause');
+    for (
+      const until = performance.now() + plan.pause * 1000;
+      performance.now() < until && othersWait() && !this.#cutShort;
+    ) {
+      await asker.interrupter.sleep(Math.min(PAUSE_SLICE_MS, until - performance.now()));
     }
+    // Without its end in the journal, the host gets its pause after a resume.
+    if (plan.pause > 0 && (this.#cutShort || callbacks.stopSignal?.aborted)) return this.account();
     return this.#end(this.account());
   }
 
@@ -93,9 +102,21 @@ export class Walker {
     return this.route.asker.interrupter.interrupted || this.route.journal?.fault !== undefined;
   }
 
+  /** A misspelt `--after` should stop a host before it is drained, not afterwards. Nothing has run, so nothing is recorded. */
+  async #lackingStep(): Promise<HostResult | undefined> {
+    const offered = await this.route.asker.offered(this.#host);
+    const step = offered && this.route.plan.steps.find(({ command }) => !offered.has(command[0]));
+    if (!step) return undefined;
+    const [name = ''] = step.command;
+    const message = `the host does not offer ${quoted(name)} to this caller, so no step was run`;
+    return hostResult(this.#host, name, 'unknown_command', { step: step.name, message });
+  }
+
   async #attempt(step: StepName, question: Question, timeoutMs?: number): Promise<HostResult> {
     const { id, journal, asker, callbacks } = this.route;
-    const key = `${id}-${this.index}-${++this.track.attempts}`;
+    // Two names can lead to one daemon, which would take equal keys for one run.
+    const hostMark = createHash('sha256').update(this.#host).digest('hex').slice(0, 16);
+    const key = `${id}-${hostMark}-${++this.track.attempts}`;
     this.track.last = { step, key };
     journal?.add({ type: 'send', host: this.#host, step, key });
     await journal?.sync();

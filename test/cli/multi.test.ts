@@ -170,6 +170,7 @@ test('--nagios gives the worst code with its text and performance data', async (
   };
   expect(await nagios(ok)).toEqual([0, 'OK|a=1\n']);
   expect(await nagios(warning)).toEqual([1, 'WARN|a=5\n']);
+  expect(await nagios(await saying({ stdout: 'OK|a', truncated: true }))).toEqual([0, '[output cut] OK|a\n']);
   expect(await nagios(odd)).toEqual([3, 'UNKNOWN: failed (exit code 42)\n']);
   expect((await nagios(warning, dead))[0]).toBe(3);
   expect(await nagios(ok, dead, critical)).toEqual([

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { FocaClient } from '../../src/index.js';
+import { FocaClient, FocaServer, Rollout } from '../../src/index.js';
 import { startDaemon } from '../support/daemon.js';
 import { deadHost, fakeHost, rawHost, wireResult } from '../support/fleet.js';
 import { authority, sha256 } from '../support/identity.js';
@@ -201,3 +201,33 @@ test.each([{ fanout: 0 }, { port: 70_000 }, { timeout: -1 }, { token: 'a\r\nb' }
     expect(() => new FocaClient(options)).toThrow(/must be|token|needs both/);
   },
 );
+
+test('what a compiler would have caught is refused before anything is sent', async () => {
+  const { host, sockets } = await fakeHost((_, response) => answer(response));
+  const client = new FocaClient();
+  const slips = [
+    () => new FocaClient({ timeOut: 1 }),
+    () => new FocaServer({ auditlog: 'a' }),
+    () => new FocaServer({ launcher: 'fast' }),
+    () => client.run(undefined, 'x'),
+    () => client.run(host),
+    () => client.run(host, 'x', { stdn: 'a' }),
+    () => client.run(host, 'x', { stdin: 5 }),
+    () => client.run(host, 'x', { params: { p: null } }),
+    () => Rollout.prepare(host, 'x', { canry: 1 }),
+    () => Rollout.resume('j', { check: 'up' }),
+  ];
+  for (const slip of slips)
+    await expect(async () => slip(), String(slip)).rejects.toMatchObject({
+      code: 'FOCA_INPUT',
+      message: expect.stringMatching(/unknown option|must be/),
+    });
+  expect(sockets.size).toBe(0);
+});
+
+test('a parameter that is undefined is left out', async () => {
+  const { host } = await startDaemon({
+    commands: { x: { cmd: ['echo', '{%p%}'], params: { p: { default: 'usual' } } } },
+  });
+  expect(await new FocaClient().run(host, 'x', { params: { p: undefined } })).toMatchObject([{ output: 'usual\n' }]);
+});

@@ -74,6 +74,7 @@ test.each([
 
 test.each([
   ['sequence: [$colo.one, $colo.tow]', /p.yaml:4:23: unknown tag "colo.tow"; did you mean "colo.two"/],
+  ['sequence: [colo.one, colo.two]', /p.yaml:4:12: "colo.one" is a tag; write it as \$colo.one/],
   ['constraint:\n  $web: {max_parallel: 1}', /p.yaml:5:3: unknown tag "web"/],
   ['constraint:\n  $db: {max_parallel: 0}', /p.yaml:5:23: .*above 0/],
   ['constraint:\n  $db: {max_parallel: 0%}', /p.yaml:5:23: .*above 0/],

@@ -136,6 +136,18 @@ test('a retry goes on from the failed step, with the same input, none of which i
   expect(runsOf([daemon])).toEqual([1]);
 });
 
+test('a resume goes on without hosts that are excluded or newly ignored', async () => {
+  const fleet = await startFleet(3, (index) => ({ commands: { x: { cmd: `echo run >> runs; test ${index} != 0` } } }));
+  const cwd = scratch({ 'i.yaml': JSON.stringify({ ignore: fleet[1].host }) });
+  expect((await start(cwd, '-w', fleet.hosts, '--canary', '1', 'x').ended).stderr).toContain('add -x HOSTS');
+  const { code, stderr } = await resume(cwd, '-i', 'i.yaml', '-x', fleet[0].host);
+  expect([code, stderr, runsOf(fleet)]).toEqual([
+    0,
+    `foca-multi: ignored by the inventory: ${fleet[1].host}\n`,
+    [1, 0, 1],
+  ]);
+});
+
 const STORED = readFileSync(`${root}test/rollout/journal-format-1.jsonl`);
 
 function standings(bytes) {

@@ -129,7 +129,8 @@ test.each([
     { step: 'check', outcome: 'failed', message: 'not ok within 200ms: exit code 1' },
     ['x'],
   ],
-  [{ check: 'misspelt' }, { step: 'check', outcome: 'unknown_command' }, ['x']],
+  [{ check: 'misspelt' }, { step: 'check', outcome: 'unknown_command' }, []],
+  [{ check: 'no surplus' }, { step: 'check', outcome: 'bad_request' }, ['x']],
   [{ before: 'no' }, { step: 'before', outcome: 'failed' }, []],
 ])('with %j the host fails, and its later steps do not run', async (options, result, ran) => {
   const daemon = await startDaemon({
@@ -162,3 +163,31 @@ test.each([false, true])(
     ]);
   },
 );
+
+test('a command that outlasts the timeout keeps its place in the window, and is never retried while it runs', async () => {
+  const fleet = await startFleet(2, () => ({ commands: { x: { cmd: GATED } } }));
+  const journal = join(scratch(), 'j');
+  const first = await roll(fleet.hosts, { window: 1, maxFailures: 9, timeout: 2, journal });
+  expect([outcomes(first), first.stopped]).toEqual([
+    'unconfirmed not_run',
+    expect.stringContaining(`still running on ${fleet[0].host}`),
+  ]);
+  const resume = async (options) => outcomes(await (await Rollout.resume(journal, options)).run());
+  expect(await resume({ retry: ['unconfirmed'] })).toBe('unconfirmed not_run');
+  for (const { dir } of fleet) writeFiles(dir, { go: '' });
+  expect(await resume({ timeout: 20 })).toBe('ok ok');
+  expect(fleet.map(({ dir }) => linesOf(dir, 'runs').length)).toEqual([1, 1]);
+});
+
+test('a stop does not wait out a pause', async () => {
+  const { hosts, end, reach } = await heldHosts(2);
+  const stop = new AbortController();
+  const running = roll(
+    hosts,
+    { window: 1, pause: 3600 },
+    { stopSignal: stop.signal, onStep: (_, step) => step === 'pause' && stop.abort() },
+  );
+  await reach(1);
+  end(0);
+  expect(outcomes(await running)).toBe('ok not_run');
+});

@@ -16,12 +16,12 @@ const scenario = fc.integer({ min: 1, max: 24 }).chain((count) => {
       canary: fc.nat(3),
       maxFailures: fc.nat(count),
       durations: each(fc.integer({ min: 1, max: 9 })),
-      fails: each(fc.nat(7).map((roll) => roll === 0)),
+      endings: each(fc.nat(23).map((roll) => ['lingering', 'failed', 'failed', 'failed'][roll] ?? 'ok')),
       crashAt: fc.nat(2 * count),
     })
-    .map(({ ranks, chains, durations, fails, crashAt, ...rest }) => ({
+    .map(({ ranks, chains, durations, endings, crashAt, ...rest }) => ({
       durations,
-      fails,
+      endings,
       crashAt,
       plan: {
         ...rest,
@@ -37,13 +37,13 @@ const scenario = fc.integer({ min: 1, max: 24 }).chain((count) => {
 
 /** The rules, written as plainly as they can be. `states` has the started hosts, in the order they started. */
 function mayStart(plan, states, host) {
-  const hostsIn = (state) => [...states.keys()].filter((each) => states.get(each) === state);
-  const ended = (each) => states.has(each) && states.get(each) !== 'underway';
+  const hostsIn = (...wanted) => [...states.keys()].filter((each) => wanted.includes(states.get(each)));
+  const ended = (each) => ['ok', 'failed'].includes(states.get(each));
   const canaries = [...states.keys()].slice(0, plan.canary);
   return (
     !states.has(host) &&
-    hostsIn('underway').length < plan.window &&
-    hostsIn('failed').length <= plan.maxFailures &&
+    hostsIn('underway', 'lingering').length < plan.window &&
+    hostsIn('failed', 'lingering').length <= plan.maxFailures &&
     canaries.every(
       (each) => states.get(each) === 'ok' || (states.get(each) === 'underway' && states.size < plan.canary),
     ) &&
@@ -59,7 +59,7 @@ function mayStart(plan, states, host) {
 }
 
 test('limits and order hold, no host starts twice, no place stays idle, and every run ends, across a resume too', () => {
-  const property = fc.property(scenario, ({ plan, durations, fails, crashAt }) => {
+  const property = fc.property(scenario, ({ plan, durations, endings, crashAt }) => {
     let scheduler = new Scheduler(plan);
     const states = new Map();
     const endsAt = new Map();
@@ -78,14 +78,17 @@ test('limits and order hold, no host starts twice, no place stays idle, and ever
       const [[host, at]] = [...endsAt].sort((a, b) => a[1] - b[1]);
       now = at;
       endsAt.delete(host);
-      states.set(host, fails[host] ? 'failed' : 'ok');
-      scheduler.finish(host, !fails[host]);
+      states.set(host, endings[host]);
+      if (endings[host] === 'lingering') scheduler.giveUp(host);
+      else scheduler.finish(host, endings[host] === 'ok');
     }
     if (states.size === plan.hosts.length) return;
     const obstacles = scheduler.obstacles();
     expect(obstacles).not.toEqual([]);
     for (const { failed } of obstacles)
-      expect(failed.length > 0 && failed.every((host) => states.get(host) === 'failed')).toBe(true);
+      expect(failed.length > 0 && failed.every((host) => ['failed', 'lingering'].includes(states.get(host)))).toBe(
+        true,
+      );
   });
   fc.assert(property, { seed: 50, numRuns: 1000 });
 });

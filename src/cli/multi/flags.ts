@@ -72,7 +72,7 @@ export const ROLLOUT_FLAGS = [
 
 /** What a journal has settled. */
 const IN_THE_JOURNAL =
-  'hosts exclude group all hostsFile port list fold legacy fanout maxReply canary policy before check checkTimeout after pause journal';
+  'hosts group all hostsFile port list fold legacy fanout canary policy before check after pause journal';
 
 const EXAMPLES = `
 Examples:
@@ -119,7 +119,7 @@ export function defineProgram(): Command {
     .option('--hosts-file <file>', 'a list of hosts or expressions', collect)
     .option('-i, --inventory <file>', 'default: $FOCA_INVENTORY, else ~/.config/foca/inventory.yaml')
     .option('--port <port>', `for hosts without one (default: ${DEFAULT_PORT})`, wholeNumber(1, 65535))
-    .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts('fold'))
+    .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts(['fold', 'json']))
     .option('--fold', 'only print the hosts, as one expression')
     .optionsGroup('Request:')
     .option('-p, --param <name=value>', 'a named parameter', collect)

@@ -36,7 +36,7 @@ export function refuseSharedStdin({ hosts = [], hostsFile = [], stdin }: Flags):
     throw new InputError('stdin can be read only once');
 }
 
-export async function hostExpressions(flags: Flags): Promise<[include: Expression[], exclude: Expression[]]> {
+export async function hostExpressions(flags: Flags): Promise<Expression[]> {
   const lists: Expression[][] = [];
   for (const text of flags.hosts ?? [])
     lists.push(text === '-' ? await readHostList(text) : [new Expression(text, '-w')]);
@@ -46,7 +46,7 @@ export async function hostExpressions(flags: Flags): Promise<[include: Expressio
   lists.push(expressionsOf(tags, '-g'), flags.all ? [new Expression('@*', '-a')] : []);
   const include = lists.flat();
   if (include.length === 0) throw new InputError('no hosts are given; use -w, -g, -a or --hosts-file, or see --help');
-  return [include, expressionsOf(flags.exclude ?? [], '-x')];
+  return include;
 }
 
 function defaultInventory(): string | undefined {

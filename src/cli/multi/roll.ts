@@ -26,6 +26,7 @@ function printPlan({ flags, terminal }: Job, plan: Plan, ignored: readonly strin
 /** The command that carries on. Values of -p are left out, since they may be secrets. */
 function resumeLine({ flags }: Job, journal: string): string {
   const files = {
+    '-i': flags.inventory,
     '--token-file': flags.tokenFile,
     '--tls-cert': flags.tlsCert,
     '--tls-key': flags.tlsKey,
@@ -33,7 +34,13 @@ function resumeLine({ flags }: Job, journal: string): string {
   };
   const given = Object.entries(files).flatMap(([flag, path]) => (path === undefined ? [] : [flag, quoteWord(path)]));
   const params = (flags.param ?? []).map((pair) => `-p ${pair.split('=', 1)[0]}=VALUE`);
-  return ['foca-multi --resume', quoteWord(journal), ...given, ...params].join(' ');
+  return [
+    'foca-multi --resume',
+    quoteWord(journal),
+    ...given,
+    ...params,
+    ...(flags.exclude ?? []).map((hosts) => `-x ${quoteWord(hosts)}`),
+  ].join(' ');
 }
 
 function adviseResume(job: Job, notOk: readonly Pick<HostResult, 'host' | 'outcome'>[]): void {
@@ -49,15 +56,16 @@ function adviseResume(job: Job, notOk: readonly Pick<HostResult, 'host' | 'outco
     return;
   }
   if (notOk.length > 0) terminal.note(`to go on: ${resumeLine(job, journal)}`);
-  const kinds = new Set(
+  const hints = new Map([
+    ['failed', 'add --retry failed to run the failed hosts again'],
+    ['unconfirmed', 'it asks about unconfirmed hosts first; add --retry unconfirmed only if they may run twice'],
+  ]);
+  const kinds = new Set<string>(
     notOk.flatMap(({ outcome }) => (outcome === 'not_run' ? [] : outcome === 'unconfirmed' ? outcome : 'failed')),
   );
-  // After Ctrl-C a plain resume finds out what became of them, which a retry should not be mistaken for.
-  if (job.interruptions.signal.aborted) kinds.delete('unconfirmed');
-  if (kinds.size > 0)
-    terminal.note(
-      `add --retry ${[...kinds].sort().join(',')} to run those hosts again, or raise --max-failures to pass them`,
-    );
+  for (const [kind, hint] of hints) if (kinds.has(kind)) terminal.note(`  ${hint}`);
+  if (kinds.size > 0 && unstarted.length > 0)
+    terminal.note('  add -x HOSTS to go on without hosts that you have seen to');
 }
 
 async function run(job: Job, prepared: Prepared): Promise<number> {
@@ -105,8 +113,13 @@ async function run(job: Job, prepared: Prepared): Promise<number> {
 export async function roll(job: Job): Promise<number> {
   const { flags, options, include, exclude, words, interruptions } = job;
   if (flags.resume !== undefined) {
-    if (flags.plan) return printPlan(job, planOf(readJournal(flags.resume).header, options), []);
-    return run(job, prepareResume(flags.resume, { ...options, retry: flags.retry }));
+    if (!flags.plan)
+      return run(
+        job,
+        await prepareResume(flags.resume, exclude, { ...options, retry: flags.retry }, interruptions.signal),
+      );
+    job.terminal.note('this is the whole plan as the rollout began, finished hosts too');
+    return printPlan(job, planOf(readJournal(flags.resume).header, options), []);
   }
   const prepared = await prepare(include, exclude, words, options, interruptions.signal);
   return flags.plan ? printPlan(job, prepared.plan, prepared.ignored) : run(job, prepared);

@@ -1,7 +1,7 @@
 import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
 import { resolve } from 'node:path';
-import { stdinBytes } from '../../client/question.js';
-import type { Settings } from '../../client/settings.js';
+import { paramPairs, stdinBytes } from '../../client/question.js';
+import { millisecondsOf, type Settings } from '../../client/settings.js';
 import type { CallInput, FocaClientOptions } from '../../client/types.js';
 import { InputError } from '../../text/errors.js';
 import { amountOf } from '../planning.js';
@@ -11,7 +11,7 @@ import { FORMAT_VERSION, type Header } from './format.js';
 
 /** Slow and salted, since a parameter can be a short password. Nothing when there is no input. */
 function inputDigest(input: CallInput, salt: string): string | undefined {
-  const params = Object.entries(input.params ?? {}).map(([name, value]) => [name, String(value)] as const);
+  const params = paramPairs(input);
   const stdin = stdinBytes(input);
   if (params.length === 0 && !stdin) return undefined;
   const hash = createHash('sha256').update(JSON.stringify(params.sort(([a], [b]) => (a < b ? -1 : 1))));
@@ -45,7 +45,7 @@ export function headerOf(plan: Plan, settings: Settings, options: RolloutOptions
   };
 }
 
-export function planOf(header: Header, { window, maxFailures }: ResumeOptions): Plan {
+export function planOf(header: Header, { window, maxFailures, checkTimeout }: ResumeOptions): Plan {
   const { hosts, steps, canary, pause, chains, limits } = header;
   return {
     hosts,
@@ -53,7 +53,8 @@ export function planOf(header: Header, { window, maxFailures }: ResumeOptions): 
     window: amountOf('window', window ?? header.window, hosts.length, 1),
     canary,
     maxFailures: amountOf('maxFailures', maxFailures ?? header.max_failures, hosts.length, 0),
-    checkTimeout: header.check_timeout,
+    checkTimeout:
+      checkTimeout === undefined ? header.check_timeout : millisecondsOf('checkTimeout', checkTimeout) / 1000,
     pause,
     chains,
     limits,
@@ -77,7 +78,7 @@ export function clientOptionsOf({ client, input }: Header, options: ResumeOption
     port: client.port,
     connectTimeout: options.connectTimeout ?? client.connect_timeout,
     timeout: options.timeout ?? client.timeout ?? Infinity,
-    maxReply: client.max_reply,
+    maxReply: options.maxReply ?? client.max_reply,
     legacy: client.legacy,
     tls: client.tls,
     tlsCa: options.tlsCa ?? client.tls_ca ?? undefined,
