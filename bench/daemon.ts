@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../test/support/ports.js';
 import { fetchText, figure, firstReply, insist, median, memoryOf, start, startFoca, timed, write } from './rig.js';
 
-const ROUNDS = 5;
-const SECONDS = 4;
+/** Many short rounds, so that a change in the machine's speed hits both servers alike. */
+const ROUNDS = 21;
+const SECONDS = 2;
 const WARM_UP_SECONDS = 15;
 const CONFIG = { commands: { hi: { cmd: ['/bin/echo', 'hi'] }, cached: { cmd: ['/bin/echo', 'hi'], cache: 60 } } };
 const HOOKS = [

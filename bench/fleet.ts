@@ -2,13 +2,13 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { figure, insist, median, multiPath, start, timed } from './rig.js';
 
-const ROUNDS = 5;
+const ROUNDS = 9;
 const PORT = 16_600;
 const addresses = (count) => `127.1.[0-${count / 250 - 1}].[1-250]`;
 
-async function listen(firstPort, ports) {
+async function listen(firstPort, ports, lines = 1) {
   const script = fileURLToPath(new URL('listeners.js', import.meta.url));
-  const child = start(process.execPath, [script, '5000', String(firstPort), String(ports)]);
+  const child = start(process.execPath, [script, '5000', String(firstPort), String(ports), String(lines)]);
   // Nothing is sent unless every port is this benchmark's own.
   insist(Array.isArray(await Promise.race([once(child.stdout, 'data'), child.exited])), 'the listeners did not start');
   return child;
@@ -60,5 +60,9 @@ export async function fleet() {
   const { seconds, peak } = await multi(50_000, `${addresses(5000)}:[${PORT}-${PORT + 9}]`);
   figure('50000 hosts: foca-multi', seconds, 's');
   figure('50000 hosts: peak memory', peak, 'MB', { atMost: 200 });
+  listeners.push(await listen(PORT + 10, 1, 33_333));
+  const gathered = await timed(process.execPath, [multiPath, '-w', `${addresses(5000)}:${PORT + 10}`, '-b', 'hi']);
+  insist(gathered.stdout.includes('(5000)'), 'the answers were not one group');
+  figure('5000 equal answers of 100 kB with -b: peak memory', gathered.peak, 'MB');
   await Promise.all(listeners.map((child) => child.stop()));
 }

@@ -1,15 +1,26 @@
+import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { daemon } from './daemon.js';
 import { fleet } from './fleet.js';
 import { planning } from './planning.js';
+import { figure } from './rig.js';
 import { stream } from './stream.js';
 
 const parts = { daemon, fleet, stream, planning };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 
+/** Processor time so far: all of it, and what a virtual machine's host gave to others. */
+function ticks() {
+  const fields = readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  return { all: fields.reduce((sum, each) => sum + each), stolen: fields[7] };
+}
+
 console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.versions.node}`);
 for (const name of wanted) {
   if (!Object.hasOwn(parts, name)) throw new Error(`the parts are ${Object.keys(parts).join(', ')}`);
   console.log(name);
+  const before = ticks();
   await parts[name]();
+  const { all, stolen } = ticks();
+  figure('Processor time stolen by the host meanwhile', (100 * (stolen - before.stolen)) / (all - before.all), '%');
 }

@@ -2,13 +2,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 
-const [addresses, firstPort, ports] = process.argv.slice(2).map(Number);
+const [addresses, firstPort, ports, lines] = process.argv.slice(2).map(Number);
 const result = {
   command: 'hi',
   outcome: 'ok',
   exit_code: 0,
   signal: null,
-  stdout: 'hi\n',
+  stdout: 'hi\n'.repeat(lines),
   stderr: '',
   truncated: false,
   cached: false,

@@ -17,9 +17,10 @@ const FIRST_PASSED_FD = 3;
 
 /**
  * Requests leave almost nothing behind, yet under load V8 would grow its space for young objects to 32 MB and wake
- * other threads to clear it. They are set after start-up, since V8 rejects bytecode made under other flags.
+ * other threads to clear it, and let old garbage reach four times what is in use. They are set after start-up, since
+ * V8 rejects bytecode made under other flags.
  */
-const V8_FLAGS = ['--semi-space-growth-factor=1', '--no-parallel-scavenge'];
+const V8_FLAGS = ['--semi-space-growth-factor=1', '--no-parallel-scavenge', '--heap-growing-percent=50'];
 
 /** The sockets that systemd has opened for this very process. */
 function activatedSockets(): number[] {
