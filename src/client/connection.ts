@@ -1,5 +1,5 @@
 import type { LookupAddress } from 'node:dns';
-import { connect, type LookupFunction, type Socket, type TcpNetConnectOpts } from 'node:net';
+import { type LookupFunction, Socket, type TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
 import { errorCode, reasonOf } from '../text/errors.js';
 
@@ -33,10 +33,11 @@ export function openSocket(
   addresses: LookupAddress[] | undefined,
   tls: SecureContext | undefined,
 ): Socket {
-  const options: TcpNetConnectOpts = { host: name, port, allowHalfOpen: true };
+  const options: TcpNetConnectOpts = { host: name, port };
   if (addresses)
     Object.assign(options, { lookup: lookupOf(addresses), autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS });
-  if (!tls) return connect(options);
+  // Not connect(): on Node 20 it makes the socket from a copy of these options, which takes several times as long.
+  if (!tls) return new Socket().connect(options);
   // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
   return connectTls({
     ...options,

@@ -68,6 +68,7 @@ class Exchange<T> {
     const { connectMs, tls } = this.settings;
     const { timeoutMs } = this.errand;
     const socket = openSocket(name, port, addresses, tls);
+    socket.allowHalfOpen = true;
     this.#cleanups.push(() => socket.destroy());
     const connecting = this.#after(connectMs, () => this.#fail(`no connection within ${formatDuration(connectMs)}`));
     if (timeoutMs < Infinity) this.#after(timeoutMs, () => this.#fail(`no answer within ${formatDuration(timeoutMs)}`));
