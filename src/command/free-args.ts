@@ -5,7 +5,7 @@ import { CHARACTER_RULE, refusedCharacter } from './characters.js';
 import type { Command } from './command.js';
 import type { Pattern } from './pattern.js';
 
-export const MAX_ARGS_BYTES = 16 * KIB;
+const MAX_ARGS_BYTES = 16 * KIB;
 export const DEFAULT_MAX_ARGS = 256;
 
 export interface ArgsRule {

@@ -7,7 +7,7 @@ import type { Pattern } from './pattern.js';
 
 export const DEFAULT_MAX_LENGTH = 4096;
 /** Linux takes 128 KiB in one argument, and a word may hold more than the value. */
-export const MAX_VALUE_BYTES = 64 * KIB;
+const MAX_VALUE_BYTES = 64 * KIB;
 
 export interface Param {
   readonly name: string;

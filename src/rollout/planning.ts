@@ -11,7 +11,7 @@ import type { Policy } from './policy.js';
 import { type Plan, wavesOf } from './scheduler.js';
 import type { Amount, RolloutOptions, RolloutPlan } from './types.js';
 
-export const DEFAULT_CHECK_SECONDS = 60;
+const DEFAULT_CHECK_SECONDS = 60;
 
 export function amountOf(name: string, amount: Amount, total: number, least: 0 | 1): number {
   const share = parseShare(String(amount), least);

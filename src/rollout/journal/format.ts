@@ -82,7 +82,7 @@ function isCoherent({ hosts, steps, chains, limits }: Header): boolean {
   );
 }
 
-export function parseHeader(line: string, file: string): Header {
+function parseHeader(line: string, file: string): Header {
   const json = parseJson(line.replace(/^\ufeff/, ''));
   const version = typeof json === 'object' && json !== null && 'foca_journal' in json ? json.foca_journal : undefined;
   if (typeof version === 'number' && version > FORMAT_VERSION) {
