@@ -4,7 +4,15 @@ import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { dir, firstReply, insist, startFoca } from '../rig.js';
-import { call, childrenOf, descriptorsOf, eventually, lowestFreeDescriptor, withLimit } from './probe.js';
+import {
+  call,
+  childrenOf,
+  descriptorsOf,
+  eventually,
+  lowestFreeDescriptor,
+  restingDescriptorsOf,
+  withLimit,
+} from './probe.js';
 
 const config = { commands: { hi: { cmd: '/bin/echo hi' } } };
 /** The limit on processes does not bind root. */
@@ -109,7 +117,7 @@ export async function faults(launcher) {
   for (const [name, { options = {}, strike }] of Object.entries(FAULTS)) {
     const foca = await startFoca(config, { ...options, args: [...(options.args ?? []), '--launcher', launcher] });
     await firstReply(`${foca.url}/hi`);
-    const descriptors = descriptorsOf(foca.pid);
+    const descriptors = await restingDescriptorsOf(foca.pid);
     const seen = await strike(foca);
     allAre(await repeat(20, () => call(`${foca.url}/hi`)), 'ok');
     await eventually(

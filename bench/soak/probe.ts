@@ -28,6 +28,13 @@ export async function eventually(what, check, seconds = 30) {
 
 export const descriptorsOf = (pid) => readdirSync(`/proc/${pid}/fd`).length;
 
+/** The fewest over half a second: the daemon closes the last caller's connection a moment after its reply. */
+export async function restingDescriptorsOf(pid) {
+  let fewest = Infinity;
+  for (let sample = 0; sample < 10; sample++, await sleep(50)) fewest = Math.min(fewest, descriptorsOf(pid));
+  return fewest;
+}
+
 /** The limit on descriptors is one on their numbers, so this is the limit at which none is left. */
 export function lowestFreeDescriptor(pid) {
   const open = readdirSync(`/proc/${pid}/fd`)

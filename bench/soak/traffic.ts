@@ -1,7 +1,7 @@
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { figure, firstReply, insist, median, memoryOf, startFoca } from '../rig.js';
-import { call, childrenOf, descriptorsOf, eventually } from './probe.js';
+import { call, childrenOf, eventually, restingDescriptorsOf } from './probe.js';
 
 const CALLERS = 24;
 const MAX_MINUTES = 30;
@@ -70,7 +70,7 @@ export async function traffic(launcher, total) {
       return running + queued === 0 && active_connections === 1;
     });
   await settled();
-  const descriptors = descriptorsOf(foca.pid);
+  const descriptors = await restingDescriptorsOf(foca.pid);
   const memory = [];
   const reloads = [];
   const ticker = setInterval(() => {
@@ -101,7 +101,7 @@ export async function traffic(launcher, total) {
     'wrong or crossed replies': wrong.length,
     'failed reloads': failedReloads,
     'children and zombies left': childrenOf(foca.pid).length,
-    'descriptors leaked': Math.max(0, descriptorsOf(foca.pid) - descriptors),
+    'descriptors leaked': Math.max(0, (await restingDescriptorsOf(foca.pid)) - descriptors),
   };
   console.log(`  ${sent} requests and ${reloads.length} reloads in ${seconds.toFixed(0)} s`);
   for (const [name, count] of Object.entries(faults)) console.log(`  ${name}: ${count}`);
