@@ -3,7 +3,8 @@ import { createSecureContext, type SecureContext } from 'node:tls';
 import { DEFAULT_PORT } from '../protocol/wire.js';
 import { readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
-import { MIB, parseDuration } from '../text/units.js';
+import { millisecondsOf } from '../text/options.js';
+import { MIB } from '../text/units.js';
 import type { FocaClientOptions } from './types.js';
 
 export const DEFAULT_FANOUT = 64;
@@ -30,12 +31,6 @@ export function wholeOption(name: string, value: number, min: number, max: numbe
   throw new InputError(
     `${name} must be a whole number from ${min}${max === Number.MAX_SAFE_INTEGER ? '' : ` to ${max}`}, not ${value}`,
   );
-}
-
-export function millisecondsOf(name: string, seconds: number): number {
-  const ms = parseDuration(String(seconds));
-  if (!ms) throw new InputError(`${name} must be seconds above 0 and up to 24 days, not ${seconds}`);
-  return ms;
 }
 
 function tlsContext({ tls, tlsCa, tlsCert, tlsKey }: FocaClientOptions): SecureContext | undefined {

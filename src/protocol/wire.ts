@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { RefusalOutcome, RunOutcome } from './outcome.js';
 
 export const DEFAULT_PORT = 6666;
@@ -18,7 +19,9 @@ export const MEDIA = {
   input: 'application/json; profile=foca',
 } as const;
 
-export type StreamName = 'stdout' | 'stderr';
+export const STREAMS = ['stdout', 'stderr'] as const;
+
+export type StreamName = (typeof STREAMS)[number];
 
 /** The last line of an NDJSON reply. */
 export interface WireSummary {
@@ -47,4 +50,8 @@ export interface WireNotice {
   message: string;
 }
 
-export type WireEvent = { stream: StreamName; data: string } | { stream: StreamName; data_base64: string };
+type WireEvent = { stream: StreamName; data: string } | { stream: StreamName; data_base64: string };
+
+export function wireEvent(stream: StreamName, bytes: Buffer): WireEvent {
+  return isUtf8(bytes) ? { stream, data: bytes.toString() } : { stream, data_base64: bytes.toString('base64') };
+}

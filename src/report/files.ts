@@ -3,13 +3,12 @@ import { join } from 'node:path';
 import { wasAnswered } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import { foldHosts } from '../hosts/fold.js';
-import type { StreamName } from '../protocol/wire.js';
+import { STREAMS, type StreamName } from '../protocol/wire.js';
 import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import type { Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
 const { O_WRONLY, O_CREAT, O_TRUNC, O_NOFOLLOW, O_NONBLOCK } = constants;
-const STREAMS = ['stdout', 'stderr'] as const;
 
 /** Writes HOST.stdout and HOST.stderr as the bytes come, and passes results on for another reporter to show. */
 export class FileReporter implements Reporter {

@@ -1,5 +1,5 @@
-import { isUtf8 } from 'node:buffer';
 import type { HostResult } from '../client/types.js';
+import { wireEvent } from '../protocol/wire.js';
 import type { Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
@@ -19,10 +19,8 @@ export class JsonReporter implements Reporter {
     live: boolean,
   ) {
     if (!live) return;
-    this.output = (host, stream, bytes) => {
-      const data = isUtf8(bytes) ? { data: bytes.toString() } : { data_base64: bytes.toString('base64') };
-      terminal.writeLine('stdout', jsonLine({ host, stream, ...data }));
-    };
+    this.output = (host, stream, bytes) =>
+      terminal.writeLine('stdout', jsonLine({ host, ...wireEvent(stream, bytes) }));
   }
 
   result(result: HostResult): void {

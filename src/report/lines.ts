@@ -1,13 +1,12 @@
 import { bytesOf } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
-import type { StreamName } from '../protocol/wire.js';
+import { STREAMS, type StreamName } from '../protocol/wire.js';
 import { printable } from '../text/printable.js';
 import { describeOutcome, type Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
 /** A streamed line that grows past this is shown in pieces. */
 const MAX_LINE_BYTES = 64 * 1024;
-const STREAMS = ['stdout', 'stderr'] as const;
 
 /** `host: line`, with each host's stderr and any failure on stderr. */
 export class LineReporter implements Reporter {

@@ -7,6 +7,10 @@ const BAR_WIDTH = 20;
 /** Past this many different reasons, hosts are grouped by outcome alone. */
 const MAX_REASONS = 50;
 
+export function noteIgnored(terminal: Terminal, ignored: readonly string[]): void {
+  if (ignored.length > 0) terminal.note(`ignored by the inventory: ${foldHosts(ignored)}`, 'yellow');
+}
+
 /** The account of a run: for the progress line, the closing lines and the exit code. */
 export class Summary {
   ok = 0;
@@ -41,7 +45,7 @@ export class Summary {
 
   /** When all went well, only a terminal is told, so that a scheduled job stays silent. */
   show(terminal: Terminal, ignored: readonly string[]): void {
-    if (ignored.length > 0) terminal.note(`ignored by the inventory: ${foldHosts(ignored)}`, 'yellow');
+    noteIgnored(terminal, ignored);
     if (this.#cut.length > 0) terminal.note(`output was cut: ${foldHosts(this.#cut)}`, 'yellow');
     const count = `${this.ok} of ${this.total} ok${this.#skipped > 0 ? ` (${this.#skipped} skipped)` : ''}`;
     if (this.notOk.length === 0) {

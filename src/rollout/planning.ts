@@ -1,9 +1,10 @@
 import { wordsOf } from '../client/question.js';
-import { DEFAULT_FANOUT, millisecondsOf, wholeOption } from '../client/settings.js';
+import { DEFAULT_FANOUT, wholeOption } from '../client/settings.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { Host } from '../hosts/host.js';
 import type { Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
+import { millisecondsOf } from '../text/options.js';
 import { quoted } from '../text/printable.js';
 import { describeShare, hostsIn, parseShare } from './amount.js';
 import { applyPolicy } from './apply-policy.js';

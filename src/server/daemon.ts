@@ -5,7 +5,7 @@ import type { Launcher } from '../process/launcher.js';
 import { Roster } from '../process/roster.js';
 import { VERSION } from '../protocol/version.js';
 import { InputError, reasonOf } from '../text/errors.js';
-import { parseDuration } from '../text/units.js';
+import { millisecondsOf } from '../text/options.js';
 import { Gate, requireAccessSection } from './access/gate.js';
 import { answer } from './app.js';
 import type { Call } from './call.js';
@@ -30,10 +30,7 @@ const STOP_POLL_MS = 10;
 
 function load(options: FocaServerOptions): Loaded {
   const { commandsFile = 'commands.yaml', commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
-  const timeoutMs = parseDuration(String(commandsTimeout));
-  if (!timeoutMs)
-    throw new InputError(`commandsTimeout must be seconds above 0 and up to 24 days, not ${commandsTimeout}`);
-  const catalog = loadCatalog(commandsFile, { timeoutMs });
+  const catalog = loadCatalog(commandsFile, { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) });
   return { catalog, gate: new Gate(catalog), cache: new ResultCache(), tls: loadTls(options) };
 }
 

@@ -1,6 +1,7 @@
 import { InputError } from './errors.js';
 import { quoted } from './printable.js';
 import { didYouMean } from './suggest.js';
+import { parseDuration } from './units.js';
 
 const KINDS = {
   'a string': (value: unknown) => typeof value === 'string',
@@ -35,4 +36,10 @@ export function checkOptions<Options extends object>(options: Options, kinds: Op
     }
     if (value !== undefined) checkKind(name, value, kind);
   }
+}
+
+export function millisecondsOf(name: string, seconds: number): number {
+  const ms = parseDuration(String(seconds));
+  if (!ms) throw new InputError(`${name} must be seconds above 0 and up to 24 days, not ${seconds}`);
+  return ms;
 }

@@ -8,6 +8,7 @@ import { foldHosts } from '../../hosts/fold.js';
 import { openInventory } from '../../hosts/inventory.js';
 import { type Selection, Selector } from '../../hosts/selector.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { noteIgnored } from '../../report/summary.js';
 import type { Terminal } from '../../report/terminal.js';
 import type { RolloutOptions } from '../../rollout/types.js';
 import { Display } from './display.js';
@@ -38,7 +39,7 @@ async function select({ options, include, exclude, interruptions: { signal } }: 
 export async function printHosts(job: Job): Promise<number> {
   const { hosts, ignored } = await select(job);
   job.terminal.writeLine('stdout', job.flags.fold ? foldHosts(hosts) : hosts.join('\n'));
-  if (ignored.length > 0) job.terminal.note(`ignored by the inventory: ${foldHosts(ignored)}`, 'yellow');
+  noteIgnored(job.terminal, ignored);
   return 0;
 }
 

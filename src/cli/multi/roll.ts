@@ -3,6 +3,7 @@ import { foldHosts } from '../../hosts/fold.js';
 import { quoteWord } from '../../protocol/words.js';
 import { jsonLine } from '../../report/json.js';
 import { planLines } from '../../report/plan.js';
+import { noteIgnored } from '../../report/summary.js';
 import { planOf } from '../../rollout/journal/header.js';
 import { readJournal } from '../../rollout/journal/journal.js';
 import { describePlan } from '../../rollout/planning.js';
@@ -19,7 +20,7 @@ function printPlan({ flags, terminal }: Job, plan: Plan, ignored: readonly strin
   const { maxFailures, checkTimeout, ...rest } = described;
   const data = { ...rest, max_failures: maxFailures, check_timeout: checkTimeout, ignored };
   terminal.writeLine('stdout', flags.json ? jsonLine(data) : planLines(described).join('\n'));
-  if (ignored.length > 0) terminal.note(`ignored by the inventory: ${foldHosts(ignored)}`, 'yellow');
+  noteIgnored(terminal, ignored);
   return 0;
 }
 

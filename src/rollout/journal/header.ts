@@ -1,9 +1,10 @@
 import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
 import { resolve } from 'node:path';
 import { paramPairs, stdinBytes } from '../../client/question.js';
-import { millisecondsOf, type Settings } from '../../client/settings.js';
+import type { Settings } from '../../client/settings.js';
 import type { CallInput, FocaClientOptions } from '../../client/types.js';
 import { InputError } from '../../text/errors.js';
+import { millisecondsOf } from '../../text/options.js';
 import { amountOf } from '../planning.js';
 import type { Plan } from '../scheduler.js';
 import type { ResumeOptions, RolloutOptions } from '../types.js';

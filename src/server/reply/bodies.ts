@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Output } from '../../process/capture.js';
 import { isSuccess } from '../../protocol/outcome.js';
-import type { StreamName, WireEvent, WireResult, WireSummary } from '../../protocol/wire.js';
+import { type StreamName, type WireResult, type WireSummary, wireEvent } from '../../protocol/wire.js';
 import type { Result } from '../run/result.js';
 import type { Format } from './format.js';
 
@@ -58,10 +58,7 @@ export function wholeCharacters(chunk: Buffer): number {
 }
 
 export function eventLine(stream: StreamName, bytes: Buffer): string {
-  const event: WireEvent = isUtf8(bytes)
-    ? { stream, data: bytes.toString() }
-    : { stream, data_base64: bytes.toString('base64') };
-  return `${JSON.stringify(event)}\n`;
+  return `${JSON.stringify(wireEvent(stream, bytes))}\n`;
 }
 
 /** For a result that was not streamed as it ran: a cached, shared or remembered one. */
