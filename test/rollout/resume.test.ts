@@ -148,6 +148,13 @@ test('a resume goes on without hosts that are excluded or newly ignored', async 
   ]);
 });
 
+test('the advice to resume does not repeat what the first run excluded', async () => {
+  const daemon = await startDaemon({ commands: { x: { cmd: 'false' } } });
+  const cwd = scratch({ 'p.yaml': 'tag: {spare: unused.invalid}' });
+  const { stderr } = await start(cwd, '-w', daemon.host, '--policy', 'p.yaml', '-x', '@spare', 'x').ended;
+  expect(stderr).toContain('to go on: foca-multi --resume j\n');
+});
+
 const STORED = readFileSync(`${root}test/rollout/journal-format-1.jsonl`);
 
 function standings(bytes) {

@@ -35,12 +35,14 @@ function resumeLine({ flags }: Job, journal: string): string {
   };
   const given = Object.entries(files).flatMap(([flag, path]) => (path === undefined ? [] : [flag, quoteWord(path)]));
   const params = (flags.param ?? []).map((pair) => `-p ${pair.split('=', 1)[0]}=VALUE`);
+  // What the first run excluded is not in the journal, and may be named by a policy's tag, which a resume cannot read.
+  const excluded = flags.resume === undefined ? [] : (flags.exclude ?? []);
   return [
     'foca-multi --resume',
     quoteWord(journal),
     ...given,
     ...params,
-    ...(flags.exclude ?? []).map((hosts) => `-x ${quoteWord(hosts)}`),
+    ...excluded.map((hosts) => `-x ${quoteWord(hosts)}`),
   ].join(' ');
 }
 
