@@ -1,8 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { setFlagsFromString } from 'node:v8';
-import { Script } from 'node:vm';
 import { build } from 'esbuild';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
@@ -27,29 +25,15 @@ async function library() {
   return Object.keys(metafile.inputs);
 }
 
-/** V8's bytecode for every function. A Node of another version rejects it, and compiles the source instead. */
-function bytecodeOf(source, filename) {
-  setFlagsFromString('--no-lazy');
-  const script = new Script(source, { filename });
-  setFlagsFromString('--lazy');
-  return script.createCachedData();
-}
-
-/** A program is one function in one file, with its bytecode beside it, and src/cli/boot.cts to call it. */
+/** No bytecode is shipped: V8 accepts that of another patch release or processor, and then crashes on it. */
 async function program(name) {
-  const outfile = join(dist, 'programs', `${name}.cjs`);
   const { metafile } = await build({
     ...common,
     entryPoints: [`src/cli/${name}.ts`],
-    outfile,
+    outfile: `dist/${name}.cjs`,
     format: 'cjs',
-    supported: { 'dynamic-import': false },
     define: { 'import.meta.url': '__filename' },
-    banner: { js: "(function (require, __filename, __dirname, importModule) { 'use strict';" },
-    footer: { js: '})' },
   });
-  writeFileSync(`${outfile}.bytecode`, bytecodeOf(readFileSync(outfile, 'utf8'), `dist/programs/${name}.cjs`));
-  await build({ ...common, entryPoints: ['src/cli/boot.cts'], outfile: `dist/${name}.cjs`, format: 'cjs' });
   return Object.keys(metafile.inputs);
 }
 

@@ -10,15 +10,16 @@ export interface ServeFlags extends Omit<FocaServerOptions, 'commandsTimeout' | 
   serverClass?: string;
 }
 
-/** `import()`, as boot.cts hands it to the program. */
-declare const importModule: (url: string) => Promise<{ default?: typeof FocaServer & { default?: typeof FocaServer } }>;
+interface ServerModule {
+  default?: typeof FocaServer & { default?: typeof FocaServer };
+}
 
 const FIRST_PASSED_FD = 3;
 
 /**
  * Requests leave almost nothing behind, yet under load V8 would grow its space for young objects to 32 MB and wake
  * other threads to clear it, and let old garbage reach four times what is in use. They are set after start-up, since
- * V8 rejects bytecode made under other flags.
+ * under other flags Node would compile its own modules anew.
  */
 const V8_FLAGS = ['--semi-space-growth-factor=1', '--no-parallel-scavenge', '--heap-growing-percent=50'];
 
@@ -30,7 +31,7 @@ function activatedSockets(): number[] {
 }
 
 async function loadServerClass(file: string): Promise<typeof FocaServer> {
-  const module = await importModule(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
+  const module: ServerModule = await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
     throw new InputError(`${file}: cannot load the server class: ${reasonOf(error)}`);
   });
   // TypeScript's CommonJS output puts the default export one level down.
