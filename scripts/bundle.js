@@ -1,53 +1,70 @@
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { recordBundledPackages } from './bundled-packages.js';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 const dist = join(root, 'dist');
 
-/** Loaded on first use, from node_modules. The rest is bundled: resolving hundreds of files would triple start-up. */
-const external = ['execa', '@peculiar/x509', 'reflect-metadata'];
-const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20', external, metafile: true };
+const PROGRAMS = ['foca', 'foca-multi'];
 
-/** Each of these returns the files that went into it. */
-async function library() {
-  const { metafile } = await build({
-    ...common,
+/** Those that src/runtime/libraries.ts loads at first use. */
+const LAZY_LIBRARIES = ['@peculiar/x509', 'execa', 'prom-client', 're2js', 'reflect-metadata', 'tree-kill'];
+
+const fileOf = (library) => `${library.split('/').at(-1)}.cjs`;
+
+/** Where the lazy libraries are, from a file that reaches dist/lib by `folder`. */
+function libraryFiles(folder) {
+  return JSON.stringify(Object.fromEntries(LAZY_LIBRARIES.map((name) => [name, `${folder}/${fileOf(name)}`])));
+}
+
+/**
+ * Each of these returns the files that went into it. All is bundled, because resolving hundreds of files would double
+ * start-up. No bytecode is shipped: V8 accepts that of another patch release or processor, and then crashes on it.
+ */
+async function compile(options) {
+  const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20', metafile: true };
+  const { metafile } = await build({ ...common, format: 'cjs', ...options });
+  const inputs = Object.values(metafile.outputs).flatMap((output) => Object.entries(output.inputs));
+  return inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([path]) => path);
+}
+
+function publicLibrary() {
+  return compile({
     entryPoints: ['src/index.ts'],
     outfile: 'dist/index.js',
     format: 'esm',
+    define: { LIBRARY_FILES: libraryFiles('./lib') },
     // Bundled CommonJS packages call require() for Node's own modules.
     banner: {
       js: "import { createRequire as focaCreateRequire } from 'node:module'; const require = focaCreateRequire(import.meta.url);",
     },
   });
-  return Object.keys(metafile.inputs);
 }
 
-/** No bytecode is shipped: V8 accepts that of another patch release or processor, and then crashes on it. */
-async function program(name) {
-  const { metafile } = await build({
-    ...common,
+function program(name) {
+  return compile({
     entryPoints: [`src/cli/${name}.ts`],
-    outfile: `dist/${name}.cjs`,
-    format: 'cjs',
-    define: { 'import.meta.url': '__filename' },
+    outfile: `dist/lib/${name}.cjs`,
+    define: { 'import.meta.url': '__filename', LIBRARY_FILES: libraryFiles('.') },
   });
-  return Object.keys(metafile.inputs);
 }
 
-function licences(inputs) {
-  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
-  return [...folders]
-    .sort()
-    .map((folder) => {
-      const read = (name) => readFileSync(join(root, folder, name), 'utf8');
-      const { name, version, license } = JSON.parse(read('package.json'));
-      const file = readdirSync(join(root, folder)).find((entry) => /^licen[cs]e/i.test(entry));
-      return `== ${name} ${version} (${license}) ==\n\n${file ? read(file) : ''}`;
-    })
-    .join('\n');
+function bootFile(name) {
+  return compile({
+    entryPoints: ['src/cli/boot.ts'],
+    outfile: `dist/${name}.cjs`,
+    target: 'node10',
+    define: { PROGRAM: JSON.stringify(name) },
+  });
+}
+
+function lazyLibrary(name) {
+  return compile({
+    stdin: { contents: `module.exports = require('${name}');`, resolveDir: root },
+    outfile: `dist/lib/${fileOf(name)}`,
+  });
 }
 
 /** Writes the two programs and the library to dist/. */
@@ -55,6 +72,11 @@ export async function bundle() {
   mkdirSync(dist, { recursive: true });
   // The declarations are the type checker's to write, and tests bundle without it.
   for (const name of readdirSync(dist)) if (name !== 'types') rmSync(join(dist, name), { recursive: true });
-  const inputs = [await library(), await program('foca'), await program('foca-multi')];
-  writeFileSync(join(dist, 'THIRD-PARTY-LICENSES.txt'), licences(inputs.flat()));
+  const inputs = await Promise.all([
+    publicLibrary(),
+    ...PROGRAMS.map(program),
+    ...PROGRAMS.map(bootFile),
+    ...LAZY_LIBRARIES.map(lazyLibrary),
+  ]);
+  recordBundledPackages(root, inputs.flat());
 }

@@ -1,3 +1,5 @@
+import './runtime/require-node.js';
+
 export { FocaClient } from './client/foca-client.js';
 export type { FocaClientOptions, HostOutcome, HostResult, RunOptions } from './client/types.js';
 export { foldHosts } from './hosts/fold.js';

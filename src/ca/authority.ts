@@ -10,15 +10,17 @@ import {
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
-// The certificate library needs this polyfill in place before it loads.
-import 'reflect-metadata';
 import type { Extension, Name, Pkcs10CertificateRequest, PublicKey } from '@peculiar/x509';
-import * as x509 from '@peculiar/x509';
+import { loadLibrary } from '../runtime/libraries.js';
 import { decodeText, readBounded, readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { MIB } from '../text/units.js';
 import { writeCertificate, writeKey } from './store.js';
+
+// The certificate library needs this polyfill in place before it loads.
+loadLibrary('reflect-metadata');
+const x509 = loadLibrary('@peculiar/x509');
 
 export type Usage = 'server' | 'client';
 

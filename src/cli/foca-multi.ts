@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { expressionsOf } from '../hosts/selector.js';
 import { UNKNOWN } from '../report/nagios.js';

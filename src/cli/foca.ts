@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
 import { VERSION } from '../protocol/version.js';
 import { DEFAULT_PORT } from '../protocol/wire.js';

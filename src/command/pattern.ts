@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+import { loadLibrary } from '../runtime/libraries.js';
 
 /** An operator's regular expression, matched in linear time whatever a caller sends. */
 export interface Pattern {
@@ -9,7 +9,7 @@ export interface Pattern {
 
 /** Throws when `source` is not RE2 syntax. */
 export function compilePattern(source: string): Pattern {
-  const { RE2JS }: typeof import('re2js') = createRequire(import.meta.url)('re2js');
+  const { RE2JS } = loadLibrary('re2js');
   const compiled = RE2JS.compile(source);
   return {
     source,

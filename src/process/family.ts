@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+import { loadLibrary } from '../runtime/libraries.js';
 import { errorCode } from '../text/errors.js';
 import { guardSpawn } from './guard-spawn.js';
 import { hasInEnvironment, type ProcessEntry, readProcess, scanProcesses } from './process-table.js';
@@ -56,7 +56,7 @@ class Tree extends Group {
       // Once only: afterwards the leader may be gone, and its pid another process's.
       this.#walked = true;
       const walk = new Promise((resolve) => {
-        const treeKill: typeof import('tree-kill') = createRequire(import.meta.url)('tree-kill');
+        const treeKill = loadLibrary('tree-kill');
         guardSpawn(() => treeKill(this.leader, name, resolve));
       });
       // The group is still signalled when the walk cannot be made.

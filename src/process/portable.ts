@@ -1,9 +1,11 @@
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { execa } from 'execa';
+import { loadLibrary } from '../runtime/libraries.js';
 import { guardSpawn } from './guard-spawn.js';
 import type { Launcher, LaunchSpec, Watcher } from './launcher.js';
 import { programFault } from './program.js';
+
+const { execa } = loadLibrary('execa');
 
 /** A background process may keep the output open, and even keep writing, so draining has an end. */
 const MAX_DRAIN_TURNS = 16;

@@ -1,46 +1,14 @@
-import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { listening, request } from '../support/daemon.js';
-import { launch, root, run } from '../support/programs.js';
+import { copyOfCheckout, npmPack, succeed } from '../support/installs.js';
+import { launch, root } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
-// What "npm run" adds would lend the checkout's tools and settings to the installs.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_|^NODE_ENV$/i.test(name)));
-env.PATH = process.env.PATH.split(':')
-  .filter((folder) => !folder.includes('node_modules'))
-  .join(':');
-
-async function succeed(cwd, file, ...args) {
-  const result = await run(file, args, { cwd, env });
-  expect(result.code, (result.stdout + result.stderr).slice(-3000)).toBe(0);
-  return result.stdout;
-}
-
-/** A repository with the checkout's files as they are now. */
-async function repository() {
-  const dir = scratch();
-  const files = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], {
-    cwd: root,
-    encoding: 'utf8',
-  });
-  for (const file of files.split('\0')) if (file && existsSync(root + file)) cpSync(root + file, join(dir, file));
-  await succeed(
-    dir,
-    'sh',
-    '-c',
-    'git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm test',
-  );
-  return dir;
-}
-
 const SOURCES = {
-  'a git URL': async () => `git+file://${await repository()}`,
-  'a tarball': async () => {
-    const dir = await repository();
-    return join(dir, (await succeed(dir, 'npm', 'pack', '--silent')).trim().split('\n').at(-1));
-  },
+  'a git URL': async () => `git+file://${await copyOfCheckout(scratch())}`,
+  'a tarball': async () => npmPack(await copyOfCheckout(scratch())),
 };
 
 const SUBCLASS = `import { FocaClient, FocaServer, type HostResult, type RequestContext, Rollout } from 'node-foca';

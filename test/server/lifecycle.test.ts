@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, statSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -176,9 +176,6 @@ test.runIf(process.env.FOCA_LAUNCHER === 'portable')(
   async () => {
     const cwd = scratch({ ...HI, 'package.json': '{"type":"module"}' });
     cpSync(`${root}dist`, join(cwd, 'dist'), { recursive: true });
-    mkdirSync(join(cwd, 'node_modules'));
-    for (const name of readdirSync(`${root}node_modules`))
-      if (name !== 'koffi') symlinkSync(`${root}node_modules/${name}`, join(cwd, 'node_modules', name));
     const serve = (launcher) =>
       launch(process.execPath, ['dist/foca.cjs', '--port', '0', '--launcher', launcher], { cwd });
     const daemon = serve('auto');

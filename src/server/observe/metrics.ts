@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type { Outcome } from '../../protocol/outcome.js';
+import { loadLibrary } from '../../runtime/libraries.js';
 import type { Result } from '../run/result.js';
 
 const BUCKETS = [0.01, 0.05, 0.25, 1, 5, 15, 60, 300, Infinity];
@@ -81,8 +81,7 @@ export class Metrics {
         family(name, name.endsWith('_total') ? 'counter' : 'gauge', help, [{ labels: {}, value }]),
       ),
     ];
-    // Not import(), which would remember a failure to load under a passing shortage of descriptors.
-    const { AggregatorRegistry }: typeof import('prom-client') = createRequire(import.meta.url)('prom-client');
+    const { AggregatorRegistry } = loadLibrary('prom-client');
     return AggregatorRegistry.aggregate([families]).metrics();
   }
 }

@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+// Each program starts here. This file is built for very old versions of Node, which could not even parse the rest.
+import { nodeVersionFault } from '../runtime/node-version.js';
+
+/** The build sets this to `foca` or `foca-multi`. */
+declare const PROGRAM: string;
+
+const NAGIOS_UNKNOWN = 3;
+
+const fault = nodeVersionFault(process.versions.node);
+if (fault === undefined) {
+  require(`${__dirname}/lib/${PROGRAM}.cjs`);
+} else if (process.argv.includes('--nagios')) {
+  console.log(`UNKNOWN: ${fault}`);
+  process.exitCode = NAGIOS_UNKNOWN;
+} else {
+  console.error(`${PROGRAM}: ${fault}`);
+  process.exitCode = 1;
+}

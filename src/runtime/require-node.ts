@@ -1,0 +1,5 @@
+// The library imports this first, so that an old Node is named before any other code can trip over it.
+import { nodeVersionFault } from './node-version.js';
+
+const fault = nodeVersionFault(process.versions.node);
+if (fault !== undefined) throw new Error(`node-foca: ${fault}`);
