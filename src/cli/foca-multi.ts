@@ -9,9 +9,9 @@ import { askAll, type Job, printHosts } from './multi/ask.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
 import { Interruptions } from './multi/interruptions.js';
+import { sizePoolForAnyFleet } from './multi/thread-pool.js';
 
-// Room for 64 name lookups at once, so that slow ones hold up no others. The pool starts at its first use.
-process.env.UV_THREADPOOL_SIZE ??= '128';
+sizePoolForAnyFleet();
 
 const interruptions = new Interruptions();
 const terminal = new Terminal(() => interruptions.stop());

@@ -9,6 +9,7 @@ import { findAddresses } from './names.js';
 import type { HttpRequest } from './question.js';
 import type { Answer, BodyReader } from './replies.js';
 import type { Settings } from './settings.js';
+import { socketSlots } from './socket-slots.js';
 
 /** A larger body waits for the daemon's go-ahead, so that a refusal is not lost in the upload. */
 const ASK_FIRST_BYTES = 64 * KIB;
@@ -31,6 +32,7 @@ class Exchange<T> {
   #reader: BodyReader<T> | undefined;
   /** The body, until it has been sent. */
   #upload: Uint8Array | undefined;
+  #freeSlot: (() => void) | undefined;
   #sent = false;
   /** The reader is still busy with the last piece. */
   #held = false;
@@ -46,16 +48,24 @@ class Exchange<T> {
 
   begin(): void {
     const { name, port } = addressOf(this.errand.host, this.settings.port);
+    const isAddress = isIP(name) !== 0;
     this.#cleanups.push(this.interrupter.onInterrupt(() => this.#fail('interrupted')));
     if (this.interrupter.interrupted) this.#fail('interrupted');
-    else if (isIP(name)) this.#dial(name, port, undefined);
     // The system would read 10.0.0.010 as 10.0.0.8, and 5 as 0.0.0.5.
-    else if (/^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i.test(name)) this.#fail('it is not a valid IP address');
-    else {
-      const found = (answer: LookupAddress[] | Error): void =>
-        answer instanceof Error ? this.#fail(answer.message) : this.#dial(name, port, answer);
-      this.#cleanups.push(findAddresses(name, this.settings.connectMs, found));
+    else if (!isAddress && /^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i.test(name)) this.#fail('it is not a valid IP address');
+    else this.#freeSlot = socketSlots.take(() => this.#connect(name, port, isAddress));
+  }
+
+  #connect(name: string, port: number, isAddress: boolean): void {
+    // An interruption frees slots before it has reached every exchange that waits for one.
+    if (this.interrupter.interrupted) return;
+    if (isAddress) {
+      this.#dial(name, port, undefined);
+      return;
     }
+    const found = (answer: LookupAddress[] | Error): void =>
+      answer instanceof Error ? this.#fail(answer.message) : this.#dial(name, port, answer);
+    this.#cleanups.push(findAddresses(name, this.settings.connectMs, found));
   }
 
   #after(ms: number, action: () => void): NodeJS.Timeout {
@@ -156,6 +166,9 @@ class Exchange<T> {
     this.#reader?.stop?.();
     this.#reader = undefined;
     for (const cleanup of this.#cleanups.splice(0)) cleanup();
+    // The socket is closed by now, so its descriptor is free for the next host.
+    this.#freeSlot?.();
+    this.#freeSlot = undefined;
     this.done(answer);
   }
 }

@@ -8,13 +8,14 @@ import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import type { Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
-const { O_WRONLY, O_CREAT, O_TRUNC, O_NOFOLLOW, O_NONBLOCK } = constants;
+const { O_WRONLY, O_CREAT, O_TRUNC, O_APPEND, O_NOFOLLOW, O_NONBLOCK } = constants;
 
 /** Writes HOST.stdout and HOST.stderr as the bytes come, and passes results on for another reporter to show. */
 export class FileReporter implements Reporter {
   /** A file could not be written. */
   failed = false;
-  readonly #open = new Map<string, Partial<Record<StreamName, number>>>();
+  /** Hosts whose files this run has begun. No file stays open, so that hosts cost no descriptor but their socket. */
+  readonly #begun = new Set<string>();
   readonly #stale: string[] = [];
   readonly #partial: string[] = [];
 
@@ -36,7 +37,8 @@ export class FileReporter implements Reporter {
   /** Throws when the bytes cannot be written, which ends that host's stream. */
   readonly output = (host: string, stream: StreamName, bytes: Buffer): void => {
     try {
-      writeFileSync(this.#files(host)[stream] ?? -1, bytes);
+      this.#begin(host);
+      this.#write(host, stream, O_APPEND, bytes);
     } catch (error) {
       this.failed = true;
       throw new Error(`its output cannot be written: ${reasonOf(error)}`);
@@ -49,15 +51,14 @@ export class FileReporter implements Reporter {
     // A later step's result says nothing of the command's files.
     const ownFiles = !result.fromJournal && (result.step ?? 'command') === 'command';
     try {
-      if (ownFiles && wasAnswered(result)) this.#files(host);
-      else if (ownFiles && this.#open.has(host)) this.#partial.push(host);
+      if (ownFiles && wasAnswered(result)) this.#begin(host);
+      else if (ownFiles && this.#begun.has(host)) this.#partial.push(host);
       else if (ownFiles && existsSync(this.#path(host, 'stdout'))) this.#stale.push(host);
     } catch (error) {
       this.failed = true;
       this.terminal.note(`${host}: its output cannot be written: ${reasonOf(error)}`, 'red');
     }
-    for (const fd of Object.values(this.#open.get(host) ?? {})) closeSync(fd);
-    this.#open.delete(host);
+    this.#begun.delete(host);
     this.next.result(result);
   }
 
@@ -73,12 +74,19 @@ export class FileReporter implements Reporter {
     return join(this.folder, `${host}.${stream}`);
   }
 
-  #files(host: string): Partial<Record<StreamName, number>> {
-    const files = this.#open.get(host) ?? {};
-    this.#open.set(host, files);
+  #begin(host: string): void {
+    if (this.#begun.has(host)) return;
+    this.#begun.add(host);
+    for (const stream of STREAMS) this.#write(host, stream, O_CREAT | O_TRUNC, '');
+  }
+
+  #write(host: string, stream: StreamName, flags: number, bytes: Buffer | string): void {
     // A link left in the folder must not lead the output elsewhere.
-    for (const stream of STREAMS)
-      files[stream] ??= openSync(this.#path(host, stream), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK);
-    return files;
+    const fd = openSync(this.#path(host, stream), flags | O_WRONLY | O_NOFOLLOW | O_NONBLOCK);
+    try {
+      writeFileSync(fd, bytes);
+    } finally {
+      closeSync(fd);
+    }
   }
 }

@@ -14,6 +14,7 @@ import type { RolloutOptions } from '../../rollout/types.js';
 import { Display } from './display.js';
 import type { Flags } from './flags.js';
 import type { Interruptions } from './interruptions.js';
+import { sizePoolFor } from './thread-pool.js';
 
 /** The command line, read and checked as far as it can be without an inventory. */
 export interface Job {
@@ -48,7 +49,9 @@ export async function askAll(job: Job): Promise<number> {
   const settings = settingsOf(options);
   const question = questionOf(words, options, settings.legacy);
   const { hosts, ignored } = await select(job);
+  sizePoolFor(hosts);
   const display = await Display.open(flags, terminal, hosts, settings);
+  display.noteFileLimit(Math.min(hosts.length, settings.fanout));
   if (flags.stream && flags.fanout === undefined && hosts.length > settings.fanout) {
     terminal.note(`only ${settings.fanout} hosts stream at once; use -f ${hosts.length} to follow them all`, 'yellow');
   }

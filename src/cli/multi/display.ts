@@ -1,4 +1,5 @@
 import type { Settings } from '../../client/settings.js';
+import { roomForSockets } from '../../client/socket-slots.js';
 import type { HostResult, OnOutput } from '../../client/types.js';
 import { foldHosts } from '../../hosts/fold.js';
 import { type Host, withoutPort } from '../../hosts/host.js';
@@ -60,6 +61,13 @@ export class Display {
     this.reporter.result(result);
     return this.terminal.backlog;
   };
+
+  /** `atOnce` is how many hosts the user wants under way together. */
+  noteFileLimit(atOnce: number): void {
+    const room = roomForSockets();
+    if (room >= atOnce) return;
+    this.terminal.note(`the limit on open files allows about ${room} hosts at once; raise it with ulimit -n`, 'yellow');
+  }
 
   showProgress(detail: () => string = () => ''): void {
     this.terminal.showProgress((columns) => this.summary.progress(columns, detail()));

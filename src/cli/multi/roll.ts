@@ -12,6 +12,7 @@ import type { Plan } from '../../rollout/scheduler.js';
 import type { RolloutCallbacks } from '../../rollout/types.js';
 import type { Job } from './ask.js';
 import { Display } from './display.js';
+import { sizePoolFor } from './thread-pool.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause'];
 
@@ -73,7 +74,10 @@ function adviseResume(job: Job, notOk: readonly Pick<HostResult, 'host' | 'outco
 
 async function run(job: Job, prepared: Prepared): Promise<number> {
   const { flags, terminal, interruptions } = job;
-  const display = await Display.open(flags, terminal, prepared.plan.hosts, prepared.settings);
+  const { hosts, window } = prepared.plan;
+  sizePoolFor(hosts);
+  const display = await Display.open(flags, terminal, hosts, prepared.settings);
+  display.noteFileLimit(Math.min(hosts.length, window));
   const stepOf = new Map<string, string>();
   const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];
   let earlier = 0;

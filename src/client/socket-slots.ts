@@ -1,0 +1,42 @@
+import { spareDescriptors } from '../process/headroom.js';
+
+/** Descriptors left for name lookups, the journal, output files and the rest of the program. */
+const RESERVED = 24;
+
+/** How many sockets the limit on open files leaves room for now. */
+export function roomForSockets(): number {
+  return Math.max(1, spareDescriptors() - RESERVED);
+}
+
+/** Keeps the connections of this whole process within its limit on open files, so that no host is blamed for it. */
+class SocketSlots {
+  #size = 0;
+  #taken = 0;
+  readonly #waiting = new Set<() => void>();
+
+  /** Calls `use` once a slot is free, which may be at once. Returns what gives the slot up, or stops waiting for one. */
+  take(use: () => void): () => void {
+    if (this.#taken === 0) this.#size = roomForSockets();
+    if (this.#taken < this.#size) {
+      this.#taken++;
+      use();
+    } else {
+      this.#waiting.add(use);
+    }
+    return () => {
+      if (!this.#waiting.delete(use)) this.#release();
+    };
+  }
+
+  #release(): void {
+    const [next] = this.#waiting;
+    if (next === undefined) {
+      this.#taken--;
+      return;
+    }
+    this.#waiting.delete(next);
+    next();
+  }
+}
+
+export const socketSlots = new SocketSlots();
