@@ -8,6 +8,8 @@ import { findProgram } from './program.js';
 export interface Family {
   /** Looks for members, then signals each. Resolves with whether there were any. */
   signal(name: NodeJS.Signals): Promise<boolean>;
+  /** Looks for members and signals none. Resolves with whether there were any. */
+  look(): Promise<boolean>;
   /** Whether a member that is already known still runs. */
   alive(): boolean;
   /** A signal was refused: a member runs as another user. */
@@ -33,6 +35,10 @@ class Group implements Family {
 
   async signal(name: NodeJS.Signals): Promise<boolean> {
     return this.send(-this.leader, name);
+  }
+
+  async look(): Promise<boolean> {
+    return this.alive();
   }
 
   alive(): boolean {
@@ -90,6 +96,12 @@ class Marked extends Group {
       if (this.#runs(pid, startedAt)) this.send(pid, group === this.leader ? 0 : name);
     }
     return members.length > 0;
+  }
+
+  override async look(): Promise<boolean> {
+    const members = await this.#find().catch(() => []);
+    for (const { pid, startedAt } of members) this.#known.set(pid, startedAt);
+    return this.alive();
   }
 
   override alive(): boolean {

@@ -51,7 +51,9 @@ export class Supervisor implements Watcher {
   #stopped: StopReason | undefined;
   #exit: { code: number | null; signal: string | null } | undefined;
   #settled = false;
-  #onGone: (() => void)[] = [];
+  #onExit: (() => void)[] = [];
+  /** Set once it is told to stop. Resolves when all that it started has ended too. */
+  #descendantsGone: Promise<void> | undefined;
 
   constructor(launcher: Launcher, job: Job) {
     this.#job = job;
@@ -71,10 +73,12 @@ export class Supervisor implements Watcher {
     this.#stop('cancelled');
   }
 
-  /** Calls back once there is no process, which is after `ending` only for one that could not be ended. */
+  /** Calls back once nothing of it runs, which is long after `ending` only when something could not be ended. */
   whenGone(callback: () => void): void {
-    if (this.#exit) callback();
-    else this.#onGone.push(callback);
+    this.#whenExited(() => {
+      if (this.#descendantsGone) void this.#descendantsGone.then(callback);
+      else callback();
+    });
   }
 
   started(child: Child): void {
@@ -85,7 +89,7 @@ export class Supervisor implements Watcher {
 
   failed(error: unknown): void {
     const { argv, env, cwd } = this.#job;
-    this.#gone(null, null);
+    this.#noteExit(null, null);
     this.#settle('spawn_failed', explainFailure(error, argv[0] ?? '', env.PATH ?? '', cwd));
   }
 
@@ -99,15 +103,20 @@ export class Supervisor implements Watcher {
   }
 
   exited(code: number | null, signal: string | null): void {
-    this.#gone(code, signal);
+    this.#noteExit(code, signal);
     if (this.#stopped) return;
     const matched = this.#lines?.stdout.endLine() || this.#lines?.stderr.endLine();
     this.#settle(matched ? 'matched' : 'exited', undefined);
   }
 
-  #gone(code: number | null, signal: string | null): void {
+  #whenExited(callback: () => void): void {
+    if (this.#exit) callback();
+    else this.#onExit.push(callback);
+  }
+
+  #noteExit(code: number | null, signal: string | null): void {
     this.#exit = { code, signal };
-    for (const callback of this.#onGone.splice(0)) callback();
+    for (const callback of this.#onExit.splice(0)) callback();
   }
 
   #stop(reason: StopReason): void {
@@ -121,10 +130,12 @@ export class Supervisor implements Watcher {
 
   async #terminate({ pid }: Child, reason: StopReason): Promise<void> {
     clearTimeout(this.#timer);
-    const trouble = await terminate(pid, `FOCA_REQUEST_ID=${this.#job.env.FOCA_REQUEST_ID}`);
+    const terminated = terminate(pid, `FOCA_REQUEST_ID=${this.#job.env.FOCA_REQUEST_ID}`);
+    this.#descendantsGone = terminated.then((survivors) => survivors?.gone);
+    const trouble = (await terminated)?.warning;
     const settle = (): void => this.#settle(reason, trouble);
     this.#timer = setTimeout(settle, trouble ? 0 : REAP_WAIT_MS);
-    this.whenGone(settle);
+    this.#whenExited(settle);
   }
 
   #settle(reason: Ending['reason'], trouble: string | undefined): void {

@@ -1,12 +1,28 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { familyOf } from './family.js';
+import { type Family, familyOf } from './family.js';
 
 const TERM_GRACE_MS = 1000;
 const KILL_WAIT_MS = 500;
 const POLL_MS = 15;
+const SURVIVOR_POLL_MS = 200;
 
 /** The longest that `terminate` takes. */
 const TERMINATE_MS = TERM_GRACE_MS + KILL_WAIT_MS + 200;
+
+/** Processes that outlived KILL, such as those that sudo runs as another user. */
+export interface Survivors {
+  readonly warning: string;
+  /** Resolves when the last of them has ended. The wait does not keep the daemon from exiting. */
+  readonly gone: Promise<void>;
+}
+
+/** Nothing more is signalled, since the group's number may become another command's. */
+async function untilGone(family: Family): Promise<void> {
+  while (await family.look()) {
+    do await sleep(SURVIVOR_POLL_MS, undefined, { ref: false });
+    while (family.alive());
+  }
+}
 
 function killGroup(leader: number): void {
   try {
@@ -16,8 +32,8 @@ function killGroup(leader: number): void {
   }
 }
 
-/** TERM to a command and all it started, then KILL. Resolves on time, with a warning if something outlived both. */
-export async function terminate(leader: number, mark: string, hasProc?: boolean): Promise<string | undefined> {
+/** TERM to a command and all it started, then KILL. Resolves on time, with whatever outlived both. */
+export async function terminate(leader: number, mark: string, hasProc?: boolean): Promise<Survivors | undefined> {
   const family = familyOf(leader, mark, hasProc);
   const start = performance.now();
 
@@ -43,5 +59,5 @@ export async function terminate(leader: number, mark: string, hasProc?: boolean)
   if (clean) return undefined;
   killGroup(leader);
   const cause = family.denied ? 'it runs as another user (EPERM)' : 'it did not die of SIGKILL in time';
-  return `the command could not be ended and may still be running: ${cause}`;
+  return { warning: `the command could not be ended and may still be running: ${cause}`, gone: untilGone(family) };
 }
