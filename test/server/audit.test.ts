@@ -83,3 +83,23 @@ test('a deleted audit log is made anew before the next command starts', async ()
   await daemon.call('/x');
   expect(records(daemon.dir)).toMatchObject([{ event: 'start' }, { event: 'end' }]);
 });
+
+test('a renamed audit log is replaced before the next line, with no reload', async () => {
+  const daemon = await startDaemon({ commands: { x: { cmd: 'true' } } }, { args });
+  renameSync(join(daemon.dir, 'audit.log'), join(daemon.dir, 'audit.1'));
+
+  await daemon.call('/nothing');
+
+  expect(records(daemon.dir)).toMatchObject([{ event: 'refused' }]);
+  expect(records(daemon.dir, 'audit.1')).toEqual([]);
+});
+
+test('a renamed audit log stays in use while no new one can be made', async () => {
+  const daemon = await startDaemon({ commands: { x: { cmd: 'true' } } }, { args });
+  renameSync(join(daemon.dir, 'audit.log'), join(daemon.dir, 'audit.1'));
+  writeFiles(daemon.dir, { 'audit.log/in-the-way': '' });
+
+  await daemon.call('/x');
+
+  expect(records(daemon.dir, 'audit.1')).toMatchObject([{ event: 'start' }, { event: 'end' }]);
+});

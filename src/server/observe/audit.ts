@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync, writeSync } from 'node:fs';
 import { type Invocation, maskedParams } from '../../command/command.js';
 import type { Refusal } from '../../protocol/outcome.js';
 import { InputError, reasonOf } from '../../text/errors.js';
@@ -43,6 +43,8 @@ function what(invocation: Invocation): object {
 /** The audit log. Each line is handed to the kernel before the daemon goes on. Without a path it does nothing. */
 export class Audit {
   #fd: number | undefined;
+  /** Which file is open. */
+  #opened: Stats | undefined;
   #midLine = false;
   #failing = false;
 
@@ -51,7 +53,7 @@ export class Audit {
     readonly log: Log,
   ) {}
 
-  /** Opens the path anew, as after a rotation. On failure the file that was open stays in use. */
+  /** Opens the path anew. On failure the file that was open stays in use. */
   reopen(): void {
     if (this.path === undefined) return;
     try {
@@ -59,6 +61,7 @@ export class Audit {
       const fd = openSync(this.path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK, 0o600);
       this.close();
       this.#fd = fd;
+      this.#opened = fstatSync(fd);
       this.#midLine = endsMidLine(this.path, fd);
     } catch (error) {
       throw new InputError(`${this.path}: cannot open the audit log: ${reasonOf(error)}`);
@@ -72,7 +75,6 @@ export class Audit {
 
   /** Throws a refusal when the line cannot be written. */
   starting(call: Call, invocation: Invocation): void {
-    this.#replaceIfDeleted();
     if (!this.#write('start', () => ({ ...who(call), ...what(invocation) }))) {
       throw busy('The audit log cannot be written, so no command starts', 10);
     }
@@ -108,19 +110,21 @@ export class Audit {
     this.#write('reload', () => ({ ...who(call), outcome: fault === undefined ? 'ok' : 'failed', message: fault }));
   }
 
-  /** Lines written to a deleted file are lost. If no new one can be made, the next write fails. */
-  #replaceIfDeleted(): void {
+  /** Opens the path anew if it no longer leads to the open file, so that a rotation needs no signal. */
+  #followRotation(path: string): void {
     try {
-      const stats = this.#fd === undefined ? undefined : fstatSync(this.#fd);
-      if (stats?.isFile() && stats.nlink === 0) this.close();
-      if (this.#fd === undefined) this.reopen();
+      const atPath = statSync(path, { throwIfNoEntry: false });
+      const isOpenFile = atPath?.ino === this.#opened?.ino && atPath?.dev === this.#opened?.dev;
+      if (this.#fd === undefined || !isOpenFile) this.reopen();
     } catch {
-      this.close();
+      // A renamed file still keeps its lines. A deleted one would lose them, so writing must fail instead.
+      if (this.#fd !== undefined && fstatSync(this.#fd).nlink === 0) this.close();
     }
   }
 
   #write(event: string, fields: () => object): boolean {
     if (this.path === undefined) return true;
+    this.#followRotation(this.path);
     const record = JSON.stringify({ v: FORMAT_VERSION, time: new Date(), event, ...fields() });
     const line = Buffer.from(`${this.#midLine ? '\n' : ''}${record}\n`);
     try {
