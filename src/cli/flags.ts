@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from 'commander';
+import { priorityPrefix, stderrIsJournal } from '../runtime/journald.js';
 import { errorCode, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
 import { parseDuration, parseInteger } from '../text/units.js';
@@ -34,5 +35,7 @@ export function collect(value: string, earlier: string[] = []): string[] {
 export function printError(program: string, error: unknown): void {
   // By its code, since a server class brings its own copy of the error's class.
   const text = errorCode(error) !== 'FOCA_INPUT' && error instanceof Error ? error.stack : reasonOf(error);
-  process.stderr.write(`${program}: ${String(text).split('\n').map(printable).join('\n')}\n`);
+  const prefix = stderrIsJournal() ? priorityPrefix('error') : '';
+  const lines = `${program}: ${text}`.split('\n');
+  process.stderr.write(lines.map((line) => `${prefix}${printable(line)}\n`).join(''));
 }

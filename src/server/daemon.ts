@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { loadCatalog } from '../config/load.js';
+import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../config/missing-file.js';
 import { type ChosenLauncher, chooseLauncher } from '../process/choose-launcher.js';
 import type { Launcher } from '../process/launcher.js';
 import { Roster } from '../process/roster.js';
@@ -29,7 +30,7 @@ const LAST_REPLIES_MS = 2000;
 const STOP_POLL_MS = 10;
 
 function load(options: FocaServerOptions): Loaded {
-  const { commandsFile = 'commands.yaml', commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
+  const { commandsFile = DEFAULT_COMMANDS_FILE, commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
   const catalog = loadCatalog(commandsFile, { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) });
   return { catalog, gate: new Gate(catalog), cache: new ResultCache(), tls: loadTls(options) };
 }
@@ -56,6 +57,7 @@ export class Daemon implements State {
   #stopped: Promise<void> | undefined;
 
   static async start(options: FocaServerOptions, hook: () => Hook | undefined): Promise<Daemon> {
+    requireCommandsFile(options.commandsFile ?? DEFAULT_COMMANDS_FILE);
     const loaded = load(options);
     const daemon = new Daemon(options, hook, loaded, await chooseLauncher(options.launcher ?? 'auto'));
     try {

@@ -1,14 +1,35 @@
+import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { loadCatalog } from '../../config/load.js';
+import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../../config/missing-file.js';
 import { isLoopback } from '../../config/network.js';
 import { requireAccessSection } from '../../server/access/gate.js';
 import { loadTls } from '../../server/listen/tls.js';
 import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions } from '../../server/options.js';
 import { commandTable } from '../../server/routes/listing.js';
 import { printable } from '../../text/printable.js';
+import { serviceSettings } from './service-settings.js';
 
-/** Returns the exit code. Errors are thrown. `options` are those that the daemon would run with. */
-export function check(file: string, strict: boolean, options: FocaServerOptions): number {
+/** The options that the daemon would run with. */
+export interface CheckFlags extends FocaServerOptions {
+  strict?: boolean;
+}
+
+/** With no file named and none in this folder, the installed service's is meant, with the address that it listens on. */
+function withDefaults(flags: CheckFlags): CheckFlags & { commandsFile: string } {
+  const useService = flags.commandsFile === undefined && !existsSync(DEFAULT_COMMANDS_FILE);
+  const service = useService ? serviceSettings() : undefined;
+  return {
+    ...flags,
+    commandsFile: flags.commandsFile ?? service?.commandsFile ?? DEFAULT_COMMANDS_FILE,
+    host: flags.host ?? service?.host,
+  };
+}
+
+/** Returns the exit code. Errors are thrown. */
+export function check(flags: CheckFlags): number {
+  const { commandsFile: file, strict, ...options } = withDefaults(flags);
+  requireCommandsFile(file);
   const catalog = loadCatalog(file, { timeoutMs: DEFAULT_TIMEOUT_SECONDS * 1000, thorough: true });
   const { commands, warnings } = catalog;
   const { host = '' } = options;

@@ -5,16 +5,18 @@ import { FocaServer } from '../../server/foca-server.js';
 import type { FocaServerOptions } from '../../server/options.js';
 import { InputError, reasonOf } from '../../text/errors.js';
 
+import { listenForReloads } from './control-socket.js';
+import { activatedSockets, notifyReady } from './systemd.js';
+
 export interface ServeFlags extends Omit<FocaServerOptions, 'commandsTimeout' | 'listenFds' | 'log'> {
   timeout?: number;
   serverClass?: string;
+  controlSocket?: string;
 }
 
 interface ServerModule {
   default?: typeof FocaServer & { default?: typeof FocaServer };
 }
-
-const FIRST_PASSED_FD = 3;
 
 /**
  * Requests leave almost nothing behind, yet under load V8 would grow its space for young objects to 32 MB and wake
@@ -22,13 +24,6 @@ const FIRST_PASSED_FD = 3;
  * under other flags Node would compile its own modules anew.
  */
 const V8_FLAGS = ['--semi-space-growth-factor=1', '--no-parallel-scavenge', '--heap-growing-percent=50'];
-
-/** The sockets that systemd has opened for this very process. */
-function activatedSockets(): number[] {
-  const { LISTEN_PID, LISTEN_FDS } = process.env;
-  if (Number(LISTEN_PID) !== process.pid) return [];
-  return Array.from({ length: Number(LISTEN_FDS) || 0 }, (_, index) => FIRST_PASSED_FD + index);
-}
 
 async function loadServerClass(file: string): Promise<typeof FocaServer> {
   const module: ServerModule = await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
@@ -42,7 +37,18 @@ async function loadServerClass(file: string): Promise<typeof FocaServer> {
   throw new InputError(`${file}: the default export must be a class that extends FocaServer`);
 }
 
-export async function serve({ timeout, serverClass, ...options }: ServeFlags): Promise<void> {
+async function takeReloads(server: FocaServer, path: string): Promise<void> {
+  try {
+    const control = await listenForReloads(path, () => server.reload());
+    // Closing it removes its file.
+    process.on('exit', () => control.close());
+  } catch (error) {
+    await server.stop(0);
+    throw error;
+  }
+}
+
+export async function serve({ timeout, serverClass, controlSocket, ...options }: ServeFlags): Promise<void> {
   // Until the commands are read there is nothing to reload, and the signal's default is to die.
   process.on('SIGHUP', () => {});
   const Server = serverClass === undefined ? FocaServer : await loadServerClass(serverClass);
@@ -59,5 +65,7 @@ export async function serve({ timeout, serverClass, ...options }: ServeFlags): P
     });
   }
   await started;
+  if (controlSocket !== undefined) await takeReloads(server, controlSocket);
+  await notifyReady();
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
 }

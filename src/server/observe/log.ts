@@ -1,4 +1,5 @@
 import { type Logger, pino } from 'pino';
+import { priorityPrefix, stderrIsJournal } from '../../runtime/journald.js';
 import { printable } from '../../text/printable.js';
 import { MIB } from '../../text/units.js';
 
@@ -15,9 +16,20 @@ function readable(line: string): string {
   return `${printable(`${String(time).slice(11, 23)} ${String(level).toUpperCase().padEnd(5)} ${msg}${pairs.join('')}`)}\n`;
 }
 
+function withPriority(line: string): string {
+  return priorityPrefix(/^\{"level":"(\w+)"/.exec(line)?.[1] ?? '') + line;
+}
+
+/** How a JSON line is written, for whoever reads standard error. */
+function lineFormat(): (line: string) => string {
+  if (process.stderr.isTTY) return readable;
+  return stderrIsJournal() ? withPriority : (line) => line;
+}
+
 /** Standard error, in batches. A reader that stalls or goes away costs log lines, and never memory or service. */
 class ErrorStream {
   dropped = 0;
+  readonly #format = lineFormat();
   #unreported = 0;
   #batch = '';
 
@@ -42,7 +54,7 @@ class ErrorStream {
   }
 
   #add(line: string): void {
-    this.#batch += process.stderr.isTTY ? readable(line) : line;
+    this.#batch += this.#format(line);
   }
 
   #flush(): void {

@@ -1,0 +1,77 @@
+import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DEFAULT_COMMANDS_FILE } from '../../config/missing-file.js';
+import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { quoteWord } from '../../protocol/words.js';
+import { errorCode, InputError, reasonOf } from '../../text/errors.js';
+import { printable } from '../../text/printable.js';
+
+const STARTER = `# The commands that this host offers. Callers can run these, and nothing else.
+# After a change, run "foca check" and then reload: curl localhost:${DEFAULT_PORT}/reload
+
+commands:
+  # curl localhost:${DEFAULT_PORT}/uptime
+  uptime:
+    description: Time since boot, and load
+    cmd: [uptime]
+
+  # curl 'localhost:${DEFAULT_PORT}/df?args=-h'
+  df:
+    description: Free disk space
+    cmd: [df]
+    args: true # The caller's words are added at the end. No shell sees them.
+
+  # A parameter is checked before anything runs: curl 'localhost:${DEFAULT_PORT}/log_tail?file=dpkg.log&lines=5'
+  #log_tail:
+  #  description: The end of a log
+  #  cmd: [tail, -n, "{%lines%}", "{%file%}"]
+  #  params:
+  #    file: { type: path, under: /var/log }
+  #    lines: { type: integer, min: 1, max: 1000, default: 10 }
+
+  # A command that changes something should take only POST: curl localhost:${DEFAULT_PORT}/restart -d unit=nginx
+  #restart:
+  #  description: Restart a web service
+  #  cmd: [sudo, -n, systemctl, restart, "{%unit%}"]
+  #  params: { unit: { choices: [nginx, haproxy] } }
+  #  methods: [POST]
+  #  max_concurrent: 1
+
+# Without "access", every user of this machine may call, and nobody else can.
+# With it, only those listed may. "foca token NAME" prints an entry for a token.
+#access:
+#  local: { from: [127.0.0.1, "::1"], commands: ["*"] }
+#  monitors: { from: [10.0.0.0/8], commands: [uptime, df] }
+`;
+
+function writeNewFile(file: string, text: string): void {
+  const fd = openSync(file, 'wx', 0o644);
+  try {
+    writeFileSync(fd, text);
+  } catch (error) {
+    // Half a starter would block the next try.
+    rmSync(file);
+    throw error;
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Writes a starter commands file in `folder`, and says what to do next. */
+export function init(folder: string): void {
+  const file = join(folder, DEFAULT_COMMANDS_FILE);
+  try {
+    mkdirSync(folder, { recursive: true });
+  } catch (error) {
+    const reason = errorCode(error) === 'EEXIST' ? 'it is a file' : reasonOf(error);
+    throw new InputError(`${folder}: cannot be the folder for ${DEFAULT_COMMANDS_FILE}: ${reason}`);
+  }
+  try {
+    writeNewFile(file, STARTER);
+  } catch (error) {
+    const exists = errorCode(error) === 'EEXIST';
+    throw new InputError(`${file}: ${exists ? 'it exists, and is left as it is' : `cannot write: ${reasonOf(error)}`}`);
+  }
+  const serve = file === DEFAULT_COMMANDS_FILE ? 'foca' : `foca --commands-file ${quoteWord(file)}`;
+  process.stdout.write(`${printable(`Wrote ${file}. Serve it with: ${serve}`)}\n`);
+}

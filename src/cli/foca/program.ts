@@ -1,0 +1,123 @@
+import { Argument, Command, Option } from 'commander';
+import { DEFAULT_COMMANDS_FILE } from '../../config/missing-file.js';
+import { VERSION } from '../../protocol/version.js';
+import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { DEFAULT_GRACE_SECONDS, DEFAULT_TIMEOUT_SECONDS } from '../../server/options.js';
+import type { Shell } from '../completion/script.js';
+import { seconds, wholeNumber } from '../flags.js';
+import { addCaCommands } from './ca.js';
+import { type CheckFlags, check } from './check.js';
+import { requestReload, SERVICE_CONTROL_SOCKET } from './control-socket.js';
+import { init } from './init.js';
+import { type ServeFlags, serve } from './serve.js';
+import { token } from './token.js';
+
+const EXAMPLES = `
+Examples:
+  foca init && foca                    serve a new commands.yaml on 127.0.0.1:${DEFAULT_PORT}
+  foca serve --commands-file /etc/foca/commands.yaml --host 0.0.0.0
+  foca check --strict /etc/foca/commands.yaml
+  foca token bot                       make a token and its access entry
+  foca ca init && foca ca issue web1.example.com
+  curl 'localhost:${DEFAULT_PORT}/df?args=-h'     call a command`;
+
+const SIGNALS = `
+SIGHUP reloads. SIGTERM gives running commands ${DEFAULT_GRACE_SECONDS} seconds, then ends them; a second one ends them now.`;
+
+/** A flag that can also be set as FOCA_FLAG_NAME. */
+function setting(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  return option.env(`FOCA_${option.name().toUpperCase().replaceAll('-', '_')}`);
+}
+
+function addServe(program: Command): void {
+  program
+    .command('serve', { isDefault: true })
+    .description('serve the commands (the default)')
+    .addOption(setting('--commands-file <file>', 'the commands to serve').default(DEFAULT_COMMANDS_FILE))
+    .addOption(setting('--host <address>', 'the address to listen on (default: 127.0.0.1)'))
+    .addOption(setting('--port <port>', `the TCP port (default: ${DEFAULT_PORT})`).argParser(wholeNumber(0, 65535)))
+    .addOption(setting('--socket <path>', 'listen on a Unix socket; on TCP too if --host or --port is given'))
+    .addOption(
+      setting('--timeout <time>', 'for commands with none of their own')
+        .argParser(seconds)
+        .default(DEFAULT_TIMEOUT_SECONDS),
+    )
+    .addOption(setting('--server-class <file>', 'a module whose default export extends FocaServer'))
+    .addOption(setting('--audit-log <file>', 'append a JSON line for each start, end, refusal and reload'))
+    .addOption(setting('--control-socket <path>', 'take "foca reload" on this Unix socket'))
+    .addOption(setting('--tls-cert <file>', 'serve HTTPS with this certificate'))
+    .addOption(setting('--tls-key <file>', "the certificate's key"))
+    .addOption(setting('--tls-ca <file>', 'verify client certificates against this authority'))
+    .addOption(
+      setting('--launcher <name>', 'how processes are started').choices(['auto', 'native', 'portable']).default('auto'),
+    )
+    .addOption(setting('--debug', 'log every request, monitoring routes too'))
+    .allowExcessArguments()
+    .addHelpText('after', SIGNALS)
+    .action((flags: ServeFlags, { args: [stray] }: Command) => {
+      if (stray === undefined) return serve(flags);
+      const names = program.commands.map((command) => command.name());
+      return program.error(`error: unknown command '${stray}'; the commands are ${names.join(', ')}`);
+    });
+}
+
+function addCheck(program: Command): void {
+  program
+    .command('check')
+    .description('validate a commands file and list its commands')
+    .argument('[file]', `the commands file (default: ./${DEFAULT_COMMANDS_FILE}, else that of the installed service)`)
+    .addOption(setting('--commands-file <file>', 'the same as the argument'))
+    .addOption(setting('--host <address>', 'also check that it may be served there'))
+    .addOption(setting('--tls-cert <file>', 'also check these TLS files'))
+    .addOption(setting('--tls-key <file>', "the certificate's key"))
+    .addOption(setting('--tls-ca <file>', 'the authority for client certificates'))
+    .option('--strict', 'exit 1 on warnings too')
+    .action((file: string | undefined, flags: CheckFlags) => {
+      process.exitCode = check({ ...flags, commandsFile: file ?? flags.commandsFile });
+    });
+}
+
+export function defineProgram(): Command {
+  const program = new Command('foca')
+    .description('Run only the commands that an operator has listed, over HTTP.')
+    .version(VERSION)
+    .exitOverride()
+    .addHelpText('after', EXAMPLES);
+
+  addServe(program);
+
+  program
+    .command('init')
+    .description(`write a starter ${DEFAULT_COMMANDS_FILE}; nothing is overwritten`)
+    .argument('[dir]', 'the folder to write it in', '.')
+    .action(init);
+
+  addCheck(program);
+
+  program
+    .command('reload')
+    .description('have a running daemon reload, and fail if it cannot')
+    .addOption(setting('--control-socket <path>', 'as the daemon was given it').default(SERVICE_CONTROL_SOCKET))
+    .action(({ controlSocket }: { controlSocket: string }) => requestReload(controlSocket));
+
+  program
+    .command('token')
+    .description('print a new random token and the access entry for it')
+    .argument('<name>', 'the name of the caller')
+    .option('--out <file>', 'write the token to this new file (mode 0600) and print only the entry')
+    .action((name: string, flags: { out?: string }) => token(name, flags.out));
+
+  addCaCommands(program);
+
+  program
+    .command('completion')
+    .description("print a shell's completion for foca and foca-multi")
+    .addArgument(new Argument('<shell>', 'bash, zsh or fish').choices(['bash', 'zsh', 'fish']))
+    .action(async (shell: Shell) => {
+      const { completionScript } = await import('../completion/script.js');
+      process.stdout.write(completionScript(shell, program));
+    });
+
+  return program;
+}
