@@ -3,6 +3,8 @@ import { defineConfig } from 'vitest/config';
 const patience = { testTimeout: 30_000, hookTimeout: 30_000 };
 const daemonTests = ['test/server/**/*.test.ts', 'test/process/**/*.test.ts'];
 const interopTests = ['test/interop/**/*.test.ts'];
+const systemTests = ['test/system/**/*.test.ts'];
+const longPatience = { testTimeout: 240_000, hookTimeout: 240_000 };
 
 export default defineConfig({
   test: {
@@ -11,7 +13,12 @@ export default defineConfig({
     reporters: ['dot'],
     projects: [
       {
-        test: { ...patience, name: 'unit', include: ['test/**/*.test.ts'], exclude: [...daemonTests, ...interopTests] },
+        test: {
+          ...patience,
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: [...daemonTests, ...interopTests, ...systemTests],
+        },
       },
       {
         test: {
@@ -22,7 +29,8 @@ export default defineConfig({
         },
       },
       { test: { ...patience, name: 'portable', include: daemonTests, env: { FOCA_LAUNCHER: 'portable' } } },
-      { test: { name: 'interop', include: interopTests, testTimeout: 240_000, hookTimeout: 240_000 } },
+      { test: { ...longPatience, name: 'interop', include: interopTests } },
+      { test: { ...longPatience, name: 'system', include: systemTests, globalSetup: 'test/system/support/setup.ts' } },
     ],
   },
 });

@@ -27,9 +27,9 @@ export function request(url, { body, json, headers = {}, ...options } = {}) {
 }
 
 /** Waits for a started daemon's "listening" log line, and gives its URL. */
-export async function listening({ child, seen }) {
+export async function listening({ child, seen }, timeout) {
   const line = () => seen.stderr.match(/"url":"([^"]+)"/);
-  await until(() => line() || child.exitCode !== null);
+  await until(() => line() || child.exitCode !== null || child.signalCode !== null, timeout);
   if (!line()) throw new Error(`the daemon did not start:\n${seen.stderr}`);
   return line()[1];
 }

@@ -1,0 +1,234 @@
+// The two promises: programs written against a release keep working, and what it stored opens whole.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { listening, request } from '../support/daemon.js';
+import { jsonLines } from '../support/fleet.js';
+import { GATED, linesOf, pidsIn } from '../support/processes.js';
+import { launch, root, run } from '../support/programs.js';
+import { buildRelease, RELEASES } from '../support/released.js';
+import { scratch, writeFiles } from '../support/scratch.js';
+
+const COMMANDS = JSON.stringify({
+  commands: {
+    say: { cmd: ['printf', '%s|', '{%word%}'], args: true, params: { word: { default: 'none' } } },
+    fail: { cmd: 'echo why >&2; exit 3' },
+    hang: { cmd: 'sleep 60', timeout: '200ms' },
+    skip: { cmd: 'false', unless: 'true' },
+    upload: { cmd: 'cat', stdin: true },
+    only_get: { cmd: 'echo got', methods: ['GET'] },
+    who: { cmd: 'echo "$FOCA_CALLER"' },
+    note: { cmd: 'echo {%foca_args%} >> notes' },
+    gated: { cmd: GATED, params: { word: { env: 'WORD' } } },
+  },
+});
+
+/** The programs of one build. */
+function programsIn(folder) {
+  const line = (name, args) => [join(folder, 'dist', `${name}.cjs`), ...args];
+  return {
+    folder,
+    foca: (args, cwd) => run(process.execPath, line('foca', args), { cwd }),
+    multi: (args, cwd) => run(process.execPath, line('foca-multi', args), { cwd }),
+    startMulti: (args, cwd) => launch(process.execPath, line('foca-multi', args), { cwd }),
+    async serve(args = [], cwd = scratch({ 'commands.yaml': COMMANDS })) {
+      const daemon = launch(process.execPath, line('foca', ['--port', '0', ...args]), { cwd });
+      const url = await listening(daemon);
+      return { ...daemon, url, cwd, host: new URL(url).host };
+    },
+  };
+}
+
+describe.each(Object.keys(RELEASES))('release %s', (version) => {
+  const builds = { today: programsIn(root), released: undefined };
+  beforeAll(() => {
+    builds.released = programsIn(buildRelease(version));
+  }, 900_000);
+
+  describe.each([
+    ['released', 'today'],
+    ['today', 'released'],
+  ])('the client of %s with the daemon of %s', (client, server) => {
+    test.each([
+      [['-p', 'word=a b', 'say', 'c d', 'é'], { outcome: 'ok', stdout: 'a b|c d|é|' }],
+      [['fail'], { outcome: 'failed', exit_code: 3, stderr: 'why\n' }],
+      [['hang'], { outcome: 'timed_out' }],
+      [['skip'], { outcome: 'skipped', ok: true }],
+      [['only_get'], { outcome: 'ok', stdout: 'got\n' }],
+      [['absent'], { outcome: 'unknown_command' }],
+      [['-p', 'other=1', 'say'], { outcome: 'bad_request' }],
+      [['--stdin', 'commands.yaml', 'upload'], { outcome: 'ok', stdout: COMMANDS }],
+      [['--legacy', 'say', 'a b'], { outcome: 'ok', stdout: 'none|a b|' }],
+      [['--legacy', 'hang'], { outcome: 'timed_out' }],
+    ])('%j', async (args, expected) => {
+      const daemon = await builds[server].serve();
+
+      const { stdout } = await builds[client].multi(['-w', daemon.host, '--json', ...args], daemon.cwd);
+
+      expect(jsonLines(stdout)).toMatchObject([expected]);
+    });
+
+    test('streams', async () => {
+      const daemon = await builds[server].serve();
+
+      const streamed = await builds[client].multi(['-w', daemon.host, '--stream', 'who']);
+
+      expect(streamed).toMatchObject({ code: 0, stdout: `${daemon.host}: 127.0.0.1\n` });
+    });
+
+    test('rolls four steps through two hosts', async () => {
+      const fleet = [await builds[server].serve(), await builds[server].serve()];
+      const steps = ['--before', 'note before', '--check', 'note check', '--after', 'note after', 'note', 'command'];
+
+      const { code } = await builds[client].multi([
+        '-w',
+        fleet.map(({ host }) => host).join(),
+        '--window',
+        '1',
+        ...steps,
+      ]);
+
+      expect(code).toBe(0);
+      for (const { cwd } of fleet) expect(linesOf(cwd, 'notes')).toEqual(['before', 'command', 'check', 'after']);
+    });
+
+    test('speaks mutual TLS, with released certificates of which one is renewed today', async () => {
+      const cwd = scratch({
+        'commands.yaml': `${COMMANDS.slice(0, -1)}, "access": {"d": {"cert": "deploy", "commands": "*"}}}`,
+      });
+      await builds.released.foca(['ca', 'init'], cwd);
+      await builds.released.foca(['ca', 'issue', '127.0.0.1', '--only', 'server'], cwd);
+      await builds.released.foca(['ca', 'issue', 'deploy', '--only', 'client'], cwd);
+      const renewal = await builds.today.foca(['ca', 'issue', 'deploy'], cwd);
+      const tls = (name) => [
+        '--tls-ca',
+        'foca-ca/ca.crt',
+        '--tls-cert',
+        `foca-ca/${name}.crt`,
+        '--tls-key',
+        `foca-ca/${name}.key`,
+      ];
+      const daemon = await builds[server].serve(tls('127.0.0.1'), cwd);
+
+      const answer = await builds[client].multi(['-N', '-w', daemon.host, ...tls('deploy'), 'who'], cwd);
+
+      expect(renewal.stdout).toMatch(/for deploy, as client.*\n.*kept as it was/);
+      expect(answer).toMatchObject({ code: 0, stdout: 'deploy\n' });
+    });
+  });
+
+  test.each(['released', 'today'])(
+    "today's client finishes a released journal without a second run, on the daemons of %s",
+    async (server) => {
+      const fleet = [await builds[server].serve(), await builds[server].serve()];
+      const cwd = scratch();
+      const hosts = fleet.map(({ host }) => host).join();
+      const rollout = [
+        '-w',
+        hosts,
+        '--window',
+        '1',
+        '--after',
+        'note after',
+        '--journal',
+        'j',
+        '-p',
+        'word=w',
+        'gated',
+      ];
+      const first = builds.released.startMulti(rollout, cwd);
+      await pidsIn(fleet[0].cwd);
+      first.child.kill('SIGKILL');
+      await first.ended;
+      for (const daemon of fleet) writeFiles(daemon.cwd, { go: '' });
+
+      const { code } = await builds.today.multi(['--resume', 'j', '-p', 'word=w'], cwd);
+
+      expect(code).toBe(0);
+      for (const daemon of fleet)
+        expect([linesOf(daemon.cwd, 'runs'), linesOf(daemon.cwd, 'notes')]).toEqual([['run'], ['after']]);
+    },
+  );
+
+  test('its commands files offer the same commands today, with no new warning', async () => {
+    const { folder } = builds.released;
+    const include = ['commands.yaml', 'examples/nagios/commands.yaml', 'examples/recipes'].map((name) =>
+      join(folder, name),
+    );
+    const cwd = scratch({ 'commands.yaml': JSON.stringify({ include }) });
+    const inspect = async (build) => ({
+      listing: (await request(`${(await build.serve([], cwd)).url}/-/commands`)).json,
+      warnings: (await build.foca(['check'], cwd)).stderr,
+    });
+
+    const before = await inspect(builds.released);
+
+    expect(before.listing.commands.length).toBeGreaterThan(20);
+    expect(await inspect(builds.today)).toMatchObject(before);
+  });
+
+  test('its inventory and policy give the same plan today', async () => {
+    const args = ['-i', 'inventory.yaml', '--policy', 'policy.yaml', '-a', '--plan', '--json', 'x'];
+    const cwd = join(builds.released.folder, 'examples/inventory');
+
+    const [before, now] = await Promise.all([builds.released.multi(args, cwd), builds.today.multi(args, cwd)]);
+
+    expect(JSON.parse(now.stdout)).toMatchObject(JSON.parse(before.stdout));
+  });
+
+  test("today's daemon appends to its audit log, in lines that have all the same fields", async () => {
+    const cwd = scratch({ 'commands.yaml': COMMANDS });
+    for (const build of [builds.released, builds.today]) {
+      const daemon = await build.serve(['--audit-log', 'audit'], cwd);
+      for (const path of ['/say?word=w&args=a', '/absent', '/reload']) await request(daemon.url + path);
+    }
+
+    const lines = linesOf(cwd, 'audit').map((line) => JSON.parse(line));
+    const steady = lines.map((line) => ({
+      ...line,
+      time: typeof line.time,
+      request_id: typeof line.request_id,
+      duration_ms: typeof line.duration_ms,
+    }));
+    expect(lines).toHaveLength(8);
+    expect(steady.slice(4)).toMatchObject(steady.slice(0, 4));
+  });
+
+  test.each(
+    [
+      ['foca', 'serve'],
+      ['foca', 'check'],
+      ['foca', 'token'],
+      ['foca', 'ca', 'init'],
+      ['foca', 'ca', 'issue'],
+      ['foca', 'ca', 'sign'],
+      ['multi'],
+    ].map((words) => [words]),
+  )('every flag of %j is still there', async ([program, ...subcommand]) => {
+    const flagsOf = async (build) =>
+      (await build[program]([...subcommand, '--help'])).stdout.match(/(?<=^ {2}|, )--?\w[\w-]*/gm);
+
+    expect(await flagsOf(builds.today)).toEqual(expect.arrayContaining(await flagsOf(builds.released)));
+  });
+
+  test('every export and method of its library is still there', async () => {
+    const membersOf = async ({ folder }) =>
+      Object.entries(await import(join(folder, 'dist/index.js'))).flatMap(([name, value]) =>
+        [value, value.prototype ?? {}].flatMap(Object.getOwnPropertyNames).map((member) => `${name}.${member}`),
+      );
+
+    expect(await membersOf(builds.today)).toEqual(expect.arrayContaining(await membersOf(builds.released)));
+  });
+
+  test('every key of its files is still in the schemas', () => {
+    const keysIn = (node) =>
+      typeof node === 'object' && node
+        ? [...Object.keys(node.properties ?? {}), ...Object.values(node).flatMap(keysIn)]
+        : [];
+    const keysOf = ({ folder }, name) => keysIn(JSON.parse(readFileSync(join(folder, 'schemas', name), 'utf8')));
+
+    for (const name of readdirSync(join(builds.released.folder, 'schemas'))) {
+      expect(keysOf(builds.today, name)).toEqual(expect.arrayContaining(keysOf(builds.released, name)));
+    }
+  });
+});

@@ -1,0 +1,153 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, inject, test } from 'vitest';
+import { run } from '../support/programs.js';
+import { bootSystem, INSTALL, systemWithFoca } from './support/system.js';
+
+/** Makes /root/next.deb: the same package as a later version, whose daemon says so. */
+const MAKE_NEXT_VERSION = `
+  dpkg-deb --raw-extract /packages/foca_*.deb /root/next
+  version=$(dpkg-deb --field /packages/foca_*.deb Version)
+  sed -i 's/^Version: .*/Version: 99.0.0/' /root/next/DEBIAN/control
+  sed -i "s/version: \\"$version\\"/version: \\"99.0.0\\"/" /root/next/usr/lib/foca/dist/lib/foca.cjs
+  rm /root/next/DEBIAN/md5sums`;
+const UPGRADE = 'dpkg-deb -Znone --build /root/next /root/next.deb; apt-get install -y /root/next.deb';
+const EDITED = { commands: { mine: { cmd: 'echo mine' } } };
+
+test('on a system with no Node and no network, the installed .deb answers at once', async () => {
+  const system = await bootSystem();
+  expect((await system.attempt('command -v node nodejs')).code).toBe(1);
+  expect(await system.sh('ls /sys/class/net')).toMatch(/^lo$/m);
+
+  const printed = await system.sh(`${INSTALL} >/dev/null; curl -fsS 'localhost:6666/df?args=-h'`);
+
+  expect(printed).toMatch(/^Filesystem +Size/);
+  expect(await system.sh('curl -fsS localhost:6666/status')).toContain('launcher: native');
+  expect(await system.sh('systemctl is-enabled foca; ps -o user= -p "$(systemctl show --value -p MainPID foca)"')).toBe(
+    'enabled\nfoca\n',
+  );
+});
+
+test('every part that loads at first use is in the .deb', async () => {
+  const system = await systemWithFoca({
+    include: '/usr/share/doc/foca/examples/recipes/facts.yaml',
+    commands: { say: { cmd: 'echo {%word%}', params: { word: { pattern: '\\w+' } } } },
+  });
+
+  expect(await system.sh('foca-multi -N -w localhost --window 1 -p word=hi say')).toBe('hi\n');
+  expect(JSON.parse((await system.call('/facts')).stdout).hostname).toBe('testhost');
+  expect(await system.sh('curl -fsS localhost:6666/metrics')).toContain('foca_commands 2');
+  expect(await system.sh('cd /root; foca ca init; foca ca issue web1')).toContain('web1.crt');
+  await system.sh('echo FOCA_LAUNCHER=portable >> /etc/foca/environment; systemctl restart foca');
+  expect((await system.call('/say?word=portable')).stdout).toBe('portable\n');
+});
+
+test('a server class can extend the packaged library', async () => {
+  const system = await systemWithFoca();
+  await system.write(
+    '/etc/foca/closed.mjs',
+    `import { FocaServer } from '/usr/lib/foca/dist/index.js';
+    export default class extends FocaServer { validateRequest() { return { valid: false, message: 'Closed' }; } }`,
+  );
+
+  await system.sh('echo FOCA_SERVER_CLASS=/etc/foca/closed.mjs >> /etc/foca/environment; systemctl restart foca');
+
+  expect(await system.call('/uptime')).toEqual({ outcome: 'forbidden', message: 'Closed' });
+});
+
+test("a bare foca check finds the service's file, wherever its environment puts it", async () => {
+  const system = await systemWithFoca();
+  expect(await system.sh('cd /; foca check --strict 2>&1')).toMatch(/^\/etc\/foca\/commands.yaml: \d+ command/m);
+
+  await system.write('/srv/other.yaml', JSON.stringify(EDITED));
+  await system.sh('echo FOCA_COMMANDS_FILE=/srv/other.yaml >> /etc/foca/environment');
+
+  expect(await system.sh('cd /; foca check 2>&1')).toMatch(/^\/srv\/other.yaml: 1 command/m);
+});
+
+test('an upgrade restarts the daemon, and keeps an edited commands file', async () => {
+  const system = await systemWithFoca(EDITED);
+
+  await system.sh(`${MAKE_NEXT_VERSION}\n${UPGRADE}`);
+
+  expect(await system.sh('curl -fsS localhost:6666/status')).toContain('version: 99.0.0');
+  expect((await system.call('/mine')).stdout).toBe('mine\n');
+});
+
+test('with --force-confold, an edited file is kept when the shipped one has changed too', async () => {
+  const system = await systemWithFoca(EDITED);
+
+  await system.sh(`${MAKE_NEXT_VERSION}
+    echo '# changed' >> /root/next/etc/foca/commands.yaml
+    ${UPGRADE} -o Dpkg::Options::=--force-confold`);
+
+  expect((await system.call('/mine')).stdout).toBe('mine\n');
+});
+
+test('an upgrade leaves a disabled service off', async () => {
+  const system = await systemWithFoca();
+  await system.sh('systemctl disable --now foca');
+
+  await system.sh(`${MAKE_NEXT_VERSION}\n${UPGRADE}`);
+
+  expect([await system.property('ActiveState'), await system.property('UnitFileState')]).toEqual([
+    'inactive',
+    'disabled',
+  ]);
+});
+
+test('a removal stops the daemon, and a new install serves the same commands', async () => {
+  const system = await systemWithFoca(EDITED);
+
+  await system.sh('apt-get remove -y foca');
+  expect((await system.attempt('pgrep -u foca')).stdout).toBe('');
+  await system.sh(INSTALL);
+
+  expect((await system.call('/mine')).stdout).toBe('mine\n');
+});
+
+test('a purge leaves only the audit log', async () => {
+  const system = await systemWithFoca(EDITED);
+  await system.call('/mine');
+  await system.sh('systemctl enable foca.socket');
+
+  await system.sh('apt-get purge -y foca');
+
+  expect(await system.sh("find /etc /usr /var /run -iname '*foca*' -not -path '/run/systemd/*'")).toBe(
+    '/var/log/foca\n',
+  );
+  expect(await system.sh('cat /var/log/foca/audit.log')).toContain('"command":"mine"');
+  expect((await system.attempt('pgrep -u foca')).stdout).toBe('');
+});
+
+test('the archive runs from any folder, and through a link', async () => {
+  const system = await bootSystem();
+
+  const printed = await system.sh(`
+    mkdir '/opt/my tools'; tar -xzf /packages/foca-*.tar.gz -C '/opt/my tools'
+    ln -s '/opt/my tools'/foca-*/bin/foca /root/link
+    cd /root; ./link init; ./link check --strict`);
+
+  expect(printed).toMatch(/^uptime +Time since boot/m);
+});
+
+test("the manual's commands make a service of the archive", async () => {
+  const system = await bootSystem();
+  const manual = await system.sh("tar -xzOf /packages/foca-*.tar.gz --wildcards '*/docs/deployment.md'");
+  const [, commands] = /## The archive\n.*?```sh\n(.*?)```/s.exec(manual);
+
+  const printed = await system.sh(`cd /packages\n${commands}`);
+
+  expect(printed).toContain('load average');
+});
+
+test('lintian finds no error that is not overridden, and only the bundled Node has overrides', async () => {
+  const deb = readdirSync(inject('packages')).find((name) => name.endsWith('.deb'));
+
+  // With --show-overrides its exit code counts overridden errors too, so the lines are what is checked.
+  const { stdout } = await run('lintian', ['--show-overrides', join(inject('packages'), deb)]);
+
+  const tags = stdout.split('\n').filter((line) => /^[EWO]: /.test(line));
+  expect(tags.filter((line) => line.startsWith('E') || !line.endsWith('[usr/lib/foca/runtime/node]'))).toEqual([]);
+  expect(tags).toContainEqual(expect.stringMatching(/^O: foca: embedded-library/));
+});

@@ -1,0 +1,39 @@
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+
+const PACKAGES = ['systemd', 'systemd-sysv', 'dbus', 'curl', 'sudo', 'logrotate', 'procps', 'monitoring-plugins-basic'];
+
+/** This machine's own release of Debian, and the mirror that its apt uses for it. */
+function debianSource() {
+  const release = /^VERSION_CODENAME=(.*)$/m.exec(readFileSync('/etc/os-release', 'utf8'))?.[1];
+  const args = ['indextargets', '--no-release-info', '--format', '$(RELEASE) $(REPO_URI)'];
+  const targets = execFileSync('apt-get', args, { encoding: 'utf8' }).split('\n');
+  const mirror = targets.map((line) => line.split(' ')).find(([name]) => name === release)?.[1];
+  if (mirror === undefined) throw new Error(`apt has no source for the release "${release}"`);
+  return { release, mirror };
+}
+
+/** A minimal Debian with systemd and no Node. It takes a minute or two to make, and is kept in the user's cache. */
+export function debianRoot() {
+  const { release, mirror } = debianSource();
+  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'foca-tests');
+  const root = join(cache, `${release}-${createHash('sha256').update(PACKAGES.join()).digest('hex').slice(0, 8)}`);
+  if (existsSync(root)) return root;
+
+  const draft = `${root}.${process.pid}`;
+  mkdirSync(cache, { recursive: true });
+  const debootstrap = ['debootstrap', '--variant=minbase', `--include=${PACKAGES.join()}`, release, draft, mirror];
+  try {
+    // In a mount namespace of its own, so that a failure leaves nothing mounted in the folder that is then removed.
+    execFileSync('unshare', ['--mount', ...debootstrap], { stdio: 'pipe' });
+    renameSync(draft, root);
+  } catch (error) {
+    throw new Error(`debootstrap failed:\n${`${error.stdout}${error.stderr}`.slice(-2000)}`);
+  } finally {
+    rmSync(draft, { recursive: true, force: true });
+  }
+  return root;
+}
