@@ -42,25 +42,7 @@ async function load(url, connections, seconds = SECONDS) {
   return result;
 }
 
-async function startUpMs() {
-  const startedAt = performance.now();
-  const foca = await startFoca(CONFIG);
-  insist((await firstReply(`${foca.url}/hi`)) === 'hi\n', 'the first reply was wrong');
-  const ms = performance.now() - startedAt;
-  await foca.stop();
-  return ms;
-}
-
 export async function daemon() {
-  const starts = [];
-  const bare = [];
-  for (let round = 0; round < 11; round++) {
-    starts.push(await startUpMs());
-    const startedAt = performance.now();
-    await start(process.execPath, ['-e', '0']).exited;
-    bare.push(performance.now() - startedAt);
-  }
-
   const port = await freePort();
   const webhook = start('webhook', [
     '-hooks',
@@ -109,7 +91,5 @@ export async function daemon() {
   figure('Memory, idle: foca', idle, 'MB', { atMost: 80 });
   figure('Memory, peak under load: foca', memoryOf(foca.pid, 'VmHWM'), 'MB', { atMost: 100 });
   figure('Memory, peak under load: webhook', memoryOf(webhook.pid, 'VmHWM'), 'MB');
-  figure('Start to first reply: foca', median(starts), 'ms', { atMost: 250 });
-  figure('Start and exit of bare Node', median(bare), 'ms');
   await Promise.all([foca.stop(), webhook.stop()]);
 }

@@ -56,12 +56,14 @@ export async function firstReply(url) {
 }
 
 /** A daemon with its default settings. It logs to a file unless `log` says otherwise. */
-export async function startFoca(config, { args = [], wrapper = [], log = openSync(join(dir, 'foca.log'), 'w') } = {}) {
+export async function startFoca(
+  config,
+  { args = [], wrapper = [], program = [process.execPath, focaPath], log = openSync(join(dir, 'foca.log'), 'w') } = {},
+) {
   const port = await freePort();
   const line = [
     ...wrapper,
-    process.execPath,
-    focaPath,
+    ...program,
     '--commands-file',
     write('commands.yaml', JSON.stringify(config)),
     '--port',
