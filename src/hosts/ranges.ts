@@ -6,35 +6,78 @@ export interface Choices {
 
 export type Fail = (message: string, offset: number) => never;
 
-const ITEM = /^(?:(\d{1,15})(?:(?:-|\.\.|:)(\d{1,15})(?:\/(\d{1,15}))?)?|([a-z])(?:(?:-|\.\.|:)([a-z]))?)$/i;
+/** One number or letter, or a range of them. A letter counts as its character code. */
+interface Range extends Choices {
+  readonly first: number;
+  readonly last: number;
+  readonly isLetters: boolean;
+  spell(value: number): string;
+}
 
-function parseItem(item: string, fail: (message: string) => never): Choices {
-  const [, from, to = from, stepText = '1', firstLetter, lastLetter = firstLetter] = ITEM.exec(item) ?? [];
-  let first = Number(from);
-  let last = Number(to);
-  let spell = (value: number): string => String(value).padStart(from?.startsWith('0') ? from.length : 0, '0');
-  if (firstLetter && lastLetter) {
-    if (firstLetter < 'a' !== lastLetter < 'a') fail(`the range ${item} mixes upper and lower case`);
-    [first, last, spell] = [firstLetter.charCodeAt(0), lastLetter.charCodeAt(0), (value) => String.fromCharCode(value)];
-  } else if (from === undefined) fail('expected a number, a letter, or a range such as 1-5, 01-20/2 or a-c');
-  else if (spell(last) !== to && last >= first) fail(`the two ends of ${item} are padded differently`);
+const NUMBERS = /^(\d{1,15})(?:(?:-|\.\.|:)(\d{1,15})(?:(?:\/|\.\.|:)(\d{1,15}))?)?$/;
+const LETTERS = /^([a-z])(?:(?:-|\.\.|:)([a-z])(?:(?:\/|\.\.|:)(\d{1,15}))?)?$/i;
+/** Spaces may stand around the mark inside an item, as in `01 - 03`. A dash with a space only before it starts an item. */
+const ITEM = /[^\s,](?:[^\s,]|(?<=[-:/.])\s+(?=\w)|(?<=\w)\s+(?=[:/.]|-\s))*/g;
+
+function parseRange(item: string, fail: (message: string) => never): Range {
+  const isLetters = LETTERS.test(item);
+  const [, from, to = from, stepText = '1'] = (isLetters ? LETTERS : NUMBERS).exec(item) ?? [];
+  if (from === undefined || to === undefined)
+    fail('expected a number, a letter, or a range such as 1-5, 01-20/2 or a-c');
+  const first = isLetters ? from.charCodeAt(0) : Number(from);
+  const last = isLetters ? to.charCodeAt(0) : Number(to);
+  const width = from.startsWith('0') ? from.length : 0;
+  const spell = (value: number): string =>
+    isLetters ? String.fromCharCode(value) : String(value).padStart(width, '0');
+  if (isLetters && from < 'a' !== to < 'a') fail(`the range ${item} mixes upper and lower case`);
   if (last < first) fail(`the range ${item} runs backwards`);
+  if (spell(last) !== to) fail(`the two ends of ${item} are padded differently`);
   const step = Number(stepText);
   if (step === 0) fail('a step must be at least 1');
   const count = Math.floor((last - first) / step) + 1;
-  return { count, expand: () => Array.from({ length: count }, (_, index) => spell(first + index * step)) };
+  const expand = (): string[] => Array.from({ length: count }, (_, index) => spell(first + index * step));
+  return { first, last, isLetters, spell, count, expand };
+}
+
+function spans(range: Range, other: Range): boolean {
+  return range.isLetters === other.isLetters && range.first <= other.first && other.first <= range.last;
+}
+
+/** In `[01-10 -5]` the 5 would leave out nothing, since the host's number is 05. */
+function checkPadding(unwanted: Range, added: readonly Range[], fail: (message: string) => never): void {
+  const written = unwanted.spell(unwanted.first);
+  const spellings = added.filter((range) => spans(range, unwanted)).map((range) => range.spell(unwanted.first));
+  if (spellings.length > 0 && !spellings.includes(written))
+    fail(`${written} is padded differently from the range that it is left out of; write ${spellings[0]}`);
 }
 
 /** The inside of `[...]`: items between commas or spaces. One that starts with a dash is left out. */
 export function parseRanges(text: string, fail: Fail): Choices {
   const gap = /^\s*(?:,|$)|,\s*(?:,|$)/.exec(text);
   if (gap) fail('a range is missing here', gap.index);
-  const added: Choices[] = [];
-  const removed: Choices[] = [];
-  for (const { 0: item, index } of text.matchAll(/[^\s,]+/g)) {
-    const excludes = item.startsWith('-');
-    if (excludes && added.length === 0) fail('there is no range before this to leave it out of', index);
-    (excludes ? removed : added).push(parseItem(excludes ? item.slice(1) : item, (message) => fail(message, index)));
+  const added: Range[] = [];
+  const removed: Range[] = [];
+  for (const { 0: written, index } of text.matchAll(ITEM)) {
+    const failHere = (message: string): never => fail(message, index);
+    const item = written.replace(/\s/g, '');
+    if (!item.startsWith('-')) {
+      added.push(parseRange(item, failHere));
+      continue;
+    }
+    const previous = added.at(-1) ?? failHere('there is no range before this to leave it out of');
+    const range = parseRange(item.replace(/^-|\/\d+$/g, ''), failHere);
+    // ClusterShell reads `[1 -3]` as 1-3, and there is no 3 here that the dash could leave out.
+    const endsRange =
+      previous.count === 1 &&
+      range.count === 1 &&
+      !/,\s*$/.test(text.slice(Math.max(0, index - 8), index)) &&
+      !added.some((each) => spans(each, range));
+    if (endsRange) {
+      added.splice(-1, 1, parseRange(previous.spell(previous.first) + item, failHere));
+    } else {
+      checkPadding(range, added, failHere);
+      removed.push(parseRange(item.slice(1), failHere));
+    }
   }
   const sum = (items: Choices[]): number => items.reduce((total, { count }) => total + count, 0);
   return {
