@@ -10,7 +10,15 @@ const dist = join(root, 'dist');
 const PROGRAMS = ['foca', 'foca-multi'];
 
 /** Those that src/runtime/libraries.ts loads at first use. */
-const LAZY_LIBRARIES = ['@peculiar/x509', 'execa', 'prom-client', 're2js', 'reflect-metadata', 'tree-kill'];
+const LAZY_LIBRARIES = [
+  '@peculiar/x509',
+  'csv-parse/sync',
+  'execa',
+  'prom-client',
+  're2js',
+  'reflect-metadata',
+  'tree-kill',
+];
 
 const fileOf = (library) => `${library.split('/').at(-1)}.cjs`;
 

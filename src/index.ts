@@ -7,3 +7,4 @@ export { Rollout } from './rollout/rollout.js';
 export type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, RolloutReport } from './rollout/types.js';
 export { FocaServer } from './server/foca-server.js';
 export type { FocaServerOptions, RequestContext, Verdict } from './server/options.js';
+export type { FocaWarning } from './text/warning.js';

@@ -4,6 +4,7 @@ import { UNKNOWN } from '../report/nagios.js';
 import { Terminal } from '../report/terminal.js';
 import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
+import type { Warn } from '../text/warning.js';
 import { printError, USAGE_ERROR } from './flags.js';
 import { askAll, type Job, printHosts } from './multi/ask.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
@@ -16,6 +17,7 @@ sizePoolForAnyFleet();
 const interruptions = new Interruptions();
 const terminal = new Terminal(() => interruptions.stop());
 const program = defineProgram();
+const warn: Warn = ({ message }) => terminal.warn(message);
 
 function checkUsage(flags: Flags, words: readonly string[]): void {
   const resumes = flags.resume !== undefined;
@@ -32,9 +34,9 @@ async function main(): Promise<number> {
   const flags = program.parse().opts<Flags>();
   const words = program.args;
   checkUsage(flags, words);
-  const include = flags.resume === undefined ? await hostExpressions(flags) : [];
+  const include = flags.resume === undefined ? await hostExpressions(flags, warn) : [];
   const exclude = expressionsOf(flags.exclude ?? [], '-x');
-  const job: Job = { flags, options: await optionsOf(flags), words, include, exclude, terminal, interruptions };
+  const job: Job = { flags, options: await optionsOf(flags, warn), words, include, exclude, terminal, interruptions };
   interruptions.watch();
   if (flags.list || flags.fold) return printHosts(job);
   return ROLLOUT_FLAGS.some((name) => flags[name] !== undefined)

@@ -1,7 +1,8 @@
-import { openInventory } from '../hosts/inventory.js';
+import { openInventory } from '../hosts/open-inventory.js';
 import { expressionsOf, Selector } from '../hosts/selector.js';
 import { checkOptions } from '../text/options.js';
 import { Asker } from './asker.js';
+import { warnOfTokenInClear } from './clear-token.js';
 import { fanOut } from './fan-out.js';
 import { Interrupter } from './interrupter.js';
 import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from './option-kinds.js';
@@ -92,8 +93,13 @@ export class FocaClient {
   }
 
   async #select(hosts: string | readonly string[], signal?: AbortSignal): Promise<readonly string[]> {
-    const { inventory, maxHosts } = this.#options;
-    const selector = new Selector(await openInventory(inventory), { port: this.#settings.port, maxHosts, signal });
+    const { inventory, maxHosts, onWarning } = this.#options;
+    const selector = new Selector(await openInventory(inventory), {
+      port: this.#settings.port,
+      maxHosts,
+      signal,
+      onWarning,
+    });
     return (await selector.select(expressionsOf(hosts, 'hosts'))).hosts;
   }
 
@@ -108,6 +114,7 @@ export class FocaClient {
       checkOptions(options, { ...INPUT_OPTIONS, ...CALLBACK_OPTIONS });
       const question = questionOf(wordsOf(command), options, this.#settings.legacy);
       const targets = await this.#select(hosts, options.signal);
+      warnOfTokenInClear(targets, this.#settings, this.#options.onWarning);
       await fanOut(
         new Asker(this.#settings, interrupter),
         targets,

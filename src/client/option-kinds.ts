@@ -15,6 +15,7 @@ export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   tlsCert: 'a string',
   tlsKey: 'a string',
   legacy: 'a boolean',
+  onWarning: 'a function',
 };
 
 export const INPUT_OPTIONS: OptionKinds<CallInput> = { params: 'an object', stdin: 'a string or bytes' };

@@ -1,4 +1,5 @@
 import type { RefusalOutcome, RunOutcome } from '../protocol/outcome.js';
+import type { FocaWarning } from '../text/warning.js';
 
 export interface FocaClientOptions {
   /** For hosts written without one. Default: 6666. */
@@ -23,6 +24,8 @@ export interface FocaClientOptions {
   tlsKey?: string | undefined;
   /** Speak to Perl Foca servers. */
   legacy?: boolean | undefined;
+  /** Told of what may not do what was meant, such as an exclusion that narrowly misses a host. Nothing is printed. */
+  onWarning?: ((warning: FocaWarning) => void) | undefined;
 }
 
 /** `unreachable`: nothing was sent. `unconfirmed`: it may have run. `not_run`: it was never asked. */

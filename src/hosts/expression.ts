@@ -23,6 +23,22 @@ const TAG_TEXT = /[^\s,!&^[\]{}\p{C}]+/uy;
 const IPV6 = /\[([\da-f:.]+)\]|([\da-f.]*:[\da-f.]*:[\da-f:.]*)(?=$|[\s,!&^}])/iy;
 const SPACE = /\s*/y;
 
+/** Habits from other tools, by how the text ends at the character that cannot be read. */
+const HABITS: readonly (readonly [RegExp, string])[] = [
+  [/\w@$/, 'Foca has no user names, so write the host alone'],
+  [/https?:\/$/i, 'write HOST or HOST:PORT, and use --tls for HTTPS'],
+  [/\.\d+\/$/, 'write a network as a range, such as 10.0.0.[1-254]'],
+  [/(?:^|[\s,])-\s$/, 'in YAML every item of a list starts with "- ", and elsewhere -HOST leaves a host out'],
+  [/[;|]$/, 'hosts are separated by spaces or commas'],
+  [/["'\u2018\u2019\u201c\u201d]$/, 'remove the quotes'],
+  [/[\u2010-\u2015\u2212]$/, 'type a plain "-"'],
+];
+
+function adviceFor(textUpToFault: string): string {
+  const [, advice] = HABITS.find(([habit]) => habit.test(textUpToFault)) ?? [];
+  return advice ? `; ${advice}` : '';
+}
+
 function literal(text: string): Choices {
   return { count: 1, expand: () => [text] };
 }
@@ -87,7 +103,9 @@ export class Expression {
   #unexpected(): never {
     const char = this.text[this.#at];
     const missing = char === undefined || ',!&^'.includes(char);
-    this.fail(missing ? 'a host is missing here' : `${quoted(char)} cannot be part of a host name`, this.#at);
+    if (missing) this.fail('a host is missing here', this.#at);
+    const advice = adviceFor(this.text.slice(Math.max(0, this.#at - 10), this.#at + 1));
+    this.fail(`${quoted(char)} cannot be part of a host name${advice}`, this.#at);
   }
 
   #term(joinedBy: Operator): Term {
@@ -143,12 +161,4 @@ export class Expression {
       expand: () => options.flatMap((option) => option.expand()),
     };
   }
-}
-
-/** The expressions of a host list: one or more to a line, with blank lines and `#` comments. */
-export function parseHostList(text: string, name: string): Expression[] {
-  return text.split('\n').flatMap((line, index) => {
-    const written = line.replace(/#.*/s, '').trim();
-    return written === '' ? [] : new Expression(written, `${name}:${index + 1}`);
-  });
 }

@@ -1,6 +1,6 @@
-import { type Host, keysOf } from './host.js';
+import { type Host, keyOf, keysOf } from './host.js';
 
-/** Hosts in the order in which they were first named, each once whatever its case. */
+/** Hosts in the order in which they were first named, each once however it is spelt. */
 export class HostSet implements Iterable<Host> {
   readonly #hosts = new Map<string, Host>();
 
@@ -19,16 +19,20 @@ export class HostSet implements Iterable<Host> {
     return this.#hosts.values();
   }
 
-  /** In lower case, to be matched with `keysOf`. */
+  /** To be matched with `keysOf`. */
   keys(): Iterable<string> {
     return this.#hosts.keys();
   }
 
   addAll(hosts: Iterable<Host>): void {
     for (const host of hosts) {
-      const key = host.toLowerCase();
+      const key = keyOf(host);
       if (!this.#hosts.has(key)) this.#hosts.set(key, host);
     }
+  }
+
+  has(host: Host): boolean {
+    return this.#hosts.has(keyOf(host));
   }
 
   /** Whether the set names this host, on its port or without one. */
@@ -52,7 +56,7 @@ export class HostSet implements Iterable<Host> {
   targets(): Host[] {
     const suffix = `:${this.defaultPort}`;
     const twice = (host: Host): boolean =>
-      host.endsWith(suffix) && this.#hosts.has(host.slice(0, -suffix.length).toLowerCase());
+      host.endsWith(suffix) && this.#hosts.has(keyOf(host.slice(0, -suffix.length)));
     return [...this].filter((host) => !twice(host));
   }
 }

@@ -30,9 +30,15 @@ export function addressOf(host: Host, defaultPort: number): { name: string; port
   };
 }
 
-/** The spellings, in lower case, that stand for a host in a list. A name with no port stands for every port. */
-export function keysOf(host: Host, defaultPort: number): [exact: string, other: string] {
+/** What two spellings of one host share: case does not count, nor does the dot that ends a full DNS name. */
+export function keyOf(host: Host): string {
   const key = host.toLowerCase();
+  return key.endsWith('.') ? key.slice(0, -1) : key.replace('.:', ':');
+}
+
+/** The keys that stand for a host in a list. A name with no port stands for every port. */
+export function keysOf(host: Host, defaultPort: number): [exact: string, other: string] {
+  const key = keyOf(host);
   const name = withoutPort(key);
   return [key, name === key ? `${key}:${defaultPort}` : name];
 }

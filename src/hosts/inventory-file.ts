@@ -16,7 +16,10 @@ type TagTree = string[] | { [value: string]: TagTree };
 
 const tagTree: Field<TagTree> = z.lazy(() => z.union([oneOrMore(text), named(tagTree)]));
 
-export const tagsField = optional(named(tagTree), 'Tags: each a list of host expressions, or a map of further tags');
+export const tagsField = optional(
+  z.nullable(named(tagTree)),
+  'Tags: each a list of host expressions, or a map of further tags',
+);
 
 const source = section({
   cmd: z.union([text, list(text)]),
@@ -30,39 +33,59 @@ const source = section({
 export const inventorySchema = section({
   tag: tagsField,
   ignore: optional(z.nullable(oneOrMore(text)), 'Hosts that are never targeted'),
-  sources: optional(named(source), 'Programs that print hosts: @NAME:GROUP runs cmd with GROUP as its last argument'),
+  sources: optional(
+    z.nullable(named(source)),
+    'Programs that print hosts: @NAME:GROUP runs cmd with GROUP as its last argument',
+  ),
 });
 
-function expressionsAt(document: YamlDocument, path: KeyPath, texts: readonly string[]): Expression[] {
-  return texts.map((written, index) => new Expression(written, document.where([...path, index])));
+export function expressionsAt(document: YamlDocument, path: KeyPath, texts: readonly string[]): Expression[] {
+  // A comma at the end of an item is a habit from JSON.
+  return texts.map((written, index) => new Expression(written.replace(/,\s*$/, ''), document.where([...path, index])));
 }
 
-function checkName(document: YamlDocument, path: KeyPath): void {
-  const name = String(path.at(-1));
+function checkName(document: YamlDocument, path: KeyPath, name: string): void {
   if (/^[\p{L}\p{N}_][\p{L}\p{N}_-]*$/u.test(name)) return;
   throw new InputError(
     `${document.where(path, 'key')}: ${quoted(name)} cannot be a name here; use letters, digits, _ and -`,
   );
 }
 
-/** The `tag` section of an inventory or a policy. */
-export function defineTags(document: YamlDocument, trees: Record<string, TagTree> = {}): Map<string, Tag> {
-  const tags = new Map<string, Tag>();
-  const define = (names: readonly string[], tree: TagTree): string => {
-    const path = ['tag', ...names];
-    checkName(document, path);
-    const values = Array.isArray(tree)
-      ? []
-      : Object.entries(tree).map(([value, inner]) => define([...names, value], inner));
-    tags.set(names.join('.'), { values, expressions: Array.isArray(tree) ? expressionsAt(document, path, tree) : [] });
-    return names.join('.');
+/** The `tag` section of an inventory or a policy. As in Pogo, the key `colo.usa` is the value `usa` of `colo`. */
+export function defineTags(document: YamlDocument, trees: Record<string, TagTree>): Map<string, Tag> {
+  const tags = new Map<string, { values: string[]; expressions: Expression[] }>();
+  const listed = new Set<string>();
+  const refuse = (path: KeyPath, message: string): never => {
+    throw new InputError(`${document.where(path, 'key')}: ${message}`);
   };
-  for (const [name, tree] of Object.entries(trees)) define([name], tree);
+  const declare = (path: KeyPath, parent: string | undefined, part: string): string => {
+    checkName(document, path, part);
+    if (parent !== undefined && listed.has(parent))
+      refuse(path, `the tag ${quoted(parent)} lists hosts, so it cannot have values too; move its hosts to a value`);
+    const name = parent === undefined ? part : `${parent}.${part}`;
+    if (tags.has(name)) return name;
+    tags.set(name, { values: [], expressions: [] });
+    if (parent !== undefined) tags.get(parent)?.values.push(name);
+    return name;
+  };
+  const define = (path: KeyPath, parent: string | undefined, key: string, tree: TagTree): void => {
+    const [first = '', ...rest] = key.split('.');
+    const name = rest.reduce((above, part) => declare(path, above, part), declare(path, parent, first));
+    if (!Array.isArray(tree)) {
+      for (const [value, inner] of Object.entries(tree)) define([...path, value], name, value, inner);
+      return;
+    }
+    if (listed.has(name) || tags.get(name)?.values.length)
+      refuse(path, `the tag ${quoted(name)} is already defined; list its hosts in one place`);
+    listed.add(name);
+    tags.set(name, { values: [], expressions: expressionsAt(document, path, tree) });
+  };
+  for (const [key, tree] of Object.entries(trees)) define(['tag', key], undefined, key, tree);
   return tags;
 }
 
 function defineSource(document: YamlDocument, name: string, keys: z.output<typeof source>): Source {
-  checkName(document, ['sources', name]);
+  checkName(document, ['sources', name], name);
   const cwd = dirname(resolve(document.name));
   try {
     const [program, ...args] = typeof keys.cmd === 'string' ? splitWords(keys.cmd) : keys.cmd;
@@ -76,10 +99,10 @@ function defineSource(document: YamlDocument, name: string, keys: z.output<typeo
 
 export function readInventory(file: string): Inventory {
   const document = YamlDocument.read(file, MAX_HOSTS_FILE_BYTES);
-  const { tag, ignore, sources = {} } = validate(document, inventorySchema);
+  const { tag, ignore, sources } = validate(document, inventorySchema);
   return {
-    tags: defineTags(document, tag),
+    tags: defineTags(document, tag ?? {}),
     ignore: expressionsAt(document, ['ignore'], ignore ?? []),
-    sources: new Map(Object.entries(sources).map(([name, keys]) => [name, defineSource(document, name, keys)])),
+    sources: new Map(Object.entries(sources ?? {}).map(([name, keys]) => [name, defineSource(document, name, keys)])),
   };
 }

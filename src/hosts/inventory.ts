@@ -30,8 +30,3 @@ export function withTags(inventory: Inventory, tags: ReadonlyMap<string, Tag>): 
   const kept = [...inventory.tags].filter(([name]) => !tags.has(name.split('.', 1)[0] ?? ''));
   return { ...inventory, tags: new Map([...kept, ...tags]) };
 }
-
-/** The YAML reader is loaded only when there is a file to read. */
-export async function openInventory(file: string | undefined): Promise<Inventory> {
-  return file === undefined ? NO_INVENTORY : (await import('./inventory-file.js')).readInventory(file);
-}

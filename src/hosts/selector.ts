@@ -2,15 +2,21 @@ import { InputError } from '../text/errors.js';
 import { checkKind } from '../text/options.js';
 import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
+import type { Warn } from '../text/warning.js';
 import { matchesWildcard } from '../text/wildcard.js';
 import { Expression, type Term } from './expression.js';
-import { type Host, isHost, withoutPort } from './host.js';
+import { type Host, isHost, keyOf, withoutPort } from './host.js';
 import { HostSet } from './host-set.js';
 import type { Inventory } from './inventory.js';
+import { NearMatches } from './near-matches.js';
+import { dashAdvice, hasOnlyDashedTerms } from './stray-dash.js';
 
 const MAX_HOSTS = 1_000_000;
 /** Names spelt out or compared for one selection, so that no expression takes minutes. */
 const MAX_WORK = 30_000_000;
+
+const NEAR_MATCH_ADVICE =
+  'a rollout does not start while an exclusion is in doubt; if it is for another host, select that host too';
 
 export interface Selection {
   readonly hosts: readonly Host[];
@@ -22,6 +28,9 @@ export interface SelectorOptions {
   readonly port: number;
   readonly maxHosts?: number | undefined;
   readonly signal?: AbortSignal | undefined;
+  readonly onWarning?: Warn | undefined;
+  /** An exclusion that narrowly misses a host is an error, and not a warning. */
+  readonly refuseNearMatches?: boolean | undefined;
 }
 
 /** The tags being worked out, outermost first, to find a tag that includes itself. */
@@ -33,6 +42,8 @@ interface Scope {
   readonly limit: number;
   /** What a wildcard is matched against, in place of the inventory. */
   readonly universe?: Iterable<Host> | undefined;
+  /** The set that the hosts will be taken out of, when they are an exclusion. */
+  readonly removeFrom?: HostSet | undefined;
 }
 
 export function expressionsOf(hosts: string | readonly string[], where: string): Expression[] {
@@ -40,9 +51,21 @@ export function expressionsOf(hosts: string | readonly string[], where: string):
   return (typeof hosts === 'string' ? [hosts] : hosts).map((text) => new Expression(text, where));
 }
 
+/** `pattern` is in lower case. It may leave out the host's port, and either may have the dot that ends a full name. */
+function fitsWildcard(pattern: string, host: Host): boolean {
+  const key = keyOf(host);
+  const name = withoutPort(key);
+  return (
+    matchesWildcard(pattern, key) ||
+    (name !== key && matchesWildcard(pattern, name)) ||
+    (pattern.endsWith('.') && matchesWildcard(pattern, `${name}.`))
+  );
+}
+
 /** Turns expressions into hosts. Each tag and source is worked out once, and only when it is needed. */
 export class Selector {
   readonly #known = new Map<string, HostSet>();
+  readonly #nearMatches = new NearMatches();
   #work = 0;
 
   constructor(
@@ -50,19 +73,44 @@ export class Selector {
     readonly options: SelectorOptions,
   ) {}
 
+  readonly warn: Warn = (warning) => this.options.onWarning?.(warning);
+
   /** The targets of a run. An empty selection is an error. */
   async select(include: readonly Expression[], exclude: readonly Expression[] = []): Promise<Selection> {
     const set = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
+    const ignored = await this.#exclude(set, exclude);
+    return { hosts: set.targets(), ignored };
+  }
+
+  /** The same for hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
+  async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
+    const set = new HostSet(this.options.port, hosts);
+    const ignored = await this.#exclude(set, exclude);
+    return { hosts: hosts.filter((host) => set.has(host)), ignored };
+  }
+
+  /** Takes `exclude` and the inventory's `ignore` out of the set. Returns the hosts that `ignore` took. */
+  async #exclude(set: HostSet, exclude: readonly Expression[]): Promise<Host[]> {
+    const selected = exclude.length + this.inventory.ignore.length > 0 ? new HostSet(set.defaultPort, set) : set;
     const remove = async (expressions: readonly Expression[]): Promise<Host[]> => {
       if (expressions.length === 0) return [];
-      const unwanted = await this.evaluate(expressions, set);
+      const unwanted = await this.#list(expressions, {
+        trail: [],
+        limit: MAX_HOSTS,
+        universe: set,
+        removeFrom: selected,
+      });
       return set.keep((host) => !unwanted.covers(host));
     };
     await remove(exclude);
     const ignored = await remove(this.inventory.ignore);
     if (set.size === 0)
       throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
-    return { hosts: set.targets(), ignored };
+    const messages = this.#nearMatches.describe(set);
+    if (messages.length > 0 && this.options.refuseNearMatches)
+      throw new InputError([...messages, NEAR_MATCH_ADVICE].join('\n'));
+    for (const message of messages) this.warn({ code: 'exclusion_near_match', message });
+    return ignored;
   }
 
   evaluate(expressions: readonly Expression[], universe?: Iterable<Host>): Promise<HostSet> {
@@ -87,7 +135,7 @@ export class Selector {
         sources.get(sourceName) ??
         fail(`unknown source ${quoted(sourceName)}${didYouMean(sourceName, sources.keys())}`);
       const { askSource } = await import('./source.js');
-      const expressions = await askSource(source, name.slice(colon + 1), this.options.signal);
+      const expressions = await askSource(source, name.slice(colon + 1), this.options.signal, this.warn);
       const hosts = await this.#list(expressions, { trail, limit: MAX_HOSTS });
       return hosts.size > 0 ? hosts : fail(`the source @${name} printed no hosts`);
     }
@@ -109,7 +157,8 @@ export class Selector {
       !(names.count <= MAX_HOSTS) || names.expand().some((name) => (isTag ? name.includes(':') : !/[*?]/.test(name)));
     const adds = (term: Term): boolean => (term.operator === ',' || term.operator === '^') && lists(term);
     return [...this.inventory.tags].flatMap(([name, { expressions }]) =>
-      expressions.some(({ terms }) => terms.some(adds)) ? name : [],
+      // A mistyped list is included so that it is refused, and does not make "every host" fewer.
+      hasOnlyDashedTerms(expressions) || expressions.some(({ terms }) => terms.some(adds)) ? name : [],
     );
   }
 
@@ -128,12 +177,31 @@ export class Selector {
       if (!onlyAdds) all.addAll(set);
       if (all.size > scope.limit) expression.fail(`this makes more than ${scope.limit} hosts`, 0);
     }
-    if (dashed.length === 0) return all;
-    const unwanted = new HostSet(port);
-    for (const [expression, term] of dashed)
-      await this.#apply(unwanted, expression, { ...term, operator: ',' }, { ...scope, universe: all });
-    all.keep((host) => !unwanted.covers(host));
+    if (dashed.length > 0) await this.#removeDashed(all, dashed, expressions, scope);
     return all;
+  }
+
+  async #removeDashed(
+    all: HostSet,
+    dashed: readonly [Expression, Term][],
+    list: readonly Expression[],
+    scope: Scope,
+  ): Promise<void> {
+    const isAllDashed = hasOnlyDashedTerms(list);
+    // A tag's hosts change, so an exception to one may rightly have nothing to do today.
+    const hasTags = list.some(({ terms }) => terms.some(({ isTag }) => isTag));
+    const missesTarget = (host: Host): boolean => Boolean(scope.removeFrom?.covers(host)) && !all.covers(host);
+    const unwanted = new HostSet(all.defaultPort);
+    for (const [expression, term] of dashed) {
+      if (isAllDashed) expression.fail(dashAdvice(expression, term), term.offset);
+      const hosts = new HostSet(all.defaultPort);
+      await this.#apply(hosts, expression, { ...term, operator: ',' }, { ...scope, universe: all, removeFrom: all });
+      const isStray = !hasTags && hosts.size > 0 && [...hosts].every(missesTarget);
+      if (isStray) expression.fail(dashAdvice(expression, term), term.offset);
+      unwanted.addAll(hosts);
+      if (unwanted.size > MAX_HOSTS) expression.fail(`this makes more than ${MAX_HOSTS} hosts`, term.offset);
+    }
+    all.keep((host) => !unwanted.covers(host));
   }
 
   async #apply(set: HostSet, expression: Expression, term: Term, scope: Scope): Promise<void> {
@@ -141,11 +209,13 @@ export class Selector {
     if (!(term.names.count <= scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
     const narrows = term.operator === '!' || term.operator === '&';
     const operand = term.operator === ',' ? set : new HostSet(set.defaultPort);
+    const removeFrom = term.operator === '!' ? set : scope.removeFrom;
     const add = (hosts: Iterable<Host>, work: number): void => {
       this.#work += work;
       if (this.#work > MAX_WORK) fail('this selection is too large to work out');
       operand.addAll(hosts);
       if (operand.size > (narrows ? MAX_HOSTS : scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
+      if (removeFrom) this.#nearMatches.checkNames(expression.where, hosts, removeFrom);
     };
     const plain: Host[] = [];
     for (const name of term.names.expand()) {
@@ -156,10 +226,9 @@ export class Selector {
         const known = narrows ? set : scope.universe;
         const universe = [...(known ?? (await this.tag('*', fail, scope.trail)))];
         const pattern = name.toLowerCase();
-        const matches = universe.filter((host) =>
-          [host, withoutPort(host)].some((each) => matchesWildcard(pattern, each.toLowerCase())),
-        );
+        const matches = universe.filter((host) => fitsWildcard(pattern, host));
         if (matches.length === 0 && !known) fail(`no host in the inventory matches ${quoted(name)}`);
+        if (matches.length === 0 && removeFrom) this.#nearMatches.checkWildcard(expression.where, pattern, universe);
         add(matches, universe.length);
       } else if (isHost(name)) plain.push(name);
       else fail(`${quoted(name)} is not a host name, with or without a port from 1 to 65535`);

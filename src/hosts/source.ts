@@ -4,10 +4,11 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { chooseLauncher } from '../process/choose-launcher.js';
 import { type Ending, Supervisor } from '../process/supervisor.js';
-import { decodeText } from '../text/decode.js';
 import { InputError } from '../text/errors.js';
 import { formatDuration, formatSize } from '../text/units.js';
-import { type Expression, MAX_HOSTS_FILE_BYTES, parseHostList } from './expression.js';
+import type { Warn } from '../text/warning.js';
+import { type Expression, MAX_HOSTS_FILE_BYTES } from './expression.js';
+import { decodeHostFile, parseHostFile } from './file/host-file.js';
 import type { Source } from './inventory.js';
 
 function cacheFile({ argv, cwd }: Source, group: string): string {
@@ -73,17 +74,22 @@ async function runSource(
   const fault = faultOf(ending, source);
   const said = ending.stderr.bytes.subarray(-1000).toString().trim();
   if (fault) throw new InputError(`the source ${label} ${fault}${said && `:\n${said}`}`);
-  return decodeText(ending.stdout.bytes, label);
+  return decodeHostFile(ending.stdout.bytes, label);
 }
 
 /** The hosts that a source lists for a group. A failure or an empty answer is an error, and is never cached. */
-export async function askSource(source: Source, group: string, signal: AbortSignal | undefined): Promise<Expression[]> {
+export async function askSource(
+  source: Source,
+  group: string,
+  signal: AbortSignal | undefined,
+  warn: Warn,
+): Promise<Expression[]> {
   const label = `@${source.name}:${group}`;
   if (!/^[^-]/.test(group)) throw new InputError(`${label}: a group's name is missing, or starts with a dash`);
   const file = source.cacheMs > 0 ? cacheFile(source, group) : undefined;
   const cached = file && recall(file, source.cacheMs);
   const text = cached || (await runSource(source, group, label, signal));
-  const expressions = parseHostList(text, label);
+  const expressions = parseHostFile(text, label, warn);
   if (expressions.length === 0) throw new InputError(`the source ${label} printed no hosts`);
   if (file && !cached) remember(file, text);
   return expressions;

@@ -66,6 +66,10 @@ export class Terminal {
     this.writeLine('stderr', colour ? this.paint('stderr', colour, line) : line);
   }
 
+  warn(text: string): void {
+    this.note(`warning: ${text}`, 'yellow');
+  }
+
   /** A promise while a reader is behind. */
   get backlog(): Promise<void> | undefined {
     return this.#draining;

@@ -5,6 +5,7 @@ import type { Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
 import { hostsIn } from './amount.js';
 import type { ChainRule, ConstraintRule, Policy, TagUse } from './policy.js';
+import { PolicyWarnings, type StepHosts, type TagHosts } from './policy-warnings.js';
 import type { Plan } from './scheduler.js';
 
 /** For each spelling of a host, the positions in some list that it stands at. Most stand at one. */
@@ -49,30 +50,39 @@ interface Split {
 class Application {
   readonly #splits = new Map<string, Split>();
   readonly #targets = new Positions();
+  readonly #warnings: PolicyWarnings;
 
   constructor(
     readonly selector: Selector,
     readonly hosts: readonly Host[],
   ) {
     for (const [index, host] of hosts.entries()) this.#targets.add(index, keysOf(host, selector.options.port));
+    this.#warnings = new PolicyWarnings(hosts, selector.options.port, selector.warn);
   }
 
   /** A host that two steps name belongs to the first. */
   async chain({ name, within, steps }: ChainRule): Promise<Plan['chains'][number]> {
-    const scope = within && (await this.#tag(within));
+    const scope = within && { tag: within, hosts: await this.#tag(within) };
     const placed = new Uint8Array(this.hosts.length);
     const planned = [];
+    const evaluated: StepHosts[] = [];
     for (const step of steps) {
       this.#refuseBareTag(step);
-      const members = this.#targets.find((await this.selector.evaluate([step], this.hosts)).keys());
-      const hosts = members.filter((host) => !placed[host] && (scope?.covers(this.hosts[host] ?? '') ?? true));
+      const named = await this.selector.evaluate([step], this.hosts);
+      evaluated.push({ step, hosts: named });
+      const members = this.#targets.find(named.keys());
+      const hosts = members.filter((host) => !placed[host] && (scope?.hosts.covers(this.hosts[host] ?? '') ?? true));
       for (const host of hosts) placed[host] = 1;
       planned.push({ name: step.text, hosts });
     }
+    this.#warnings.checkChain(scope, evaluated);
     return { name, steps: planned };
   }
 
   async limits({ tags, max }: ConstraintRule): Promise<Plan['limits']> {
+    const tagged: TagHosts[] = [];
+    for (const tag of tags) tagged.push({ tag, hosts: await this.#tag(tag) });
+    this.#warnings.checkConstraint(tagged);
     const [first, ...rest] = tags;
     let groups: Group[] = [{ name: 'all hosts', targets: [...this.hosts.keys()], whole: [] }];
     if (first) {

@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
-import { Expression, MAX_HOSTS_FILE_BYTES } from '../hosts/expression.js';
+import { type Expression, MAX_HOSTS_FILE_BYTES } from '../hosts/expression.js';
 import type { Tag } from '../hosts/inventory.js';
-import { defineTags, tagsField } from '../hosts/inventory-file.js';
+import { defineTags, expressionsAt, tagsField } from '../hosts/inventory-file.js';
 import { InputError } from '../text/errors.js';
 import { printable, quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
@@ -43,10 +43,13 @@ const constraintTree: Field<ConstraintTree> = z.lazy(() => named(z.union([limit,
 export const policySchema = section({
   tag: tagsField,
   sequence: optional(
-    z.union([list(text), named(list(text))]),
-    'One list of steps, or a map of such lists; a step is a $tag or a host',
+    z.nullable(z.union([list(text), list(list(text)), named(list(text))])),
+    'One list of steps, or a list or map of such lists; a step is a $tag or a host',
   ),
-  constraint: optional(constraintTree, 'For each $tag, max_parallel: how many of its hosts may be down at once'),
+  constraint: optional(
+    z.nullable(constraintTree),
+    'For each $tag, max_parallel: how many of its hosts may be down at once',
+  ),
 });
 
 function tagUse(document: YamlDocument, path: KeyPath): TagUse | undefined {
@@ -54,15 +57,23 @@ function tagUse(document: YamlDocument, path: KeyPath): TagUse | undefined {
   return /^[$@]/.test(key) ? { name: key.slice(1), where: document.where(path, 'key') } : undefined;
 }
 
-function chainRule(document: YamlDocument, path: KeyPath, written: readonly string[]): ChainRule {
-  const steps = written.map((step, index) => new Expression(step, document.where([...path, index])));
+function chainRule(document: YamlDocument, path: KeyPath, name: string, written: readonly string[]): ChainRule {
+  const steps = expressionsAt(document, path, written);
   const seen = new Set<string>();
   for (const { text: step, where } of steps) {
-    const name = step.replaceAll('@', '$');
-    if (seen.has(name)) throw new InputError(`${where}: this is a cycle: ${quoted(step)} would come after itself`);
-    seen.add(name);
+    const spelling = step.replaceAll('@', '$');
+    if (seen.has(spelling)) throw new InputError(`${where}: this is a cycle: ${quoted(step)} would come after itself`);
+    seen.add(spelling);
   }
-  return { name: printable(String(path.at(-1))), within: tagUse(document, path), steps };
+  return { name: printable(name), within: tagUse(document, path), steps };
+}
+
+function chainRules(document: YamlDocument, sequence: string[] | string[][] | Record<string, string[]>): ChainRule[] {
+  if (!Array.isArray(sequence))
+    return Object.entries(sequence).map(([key, steps]) => chainRule(document, ['sequence', key], key, steps));
+  if (sequence.every((step) => typeof step === 'string'))
+    return [chainRule(document, ['sequence'], 'sequence', sequence)];
+  return sequence.map((steps, index) => chainRule(document, ['sequence', index], `sequence ${index + 1}`, steps));
 }
 
 function constraintRules(
@@ -87,19 +98,18 @@ function constraintRules(
         path,
         `unknown key ${quoted(key)}${didYouMean(key, ['max_parallel']) || '; a tag is written with "$" before it'}`,
       );
-    if (typeof inner === 'string') return fail(path, `write this as ${printable(key)}: { max_parallel: ${inner} }`);
-    return constraintRules(document, inner, path, [...tags, tag]);
+    // Pogo's manual writes `$colo: 2` for `$colo: { max_parallel: 2 }`.
+    const rules = typeof inner === 'string' ? { max_parallel: inner } : inner;
+    return constraintRules(document, rules, path, [...tags, tag]);
   });
 }
 
 export function readPolicy(file: string): Policy {
   const document = YamlDocument.read(file, MAX_HOSTS_FILE_BYTES);
-  const { tag, sequence = {}, constraint = {} } = validate(document, policySchema);
+  const { tag, sequence, constraint } = validate(document, policySchema);
   return {
-    tags: defineTags(document, tag),
-    chains: Array.isArray(sequence)
-      ? [chainRule(document, ['sequence'], sequence)]
-      : Object.entries(sequence).map(([key, steps]) => chainRule(document, ['sequence', key], steps)),
-    constraints: constraintRules(document, constraint, ['constraint'], []),
+    tags: defineTags(document, tag ?? {}),
+    chains: chainRules(document, sequence ?? {}),
+    constraints: constraintRules(document, constraint ?? {}, ['constraint'], []),
   };
 }

@@ -1,12 +1,15 @@
 import { Asker } from '../client/asker.js';
+import { warnOfTokenInClear } from '../client/clear-token.js';
 import { Interrupter } from '../client/interrupter.js';
 import { type Question, questionOf } from '../client/question.js';
 import { type Settings, settingsOf } from '../client/settings.js';
 import type { CallInput } from '../client/types.js';
 import type { Expression } from '../hosts/expression.js';
-import { openInventory, withTags } from '../hosts/inventory.js';
-import { expressionsOf, Selector } from '../hosts/selector.js';
+import { withTags } from '../hosts/inventory.js';
+import { openInventory } from '../hosts/open-inventory.js';
+import { Selector, type SelectorOptions } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
+import type { Warn } from '../text/warning.js';
 import { Conductor, type Report } from './conductor.js';
 import type { Entry } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
@@ -25,6 +28,7 @@ export interface Prepared {
   readonly settings: Settings;
   readonly questions: readonly Question[];
   readonly retry: ResumeOptions['retry'];
+  readonly warn: Warn;
   open(): Promise<{ journal: Journal | undefined; entries: readonly Entry[] }>;
 }
 
@@ -36,12 +40,12 @@ function questionsOf({ steps }: Plan, input: CallInput, { legacy }: Settings): Q
 /** A selector that knows the policy's tags beside the inventory's. */
 export async function selectorWithPolicy(
   options: RolloutOptions,
-  port: number,
-  signal?: AbortSignal,
+  selectorOptions: SelectorOptions,
 ): Promise<[Selector, Policy | undefined]> {
   const policy = options.policy === undefined ? undefined : readPolicy(options.policy);
   const inventory = withTags(await openInventory(options.inventory), policy?.tags ?? new Map());
-  return [new Selector(inventory, { port, maxHosts: options.maxHosts, signal }), policy];
+  const { maxHosts, onWarning } = options;
+  return [new Selector(inventory, { ...selectorOptions, maxHosts, onWarning }), policy];
 }
 
 export async function prepare(
@@ -52,7 +56,11 @@ export async function prepare(
   signal?: AbortSignal,
 ): Promise<Prepared> {
   const settings = settingsOf(options);
-  const [selector, policy] = await selectorWithPolicy(options, settings.port, signal);
+  const [selector, policy] = await selectorWithPolicy(options, {
+    port: settings.port,
+    signal,
+    refuseNearMatches: true,
+  });
   const { hosts, ignored } = await selector.select(include, exclude);
   const plan = await makePlan(hosts, command, options, policy, selector);
   const header = headerOf(plan, settings, options);
@@ -64,6 +72,7 @@ export async function prepare(
     settings,
     questions: questionsOf(plan, options, settings),
     retry: [],
+    warn: selector.warn,
     open: async () => ({ journal: file === undefined ? undefined : await Journal.create(file, header), entries: [] }),
   };
 }
@@ -78,8 +87,13 @@ export async function prepareResume(
     throw new InputError('retry takes "failed" and "unconfirmed"');
   }
   const { header } = readJournal(file);
-  const selector = new Selector(await openInventory(options.inventory), { port: header.client.port, signal });
-  const { hosts, ignored } = await selector.select(expressionsOf(header.hosts, file), exclude);
+  const selector = new Selector(await openInventory(options.inventory), {
+    port: header.client.port,
+    signal,
+    onWarning: options.onWarning,
+    refuseNearMatches: true,
+  });
+  const { hosts, ignored } = await selector.narrow(header.hosts, exclude);
   const plan = narrowPlan(planOf(header, options), hosts);
   const settings = settingsOf(clientOptionsOf(header, options, file));
   return {
@@ -89,6 +103,7 @@ export async function prepareResume(
     settings,
     questions: questionsOf(plan, options, settings),
     retry: options.retry,
+    warn: selector.warn,
     open: () => Journal.reopen(file, header.id),
   };
 }
@@ -99,7 +114,8 @@ export async function perform(
   callbacks: RolloutCallbacks,
   report: Report,
 ): Promise<string | undefined> {
-  const { id, plan, settings, questions, retry } = prepared;
+  const { id, plan, settings, questions, retry, warn } = prepared;
+  warnOfTokenInClear(plan.hosts, settings, warn);
   const { journal, entries } = await prepared.open();
   const asker = new Asker(settings, new Interrupter(callbacks.signal));
   try {

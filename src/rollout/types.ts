@@ -41,6 +41,7 @@ export interface ResumeOptions
     | 'checkTimeout'
     | 'maxReply'
     | 'inventory'
+    | 'onWarning'
   > {
   /** Hosts to take out of the rollout, beside those in the inventory's `ignore`. They no longer count as failed or down. */
   exclude?: string | readonly string[] | undefined;

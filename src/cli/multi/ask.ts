@@ -1,11 +1,12 @@
 import { Asker } from '../../client/asker.js';
+import { warnOfTokenInClear } from '../../client/clear-token.js';
 import { fanOut } from '../../client/fan-out.js';
 import { Interrupter } from '../../client/interrupter.js';
 import { questionOf } from '../../client/question.js';
 import { settingsOf } from '../../client/settings.js';
 import type { Expression } from '../../hosts/expression.js';
 import { foldHosts } from '../../hosts/fold.js';
-import { openInventory } from '../../hosts/inventory.js';
+import { openInventory } from '../../hosts/open-inventory.js';
 import { type Selection, Selector } from '../../hosts/selector.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
 import { noteIgnored } from '../../report/summary.js';
@@ -31,8 +32,8 @@ async function select({ options, include, exclude, interruptions: { signal } }: 
   const port = options.port ?? DEFAULT_PORT;
   const [selector] =
     options.policy === undefined
-      ? [new Selector(await openInventory(options.inventory), { port, signal })]
-      : await (await import('../../rollout/prepared.js')).selectorWithPolicy(options, port, signal);
+      ? [new Selector(await openInventory(options.inventory), { port, signal, onWarning: options.onWarning })]
+      : await (await import('../../rollout/prepared.js')).selectorWithPolicy(options, { port, signal });
   return selector.select(include, exclude);
 }
 
@@ -50,7 +51,8 @@ export async function askAll(job: Job): Promise<number> {
   const question = questionOf(words, options, settings.legacy);
   const { hosts, ignored } = await select(job);
   sizePoolFor(hosts);
-  const display = await Display.open(flags, terminal, hosts, settings);
+  warnOfTokenInClear(hosts, settings, options.onWarning);
+  const display = await Display.open(flags, terminal, hosts);
   display.noteFileLimit(Math.min(hosts.length, settings.fanout));
   if (flags.stream && flags.fanout === undefined && hosts.length > settings.fanout) {
     terminal.note(`only ${settings.fanout} hosts stream at once; use -f ${hosts.length} to follow them all`, 'yellow');

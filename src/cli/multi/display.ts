@@ -1,8 +1,6 @@
-import type { Settings } from '../../client/settings.js';
 import { roomForSockets } from '../../client/socket-slots.js';
 import type { HostResult, OnOutput } from '../../client/types.js';
-import { foldHosts } from '../../hosts/fold.js';
-import { type Host, withoutPort } from '../../hosts/host.js';
+import type { Host } from '../../hosts/host.js';
 import { FileReporter } from '../../report/files.js';
 import { GroupReporter, showEach } from '../../report/groups.js';
 import { JsonReporter } from '../../report/json.js';
@@ -13,8 +11,6 @@ import { Summary } from '../../report/summary.js';
 import type { Terminal } from '../../report/terminal.js';
 import type { Flags } from './flags.js';
 
-const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|\[::1\])$/i;
-
 async function reporterFor(flags: Flags, terminal: Terminal): Promise<Reporter> {
   if (flags.nagios) return new NagiosReporter(terminal);
   if (flags.diff) return new GroupReporter(terminal, (await import('../../report/differences.js')).showDifferences);
@@ -24,20 +20,12 @@ async function reporterFor(flags: Flags, terminal: Terminal): Promise<Reporter> 
   return flags.outdir === undefined ? shown : new FileReporter(terminal, flags.outdir, shown);
 }
 
-/** What the user sees of one run, plain or rollout, from its warnings to its exit code. */
+/** What the user sees of one run, plain or rollout, from its first note to its exit code. */
 export class Display {
   readonly summary: Summary;
   readonly onOutput: OnOutput | undefined;
 
-  static async open(
-    flags: Flags,
-    terminal: Terminal,
-    hosts: readonly Host[],
-    { token, tls }: Settings,
-  ): Promise<Display> {
-    const exposed = token !== undefined && !tls ? hosts.filter((host) => !LOOPBACK.test(withoutPort(host))) : [];
-    if (exposed.length > 0)
-      terminal.note(`warning: the token will cross the network in clear to ${foldHosts(exposed)}; use --tls`, 'yellow');
+  static async open(flags: Flags, terminal: Terminal, hosts: readonly Host[]): Promise<Display> {
     return new Display(terminal, await reporterFor(flags, terminal), hosts.length);
   }
 

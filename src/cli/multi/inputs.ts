@@ -1,13 +1,15 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { Expression, MAX_HOSTS_FILE_BYTES, parseHostList } from '../../hosts/expression.js';
+import { Expression, MAX_HOSTS_FILE_BYTES } from '../../hosts/expression.js';
+import { decodeHostFile, parseHostFile } from '../../hosts/file/host-file.js';
 import { expressionsOf } from '../../hosts/selector.js';
 import type { RolloutOptions } from '../../rollout/types.js';
-import { decodeText, readBounded, readText } from '../../text/decode.js';
+import { readBounded, readText } from '../../text/decode.js';
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
 import { formatSize, GIB, KIB } from '../../text/units.js';
+import type { Warn } from '../../text/warning.js';
 import type { Flags } from './flags.js';
 
 /** A file, or standard input for `-`. */
@@ -24,9 +26,10 @@ async function readInput(path: string, maxBytes: number): Promise<Buffer> {
 }
 
 /** An empty list is an error: whatever should have filled it has failed. */
-async function readHostList(path: string): Promise<Expression[]> {
+async function readHostList(path: string, warn: Warn): Promise<Expression[]> {
   const name = path === '-' ? 'stdin' : path;
-  const expressions = parseHostList(decodeText(await readInput(path, MAX_HOSTS_FILE_BYTES), name), name);
+  const text = decodeHostFile(await readInput(path, MAX_HOSTS_FILE_BYTES), name);
+  const expressions = parseHostFile(text, name, warn);
   if (expressions.length === 0) throw new InputError(`${name}: it lists no hosts`);
   return expressions;
 }
@@ -36,11 +39,11 @@ export function refuseSharedStdin({ hosts = [], hostsFile = [], stdin }: Flags):
     throw new InputError('stdin can be read only once');
 }
 
-export async function hostExpressions(flags: Flags): Promise<Expression[]> {
+export async function hostExpressions(flags: Flags, warn: Warn): Promise<Expression[]> {
   const lists: Expression[][] = [];
   for (const text of flags.hosts ?? [])
-    lists.push(text === '-' ? await readHostList(text) : [new Expression(text, '-w')]);
-  for (const path of flags.hostsFile ?? []) lists.push(await readHostList(path));
+    lists.push(text === '-' ? await readHostList(text, warn) : [new Expression(text, '-w')]);
+  for (const path of flags.hostsFile ?? []) lists.push(await readHostList(path, warn));
   // As in clush, -g takes several tags with commas between them.
   const tags = (flags.group ?? []).map((text) => text.replace(/(^|[,!&^]\s*)[@$]?(?![^[]*\]|[^{]*\})/g, '$1@'));
   lists.push(expressionsOf(tags, '-g'), flags.all ? [new Expression('@*', '-a')] : []);
@@ -81,9 +84,10 @@ function tokenOf({ tokenFile }: Flags): string | undefined {
 }
 
 /** The flags as the library takes them, with their files read. */
-export async function optionsOf(flags: Flags): Promise<RolloutOptions> {
+export async function optionsOf(flags: Flags, onWarning: Warn): Promise<RolloutOptions> {
   return {
     ...flags,
+    onWarning,
     inventory: flags.inventory ?? defaultInventory(),
     timeout: flags.timeout ?? (flags.stream ? Infinity : undefined),
     token: tokenOf(flags),

@@ -76,7 +76,7 @@ async function run(job: Job, prepared: Prepared): Promise<number> {
   const { flags, terminal, interruptions } = job;
   const { hosts, window } = prepared.plan;
   sizePoolFor(hosts);
-  const display = await Display.open(flags, terminal, hosts, prepared.settings);
+  const display = await Display.open(flags, terminal, hosts);
   display.noteFileLimit(Math.min(hosts.length, window));
   const stepOf = new Map<string, string>();
   const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];

@@ -1,0 +1,56 @@
+// What exports call their columns, in lower case and without spaces or punctuation.
+
+const words = (text: string): string[] => text.trim().split(/\s+/);
+
+/** Names for a column of hosts that are unlikely to be the name of a host. The best comes first. */
+const HOST_COLUMNS = words(`
+  fqdn dnshostname hostname hostnames host hosts dnsname inventoryhostname servername nodename computername
+  machinename devicename vmname instancename systemname rechnername`);
+
+/** These head a column of hosts too, but a host may well have such a name. */
+const AMBIGUOUS_HOST_COLUMNS = words(
+  'server servers node nodes computer machine device vm instance target system rechner serveur servidor',
+);
+
+/** Used only when no column above is present: a name may be a label, and an address is harder to read in a report. */
+const FALLBACK_HOST_COLUMNS = words(`
+  name ip ipaddress ipaddr ipadresse ipv4 ipv4address ipv6 ipv6address privateip privateipaddress internalip
+  ansiblehost address addr`);
+
+const BY_PREFERENCE = [...HOST_COLUMNS, ...AMBIGUOUS_HOST_COLUMNS, ...FALLBACK_HOST_COLUMNS];
+
+const OTHER_COLUMNS = words(`
+  id no role roles os operatingsystem env environment site location region zone dc datacenter colo rack group groups
+  tag tags owner team user username port status state type model version notes note comment comments description mac
+  serial cpu ram memory domain age function purpose`);
+
+function normalized(cell: string): string {
+  return cell.toLowerCase().replace(/\(.*\)|[\s"'#*:_-]/g, '');
+}
+
+/** The index of the cell that heads the hosts, if any does. */
+export function hostColumnOf(cells: readonly string[]): number | undefined {
+  const names = cells.map(normalized);
+  const best = BY_PREFERENCE.find((name) => names.includes(name));
+  return best === undefined ? undefined : names.indexOf(best);
+}
+
+export function isColumnName(cell: string): boolean {
+  const name = normalized(cell);
+  return BY_PREFERENCE.includes(name) || OTHER_COLUMNS.includes(name);
+}
+
+export function isAmbiguousHostColumn(cell: string): boolean {
+  return AMBIGUOUS_HOST_COLUMNS.includes(normalized(cell));
+}
+
+export function isPortColumn(cell: string): boolean {
+  return normalized(cell) === 'port';
+}
+
+/** Whether a word is more like a host's name than like a word of prose: it has a number, a domain or a range. */
+export function looksLikeHost(word: string): boolean {
+  return (
+    /^[a-z][\w-]*(?:\d|\.\w|\[)|^\d+\.\d+\.\d+\.|^localhost\b/i.test(word) && !/\s/.test(word) && !isColumnName(word)
+  );
+}

@@ -1,0 +1,39 @@
+import { decodeText } from '../../text/decode.js';
+import type { Warn } from '../../text/warning.js';
+import { Expression } from '../expression.js';
+import { checkListFormat, type ListLine } from './other-formats.js';
+import { parseHostTable } from './table.js';
+import { findTableHeader } from './table-header.js';
+
+/** A table may be in any old code page, since hosts are ASCII and the other columns are not read. */
+export function decodeHostFile(bytes: Uint8Array, name: string): string {
+  try {
+    return decodeText(bytes, name);
+  } catch (error) {
+    const text = new TextDecoder().decode(bytes).replace(/\r\n?/g, '\n');
+    if (text.includes('\0') || !findTableHeader(text)) throw error;
+    return text;
+  }
+}
+
+/** A line without its comment, the separators at its end, and the quotes that a spreadsheet puts around it. */
+function contentOf(line: string): string {
+  const text = line.replace(/#.*/s, '').trim();
+  return text.replace(/(?<![\s,;])[\s,;]+$/, '').replace(/^"([^"]*)"$/, '$1');
+}
+
+function parseHostList(text: string, name: string, warn: Warn): Expression[] {
+  const lines = text.split('\n').flatMap((line, index): ListLine | [] => {
+    const content = contentOf(line);
+    const isSeparatorLine = index === 0 && /^sep=.?$/i.test(content);
+    return content === '' || isSeparatorLine ? [] : { text: content, where: `${name}:${index + 1}` };
+  });
+  checkListFormat(lines, warn);
+  return lines.map((line) => new Expression(line.text, line.where));
+}
+
+/** The hosts of a file, of standard input or of a source's output: a table with a header, or a list of expressions. */
+export function parseHostFile(text: string, name: string, warn: Warn): Expression[] {
+  const header = findTableHeader(text);
+  return header ? parseHostTable(text, header, name, warn) : parseHostList(text, name, warn);
+}

@@ -1,0 +1,16 @@
+/** Something that may not do what its author meant, though the run can go on. */
+export interface FocaWarning {
+  /** For programs. Later versions may add codes. */
+  readonly code:
+    | 'ambiguous_host_list'
+    | 'exclusion_near_match'
+    | 'policy_near_match'
+    | 'policy_rule_empty'
+    | 'steps_not_verified'
+    | 'legacy_rollout'
+    | 'token_in_clear';
+  /** For people: one line with the place, the cause and the fix. */
+  readonly message: string;
+}
+
+export type Warn = (warning: FocaWarning) => void;

@@ -1,0 +1,89 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { FocaClient, Rollout } from '../../src/index.js';
+import { fakeHost } from '../support/fleet.js';
+import { focaMulti } from '../support/programs.js';
+import { scratch } from '../support/scratch.js';
+
+const inventoryOf = (text) => join(scratch({ 'i.yaml': text }), 'i.yaml');
+const list = (args, inventory = '{}') => focaMulti(['-i', inventoryOf(inventory), ...args, '--fold']);
+
+test.each([
+  ['ignore:\n  -web2\n', ['-w', 'web[1-3]']],
+  ['ignore:\n  -web2\n  -web3\n', ['-w', 'web[1-3]']],
+  ['ignore:\n  - web1\n   -web2\n', ['-w', 'web[1-3]']],
+  ['tag:\n  db: [db1]\n  web:\n    -web2\n', ['-a']],
+  ['tag:\n  spare:\n    -web2\n', ['-w', 'web[1-3]', '-x', '@spare']],
+])('a dash without its space is an error that shows the fix: %j', async (inventory, args) => {
+  const { code, stderr } = await list(args, inventory);
+
+  expect(code).toBe(2);
+  expect(stderr).toMatch(/i\.yaml:\d+:\d+: .*write "- web2"/);
+});
+
+test('a dash still makes an exception in ignore', async () => {
+  const { stdout } = await list(['-w', 'web[1-4]'], "ignore: ['web[1-3]', -web2]");
+
+  expect(stdout).toBe('web[2,4]\n');
+});
+
+test.each([
+  ['tag: {db: [db1.example.com., db2]}\nignore: [db1.example.com]', ['-a']],
+  ['ignore: [db1.example.com.]', ['-w', 'db1.example.com:7000,db2']],
+  ['{}', ['-w', 'db1.example.com.:7000,db2', '-x', '*.example.com']],
+  ['{}', ['-w', 'db2,db2.']],
+])('the dot that ends a name makes no other host: %j %j', async (inventory, args) => {
+  expect((await list(args, inventory)).stdout).toBe('db2\n');
+});
+
+test.each([
+  [['-w', 'web[01-03].example.com', '-x', 'web02'], '-x: "web02" matches no host, so web02.example.com is not'],
+  [['-w', 'web[01-03]', '-x', 'web02.example.com'], 'so web02 is not left out'],
+  [['-w', 'web[01-03]', '-x', 'web2'], 'so web02 is not left out'],
+  [['-w', 'web[01-03]', '-x', 'wbe02'], 'so web02 is not left out'],
+  [['-w', 'web-[1-3]:7000', '-x', 'web2'], 'so web-2:7000 is not left out'],
+  [['-w', 'web1.example.com,db1', '-x', 'web?'], '"web?" matches no host, so web1.example.com'],
+  [['-w', 'web[1-3].example.com!web2'], '-w: "web2" matches no host'],
+  [['-w', 'web[1-3].example.com -web2'], '-w: "web2" matches no host'],
+  [['-w', 'db[1-2].example.com', '-x', '@primary'], '"db1" matches no host, so db1.example.com'],
+  [['-w', 'old.example.com'], 'i.yaml:2:10: "old" matches no host, so old.example.com'],
+])('%j warns of the near match', async (args, message) => {
+  const { code, stderr } = await list(args, 'tag: {primary: db1}\nignore: [old]');
+
+  expect(code).toBe(0);
+  expect(stderr).toContain(message);
+});
+
+test.each([
+  [['-w', 'web[01-20]', '-x', 'web21,db1']],
+  [['-w', 'web1.east.example.com', '-x', 'web1.west.example.com']],
+  [['-w', '127.0.0.1:[7001-7002]', '-x', '127.0.0.1:7003']],
+  [['-w', 'n3,n03', '-x', 'n3']],
+  [['-w', 'n3:7000,n03', '-x', 'n3']],
+  [['-w', 'web[1-2].example.com', '-x', 'web1,web1.example.com']],
+  [['-w', 'r1-2,dc1', '-x', 'r12,cd1']],
+])('%j has no near match, and no warning', async (args) => {
+  expect(await list(args)).toMatchObject({ code: 0, stderr: '' });
+});
+
+test('a rollout with a near match stops before it sends', async () => {
+  const { host, sockets } = await fakeHost(() => {});
+
+  const { code, stderr } = await focaMulti(['-w', host, '-x', '127.0.0.01', '--window', '1', '-u', '1', 'x']);
+
+  expect([code, sockets.size]).toEqual([2, 0]);
+  expect(stderr).toContain(`so ${host} is not left out`);
+});
+
+test('the library gives a near match to onWarning', async () => {
+  const warnings = [];
+  const client = new FocaClient({ inventory: inventoryOf('ignore: web2'), onWarning: (each) => warnings.push(each) });
+
+  await client.hosts('web[1-2].example.com');
+
+  expect(warnings).toEqual([{ code: 'exclusion_near_match', message: expect.stringContaining('web2.example.com') }]);
+});
+
+test("the library's rollout refuses a near match", async () => {
+  await expect(Rollout.prepare('web[1-2].example.com!web2', 'x')).rejects.toMatchObject({ code: 'FOCA_INPUT' });
+});
