@@ -25,6 +25,7 @@ export class ReplyParser {
   #expecting: Expecting = 'status';
   #status = 0;
   #headers = new Map<string, string>();
+  #lastHeader: string | undefined;
   #chunked = false;
   #bytesLeft = 0;
   #partialLine = '';
@@ -72,6 +73,7 @@ export class ReplyParser {
       this.#expecting = 'header';
     } else if (this.#expecting === 'header') {
       if (line === '') this.#endHead();
+      else if (line.startsWith(' ') || line.startsWith('\t')) this.#continueHeader(line);
       else this.#takeHeader(line);
     } else if (this.#expecting === 'chunk size') {
       this.#bytesLeft = Number.parseInt(CHUNK_SIZE.exec(line)?.[1] ?? '', 16);
@@ -90,10 +92,19 @@ export class ReplyParser {
     const value = line.slice(colon + 1).trim();
     const earlier = this.#headers.get(name);
     this.#headers.set(name, earlier === undefined ? value : `${earlier}, ${value}`);
+    this.#lastHeader = name;
+  }
+
+  /** Old servers fold a long value over several lines, and RFC 9112 has a client read each fold as a space. */
+  #continueHeader(line: string): void {
+    const name = this.#lastHeader;
+    if (name === undefined) throw notHttp();
+    this.#headers.set(name, `${this.#headers.get(name)} ${line.trim()}`.trim());
   }
 
   #endHead(): void {
     const headers = this.#headers;
+    this.#lastHeader = undefined;
     if (this.#status < 200) {
       this.invited ||= this.#status === 100;
       this.#headers = new Map();

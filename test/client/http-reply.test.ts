@@ -15,6 +15,7 @@ const CHUNKED = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: Chunked\r\n\r\n';
 const FRAMED = [
   'HTTP/1.1 200 OK\r\ncontent-length:  5 \r\n\r\na\r\n\xffb',
   'HTTP/1.1 100 Continue\r\nContent-Length: 9\r\n\r\nHTTP/1.1 200\r\nContent-Length: 5\r\n\r\na\r\n\xffb',
+  'HTTP/1.1 200 OK\r\nX-Note: one\r\n\ttwo\r\nContent-Length:\r\n 5\r\n\r\na\r\n\xffb',
   `${CHUNKED}3;x=y\r\na\r\n\r\n02\r\n\xffb\r\n0\r\nX-Foca-Outcome: ok\r\n\r\n`,
 ];
 
@@ -32,6 +33,7 @@ test.each(FRAMED)('no part of %j passes for the whole', (text) => {
 
 test.each([
   'ICY 200 OK\r\n',
+  'HTTP/1.1 200 OK\r\n folded: first\r\n\r\n',
   'HTTP/1.1 200 OK\r\nContent-Length: -1\r\n\r\n',
   'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\n',
   'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n',
