@@ -30,13 +30,23 @@ export function wordsOf(command: string | readonly string[]): string[] {
   }
 }
 
-/** One that is `undefined` is left out. */
-export function paramPairs({ params = {} }: CallInput): [name: string, value: string][] {
-  return Object.entries(params).flatMap(([name, value]): [string, string][] => {
+function paramText(name: string, value: unknown): string {
+  if (['string', 'boolean'].includes(typeof value) || Number.isFinite(value)) return String(value);
+  throw new InputError(`the parameter ${quoted(name)} must be a string, a number, a boolean or a list of those`);
+}
+
+/** One that is `undefined` or an empty list is left out. */
+function paramEntries({ params = {} }: CallInput): [name: string, value: string | string[]][] {
+  return Object.entries(params).flatMap(([name, value]): [string, string | string[]][] => {
     if (value === undefined) return [];
-    if (['string', 'boolean'].includes(typeof value) || Number.isFinite(value)) return [[name, String(value)]];
-    throw new InputError(`the parameter ${quoted(name)} must be a string, a number or a boolean`);
+    if (!Array.isArray(value)) return [[name, paramText(name, value)]];
+    return value.length > 0 ? [[name, Array.from(value, (each) => paramText(name, each))]] : [];
   });
+}
+
+/** A pair for each value, in the order given. */
+export function paramPairs(input: CallInput): [name: string, value: string][] {
+  return paramEntries(input).flatMap(([name, value]) => [value].flat().map((each): [string, string] => [name, each]));
 }
 
 export function stdinBytes({ stdin }: CallInput): Uint8Array | undefined {
@@ -82,7 +92,9 @@ export function questionOf(words: readonly string[], input: CallInput, legacy: b
       },
     };
   }
-  const body = Buffer.from(query === '' ? '' : JSON.stringify({ args, params: Object.fromEntries(params) }));
+  const body = Buffer.from(
+    query === '' ? '' : JSON.stringify({ args, params: Object.fromEntries(paramEntries(input)) }),
+  );
   return {
     command,
     request: { method: 'POST', path, headers: body.length > 0 ? { 'Content-Type': MEDIA.input } : {}, body },

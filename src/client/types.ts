@@ -63,8 +63,11 @@ export interface HostResult {
 /** A promise that it returns holds that host's stream back. */
 export type OnOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array) => unknown;
 
+type ParamValue = string | number | boolean;
+
 export interface CallInput {
-  params?: Readonly<Record<string, string | number | boolean | undefined>> | undefined;
+  /** A list is for a parameter that says `multiple`. An empty list is left out, as `undefined` is. */
+  params?: Readonly<Record<string, ParamValue | readonly ParamValue[] | undefined>> | undefined;
   stdin?: Uint8Array | string | undefined;
 }
 

@@ -7,7 +7,6 @@ import { expressionsOf } from '../../hosts/selector.js';
 import type { RolloutOptions } from '../../rollout/types.js';
 import { readBounded, readText } from '../../text/decode.js';
 import { InputError } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
 import { formatSize, GIB, KIB } from '../../text/units.js';
 import type { Warn } from '../../text/warning.js';
 import type { Flags } from './flags.js';
@@ -59,15 +58,16 @@ function defaultInventory(): string | undefined {
   return folders.map((folder) => join(folder, 'foca/inventory.yaml')).find((file) => existsSync(file));
 }
 
-function paramsOf(written: readonly string[]): Record<string, string> {
-  const params = new Map<string, string>();
+function paramsOf(written: readonly string[]): Record<string, string | string[]> {
+  const params = new Map<string, string | string[]>();
   for (const pair of written) {
     const equals = pair.indexOf('=');
     // The text is not repeated, since it may be a secret.
     if (equals < 1) throw new InputError('-p takes NAME=VALUE');
     const name = pair.slice(0, equals);
-    if (params.has(name)) throw new InputError(`the parameter ${quoted(name)} is given twice`);
-    params.set(name, pair.slice(equals + 1));
+    const value = pair.slice(equals + 1);
+    const earlier = params.get(name);
+    params.set(name, earlier === undefined ? value : [earlier, value].flat());
   }
   return Object.fromEntries(params);
 }

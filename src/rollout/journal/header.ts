@@ -15,7 +15,9 @@ function inputDigest(input: CallInput, salt: string): string | undefined {
   const params = paramPairs(input);
   const stdin = stdinBytes(input);
   if (params.length === 0 && !stdin) return undefined;
-  const hash = createHash('sha256').update(JSON.stringify(params.sort(([a], [b]) => (a < b ? -1 : 1))));
+  // The values of one name keep their order, since the command gets them in it.
+  params.sort(([a], [b]) => Number(a > b) - Number(a < b));
+  const hash = createHash('sha256').update(JSON.stringify(params));
   if (stdin) hash.update('stdin').update(stdin);
   return scryptSync(hash.digest(), salt, 32, { N: 16384, r: 8, p: 1 }).toString('hex');
 }
