@@ -1,8 +1,10 @@
 import type { Host } from '../hosts/host.js';
 import { HEADER, MEDIA } from '../protocol/wire.js';
+import { MIB } from '../text/units.js';
 import { exchange } from './exchange.js';
 import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
+import { findProtocolMismatch } from './protocol-mismatch.js';
 import type { HttpRequest, Question } from './question.js';
 import {
   type Answer,
@@ -21,6 +23,8 @@ import type { HostResult, OnOutput } from './types.js';
 const OUT_OF_TOUCH_MS = 30_000;
 const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 2000;
+/** A `maxReply` that is set low for a command's output does not hold for the list of commands. */
+const MAX_LISTING_BYTES = 16 * MIB;
 
 const STILL_RUNNING = 'it was still running when the time ran out';
 
@@ -82,6 +86,7 @@ export class Asker {
       const left = Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
       answer = await this.#send(host, command, fallback, left, key, relay?.deliver);
     }
+    if (key !== undefined) answer = await this.#explainNoReply(host, answer);
     const { outcome, details } = answer;
     let result = hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);
     if (
@@ -95,20 +100,19 @@ export class Asker {
     return relay ? relay.finish(result) : result;
   }
 
-  /** The commands that a host offers this caller, if it says. */
-  async offered(host: Host): Promise<ReadonlySet<unknown> | undefined> {
-    const { legacy, maxReply, connectMs } = this.settings;
-    if (legacy) return undefined;
+  /** The commands that a host offers this caller, or what came in place of the list. */
+  async offered(host: Host): Promise<Set<unknown> | Answer> {
+    const { maxReply, timeoutMs } = this.settings;
     const request: HttpRequest = { method: 'GET', path: '/-/commands', headers: {} };
     const errand = {
       host,
       request,
       headers: {},
-      timeoutMs: connectMs,
-      read: (reply: Head) => readListing(reply, maxReply),
+      timeoutMs: Math.min(timeoutMs, OUT_OF_TOUCH_MS),
+      read: (reply: Head) => readListing(reply, Math.max(maxReply, MAX_LISTING_BYTES)),
     };
-    const names = await exchange(errand, this.settings, this.interrupter);
-    return names instanceof Set ? names : undefined;
+    const listing = await exchange(errand, this.settings, this.interrupter);
+    return listing instanceof Set ? listing : this.#explainNoReply(host, listing);
   }
 
   /** Finds out what became of a request that was sent with this key. */
@@ -119,17 +123,26 @@ export class Asker {
     return onOutput ? new Relay(host, onOutput).finish(result) : result;
   }
 
+  /** Before a long wait for a lost answer, finds out whether the host could read the request at all. */
+  async #explainNoReply(host: Host, answer: Answer): Promise<Answer> {
+    if (answer.fault !== 'no_reply') return answer;
+    const message = await findProtocolMismatch(host, this.settings, this.interrupter);
+    return message === undefined ? answer : { outcome: 'unreachable', details: { message } };
+  }
+
   async #poll(host: Host, command: string, key: string, deadline: number): Promise<HostResult> {
     const request: HttpRequest = { method: 'GET', path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
     const unconfirmed = (message: string): HostResult => hostResult(host, command, 'unconfirmed', { message });
     let inTouchAt = performance.now();
     for (let pause = FIRST_POLL_MS; !this.interrupter.interrupted; pause = Math.min(pause * 2, LAST_POLL_MS)) {
-      const { outcome, details } = await this.#send(
+      const { outcome, details, fault } = await this.#send(
         host,
         command,
         request,
         Math.min(this.settings.timeoutMs, OUT_OF_TOUCH_MS),
       );
+      if (fault === 'perl_reply')
+        return unconfirmed(`the answer was lost, and asking again failed: ${details.message}`);
       const now = performance.now();
       switch (outcome) {
         case 'unknown_run':

@@ -2,12 +2,12 @@ import type { LookupAddress } from 'node:dns';
 import { isIP, type Socket } from 'node:net';
 import { addressOf, type Host, withoutPort } from '../hosts/host.js';
 import { formatDuration, KIB } from '../text/units.js';
-import { CUT_SHORT, describeFailure, openSocket } from './connection.js';
+import { CUT_SHORT, describeFailure, describeNoReply, isTlsRefusal, openSocket } from './connection.js';
 import { type Head, ReplyParser } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
 import { findAddresses } from './names.js';
 import type { HttpRequest } from './question.js';
-import type { Answer, BodyReader } from './replies.js';
+import { type Answer, type BodyReader, ForeignReplyError } from './replies.js';
 import type { Settings } from './settings.js';
 import { socketSlots } from './socket-slots.js';
 
@@ -15,6 +15,8 @@ import { socketSlots } from './socket-slots.js';
 const ASK_FIRST_BYTES = 64 * KIB;
 const GO_AHEAD_WAIT_MS = 1000;
 const KEEP_ALIVE_MS = 30_000;
+/** The first byte of the record with which some TLS servers turn plain text away. */
+const TLS_ALERT = 0x15;
 
 export interface Errand<T> {
   readonly host: Host;
@@ -34,6 +36,7 @@ class Exchange<T> {
   #upload: Uint8Array | undefined;
   #freeSlot: (() => void) | undefined;
   #sent = false;
+  #hasReply = false;
   /** The reader is still busy with the last piece. */
   #held = false;
   /** Why no more will come. */
@@ -82,7 +85,10 @@ class Exchange<T> {
     this.#cleanups.push(() => socket.destroy());
     const connecting = this.#after(connectMs, () => this.#fail(`no connection within ${formatDuration(connectMs)}`));
     if (timeoutMs < Infinity) this.#after(timeoutMs, () => this.#fail(`no answer within ${formatDuration(timeoutMs)}`));
-    socket.on('error', (error) => this.#close(describeFailure(error)));
+    socket.on('error', (error) => {
+      if (!this.#sent && isTlsRefusal(error)) this.#fail(describeFailure(error), 'tls_refusal');
+      else this.#close(describeFailure(error));
+    });
     socket.on(tls ? 'secureConnect' : 'connect', () => {
       clearTimeout(connecting);
       // With no timeout, only a probe would notice a host that has vanished.
@@ -120,6 +126,11 @@ class Exchange<T> {
   }
 
   #receive(socket: Socket, chunk: Buffer): void {
+    if (!this.#hasReply && chunk[0] === TLS_ALERT) {
+      this.#close(CUT_SHORT);
+      return;
+    }
+    this.#hasReply = true;
     try {
       const pieces = this.#parser.push(chunk);
       const { head, invited } = this.#parser;
@@ -134,11 +145,11 @@ class Exchange<T> {
           socket.resume();
           this.#conclude();
         },
-        (error: unknown) => this.#fail(describeFailure(error)),
+        (error: unknown) => this.#failWith(error),
       );
       this.#conclude();
     } catch (error) {
-      this.#fail(describeFailure(error));
+      this.#failWith(error);
     }
   }
 
@@ -149,17 +160,23 @@ class Exchange<T> {
 
   #conclude(): void {
     if (this.#held) return;
+    const closedWithoutReply = this.#closedBy === CUT_SHORT && this.#sent && !this.#hasReply;
     try {
       if (this.#reader && this.#parser.complete) this.#end(this.#reader.end());
+      else if (closedWithoutReply) this.#fail(describeNoReply(this.settings), 'no_reply');
       else if (this.#closedBy !== undefined) this.#fail(this.#closedBy);
     } catch (error) {
-      this.#fail(describeFailure(error));
+      this.#failWith(error);
     }
   }
 
-  #fail(message: string): void {
+  #failWith(error: unknown): void {
+    this.#fail(describeFailure(error), error instanceof ForeignReplyError ? error.fault : undefined);
+  }
+
+  #fail(message: string, fault?: Answer['fault']): void {
     const unsent = this.interrupter.interrupted ? 'not_run' : 'unreachable';
-    this.#end({ outcome: this.#sent ? 'unconfirmed' : unsent, details: { message } });
+    this.#end({ outcome: this.#sent ? 'unconfirmed' : unsent, details: { message }, fault });
   }
 
   #end(answer: T | Answer): void {

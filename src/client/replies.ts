@@ -21,6 +21,25 @@ const LEGACY_OUTCOMES: Readonly<Record<number, HostOutcome>> = {
 export interface Answer {
   readonly outcome: HostOutcome | 'running';
   readonly details: Details;
+  /**
+   * Why there is no answer, where that decides the next request: the host closed without a byte, its TLS handshake
+   * was turned down, or it replied as Perl Foca or as some other HTTP server.
+   */
+  readonly fault?: 'no_reply' | 'tls_refusal' | 'perl_reply' | 'foreign_reply' | undefined;
+}
+
+/** A reply that is HTTP, and is not what this daemon sends. */
+export class ForeignReplyError extends Error {
+  readonly fault: Answer['fault'];
+
+  constructor(reply: Head) {
+    const fromPerl = isFromPerl(reply);
+    super(`the reply (HTTP ${reply.status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
+    // A proxy's 502 or 429 says nothing of the server behind it.
+    const isPassing = reply.status >= 500 || reply.status === 429;
+    if (fromPerl) this.fault = 'perl_reply';
+    else this.fault = isPassing ? undefined : 'foreign_reply';
+  }
 }
 
 export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
@@ -36,9 +55,8 @@ export interface BodyReader<T = Answer> {
   stop?(): void;
 }
 
-function notFoca({ status, headers }: Head): Error {
-  const fromPerl = !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
-  return new Error(`the reply (HTTP ${status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
+function isFromPerl({ headers }: Head): boolean {
+  return !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
 }
 
 function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader<T> {
@@ -64,7 +82,7 @@ function parseObject(bytes: Buffer, reply: Head): Json {
   } catch {
     // Reported below, without the host's text.
   }
-  throw notFoca(reply);
+  throw new ForeignReplyError(reply);
 }
 
 function short(text: unknown): string | undefined {
@@ -106,7 +124,7 @@ function answerOf(json: Json, reply: Head, command: string, withOutput: boolean)
     typeof durationMs === 'number' &&
     typeof id === 'string' &&
     (!withOutput || (typeof stdout === 'string' && typeof stderr === 'string'));
-  if (!whole) throw notFoca(reply);
+  if (!whole) throw new ForeignReplyError(reply);
   const details: Details = {
     exitCode,
     signal: signal === null ? null : short(signal),
@@ -146,13 +164,13 @@ export function readEvents(reply: Head, command: string, deliver: Deliver): Body
         const event = parseObject(rest.subarray(0, end), reply);
         rest = rest.subarray(end + 1);
         const { stream, data, data_base64: encoded } = event;
-        if (answer) throw notFoca(reply);
+        if (answer) throw new ForeignReplyError(reply);
         if (stream !== 'stdout' && stream !== 'stderr') answer = answerOf(event, reply, command, false);
         else if (typeof data === 'string') await deliver(stream, Buffer.from(data));
         else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
-        else throw notFoca(reply);
+        else throw new ForeignReplyError(reply);
       }
-      if (rest.length > MAX_EVENT_BYTES) throw notFoca(reply);
+      if (rest.length > MAX_EVENT_BYTES) throw new ForeignReplyError(reply);
     },
     end() {
       if (!answer) throw new Error('the stream ended without a result');
@@ -164,13 +182,19 @@ export function readEvents(reply: Head, command: string, deliver: Deliver): Body
   };
 }
 
-/** The names in a daemon's list of commands. */
-export function readListing(reply: Head, limit: number): BodyReader<Set<unknown>> {
+/** The names in a daemon's list of commands, or its refusal to give them. */
+export function readListing(reply: Head, limit: number): BodyReader<Set<unknown> | Answer> {
+  if (reply.status >= 400) return readJson(reply, '', limit);
   return wholeBody(limit, (body) => {
     const { commands } = parseObject(body, reply);
-    if (!Array.isArray(commands)) throw notFoca(reply);
+    if (!Array.isArray(commands)) throw new ForeignReplyError(reply);
     return new Set(commands.map((command) => command?.name));
   });
+}
+
+/** Only which kind of server has replied. */
+export function readAnyReply(reply: Head): BodyReader<'perl' | 'other'> {
+  return { add: () => undefined, end: () => (isFromPerl(reply) ? 'perl' : 'other') };
 }
 
 /** Perl Foca says all it has to say in the status and one body. */

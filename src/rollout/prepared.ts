@@ -9,7 +9,7 @@ import { withTags } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
 import { Selector, type SelectorOptions } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
-import type { Warn } from '../text/warning.js';
+import type { FocaWarning, Warn } from '../text/warning.js';
 import { Conductor, type Report } from './conductor.js';
 import type { Entry } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
@@ -19,6 +19,13 @@ import { type Policy, readPolicy } from './policy.js';
 import type { Plan } from './scheduler.js';
 import { tracksOf } from './track.js';
 import type { ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
+
+const LEGACY_WARNING: FocaWarning = {
+  code: 'legacy_rollout',
+  message:
+    'a Perl Foca server answers 200 for many failures and lists no commands, so with --legacy a rollout cannot ' +
+    'trust a check or a success, nor look for missing steps first; watch the hosts by other means',
+};
 
 /** A rollout that has been checked whole. Nothing has been sent or written yet. */
 export interface Prepared {
@@ -63,6 +70,7 @@ export async function prepare(
   });
   const { hosts, ignored } = await selector.select(include, exclude);
   const plan = await makePlan(hosts, command, options, policy, selector);
+  if (settings.legacy) selector.warn(LEGACY_WARNING);
   const header = headerOf(plan, settings, options);
   const { journal: file } = options;
   return {
@@ -96,6 +104,7 @@ export async function prepareResume(
   const { hosts, ignored } = await selector.narrow(header.hosts, exclude);
   const plan = narrowPlan(planOf(header, options), hosts);
   const settings = settingsOf(clientOptionsOf(header, options, file));
+  if (settings.legacy) selector.warn(LEGACY_WARNING);
   return {
     id: header.id,
     plan,
@@ -119,9 +128,11 @@ export async function perform(
   const { journal, entries } = await prepared.open();
   const asker = new Asker(settings, new Interrupter(callbacks.signal));
   try {
-    return await new Conductor({ id, plan, questions, asker, journal, callbacks }, tracksOf(plan, entries), report).run(
-      retry,
-    );
+    return await new Conductor(
+      { id, plan, questions, asker, journal, callbacks, warn },
+      tracksOf(plan, entries),
+      report,
+    ).run(retry);
   } finally {
     asker.interrupter.interrupt();
     await journal?.close();

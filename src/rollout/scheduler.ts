@@ -5,7 +5,7 @@ export type Plan = Schedule<number>;
 
 /**
  * Where an earlier run left a host. `lingering` is given up on while its command still runs. `underway` must be
- * finished; `again` starts only if new hosts may.
+ * finished; `again` starts only if new hosts may, and in its chains' order.
  */
 export type Standing = 'ok' | 'failed' | 'lingering' | 'underway' | 'again';
 
@@ -16,6 +16,8 @@ export type Obstacle =
 interface Limit {
   readonly rule: Plan['limits'][number];
   down: number;
+  /** Those of the hosts that are down whose command may be running now. */
+  running: number;
   /** Cohorts that found it full. */
   readonly parked: Fifo<Cohort>;
 }
@@ -24,6 +26,7 @@ interface Step {
   readonly chain: Chain;
   /** Its hosts that have not ended. */
   left: number;
+  isOpen: boolean;
   readonly cohorts: Cohort[];
 }
 
@@ -59,7 +62,9 @@ export class Scheduler {
   readonly #ready = new Fifo<Cohort>();
   /** Limits that have room again, and may have parked cohorts. */
   readonly #freed: Limit[] = [];
-  readonly #resumed = { underway: new Fifo<number>(), again: new Fifo<number>() };
+  readonly #underway = new Fifo<number>();
+  /** The hosts to run again. No queue here is empty. */
+  readonly #retries = new Map<Cohort, Fifo<number>>();
   readonly #failed = new Set<number>();
   readonly #lingering: number[] = [];
   /** The canaries that have not succeeded yet. */
@@ -72,13 +77,13 @@ export class Scheduler {
   constructor(plan: Plan, past: ReadonlyMap<number, Standing> = new Map()) {
     this.#plan = plan;
     this.#cohortOf = Array<Cohort>(plan.hosts.length).fill(newCohort([], []));
-    this.#limits = plan.limits.map((rule) => ({ rule, down: 0, parked: new Fifo() }));
+    this.#limits = plan.limits.map((rule) => ({ rule, down: 0, running: 0, parked: new Fifo() }));
     for (const limit of this.#limits)
       this.#refine(limit.rule.hosts, limit, ({ limits, steps }) => newCohort([...limits, limit], steps));
     const chains = plan.chains.map((rule) => {
       const chain: Chain = { steps: [], opened: 0 };
       for (const { hosts } of rule.steps) {
-        const step: Step = { chain, left: hosts.length, cohorts: [] };
+        const step: Step = { chain, left: hosts.length, isOpen: false, cohorts: [] };
         chain.steps.push(step);
         this.#refine(hosts, step, ({ limits, steps }) => newCohort(limits, [...steps, step]));
       }
@@ -95,26 +100,30 @@ export class Scheduler {
     for (const [host, standing] of past) {
       this.#takeDown(host);
       if (standing === 'ok' || standing === 'failed') this.#end(host, standing === 'ok');
-      else if (standing === 'lingering') this.#linger(host);
-      else this.#resumed[standing].add(host);
+      else if (standing === 'again') this.#addRetry(host);
+      else {
+        this.#countRunning(host, 1);
+        if (standing === 'lingering') this.#linger(host);
+        else this.#underway.add(host);
+      }
     }
   }
 
   /** Whether any host may still start. */
   get hasMore(): boolean {
-    return !this.#halted && (this.#started < this.#plan.hosts.length || this.#resumed.again.size > 0);
+    return !this.#halted && (this.#started < this.#plan.hosts.length || this.#retries.size > 0);
   }
 
   next(): number | undefined {
     if (this.#running + this.#lingering.length >= this.#plan.window) return undefined;
-    const host =
-      this.#resumed.underway.take() ?? (this.#halted ? undefined : (this.#resumed.again.take() ?? this.#nextFresh()));
+    const host = this.#underway.take() ?? this.#nextToBegin();
     if (host !== undefined) this.#running++;
     return host;
   }
 
   finish(host: number, ok: boolean): void {
     this.#running--;
+    this.#countRunning(host, -1);
     this.#end(host, ok);
   }
 
@@ -162,6 +171,35 @@ export class Scheduler {
     const cohort = this.#cohortOf[host];
     if (!cohort) throw new RangeError(`the plan has no host ${host}`);
     return cohort;
+  }
+
+  #countRunning(host: number, change: 1 | -1): void {
+    for (const limit of this.#cohort(host).limits) limit.running += change;
+  }
+
+  #addRetry(host: number): void {
+    const cohort = this.#cohort(host);
+    const queue = this.#retries.get(cohort) ?? new Fifo();
+    this.#retries.set(cohort, queue);
+    queue.add(host);
+  }
+
+  #nextToBegin(): number | undefined {
+    if (this.#halted) return undefined;
+    const host = this.#nextRetry() ?? this.#nextFresh();
+    if (host !== undefined) this.#countRunning(host, 1);
+    return host;
+  }
+
+  /** Such a host already counts as down. More of them can be down than a limit allows, if a resume left some out. */
+  #nextRetry(): number | undefined {
+    for (const [cohort, queue] of this.#retries) {
+      const hasTurn = cohort.steps.every(({ isOpen }) => isOpen);
+      if (!hasTurn || cohort.limits.some(({ rule, running }) => running >= rule.max)) continue;
+      if (queue.size === 1) this.#retries.delete(cohort);
+      return queue.take();
+    }
+    return undefined;
   }
 
   #nextFresh(): number | undefined {
@@ -224,6 +262,7 @@ export class Scheduler {
       step && !chain.steps[chain.opened - 1]?.left;
       step = chain.steps[++chain.opened]
     ) {
+      step.isOpen = true;
       for (const cohort of step.cohorts) if (--cohort.closedSteps === 0) this.#ready.add(cohort);
     }
   }

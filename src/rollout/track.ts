@@ -16,6 +16,13 @@ export interface Track {
   ended: boolean;
 }
 
+/** An answer as the result of a step. A check that its guard skipped has checked nothing, so it has not passed. */
+export function stepResult(step: StepName, answer: HostResult): HostResult {
+  if (step !== 'check' || answer.outcome !== 'skipped') return { ...answer, step };
+  const message = 'its guard skipped it, and only ok passes';
+  return hostResult(answer.host, answer.command, 'failed', { ...answer, step, message });
+}
+
 export function noteResult(track: Track, result: HostResult): void {
   if (track.last) track.last.result = result;
   if (result.step === 'command' && result.ok) track.main = result;
@@ -31,16 +38,16 @@ export function tracksOf(plan: Plan, entries: readonly Entry[]): Map<number, Tra
     if (index === undefined) continue;
     const track = tracks.get(index) ?? { attempts: 0, ended: false };
     tracks.set(index, track);
-    track.ended = entry.type === 'end';
+    // An older journal may end a host as ok on a skipped check. That host has its check still to pass.
+    const passedUnchecked = entry.type === 'end' && entry.ok && !track.last?.result?.ok;
+    track.ended = entry.type === 'end' && !passedUnchecked;
     if (entry.type === 'send') {
       track.attempts++;
       track.last = { step: entry.step, key: entry.key };
     } else if (entry.type === 'result') {
       const { host, step, outcome, exit_code: exitCode, signal, message } = entry;
-      noteResult(
-        track,
-        hostResult(host, commandOf(plan, step), outcome, { step, exitCode, signal, message, fromJournal: true }),
-      );
+      const answer = hostResult(host, commandOf(plan, step), outcome, { exitCode, signal, message, fromJournal: true });
+      noteResult(track, stepResult(step, answer));
     }
   }
   return tracks;

@@ -3,11 +3,12 @@ import type { Asker } from '../client/asker.js';
 import type { Question } from '../client/question.js';
 import { hostResult } from '../client/result.js';
 import type { HostOutcome, HostResult, StepName } from '../client/types.js';
-import { quoted } from '../text/printable.js';
 import { formatDuration } from '../text/units.js';
+import type { Warn } from '../text/warning.js';
 import type { Journal } from './journal/journal.js';
+import { checkStepsOffered } from './missing-steps.js';
 import type { Plan } from './scheduler.js';
-import { commandOf, nextStep, noteResult, type Track } from './track.js';
+import { commandOf, isInDoubt, nextStep, noteResult, stepResult, type Track } from './track.js';
 import type { RolloutCallbacks } from './types.js';
 
 const CHECK_INTERVAL_MS = 1000;
@@ -30,6 +31,7 @@ export interface Route {
   readonly asker: Asker;
   readonly journal: Journal | undefined;
   readonly callbacks: RolloutCallbacks;
+  readonly warn: Warn;
 }
 
 /** Takes one host through its steps. No request leaves before the journal has it on disk. */
@@ -58,8 +60,8 @@ export class Walker {
   async walk(othersWait: () => boolean): Promise<HostResult> {
     const { plan, questions, asker, callbacks } = this.route;
     const from = nextStep(plan, this.track);
-    const lacking = this.track.last || plan.steps.length === 1 ? undefined : await this.#lackingStep();
-    if (lacking) return lacking;
+    const refusal = await this.#refuseToBegin(from);
+    if (refusal) return refusal;
     for (const [at, { name }] of plan.steps.entries()) {
       const question = questions[at];
       if (at < from || !question) continue;
@@ -102,23 +104,33 @@ export class Walker {
     return this.route.asker.interrupter.interrupted || this.route.journal?.fault !== undefined;
   }
 
-  /** A misspelt `--after` should stop a host before it is drained, not afterwards. Nothing has run, so nothing is recorded. */
-  async #lackingStep(): Promise<HostResult | undefined> {
-    const offered = await this.route.asker.offered(this.#host);
-    const step = offered && this.route.plan.steps.find(({ command }) => !offered.has(command[0]));
-    if (!step) return undefined;
-    const [name = ''] = step.command;
-    const message = `the host does not offer ${quoted(name)} to this caller, so no step was run`;
-    return hostResult(this.#host, name, 'unknown_command', { step: step.name, message });
+  /** The host's result if it must not begin its remaining steps. */
+  async #refuseToBegin(from: number): Promise<HostResult | undefined> {
+    const { asker, plan, warn } = this.route;
+    const result = await checkStepsOffered(asker, this.#host, plan, from, warn);
+    if (!result?.step) return undefined;
+    if (result.outcome === 'not_run') return this.account();
+    // Nothing is recorded of a missing step, so that a resume looks again. Nor is an earlier doubt overwritten.
+    if (result.outcome === 'unknown_command' || isInDoubt(this.track)) return result;
+    // It is recorded as the first step's result, so that a resume counts the host as failed.
+    this.#noteRequest(result.step);
+    return this.#end(this.#record(result.step, result));
   }
 
-  async #attempt(step: StepName, question: Question, timeoutMs?: number): Promise<HostResult> {
-    const { id, journal, asker, callbacks } = this.route;
+  /** Returns the request's key. */
+  #noteRequest(step: StepName): string {
+    const { id, journal } = this.route;
     // Two names can lead to one daemon, which would take equal keys for one run.
     const hostMark = createHash('sha256').update(this.#host).digest('hex').slice(0, 16);
     const key = `${id}-${hostMark}-${++this.track.attempts}`;
     this.track.last = { step, key };
     journal?.add({ type: 'send', host: this.#host, step, key });
+    return key;
+  }
+
+  async #attempt(step: StepName, question: Question, timeoutMs?: number): Promise<HostResult> {
+    const { journal, asker, callbacks } = this.route;
+    const key = this.#noteRequest(step);
     await journal?.sync();
     if (journal?.fault !== undefined) {
       return hostResult(this.#host, question.command, 'not_run', { step, message: 'the journal cannot be written' });
@@ -148,7 +160,7 @@ export class Walker {
   }
 
   #record(step: StepName, answer: HostResult): HostResult {
-    const result = { ...answer, step };
+    const result = stepResult(step, answer);
     const { outcome, exitCode, signal, message } = result;
     noteResult(this.track, result);
     this.route.journal?.add({ type: 'result', host: this.#host, step, outcome, exit_code: exitCode, signal, message });

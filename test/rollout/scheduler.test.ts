@@ -92,3 +92,19 @@ test('limits and order hold, no host starts twice, no place stays idle, and ever
   });
   fc.assert(property, { seed: 50, numRuns: 1000 });
 });
+
+test('retries keep to a limit that more failed hosts are in than it allows', () => {
+  const limits = [{ hosts: [0, 1], max: 1 }];
+  const plan = { hosts: ['a', 'b'], window: 9, canary: 0, maxFailures: 0, chains: [], limits };
+  const scheduler = new Scheduler(
+    plan,
+    new Map([
+      [0, 'again'],
+      [1, 'again'],
+    ]),
+  );
+
+  expect([scheduler.next(), scheduler.next()]).toEqual([0, undefined]);
+  scheduler.finish(0, true);
+  expect(scheduler.next()).toBe(1);
+});

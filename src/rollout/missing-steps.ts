@@ -1,0 +1,50 @@
+import type { Asker } from '../client/asker.js';
+import type { Answer } from '../client/replies.js';
+import { hostResult } from '../client/result.js';
+import type { HostResult } from '../client/types.js';
+import { quoted } from '../text/printable.js';
+import type { Warn } from '../text/warning.js';
+import type { Plan } from './scheduler.js';
+
+/** The host answers but has no list to give, as behind a proxy that passes only commands. */
+function hasNoListing({ outcome, fault }: Answer): boolean {
+  return fault === 'foreign_reply' || outcome === 'unknown_command';
+}
+
+/**
+ * A misspelt `--after` should stop a host before it is drained, not afterwards. Gives the host's result if it lacks one
+ * of the steps from `from` on, or if it has not begun and cannot be asked.
+ */
+export async function checkStepsOffered(
+  asker: Asker,
+  host: string,
+  { steps }: Plan,
+  from: number,
+  warn: Warn,
+): Promise<HostResult | undefined> {
+  const remaining = steps.slice(from);
+  const [next] = remaining;
+  if (!next || remaining.length === 1 || asker.settings.legacy) return undefined;
+  const offered = await asker.offered(host);
+  if (offered instanceof Set) {
+    const missing = remaining.find(({ command }) => !offered.has(command[0]));
+    if (!missing) return undefined;
+    const [name = ''] = missing.command;
+    const message = `the host does not offer ${quoted(name)} to this caller, so no ${from > 0 ? 'further ' : ''}step was run`;
+    return hostResult(host, name, 'unknown_command', { step: missing.name, message });
+  }
+  // A host that has begun may be restarting, and its check is there to wait for that.
+  if (from > 0) return undefined;
+  if (hasNoListing(offered)) {
+    const message = `${host} does not list its commands, so a step that it lacks is found only when its turn comes`;
+    warn({ code: 'steps_not_verified', message });
+    return undefined;
+  }
+  const { outcome, details } = offered;
+  const [name = ''] = next.command;
+  if (asker.interrupter.interrupted) return hostResult(host, name, 'not_run', { ...details, step: next.name });
+  if (outcome !== 'unconfirmed' && outcome !== 'running')
+    return hostResult(host, name, outcome, { ...details, step: next.name });
+  const message = `it did not list its commands, so no step was sent: ${details.message}`;
+  return hostResult(host, name, 'unreachable', { step: next.name, message });
+}
