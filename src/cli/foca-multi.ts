@@ -6,16 +6,20 @@ import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
 import type { Warn } from '../text/warning.js';
 import { printError, USAGE_ERROR } from './flags.js';
-import { askAll, type Job, printHosts } from './multi/ask.js';
+import { askAll, printHosts } from './multi/ask.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
 import { Interruptions } from './multi/interruptions.js';
+import type { Job } from './multi/job.js';
 import { sizePoolForAnyFleet } from './multi/thread-pool.js';
 
 sizePoolForAnyFleet();
 
 const interruptions = new Interruptions();
 const terminal = new Terminal(() => interruptions.stop());
+interruptions.ignoreHangUpIfDetached(() =>
+  terminal.note('SIGHUP is ignored without a terminal; SIGTERM stops the run'),
+);
 const program = defineProgram();
 const warn: Warn = ({ message }) => terminal.warn(message);
 
@@ -36,7 +40,9 @@ async function main(): Promise<number> {
   checkUsage(flags, words);
   const include = flags.resume === undefined ? await hostExpressions(flags, warn) : [];
   const exclude = expressionsOf(flags.exclude ?? [], '-x');
-  const job: Job = { flags, options: await optionsOf(flags, warn), words, include, exclude, terminal, interruptions };
+  const options = await optionsOf(flags, warn);
+  const wordBeforeCommand = process.argv.at(-words.length - 1) ?? '';
+  const job: Job = { flags, options, words, wordBeforeCommand, include, exclude, terminal, interruptions };
   interruptions.watch();
   if (flags.list || flags.fold) return printHosts(job);
   return ROLLOUT_FLAGS.some((name) => flags[name] !== undefined)

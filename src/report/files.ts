@@ -46,7 +46,7 @@ export class FileReporter implements Reporter {
     this.next.output?.(host, stream, bytes);
   };
 
-  result(result: HostResult): void {
+  result(result: HostResult): Promise<void> | undefined {
     const { host } = result;
     // A later step's result says nothing of the command's files.
     const ownFiles = !result.fromJournal && (result.step ?? 'command') === 'command';
@@ -59,10 +59,14 @@ export class FileReporter implements Reporter {
       this.terminal.note(`${host}: its output cannot be written: ${reasonOf(error)}`, 'red');
     }
     this.#begun.delete(host);
-    this.next.result(result);
+    return this.next.result(result);
   }
 
-  end(): void {
+  showsOutcome(result: HostResult): boolean {
+    return this.next.showsOutcome?.(result) ?? false;
+  }
+
+  end(): undefined {
     if (this.#partial.length > 0)
       this.terminal.note(`these hosts' files may be incomplete: ${foldHosts(this.#partial)}`, 'yellow');
     if (this.#stale.length > 0)

@@ -23,7 +23,7 @@ export class JsonReporter implements Reporter {
       terminal.writeLine('stdout', jsonLine({ host, ...wireEvent(stream, bytes) }));
   }
 
-  result(result: HostResult): void {
+  result(result: HostResult): undefined {
     const line = {
       host: result.host,
       ok: result.ok,

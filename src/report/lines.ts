@@ -2,52 +2,60 @@ import { bytesOf } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import { STREAMS, type StreamName } from '../protocol/wire.js';
 import { printable } from '../text/printable.js';
+import { LiveLines } from './live-lines.js';
 import { describeOutcome, type Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
-/** A streamed line that grows past this is shown in pieces. */
-const MAX_LINE_BYTES = 64 * 1024;
+export interface LineOptions {
+  readonly labels: boolean;
+  readonly live: boolean;
+  readonly hostCount: number;
+}
 
 /** `host: line`, with each host's stderr and any failure on stderr. */
 export class LineReporter implements Reporter {
   readonly output: Reporter['output'];
-  /** The start of a line whose end has not come yet. */
-  readonly #partial = { stdout: new Map<string, Buffer>(), stderr: new Map<string, Buffer>() };
+  readonly #live: Record<StreamName, LiveLines>;
 
   constructor(
     readonly terminal: Terminal,
-    readonly labels: boolean,
-    live: boolean,
+    readonly options: LineOptions,
   ) {
-    this.output = live ? (host, stream, bytes) => this.#addPiece(host, stream, bytes) : undefined;
+    this.#live = { stdout: new LiveLines(terminal, 'stdout'), stderr: new LiveLines(terminal, 'stderr') };
+    this.output = options.live ? (host, stream, bytes) => this.#addPiece(host, stream, bytes) : undefined;
   }
 
-  result(result: HostResult): void {
+  result(result: HostResult): undefined {
     const { host } = result;
     for (const stream of STREAMS) {
-      const rest = this.#partial[stream].get(host);
-      this.#partial[stream].delete(host);
-      if (rest || result[stream] !== '') this.#write(host, stream, rest ?? bytesOf(result, stream));
+      this.#live[stream].end(host);
+      if (result[stream] === '') continue;
+      const bytes = bytesOf(result, stream);
+      if (this.#isExact(stream)) this.terminal.writeOpenLines(stream, host, '', bytes);
+      else this.terminal.writeLines(stream, this.#prefix(host, stream), bytes);
     }
     if (result.outcome === 'skipped' && !result.fromJournal) this.#remark(host, 'yellow', 'skipped');
     if (result.truncated) this.#remark(host, 'yellow', 'output was cut');
-    if (!result.ok && result.outcome !== 'not_run' && !result.fromJournal)
-      this.#remark(host, 'red', describeOutcome(result));
+    if (!result.ok && this.showsOutcome(result)) this.#remark(host, 'red', describeOutcome(result));
+  }
+
+  showsOutcome({ outcome, fromJournal }: HostResult): boolean {
+    return outcome !== 'not_run' && !fromJournal;
+  }
+
+  /** With one host and no labels there are no lines to keep apart, so a pipe gets the bytes with nothing added. */
+  #isExact(stream: StreamName): boolean {
+    return this.options.hostCount === 1 && !this.options.labels && !this.terminal.isTerminal(stream);
   }
 
   #addPiece(host: string, stream: StreamName, piece: Buffer): void {
-    const before = this.#partial[stream].get(host);
-    const bytes = before ? Buffer.concat([before, piece]) : piece;
-    const lineEnd = bytes.lastIndexOf(10) + 1;
-    const end = bytes.length - lineEnd > MAX_LINE_BYTES ? bytes.length : lineEnd;
-    this.#write(host, stream, bytes.subarray(0, end));
-    if (end < bytes.length) this.#partial[stream].set(host, Buffer.from(bytes.subarray(end)));
-    else this.#partial[stream].delete(host);
+    if (this.#isExact(stream)) this.terminal.writeOpenLines(stream, host, '', piece);
+    else this.#live[stream].add(host, this.#prefix(host, stream), piece);
   }
 
-  #write(host: string, stream: StreamName, bytes: Buffer): void {
-    const label = this.terminal.paint(stream, stream === 'stdout' ? 'cyan' : 'yellow', `${host}:`);
-    this.terminal.writeLines(stream, this.labels ? `${label} ` : '', bytes);
+  #prefix(host: string, stream: StreamName): string {
+    if (!this.options.labels) return '';
+    return `${this.terminal.paint(stream, stream === 'stdout' ? 'cyan' : 'yellow', `${host}:`)} `;
   }
 
   #remark(host: string, colour: 'red' | 'yellow', text: string): void {

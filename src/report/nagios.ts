@@ -1,5 +1,7 @@
+import { bytesOf } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import { foldHosts } from '../hosts/fold.js';
+import type { StreamName } from '../protocol/wire.js';
 import { printable } from '../text/printable.js';
 import { describeOutcome, type Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
@@ -8,21 +10,40 @@ export const UNKNOWN = 3;
 const NAMES = ['OK', 'WARNING', 'CRITICAL', 'UNKNOWN'];
 /** Worst first. A host that does not answer must not hide one that is critical. */
 const BY_SEVERITY = [2, UNKNOWN, 1, 0];
+const MAX_CAUSE_LINES = 20;
+/** From here up, a code is the shell's or an interpreter's: not runnable, not found, killed or died. */
+const FIRST_CRASH_CODE = 126;
 
 interface Check {
   readonly host: string;
   readonly code: number;
+  /** One character for each byte, so that a plugin's text in any encoding is passed on unchanged. */
   readonly text: string;
 }
 
+function textOf(result: HostResult, stream: StreamName): string {
+  return bytesOf(result, stream).toString('latin1');
+}
+
+/** What went wrong, with the stderr of a plugin that did not get to give its own answer. */
+function describeUnknown(result: HostResult): string {
+  const { exitCode, stdout, stderr } = result;
+  const hasAnswered = stdout !== '' && exitCode !== null && exitCode > UNKNOWN && exitCode < FIRST_CRASH_CODE;
+  const [cause, ...more] = hasAnswered ? [] : stderr.trim().split(/\r?\n/, MAX_CAUSE_LINES);
+  const lines = [`UNKNOWN: ${describeOutcome(result)}${cause ? `: ${cause}` : ''}`, ...more];
+  // Whatever follows a "|" would be read as performance data.
+  return Buffer.from(lines.map(printable).join('\n').replaceAll('|', '/')).toString('latin1');
+}
+
 function checkOf(result: HostResult): Check {
-  const { host, outcome, exitCode, message, output } = result;
-  if (result.ok) return { host, code: 0, text: output || 'OK' };
+  const { host, outcome, exitCode, message } = result;
+  // A plugin speaks on stdout, whatever its code.
+  const said = textOf(result, 'stdout') || textOf(result, 'stderr');
+  if (result.ok) return { host, code: 0, text: said || Buffer.from(message || 'OK').toString('latin1') };
   const own =
     outcome === 'failed' && message === undefined && exitCode !== null && exitCode >= 1 && exitCode <= UNKNOWN;
-  // A plugin speaks on stdout, whatever its code.
-  if (own) return { host, code: exitCode, text: result.stdout || result.stderr || `${NAMES[exitCode]}: no output` };
-  return { host, code: UNKNOWN, text: `UNKNOWN: ${printable(describeOutcome(result)).replaceAll('|', '/')}` };
+  if (own) return { host, code: exitCode, text: said || `${NAMES[exitCode]}: no output` };
+  return { host, code: UNKNOWN, text: describeUnknown(result) };
 }
 
 /** The plugin convention: the worst host's code, text and performance data, and a line for each state. */
@@ -36,7 +57,7 @@ export class NagiosReporter implements Reporter {
     return this.#worst?.code ?? UNKNOWN;
   }
 
-  result(result: HostResult): void {
+  result(result: HostResult): undefined {
     const said = checkOf(result);
     // In front, since whatever follows a "|" is performance data.
     const check = result.truncated ? { ...said, text: `[output cut] ${said.text}` } : said;
@@ -47,7 +68,7 @@ export class NagiosReporter implements Reporter {
     if (!worst || (worse ?? 0) > 0 || (worse === 0 && check.host < worst.host)) this.#worst = check;
   }
 
-  end(): void {
+  end(): undefined {
     if (!this.#worst) return;
     const [first, ...rest] = this.#worst.text.replace(/\n$/, '').split('\n');
     const states = BY_SEVERITY.flatMap((code) => {
@@ -57,6 +78,6 @@ export class NagiosReporter implements Reporter {
     const alone = this.#hostsByCode.flat().length === 1;
     // The plugin's further lines come last, since all that follows a "|" in them is performance data.
     const lines = alone ? [first, ...rest] : [`${this.#worst.host}: ${first}`, ...states, ...rest];
-    this.terminal.writeLines('stdout', '', Buffer.from(lines.join('\n')));
+    this.terminal.writeLines('stdout', '', Buffer.from(lines.join('\n'), 'latin1'));
   }
 }

@@ -5,8 +5,11 @@ import type { StreamName } from '../protocol/wire.js';
 export interface Reporter {
   /** Present when it wants output as it is written. Results then hold none. */
   output?: ((host: string, stream: StreamName, bytes: Buffer) => void) | undefined;
-  result(result: HostResult): void;
-  end?(): void;
+  /** A promise holds the host's place until its result has been shown. */
+  result(result: HostResult): Promise<void> | undefined;
+  /** Whether it tells a person at a terminal how this host fared, so that the summary need not. */
+  showsOutcome?(result: HostResult): boolean;
+  end?(): Promise<void> | undefined;
 }
 
 /** An outcome and its reason, in words that are the same for hosts that fared the same. Not yet safe to show. */

@@ -21,14 +21,16 @@ export class Summary {
 
   constructor(readonly total: number) {}
 
-  add(result: HostResult): void {
-    if (result.truncated) this.#cut.push(result.host);
+  /** With `isShown`, the user has already seen how the host fared, and it is only counted. */
+  add(result: HostResult, isShown: boolean): void {
+    if (result.truncated && !isShown) this.#cut.push(result.host);
     if (result.outcome === 'skipped') this.#skipped++;
     if (result.ok) {
       this.ok++;
       return;
     }
     this.notOk.push(result.host);
+    if (isShown) return;
     const exact = describeOutcome(result);
     const reason = this.#byReason.has(exact) || this.#byReason.size < MAX_REASONS ? exact : result.outcome;
     const hosts = this.#byReason.get(reason) ?? [];

@@ -1,4 +1,5 @@
 import { fstatSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { StreamName } from '../protocol/wire.js';
 import { printable } from '../text/printable.js';
 
@@ -16,7 +17,7 @@ function barIsSafe(): boolean {
   return !stdout.isFIFO() && !stdout.isSocket();
 }
 
-/** The program's two outputs, and a progress line that always stays below them. Only whole lines are written. */
+/** The program's two outputs, and a progress line that always stays below them. A terminal gets only whole lines. */
 export class Terminal {
   /** Why standard output can take no more, if it cannot. */
   broken: Error | undefined;
@@ -27,6 +28,8 @@ export class Terminal {
   #draining: Promise<void> | undefined;
   #redraw: NodeJS.Timeout | undefined;
   #barShown = false;
+  /** The host whose line has been begun and not ended, for each output. */
+  readonly #openLine = new Map<StreamName, string>();
 
   constructor(onBroken: () => void) {
     this.#onBroken = onBroken;
@@ -50,14 +53,45 @@ export class Terminal {
     const encoding = this.isTerminal(stream) ? 'utf8' : 'latin1';
     const lines = bytes.toString(encoding, 0, bytes.length - (bytes.at(-1) === 10 ? 1 : 0)).split('\n');
     const shown = encoding === 'utf8' ? lines.map((line) => printable(line.replace(/\r$/, ''))) : lines;
+    this.endLine(stream);
     // In slices, since a long prefix on millions of short lines would not fit in one string.
     for (let from = 0; from < shown.length; from += 4096) {
       this.#queue(stream, Buffer.from(`${prefix}${shown.slice(from, from + 4096).join(`\n${prefix}`)}\n`, encoding));
     }
   }
 
+  /**
+   * The same for a file or pipe, but with no newline added at the end. The host's next bytes go on in that line. Anything
+   * else that is written ends it first.
+   */
+  writeOpenLines(stream: StreamName, host: string, prefix: string, bytes: Buffer): void {
+    if (bytes.length === 0) return;
+    const continues = this.isLineOpen(stream, host);
+    if (!continues) this.endLine(stream);
+    this.#openLine.delete(stream);
+    const lastLineStart = bytes.lastIndexOf(10) + 1;
+    if (prefix === '') this.#queue(stream, bytes);
+    else {
+      const firstLineEnd = continues ? bytes.indexOf(10) + 1 || bytes.length : 0;
+      if (continues) this.#queue(stream, bytes.subarray(0, firstLineEnd));
+      this.writeLines(stream, prefix, bytes.subarray(firstLineEnd, lastLineStart));
+      const unfinished = bytes.subarray(Math.max(firstLineEnd, lastLineStart));
+      if (unfinished.length > 0) this.#queue(stream, Buffer.concat([Buffer.from(prefix), unfinished]));
+    }
+    if (lastLineStart < bytes.length) this.#openLine.set(stream, host);
+  }
+
+  isLineOpen(stream: StreamName, host: string): boolean {
+    return this.#openLine.get(stream) === host;
+  }
+
+  endLine(stream: StreamName): void {
+    if (this.#openLine.delete(stream)) this.#queue(stream, Buffer.from('\n'));
+  }
+
   /** `line` must be safe to show. */
   writeLine(stream: StreamName, line: string): void {
+    this.endLine(stream);
     this.#queue(stream, Buffer.from(`${line}\n`));
   }
 
@@ -79,7 +113,7 @@ export class Terminal {
   showProgress(describe: (columns: number) => string): void {
     if (!barIsSafe()) return;
     this.#redraw = setInterval(() => {
-      this.#flush();
+      this.flush();
       // A line that wrapped could not be erased.
       const columns = Math.max(1, (process.stderr.columns || 80) - 1);
       process.stderr.write(ERASE_LINE + describe(columns).slice(0, columns));
@@ -90,24 +124,26 @@ export class Terminal {
   /** Ends the progress line, and waits until everything is written. */
   async close(): Promise<void> {
     clearInterval(this.#redraw);
-    this.#flush();
+    this.flush();
     this.#eraseBar();
     for (const stream of [process.stdout, process.stderr]) {
       if (stream.writableLength > 0 && !stream.destroyed) await new Promise((resolve) => stream.write('', resolve));
     }
-    await new Promise((resolve) => setImmediate(resolve));
+    // Two turns of the event loop, so that a signal or a write error from the last stretch of work has been seen.
+    await nextTurn();
+    await nextTurn();
   }
 
   #queue(stream: StreamName, bytes: Buffer): void {
-    if (stream !== this.#batchStream) this.#flush();
-    if (this.#batch.length === 0) setImmediate(() => this.#flush());
+    if (stream !== this.#batchStream) this.flush();
+    if (this.#batch.length === 0) setImmediate(() => this.flush());
     this.#batchStream = stream;
     this.#batch.push(bytes);
     this.#batchBytes += bytes.length;
-    if (this.#batchBytes >= BATCH_BYTES) this.#flush();
+    if (this.#batchBytes >= BATCH_BYTES) this.flush();
   }
 
-  #flush(): void {
+  flush(): void {
     const [first] = this.#batch;
     if (!first) return;
     const bytes = this.#batch.length === 1 ? first : Buffer.concat(this.#batch);

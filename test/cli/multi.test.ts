@@ -57,7 +57,7 @@ test('every line has its host, and the summary names each failure as -w takes it
       `foca-multi: 1 of 5 ok; not ok: ${foldHosts(names(bad, hung, lacking, dead))}`,
     ]),
   );
-  expect((await multi([good], '-N', 'x')).stdout).toBe('a\n\nno newline\n');
+  expect((await multi([good, dead], '-N', 'x')).stdout).toBe('a\n\nno newline\n');
 });
 
 test('--diff shows the others against the largest group, and equal text with another outcome is apart', async () => {

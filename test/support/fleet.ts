@@ -67,6 +67,19 @@ export const wireResult = (command, fields = {}) =>
     ...fields,
   });
 
+/** A host whose streamed answer the test writes piece by piece. Each call waits for the request. */
+export async function streamingHost() {
+  const { host, server } = await fakeHost(() => {});
+  const asked = once(server, 'request').then(([, response]) =>
+    response.writeHead(200, { 'content-type': 'application/x-ndjson' }),
+  );
+  return {
+    host,
+    write: async (data) => (await asked).write(`${JSON.stringify({ stream: 'stdout', data })}\n`),
+    end: async () => (await asked).end(`${wireResult('x')}\n`),
+  };
+}
+
 export const jsonLines = (text) =>
   text
     .split('\n')

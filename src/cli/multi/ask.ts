@@ -4,29 +4,17 @@ import { fanOut } from '../../client/fan-out.js';
 import { Interrupter } from '../../client/interrupter.js';
 import { questionOf } from '../../client/question.js';
 import { settingsOf } from '../../client/settings.js';
-import type { Expression } from '../../hosts/expression.js';
+import { looksLikeHost } from '../../hosts/file/column-names.js';
 import { foldHosts } from '../../hosts/fold.js';
 import { openInventory } from '../../hosts/open-inventory.js';
 import { type Selection, Selector } from '../../hosts/selector.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
 import { noteIgnored } from '../../report/summary.js';
-import type { Terminal } from '../../report/terminal.js';
-import type { RolloutOptions } from '../../rollout/types.js';
+import { quoted } from '../../text/printable.js';
 import { Display } from './display.js';
-import type { Flags } from './flags.js';
-import type { Interruptions } from './interruptions.js';
+import type { Job } from './job.js';
+import { checkLateOptions } from './late-options.js';
 import { sizePoolFor } from './thread-pool.js';
-
-/** The command line, read and checked as far as it can be without an inventory. */
-export interface Job {
-  readonly flags: Flags;
-  readonly options: RolloutOptions;
-  readonly words: readonly string[];
-  readonly include: readonly Expression[];
-  readonly exclude: readonly Expression[];
-  readonly terminal: Terminal;
-  readonly interruptions: Interruptions;
-}
 
 async function select({ options, include, exclude, interruptions: { signal } }: Job): Promise<Selection> {
   const port = options.port ?? DEFAULT_PORT;
@@ -37,11 +25,21 @@ async function select({ options, include, exclude, interruptions: { signal } }: 
   return selector.select(include, exclude);
 }
 
+/** A command that directly follows a list of hosts, as in `-w a b`, may have been meant as one more of them. */
+function followsHosts({ wordBeforeCommand, flags }: Job): boolean {
+  return [flags.hosts, flags.exclude, flags.group].some((values) =>
+    values?.some((value) => wordBeforeCommand.endsWith(value)),
+  );
+}
+
 /** Each of these returns the exit code. */
 export async function printHosts(job: Job): Promise<number> {
   const { hosts, ignored } = await select(job);
   job.terminal.writeLine('stdout', job.flags.fold ? foldHosts(hosts) : hosts.join('\n'));
   noteIgnored(job.terminal, ignored);
+  const [command] = job.words;
+  if (command !== undefined && (followsHosts(job) || looksLikeHost(command)))
+    job.terminal.note(`${quoted(command)} was taken as the command, not as a host; put commas between hosts`, 'yellow');
   return 0;
 }
 
@@ -50,9 +48,10 @@ export async function askAll(job: Job): Promise<number> {
   const settings = settingsOf(options);
   const question = questionOf(words, options, settings.legacy);
   const { hosts, ignored } = await select(job);
+  await checkLateOptions(job, hosts);
   sizePoolFor(hosts);
   warnOfTokenInClear(hosts, settings, options.onWarning);
-  const display = await Display.open(flags, terminal, hosts);
+  const display = await Display.open(job, hosts);
   display.noteFileLimit(Math.min(hosts.length, settings.fanout));
   if (flags.stream && flags.fanout === undefined && hosts.length > settings.fanout) {
     terminal.note(`only ${settings.fanout} hosts stream at once; use -f ${hosts.length} to follow them all`, 'yellow');

@@ -9,14 +9,19 @@ import { NagiosReporter } from '../../report/nagios.js';
 import type { Reporter } from '../../report/reporter.js';
 import { Summary } from '../../report/summary.js';
 import type { Terminal } from '../../report/terminal.js';
-import type { Flags } from './flags.js';
+import type { Job } from './job.js';
 
-async function reporterFor(flags: Flags, terminal: Terminal): Promise<Reporter> {
+async function reporterFor({ flags, terminal, interruptions }: Job, hostCount: number): Promise<Reporter> {
   if (flags.nagios) return new NagiosReporter(terminal);
-  if (flags.diff) return new GroupReporter(terminal, (await import('../../report/differences.js')).showDifferences);
+  if (flags.diff) {
+    const { showDifferences } = await import('../../report/differences.js');
+    return new GroupReporter(terminal, showDifferences(interruptions.stopSignal));
+  }
   if (flags.gather) return new GroupReporter(terminal, showEach);
   const live = flags.stream ?? false;
-  const shown = flags.json ? new JsonReporter(terminal, live) : new LineReporter(terminal, flags.label, live);
+  const shown = flags.json
+    ? new JsonReporter(terminal, live)
+    : new LineReporter(terminal, { labels: flags.label, live, hostCount });
   return flags.outdir === undefined ? shown : new FileReporter(terminal, flags.outdir, shown);
 }
 
@@ -25,8 +30,8 @@ export class Display {
   readonly summary: Summary;
   readonly onOutput: OnOutput | undefined;
 
-  static async open(flags: Flags, terminal: Terminal, hosts: readonly Host[]): Promise<Display> {
-    return new Display(terminal, await reporterFor(flags, terminal), hosts.length);
+  static async open(job: Job, hosts: readonly Host[]): Promise<Display> {
+    return new Display(job.terminal, await reporterFor(job, hosts.length), hosts.length);
   }
 
   private constructor(
@@ -45,9 +50,11 @@ export class Display {
   }
 
   readonly report = (result: HostResult): Promise<void> | undefined => {
-    this.summary.add(result);
-    this.reporter.result(result);
-    return this.terminal.backlog;
+    const { reporter, summary, terminal } = this;
+    // A log keeps both, since its reader may look only at the end.
+    const isShown = terminal.isTerminal('stderr') && (reporter.showsOutcome?.(result) ?? false);
+    summary.add(result, isShown);
+    return reporter.result(result) ?? terminal.backlog;
   };
 
   /** `atOnce` is how many hosts the user wants under way together. */
@@ -62,9 +69,9 @@ export class Display {
   }
 
   /** Returns the exit code. */
-  end(ignored: readonly Host[]): number {
+  async end(ignored: readonly Host[]): Promise<number> {
     const { reporter, summary, terminal } = this;
-    reporter.end?.();
+    await reporter.end?.();
     if (reporter instanceof NagiosReporter) return reporter.exitCode;
     summary.show(terminal, ignored);
     return summary.notOk.length > 0 || (reporter instanceof FileReporter && reporter.failed) ? 1 : 0;

@@ -70,6 +70,11 @@ export const ROLLOUT_FLAGS = [
   'resume',
 ] as const;
 
+/** `--max-failures` for `maxFailures`. */
+export function optionName(flag: string): string {
+  return `--${flag.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
 /** What a journal has settled. */
 const IN_THE_JOURNAL =
   'hosts group all hostsFile port list fold legacy fanout canary policy before check after pause journal';
@@ -83,8 +88,8 @@ Examples:
   foca-multi -g web --canary 1 --window 25% --check healthy --journal r.jsonl restart
   foca-multi --resume r.jsonl
 
-Options end at COMMAND. The exit code is 0 when every host is ok or skipped, 1 when
-one is not, 2 for wrong usage and 130 after Ctrl-C.`;
+Options end at COMMAND, or at -- before it. The exit code is 0 when every host is ok
+or skipped, 1 when one is not, 2 for wrong usage and 130 after Ctrl-C.`;
 
 const share = (least: 0 | 1): ((text: string) => string) =>
   flagValue(describeShare(least), (text) => parseShare(text, least) && text);
@@ -122,7 +127,7 @@ export function defineProgram(): Command {
     .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts(['fold', 'json']))
     .option('--fold', 'only print the hosts, as one expression')
     .optionsGroup('Request:')
-    .option('-p, --param <name=value>', 'a named parameter', collect)
+    .option('-p, --param <name=value>', 'a named parameter; repeat it for several values', collect)
     .option('--stdin <file>', "send this file as the command's input; - is stdin")
     .option('--token-file <file>', 'a Bearer token (default: $FOCA_TOKEN)')
     .option('--tls', 'use HTTPS; the next three imply it')

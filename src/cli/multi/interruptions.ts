@@ -1,9 +1,20 @@
 import { constants } from 'node:os';
+import { isatty } from 'node:tty';
+
+/**
+ * Node undoes nohup's request to ignore SIGHUP before any script runs. What is left to see is that nohup has taken the
+ * terminal away from both outputs and, on Linux, from the input.
+ */
+function isDetached(): boolean {
+  const descriptors = process.platform === 'linux' ? [0, 1, 2] : [1, 2];
+  return !descriptors.some(isatty);
+}
 
 /** Ctrl-C and its kin. Before `watch`, they end the program as they end any other. */
 export class Interruptions {
   /** The shell's code for the first signal, if one came. */
   exitCode: number | undefined;
+  #signalNames: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
   readonly #stop = new AbortController();
   readonly #leave = new AbortController();
   /** Start no more hosts. */
@@ -13,8 +24,15 @@ export class Interruptions {
   /** Set while the first signal only stops new hosts from starting. */
   onFirst: (() => void) | undefined;
 
+  /** To be called at the start, while a terminal that there is has not yet hung up. */
+  ignoreHangUpIfDetached(onIgnored: () => void): void {
+    if (!isDetached()) return;
+    this.#signalNames = ['SIGINT', 'SIGTERM'];
+    process.on('SIGHUP', onIgnored);
+  }
+
   watch(): void {
-    for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    for (const name of this.#signalNames) {
       process.on(name, () => {
         this.exitCode ??= 128 + constants.signals[name];
         // The account could not be written, as to a pipe that nobody reads.

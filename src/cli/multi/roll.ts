@@ -1,6 +1,4 @@
 import type { HostResult } from '../../client/types.js';
-import { foldHosts } from '../../hosts/fold.js';
-import { quoteWord } from '../../protocol/words.js';
 import { jsonLine } from '../../report/json.js';
 import { planLines } from '../../report/plan.js';
 import { noteIgnored } from '../../report/summary.js';
@@ -10,8 +8,10 @@ import { describePlan } from '../../rollout/planning.js';
 import { type Prepared, perform, prepare, prepareResume } from '../../rollout/prepared.js';
 import type { Plan } from '../../rollout/scheduler.js';
 import type { RolloutCallbacks } from '../../rollout/types.js';
-import type { Job } from './ask.js';
 import { Display } from './display.js';
+import type { Job } from './job.js';
+import { checkLateOptions } from './late-options.js';
+import { adviseResume, resumeLine } from './resume-advice.js';
 import { sizePoolFor } from './thread-pool.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause'];
@@ -25,58 +25,11 @@ function printPlan({ flags, terminal }: Job, plan: Plan, ignored: readonly strin
   return 0;
 }
 
-/** The command that carries on. Values of -p are left out, since they may be secrets. */
-function resumeLine({ flags }: Job, journal: string): string {
-  const files = {
-    '-i': flags.inventory,
-    '--token-file': flags.tokenFile,
-    '--tls-cert': flags.tlsCert,
-    '--tls-key': flags.tlsKey,
-    '--stdin': flags.stdin,
-  };
-  const given = Object.entries(files).flatMap(([flag, path]) => (path === undefined ? [] : [flag, quoteWord(path)]));
-  const params = (flags.param ?? []).map((pair) => `-p ${pair.split('=', 1)[0]}=VALUE`);
-  // What the first run excluded is not in the journal, and may be named by a policy's tag, which a resume cannot read.
-  const excluded = flags.resume === undefined ? [] : (flags.exclude ?? []);
-  return [
-    'foca-multi --resume',
-    quoteWord(journal),
-    ...given,
-    ...params,
-    ...excluded.map((hosts) => `-x ${quoteWord(hosts)}`),
-  ].join(' ');
-}
-
-function adviseResume(job: Job, notOk: readonly Pick<HostResult, 'host' | 'outcome'>[]): void {
-  const { flags, terminal } = job;
-  const journal = flags.resume ?? flags.journal;
-  const unstarted = notOk.flatMap(({ host, outcome }) => (outcome === 'not_run' ? host : []));
-  if (journal === undefined) {
-    const expression = quoteWord(foldHosts(unstarted));
-    if (unstarted.length > 0)
-      terminal.note(`there is no --journal to resume from; to go on, run it again with -w ${expression}`);
-    else if (job.interruptions.exitCode)
-      terminal.note('there is no --journal to resume from, and every host has been asked');
-    return;
-  }
-  if (notOk.length > 0) terminal.note(`to go on: ${resumeLine(job, journal)}`);
-  const hints = new Map([
-    ['failed', 'add --retry failed to run the failed hosts again'],
-    ['unconfirmed', 'it asks about unconfirmed hosts first; add --retry unconfirmed only if they may run twice'],
-  ]);
-  const kinds = new Set<string>(
-    notOk.flatMap(({ outcome }) => (outcome === 'not_run' ? [] : outcome === 'unconfirmed' ? outcome : 'failed')),
-  );
-  for (const [kind, hint] of hints) if (kinds.has(kind)) terminal.note(`  ${hint}`);
-  if (kinds.size > 0 && unstarted.length > 0)
-    terminal.note('  add -x HOSTS to go on without hosts that you have seen to');
-}
-
 async function run(job: Job, prepared: Prepared): Promise<number> {
   const { flags, terminal, interruptions } = job;
   const { hosts, window } = prepared.plan;
   sizePoolFor(hosts);
-  const display = await Display.open(flags, terminal, hosts);
+  const display = await Display.open(job, hosts);
   display.noteFileLimit(Math.min(hosts.length, window));
   const stepOf = new Map<string, string>();
   const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];
@@ -108,9 +61,11 @@ async function run(job: Job, prepared: Prepared): Promise<number> {
     else if (result.fromJournal) earlier++;
     return display.report(result);
   });
+  // No host is under way any more, so a signal has nothing to wait for.
+  interruptions.onFirst = undefined;
   if (earlier > 0)
     terminal.note(`the command had already succeeded on ${earlier} host(s); the journal keeps no output`);
-  const code = display.end(prepared.ignored);
+  const code = await display.end(prepared.ignored);
   if (stopped !== undefined) terminal.note(`stopped: ${stopped}`, 'red');
   adviseResume(job, notOk);
   return stopped === undefined ? code : 1;
@@ -129,5 +84,6 @@ export async function roll(job: Job): Promise<number> {
     return printPlan(job, planOf(readJournal(flags.resume).header, options), []);
   }
   const prepared = await prepare(include, exclude, words, options, interruptions.signal);
+  await checkLateOptions(job, prepared.plan.hosts);
   return flags.plan ? printPlan(job, prepared.plan, prepared.ignored) : run(job, prepared);
 }

@@ -1,0 +1,63 @@
+// Options end at the command, so one that is typed after it goes to the hosts as an argument and has no effect.
+import { createInterface } from 'node:readline';
+import { Expression } from '../../hosts/expression.js';
+import type { Host } from '../../hosts/host.js';
+import { HostSet } from '../../hosts/host-set.js';
+import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { InputError } from '../../text/errors.js';
+import { quoted } from '../../text/printable.js';
+import { optionName, ROLLOUT_FLAGS } from './flags.js';
+import type { Job } from './job.js';
+
+/** The options whose loss makes a run reach more hosts, or reach them sooner, than was meant. */
+const SAFETY_OPTIONS = new Set([...ROLLOUT_FLAGS, 'list', 'fold', 'fanout'].map(optionName));
+
+/** Many programs have an -x of their own, so it counts only when its value is a tag or one of the targets. */
+function namesTargets(value: string, targets: readonly Host[], port: number): boolean {
+  try {
+    return new Expression(value, '-x').terms.some(({ isTag, names }) => {
+      if (isTag) return true;
+      const named = new HostSet(port, names.count <= 100_000 ? names.expand() : []);
+      return targets.some((host) => named.covers(host));
+    });
+  } catch {
+    return false;
+  }
+}
+
+function lateOptions({ words, flags }: Job, targets: readonly Host[]): string[] {
+  const args = words.slice(1);
+  return args.flatMap((arg, index) => {
+    const [, name = '', attached] = /^(--[a-z-]+|-x)(?:=?(.+))?$/s.exec(arg) ?? [];
+    const isExclusion = name === '-x' || name === '--exclude';
+    const isOurs = isExclusion
+      ? namesTargets(attached ?? args[index + 1] ?? '', targets, flags.port ?? DEFAULT_PORT)
+      : SAFETY_OPTIONS.has(name);
+    return isOurs ? name : [];
+  });
+}
+
+/** Anything but yes is no, and so are Ctrl-C and the end of input. */
+async function confirm(question: string, signal: AbortSignal): Promise<boolean> {
+  process.stderr.write(`foca-multi: ${question} [y/N] `);
+  const lines = createInterface({ input: process.stdin, terminal: false, signal });
+  const { value: answer = '' } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  return /^y(?:es)?$/i.test(answer.trim());
+}
+
+/** Warns of such options. A person at a terminal is also asked, unless the run sends nothing. */
+export async function checkLateOptions(job: Job, targets: readonly Host[]): Promise<void> {
+  const { flags, words, terminal, interruptions } = job;
+  const late = job.wordBeforeCommand === '--' ? [] : lateOptions(job, targets);
+  if (late.length === 0) return;
+  terminal.warn(
+    `${quoted(words[0] ?? '')} was taken as the command, so ${late.join(', ')} will be sent to it as an argument; ` +
+      'put options before the command, or put -- before it if this is meant',
+  );
+  const canAsk = process.stdin.isTTY && !process.stdin.readableEnded && terminal.isTerminal('stderr');
+  if (!canAsk || flags.plan) return;
+  terminal.flush();
+  if (await confirm(`run it on ${targets.length} host(s)?`, interruptions.signal)) return;
+  throw new InputError('nothing was sent');
+}

@@ -1,0 +1,64 @@
+import type { HostResult } from '../../client/types.js';
+import { foldHosts } from '../../hosts/fold.js';
+import { quoteWord } from '../../protocol/words.js';
+import { type Flags, optionName } from './flags.js';
+import type { Job } from './job.js';
+
+/** The journal does not keep these. */
+const GIVEN_EACH_TIME = ['tokenFile', 'tlsCert', 'tlsKey', 'stdin', 'outdir'] as const;
+
+/** The journal has the first run's values of these, and not those that a resume has set. */
+const SET_BY_RESUME = [
+  'window',
+  'maxFailures',
+  'checkTimeout',
+  'connectTimeout',
+  'timeout',
+  'maxReply',
+  'tlsCa',
+] as const;
+
+function optionWords(flags: Flags, names: readonly (keyof Flags)[]): string[] {
+  return names.flatMap((name) => {
+    const value = flags[name];
+    // No timeout is written as 0.
+    return value === undefined ? [] : [optionName(name), value === Infinity ? '0' : String(value)];
+  });
+}
+
+/** The command that carries on. Values of -p are left out, since they may be secrets. */
+export function resumeLine({ flags }: Job, journal: string): string {
+  const isResume = flags.resume !== undefined;
+  const inventory = flags.inventory === undefined ? [] : ['-i', flags.inventory];
+  const params = (flags.param ?? []).flatMap((pair) => ['-p', `${pair.split('=', 1)[0]}=VALUE`]);
+  // What the first run excluded is not in the journal, and may be named by a policy's tag, which a resume cannot read.
+  const excluded = isResume ? (flags.exclude ?? []).flatMap((hosts) => ['-x', hosts]) : [];
+  const settings = isResume ? optionWords(flags, SET_BY_RESUME) : [];
+  const words = [...inventory, ...optionWords(flags, GIVEN_EACH_TIME), ...params, ...excluded, ...settings];
+  return ['foca-multi', '--resume', journal, ...words].map(quoteWord).join(' ');
+}
+
+export function adviseResume(job: Job, notOk: readonly Pick<HostResult, 'host' | 'outcome'>[]): void {
+  const { flags, terminal } = job;
+  const journal = flags.resume ?? flags.journal;
+  const unstarted = notOk.flatMap(({ host, outcome }) => (outcome === 'not_run' ? host : []));
+  if (journal === undefined) {
+    const expression = quoteWord(foldHosts(unstarted));
+    if (unstarted.length > 0)
+      terminal.note(`there is no --journal to resume from; to go on, run it again with -w ${expression}`);
+    else if (job.interruptions.exitCode)
+      terminal.note('there is no --journal to resume from, and every host has been asked');
+    return;
+  }
+  if (notOk.length > 0) terminal.note(`to go on: ${resumeLine(job, journal)}`);
+  const hints = new Map([
+    ['failed', 'add --retry failed to run the failed hosts again'],
+    ['unconfirmed', 'it asks about unconfirmed hosts first; add --retry unconfirmed only if they may run twice'],
+  ]);
+  const kinds = new Set<string>(
+    notOk.flatMap(({ outcome }) => (outcome === 'not_run' ? [] : outcome === 'unconfirmed' ? outcome : 'failed')),
+  );
+  for (const [kind, hint] of hints) if (kinds.has(kind)) terminal.note(`  ${hint}`);
+  if (kinds.size > 0 && unstarted.length > 0)
+    terminal.note('  add -x HOSTS to go on without hosts that you have seen to');
+}

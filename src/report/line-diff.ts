@@ -1,0 +1,86 @@
+import { diffArrays } from 'diff';
+
+const CONTEXT_LINES = 3;
+/** Past this many lines removed and added, a text is easier to read whole. */
+const MAX_EDITS = 2000;
+
+interface Edit {
+  readonly mark: ' ' | '-' | '+';
+  readonly line: string;
+}
+
+export interface Hunk {
+  readonly header: string;
+  /** Each starts with its mark, and has no newline. */
+  readonly lines: readonly string[];
+}
+
+/** Each with its newline, if it has one. */
+export function linesOf(text: string): string[] {
+  return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
+}
+
+/** The longest run of lines that both have in the same order. */
+function commonLines(before: readonly string[], after: readonly string[], maxMoves: number): string[] | undefined {
+  // The search takes time by the square of the edits, so lines that only one side has are kept out of it.
+  const alsoIn = (other: readonly string[], lines: readonly string[]): string[] => {
+    const present = new Set(other);
+    return lines.filter((line) => present.has(line));
+  };
+  const [left, right] = [alsoIn(after, before), alsoIn(before, after)];
+  const editsLeft = MAX_EDITS - (before.length - left.length) - (after.length - right.length);
+  if (editsLeft < 0) return undefined;
+  const changes = diffArrays(left, right, { maxEditLength: Math.min(editsLeft, maxMoves) });
+  return changes?.flatMap(({ added, removed, value }) => (added || removed ? [] : value));
+}
+
+function editsOf(before: readonly string[], after: readonly string[], common: readonly string[]): Edit[] {
+  const edits: Edit[] = [];
+  const takeUpTo = (end: string | undefined, lines: Iterator<string>, mark: Edit['mark']): void => {
+    for (let next = lines.next(); !next.done && next.value !== end; next = lines.next())
+      edits.push({ mark, line: next.value });
+  };
+  const [left, right] = [before.values(), after.values()];
+  for (const line of [...common, undefined]) {
+    takeUpTo(line, left, '-');
+    takeUpTo(line, right, '+');
+    if (line !== undefined) edits.push({ mark: ' ', line });
+  }
+  return edits;
+}
+
+/** The stretches of edits to show: each change with its context, joined where they touch. */
+function spansOf(edits: readonly Edit[]): { start: number; end: number }[] {
+  const spans: { start: number; end: number }[] = [];
+  for (const [index, { mark }] of edits.entries()) {
+    if (mark === ' ') continue;
+    const [start, end] = [Math.max(0, index - CONTEXT_LINES), index + CONTEXT_LINES + 1];
+    const last = spans.at(-1);
+    if (last && start <= last.end) last.end = end;
+    else spans.push({ start, end });
+  }
+  return spans;
+}
+
+function shown({ mark, line }: Edit): string[] {
+  return line.endsWith('\n') ? [mark + line.slice(0, -1)] : [mark + line, '\\ No newline at end of file'];
+}
+
+/** A unified diff, unless it has more than `MAX_EDITS` edits, or more than `maxMoves` of lines that both texts have. */
+export function diffLines(before: readonly string[], after: readonly string[], maxMoves: number): Hunk[] | undefined {
+  const common = commonLines(before, after, maxMoves);
+  if (!common) return undefined;
+  const edits = editsOf(before, after, common);
+  let addedSoFar = 0;
+  let removedSoFar = 0;
+  return spansOf(edits).map(({ start, end }) => {
+    const span = edits.slice(start, end);
+    const added = span.filter(({ mark }) => mark === '+').length;
+    const removed = span.filter(({ mark }) => mark === '-').length;
+    const oldRange = `${start - addedSoFar + 1},${span.length - added}`;
+    const newRange = `${start - removedSoFar + 1},${span.length - removed}`;
+    addedSoFar += added;
+    removedSoFar += removed;
+    return { header: `@@ -${oldRange} +${newRange} @@`, lines: span.flatMap(shown) };
+  });
+}

@@ -1,0 +1,135 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { Rollout } from '../../src/index.js';
+import { startDaemon } from '../support/daemon.js';
+import { deadHost, fakeHost, startFleet, wireResult } from '../support/fleet.js';
+import { freePort } from '../support/ports.js';
+import { linesOf } from '../support/processes.js';
+import { focaMulti } from '../support/programs.js';
+import { scratch, writeFiles } from '../support/scratch.js';
+
+const noting = (name) => ({ cmd: `echo ${name} >> runs` });
+const roll = async (hosts, options) => (await Rollout.prepare(hosts, 'x', options)).run();
+const resume = async (journal, options, callbacks) => (await Rollout.resume(journal, options)).run(callbacks);
+const newJournal = () => join(scratch(), 'j');
+
+test('a check that its guard skips does not pass', async () => {
+  const { host, dir } = await startDaemon({
+    commands: { x: noting('x'), up: { cmd: 'true', only_if: 'false' }, enable: noting('enable') },
+  });
+
+  const { results } = await roll(host, { check: 'up', checkTimeout: 0.1, after: 'enable' });
+
+  expect(results).toMatchObject([{ ok: false, step: 'check', message: expect.stringContaining('skipped') }]);
+  expect(linesOf(dir, 'runs')).toEqual(['x']);
+});
+
+test('a skipped check in a journal is asked again, and the command is not', async () => {
+  const { host, dir } = await startDaemon({ commands: { x: noting('x'), up: noting('up') } });
+  const journal = newJournal();
+  await roll(host, { check: 'up', journal });
+  writeFileSync(
+    journal,
+    readFileSync(journal, 'utf8').replace('"check","outcome":"ok"', '"check","outcome":"skipped"'),
+  );
+
+  expect((await resume(journal)).ok).toBe(true);
+  expect(linesOf(dir, 'runs')).toEqual(['x', 'up', 'up']);
+});
+
+test("failed hosts are retried in their chain's order", async () => {
+  const fleet = await startFleet(2, () => ({ commands: { x: { cmd: 'test -e go' } } }));
+  const [db, web] = fleet.map(({ host }) => host);
+  const policy = join(scratch({ 'p.yaml': JSON.stringify({ tag: { db, web }, sequence: ['$db', '$web'] }) }), 'p.yaml');
+  const journal = newJournal();
+  await roll([web, db], { policy, journal, maxFailures: 2 });
+  for (const { dir } of fleet) writeFiles(dir, { go: '' });
+
+  const events = [];
+  const callbacks = {
+    onStep: (host) => events.push(`start ${host}`),
+    onHost: ({ host }) => events.push(`end ${host}`),
+  };
+  await resume(journal, { retry: ['failed'] }, callbacks);
+
+  expect(events).toEqual([`start ${db}`, `end ${db}`, `start ${web}`, `end ${web}`]);
+});
+
+test('a host that was unreachable and lacks a step runs none when it is retried', async () => {
+  const [port, journal] = [await freePort(), newJournal()];
+  await roll(`127.0.0.1:${port}`, { before: 'drain', after: 'enable', journal });
+  const { dir } = await startDaemon(
+    { commands: { drain: noting('drain'), x: noting('x') } },
+    { args: ['--port', String(port)] },
+  );
+
+  const { results } = await resume(journal, { retry: ['failed'] });
+
+  expect(results).toMatchObject([{ outcome: 'unknown_command', step: 'after' }]);
+  expect(linesOf(dir, 'runs')).toEqual([]);
+});
+
+test('an unreachable host of several steps still counts as failed after a resume', async () => {
+  const journal = newJournal();
+  await roll(await deadHost(), { before: 'drain', journal });
+
+  expect((await resume(journal)).results).toMatchObject([{ outcome: 'unreachable', fromJournal: true }]);
+});
+
+/** A host that runs every command, and does `list` when it is asked which it has. */
+async function hostListing(list) {
+  const ran = [];
+  const { host } = await fakeHost(({ url }, response) => {
+    if (!url.startsWith('/foca/')) return list(response);
+    ran.push(url.slice('/foca/'.length));
+    response.end(wireResult(ran.at(-1)));
+  });
+  return { host, ran };
+}
+
+test.each([
+  ['is dropped', (response) => response.destroy()],
+  ["is a proxy's error", (response) => response.writeHead(502).end('Bad Gateway')],
+])('no step is sent when the list of commands %s', async (_, list) => {
+  const { host, ran } = await hostListing(list);
+
+  const { results } = await roll(host, { before: 'drain' });
+
+  expect([results[0].outcome, ran]).toEqual(['unreachable', []]);
+});
+
+test('a host that has no list of commands is rolled with a warning', async () => {
+  const { host, ran } = await hostListing((response) => response.writeHead(404).end('Not Found'));
+  const codes = [];
+
+  await roll(host, { before: 'drain', onWarning: ({ code }) => codes.push(code) });
+
+  expect([ran, codes]).toEqual([['drain', 'x'], ['steps_not_verified']]);
+});
+
+test('the advice to resume keeps what a resume has set', async () => {
+  const cwd = scratch();
+  await focaMulti(['-w', await deadHost(), '--window', '5', '--journal', 'j', 'x'], { cwd });
+
+  const { stderr } = await focaMulti(['--resume', 'j', '--window', '1', '-u', '0', '--check-timeout', '2m'], { cwd });
+
+  expect(stderr).toContain('to go on: foca-multi --resume j --window 1 --check-timeout 120 --timeout 0\n');
+});
+
+test('a resume refuses an exclusion that narrowly misses a host', async () => {
+  const journal = newJournal();
+  await roll(await deadHost(), { journal });
+
+  await expect(Rollout.resume(journal, { exclude: '127.0.0.01' })).rejects.toThrow(/is not left out/);
+});
+
+test('a journal with two spellings of one name keeps both hosts', async () => {
+  const journal = newJournal();
+  const host = await deadHost();
+  await roll(host, { journal });
+  const header = { ...JSON.parse(readFileSync(journal, 'utf8').split('\n')[0]), hosts: ['db1', 'db1.'] };
+  writeFileSync(journal, `${JSON.stringify(header)}\n`);
+
+  expect((await Rollout.resume(journal)).plan().hosts).toEqual(['db1', 'db1.']);
+});
