@@ -29,6 +29,7 @@ const HABITS: readonly (readonly [RegExp, string])[] = [
   [/https?:\/$/i, 'write HOST or HOST:PORT, and use --tls for HTTPS'],
   [/\.\d+\/$/, 'write a network as a range, such as 10.0.0.[1-254]'],
   [/(?:^|[\s,])-\s$/, 'in YAML every item of a list starts with "- ", and elsewhere -HOST leaves a host out'],
+  [/\p{Cf}$/u, 'it is an invisible character, so type the name again'],
   [/[;|]$/, 'hosts are separated by spaces or commas'],
   [/["'\u2018\u2019\u201c\u201d]$/, 'remove the quotes'],
   [/[\u2010-\u2015\u2212]$/, 'type a plain "-"'],

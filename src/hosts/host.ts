@@ -33,7 +33,8 @@ export function addressOf(host: Host, defaultPort: number): { name: string; port
 /** What two spellings of one host share: case does not count, nor does the dot that ends a full DNS name. */
 export function keyOf(host: Host): string {
   const key = host.toLowerCase();
-  return key.endsWith('.') ? key.slice(0, -1) : key.replace('.:', ':');
+  if (key.endsWith('.')) return key.slice(0, -1);
+  return key.includes('.:') ? key.replace('.:', ':') : key;
 }
 
 /** The keys that stand for a host in a list. A name with no port stands for every port. */

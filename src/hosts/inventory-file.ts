@@ -4,11 +4,12 @@ import { splitWords } from '../protocol/words.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { parseDuration } from '../text/units.js';
-import { type KeyPath, YamlDocument } from '../yaml/document.js';
+import type { KeyPath, YamlDocument } from '../yaml/document.js';
 import { duration, type Field, list, named, oneOrMore, optional, scalar, section, text } from '../yaml/fields.js';
 import { validate } from '../yaml/validate.js';
-import { Expression, MAX_HOSTS_FILE_BYTES } from './expression.js';
+import { Expression } from './expression.js';
 import type { Inventory, Source, Tag } from './inventory.js';
+import { readHostsYaml } from './yaml-file.js';
 
 const SOURCE_TIMEOUT_MS = 30_000;
 
@@ -40,8 +41,13 @@ export const inventorySchema = section({
 });
 
 export function expressionsAt(document: YamlDocument, path: KeyPath, texts: readonly string[]): Expression[] {
-  // A comma at the end of an item is a habit from JSON.
-  return texts.map((written, index) => new Expression(written.replace(/,\s*$/, ''), document.where([...path, index])));
+  // One item may stand alone, and is then the value itself.
+  const isAlone = document.where([...path, 0]) === document.where(path, 'key');
+  return texts.map((written, index) => {
+    const where = document.where(isAlone ? path : [...path, index]);
+    // A comma at the end of an item is a habit from JSON.
+    return new Expression(written.replace(/,\s*$/, ''), where);
+  });
 }
 
 function checkName(document: YamlDocument, path: KeyPath, name: string): void {
@@ -98,7 +104,7 @@ function defineSource(document: YamlDocument, name: string, keys: z.output<typeo
 }
 
 export function readInventory(file: string): Inventory {
-  const document = YamlDocument.read(file, MAX_HOSTS_FILE_BYTES);
+  const document = readHostsYaml(file);
   const { tag, ignore, sources } = validate(document, inventorySchema);
   return {
     tags: defineTags(document, tag ?? {}),

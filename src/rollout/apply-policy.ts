@@ -1,5 +1,5 @@
 import type { Expression } from '../hosts/expression.js';
-import { type Host, keysOf } from '../hosts/host.js';
+import { type Host, keyOf, keysOf } from '../hosts/host.js';
 import type { HostSet } from '../hosts/host-set.js';
 import type { Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
@@ -18,6 +18,10 @@ class Positions {
       if (Array.isArray(known)) known.push(position);
       else this.#byKey.set(key, known === undefined ? position : [known, position]);
     }
+  }
+
+  has(key: string): boolean {
+    return this.#byKey.has(key);
   }
 
   /** Each once, in ascending order. */
@@ -57,7 +61,8 @@ class Application {
     readonly hosts: readonly Host[],
   ) {
     for (const [index, host] of hosts.entries()) this.#targets.add(index, keysOf(host, selector.options.port));
-    this.#warnings = new PolicyWarnings(hosts, selector.options.port, selector.warn);
+    const isTarget = (name: Host): boolean => this.#targets.has(keyOf(name));
+    this.#warnings = new PolicyWarnings(hosts, isTarget, selector.options.port, selector.warn);
   }
 
   /** A host that two steps name belongs to the first. */

@@ -2,7 +2,7 @@
 // for no host at all, and those that miss a target because the two spell its name differently.
 import type { Expression } from '../hosts/expression.js';
 import { foldHosts } from '../hosts/fold.js';
-import { type Host, keyOf, keysOf } from '../hosts/host.js';
+import type { Host } from '../hosts/host.js';
 import type { HostSet } from '../hosts/host-set.js';
 import { SimilarHosts } from '../hosts/similar-hosts.js';
 import { quoted } from '../text/printable.js';
@@ -21,11 +21,11 @@ export interface StepHosts {
 
 export class PolicyWarnings {
   readonly #checkedTags = new Set<string>();
-  #targetKeys: Set<string> | undefined;
   #similar: SimilarHosts | undefined;
 
   constructor(
     readonly targets: readonly Host[],
+    readonly isTarget: (name: Host) => boolean,
     readonly port: number,
     readonly warn: Warn,
   ) {}
@@ -35,8 +35,8 @@ export class PolicyWarnings {
     if (!first) return;
     for (const each of tags) this.#checkTag(each, 'limit');
     const hasAllTags = (host: Host): boolean => tags.every(({ hosts }) => hosts.covers(host));
-    const smallestFirst = tags.toSorted((a, b) => a.hosts.size - b.hosts.size);
-    if (smallestFirst.some(({ hosts }) => [...hosts].some(hasAllTags))) return;
+    // Each tag's spelling is tried, since one may name a host with its port and another without.
+    if (tags.some(({ hosts }) => [...hosts].some(hasAllTags))) return;
     const names = tags.map(({ tag }) => `$${tag.name}`).join(' and ');
     const { where } = (rest.at(-1) ?? first).tag;
     this.#warnOfEmptyRule(where, `no host has ${names}, so this constraint limits nothing`);
@@ -70,11 +70,10 @@ export class PolicyWarnings {
   }
 
   #checkNames(where: string, names: HostSet, isCovered: (host: Host) => boolean, rule: 'limit' | 'chain'): void {
-    this.#targetKeys ??= new Set(this.targets.flatMap((host) => keysOf(host, this.port)));
     const written: Host[] = [];
     const missed = new Set<Host>();
     for (const name of names) {
-      if (this.#targetKeys.has(keyOf(name))) continue;
+      if (this.isTarget(name)) continue;
       this.#similar ??= new SimilarHosts(this.targets, this.port);
       const similar = this.#similar.find(name).filter((host) => !isCovered(host));
       if (similar.length > 0) written.push(name);

@@ -1,11 +1,12 @@
 import * as z from 'zod/mini';
-import { type Expression, MAX_HOSTS_FILE_BYTES } from '../hosts/expression.js';
+import type { Expression } from '../hosts/expression.js';
 import type { Tag } from '../hosts/inventory.js';
 import { defineTags, expressionsAt, tagsField } from '../hosts/inventory-file.js';
+import { readHostsYaml } from '../hosts/yaml-file.js';
 import { InputError } from '../text/errors.js';
 import { printable, quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
-import { type KeyPath, YamlDocument } from '../yaml/document.js';
+import type { KeyPath, YamlDocument } from '../yaml/document.js';
 import { type Field, list, named, optional, scalar, section, text } from '../yaml/fields.js';
 import { validate } from '../yaml/validate.js';
 import { describeShare, parseShare, type Share } from './amount.js';
@@ -105,7 +106,7 @@ function constraintRules(
 }
 
 export function readPolicy(file: string): Policy {
-  const document = YamlDocument.read(file, MAX_HOSTS_FILE_BYTES);
+  const document = readHostsYaml(file);
   const { tag, sequence, constraint } = validate(document, policySchema);
   return {
     tags: defineTags(document, tag ?? {}),

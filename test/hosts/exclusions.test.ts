@@ -12,13 +12,15 @@ test.each([
   ['ignore:\n  -web2\n', ['-w', 'web[1-3]']],
   ['ignore:\n  -web2\n  -web3\n', ['-w', 'web[1-3]']],
   ['ignore:\n  - web1\n   -web2\n', ['-w', 'web[1-3]']],
+  ['ignore:\n  - web1\n  -web2\n', ['-w', 'web[1-3]']],
+  ['ignore:\n-web2\n', ['-w', 'web[1-3]']],
   ['tag:\n  db: [db1]\n  web:\n    -web2\n', ['-a']],
   ['tag:\n  spare:\n    -web2\n', ['-w', 'web[1-3]', '-x', '@spare']],
 ])('a dash without its space is an error that shows the fix: %j', async (inventory, args) => {
   const { code, stderr } = await list(args, inventory);
 
   expect(code).toBe(2);
-  expect(stderr).toMatch(/i\.yaml:\d+:\d+: .*write "- web2"/);
+  expect(stderr).toMatch(/i\.yaml:[2-4]:.*write "- web2"/);
 });
 
 test('a dash still makes an exception in ignore', async () => {

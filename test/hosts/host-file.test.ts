@@ -27,6 +27,7 @@ describe('a table with a header', () => {
     ['one column', 'Hostname\nweb1\nweb2 # new\n'],
     ['one column under a title', 'All our servers\n\nHost name\nweb1\nweb2\n'],
     ['aligned columns', 'NAME   STATUS   AGE\nweb1   Ready    3d\nweb2   Not ready  4d\n'],
+    ['aligned names of two words', 'IP Address   Host Name\n10.0.0.1     web1\n10.0.0.2     web2\n'],
     ['Markdown', '| Role | Host |\n|---|:--|\n| web | web1 |\n| web | web2 |\n'],
     ['a label beside the host', 'name,host\nThe shop,web1\nThe blog,web2\n'],
     ['the header twice', 'host,ip\nweb1,10.0.0.1\nhost,ip\nweb2,10.0.0.2\n'],
@@ -39,6 +40,7 @@ describe('a table with a header', () => {
   test.each([
     ['host,ip\nweb1,10.0.0.1\n,10.0.0.2\n', /f:3: the column "host" is empty/],
     ['host,ip\nweb1,10.0.0.1\nTotal hosts,1\n', /f:3: "Total hosts" in the column "host" is not a host/],
+    ['host,cpus\nweb1,4\nTotal,4\n', /f:3: "Total" in the column "host" is not a host/],
     ['site,host\nParis, Texas,web1\n', /f:2: this row has 3 cells and the header has 2/],
     ['host,note\nweb1,a\nweb2,"open\nweb3,b\n', /f:3: .*check its quotes/],
   ])('is refused with the line of a bad row: %j', async (content, message) => {
@@ -71,6 +73,9 @@ test.each([
 test.each([
   ['web1\nweb2 root\n', /f:2: every word is read as a host, "root" too/],
   ['web1 alice\nweb2 bob\n', /f:1: .*"alice" too/],
+  ['web[1-3] root\n', /f:1: .*"root" too/],
+  ['web1.example.com web1\n', /f:1: .*"web1" too/],
+  ['web1,shop\ndb1,store,old\n', /f:1: .*"shop" too/],
   ['alpha,shop\nbeta,shop\n', /f:1: .*"shop" too/],
   ['web1,10.0.0.1,web\n', /f:1: .*"10.0.0.1" too/],
   ['server,customer\nweb1,acme\n', /f:1: .*"server" too/],
@@ -85,6 +90,9 @@ test.each([
   ['alpha beta\ngamma\tdelta\n', 'alpha beta gamma delta'],
   ['web1 mail\n', 'web1 mail'],
   ['server\nclient\n', 'server client'],
+  ['host.name\nMailhub\n', 'host.name Mailhub'],
+  ['Mailhub\nweb1\n', 'Mailhub web1'],
+  ['web[1-2] db[1,2]\nweb[3-4] db3\n', 'web1 web2 db1 db2 web3 web4 db3'],
   ['host1 host2\n', 'host1 host2'],
   ['10.0.0.1 10.0.0.2\n10.0.0.3 10.0.0.4\n', '10.0.0.1 10.0.0.2 10.0.0.3 10.0.0.4'],
   ['127.0.0.1:7001 localhost:7002\n', '127.0.0.1:7001 localhost:7002'],

@@ -15,7 +15,7 @@ const AMBIGUOUS_HOST_COLUMNS = words(
 /** Used only when no column above is present: a name may be a label, and an address is harder to read in a report. */
 const FALLBACK_HOST_COLUMNS = words(`
   name ip ipaddress ipaddr ipadresse ipv4 ipv4address ipv6 ipv6address privateip privateipaddress internalip
-  ansiblehost address addr`);
+  hostip hostaddress ansiblehost address addr`);
 
 const BY_PREFERENCE = [...HOST_COLUMNS, ...AMBIGUOUS_HOST_COLUMNS, ...FALLBACK_HOST_COLUMNS];
 
@@ -25,7 +25,7 @@ const OTHER_COLUMNS = words(`
   serial cpu ram memory domain age function purpose`);
 
 function normalized(cell: string): string {
-  return cell.toLowerCase().replace(/\(.*\)|[\s"'#*:_-]/g, '');
+  return cell.toLowerCase().replace(/\(.*\)|[\s"'#*:_/-]/g, '');
 }
 
 /** The index of the cell that heads the hosts, if any does. */

@@ -19,6 +19,8 @@ export function decodeHostFile(bytes: Uint8Array, name: string): string {
 /** A line without its comment, the separators at its end, and the quotes that a spreadsheet puts around it. */
 function contentOf(line: string): string {
   const text = line.replace(/#.*/s, '').trim();
+  // Most lines need nothing more, and a file may have a million.
+  if (!',;"'.includes(text.slice(-1))) return text;
   return text.replace(/(?<![\s,;])[\s,;]+$/, '').replace(/^"([^"]*)"$/, '$1');
 }
 

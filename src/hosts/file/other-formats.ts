@@ -48,10 +48,10 @@ const USERS_AND_STATES = new Set(
 const isAddress = (cell: string): boolean => isIP(cell) !== 0;
 const isPlainWord = (cell: string): boolean => /^[a-z][a-z_-]*$/i.test(cell) && !looksLikeHost(cell);
 
-/** The lines with several plain names. One that uses ranges, tags or operators is surely an expression. */
+/** The lines with several plain names. One that uses lists in brackets, tags or operators is surely an expression. */
 function rowsOf(lines: readonly ListLine[]): Row[] {
   return lines
-    .filter(({ text }) => /[\s,]/.test(text) && !/[[{@$*?!&^]|(?:^|[\s,])-/.test(text))
+    .filter(({ text }) => /[\s,]/.test(text) && !/[{@$*?!&^]|\[[^\]]*[\s,]|(?:^|[\s,])-/.test(text))
     .map((line) => ({ ...line, cells: line.text.split(/[\s,]+/) }));
 }
 
@@ -70,15 +70,16 @@ function refuseEtcHosts(rows: readonly Row[], lineCount: number): void {
   );
 }
 
-/** The columns, if there are several rows and all have the same number of cells. */
+/** The columns that every row has, if there are several rows. */
 function columnsOf(rows: readonly Row[]): string[][] {
   const [first] = rows;
-  if (!first || rows.length < 2 || rows.some(({ cells }) => cells.length !== first.cells.length)) return [];
-  return first.cells.map((_, column) => rows.map(({ cells }) => cells[column] ?? ''));
+  if (!first || rows.length < 2) return [];
+  const width = rows.reduce((least, { cells }) => Math.min(least, cells.length), Infinity);
+  return first.cells.slice(0, width).map((_, column) => rows.map(({ cells }) => cells[column] ?? ''));
 }
 
 function refuseTableWithoutHeader(rows: readonly Row[], lineCount: number): void {
-  const isNumber = (cell: string): boolean => /^\d+$/.test(cell);
+  const isNumber = (cell: string): boolean => /^\d+\.?$/.test(cell);
   const numbered = rows.find(({ cells }) => cells.some(isNumber));
   if (numbered) {
     const number = numbered.cells.find(isNumber);
@@ -100,7 +101,9 @@ function doubtfulCell(row: Row): string | undefined {
   const { cells } = row;
   const addresses = cells.filter(isAddress);
   const isNameAndAddress = addresses.length === 1 && (cells.length === 2 || cells.some(isPlainWord));
-  if (isNameAndAddress || hasEtcHostsShape(row)) return cells[1];
+  const [one = '', other = ''] = cells;
+  const isNameAndAlias = one.startsWith(`${other}.`) || other.startsWith(`${one}.`);
+  if (isNameAndAddress || isNameAndAlias || hasEtcHostsShape(row)) return other;
   return cells.some(looksLikeHost) ? cells.find((cell) => USERS_AND_STATES.has(cell.toLowerCase())) : undefined;
 }
 
@@ -113,10 +116,12 @@ function doubtfulColumn(rows: readonly Row[]): string[] | undefined {
   return hasHeader ? columns[0] : columns.find((column) => repeats(column) || (hasHosts && column.every(isPlainWord)));
 }
 
-function doubtfulTitle([first, ...rest]: readonly ListLine[]): ListLine | undefined {
-  if (!first || rest.length === 0) return undefined;
-  const readsAsTitle = isAmbiguousHostColumn(first.text) || /^[A-Z][a-z]+(?: [A-Za-z]+)*$/.test(first.text);
-  return readsAsTitle && rest.every(({ text }) => looksLikeHost(text)) ? first : undefined;
+/** A first line such as `Webservers` or `Our fleet`, above lines that all look like hosts. */
+function doubtfulTitle(lines: readonly ListLine[]): ListLine | undefined {
+  const [first, second] = lines;
+  if (!first || !second) return undefined;
+  const readsAsTitle = isAmbiguousHostColumn(first.text) || /^[A-Z][a-z]+(?:s|(?: [A-Za-z]+)+)$/.test(first.text);
+  return readsAsTitle && lines.slice(1).every(({ text }) => looksLikeHost(text)) ? first : undefined;
 }
 
 /** Throws if the lines are of another format, and warns once if they may be. */

@@ -1,12 +1,13 @@
 import { hostColumnOf, isAmbiguousHostColumn, isColumnName, looksLikeHost } from './column-names.js';
 
 /** How far down a header is looked for, below titles and comments. */
-const MAX_HEADER_LINE = 30;
+const MAX_HEADER_LINE = 100;
 const MAX_HEADER_LENGTH = 20_000;
 const DELIMITERS = [',', ';', '\t', '|'];
 
-/** As a delimiter, this stands for any run of spaces. */
-export const SPACES = ' ';
+/** As delimiters, these stand for any run of spaces, and for a run of two or more. */
+const SPACES = ' ';
+const WIDE_SPACES = '  ';
 
 export interface TableHeader {
   /** Counted from 0. */
@@ -16,9 +17,15 @@ export interface TableHeader {
   readonly hostColumn: number;
 }
 
+/** The columns are lined up with spaces, so the table is not CSV. */
+export function isAligned(delimiter: string): boolean {
+  return delimiter === SPACES || delimiter === WIDE_SPACES;
+}
+
 /** Enough to recognise a header by, without loading the CSV library for every list of hosts. */
-function splitCells(line: string, delimiter: string): string[] {
+export function splitCells(line: string, delimiter: string): string[] {
   if (delimiter === SPACES) return line.trim().split(/\s+/);
+  if (delimiter === WIDE_SPACES) return line.trim().split(/\s{2,}/);
   const masked = line.replace(/"[^"]*"/g, (cell) => cell.replaceAll(delimiter, ' '));
   return masked.split(delimiter).map((cell) => cell.trim());
 }
@@ -56,7 +63,7 @@ function isConvincing(header: TableHeader, lines: readonly string[]): boolean {
   const cannotBeList = /[;|"]/.test(line);
   if (hasOneColumn) return isBelowTitlesOnly && (!isAmbiguous || cannotBeList);
   if (hasTwoKnownColumns || cannotBeList) return true;
-  return isBelowTitlesOnly && delimiter !== SPACES && !isAmbiguous && !cells.some(looksLikeHost);
+  return isBelowTitlesOnly && !isAligned(delimiter) && !isAmbiguous && !cells.some(looksLikeHost);
 }
 
 function headersOn(lines: readonly string[], lineIndex: number, delimiters: readonly string[]): TableHeader[] {
@@ -79,6 +86,9 @@ export function findTableHeader(text: string): TableHeader | undefined {
     lines
       .flatMap((_, lineIndex) => headersOn(lines, lineIndex, delimiters))
       .sort((a, b) => knownColumns(b) - knownColumns(a))[0];
+  if (declared !== undefined) return best([declared]);
   // Spaces come last, since they also part the words of a title and of a name such as "IP address".
-  return declared === undefined ? (best(DELIMITERS) ?? best([SPACES])) : best([declared]);
+  const header = best(DELIMITERS) ?? best([SPACES]);
+  const mayBeMiscounted = header?.delimiter === SPACES && header.hostColumn > 0;
+  return mayBeMiscounted ? (best([WIDE_SPACES]) ?? header) : header;
 }

@@ -4,7 +4,7 @@ import { printable, quoted } from '../../text/printable.js';
 import type { Warn } from '../../text/warning.js';
 import { Expression } from '../expression.js';
 import { isPortColumn, looksLikeHost } from './column-names.js';
-import { SPACES, type TableHeader } from './table-header.js';
+import { isAligned, splitCells, type TableHeader } from './table-header.js';
 
 interface Row {
   /** Counted from 1. For a row of several lines, the last. */
@@ -12,21 +12,21 @@ interface Row {
   readonly cells: readonly string[];
 }
 
-/** An empty row, or a rule such as `----` under a header. */
+/** What spreadsheets and databases put in a cell that has no host. Each would pass for a name. */
+const NOT_A_HOST = /^(?:\d+|-.*|(?:sub)?totals?|sum|count|none|null|nan|unknown|tbd)$/i;
+
+/** An empty row, a rule such as `----` under a header, or a Markdown fence. */
 function isDecoration({ cells }: Row): boolean {
-  return cells.every((cell) => /^[\s:=+-]*$/.test(cell));
+  return cells.every((cell) => /^(?:[\s:=+-]*|```\w*)$/.test(cell));
 }
 
 function rowsBelow({ lineIndex, delimiter }: TableHeader, lines: readonly string[], name: string): Row[] {
   // Blank lines take the place of the top, so that the parser counts lines as the file does.
   const body = lines.map((line, index) => (index <= lineIndex ? '' : line));
-  if (delimiter === SPACES)
+  if (isAligned(delimiter))
     return body.map((line, index) => ({
       line: index + 1,
-      cells: line
-        .replace(/(?:^|\s)#.*/, '')
-        .trim()
-        .split(/\s+/),
+      cells: splitCells(line.replace(/(?:^|\s)#.*/, ''), delimiter),
     }));
   const rows: Row[] = [];
   try {
@@ -56,7 +56,7 @@ function rowsBelow({ lineIndex, delimiter }: TableHeader, lines: readonly string
 /** With a cell too many or too few, another column may stand where the hosts should. */
 function isShifted({ cells }: Row, header: TableHeader): boolean {
   if (header.hostColumn === 0) return false;
-  if (header.delimiter === SPACES) return cells.length !== header.cells.length;
+  if (isAligned(header.delimiter)) return cells.length !== header.cells.length;
   return cells.slice(header.cells.length).some(Boolean);
 }
 
@@ -72,7 +72,7 @@ function hostsOf(row: Row, header: TableHeader, name: string): Expression {
   const cell = (row.cells[header.hostColumn] ?? '').replace(/\s+#.*/, '');
   if (cell === '') throw new InputError(`${where}: the column ${column} is empty; fill it in, or remove the row`);
   const isSeveralWords = /[\s,]/.test(cell.replace(/\[.*?\]|\{.*?\}/g, ''));
-  if (isSeveralWords || /^\d+$|^-/.test(cell)) {
+  if (isSeveralWords || NOT_A_HOST.test(cell)) {
     const fix = 'remove the row, or name the column of hosts "hostname"';
     throw new InputError(`${where}: ${quoted(cell)} in the column ${column} is not a host; ${fix}`);
   }
