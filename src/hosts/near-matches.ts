@@ -11,6 +11,7 @@ interface NearMatch {
   readonly where: string;
   readonly written: string;
   readonly similar: readonly Host[];
+  readonly fix: string;
 }
 
 /** Collects the exclusions that miss a host narrowly. One that resembles no host is not a fault: lists outlive hosts. */
@@ -35,13 +36,21 @@ export class NearMatches {
     this.#add(where, pattern, matchingWithoutDomain(pattern, hosts));
   }
 
+  /** For a name that was written as a host, and is also the name of a tag. */
+  checkBareTag(where: string, name: string, tagged: HostSet, hosts: HostSet): void {
+    const isHostToo = tagged.covers(name) || hosts.covers(name);
+    if (isHostToo) return;
+    const similar = [...hosts].filter((host) => tagged.covers(host));
+    this.#add(where, name, similar, `write @${name} if you meant the tag`);
+  }
+
   /** A message for each near match whose hosts are still among the targets. */
   describe(targets: HostSet): string[] {
-    const messages = this.#found.flatMap(({ where, written, similar }) => {
+    const messages = this.#found.flatMap(({ where, written, similar, fix }) => {
       const targeted = similar.filter((host) => targets.has(host));
       if (targeted.length === 0) return [];
       const hosts = foldHosts(targeted);
-      return `${where}: ${quoted(written)} matches no host, so ${hosts} is not left out; write that name if you meant it`;
+      return `${where}: ${quoted(written)} matches no host, so ${hosts} is not left out; ${fix}`;
     });
     const more = messages.length - MAX_REPORTED;
     return more > 0
@@ -56,7 +65,7 @@ export class NearMatches {
     return this.#lastIndex.index;
   }
 
-  #add(where: string, written: string, similar: readonly Host[]): void {
-    if (similar.length > 0) this.#found.push({ where, written, similar });
+  #add(where: string, written: string, similar: readonly Host[], fix = 'write that name if you meant it'): void {
+    if (similar.length > 0) this.#found.push({ where, written, similar, fix });
   }
 }

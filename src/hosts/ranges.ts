@@ -65,18 +65,14 @@ export function parseRanges(text: string, fail: Fail): Choices {
       continue;
     }
     const previous = added.at(-1) ?? failHere('there is no range before this to leave it out of');
-    const range = parseRange(item.replace(/^-|\/\d+$/g, ''), failHere);
+    const range = parseRange(item.slice(1), failHere);
     // ClusterShell reads `[1 -3]` as 1-3, and there is no 3 here that the dash could leave out.
-    const endsRange =
-      previous.count === 1 &&
-      range.count === 1 &&
-      !/,\s*$/.test(text.slice(Math.max(0, index - 8), index)) &&
-      !added.some((each) => spans(each, range));
-    if (endsRange) {
+    const followsLoneValue = /(?:^|,)\s*\w+\s+$/.test(text.slice(Math.max(0, text.lastIndexOf(',', index)), index));
+    if (followsLoneValue && range.count === 1 && !added.some((each) => spans(each, range))) {
       added.splice(-1, 1, parseRange(previous.spell(previous.first) + item, failHere));
     } else {
       checkPadding(range, added, failHere);
-      removed.push(parseRange(item.slice(1), failHere));
+      removed.push(range);
     }
   }
   const sum = (items: Choices[]): number => items.reduce((total, { count }) => total + count, 0);

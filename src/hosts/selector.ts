@@ -233,6 +233,11 @@ export class Selector {
       } else if (isHost(name)) plain.push(name);
       else fail(`${quoted(name)} is not a host name, with or without a port from 1 to 65535`);
     }
+    // Not inside a tag, where looking up another could make a cycle that nobody wrote.
+    if (removeFrom && scope.trail.length === 0) {
+      for (const name of plain.filter((each) => this.inventory.tags.has(each)))
+        this.#nearMatches.checkBareTag(expression.where, name, await this.tag(name, fail), removeFrom);
+    }
     add(plain, plain.length + (operand === set ? 0 : set.size));
     if (narrows) set.keep((host) => operand.covers(host) === (term.operator === '&'));
     else if (term.operator === '^') {

@@ -48,6 +48,7 @@ test.each([
   [['-w', 'web[1-3].example.com!web2'], '-w: "web2" matches no host'],
   [['-w', 'web[1-3].example.com -web2'], '-w: "web2" matches no host'],
   [['-w', 'db[1-2].example.com', '-x', '@primary'], '"db1" matches no host, so db1.example.com'],
+  [['-w', 'db[1-2]', '-x', 'primary'], 'so db1 is not left out; write @primary if you meant the tag'],
   [['-w', 'old.example.com'], 'i.yaml:2:10: "old" matches no host, so old.example.com'],
 ])('%j warns of the near match', async (args, message) => {
   const { code, stderr } = await list(args, 'tag: {primary: db1}\nignore: [old]');
