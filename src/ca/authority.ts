@@ -16,6 +16,7 @@ import { decodeText, readBounded, readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { MIB } from '../text/units.js';
+import { certifiedForms } from './addresses.js';
 import { writeCertificate, writeKey } from './store.js';
 
 // The certificate library needs this polyfill in place before it loads.
@@ -33,6 +34,8 @@ interface Issuer {
   readonly name: Name | string;
   readonly key: KeyObject;
   readonly expiresAt: number;
+  /** The identifier in its own certificate, which other tools derive from the key in other ways. */
+  readonly keyId: string | undefined;
 }
 
 function newKey(path: string): KeyObject {
@@ -62,9 +65,12 @@ function readIssuer(dir: string): Issuer {
   try {
     if (key.asymmetricKeyDetails?.namedCurve !== 'prime256v1') throw new Error('ca.key is not a P-256 key');
     if (!new X509Certificate(pem).checkPrivateKey(key)) throw new Error('it does not belong to ca.key');
-    const { subjectName, notAfter } = new x509.X509Certificate(pem);
+    if (!new X509Certificate(pem).ca) throw new Error('it is not allowed to sign certificates (CA:TRUE, keyCertSign)');
+    const certificate = new x509.X509Certificate(pem);
+    const { subjectName, notAfter } = certificate;
     if (notAfter.getTime() < Date.now()) throw new Error('it has expired');
-    return { name: subjectName, key, expiresAt: notAfter.getTime() };
+    const keyId = certificate.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId;
+    return { name: subjectName, key, expiresAt: notAfter.getTime(), keyId };
   } catch (error) {
     throw new InputError(`${path}: this authority cannot be used: ${reasonOf(error)}`);
   }
@@ -91,7 +97,7 @@ async function certify(
     extensions: [
       ...extensions,
       await x509.SubjectKeyIdentifierExtension.create(publicKey),
-      await x509.AuthorityKeyIdentifierExtension.create(publicPart(issuer.key)),
+      ...(issuer.keyId === undefined ? [] : [new x509.AuthorityKeyIdentifierExtension(issuer.keyId)]),
     ],
   });
   writeCertificate(path, certificate.toString('pem'));
@@ -102,6 +108,9 @@ async function certify(
 function checkNames(names: readonly string[]): string {
   const bad = names.find((name) => !isIP(name) && !/^\w[\w.@-]{0,252}$/.test(name));
   if (bad !== undefined) throw new InputError(`${quoted(bad)} is not a host name, an address or a caller's name`);
+  const zoned = names.find((name) => name.includes('%'));
+  if (zoned)
+    throw new InputError(`${quoted(zoned)} has a zone, which a certificate cannot hold; leave out the "%" part`);
   const [first] = names;
   if (first === undefined) throw new InputError('the request has no name; give one with --name');
   if (first.toLowerCase() === 'ca') throw new InputError('"ca" is the name of the authority; choose another');
@@ -125,7 +134,7 @@ async function certifyLeaf(
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
     new x509.ExtendedKeyUsageExtension(only ? [only === 'server' ? serverAuth : clientAuth] : [serverAuth, clientAuth]),
     new x509.SubjectAlternativeNameExtension(
-      [...new Set(names)].map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+      [...new Set(names.flatMap(certifiedForms))].map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
     ),
   ]);
   return `${path}: for ${[...new Set(names)].join(', ')}, as ${only ?? 'server and client'}, until ${expiry.toISOString().slice(0, 10)}`;
@@ -136,7 +145,9 @@ export async function init(dir: string, days: number): Promise<string[]> {
   const [path, keyPath] = [join(dir, 'ca.crt'), join(dir, 'ca.key')];
   if (existsSync(path))
     throw new InputError(`${path}: there is already an authority here, and it is never overwritten`);
-  const issuer = { name: `Foca CA ${randomBytes(4).toString('hex')}`, key: newKey(keyPath), expiresAt: Infinity };
+  const key = newKey(keyPath);
+  const { keyId } = await x509.SubjectKeyIdentifierExtension.create(publicPart(key));
+  const issuer = { name: `Foca CA ${randomBytes(4).toString('hex')}`, key, expiresAt: Infinity, keyId };
   await certify(path, issuer, issuer.name, publicPart(issuer.key), days, [
     new x509.BasicConstraintsExtension(true, 0, true),
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign, true),
