@@ -9,21 +9,46 @@ function encodingOf(bytes: Uint8Array): string {
   return 'utf-8';
 }
 
+/** Text in which bytes that are not valid in `encoding` have become U+FFFD, if it `isDamaged`. */
+export interface Decoded {
+  readonly text: string;
+  readonly encoding: string;
+  readonly isDamaged: boolean;
+}
+
 /** Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n` afterwards. */
-export function decodeText(bytes: Uint8Array, name: string): string {
+export function decodeLeniently(bytes: Uint8Array, name: string): Decoded {
   const encoding = encodingOf(bytes);
   let text: string;
+  let isDamaged = false;
   try {
     text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     text = new TextDecoder(encoding).decode(bytes);
-    // An old code page is ambiguous, but in a comment it does not matter what was meant.
-    const line = text.split('\n').findIndex((each) => each.includes('\ufffd') && !/^\s*#[^\r]*\r?$/.test(each)) + 1;
-    if (line > 0)
-      throw new InputError(`${name}:${line}: this line is not valid ${encoding.toUpperCase()}; save the file as UTF-8`);
+    isDamaged = true;
   }
   if (text.includes('\0')) throw new InputError(`${name}: this is not UTF-8 or UTF-16 text; save the file as UTF-8`);
-  return text.replace(/\r\n?/g, '\n');
+  return { text: text.replace(/\r\n?/g, '\n'), encoding, isDamaged };
+}
+
+/** An old code page is ambiguous, but in a `#` comment it does not matter what was meant. */
+export function isDamagedOutsideComment(line: string): boolean {
+  const at = line.indexOf('\ufffd');
+  if (at < 0) return false;
+  const outsideQuotes = line.slice(0, at).replace(/"[^"]*"?|'[^']*'?/g, '_');
+  return !/(?:^|\s)#/.test(outsideQuotes);
+}
+
+export function damageError(name: string, line: number, { encoding }: Decoded): InputError {
+  return new InputError(`${name}:${line}: this line is not valid ${encoding.toUpperCase()}; save the file as UTF-8`);
+}
+
+/** The same, where only a comment may hold bytes that are not valid. */
+export function decodeText(bytes: Uint8Array, name: string): string {
+  const decoded = decodeLeniently(bytes, name);
+  const index = decoded.isDamaged ? decoded.text.split('\n').findIndex(isDamagedOutsideComment) : -1;
+  if (index >= 0) throw damageError(name, index + 1, decoded);
+  return decoded.text;
 }
 
 /** Reads a file, pipe or device, but never more than `maxBytes` of it. */

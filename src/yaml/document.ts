@@ -8,12 +8,15 @@ import {
   LineCounter,
   type ParsedNode,
   Parser,
+  type Scalar,
   type YAMLMap,
 } from 'yaml';
-import { readText } from '../text/decode.js';
+import { type Decoded, damageError, decodeLeniently, isDamagedOutsideComment, readBounded } from '../text/decode.js';
 import { InputError } from '../text/errors.js';
+import { TYPOGRAPHIC_QUOTES } from '../text/lookalikes.js';
 import { printable, quoted } from '../text/printable.js';
 import { MIB } from '../text/units.js';
+import { likelyCause } from './likely-cause.js';
 
 const MAX_DEPTH = 32;
 /** Counted with aliases expanded, so that a few lines cannot unfold into gigabytes. */
@@ -21,6 +24,9 @@ const MAX_EXTRA_VALUES = 100_000;
 
 /** YAML would take the mark for a tag and drop it, which turns a shell's negation into its opposite. */
 const QUOTE_THE_MARK = 'a value that starts with "!" must be in quotes';
+
+const QUOTE_THE_BRACE = 'put a value that holds "{" or ":" in quotes';
+const OPENING_QUOTE = new RegExp(`^[${TYPOGRAPHIC_QUOTES}]`);
 
 export type KeyPath = readonly PropertyKey[];
 
@@ -34,34 +40,34 @@ interface Placed {
   depth: number;
 }
 
-/** Slips that the parser's own message would not lead anyone to. */
-function likelyCause(text: string, offset: number): string | undefined {
-  const line = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1)[0] ?? '';
-  if (line.startsWith('```')) return 'this line is a Markdown fence; remove it';
-  if (line.includes('\u00a0')) return 'this line has a no-break space; type a plain one';
-  return /(?:[:,[]\s*|-\s+)\{%/.test(line) ? 'a value that starts with a placeholder must be in quotes' : undefined;
-}
-
 /** A YAML file as text, lists and maps (`null` where a key has no value), with the position of each. */
 export class YamlDocument {
   readonly #lines = new LineCounter();
   readonly #anchors = new Map<string, Placed>();
   readonly #root: Placed;
+  readonly #text: string;
+  readonly #damaged: Decoded | undefined;
+  /** The offsets of unquoted values that start with a typographic quote. */
+  readonly #typographic = new Set<number>();
   #aliased = 0;
 
   static read(path: string, maxBytes: number = MIB): YamlDocument {
-    return new YamlDocument(readText(path, maxBytes), path);
+    const decoded = decodeLeniently(readBounded(path, maxBytes), path);
+    return new YamlDocument(decoded.text, path, decoded.isDamaged ? decoded : undefined);
   }
 
   constructor(
     text: string,
     readonly name: string,
+    damaged?: Decoded,
   ) {
+    this.#text = text;
+    this.#damaged = damaged;
     const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, merge: false, resolveKnownTags: false });
     const [document, second] = composer.compose(this.#tokens(text), true, text.length);
     const tagFault = document?.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
     const fault = document?.errors[0];
-    if (fault) this.#fail(fault.pos[0], `invalid YAML: ${likelyCause(text, fault.pos[0]) ?? printable(fault.message)}`);
+    if (fault) this.#failToParse(fault.pos, fault.message);
     if (tagFault) this.#fail(tagFault.pos[0], QUOTE_THE_MARK);
     if (second && this.#place(second.contents, 0).value !== null) {
       this.#fail(second.range[0], 'a second YAML document starts here; a file holds one');
@@ -76,13 +82,55 @@ export class YamlDocument {
 
   /** `file:line:column` of the value or key at `path`, or of the nearest thing above it. */
   where(path: KeyPath, part: 'key' | 'value' = 'value'): string {
+    return this.#position(this.#offsetOf(path, part));
+  }
+
+  /** A typing mistake on that line which would explain a fault there. */
+  likelyCause(path: KeyPath, part: 'key' | 'value' = 'value'): string | undefined {
+    return likelyCause(this.#text, this.#offsetOf(path, part));
+  }
+
+  /** The values that someone meant to quote, in an editor that curls quotes. */
+  inTypographicQuotes(): { path: KeyPath; text: string }[] {
+    const search = ({ value, offset, children }: Placed, path: KeyPath): { path: KeyPath; text: string }[] => {
+      if (children) return [...children].flatMap(([key, child]) => search(child, [...path, key]));
+      return this.#typographic.has(offset) ? [{ path, text: String(value) }] : [];
+    };
+    return this.#typographic.size > 0 ? search(this.#root, []) : [];
+  }
+
+  #offsetOf(path: KeyPath, part: 'key' | 'value'): number {
     let placed = this.#root;
     for (const key of path) {
       const child = placed.children?.get(String(key));
-      if (!child) return this.#position(placed.keyOffset ?? placed.offset);
+      if (!child) return placed.keyOffset ?? placed.offset;
       placed = child;
     }
-    return this.#position(part === 'key' ? (placed.keyOffset ?? placed.offset) : placed.offset);
+    return part === 'key' ? (placed.keyOffset ?? placed.offset) : placed.offset;
+  }
+
+  /** The parser may blame a stretch of several lines, or a line next to the mistake. */
+  #failToParse([start, end]: readonly [number, number], message: string): never {
+    const nextLine = this.#text.indexOf('\n', start) + 1;
+    const previousLine = Math.max(0, this.#text.lastIndexOf('\n', start - 1));
+    const isDamaged = this.#damaged && this.#text.slice(start, end).includes('\ufffd');
+    if (isDamaged) throw damageError(this.name, this.#lines.linePos(start).line, this.#damaged);
+    const cause = likelyCause(this.#text, start);
+    if (cause) this.#fail(start, `invalid YAML: ${cause}`);
+    const nearby = [end, nextLine, previousLine].find((offset) => likelyCause(this.#text, offset));
+    const hint =
+      nearby === undefined ? '' : `; see line ${this.#lines.linePos(nearby).line}: ${likelyCause(this.#text, nearby)}`;
+    this.#fail(start, `invalid YAML: ${printable(message)}${hint}`);
+  }
+
+  #examine({ type, value, range: [start, end] }: Scalar.Parsed): void {
+    if (type === 'PLAIN' && OPENING_QUOTE.test(String(value))) this.#typographic.add(start);
+    if (!this.#damaged) return;
+    // A block may be a script, with comments of its own.
+    const isBlock = type === 'BLOCK_LITERAL' || type === 'BLOCK_FOLDED';
+    const lines = this.#text.slice(start, end).split('\n');
+    const index = lines.findIndex((line) => (isBlock ? isDamagedOutsideComment(line) : line.includes('\ufffd')));
+    if (index >= 0) throw damageError(this.name, this.#lines.linePos(start).line + index, this.#damaged);
   }
 
   #position(offset: number): string {
@@ -112,6 +160,7 @@ export class YamlDocument {
     if (node.tag === '!') this.#fail(offset, QUOTE_THE_MARK);
     let placed: Placed;
     if (isScalar(node)) {
+      this.#examine(node);
       const blank = node.type === 'PLAIN' && node.value === '';
       placed = { value: blank ? null : String(node.value), offset, count: 1, depth: 0 };
     } else if (isMap(node)) {
@@ -156,7 +205,7 @@ export class YamlDocument {
     for (const pair of map.items) {
       const { value: key, offset: keyOffset } = this.#place(pair.key, map.range[0]);
       if (typeof key !== 'string')
-        this.#fail(keyOffset, 'a key must be text; put a value that holds "{" or ":" in quotes');
+        this.#fail(keyOffset, `a key must be text; ${likelyCause(this.#text, keyOffset) ?? QUOTE_THE_BRACE}`);
       if (key === '__proto__') this.#fail(keyOffset, '"__proto__" cannot be used as a key');
       const value = this.#place(pair.value, keyOffset);
       const first = entries.get(key);

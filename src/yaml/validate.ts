@@ -55,7 +55,9 @@ function explain(document: YamlDocument, issue: Issue, above: KeyPath): string[]
   if (issue.code === 'unrecognized_keys') {
     const known = issue.message.split(' ');
     return issue.keys.map((key) => {
-      const hint = didYouMean(key, known) || `; the keys are ${known.join(', ')}`;
+      const isMisspelt = /^[\w-]+$/.test(key);
+      const cause = isMisspelt ? undefined : document.likelyCause([...path, key], 'key');
+      const hint = (cause && `; ${cause}`) || didYouMean(key, known) || `; the keys are ${known.join(', ')}`;
       return `${document.where([...path, key], 'key')}: unknown key ${quoted(key)}${within(path)}${hint}`;
     });
   }
@@ -65,7 +67,9 @@ function explain(document: YamlDocument, issue: Issue, above: KeyPath): string[]
   const keyAt = path.findLastIndex((part) => typeof part === 'string');
   const subject = keyAt < 0 ? 'the file' : `${quoted(String(path[keyAt]))}${within(path.slice(0, keyAt))}`;
   const expected = kindsMissed([{ ...issue, path: [] }]);
-  if (!expected) return [`${document.where(path)}: ${subject}: ${issue.message}`];
+  const cause = document.likelyCause(path);
+  const hint = cause ? `; ${cause}` : '';
+  if (!expected) return [`${document.where(path)}: ${subject}: ${issue.message}${hint}`];
   if (issue.input === undefined) return [`${document.where(path)}: ${subject} is missing`];
-  return [`${document.where(path)}: ${subject}: expected ${expected.join(' or ')}, not ${kindOf(issue.input)}`];
+  return [`${document.where(path)}: ${subject}: expected ${expected.join(' or ')}, not ${kindOf(issue.input)}${hint}`];
 }
