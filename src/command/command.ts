@@ -1,8 +1,10 @@
+import type { Keep } from '../process/capture.js';
 import type { ArgsRule } from './free-args.js';
 import type { Param } from './params.js';
 import type { Pattern } from './pattern.js';
 import type { Word } from './placeholder.js';
-import type { Template, Values } from './template.js';
+import type { Template } from './template.js';
+import { linesOf, type ParamValue, type Values } from './values.js';
 
 export interface RateLimit {
   readonly count: number;
@@ -13,6 +15,8 @@ export interface RateLimit {
 export interface Command {
   readonly name: string;
   readonly description: string | undefined;
+  /** The operator's word that it changes nothing. */
+  readonly readOnly: boolean;
   readonly template: Template;
   readonly args: ArgsRule | undefined;
   readonly params: ReadonlyMap<string, Param>;
@@ -25,6 +29,7 @@ export interface Command {
   readonly timeoutMs: number;
   readonly captureAll: boolean;
   readonly maxOutput: number;
+  readonly keep: Keep;
   readonly maxConcurrent: number;
   readonly rateLimit: RateLimit | undefined;
   readonly cacheMs: number | undefined;
@@ -52,13 +57,14 @@ export function environmentOf(
   // A cached result goes to other callers too, so it must not depend on who asked first.
   if (command.cacheMs === undefined) env.FOCA_CALLER = caller;
   for (const { name, env: variable } of command.params.values()) {
-    if (variable !== undefined) env[variable] = params.get(name) ?? '';
+    const value = params.get(name);
+    if (variable !== undefined && value !== undefined) env[variable] = linesOf(value);
   }
   return env;
 }
 
 /** The parameters as a log may show them. */
-export function maskedParams({ command, params }: Invocation): Record<string, string> {
+export function maskedParams({ command, params }: Invocation): Record<string, ParamValue> {
   return Object.fromEntries(
     [...params].map(([name, value]) => [name, command.params.get(name)?.secret ? '***' : value]),
   );

@@ -2,7 +2,6 @@ import { Refusal } from '../protocol/outcome.js';
 import { OpenQuoteError, splitWords } from '../protocol/words.js';
 import { formatSize, KIB } from '../text/units.js';
 import { CHARACTER_RULE, refusedCharacter } from './characters.js';
-import type { Command } from './command.js';
 import type { Pattern } from './pattern.js';
 
 const MAX_ARGS_BYTES = 16 * KIB;
@@ -11,6 +10,14 @@ export const DEFAULT_MAX_ARGS = 256;
 export interface ArgsRule {
   readonly pattern?: Pattern | undefined;
   readonly max: number;
+}
+
+/** What the check on free arguments needs to know of a command. */
+interface Recipient {
+  readonly name: string;
+  readonly args: ArgsRule | undefined;
+  readonly params: ReadonlyMap<string, unknown>;
+  readonly template: { readonly script: object | undefined };
 }
 
 /** Free arguments as they arrive: text that is still to be split, or one word. */
@@ -29,7 +36,8 @@ function checkedWords(sent: SentArgs): string[] {
 }
 
 /** The words to pass to `command`, or a refusal. Nothing is stripped or expanded. */
-export function bindArgs({ name: command, args: rule, params }: Command, sent: readonly SentArgs[]): string[] {
+export function bindArgs(recipient: Recipient, sent: readonly SentArgs[]): string[] {
+  const { name: command, args: rule, params, template } = recipient;
   const bytes = sent.reduce((sum, each) => sum + Buffer.byteLength('line' in each ? each.line : each.word), 0);
   if (bytes > MAX_ARGS_BYTES) {
     throw new Refusal('too_large', `The arguments are longer than the limit of ${formatSize(MAX_ARGS_BYTES)}`);
@@ -38,7 +46,9 @@ export function bindArgs({ name: command, args: rule, params }: Command, sent: r
   if (words.length === 0) return words;
   if (!rule) {
     const named = params.size > 0 ? `, only the named parameters ${[...params.keys()].join(', ')}` : '';
-    const fix = 'its operator can allow them with "args: true" or a {%foca_args%} placeholder';
+    const fix = template.script
+      ? 'its operator can allow them by putting {%foca_args%} where they go in its script'
+      : 'its operator can allow them with "args: true" or a {%foca_args%} placeholder';
     throw new Refusal('bad_request', `Command "${command}" takes no arguments${named}; ${fix}`);
   }
   if (words.length > rule.max) {

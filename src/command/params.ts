@@ -4,8 +4,10 @@ import { didYouMean } from '../text/suggest.js';
 import { KIB, parseBoolean, parseInteger } from '../text/units.js';
 import { CHARACTER_RULE, refusedCharacter } from './characters.js';
 import type { Pattern } from './pattern.js';
+import { linesOf, listOf, type ParamValue } from './values.js';
 
 export const DEFAULT_MAX_LENGTH = 4096;
+export const DEFAULT_MAX_VALUES = 256;
 /** Linux takes 128 KiB in one argument, and a word may hold more than the value. */
 const MAX_VALUE_BYTES = 64 * KIB;
 
@@ -19,10 +21,24 @@ export interface Param {
   readonly min?: number | undefined;
   readonly max?: number | undefined;
   readonly maxLength: number;
-  readonly default?: string | undefined;
+  readonly default?: ParamValue | undefined;
+  readonly optional: boolean;
+  /** Set only for a `multiple` parameter. */
+  readonly maxValues?: number | undefined;
   readonly allowDash: boolean;
   readonly secret: boolean;
   readonly env?: string | undefined;
+}
+
+/** A parameter as it arrives. A list is a JSON array. */
+export type SentParam = readonly [name: string, value: string | readonly string[]];
+
+export function isRequired(param: Param): boolean {
+  return param.default === undefined && !param.optional;
+}
+
+export function hasSecret(params: ReadonlyMap<string, Param>): boolean {
+  return [...params.values()].some(({ secret }) => secret);
 }
 
 /** A negative number looks like an option, so it has to be asked for. */
@@ -85,29 +101,62 @@ export function checkParam(param: Param, sent: string): string {
   return value;
 }
 
+/** All the values that were sent for one parameter, in the form that the command gets, or a refusal. */
+export function checkValues(param: Param, sent: readonly string[]): ParamValue {
+  const { maxValues } = param;
+  if (maxValues === undefined) {
+    if (sent.length > 1) throw paramRefusal(param, 'is given twice');
+    return checkParam(param, sent[0] ?? '');
+  }
+  if (sent.length > maxValues)
+    throw paramRefusal(param, `has ${sent.length} values, and may have at most ${maxValues}`);
+  const values = sent.map((value) => checkParam(param, value));
+  if (Buffer.byteLength(linesOf(values)) > MAX_VALUE_BYTES) {
+    throw paramRefusal(param, `is longer than ${MAX_VALUE_BYTES} bytes in all`);
+  }
+  if (param.env !== undefined && values.some((value) => value.includes('\n'))) {
+    throw paramRefusal(param, 'holds a newline, which would read as the start of another value');
+  }
+  return values;
+}
+
+/** An "&" in a secret that was not encoded makes a name of the secret's tail, so such names are never repeated. */
+function unknownParam(command: string, params: ReadonlyMap<string, Param>, name: string): Refusal {
+  const known = [...params.keys()];
+  const takes = `; it takes ${known.join(', ') || 'none'}`;
+  if (!hasSecret(params)) {
+    const hint = didYouMean(name, [...known, 'args']) || takes;
+    return new Refusal('bad_request', `Command "${command}" has no parameter ${quoted(name)}${hint}`);
+  }
+  const hint = didYouMean(name, known) || takes;
+  const advice = 'Write "&" in a value as %26, as curl --data-urlencode does';
+  const problem = `Command "${command}" has no parameter of a name that was sent (not shown: it may be part of a secret)`;
+  return new Refusal('bad_request', `${problem}${hint}${hint.endsWith('?') ? '' : '.'} ${advice}`);
+}
+
 /** The one check for parameters, whether they came in a query, a form or JSON. */
 export function bindParams(
   command: string,
   params: ReadonlyMap<string, Param>,
-  sent: readonly (readonly [name: string, value: string])[],
-): Map<string, string> {
-  const values = new Map<string, string>();
+  sent: readonly SentParam[],
+): Map<string, ParamValue> {
+  const gathered = new Map<Param, string[]>();
   for (const [name, value] of sent) {
     const param = params.get(name);
-    if (!param) {
-      const known = [...params.keys()];
-      const hint = didYouMean(name, [...known, 'args']) || `; it takes ${known.join(', ') || 'none'}`;
-      throw new Refusal('bad_request', `Command "${command}" has no parameter ${quoted(name)}${hint}`);
-    }
-    if (values.has(name)) throw paramRefusal(param, 'is given twice');
-    values.set(name, checkParam(param, value));
+    if (!param) throw unknownParam(command, params, name);
+    const isList = typeof value !== 'string';
+    if (isList && param.maxValues === undefined) throw paramRefusal(param, 'has one value, not a list');
+    const values = gathered.get(param) ?? [];
+    for (const each of listOf(value)) values.push(each);
+    if (values.length > 0) gathered.set(param, values);
   }
+  const checked = new Map([...gathered].map(([param, values]) => [param, checkValues(param, values)]));
   // In the order of the definition, so that equal calls look equal.
-  const bound = new Map<string, string>();
+  const bound = new Map<string, ParamValue>();
   for (const param of params.values()) {
-    const value = values.get(param.name) ?? param.default;
-    if (value === undefined) throw paramRefusal(param, 'is required');
-    bound.set(param.name, value);
+    const value = checked.get(param) ?? param.default;
+    if (value !== undefined) bound.set(param.name, value);
+    else if (!param.optional) throw paramRefusal(param, 'is required');
   }
   return bound;
 }

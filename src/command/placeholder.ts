@@ -20,6 +20,7 @@ export function placeholderAt(text: string, at: number): { name: string; end: nu
 }
 
 export function parseWord(text: string): Word {
+  if (!text.includes('{%')) return text === '' ? [] : [text];
   return text
     .split(new RegExp(PLACEHOLDER.source))
     .map((piece, index) => (index % 2 === 1 ? { name: piece } : piece))

@@ -1,224 +1,322 @@
-import { type Placeholder, placeholderAt, TemplateError } from './placeholder.js';
-
-/** A placeholder in a script. `double` also stands for a here-document, where words are not split either. */
-export interface Slot extends Placeholder {
-  readonly start: number;
-  readonly end: number;
-  readonly quoting: 'none' | 'single' | 'double';
-  /** It is a whole, unquoted word of a command. */
-  bare: boolean;
-}
-
-export interface ScannedWord {
-  /** With quotes removed. Expansions are kept as written. */
-  readonly parts: (string | Slot)[];
-  readonly raw: string;
-  /** A placeholder stands in it, or in a substitution inside it. */
-  readonly filled: boolean;
-}
-
-export interface Scan {
-  /** Every simple command, without its redirections. */
-  readonly commands: readonly (readonly ScannedWord[])[];
-  readonly slots: readonly Slot[];
-  /** Something here needs a shell: an operator, an expansion, a pattern or a comment. */
-  readonly hasSyntax: boolean;
-}
+import { CommandList } from './command-list.js';
+import { readParameter } from './parameter-expansion.js';
+import { placeholderAt, TemplateError, textOf } from './placeholder.js';
+import type { Evaluated, Reference, Scan, ScannedCommand, ScannedWord, Slot } from './scanned-script.js';
+import { ScriptCursor } from './script-cursor.js';
+import type { Dialect } from './shell.js';
 
 interface HereDocument {
+  at: number;
   delimiter: string;
   literal: boolean;
   stripTabs: boolean;
 }
 
 const MAX_NESTING = 40;
+const BLANKS = /(?:[ \t]|\\\n)+/y;
+const COMMENT = /#[^\n]*/y;
 const REDIRECTION = /\d*(?:<<-|<<<|<<|>>|<&|>&|<>|>\||<|>)[ \t]*/y;
+const BOTH_OUTPUTS = /&>>?[ \t]*/y;
+const OPERATOR = /&&|\|\||\|&|;;?&|&(?=>)|[\n;&|()]/y;
+const CONDITION_OPERATOR = /&&|\|\||[|()<>\n]/y;
+const VARIABLE = /\$(?:[A-Za-z_]\w*|[\d@*$])?/y;
+const SUBSCRIPT_ASSIGNED = /(\w*)\[(?:[^\][\n]|\[[^\][\n]*\])*\](?=\+?=)/y;
 
 /**
- * Finds the words of a POSIX shell script and the quoting around each placeholder. Safety does not rest on it:
- * values never enter the script, so a misreading can only misquote a variable.
+ * Finds the words of a shell script and the quoting around each placeholder. Values never enter the script's text,
+ * so a misreading can only misquote a variable.
  */
-export function scanShell(script: string): Scan {
-  const scanner = new Scanner(script);
+export function scanShell(script: string, dialect: Dialect): Scan {
+  const scanner = new Scanner(script, dialect);
   scanner.list(false);
   return scanner;
 }
 
-class Scanner implements Scan {
-  readonly commands: ScannedWord[][] = [];
+class Scanner extends ScriptCursor implements Scan {
+  readonly commands: ScannedCommand[] = [];
   readonly slots: Slot[] = [];
+  readonly references: Reference[] = [];
+  readonly evaluated: Evaluated[] = [];
+  readonly syntax: string[] = [];
   hasSyntax = false;
-  #at = 0;
   #nesting = 0;
   #pending: HereDocument[] = [];
+  /** Where the here-documents that are being read were opened. */
+  readonly #documentsAt: number[] = [];
 
-  constructor(readonly text: string) {}
+  constructor(
+    text: string,
+    readonly dialect: Dialect,
+  ) {
+    super(text);
+  }
+
+  /** The shell has the syntax that bash, ksh and zsh add to the standard. */
+  get extended(): boolean {
+    return this.dialect !== 'posix';
+  }
 
   /** Reads commands to the end of the text, or to the `)` that closes a substitution. */
   list(inSubstitution: boolean): void {
-    let words: ScannedWord[] = [];
-    let parentheses = 0;
-    let cases = 0;
-    const endCommand = (): void => {
-      if (words.length > 0) this.commands.push(words);
-      words = [];
-    };
-    while (this.#at < this.text.length) {
-      const char = this.text.charAt(this.#at);
-      if (char === ' ' || char === '\t') this.#at++;
-      else if (this.#sees('\\\n')) this.#at += 2;
-      else if (char === '#') this.#comment();
-      else if (this.#sees('((')) this.#opaque('(', ')', 'arithmetic, which a shell evaluates');
-      else if ('\n;&|()'.includes(char)) {
-        endCommand();
-        this.#at++;
-        this.hasSyntax = true;
-        if (char === '\n') this.#hereDocuments();
-        else if (char === '(') parentheses++;
-        else if (char === ')' && parentheses > 0) parentheses--;
-        else if (char === ')' && inSubstitution && cases === 0) return;
-      } else if (!this.#redirection()) {
-        const word = this.#word();
-        const [only] = word.parts;
-        if (typeof only === 'object' && only.end - only.start === word.raw.length) only.bare = true;
-        if (word.raw === 'in' && words.at(-2)?.raw === 'case') cases++;
-        if (word.raw === 'esac' && cases > 0) cases--;
-        words.push(word);
+    const list = new CommandList(this.commands);
+    while (this.#skipBlanks()) {
+      const start = this.at;
+      const inCondition = this.extended && list.words[0]?.raw === '[[' && list.words.at(-1)?.raw !== ']]';
+      if (inCondition && this.take(CONDITION_OPERATOR)) continue;
+      if (this.sees('((')) this.#arithmetic('(', ')');
+      else if (this.#seesProcessSubstitution()) list.addWord(this.#word());
+      else if (!this.#redirection(list)) {
+        const operator = this.take(OPERATOR);
+        if (operator === undefined) this.#commandWord(list);
+        else if (!this.#operator(list, operator, start) && inSubstitution) return;
       }
     }
     if (inSubstitution) throw new TemplateError('a "$(" is never closed');
-    endCommand();
+    list.endPipeline(this.at);
   }
 
-  #sees(text: string): boolean {
-    return this.text.startsWith(text, this.#at);
+  /** Passes over comments too. False at the end of the text. */
+  #skipBlanks(): boolean {
+    this.take(BLANKS);
+    if (this.take(COMMENT)) this.hasSyntax = true;
+    return this.at < this.text.length;
   }
 
-  #lineEnd(from: number): number {
-    const end = this.text.indexOf('\n', from);
-    return end < 0 ? this.text.length : end;
+  #seesProcessSubstitution(): boolean {
+    return this.sees('<(') || this.sees('>(');
   }
 
-  #comment(): void {
+  #noteSyntax(written: string): void {
     this.hasSyntax = true;
-    this.#at = this.#lineEnd(this.#at);
+    this.syntax.push(written);
   }
 
-  #redirection(): boolean {
-    REDIRECTION.lastIndex = this.#at;
-    const operator = REDIRECTION.exec(this.text)?.[0];
+  #refer(kind: Reference['kind'], name: string, at: number): void {
+    this.references.push({ kind, name, positions: [at, ...this.#documentsAt] });
+  }
+
+  /** False for a `)` that closes nothing in this list. */
+  #operator(list: CommandList, operator: string, at: number): boolean {
+    this.#noteSyntax(operator === '&' && this.sees('>') ? '&>' : operator);
+    if (operator === ')') return list.closeParenthesis(at);
+    if (operator === '|' || operator === '|&') list.pipe(at);
+    else if (operator === '\n') {
+      list.endLine(at);
+      this.#hereDocuments();
+    } else if (operator === '(') {
+      list.endCommand(at);
+      list.open('(', at);
+    } else list.endPipeline(at);
+    return true;
+  }
+
+  #commandWord(list: CommandList): void {
+    const word = this.#argument();
+    list.addWord(word);
+    const array = this.sees('(') ? /^(\w+)\+?=$/.exec(word.raw)?.[1] : undefined;
+    if (array === undefined) return;
+    this.#noteSyntax(`${word.raw}(`);
+    this.at++;
+    const words: ScannedWord[] = [];
+    while (this.#skipBlanks() && !this.take(/\)/y)) {
+      if (!this.take(/[\n;&|(<>]/y)) words.push(this.#argument());
+    }
+    this.commands.push({ words, array, inputs: [], outputs: [], pipeline: { start: word.start, end: this.at } });
+  }
+
+  #argument(): ScannedWord {
+    const word = this.#word();
+    const [only] = word.parts;
+    if (typeof only === 'object' && only.end - only.start === word.raw.length) only.bare = true;
+    // A subscript may hold spaces, so it can run on past the word.
+    SUBSCRIPT_ASSIGNED.lastIndex = word.start;
+    const [assigned, array] = SUBSCRIPT_ASSIGNED.exec(this.text) ?? [];
+    if (assigned) this.#noteEvaluated(word.start + assigned.indexOf('['), word.start + assigned.length, array);
+    return word;
+  }
+
+  #redirection(list: CommandList): boolean {
+    const start = this.at;
+    const operator = (this.take(REDIRECTION) ?? (this.extended ? this.take(BOTH_OUTPUTS) : undefined))?.trim();
     if (operator === undefined) return false;
-    this.hasSyntax = true;
-    this.#at += operator.length;
+    const slotsBefore = this.slots.length;
     const target = this.#word();
-    if (/^\d*<<(?!<)/.test(operator)) {
-      if (target.filled) throw new TemplateError('a placeholder cannot end a here-document');
+    this.#noteSyntax(operator + target.raw);
+    if (/^1?>[>|]?$/.test(operator)) list.addOutput(textOf(target.parts));
+    // Bash expands this word a second time when it is not a number.
+    if (/^1?>&$/.test(operator)) this.#noteEvaluated(target.start, target.end);
+    const isText = /^\d*<</.test(operator);
+    if (isText || (operator === '<' && target.raw.startsWith('<('))) list.addInput({ start, end: this.at });
+    if (isText && !operator.endsWith('<<<')) {
+      if (this.slots.length > slotsBefore) throw new TemplateError('a placeholder cannot end a here-document');
       const literal = /['"\\]/.test(target.raw);
-      this.#pending.push({ delimiter: target.parts.join(''), literal, stripTabs: operator.includes('-') });
+      this.#pending.push({ at: start, delimiter: target.parts.join(''), literal, stripTabs: operator.includes('-') });
     }
     return true;
   }
 
   #hereDocuments(): void {
-    for (const { delimiter, literal, stripTabs } of this.#pending.splice(0)) {
-      while (this.#at < this.text.length) {
-        const end = this.#lineEnd(this.#at);
-        const line = this.text.slice(this.#at, end);
+    for (const { at, delimiter, literal, stripTabs } of this.#pending.splice(0)) {
+      this.#documentsAt.push(at);
+      while (this.at < this.text.length) {
+        const newline = this.text.indexOf('\n', this.at);
+        const end = newline < 0 ? this.text.length : newline;
+        const line = this.text.slice(this.at, end);
         const closes = (stripTabs ? line.replace(/^\t+/, '') : line) === delimiter;
-        if (literal || closes) this.#skipTo(end, 'a here-document with a quoted delimiter; remove the quotes');
-        else while (this.#at < this.text.length && !this.#sees('\n')) this.#piece([], 'double');
-        this.#at++;
+        if (literal || closes) this.skipTo(end, 'a here-document with a quoted delimiter; pass it as an argument');
+        else while (this.at < this.text.length && !this.sees('\n')) this.#piece([], 'double');
+        this.at++;
         if (closes) break;
       }
+      this.#documentsAt.pop();
     }
   }
 
   #word(): ScannedWord {
-    const start = this.#at;
-    const slotsBefore = this.slots.length;
+    const start = this.at;
     const parts: (string | Slot)[] = [];
-    while (this.#at < this.text.length) {
-      const char = this.text.charAt(this.#at);
+    let unquoted = '';
+    if (this.#seesProcessSubstitution()) this.#substitution();
+    while (this.at < this.text.length) {
+      const from = this.at;
+      const char = this.text.charAt(from);
       if (' \t\n;&|()<>'.includes(char)) break;
-      if (char === "'" || char === '"') this.#quoted(parts, char);
+      if (this.sees("$'") || this.sees('$"')) this.#noteSyntax(this.text.slice(from, from + 2));
+      if (this.extended && this.take(/\$(?=')/y)) this.#quoted(parts, "'", 'dollar');
+      else if (char === "'") this.#quoted(parts, char, 'single');
+      else if (char === '"') this.#quoted(parts, char, 'double');
       else {
-        if ('*?['.includes(char) || (char === '~' && this.#at === start)) this.hasSyntax = true;
+        if ('*?['.includes(char) || (char === '~' && from === start)) this.hasSyntax = true;
         this.#piece(parts, 'none');
       }
+      unquoted += this.at - from === 1 ? char : '_';
     }
-    return { parts, raw: this.text.slice(start, this.#at), filled: this.slots.length > slotsBefore };
+    return { parts, raw: this.text.slice(start, this.at), unquoted, start, end: this.at };
   }
 
-  #quoted(parts: (string | Slot)[], quote: string): void {
-    this.#at++;
+  #quoted(parts: (string | Slot)[], quote: string, quoting: Slot['quoting']): void {
+    this.at++;
     // Even empty quotes are part of the word, which keeps a quoted placeholder from counting as bare.
     parts.push('');
-    while (!this.#sees(quote)) {
-      if (this.#at >= this.text.length) throw new TemplateError(`the quote ${quote} is never closed`);
-      this.#piece(parts, quote === "'" ? 'single' : 'double');
+    while (!this.sees(quote)) {
+      if (this.at >= this.text.length) throw new TemplateError(`the quote ${quote} is never closed`);
+      this.#piece(parts, quoting);
     }
-    this.#at++;
+    this.at++;
+  }
+
+  #slot(quoting: Slot['quoting']): Slot | undefined {
+    const start = this.at;
+    const found = placeholderAt(this.text, start);
+    if (!found) return undefined;
+    const slot = { ...found, start, quoting, bare: false };
+    this.slots.push(slot);
+    this.#refer('placeholder', slot.name, start);
+    this.at = slot.end;
+    return slot;
   }
 
   /** Reads one placeholder, escape, expansion or character. */
   #piece(parts: (string | Slot)[], quoting: Slot['quoting']): void {
-    const start = this.#at;
-    const found = placeholderAt(this.text, start);
+    const start = this.at;
     const char = this.text.charAt(start);
-    if (found) {
-      const slot = { ...found, start, quoting, bare: false };
-      this.slots.push(slot);
-      parts.push(slot);
-      this.#at = found.end;
-    } else if (quoting === 'single' || !'\\$`'.includes(char)) {
+    const special = { single: '', dollar: '\\', double: '\\$`', none: '\\$`' }[quoting];
+    const slot = this.#slot(quoting);
+    if (slot) parts.push(slot);
+    else if (!special.includes(char)) {
       parts.push(char);
-      this.#at++;
+      this.at++;
     } else if (placeholderAt(this.text, start + 1) && char !== '`') {
       throw new TemplateError(`a placeholder cannot follow "${char}"; put that character in single quotes`);
     } else if (char === '\\') {
       const next = this.text.charAt(start + 1);
-      const escapes = next !== '' && (quoting === 'none' || '"\\$`\n'.includes(next));
+      const escapes = next !== '' && (quoting !== 'double' || '"\\$`\n'.includes(next));
       if (next !== '\n') parts.push(escapes ? next : char);
-      this.#at += escapes ? 2 : 1;
+      this.at += escapes ? 2 : 1;
     } else {
       this.#expansion();
-      parts.push(this.text.slice(start, this.#at));
+      parts.push(this.text.slice(start, this.at));
     }
   }
 
   #expansion(): void {
-    this.hasSyntax = true;
-    if (this.#sees('`')) this.#opaque('`', '`', 'backticks; write $(...) instead');
-    else if (this.#sees('$((')) this.#opaque('(', ')', 'arithmetic, which a shell evaluates');
-    else if (this.#sees('$[')) this.#opaque('[', ']', 'arithmetic, which a shell evaluates');
-    else if (this.text[this.#at + 1] === '{')
-      this.#opaque('{', '}', 'a parameter expansion; assign it to a variable first');
-    else if (this.#sees('$(')) {
-      if (++this.#nesting > MAX_NESTING) throw new TemplateError(`"$(" is nested deeper than ${MAX_NESTING} levels`);
-      this.#at += 2;
-      this.list(true);
-      this.#nesting--;
-    } else this.#at += this.#sees('$$') ? 2 : 1;
+    const start = this.at;
+    if (this.sees('$((')) this.#arithmetic('(', ')');
+    else if (this.sees('$[')) this.#arithmetic('[', ']');
+    else if (this.sees('$(')) this.#substitution();
+    else if (this.sees('`')) this.#backticks();
+    else if (this.sees('${')) this.#parameter();
+    else {
+      const written = this.take(VARIABLE) ?? '';
+      this.#noteSyntax(written);
+      this.#refer('variable', written.slice(1), start);
+      const hasSubscript = this.dialect === 'zsh' && this.sees('[');
+      if (hasSubscript) this.#noteEvaluated(start + written.length, this.text.indexOf(']', start), written.slice(1));
+    }
   }
 
-  /** Passes over a bracketed stretch in which no placeholder may stand. */
-  #opaque(open: string, close: string, place: string): void {
-    this.hasSyntax = true;
-    let depth = 1;
-    let end = this.text.indexOf(open, this.#at) + 1;
-    for (; depth > 0; end++) {
-      const char = this.text[end];
-      if (char === undefined) throw new TemplateError(`a "${open}" is never closed`);
-      if (char === '\\') end++;
-      else if (char === close) depth--;
-      else if (char === open) depth++;
+  /** Reads the inside of a stretch that has been passed over, for the variables and commands in it. */
+  #lookInside(start: number, end: number, read: (inner: Scanner) => void): void {
+    if (this.#nesting >= MAX_NESTING) return;
+    const inner = new Scanner(this.text.slice(0, end), this.dialect);
+    inner.at = start;
+    inner.#nesting = this.#nesting + 1;
+    inner.#documentsAt.push(...this.#documentsAt);
+    try {
+      read(inner);
+    } catch (error) {
+      // Quotes and escapes follow rules of their own there, which the shell may well accept.
+      if (!(error instanceof TemplateError)) throw error;
     }
-    this.#skipTo(end, place);
+    this.commands.push(...inner.commands);
+    this.references.push(...inner.references);
+    this.evaluated.push(...inner.evaluated);
+    this.syntax.push(...inner.syntax);
   }
 
-  #skipTo(end: number, place: string): void {
-    for (; this.#at < end; this.#at++) {
-      if (placeholderAt(this.text, this.#at)) throw new TemplateError(`a placeholder cannot stand in ${place}`);
+  #backticks(): void {
+    const start = this.at;
+    this.skipTo(this.closing('`', '`'), 'backticks; write $(...) instead');
+    this.#noteSyntax('`');
+    this.#lookInside(start + 1, this.at - 1, (inner) => inner.list(false));
+  }
+
+  #substitution(): void {
+    if (++this.#nesting > MAX_NESTING) throw new TemplateError(`"$(" is nested deeper than ${MAX_NESTING} levels`);
+    this.#noteSyntax(this.text.slice(this.at, this.at + 2));
+    this.at += 2;
+    this.list(true);
+    this.#nesting--;
+  }
+
+  #parameter(): void {
+    const start = this.at;
+    const end = this.closing('{', '}');
+    this.skipTo(end, 'a parameter expansion; assign it to a variable first');
+    const written = this.text.slice(start, end);
+    this.#noteSyntax(written);
+    const { variable, evaluated } = readParameter(written, start);
+    if (variable !== undefined) this.#refer('variable', variable, start);
+    this.evaluated.push(...evaluated);
+    this.#lookInside(start + 2, end - 1, (inner) => {
+      while (inner.at < end - 1) inner.#piece([], 'double');
+    });
+  }
+
+  #arithmetic(open: string, close: string): void {
+    const start = this.at;
+    const end = this.closing(open, close);
+    this.#noteSyntax(this.text.slice(start, end));
+    this.at++;
+    while (this.at < end) {
+      const runsCommand = this.sees('$(') && !this.sees('$((');
+      if (runsCommand) this.#substitution();
+      else if (!this.#slot('double')) this.at++;
     }
+    this.#noteEvaluated(start, end);
+  }
+
+  #noteEvaluated(start: number, end: number, array?: string): void {
+    this.evaluated.push({ start, end, array });
   }
 }

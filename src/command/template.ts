@@ -1,138 +1,185 @@
 import { resolve } from 'node:path';
+import { BASH_BUILTINS, hasBraceExpansion, misreadArguments, misreadScript } from './bashisms.js';
 import { FREE_ARGS, namesIn, parseWord, TemplateError, textOf, type Word } from './placeholder.js';
-import { type Scan, type Slot, scanShell } from './shell-scan.js';
-import { findSlip, type Operand, type Slip } from './slips.js';
+import { type Scan, type ScannedWord, withoutAssignments } from './scanned-script.js';
+import { compileScript, countsItsOperands, removableWords, type Script, scriptArgv } from './script.js';
+import { defaultShell, type Shell, shellOfShebang } from './shell.js';
+import { scanShell } from './shell-scan.js';
+import { type Argument, checkArguments, checkScript, type Inputs } from './template-check.js';
+import { typingMistakesInList, typingMistakesInScript } from './typing-mistakes.js';
+import { renderWord, type Values, valuesFor } from './values.js';
 
-/** The words of a program's command line. `spread` takes each free argument as a word of its own. */
+/** A `cmd` or a guard as it is written. A nested list holds words that go or stay together. */
+export type CommandLine = string | readonly (string | readonly string[])[];
+
+/** A command line, ready to be given values. */
 export interface Template {
-  readonly words: readonly (Word | 'spread')[];
-  /** The script that `words` give to `/bin/sh`, if the operator wrote shell syntax. */
-  readonly script: string | undefined;
+  /** Empty for a script. */
+  readonly words: readonly Argument[];
+  /** Set if the operator wrote shell syntax. */
+  readonly script: Script | undefined;
   /** The placeholders in use. */
   readonly names: ReadonlySet<string>;
   /** The programs it is known to start. */
   readonly programs: readonly string[];
+  readonly warnings: readonly string[];
 }
 
-/** A caller's input, once it has been checked. */
-export interface Values {
-  readonly args: readonly string[];
-  readonly params: ReadonlyMap<string, string>;
+export interface TemplateOptions extends Inputs {
+  /** For a script with no `#!` line. */
+  readonly shell?: Shell | undefined;
+  /** The names in the command's environment. */
+  readonly variables?: readonly string[];
 }
 
 const SHELL_WORDS = new Set(
   `! . : { [[ alias case cd command eval exec exit export for getopts hash if read readonly return set shift source
-  times trap type ulimit umask unset until wait while`.split(/\s+/),
+  times trap type ulimit umask unset until wait while } do done then elif else fi esac`.split(/\s+/),
 );
 
 /** Compiles a `cmd`. A relative program is found from `folder`. Throws a `TemplateError`. */
-export function compileTemplate(cmd: string | readonly string[], folder: string): Template {
+export function compileTemplate(cmd: CommandLine, folder: string, options: TemplateOptions = {}): Template {
   if (typeof cmd !== 'string') {
-    const words = cmd.map(parseWord);
-    return direct(
-      words.map((word) => (word.length === 1 && namesIn(word)[0] === FREE_ARGS ? 'spread' : word)),
-      folder,
+    const words = cmd.flatMap((item) =>
+      typeof item === 'string' ? listItem(item, options) : nestedList(item, options),
     );
+    return direct(words, folder, options, typingMistakesInList(cmd.flat()));
   }
-  const script = cmd.replace(/^\s+/, '').replace(/(?<!\n)\n+$/, '');
-  const scan = scanShell(script);
-  const words = scan.commands[0] ?? [];
-  const first = words[0]?.raw ?? '';
-  if (scan.hasSyntax || SHELL_WORDS.has(first) || /^[A-Za-z_]\w*=/.test(first)) return throughShell(script, scan);
-  return direct(
-    words.map(({ parts }) => (parts.some(spreads) ? 'spread' : parts)),
-    folder,
+  const source = cmd.replace(/^\s+/, '').replace(/(?<!\n)\n+$/, '');
+  const shell = shellOfShebang(source, folder) ?? options.shell ?? defaultShell();
+  const scan = scanShell(source, shell.dialect);
+  const mistakes = typingMistakesInScript(source, scan);
+  if (needsShell(source, scan, shell)) return throughShell(source, scan, shell, options, mistakes);
+  const written = scan.commands[0]?.words ?? [];
+  const braces = hasBraceExpansion(written)
+    ? ['braces are not expanded here; add "shell: bash", or put them in quotes']
+    : [];
+  const words = written.map(({ parts }) => argument(parts, bareName(parts), options));
+  return direct(words, folder, options, [...mistakes, ...braces]);
+}
+
+function needsShell(source: string, { hasSyntax, commands }: Scan, { program, dialect }: Shell): boolean {
+  const first = /^\S*/.exec(source)?.[0] ?? '';
+  if (hasSyntax || SHELL_WORDS.has(first) || /^[A-Za-z_]\w*=/.test(first)) return true;
+  const isChosenForItsSyntax = dialect !== 'posix' && program !== defaultShell().program;
+  return (
+    isChosenForItsSyntax &&
+    (BASH_BUILTINS.test(first) ||
+      /^(?:time|(?:test|printf) -v) /.test(source) ||
+      hasBraceExpansion(commands[0]?.words ?? []))
   );
 }
 
-function spreads(part: string | Slot): boolean {
-  return typeof part !== 'string' && part.bare && part.name === FREE_ARGS;
+function bareName([first]: ScannedWord['parts']): string | undefined {
+  return typeof first === 'object' && first.bare ? first.name : undefined;
 }
 
-function operandOf(word: Word | 'spread'): Operand {
-  return word === 'spread' ? { text: '', filled: true } : { text: textOf(word), filled: namesIn(word).length > 0 };
+function argument(word: Word, spreads: string | undefined, { params }: Inputs): Argument {
+  return { word, spreads, needs: namesIn(word).filter((name) => params?.get(name)?.optional) };
 }
 
-function refuse(slip: Slip | undefined): void {
-  if (slip) throw new TemplateError(`${slip.message}; a placeholder may only be an argument to a fixed program`);
+function listItem(text: string, inputs: Inputs): Argument {
+  const word = parseWord(text);
+  return argument(word, word.length === 1 ? namesIn(word)[0] : undefined, inputs);
 }
 
-function direct(words: readonly (Word | 'spread')[], folder: string): Template {
-  const names = new Set(words.flatMap((word) => (word === 'spread' ? FREE_ARGS : namesIn(word))));
-  const operands = words.map(operandOf);
-  const [first] = operands;
-  // Without a shell there are no assignments to pass over: the first word is the program, whatever it looks like.
-  refuse(findSlip(first?.filled ? [{ text: '', filled: true }] : operands, names.size > 0));
-  if (!first?.text) throw new TemplateError('it names no program');
-  const program = first.text.includes('/') ? resolve(folder, first.text) : first.text;
-  return { words: [[program], ...words.slice(1)], script: undefined, names, programs: [program] };
-}
-
-/**
- * Values follow the script as positional parameters. A prelude moves the single ones into variables and leaves
- * the free arguments in `"$@"`, so the script's text is the same for every call.
- */
-function throughShell(script: string, { commands, slots }: Scan): Template {
-  if (commands.length === 0) throw new TemplateError('it names no program');
-  for (const words of commands) {
-    refuse(
-      findSlip(
-        words.map(({ parts, filled }) => ({ text: textOf(parts), filled })),
-        slots.length > 0,
-      ),
+function nestedList(texts: readonly string[], inputs: Inputs): Argument[] {
+  const words = texts.map((text) => listItem(text, inputs));
+  const needs = words.flatMap((word) => word.needs);
+  if (needs.length === 0) {
+    throw new TemplateError(
+      'a nested list needs the placeholder of a parameter with "optional: yes"; put a script that starts with "[" in quotes',
     );
   }
-  const singles = [...new Set(slots.filter((slot) => !spreads(slot)).map((slot) => slot.name))];
-  let text = singles.map((_, index) => `foca_${index}=$1; shift; `).join('');
-  let at = 0;
-  for (const slot of slots) {
-    const variable = spreads(slot) ? '$@' : `\${foca_${singles.indexOf(slot.name)}}`;
-    const reference = { none: `"${variable}"`, single: `'"${variable}"'`, double: variable }[slot.quoting];
-    text += script.slice(at, slot.start) + reference;
-    at = slot.end;
+  return words.map((word) => ({ ...word, needs, nested: true }));
+}
+
+function refuseListInTest(texts: readonly string[], bare: readonly (string | undefined)[], { params }: Inputs): void {
+  const name = bare.find((each) => params?.get(each ?? '')?.maxValues !== undefined);
+  if (name === undefined || !countsItsOperands(texts)) return;
+  throw new TemplateError(`a test cannot take the several values of {%${name}%}; loop over them with "for"`);
+}
+
+function direct(
+  written: readonly Argument[],
+  folder: string,
+  inputs: TemplateOptions,
+  mistakes: readonly string[],
+): Template {
+  const [first, ...rest] = written;
+  const name = textOf(first?.word ?? []);
+  // Without a shell there are no assignments to pass over: the first word is the program, whatever it looks like.
+  if (first && namesIn(first.word).length > 0) {
+    throw new TemplateError(
+      'the caller would choose the program to run; a placeholder may only be an argument to a fixed program',
+    );
   }
-  text += script.slice(at);
-  const values = singles.map((name) => [{ name }]);
+  if (!first || name === '') throw new TemplateError('it names no program');
+  if (first.needs.length > 0) throw new TemplateError('the program cannot stand in a nested list');
+  const texts = written.map(({ word }) => textOf(word));
+  refuseListInTest(
+    texts,
+    rest.map(({ spreads }) => spreads),
+    inputs,
+  );
+  const program = name.includes('/') ? resolve(folder, name) : name;
+  const keptEmpty = (each: Argument): Argument =>
+    each.needs.length === 0 || each.nested ? each : { word: each.word, needs: [] };
+  const words = [{ word: [program], needs: [] }, ...(countsItsOperands(texts) ? rest.map(keptEmpty) : rest)];
   return {
-    words: [
-      ['/bin/sh'],
-      ['-c'],
-      ['--'],
-      [text],
-      ['sh'],
-      ...values,
-      ...(slots.some(spreads) ? ['spread' as const] : []),
+    words,
+    script: undefined,
+    names: new Set(words.flatMap(({ word }) => namesIn(word))),
+    programs: [program],
+    warnings: [...checkArguments(words, inputs), ...mistakes, ...misreadArguments(texts, inputs.variables)],
+  };
+}
+
+function throughShell(
+  source: string,
+  scan: Scan,
+  shell: Shell,
+  options: TemplateOptions,
+  mistakes: readonly string[],
+): Template {
+  if (scan.commands.length === 0 && scan.evaluated.length === 0) throw new TemplateError('it names no program');
+  for (const words of scan.commands.map(withoutAssignments)) {
+    refuseListInTest(
+      words.map(({ raw }) => raw),
+      words.map(({ parts }) => bareName(parts)),
+      options,
+    );
+  }
+  const removable = new Set(scan.commands.flatMap(removableWords));
+  const started = scan.commands.flatMap(({ words: [first], array }) =>
+    first && array === undefined && /^\/[\w./+-]+$/.test(first.raw) ? first.raw : [],
+  );
+  return {
+    words: [],
+    script: compileScript(source, scan, shell, (name) => options.params?.get(name)?.optional ?? false),
+    names: new Set(scan.slots.map((slot) => slot.name)),
+    programs: shell.program === defaultShell().program ? started : [shell.program, ...started],
+    warnings: [
+      ...checkScript(source, scan, shell.dialect, removable, options),
+      ...mistakes,
+      ...misreadScript(source, scan, shell, options.variables),
     ],
-    script: text,
-    names: new Set(slots.map((slot) => slot.name)),
-    programs: commands.flatMap(([first]) => (first && /^\/[\w./+-]+$/.test(first.raw) ? first.raw : [])),
   };
 }
 
-/** A direct command with the free arguments at its end, and what is unsafe about that, if anything. */
-export function withArgsAppended(template: Template): { template: Template; slip: Slip | undefined } {
-  const words = [...template.words, 'spread' as const];
-  return {
-    template: { ...template, words, names: new Set([...template.names, FREE_ARGS]) },
-    slip: findSlip(words.map(operandOf), true),
-  };
+/** A direct command with the free arguments at its end. */
+export function withArgsAppended(template: Template): Template {
+  const appended = { word: [{ name: FREE_ARGS }], spreads: FREE_ARGS, needs: [] };
+  return { ...template, words: [...template.words, appended], names: new Set([...template.names, FREE_ARGS]) };
 }
 
-/** One word stays one word: free arguments inside it are joined with spaces. */
-export function renderWord(word: Word, { args, params }: Values): string {
-  let text = '';
-  for (const part of word) {
-    if (typeof part === 'string') text += part;
-    else text += part.name === FREE_ARGS ? args.join(' ') : (params.get(part.name) ?? '');
-  }
-  return text;
-}
-
-export function renderArgv(template: Template, values: Values): string[] {
+export function renderArgv({ script, words }: Template, values: Values): string[] {
+  if (script) return scriptArgv(script, values);
   const argv: string[] = [];
-  for (const word of template.words) {
-    if (word === 'spread') argv.push(...values.args);
-    else argv.push(renderWord(word, values));
+  for (const { word, spreads, needs } of words) {
+    if (needs.some((name) => !values.params.has(name))) continue;
+    if (spreads === undefined) argv.push(renderWord(word, values));
+    else argv.push(...valuesFor(spreads, values));
   }
   return argv;
 }

@@ -1,5 +1,6 @@
 import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
+import { matchesWildcard } from '../text/wildcard.js';
 import type { AccessEntry } from './catalog.js';
 import type { Place } from './findings.js';
 import type { AccessKeys } from './schema.js';
@@ -10,6 +11,14 @@ export const ENTRY_NAME_RULE = 'use up to 64 letters, digits and _ . @ -';
 
 export function isEntryName(name: string): boolean {
   return /^\w[\w.@-]{0,63}$/.test(name);
+}
+
+function unmatched(name: string, commands: ReadonlyMap<string, unknown>): string | undefined {
+  if (name === '*' || commands.has(name)) return undefined;
+  const hint = /[\s,]/.test(name) ? '; write several names as a list, such as [df, uptime]' : '';
+  if (!/[*?]/.test(name)) return `there is no command ${quoted(name)}${hint || didYouMean(name, commands.keys())}`;
+  for (const command of commands.keys()) if (matchesWildcard(name, command)) return undefined;
+  return `no command matches ${quoted(name)}${hint || '; "*" and "?" are the only wildcards'}`;
 }
 
 export function defineAccess(
@@ -29,8 +38,8 @@ export function defineAccess(
     place.at('cert').error('"cert" takes whole names, with no wildcard');
   }
   for (const [index, command] of keys.commands.entries()) {
-    if (/[*?]/.test(command) || commands.has(command)) continue;
-    place.at('commands', index).warn(`there is no command ${quoted(command)}${didYouMean(command, commands.keys())}`);
+    const fault = unmatched(command, commands);
+    if (fault) place.at('commands', index).warn(fault);
   }
   return {
     name,

@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
-import { checkParam, DEFAULT_MAX_LENGTH, type Param } from '../command/params.js';
+import { CODE_VARIABLE } from '../command/code-risk.js';
+import { checkParam, checkValues, DEFAULT_MAX_LENGTH, type Param } from '../command/params.js';
 import { compilePattern, type Pattern } from '../command/pattern.js';
 import { FREE_ARGS } from '../command/placeholder.js';
+import { listOf, type ParamValue } from '../command/values.js';
 import { folderFault } from '../process/program.js';
 import { reasonOf } from '../text/errors.js';
 import { printable, quoted } from '../text/printable.js';
@@ -10,9 +12,7 @@ import type { ParamKeys } from './schema.js';
 
 export const VARIABLE_NAME = /^[A-Za-z_]\w*$/;
 
-/** Variables that choose what code runs, or that the daemon vouches for. */
-const CONTROLLING_VARIABLE =
-  /^(?:PATH|IFS|ENV|BASH_ENV|SHELLOPTS|PS4|(?:LD|DYLD)_\w+|NODE_OPTIONS|PERL5(?:OPT|LIB)|PYTHON(?:PATH|STARTUP|HOME)|RUBY(?:OPT|LIB)|FOCA_(?:REQUEST_ID|CALLER))$/;
+const SET_BY_DAEMON = /^FOCA_(?:REQUEST_ID|CALLER)$/;
 
 const TYPES_BY_KEY = {
   under: ['path'],
@@ -31,6 +31,10 @@ export function definePattern(source: string | undefined, place: Place): Pattern
   }
 }
 
+function callerMaySet(variable: string): boolean {
+  return VARIABLE_NAME.test(variable) && !CODE_VARIABLE.test(variable) && !SET_BY_DAEMON.test(variable);
+}
+
 function checkKeys(name: string, type: Param['type'], keys: ParamKeys, place: Place): void {
   if (!/^[A-Za-z][\w-]*$/.test(name) || name === 'args' || name === FREE_ARGS) {
     place.error(`${quoted(name)} cannot name a parameter: use a letter, then letters, digits, _ or -, and not "args"`);
@@ -44,9 +48,31 @@ function checkKeys(name: string, type: Param['type'], keys: ParamKeys, place: Pl
   if (keys.max !== undefined && keys.max < (keys.min ?? (keys.allow_dash ? keys.max : 0))) {
     place.at('max').error('"max" is below "min", which is 0 unless it is set');
   }
-  if (keys.env !== undefined && (!VARIABLE_NAME.test(keys.env) || CONTROLLING_VARIABLE.test(keys.env))) {
+  if (keys.optional && keys.default !== undefined) {
+    place.at('optional').error('use "optional" or "default", not both: with a default it is never absent');
+  }
+  if (keys.env !== undefined && !callerMaySet(keys.env)) {
     place.at('env').error(`a caller cannot set the variable ${quoted(keys.env)}; choose another name`);
   }
+}
+
+function reporting<T>(place: Place, key: string, check: () => T): T | undefined {
+  try {
+    return check();
+  } catch (error) {
+    return place.at(key).error(`bad value in "${key}": ${reasonOf(error)}`);
+  }
+}
+
+function defineDefault(param: Param, written: ParamValue, place: Place): ParamValue | undefined {
+  const isMultiple = param.maxValues !== undefined;
+  const values = listOf(written);
+  if (typeof written !== 'string' && !isMultiple)
+    return place.at('default').error('a list in "default" needs "multiple: yes"');
+  if (values.length === 0) return place.at('default').error('"default" is empty; write "optional: yes" instead');
+  // An empty default stands for no text, whatever the pattern.
+  if (written === '' && param.type === 'string') return isMultiple ? values : written;
+  return reporting(place, 'default', () => checkValues(param, values));
 }
 
 export function defineParam(name: string, keys: ParamKeys, place: Place): Param {
@@ -66,17 +92,10 @@ export function defineParam(name: string, keys: ParamKeys, place: Place): Param 
     maxLength: keys.max_length ?? DEFAULT_MAX_LENGTH,
     allowDash: keys.allow_dash ?? false,
     secret: keys.secret ?? false,
+    optional: keys.optional ?? false,
+    maxValues: keys.multiple || undefined,
     env: keys.env,
   };
-  const checked = (value: string, key: string): string | undefined => {
-    try {
-      return checkParam(param, value);
-    } catch (error) {
-      return place.at(key).error(`bad value in "${key}": ${reasonOf(error)}`);
-    }
-  };
-  for (const choice of keys.choices ?? []) checked(choice, 'choices');
-  // An empty default is how an operator makes text optional, whatever its pattern.
-  const unchecked = keys.default === undefined || (keys.default === '' && type === 'string');
-  return { ...param, default: unchecked ? keys.default : checked(keys.default ?? '', 'default') };
+  for (const choice of keys.choices ?? []) reporting(place, 'choices', () => checkParam(param, choice));
+  return { ...param, default: keys.default === undefined ? undefined : defineDefault(param, keys.default, place) };
 }

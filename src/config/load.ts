@@ -7,7 +7,8 @@ import { YamlDocument } from '../yaml/document.js';
 import { faultsError, validate } from '../yaml/validate.js';
 import type { Catalog } from './catalog.js';
 import { defineAccess } from './define-access.js';
-import { defineCommand, type Layer, type LoadOptions } from './define-command.js';
+import { defineCommand, type LoadOptions } from './define-command.js';
+import type { Layer } from './draft.js';
 import { Findings, Place } from './findings.js';
 import { executablesIn, yamlFilesIn } from './folders.js';
 import { type CommandsFile, commandsFileSchema } from './schema.js';
@@ -29,6 +30,15 @@ function isFile(path: string): boolean {
   }
 }
 
+/** YAML takes them for part of the value. A description is prose, and may start with one. */
+function warnOfTypographicQuotes(file: Place): void {
+  for (const { path, text } of file.document.inTypographicQuotes()) {
+    const isProse = path.at(-1) === 'description' || String(path[0]).startsWith('x-');
+    if (!isProse)
+      file.at(...path).warn(`the typographic quotes in ${quoted(text)} are part of the value; type plain ones`);
+  }
+}
+
 /** The main file, then what it includes, depth first. */
 function readSources(mainFile: string, findings: Findings): Source[] {
   const sources: Source[] = [];
@@ -45,6 +55,7 @@ function readSources(mainFile: string, findings: Findings): Source[] {
     const keys = validate(document, commandsFileSchema);
     const place = new Place(findings, document);
     if (statSync(file).mode & constants.S_IWOTH) place.warn('every user may write to this file; run chmod o-w on it');
+    warnOfTypographicQuotes(place);
     if (from && keys.limits) place.at('limits').error('"limits" belongs in the main file');
     const defaults = keys.defaults ? [...inherited, { keys: keys.defaults, place: place.at('defaults') }] : inherited;
     sources.push({ keys, place, defaults });

@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import type { RateLimit } from '../command/command.js';
-import { GIB, MIB, parseBoolean, parseDuration, parseSize } from '../text/units.js';
+import { DEFAULT_MAX_VALUES } from '../command/params.js';
+import { GIB, MIB, parseBoolean, parseDuration, parseInteger, parseSize } from '../text/units.js';
 import {
   duration,
   flag,
@@ -19,6 +20,8 @@ import { parseNetwork } from './network.js';
 const DEFAULT_MAX_STDIN = 16 * MIB;
 /** Six times this, the most that JSON escapes make of two streams, still fits in one string. */
 const MAX_OUTPUT = 32 * MIB;
+/** Each value lengthens a script, which must stay within the 128 KiB that Linux takes in one argument. */
+const MAX_VALUES = 1024;
 
 function sizeUpTo(limit: number, value: string): number | undefined {
   const bytes = parseSize(value);
@@ -38,7 +41,13 @@ function orOff<T>(expected: string, parse: (value: string) => T | undefined): z.
   });
 }
 
-const commandLine = z.union([text, list(text)]);
+function parseMaxValues(value: string): number | undefined {
+  const count = parseBoolean(value) ? DEFAULT_MAX_VALUES : parseInteger(value);
+  return count !== undefined && count >= 1 && count <= MAX_VALUES ? count : undefined;
+}
+
+const textOrList = z.union([text, list(text)]);
+const commandLine = z.union([text, list(textOrList)]);
 
 const param = section({
   type: optional(oneOf('string', 'integer', 'boolean', 'path'), 'What kind of value it is; string by default'),
@@ -49,7 +58,12 @@ const param = section({
   min: optional(integer(), 'The lowest integer allowed; 0 by default'),
   max: optional(integer(), 'The highest integer allowed'),
   max_length: optional(integer(1), 'The most characters allowed; 4096 by default'),
-  default: optional(text, 'Used when the caller sends no value; without it the parameter is required'),
+  default: optional(textOrList, 'Used when the caller sends no value; a list needs multiple'),
+  optional: optional(flag, 'It may be absent; a word or nested list that holds it is then left out'),
+  multiple: optional(
+    orOff(`yes, a number from 1 to ${MAX_VALUES}`, parseMaxValues),
+    `It may have several values: yes (up to ${DEFAULT_MAX_VALUES}) or the most allowed`,
+  ),
   allow_dash: optional(flag, 'Allow a value that starts with a dash'),
   secret: optional(flag, 'Keep the value out of logs and listings'),
   env: optional(text, 'Pass the value in this environment variable'),
@@ -57,8 +71,13 @@ const param = section({
 
 const commandKeys = section(
   {
-    cmd: optional(commandLine, 'A list of words, or a string; a string with shell syntax is a script for /bin/sh'),
+    cmd: optional(commandLine, 'A list of words, or a string; a string with shell syntax is a script'),
+    shell: optional(
+      text,
+      'The POSIX-like shell for scripts in cmd and the guards, by name or path; /bin/sh by default',
+    ),
     description: optional(text, 'Shown in listings'),
+    read_only: optional(flag, 'Your word that it changes nothing; shown in listings'),
     timeout: optional(duration, 'Seconds, or a time such as 500ms or 5m'),
     capture_all: optional(flag, 'Merge stderr into stdout, in the order written'),
     args: optional(
@@ -94,6 +113,7 @@ const commandKeys = section(
       }),
       'Bytes kept of each stream; 8 MiB by default',
     ),
+    keep: optional(oneOf('head', 'tail'), 'Which end of the output is kept past max_output; head by default'),
     stream: optional(flag, 'Send plain replies as they are written'),
     on_disconnect: optional(oneOf('finish', 'kill'), 'What happens to the command when its caller leaves'),
     only_if: optional(commandLine, 'Skip unless this command exits 0'),

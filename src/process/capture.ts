@@ -1,10 +1,17 @@
+import { isUtf8 } from 'node:buffer';
+
 const EMPTY = Buffer.alloc(0);
 const BLOCK_BYTES = 64 * 1024;
+
+/** Which end of a stream is kept when it is too long. */
+export type Keep = 'head' | 'tail';
 
 export interface Output {
   readonly bytes: Buffer;
   /** More was written than is kept. */
   readonly cut: boolean;
+  /** What is missing came before `bytes`, not after. */
+  readonly isTail?: boolean;
 }
 
 export const NO_OUTPUT: Output = { bytes: EMPTY, cut: false };
@@ -49,4 +56,48 @@ export class Capture {
     const blocks = this.takeBlocks();
     return { bytes: blocks.length > 1 ? Buffer.concat(blocks) : (blocks[0] ?? EMPTY), cut: this.#cut };
   }
+}
+
+/** Text that was cut inside a character loses the rest of that character. Other bytes stay as they are. */
+function fromWholeCharacter(bytes: Buffer): Buffer {
+  const start = bytes.subarray(0, 4).findIndex((byte) => (byte & 0xc0) !== 0x80);
+  return start > 0 && isUtf8(bytes.subarray(start)) ? bytes.subarray(start) : bytes;
+}
+
+/** Keeps the last `limit` bytes of a stream, in a ring that grows up to that size. */
+class TailCapture {
+  #ring = EMPTY;
+  #written = 0;
+
+  constructor(readonly limit: number) {}
+
+  add(chunk: Buffer): void {
+    const needed = Math.min(this.limit, this.#written + chunk.length);
+    if (needed > this.#ring.length) {
+      const larger = Buffer.allocUnsafe(Math.min(this.limit, Math.max(needed, 2 * this.#ring.length)));
+      this.#ring.copy(larger);
+      this.#ring = larger;
+    }
+    const skipped = Math.max(0, chunk.length - this.limit);
+    const copied = chunk.copy(this.#ring, (this.#written + skipped) % this.limit, skipped);
+    chunk.copy(this.#ring, 0, skipped + copied);
+    this.#written += chunk.length;
+  }
+
+  take(): Output {
+    const ring = this.#ring;
+    const written = this.#written;
+    this.#ring = EMPTY;
+    this.#written = 0;
+    if (written <= this.limit) return { bytes: ring.subarray(0, written), cut: false };
+    const oldest = written % this.limit;
+    const bytes = Buffer.concat([ring.subarray(oldest), ring.subarray(0, oldest)]);
+    return { bytes: fromWholeCharacter(bytes), cut: true, isTail: true };
+  }
+}
+
+export type OutputCapture = Pick<Capture, 'add' | 'take'>;
+
+export function captureOutput(limit: number, keep: Keep = 'head'): OutputCapture {
+  return keep === 'tail' && limit > 0 ? new TailCapture(limit) : new Capture(limit);
 }

@@ -3,6 +3,8 @@ import { resolve } from 'node:path';
 import { errorCode, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 
+const HEAD_BYTES = 256;
+
 const SHORTAGES = new Map([
   ['EMFILE', 'the daemon is out of file descriptors'],
   ['ENFILE', 'the system is out of file descriptors'],
@@ -39,19 +41,19 @@ export function folderFault(folder: string): string | undefined {
   }
 }
 
-function firstLine(file: string): string {
-  const head = Buffer.alloc(256);
+/** Nothing for a program that is executable without being readable. */
+function firstBytes(file: string): string | undefined {
+  const head = Buffer.alloc(HEAD_BYTES);
   try {
     const fd = openSync(file, 'r');
     try {
-      readSync(fd, head);
+      return head.toString('utf8', 0, readSync(fd, head));
     } finally {
       closeSync(fd);
     }
   } catch {
-    // A program can be executable without being readable.
+    return undefined;
   }
-  return head.toString().split(/[\n\0]/, 1)[0] ?? '';
 }
 
 function fileFault(file: string): string | undefined {
@@ -72,7 +74,10 @@ function fileFault(file: string): string | undefined {
 export function programFault(file: string): string | undefined {
   const fault = fileFault(file);
   if (fault) return `${file} ${fault}`;
-  const line = firstLine(file);
+  const head = firstBytes(file);
+  const isBlank = head !== undefined && head.length < HEAD_BYTES && head.trim() === '';
+  if (isBlank) return `${file} is empty, so it would succeed without doing anything; restore it or remove it`;
+  const line = head?.split(/[\n\0]/, 1)[0] ?? '';
   if (line.startsWith('\ufeff#!')) return `${file} has a byte-order mark before its "#!"; save it without one`;
   const interpreter = /^#![ \t]*(\S+)/.exec(line)?.[1];
   if (interpreter === undefined) return undefined;

@@ -1,5 +1,5 @@
 import type { StreamName } from '../protocol/wire.js';
-import { Capture, type Output } from './capture.js';
+import { captureOutput, type Keep, type Output, type OutputCapture } from './capture.js';
 import type { Child, Launcher, LaunchSpec, Watcher } from './launcher.js';
 import { LineWatch } from './line-watch.js';
 import { explainFailure, findProgram } from './program.js';
@@ -21,6 +21,7 @@ export interface Job extends Omit<LaunchSpec, 'file'> {
   readonly timeoutMs: number;
   /** Bytes kept of each stream. */
   readonly maxOutput: number;
+  readonly keep?: Keep | undefined;
   readonly endOnLine?: ((line: string) => boolean) | undefined;
   readonly sink?: Sink | undefined;
 }
@@ -43,7 +44,7 @@ export class Supervisor implements Watcher {
   /** Never rejects, and is on time even when the process cannot be ended. */
   readonly ending: Promise<Ending>;
   readonly #job: Job;
-  readonly #kept: Record<StreamName, Capture>;
+  readonly #kept: Record<StreamName, OutputCapture>;
   readonly #lines: Record<StreamName, LineWatch> | undefined;
   #resolve!: (ending: Ending) => void;
   #timer: NodeJS.Timeout;
@@ -57,7 +58,7 @@ export class Supervisor implements Watcher {
 
   constructor(launcher: Launcher, job: Job) {
     this.#job = job;
-    this.#kept = { stdout: new Capture(job.maxOutput), stderr: new Capture(job.maxOutput) };
+    this.#kept = { stdout: captureOutput(job.maxOutput, job.keep), stderr: captureOutput(job.maxOutput, job.keep) };
     this.#lines = job.endOnLine && { stdout: new LineWatch(job.endOnLine), stderr: new LineWatch(job.endOnLine) };
     this.ending = new Promise((resolve) => {
       this.#resolve = resolve;

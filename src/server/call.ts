@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Caller } from './access/gate.js';
 import type { Peer } from './access/peer.js';
+import { withoutValues } from './input/form.js';
 import type { Format } from './reply/format.js';
 
 /** One request and its reply, with what the steps have learnt of it so far. */
@@ -9,6 +10,7 @@ export class Call {
   /** Always the daemon's own: it marks the command's processes. */
   readonly id = randomUUID();
   readonly startedAt = performance.now();
+  /** Fit for a log. */
   readonly path: string;
   /** As sent, still encoded. */
   readonly query: string;
@@ -29,7 +31,8 @@ export class Call {
   ) {
     const target = incoming.url ?? '/';
     const mark = target.indexOf('?');
-    this.path = mark < 0 ? target : target.slice(0, mark);
+    const path = mark < 0 ? target : target.slice(0, mark);
+    this.path = path.startsWith('/-/runs/') ? path : withoutValues(path);
     this.query = mark < 0 ? '' : target.slice(mark + 1);
   }
 

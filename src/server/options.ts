@@ -30,8 +30,13 @@ export interface RequestContext {
   /** The peer's IP address, or `unix`. */
   readonly address: string;
   readonly args: readonly string[];
-  /** Checked, with defaults filled in, as the command gets them. Secrets are not masked. */
+  /**
+   * Checked, with defaults filled in, as the command gets them. Secrets are not masked. An absent `optional`
+   * parameter is not here, and the values of a `multiple` one are joined with newlines.
+   */
   readonly params: Readonly<Record<string, string>>;
+  /** Each value of each `multiple` parameter. It is absent when the call has none. */
+  readonly paramLists?: Readonly<Record<string, readonly string[]>>;
 }
 
 /** Only `true` lets a call through. An object is a refusal with a message. */

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { TemplateError } from '../../src/command/placeholder.js';
+import { shellNamed } from '../../src/command/shell.js';
 import { compileTemplate, renderArgv } from '../../src/command/template.js';
 import { OpenQuoteError, quoteWord, splitWords } from '../../src/protocol/words.js';
 
@@ -147,4 +148,19 @@ test('quoted words split back into themselves, and any text splits or is refused
   });
   fc.assert(property, { seed: 22, numRuns: 1000 });
   expect(splitWords(`a\\ b "c\\"d\\e" 'f\\' ""`)).toEqual(['a b', 'c"d\\e', 'f\\', '']);
+});
+
+test.each([
+  ['bash', `$'a\\'{%p%}' "$(cat <<< {%p%}.)"`],
+  ['sh', `"a'"{%p%} {%p%}.`],
+])('any repeated values reach the program unchanged under shell: %s, beside free arguments', (name, quoted) => {
+  const cmd = `printf '%s\\0' {%many%} {%foca_args%} '<{%many%}>' ${quoted} | cat`;
+  const template = compileTemplate(cmd, '/', { shell: shellNamed(name, '/') });
+  const texts = (minLength) => fc.array(anyText, { minLength, maxLength: 11 });
+  const property = fc.property(texts(1), texts(0), anyText, (many, args, p) => {
+    const [shell, ...argv] = renderArgv(template, { args, params: new Map(Object.entries({ many, p })) });
+    const words = [...many, ...args, `<${many.join(' ')}>`, `a'${p}`, `${p}.`];
+    expect(execFileSync(shell, argv, { cwd: '/', encoding: 'utf8' })).toBe(`${words.join('\0')}\0`);
+  });
+  fc.assert(property, { seed: 25, numRuns: 80 });
 });

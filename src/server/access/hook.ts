@@ -1,9 +1,11 @@
-import type { Values } from '../../command/template.js';
+import { linesOf, type Values } from '../../command/values.js';
 import { Refusal } from '../../protocol/outcome.js';
 import { reasonOf } from '../../text/errors.js';
 import type { Call } from '../call.js';
+import { MAX_INPUT_BYTES } from '../input/bind.js';
 import type { Log } from '../observe/log.js';
-import type { Hook, Verdict } from '../options.js';
+import type { Hook, RequestContext, Verdict } from '../options.js';
+import { scrub } from './scrub.js';
 
 const HOOK_TIMEOUT_MS = 5000;
 
@@ -14,10 +16,22 @@ export interface Question extends Values {
 }
 
 /** A hook's words go to the log and the audit log. It saw the token and the secrets, and may repeat them. */
-function scrubbed(text: string, call: Call, secrets: readonly string[]): string {
+function scrubbed(text: string, call: Call, { body }: Question, secrets: readonly string[]): string {
   const token = call.header('authorization')?.split(' ').at(-1) ?? '';
-  const forms = [token, ...secrets].flatMap((secret) => (secret ? [secret, encodeURIComponent(secret)] : []));
-  return forms.reduce((rest, secret) => rest.replaceAll(secret, '***'), text);
+  const isForm = /^application\/x-www-form-urlencoded/i.test(call.header('content-type') ?? '');
+  const form = isForm && secrets.length > 0 ? Buffer.concat(body).toString('latin1', 0, MAX_INPUT_BYTES) : '';
+  return scrub(text, [token, ...secrets], [call.query, form]);
+}
+
+function contextOf(call: Call, { args, params }: Question): RequestContext {
+  const lists = [...params].flatMap(([name, value]) => (typeof value === 'string' ? [] : [[name, [...value]]]));
+  return {
+    caller: call.caller?.name ?? '',
+    address: call.peer.address,
+    args: [...args],
+    params: Object.fromEntries([...params].map(([name, value]) => [name, linesOf(value)])),
+    ...(lists.length > 0 && { paramLists: Object.fromEntries(lists) }),
+  };
 }
 
 function fetchRequest({ incoming, method }: Call, { url, body }: Question): Request {
@@ -41,15 +55,10 @@ export async function consult(
     const overdue = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(new Error(`no answer within ${HOOK_TIMEOUT_MS} ms`)), HOOK_TIMEOUT_MS);
     });
-    const context = {
-      caller: call.caller?.name ?? '',
-      address: call.peer.address,
-      args: [...question.args],
-      params: Object.fromEntries(question.params),
-    };
+    const context = contextOf(call, question);
     verdict = await Promise.race([hook(question.command, fetchRequest(call, question), context), overdue]);
   } catch (error) {
-    log.error({ request_id: call.id }, `validateRequest failed: ${scrubbed(reasonOf(error), call, secrets)}`);
+    log.error({ request_id: call.id }, `validateRequest failed: ${scrubbed(reasonOf(error), call, question, secrets)}`);
   } finally {
     clearTimeout(timer);
   }
@@ -59,6 +68,6 @@ export async function consult(
   const message = typeof verdict === 'object' ? verdict?.message : undefined;
   throw new Refusal(
     'forbidden',
-    typeof message === 'string' ? scrubbed(message, call, secrets) : 'Refused by validateRequest',
+    typeof message === 'string' ? scrubbed(message, call, question, secrets) : 'Refused by validateRequest',
   );
 }

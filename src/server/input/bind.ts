@@ -1,15 +1,15 @@
 import type { Command, Invocation } from '../../command/command.js';
 import { bindArgs, type SentArgs } from '../../command/free-args.js';
-import { bindParams } from '../../command/params.js';
+import { bindParams, hasSecret, type SentParam } from '../../command/params.js';
 import { Refusal } from '../../protocol/outcome.js';
 import { HEADER } from '../../protocol/wire.js';
 import { KIB } from '../../text/units.js';
 import type { Call } from '../call.js';
-import { type Pair, parseForm, textOfBytes } from './form.js';
+import { parseForm, textOfBytes } from './form.js';
 import { parseJsonInput } from './json.js';
 import { resolveUnder } from './paths.js';
 
-const MAX_INPUT_BYTES = 128 * KIB;
+export const MAX_INPUT_BYTES = 128 * KIB;
 const LEGACY_ARGS = HEADER.legacyArgs.toLowerCase();
 
 /** What a body is to this command, and how large it may be. */
@@ -19,6 +19,13 @@ export function bodyRole(call: Call, command: Command): { role: 'stdin' | 'json'
     throw new Refusal('bad_request', 'A body with a Content-Encoding is not understood; send it as it is');
   }
   const type = call.header('content-type') ?? '';
+  if (/^multipart\/form-data\b/i.test(type)) {
+    const fix =
+      command.maxStdin > 0
+        ? 'send the file itself, as curl --data-binary @FILE does'
+        : 'send a plain form, as curl -d does';
+    throw new Refusal('bad_request', `A multipart form, as curl -F sends, is not unpacked; ${fix}`);
+  }
   const json = /^application\/json\s*(?:;|$)/i.test(type);
   if (command.maxStdin > 0 && !(json && /;\s*profile="?foca\b/i.test(type)))
     return { role: 'stdin', limit: command.maxStdin };
@@ -40,7 +47,7 @@ function legacyArgs(call: Call): SentArgs[] {
 /** Gathers a call's input from wherever it was sent, and checks all of it in one way. */
 export function bind(call: Call, command: Command, body: Body | undefined): Invocation {
   const args = legacyArgs(call);
-  const params: Pair[] = [];
+  const params: SentParam[] = [];
   const form = body?.role === 'form' ? Buffer.concat(body.blocks).toString('latin1') : '';
   if (/^\s*\{/.test(form))
     throw new Refusal('bad_request', 'The body looks like JSON; send "Content-Type: application/json"');
@@ -48,7 +55,8 @@ export function bind(call: Call, command: Command, body: Body | undefined): Invo
     if (name === 'args') args.push({ line: value });
     else params.push([name, value]);
   }
-  const json = body?.role === 'json' && body.blocks.length > 0 ? parseJsonInput(Buffer.concat(body.blocks)) : undefined;
+  const hasJson = body?.role === 'json' && body.blocks.length > 0;
+  const json = hasJson ? parseJsonInput(Buffer.concat(body.blocks), hasSecret(command.params)) : undefined;
   return {
     command,
     args: bindArgs(command, json ? args.concat(json.args) : args),
@@ -61,7 +69,10 @@ export function bind(call: Call, command: Command, body: Body | undefined): Invo
 export async function withPathsResolved(invocation: Invocation): Promise<Invocation> {
   const params = new Map(invocation.params);
   for (const param of invocation.command.params.values()) {
-    if (param.type === 'path') params.set(param.name, await resolveUnder(param, params.get(param.name) ?? ''));
+    const value = params.get(param.name);
+    if (param.type !== 'path' || value === undefined) continue;
+    const resolve = (path: string): Promise<string> => resolveUnder(param, path);
+    params.set(param.name, await (typeof value === 'string' ? resolve(value) : Promise.all(value.map(resolve))));
   }
   return { ...invocation, params };
 }

@@ -11,11 +11,15 @@ export function textOfBytes(latin1: string): string {
   return bytes.toString();
 }
 
-function unescapeField(field: string): string {
-  const unescaped = field
+/** The bytes that a field of a form stands for, one character each. */
+export function unescapeBytes(field: string): string {
+  return field
     .replaceAll('+', ' ')
     .replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
-  return textOfBytes(unescaped);
+}
+
+function unescapeField(field: string): string {
+  return textOfBytes(unescapeBytes(field));
 }
 
 /** The fields of a query or form, in order. */
@@ -30,4 +34,9 @@ export function parseForm(latin1: string): Pair[] {
         : [unescapeField(field.slice(0, equals)), unescapeField(field.slice(equals + 1))],
     ];
   });
+}
+
+/** A path or a name for a log. With its "?" mistyped or encoded, a query ends up there, secrets and all. */
+export function withoutValues(text: string): string {
+  return text.replace(/(=|%3D).+/is, '$1***');
 }

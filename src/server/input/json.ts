@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { SentArgs } from '../../command/free-args.js';
+import type { SentParam } from '../../command/params.js';
 import { Refusal } from '../../protocol/outcome.js';
 import { quoted } from '../../text/printable.js';
-import type { Pair } from './form.js';
+import { jsonFault } from './json-fault.js';
 
 function malformed(problem: string): Refusal {
   return new Refusal('bad_request', `${problem}; the form is {"args": ["word"], "params": {"name": "value"}}`);
@@ -19,21 +20,32 @@ function scalarText(value: unknown, subject: string): string {
   throw malformed(`${subject} must be a string, a whole number or a boolean`);
 }
 
-export function parseJsonInput(body: Buffer): { args: SentArgs[]; params: Pair[] } {
+function parseObject(body: Buffer): Record<string, unknown> {
+  if (!isUtf8(body) || body.includes(0)) throw malformed('The body is not a JSON object in UTF-8');
+  const text = body.toString().replace(/^\ufeff/, '');
   let input: unknown;
   try {
-    input = isUtf8(body) ? JSON.parse(body.toString().replace(/^\ufeff/, '')) : undefined;
-  } catch {
-    // The parser's message quotes the body, which may hold a secret.
+    input = JSON.parse(text);
+  } catch (error) {
+    throw malformed(`The body is not valid JSON${jsonFault(text, error)}`);
   }
-  if (!isObject(input)) throw malformed('The body is not a JSON object in UTF-8');
-  const { args = [], params = {}, ...rest } = input;
+  if (!isObject(input)) throw malformed('The body is not a JSON object');
+  return input;
+}
+
+/** With `hideKeys`, no key is repeated in a message: a quote in a secret that was not escaped makes keys of its tail. */
+export function parseJsonInput(body: Buffer, hideKeys: boolean): { args: SentArgs[]; params: SentParam[] } {
+  const { args = [], params = {}, ...rest } = parseObject(body);
   const [unknown] = Object.keys(rest);
-  if (unknown !== undefined) throw malformed(`The body has the unknown key ${quoted(unknown)}`);
+  if (unknown !== undefined)
+    throw malformed(`The body has ${hideKeys ? 'an unknown key' : `the unknown key ${quoted(unknown)}`}`);
   if (!Array.isArray(args)) throw malformed('"args" must be a list');
   if (!isObject(params)) throw malformed('"params" must be an object');
   return {
     args: args.map((word) => ({ word: scalarText(word, 'An argument') })),
-    params: Object.entries(params).map(([name, value]) => [name, scalarText(value, `Parameter ${quoted(name)}`)]),
+    params: Object.entries(params).map(([name, value]) => {
+      const subject = hideKeys ? "A parameter's value" : `Parameter ${quoted(name)}`;
+      return [name, Array.isArray(value) ? value.map((each) => scalarText(each, subject)) : scalarText(value, subject)];
+    }),
   };
 }

@@ -13,14 +13,22 @@ function shownOutputs({ outcome, stdout, stderr }: Result): Output[] {
   return [first.bytes.length > 0 || first.cut ? first : second];
 }
 
+/** The daemon's own note, on a line of its own after `parts`. */
+function markLine(parts: readonly Buffer[], note: string): Buffer {
+  const last = parts.findLast((part) => part.length > 0)?.at(-1) ?? 10;
+  return Buffer.from(`${last === 10 ? '' : '\n'}[foca: ${note}]\n`);
+}
+
 function plainBody(result: Result): Buffer {
   const outputs = shownOutputs(result);
-  const parts = outputs.map(({ bytes }) => bytes);
-  if (result.message !== undefined) parts.unshift(Buffer.from(`${result.message}\n`));
-  if (outputs.some(({ cut }) => cut)) {
-    const last = parts.findLast((part) => part.length > 0)?.at(-1) ?? 10;
+  const parts: Buffer[] = result.message === undefined ? [] : [Buffer.from(`${result.message}\n`)];
+  for (const { bytes, isTail } of outputs) {
+    if (isTail) parts.push(markLine(parts, `output cut before the last ${bytes.length} bytes`));
+    parts.push(bytes);
+  }
+  if (outputs.some(({ cut, isTail }) => cut && !isTail)) {
     const kept = outputs.reduce((sum, { bytes }) => sum + bytes.length, 0);
-    parts.push(Buffer.from(`${last === 10 ? '' : '\n'}[foca: output cut after ${kept} bytes]\n`));
+    parts.push(markLine(parts, `output cut after ${kept} bytes`));
   }
   return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
 }

@@ -6,6 +6,7 @@ import { didYouMean } from '../../text/suggest.js';
 import { consult } from '../access/hook.js';
 import { bind, bodyRole, withPathsResolved } from '../input/bind.js';
 import { hasBody, readBody } from '../input/body.js';
+import { withoutValues } from '../input/form.js';
 import { LiveReply } from '../reply/live.js';
 import { resultReply } from '../reply/reply.js';
 import { Execution } from '../run/execution.js';
@@ -51,7 +52,7 @@ function resolve(visit: Visit): Command {
       name,
       commandsOf(visit).map((each) => each.name),
     );
-    throw new Refusal('unknown_command', `Unknown command ${quoted(name)}${hint}`);
+    throw new Refusal('unknown_command', `Unknown command ${quoted(withoutValues(name))}${hint}`);
   }
   call.command = name;
   requireMethod(call, command.methods);

@@ -1,5 +1,7 @@
+import { basename } from 'node:path';
 import type { Command } from '../../command/command.js';
-import { lowestOf, type Param } from '../../command/params.js';
+import { isRequired, lowestOf, type Param } from '../../command/params.js';
+import type { ParamValue } from '../../command/values.js';
 import { MEDIA } from '../../protocol/wire.js';
 import { printable } from '../../text/printable.js';
 import { pageReply, type Reply } from '../reply/reply.js';
@@ -10,6 +12,10 @@ function typed(param: Param, value: string): string | number | boolean {
   return param.type === 'boolean' ? value === 'true' : value;
 }
 
+function typedValue(param: Param, value: ParamValue): unknown {
+  return typeof value === 'string' ? typed(param, value) : value.map((each) => typed(param, each));
+}
+
 /** A parameter's rules as callers may see them. Those of a secret could give it away. */
 export function describeParam(param: Param) {
   const open = param.secret ? undefined : param;
@@ -17,9 +23,12 @@ export function describeParam(param: Param) {
   return {
     type: param.type,
     description: param.description,
-    required: param.default === undefined,
+    required: isRequired(param),
+    optional: param.optional,
+    multiple: param.maxValues !== undefined,
+    max_values: param.maxValues,
     secret: param.secret,
-    default: open?.default === undefined ? undefined : typed(param, open.default),
+    default: open?.default === undefined ? undefined : typedValue(param, open.default),
     choices: open?.choices?.map((choice) => typed(param, choice)),
     pattern: open?.pattern?.source,
     under: param.under,
@@ -29,28 +38,39 @@ export function describeParam(param: Param) {
   };
 }
 
+/** The name of the shell that runs its `cmd`, if that is a script. */
+export function shellName({ template: { script } }: Command): string | undefined {
+  return script && basename(script.shell.program);
+}
+
 function describe(command: Command): object {
   return {
     name: command.name,
     description: command.description ?? null,
+    read_only: command.readOnly,
     methods: command.methods,
     args: command.args ? { max: command.args.max, pattern: command.args.pattern?.source } : false,
     params: Object.fromEntries([...command.params].map(([name, param]) => [name, describeParam(param)])),
     stdin: command.maxStdin || false,
     stream: command.stream,
+    shell: shellName(command) ?? null,
+    keep: command.keep,
     timeout_seconds: command.timeoutMs / 1000,
   };
 }
 
+function usageOf(param: Param): string {
+  const usage = `${param.name}=${param.maxValues === undefined ? '' : '...'}`;
+  return isRequired(param) ? usage : `[${usage}]`;
+}
+
 /** One line a command: how to call it, then what it does. */
 export function commandTable(commands: Iterable<Command>): string {
-  const rows = [...commands].map(({ name, params, args, description = '' }) => {
-    const inputs = [...params.values()].map((param) =>
-      param.default === undefined ? `${param.name}=` : `[${param.name}=]`,
-    );
+  const rows = [...commands].map(({ name, params, args, readOnly, description = '' }) => {
+    const inputs = [...params.values()].map(usageOf);
     return {
       usage: [name, ...inputs, ...(args ? ['[ARGS]'] : [])].join(' '),
-      description: description.replace(/\s+/g, ' '),
+      description: `${description}${readOnly ? ' (read-only)' : ''}`.replace(/\s+/g, ' ').trim(),
     };
   });
   const width = Math.min(

@@ -1,10 +1,11 @@
 import type { Command } from '../../command/command.js';
-import type { Param } from '../../command/params.js';
+import { isRequired, type Param } from '../../command/params.js';
 import { REFUSALS, RUN_OUTCOMES } from '../../protocol/outcome.js';
 import { VERSION } from '../../protocol/version.js';
 import { HEADER, MEDIA } from '../../protocol/wire.js';
 import { pageReply, type Reply } from '../reply/reply.js';
-import { describeParam } from './listing.js';
+import { jsonSchemaPattern } from './json-schema-pattern.js';
+import { describeParam, shellName } from './listing.js';
 import { commandsOf, type Visit } from './route.js';
 
 const STRING = { type: 'string' };
@@ -48,21 +49,22 @@ const responses = {
 
 function paramSchema(param: Param): object {
   const rules = describeParam(param);
-  return {
+  const value = {
     type: param.type === 'path' ? 'string' : param.type,
-    description: rules.description,
     format: param.secret ? 'password' : undefined,
-    default: rules.default,
     enum: rules.choices,
-    pattern: rules.pattern && `^(?:${rules.pattern})$`,
+    pattern: rules.pattern && jsonSchemaPattern(rules.pattern),
+    'x-foca-re2-pattern': rules.pattern,
     minimum: rules.min,
     maximum: rules.max,
     maxLength: rules.max_length,
   };
+  const list = { type: 'array', items: value, minItems: rules.required ? 1 : 0, maxItems: rules.max_values };
+  return { ...(rules.multiple ? list : value), description: rules.description, default: rules.default };
 }
 
 function jsonBody({ args, params }: Command): object {
-  const required = [...params.values()].filter((param) => param.default === undefined).map(({ name }) => name);
+  const required = [...params.values()].filter(isRequired).map(({ name }) => name);
   const properties = Object.fromEntries([...params].map(([name, param]) => [name, paramSchema(param)]));
   const schema = {
     type: 'object',
@@ -84,7 +86,7 @@ function operation(command: Command, method: string): object {
       parameters.push({
         name: param.name,
         in: 'query',
-        required: param.default === undefined,
+        required: isRequired(param),
         schema: paramSchema(param),
       });
     }
@@ -95,6 +97,9 @@ function operation(command: Command, method: string): object {
   return {
     operationId: `${method.toLowerCase()}_${command.name}`,
     summary: command.description,
+    'x-foca-read-only': command.readOnly,
+    'x-foca-shell': shellName(command),
+    'x-foca-keep': command.keep,
     parameters,
     requestBody: method === 'GET' ? undefined : inBody ? jsonBody(command) : stdin,
     responses,

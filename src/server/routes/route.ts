@@ -1,9 +1,11 @@
 import type { Command } from '../../command/command.js';
+import type { Values } from '../../command/values.js';
 import type { Outcome } from '../../protocol/outcome.js';
 import { Refusal } from '../../protocol/outcome.js';
 import { quoted } from '../../text/printable.js';
 import type { Caller } from '../access/gate.js';
 import type { Call } from '../call.js';
+import { withoutValues } from '../input/form.js';
 import type { Reply } from '../reply/reply.js';
 import type { Loaded, State } from '../state.js';
 
@@ -31,14 +33,15 @@ export function requireMethod(call: Call, methods: readonly string[]): void {
 }
 
 export function requireAccess(caller: Caller, command: string): void {
-  if (!caller.mayRun(command)) throw new Refusal('forbidden', `This caller may not run ${quoted(command)}`);
+  if (!caller.mayRun(command))
+    throw new Refusal('forbidden', `This caller may not run ${quoted(withoutValues(command))}`);
 }
 
 export function commandsOf({ loaded, caller }: Visit): Command[] {
   return [...loaded.catalog.commands.values()].filter(({ name }) => caller.mayRun(name));
 }
 
-export function secretsOf(command: Command | undefined, params: ReadonlyMap<string, string>): string[] {
+export function secretsOf(command: Command | undefined, params: Values['params']): string[] {
   // After a reload has removed a parameter, nothing says that it was not secret.
   return [...params].flatMap(([name, value]) => (command?.params.get(name)?.secret === false ? [] : value));
 }

@@ -120,6 +120,7 @@ export class Execution implements Ticket {
       mergeStderr: command.captureAll,
       timeoutMs,
       maxOutput: isGuard ? GUARD_MAX_OUTPUT : sink && !remembered ? 0 : command.maxOutput,
+      keep: command.keep,
       endOnLine: isGuard ? undefined : command.endIfMatched?.foundIn,
       sink: isGuard ? undefined : sink,
     });

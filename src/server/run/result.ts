@@ -19,12 +19,13 @@ export interface Result {
   readonly message: string | undefined;
 }
 
-function ownMemory({ bytes, cut }: Output): Output {
+function ownMemory(output: Output): Output {
+  const { bytes, cut } = output;
   if (bytes.length === 0) return cut ? { ...NO_OUTPUT, cut } : NO_OUTPUT;
-  if (bytes.length === bytes.buffer.byteLength) return { bytes, cut };
+  if (bytes.length === bytes.buffer.byteLength) return output;
   const copy = Buffer.allocUnsafeSlow(bytes.length);
   bytes.copy(copy);
-  return { bytes: copy, cut };
+  return { ...output, bytes: copy };
 }
 
 /** A result fit to be kept. A small buffer is a slice of a shared pool, all of which it would keep alive. */

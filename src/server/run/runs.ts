@@ -1,4 +1,4 @@
-import type { Values } from '../../command/template.js';
+import type { Values } from '../../command/values.js';
 import { NO_OUTPUT, type Output } from '../../process/capture.js';
 import { Refusal } from '../../protocol/outcome.js';
 import { MIB } from '../../text/units.js';
@@ -34,7 +34,7 @@ export function checkKey(written: string): string {
 }
 
 function inputBytes({ args, params }: Values): number {
-  return [...args, ...params.values()].reduce((sum, text) => sum + 32 + 2 * text.length, RECORD_BYTES);
+  return [...args, ...params.values()].flat().reduce((sum, text) => sum + 32 + 2 * text.length, RECORD_BYTES);
 }
 
 function dropped(output: Output): Output {

@@ -1,7 +1,8 @@
 import { lstat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Invocation } from '../../command/command.js';
-import { renderWord, type Template } from '../../command/template.js';
+import type { Template } from '../../command/template.js';
+import { renderWord } from '../../command/values.js';
 import { NO_OUTPUT } from '../../process/capture.js';
 import type { Ending } from '../../process/supervisor.js';
 import type { RunOutcome } from '../../protocol/outcome.js';

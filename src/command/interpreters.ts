@@ -1,0 +1,176 @@
+import type { Operand, Risk } from './code-risk.js';
+
+/** How a program that runs code reads its command line. */
+export interface Interpreter {
+  readonly name: RegExp;
+  /** Of a placeholder in the code on its command line. */
+  readonly risk: Risk;
+  /** An option whose value is code. */
+  readonly code?: RegExp;
+  /** The same with the start of the code in the option's own word. */
+  readonly attachedCode?: RegExp;
+  /** An option whose value is the file to run. */
+  readonly file?: RegExp;
+  /** Any other option that takes a value. */
+  readonly valued?: RegExp;
+  /** What the first operand is, when no option gave the code. `data` is a user, a database or the like. */
+  readonly operand: 'file' | 'code' | 'data';
+  /** False when it does not turn to its standard input for lack of other code. */
+  readonly readsInput?: false;
+}
+
+export const SHELL = /^(?:ba|da|a|k|mk|z|c|tc|fi)?sh$/;
+
+/** Their names are rare as plain arguments, so they are looked for anywhere in a line. */
+export const LANGUAGES: readonly Interpreter[] = [
+  {
+    name: /^(?:python|pypy)[\d.]*$/,
+    risk: 'command',
+    code: /^-[a-zA-Z]*[cm]$/,
+    attachedCode: /^-[BEIOSsuq]*[cm]./s,
+    valued: /^-[WX]$/,
+    operand: 'file',
+  },
+  {
+    name: /^(?:perl|ruby)[\d.]*$/,
+    risk: 'command',
+    code: /^-[a-zA-Z\d]*[eE]$/,
+    attachedCode: /^-(?:[lnpaw\d]*[eE].|[Mmr])/s,
+    valued: /^-[Ir]$/,
+    operand: 'file',
+  },
+  {
+    name: /^node(?:js)?$/,
+    risk: 'command',
+    code: /^(?:-p?e|-p|--eval=?|--print=?)$/,
+    attachedCode: /^--(?:eval|print|require|import)=/,
+    valued: /^(?:-r|--require|--import|--input-type)$/,
+    operand: 'file',
+  },
+  {
+    name: /^php[\d.]*$/,
+    risk: 'command',
+    code: /^-[rRBE]$/,
+    attachedCode: /^-r./s,
+    file: /^-f$/,
+    valued: /^-[cd]$/,
+    operand: 'file',
+  },
+  {
+    name: /^(?:lua(?:jit)?[\d.]*|Rscript|julia|groovy|osascript|tclsh[\d.]*|guile|bun|deno|tsx|irb)$/,
+    risk: 'code',
+    code: /^(?:-e|--eval|eval)$/,
+    attachedCode: /^(?:-e.|--eval=)/s,
+    operand: 'file',
+  },
+  { name: /^(?:pwsh|powershell)$/, risk: 'code', code: /^-c(?:ommand)?$/i, file: /^-f(?:ile)?$/i, operand: 'file' },
+];
+
+const OTHERS: readonly Interpreter[] = [
+  {
+    name: /^(?:su|runuser)$/,
+    risk: 'command',
+    code: /^(?:-[a-z]*c|--command=?)$/,
+    attachedCode: /^--command=/,
+    operand: 'data',
+  },
+  {
+    name: /^(?:flock|script)$/,
+    risk: 'command',
+    code: /^(?:-[a-z]*c|--command=?)$/,
+    attachedCode: /^--command=/,
+    operand: 'data',
+    readsInput: false,
+  },
+  {
+    name: /^env$/,
+    risk: 'command',
+    code: /^(?:-S|--split-string=?)$/,
+    attachedCode: /^(?:-S.|--split-string=)/s,
+    valued: /^(?:-[uC]|--(?:unset|chdir))$/,
+    operand: 'code',
+    readsInput: false,
+  },
+  { name: /^[gmn]?awk$/, risk: 'command', code: /^(?:-e|--source)$/, file: /^-f$/, valued: /^-[vF]$/, operand: 'code' },
+  { name: /^(?:at|batch)$/, risk: 'code', file: /^-f$/, operand: 'data' },
+  { name: /^(?:expect|R|sg)$/, risk: 'code', code: /^-[ce]$/, file: /^-f$/, operand: 'file' },
+  { name: /^crontab$/, risk: 'influence', valued: /^-u$/, operand: 'file' },
+  {
+    name: /^g?sed$/,
+    risk: 'influence',
+    code: /^(?:-[nrEsz]*e|--expression)$/,
+    attachedCode: /^--expression=/,
+    file: /^-f$/,
+    operand: 'code',
+  },
+  {
+    name: /^psql$/,
+    risk: 'influence',
+    code: /^(?:-[Aqt]*c|--command)$/,
+    attachedCode: /^--command=/,
+    file: /^-f$/,
+    operand: 'data',
+  },
+  {
+    name: /^(?:mysql|mariadb|mongo|mongosh)$/,
+    risk: 'influence',
+    code: /^(?:-[BNs]*e|--execute|--eval)$/,
+    attachedCode: /^--(?:execute|eval)=/,
+    operand: 'data',
+  },
+  { name: /^(?:sqlite3|ed|ex|dc|gdb|gnuplot|sftp)$/, risk: 'influence', code: /^-(?:e|ex|cmd)$/, operand: 'data' },
+];
+
+export function interpreterNamed(program: string): Interpreter | undefined {
+  return LANGUAGES.find(({ name }) => name.test(program)) ?? OTHERS.find(({ name }) => name.test(program));
+}
+
+const LOADS_MODULE = /^-(?:[Mr]|-require|-import)/;
+
+export const STDIN_FILE = /^(?:-|\/dev\/stdin|\/dev\/fd\/\d|\/proc\/self\/fd\/\d)$/;
+
+export interface CodeSources {
+  readonly code: Operand[];
+  readonly attachedCode: Operand[];
+  file: Operand | undefined;
+  fromInput: boolean;
+}
+
+type OptionKind = 'code' | 'attachedCode' | 'file' | 'valued' | 'flag';
+
+function kindOfOption(interpreter: Interpreter, { text }: Operand): OptionKind | undefined {
+  const kind = (['code', 'file', 'valued', 'attachedCode'] as const).find((each) => interpreter[each]?.test(text));
+  return kind ?? (/^-./s.test(text) ? 'flag' : undefined);
+}
+
+/** Where an interpreter with these arguments takes its code from. */
+export function codeSources(interpreter: Interpreter, args: readonly Operand[]): CodeSources {
+  const sources: CodeSources = { code: [], attachedCode: [], file: undefined, fromInput: false };
+  const rest = [...args];
+  let hasCode = interpreter.operand === 'code' || interpreter.readsInput === false;
+  let wantsOperand = interpreter.readsInput !== false;
+  let previous: OptionKind | undefined;
+  for (let word = rest.shift(); word; word = rest.shift()) {
+    const kind = kindOfOption(interpreter, word);
+    // In `-c{%name%}` the option's value is in its own word.
+    const takesValue = kind === 'code' || kind === 'file' || kind === 'valued';
+    const value = takesValue && word.carried.length === 0 ? rest.shift() : word;
+    if (kind === 'code' && value) sources.code.push(value);
+    if (kind === 'attachedCode') sources.attachedCode.push(word);
+    if (kind === 'file') sources.file = value;
+    const givesCode = kind === 'code' || (kind === 'attachedCode' && !LOADS_MODULE.test(word.text));
+    hasCode ||= givesCode;
+    if (givesCode || kind === 'file') wantsOperand = false;
+    if (kind === undefined && interpreter.operand !== 'data') {
+      if (wantsOperand && interpreter.operand === 'file') sources.file = word;
+      else if (wantsOperand) sources.code.push(word);
+      wantsOperand = false;
+      // What follows a script is the script's own. After an unknown option, this word may only be that option's value.
+      const mayNotBeScript = previous === 'flag' || word.placeholders.length > 0;
+      if (!mayNotBeScript || interpreter.risk !== 'command') break;
+    }
+    previous = kind;
+  }
+  sources.fromInput = sources.file ? STDIN_FILE.test(sources.file.text) : !hasCode;
+  return sources;
+}

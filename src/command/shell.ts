@@ -1,0 +1,74 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+
+/** `posix` has nothing beyond the standard. The others have arrays and `[[`, and evaluate data in more places. */
+export type Dialect = 'posix' | 'bash' | 'ksh' | 'zsh';
+
+export interface Shell {
+  /** A name to find on the command's PATH, or an absolute path. */
+  readonly program: string;
+  readonly dialect: Dialect;
+  /** From a `#!` line. */
+  readonly options: readonly string[];
+}
+
+export const SHELL_NAMES = 'sh, bash, dash, ash, ksh, mksh or zsh';
+
+const DIALECTS: readonly (readonly [name: RegExp, dialect: Dialect])[] = [
+  [/^(?:sh|dash|ash|posh|yash)$/, 'posix'],
+  [/^bash(?:-?[\d.]+|-static)?$/, 'bash'],
+  [/^(?:m|o|lo|pd)?ksh\d*$/, 'ksh'],
+  [/^zsh(?:-?[\d.]+|-static)?$/, 'zsh'],
+];
+
+/** Bash reads ~/.bashrc when its input is a socket, as Node's pipes are, and zsh always reads ~/.zshenv. */
+const NO_STARTUP_FILES: Partial<Record<Dialect, string>> = { bash: '--norc', zsh: '-f' };
+
+let systemDialect: Dialect | undefined;
+
+function dialectOfName(name: string): Dialect | undefined {
+  return DIALECTS.find(([pattern]) => pattern.test(name))?.[1];
+}
+
+/** On some systems /bin/sh is bash. */
+function dialectOfSh(): Dialect {
+  systemDialect ??= (existsSync('/bin/sh') && dialectOfName(basename(realpathSync('/bin/sh')))) || 'posix';
+  return systemDialect;
+}
+
+export function dialectOf(program: string): Dialect | undefined {
+  const name = basename(program);
+  return name === 'sh' ? dialectOfSh() : dialectOfName(name);
+}
+
+export function defaultShell(): Shell {
+  return { program: '/bin/sh', dialect: dialectOfSh(), options: [] };
+}
+
+/** Nothing when it is not a POSIX-like shell. A relative path is found from `folder`. */
+export function shellNamed(name: string, folder: string): Shell | undefined {
+  const dialect = dialectOf(name);
+  return dialect && { program: name.includes('/') ? resolve(folder, name) : name, dialect, options: [] };
+}
+
+/** The program and options on a script's `#!` line, with `env` passed over. */
+export function shebangOf(script: string): string[] | undefined {
+  const words = /^\s*#![ \t]*(\S.*)/.exec(script)?.[1]?.trim().split(/\s+/);
+  if (!words) return undefined;
+  const [first = '', ...rest] = words;
+  return ['env', 'busybox'].includes(basename(first)) ? rest.filter((word, at) => at > 0 || word !== '-S') : words;
+}
+
+export function shellOfShebang(script: string, folder: string): Shell | undefined {
+  const [name = '', ...words] = shebangOf(script) ?? [];
+  const shell = shellNamed(name, folder);
+  const end = words.findIndex((word) => /^(?:--?$|#)/.test(word));
+  return shell && { ...shell, options: end < 0 ? words : words.slice(0, end) };
+}
+
+/** The command line that runs `script`. Positional parameters may follow it. */
+export function shellArgv({ program, dialect, options }: Shell, script: string): string[] {
+  const name = basename(program);
+  const noStartupFiles = name === 'sh' ? undefined : NO_STARTUP_FILES[dialect];
+  return [program, ...(noStartupFiles ? [noStartupFiles] : []), ...options, '-c', '--', script, name];
+}
