@@ -4,18 +4,29 @@ commands_dirs: [commands.d]
 commands:
   df:
     description: Free disk space
+    read_only: yes
     cmd: [df]
     args: true
 
   df_path:
     description: Free disk space of one path, without the heading
+    read_only: yes
     # A pipeline's status is its last stage's, so df runs on its own first.
     cmd: 'table=$(df -P {%foca_args%}) && printf "%s\n" "$table" | tail -n 1'
 
+  # A file in commands.d is a command without any entry. An entry of the same name gives it more keys.
+  kernel:
+    description: The kernel's name, release and processor
+    read_only: yes
+    cmd: [./commands.d/kernel]
+    args: true
+
   uptime:
     description: Time since boot, and load
+    read_only: yes
     cmd: uptime
 
   "true":
     description: Do nothing, successfully
+    read_only: yes
     cmd: "true"

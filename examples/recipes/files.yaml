@@ -29,6 +29,7 @@ commands:
 
   file_fetch:
     description: A file's contents; gather them with foca-multi --outdir
+    read_only: yes
     cmd: [cat, --, "{%file%}"]
     params:
       file: *file

@@ -4,6 +4,7 @@ x-file: &file { type: path, under: /var/log, description: "A log, such as syslog
 commands:
   log_search:
     description: The first lines of a log that hold some text
+    read_only: yes
     # grep exits 1 when it finds nothing, which is an answer. 2 is an error.
     cmd: "grep -a -F -m {%max%} -e {%text%} -- {%file%} || test $? -eq 1"
     params:
@@ -13,6 +14,7 @@ commands:
 
   log_follow:
     description: Follow a log, for up to an hour
+    read_only: yes
     cmd: [tail, -n, "{%lines%}", -F, --, "{%file%}"]
     params:
       file: *file

@@ -3,6 +3,7 @@
 commands:
   package_version:
     description: A package's version; fails unless it is installed
+    read_only: yes
     cmd: [./bin/package-version, "{%name%}"]
     params:
       name: { pattern: "[a-z0-9][a-z0-9+.-]+" }

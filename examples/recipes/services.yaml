@@ -8,6 +8,7 @@ defaults:
 commands:
   service_status:
     description: A service's state; fails unless it is active
+    read_only: yes
     cmd: [systemctl, is-active, "{%unit%}"]
 
   service_start: { <<: *change, description: Start a service, cmd: [sudo, -n, systemctl, start, "{%unit%}"] }
