@@ -24,7 +24,8 @@ const fileOf = (library) => `${library.split('/').at(-1)}.cjs`;
 
 /** Where the lazy libraries are, from a file that reaches dist/lib by `folder`. */
 function libraryFiles(folder) {
-  return JSON.stringify(Object.fromEntries(LAZY_LIBRARIES.map((name) => [name, `${folder}/${fileOf(name)}`])));
+  const names = [...LAZY_LIBRARIES, 'load-worker'];
+  return JSON.stringify(Object.fromEntries(names.map((name) => [name, `${folder}/${fileOf(name)}`])));
 }
 
 /**
@@ -59,6 +60,16 @@ function program(name) {
   });
 }
 
+/** The daemon runs it from memory, so it is told its own path. */
+function loadWorker() {
+  return compile({
+    entryPoints: ['src/config/load-worker.ts'],
+    outfile: 'dist/lib/load-worker.cjs',
+    define: { 'import.meta.url': 'scriptPath', LIBRARY_FILES: libraryFiles('.') },
+    banner: { js: "'use strict'; const { scriptPath } = require('node:worker_threads').workerData;" },
+  });
+}
+
 function bootFile(name) {
   return compile({
     entryPoints: ['src/cli/boot.ts'],
@@ -82,6 +93,7 @@ export async function bundle() {
   for (const name of readdirSync(dist)) if (name !== 'types') rmSync(join(dist, name), { recursive: true });
   const inputs = await Promise.all([
     publicLibrary(),
+    loadWorker(),
     ...PROGRAMS.map(program),
     ...PROGRAMS.map(bootFile),
     ...LAZY_LIBRARIES.map(lazyLibrary),

@@ -2,7 +2,7 @@ import { Refusal } from '../protocol/outcome.js';
 import { OpenQuoteError, splitWords } from '../protocol/words.js';
 import { formatSize, KIB } from '../text/units.js';
 import { CHARACTER_RULE, refusedCharacter } from './characters.js';
-import type { Pattern } from './pattern.js';
+import { matchesWhole, type Pattern } from './pattern.js';
 
 const MAX_ARGS_BYTES = 16 * KIB;
 export const DEFAULT_MAX_ARGS = 256;
@@ -55,7 +55,7 @@ export function bindArgs(recipient: Recipient, sent: readonly SentArgs[]): strin
     throw new Refusal('bad_request', `Command "${command}" takes at most ${rule.max} arguments, not ${words.length}`);
   }
   const { pattern } = rule;
-  const misfit = pattern ? words.findIndex((word) => !pattern.matchesWhole(word)) : -1;
+  const misfit = pattern ? words.findIndex((word) => !matchesWhole(pattern, word)) : -1;
   if (misfit >= 0) throw new Refusal('bad_request', `Argument ${misfit + 1} must match the pattern ${pattern?.source}`);
   return words;
 }

@@ -3,7 +3,7 @@ import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import { KIB, parseBoolean, parseInteger } from '../text/units.js';
 import { CHARACTER_RULE, refusedCharacter } from './characters.js';
-import type { Pattern } from './pattern.js';
+import { matchesWhole, type Pattern } from './pattern.js';
 import { linesOf, listOf, type ParamValue } from './values.js';
 
 export const DEFAULT_MAX_LENGTH = 4096;
@@ -77,7 +77,7 @@ function checkText(param: Param, value: string): void {
   // A path is made absolute before it is used.
   if (value.startsWith('-') && !param.allowDash && param.type !== 'path')
     throw paramRefusal(param, 'may not start with a dash');
-  if (param.pattern && !param.pattern.matchesWhole(value)) throw paramRefusal(param, 'does not match');
+  if (param.pattern && !matchesWhole(param.pattern, value)) throw paramRefusal(param, 'does not match');
   const character = param.pattern ? undefined : refusedCharacter(value);
   if (character)
     throw paramRefusal(param, `holds ${param.secret ? 'a refused character' : character} (${CHARACTER_RULE})`);

@@ -1,19 +1,31 @@
+import type { RE2JS } from 're2js';
 import { loadLibrary } from '../runtime/libraries.js';
 
 /** An operator's regular expression, matched in linear time whatever a caller sends. */
 export interface Pattern {
   readonly source: string;
-  matchesWhole(text: string): boolean;
-  foundIn(text: string): boolean;
+}
+
+/** Kept apart, so that a command is plain data and can be passed between threads. */
+const compiledPatterns = new WeakMap<Pattern, RE2JS>();
+
+function compiled(pattern: Pattern): RE2JS {
+  const expression = compiledPatterns.get(pattern) ?? loadLibrary('re2js').RE2JS.compile(pattern.source);
+  compiledPatterns.set(pattern, expression);
+  return expression;
 }
 
 /** Throws when `source` is not RE2 syntax. */
 export function compilePattern(source: string): Pattern {
-  const { RE2JS } = loadLibrary('re2js');
-  const compiled = RE2JS.compile(source);
-  return {
-    source,
-    matchesWhole: (text) => compiled.matches(text),
-    foundIn: (text) => compiled.matcher(text).find(),
-  };
+  const pattern = { source };
+  compiled(pattern);
+  return pattern;
+}
+
+export function matchesWhole(pattern: Pattern, text: string): boolean {
+  return compiled(pattern).matches(text);
+}
+
+export function isFoundIn(pattern: Pattern, text: string): boolean {
+  return compiled(pattern).matcher(text).find();
 }

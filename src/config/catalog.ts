@@ -11,18 +11,20 @@ export interface Limits {
 export interface AccessEntry {
   readonly name: string;
   readonly from: readonly Network[] | undefined;
-  readonly tokenHashes: readonly Buffer[] | undefined;
+  readonly tokenHashes: readonly Uint8Array[] | undefined;
   /** In lower case. */
   readonly certNames: readonly string[] | undefined;
   readonly commands: readonly string[];
   readonly allMetrics: boolean;
 }
 
-/** Everything that the commands file and its includes say, checked. A reload replaces it whole. */
+/** Everything that the commands file and its includes say, checked. A reload replaces it whole. It is plain data. */
 export interface Catalog {
   readonly commands: ReadonlyMap<string, Command>;
   readonly limits: Limits;
   readonly access: readonly AccessEntry[] | undefined;
+  /** The main file and those that it includes. */
+  readonly files: readonly { readonly path: string; readonly hasAccess: boolean }[];
   /** In lower case. */
   readonly hostNames: readonly string[];
   readonly warnings: readonly string[];

@@ -3,7 +3,6 @@ import { FREE_ARGS, namesIn } from '../command/placeholder.js';
 import { sampleText } from '../command/script.js';
 import type { Template } from '../command/template.js';
 import { findProgram, folderFault, startFault } from '../process/program.js';
-import { syntaxFault } from '../process/syntax.js';
 import { didYouMean } from '../text/suggest.js';
 import type { Draft } from './draft.js';
 
@@ -56,12 +55,14 @@ function checkSyntax(draft: Draft, command: Command, thorough: boolean): void {
   for (const [key, { script }] of templatesOf(command)) {
     if (!script || (key === 'cmd' && !thorough)) continue;
     const shell = findProgram(script.shell.program, command.env.PATH ?? '', command.cwd);
-    const fault = shell && syntaxFault(shell, sampleText(script));
-    if (!fault) continue;
+    if (!shell) continue;
     const hint = script.shell.dialect === 'posix' ? '; if it is written for bash, add "shell: bash"' : '';
-    // A guard's syntax error would exit 2, and pass for its answer.
-    if (key === 'cmd') draft.warn(key, `in "${key}", ${fault}${hint}`);
-    else draft.error(key, `in "${key}", ${fault}${hint}`);
+    const report = (fault: string): void => {
+      // A guard's syntax error would exit 2, and pass for its answer.
+      if (key === 'cmd') draft.warn(key, `in "${key}", ${fault}${hint}`);
+      else draft.error(key, `in "${key}", ${fault}${hint}`);
+    };
+    draft.own.place.findings.scripts.push({ shell, text: sampleText(script), report });
   }
 }
 

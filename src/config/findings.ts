@@ -1,10 +1,15 @@
 import { dirname, resolve } from 'node:path';
+import type { ShellScript } from '../process/syntax.js';
 import type { KeyPath, YamlDocument } from '../yaml/document.js';
 
 /** The errors and warnings of one load. All are gathered, so that one edit can mend them all. */
 export class Findings {
   readonly errors = new Set<string>();
   readonly warnings = new Set<string>();
+  /** Scripts whose syntax is checked at the end, all together. */
+  readonly scripts: (ShellScript & { report(fault: string): void })[] = [];
+  /** The first place at which an include, or a file in an included folder, could not be read. */
+  missingInclude: Place | undefined;
 }
 
 /** A spot in a file, to report findings at and to resolve paths from. */

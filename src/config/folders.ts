@@ -15,13 +15,13 @@ interface Entry {
 }
 
 /** A folder's files in name order, links followed, without hidden files and backups. */
-function filesOf(folder: string, place: Place): Entry[] {
+function filesOf(folder: string, place: Place, warnOfMissing: (message: string) => void): Entry[] {
   let names: string[];
   try {
     names = readdirSync(folder).sort();
   } catch (error) {
     // Any other failure may pass, and a reload must not take it for an empty folder.
-    if (errorCode(error) === 'ENOENT') place.warn(`the folder ${folder} does not exist`);
+    if (errorCode(error) === 'ENOENT') warnOfMissing(`the folder ${folder} does not exist`);
     else place.error(`cannot read the folder ${folder}: ${reasonOf(error)}`);
     return [];
   }
@@ -32,18 +32,22 @@ function filesOf(folder: string, place: Place): Entry[] {
       const stats = statSync(path);
       return stats.isFile() ? { name, path, stats } : [];
     } catch (error) {
-      place.warn(`${printable(path)} is passed over: ${reasonOf(error)}`);
+      warnOfMissing(`${printable(path)} is passed over: ${reasonOf(error)}`);
       return [];
     }
   });
 }
 
 export function yamlFilesIn(folder: string, place: Place): string[] {
-  return filesOf(folder, place).flatMap(({ name, path }) => (/\.ya?ml$/.test(name) ? path : []));
+  const files = filesOf(folder, place, (message) => {
+    place.warn(message);
+    place.findings.missingInclude ??= place;
+  });
+  return files.flatMap(({ name, path }) => (/\.ya?ml$/.test(name) ? path : []));
 }
 
 export function executablesIn(folder: string, place: Place): Entry[] {
-  const files = filesOf(folder, place);
+  const files = filesOf(folder, place, (message) => place.warn(message));
   if (files.length > 0 && statSync(folder).mode & constants.S_IWOTH) {
     place.warn(`the folder ${folder} is passed over, because every user may write to it; run chmod o-w on it`);
     return [];

@@ -1,6 +1,7 @@
 import { constants, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from '../command/command.js';
+import { syntaxFaults } from '../process/syntax.js';
 import { InputError } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { YamlDocument } from '../yaml/document.js';
@@ -118,10 +119,16 @@ export function loadCatalog(file: string, options: LoadOptions): Catalog {
   const entries = [...gather(sources, 'access', (keys) => keys.access)];
   const access = entries.map(([name, { keys, place }]) => defineAccess(name, keys, place, commands));
   const [main] = sources;
+  for (const [index, fault] of syntaxFaults(findings.scripts).entries()) {
+    if (fault !== undefined) findings.scripts[index]?.report(fault);
+  }
   if (findings.errors.size > 0) throw faultsError([...findings.errors]);
   if (commands.size === 0) main?.place.warn('there are no commands');
   const restricted = sources.find(({ keys }) => keys.access);
   if (access.length === 0) restricted?.place.at('access').warn('"access" has no entries, so nobody is admitted');
+  if (!restricted) {
+    findings.missingInclude?.warn('without it no "access" is in force, so every local user may run every command');
+  }
   const limits = main?.keys.limits;
   return {
     commands,
@@ -131,6 +138,10 @@ export function loadCatalog(file: string, options: LoadOptions): Catalog {
       queueTimeoutMs: limits?.queue_timeout ?? 10_000,
     },
     access: restricted ? access : undefined,
+    files: sources.map(({ keys, place }) => ({
+      path: resolve(place.document.name),
+      hasAccess: keys.access !== undefined,
+    })),
     hostNames: sources.flatMap(({ keys }) => keys.host_names ?? []).map((name) => name.toLowerCase()),
     warnings: [...findings.warnings],
   };

@@ -12,23 +12,27 @@ export interface LaunchSpec {
   readonly mergeStderr: boolean;
 }
 
-/** Neither is called before `started`. */
+/** `started` or `failed` is called first. */
 export interface Watcher {
   started(child: Child): void;
   /** The process could not be started; the error has a system `code`. Nothing else is called. */
   failed(error: unknown): void;
   /** The chunk's memory may be reused once this returns. */
   output(stream: StreamName, chunk: Buffer): void;
-  /** Called once, when the process has been reaped, all it wrote is delivered and its descriptors are closed. */
+  /** The process has been reaped. Output may follow: what it wrote last, and what its children write. */
   exited(code: number | null, signal: string | null): void;
+  /** Called last, after `exited`: nothing holds the outputs open any more, or `closeOutput` has closed them. */
+  closed(): void;
 }
 
 export interface Child {
   /** Also the id of its process group. */
   readonly pid: number;
-  /** Stops reading output, so that the process blocks. What is left at its exit is still delivered. */
+  /** Stops reading output, so that the writer blocks. */
   pause(): void;
   resume(): void;
+  /** After the exit, stops waiting for other processes that hold the outputs open. */
+  closeOutput(): void;
 }
 
 /** Starts processes and nothing more: every limit is in the supervisor above it. */

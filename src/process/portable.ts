@@ -1,14 +1,11 @@
 import type { Readable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { STREAMS } from '../protocol/wire.js';
 import { loadLibrary } from '../runtime/libraries.js';
 import { guardSpawn } from './guard-spawn.js';
 import type { Launcher, LaunchSpec, Watcher } from './launcher.js';
 import { programFault } from './program.js';
 
 const { execa } = loadLibrary('execa');
-
-/** A background process may keep the output open, and even keep writing, so draining has an end. */
-const MAX_DRAIN_TURNS = 16;
 
 function commandLine({ file, argv, mergeStderr }: LaunchSpec): { file: string; args: string[]; argv0?: string } {
   if (!mergeStderr) return { file, args: argv.slice(1), argv0: argv[0] ?? file };
@@ -37,43 +34,28 @@ function launch(spec: LaunchSpec, watcher: Watcher): void {
     return;
   }
   const outputs: Readable[] = [stdout, stderr];
-  let exited = false;
-  let chunks = 0;
-  for (const [name, stream] of [
-    ['stdout', stdout],
-    ['stderr', stderr],
-  ] as const) {
-    stream.on('data', (chunk: Buffer) => {
-      chunks++;
-      watcher.output(name, chunk);
-    });
-  }
+  for (const name of STREAMS) child[name].on('data', (chunk: Buffer) => watcher.output(name, chunk));
   // A command is free not to read its input.
   stdin?.on('error', () => {});
   for (const chunk of spec.stdin) stdin?.write(chunk);
   stdin?.end();
 
-  const resume = (): void => {
-    for (const stream of outputs) stream.resume();
-  };
-  child.once('exit', async (code, signal) => {
-    exited = true;
-    resume();
-    // All that the process wrote is in the kernel by now, so two turns of the loop without data mean it is read.
-    for (let turn = 0, quiet = 0; turn < MAX_DRAIN_TURNS && quiet < 2; turn++) {
-      if (outputs.every((stream) => stream.readableEnded)) break;
-      const before = chunks;
-      await nextTurn();
-      quiet = chunks === before ? quiet + 1 : 0;
-    }
-    for (const stream of [...outputs, stdin]) stream?.destroy();
+  child.once('exit', (code, signal) => {
+    stdin?.destroy();
     watcher.exited(code, signal);
   });
+  // Node emits this after "exit", when both outputs have closed.
+  child.once('close', () => watcher.closed());
   watcher.started({
     pid,
-    resume,
     pause: () => {
-      if (!exited) for (const stream of outputs) stream.pause();
+      for (const stream of outputs) stream.pause();
+    },
+    resume: () => {
+      for (const stream of outputs) stream.resume();
+    },
+    closeOutput: () => {
+      for (const stream of outputs) stream.destroy();
     },
   });
 }

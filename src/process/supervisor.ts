@@ -1,9 +1,11 @@
 import type { StreamName } from '../protocol/wire.js';
 import { captureOutput, type Keep, type Output, type OutputCapture } from './capture.js';
+import { LateOutput } from './late-output.js';
 import type { Child, Launcher, LaunchSpec, Watcher } from './launcher.js';
 import { LineWatch } from './line-watch.js';
 import { explainFailure, findProgram } from './program.js';
 import { terminate } from './terminate.js';
+import { afterPendingEvents } from './timer.js';
 
 /** How long the exit of a process that is known to be dead may take to arrive. */
 const REAP_WAIT_MS = 200;
@@ -35,6 +37,8 @@ export interface Ending {
   readonly signal: string | null;
   readonly stdout: Output;
   readonly stderr: Output;
+  /** A background process was still writing when the outputs were closed. Its output is marked as cut. */
+  readonly stillWritten: boolean;
   /** Why it could not be started, or could not be ended. */
   readonly trouble: string | undefined;
 }
@@ -53,6 +57,10 @@ export class Supervisor implements Watcher {
   #exit: { code: number | null; signal: string | null } | undefined;
   #settled = false;
   #onExit: (() => void)[] = [];
+  #lateOutput: LateOutput | undefined;
+  #isClosed = false;
+  /** Settles a process that was told to stop, once its outputs have closed. */
+  #onClosed: (() => void) | undefined;
   /** Set once it is told to stop. Resolves when all that it started has ended too. */
   #descendantsGone: Promise<void> | undefined;
 
@@ -63,7 +71,7 @@ export class Supervisor implements Watcher {
     this.ending = new Promise((resolve) => {
       this.#resolve = resolve;
     });
-    this.#timer = setTimeout(() => this.#stop('timed_out'), job.timeoutMs);
+    this.#timer = afterPendingEvents(job.timeoutMs, () => this.#stop('timed_out'));
     const { argv, env, cwd, stdin, mergeStderr } = job;
     const file = findProgram(argv[0] ?? '', env.PATH ?? '', cwd);
     if (file === undefined) this.failed(new Error('not found'));
@@ -99,13 +107,25 @@ export class Supervisor implements Watcher {
     const matchEnd = this.#stopped ? undefined : this.#lines?.[stream].add(chunk);
     const wanted = matchEnd === undefined ? chunk : chunk.subarray(0, matchEnd);
     this.#kept[stream].add(wanted);
-    if (this.#job.sink?.write(stream, wanted, () => this.#child?.resume()) === false) this.#child?.pause();
+    this.#lateOutput?.note(stream, chunk.length);
+    const isSinkFull = this.#job.sink?.write(stream, wanted, () => this.#child?.resume()) === false;
+    if (isSinkFull && (this.#lateOutput?.mayPause ?? true)) this.#child?.pause();
     if (matchEnd !== undefined) this.#stop('matched');
   }
 
   exited(code: number | null, signal: string | null): void {
+    this.#lateOutput = new LateOutput(() => this.#child?.closeOutput());
+    this.#child?.resume();
     this.#noteExit(code, signal);
-    if (this.#stopped) return;
+  }
+
+  closed(): void {
+    this.#isClosed = true;
+    this.#lateOutput?.end();
+    if (this.#stopped) {
+      this.#onClosed?.();
+      return;
+    }
     const matched = this.#lines?.stdout.endLine() || this.#lines?.stderr.endLine();
     this.#settle(matched ? 'matched' : 'exited', undefined);
   }
@@ -121,7 +141,9 @@ export class Supervisor implements Watcher {
   }
 
   #stop(reason: StopReason): void {
-    if (this.#stopped || this.#settled) return;
+    // A process that has exited has done its work, and only its output is still awaited.
+    const isMoot = this.#exit !== undefined && reason !== 'matched';
+    if (this.#stopped || this.#settled || isMoot) return;
     this.#stopped = reason;
     clearTimeout(this.#timer);
     if (this.#child) void this.#terminate(this.#child, reason);
@@ -136,7 +158,8 @@ export class Supervisor implements Watcher {
     const trouble = (await terminated)?.warning;
     const settle = (): void => this.#settle(reason, trouble);
     this.#timer = setTimeout(settle, trouble ? 0 : REAP_WAIT_MS);
-    this.#whenExited(settle);
+    if (this.#isClosed) settle();
+    else this.#onClosed = settle;
   }
 
   #settle(reason: Ending['reason'], trouble: string | undefined): void {
@@ -145,12 +168,18 @@ export class Supervisor implements Watcher {
     this.#settled = true;
     // The code of a process that was told to stop says nothing of its work.
     const exit = reason === 'exited' ? this.#exit : undefined;
+    const stillWriting = reason === 'exited' ? (this.#lateOutput?.stillWriting ?? []) : [];
+    const take = (stream: StreamName): Output => {
+      const output = this.#kept[stream].take();
+      return stillWriting.includes(stream) ? { ...output, cut: true } : output;
+    };
     this.#resolve({
       reason,
       exitCode: exit?.code ?? null,
       signal: reason === 'matched' ? null : (this.#exit?.signal ?? null),
-      stdout: this.#kept.stdout.take(),
-      stderr: this.#kept.stderr.take(),
+      stdout: take('stdout'),
+      stderr: take('stderr'),
+      stillWritten: stillWriting.length > 0,
       trouble,
     });
   }

@@ -1,14 +1,59 @@
 import { spawnSync } from 'node:child_process';
+import { InputError, reasonOf } from '../text/errors.js';
+import { KIB, MIB } from '../text/units.js';
 
-/** What the shell at this path finds wrong with a script, without running any of it. Nothing if it cannot be asked. */
-export function syntaxFault(shell: string, script: string): string | undefined {
+export interface ShellScript {
+  /** The path of its shell. */
+  readonly shell: string;
+  readonly text: string;
+}
+
+/** A small shell starts each check, which is much cheaper than starting it from this large process. */
+const CHECK_EACH = 'while [ $# -gt 0 ]; do "$1" $2 -n -c -- "$3" 2>&1; printf "\\0%s\\0" $?; shift 3; done';
+const BATCH_SCRIPTS = 200;
+const BATCH_CHARACTERS = 32 * KIB;
+const BATCH_TIMEOUT_MS = 30_000;
+/** The codes for a shell that cannot be started, which is reported as a missing program. */
+const NOT_STARTED = ['126', '127'];
+
+function wordsFor({ shell, text }: ShellScript): string[] {
   // The `shopt` that turns on this syntax is not run during the check.
-  const options = /bash[^/]*$/.test(shell) && /\bextglob\b/.test(script) ? ['-O', 'extglob'] : [];
-  const { status, stderr } = spawnSync(shell, [...options, '-n', '-c', '--', script], {
+  const options = /bash[^/]*$/.test(shell) && /\bextglob\b/.test(text) ? '-O extglob' : '';
+  return [shell, options, text];
+}
+
+function checkBatch(scripts: readonly ShellScript[]): (string | undefined)[] {
+  const { error, stdout, stderr } = spawnSync('/bin/sh', ['-c', CHECK_EACH, 'sh', ...scripts.flatMap(wordsFor)], {
     encoding: 'utf8',
     env: {},
-    stdio: ['ignore', 'ignore', 'pipe'],
-    timeout: 5000,
+    stdio: ['ignore', 'pipe', 'pipe'],
+    timeout: BATCH_TIMEOUT_MS,
+    maxBuffer: 16 * MIB,
   });
-  return status ? stderr.trim().split('\n', 1)[0] : undefined;
+  const fields = error ? [] : stdout.split('\0');
+  if (fields.length <= 2 * scripts.length) {
+    throw new InputError(`the syntax of scripts cannot be checked: ${error ? reasonOf(error) : stderr.trim()}`);
+  }
+  return scripts.map((_, index) => {
+    const [complaint = '', code = ''] = fields.slice(2 * index);
+    const isFault = code !== '0' && !NOT_STARTED.includes(code);
+    return isFault ? complaint.trim().split('\n', 1)[0] || `its shell exited ${code}` : undefined;
+  });
+}
+
+/** What its shell finds wrong with each script, without running any of it. Throws if the shells cannot be asked. */
+export function syntaxFaults(scripts: readonly ShellScript[]): (string | undefined)[] {
+  const batches: ShellScript[][] = [];
+  let characters = 0;
+  for (const script of scripts) {
+    const batch = batches.at(-1);
+    characters += script.text.length;
+    if (batch && batch.length < BATCH_SCRIPTS && characters <= BATCH_CHARACTERS) {
+      batch.push(script);
+    } else {
+      batches.push([script]);
+      characters = script.text.length;
+    }
+  }
+  return batches.flatMap(checkBatch);
 }

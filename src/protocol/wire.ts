@@ -23,7 +23,7 @@ export const STREAMS = ['stdout', 'stderr'] as const;
 
 export type StreamName = (typeof STREAMS)[number];
 
-/** The last line of an NDJSON reply. */
+/** The last line of an NDJSON reply. A JSON reply adds `stdout` and `stderr`, and their `_base64` forms if need be. */
 export interface WireSummary {
   command: string;
   outcome: RunOutcome;
@@ -35,14 +35,6 @@ export interface WireSummary {
   request_id: string;
   /** The daemon's own words: why it timed out, was skipped or could not start. */
   message?: string;
-}
-
-/** A JSON reply. The `_base64` fields are present when the bytes are not UTF-8. */
-export interface WireResult extends WireSummary {
-  stdout: string;
-  stderr: string;
-  stdout_base64?: string;
-  stderr_base64?: string;
 }
 
 export interface WireNotice {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
 /** Large libraries that most runs never use. The build makes each a file of its own, which is read at first use. */
@@ -12,10 +13,17 @@ interface Libraries {
 }
 
 /** The build sets this to the file of each library. Without a build they come from node_modules. */
-declare const LIBRARY_FILES: Readonly<Record<keyof Libraries, string>> | undefined;
+declare const LIBRARY_FILES: Readonly<Record<keyof Libraries | 'load-worker', string>> | undefined;
 
 /** Not import(), which would remember a failure to load under a passing shortage of descriptors. */
 export function loadLibrary<Name extends keyof Libraries>(name: Name): Libraries[Name] {
   const path = typeof LIBRARY_FILES === 'undefined' ? name : LIBRARY_FILES[name];
   return createRequire(import.meta.url)(path);
+}
+
+/** The built form of config/load-worker.ts. A thread cannot run TypeScript, so without a build the last one is used. */
+export function readWorkerScript(): { path: string; source: Buffer } {
+  const file = typeof LIBRARY_FILES === 'undefined' ? '../../dist/lib/load-worker.cjs' : LIBRARY_FILES['load-worker'];
+  const path = createRequire(import.meta.url).resolve(file);
+  return { path, source: readFileSync(path) };
 }

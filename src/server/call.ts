@@ -20,9 +20,12 @@ export class Call {
   command: string | undefined;
   /** Bytes of its upload that count against the daemon's memory. */
   held = 0;
-  /** The connection closed before the reply was out. */
+  /** The caller closed its side of the connection before the reply was out. */
   left = false;
+  /** The connection is gone, so no reply can be sent. */
+  closed = false;
   #onLeave: (() => void)[] = [];
+  #onClose: (() => void)[] = [];
 
   constructor(
     readonly incoming: IncomingMessage,
@@ -48,6 +51,17 @@ export class Call {
   onLeave(callback: () => void): void {
     if (this.left) callback();
     else this.#onLeave.push(callback);
+  }
+
+  onClose(callback: () => void): void {
+    if (this.closed) callback();
+    else this.#onClose.push(callback);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.leave();
+    for (const callback of this.#onClose.splice(0)) callback();
   }
 
   leave(): void {

@@ -1,10 +1,9 @@
 import { Refusal } from '../protocol/outcome.js';
 import type { Call } from './call.js';
-import { noticeReply, type Reply, secondsSince, send } from './reply/reply.js';
+import { noticeReply, type Reply, secondsSince } from './reply/reply.js';
+import { send, watchUnsent } from './reply/send.js';
 import type { Answer } from './routes/route.js';
 import type { State } from './state.js';
-
-const READER_STALL_MS = 60_000;
 
 function replyToError({ audit, log }: State, call: Call, error: Error): Reply {
   if (error instanceof Refusal) {
@@ -15,28 +14,15 @@ function replyToError({ audit, log }: State, call: Call, error: Error): Reply {
   return noticeReply(call, 'internal_error', `Internal error; the daemon's log has more under ${call.id}`);
 }
 
-/** A reply that the kernel has not taken yet counts as held memory, and its reader must keep reading. */
-function watchUnsent({ replies }: State, call: Call): void {
-  let unsent = call.outgoing.writableLength;
-  if (unsent === 0) return;
-  replies.add(unsent);
-  const release = (): void => {
-    replies.add(-unsent);
-    unsent = 0;
-  };
-  call.outgoing.once('finish', release).setTimeout(READER_STALL_MS);
-  call.onLeave(release);
-}
-
 /** The end of every call: its reply, its count and its log line. */
 export function conclude(state: State, call: Call, ending: Answer | Error): void {
   const answer = ending instanceof Error ? replyToError(state, call, ending) : ending;
-  if (typeof answer !== 'string' && !call.left) {
+  if (typeof answer !== 'string' && !call.closed) {
     // A stream that broke off must not look complete.
     if (call.outgoing.headersSent) call.outgoing.destroy();
-    else send(call, answer);
+    else send(call, answer, state.replies);
   }
-  watchUnsent(state, call);
+  if (typeof answer === 'string') watchUnsent(call, state.replies);
 
   const outcome = typeof answer === 'string' ? answer : answer.outcome;
   const notable = call.command !== undefined || ending instanceof Error;

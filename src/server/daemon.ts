@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Catalog } from '../config/catalog.js';
 import { loadCatalog } from '../config/load.js';
+import { BackgroundLoader, type LoadRequest } from '../config/load-in-background.js';
 import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../config/missing-file.js';
 import { type ChosenLauncher, chooseLauncher } from '../process/choose-launcher.js';
 import type { Launcher } from '../process/launcher.js';
@@ -7,7 +9,7 @@ import { Roster } from '../process/roster.js';
 import { VERSION } from '../protocol/version.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
-import { Gate, requireAccessSection } from './access/gate.js';
+import { Gate, refuseLostAccess, requireAccessSection } from './access/gate.js';
 import { answer } from './app.js';
 import type { Call } from './call.js';
 import { endpointsOf } from './listen/endpoint.js';
@@ -18,6 +20,7 @@ import { Audit } from './observe/audit.js';
 import { createLog, type Log } from './observe/log.js';
 import { Metrics } from './observe/metrics.js';
 import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions, type Hook } from './options.js';
+import { ReloadQueue } from './reload-queue.js';
 import { ResultCache } from './run/cache.js';
 import type { Execution } from './run/execution.js';
 import { Queue } from './run/queue.js';
@@ -29,10 +32,14 @@ import type { Loaded, State } from './state.js';
 const LAST_REPLIES_MS = 2000;
 const STOP_POLL_MS = 10;
 
-function load(options: FocaServerOptions): Loaded {
+function loadRequestOf(options: FocaServerOptions): LoadRequest {
   const { commandsFile = DEFAULT_COMMANDS_FILE, commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
-  const catalog = loadCatalog(commandsFile, { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) });
-  return { catalog, gate: new Gate(catalog), cache: new ResultCache(), tls: loadTls(options) };
+  return { file: commandsFile, options: { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) } };
+}
+
+function loadedFrom(catalog: Catalog, options: FocaServerOptions): Loaded {
+  const tls = loadTls(options);
+  return { catalog, gate: new Gate(catalog, tls?.authorities), cache: new ResultCache(), tls };
 }
 
 /** A running daemon: its start, its reloads and its stop. */
@@ -53,12 +60,15 @@ export class Daemon implements State {
   readonly abandoned = new Set<Call>();
   readonly listeners: Listener[] = [];
   readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();
+  readonly #loader = new BackgroundLoader();
+  readonly #reloads = new ReloadQueue(() => this.#reloadNow());
   #graceEnds = Infinity;
   #stopped: Promise<void> | undefined;
 
   static async start(options: FocaServerOptions, hook: () => Hook | undefined): Promise<Daemon> {
-    requireCommandsFile(options.commandsFile ?? DEFAULT_COMMANDS_FILE);
-    const loaded = load(options);
+    const request = loadRequestOf(options);
+    requireCommandsFile(request.file);
+    const loaded = loadedFrom(loadCatalog(request.file, request.options), options);
     const daemon = new Daemon(options, hook, loaded, await chooseLauncher(options.launcher ?? 'auto'));
     try {
       daemon.audit.reopen();
@@ -83,27 +93,14 @@ export class Daemon implements State {
     this.fallback = fallback;
   }
 
-  reload(call?: Call): void {
+  async reload(call?: Call): Promise<void> {
     if (this.#stopped) throw new InputError('the daemon is stopping');
-    let fault: string | undefined;
     try {
-      // First and for good: a broken commands file must not keep a rotated audit log in use.
-      this.audit.reopen();
-      const loaded = load(this.options);
-      this.#refuseOpenDoor(loaded);
-      for (const listener of this.listeners) listener.renew(loaded.tls);
-      this.loaded = loaded;
-      this.queue.setLimits(loaded.catalog.limits);
-      this.metrics.retain(loaded.catalog.commands);
-      this.#warn();
-      this.log.info({ commands: loaded.catalog.commands.size }, 'commands reloaded');
+      await this.#reloads.request();
+      this.audit.reloaded(call, undefined);
     } catch (error) {
-      fault = reasonOf(error);
-      this.log.error(`not reloaded; the old commands still serve: ${fault}`);
+      this.audit.reloaded(call, reasonOf(error));
       throw error;
-    } finally {
-      this.lastReload = { at: new Date(), ok: fault === undefined };
-      this.audit.reloaded(call, fault);
     }
   }
 
@@ -112,6 +109,36 @@ export class Daemon implements State {
     this.#graceEnds = Math.min(this.#graceEnds, performance.now() + graceMs);
     this.#stopped ??= this.#windDown();
     return this.#stopped;
+  }
+
+  async #reloadNow(): Promise<void> {
+    try {
+      // This comes first, so that a broken commands file cannot keep a rotated audit log in use.
+      this.audit.reopen();
+      const loaded = loadedFrom(await this.#loader.load(loadRequestOf(this.options)), this.options);
+      if (this.#stopped) throw new InputError('the daemon is stopping');
+      this.#refuseOpenDoor(loaded);
+      refuseLostAccess(this.loaded.catalog, loaded.catalog);
+      this.#switchTo(loaded);
+      this.lastReload = { at: new Date(), ok: true };
+    } catch (error) {
+      this.lastReload = { at: new Date(), ok: false };
+      this.log.error(`not reloaded; the old commands still serve: ${reasonOf(error)}`);
+      throw error;
+    }
+  }
+
+  #switchTo(loaded: Loaded): void {
+    const { commands, limits, access } = loaded.catalog;
+    for (const listener of this.listeners) listener.renew(loaded.tls);
+    if (this.loaded.catalog.access && !access)
+      this.log.warn('"access" is gone, so every local user may run every command');
+    this.loaded = loaded;
+    this.rateLimiter.setLimits((name) => commands.get(name)?.rateLimit);
+    this.queue.reloaded(limits);
+    this.metrics.retain(commands);
+    this.#warn();
+    this.log.info({ commands: commands.size }, 'commands reloaded');
   }
 
   async #listen(): Promise<void> {

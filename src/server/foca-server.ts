@@ -77,7 +77,7 @@ export class FocaServer {
 
   /** Reads the commands and TLS files again and reopens the audit log. If it rejects, the old ones still serve. */
   async reload(): Promise<void> {
-    this.#running().reload();
+    await this.#running().reload();
   }
 
   /** Stops accepting, gives running commands `graceSeconds` to finish, and ends the rest. */

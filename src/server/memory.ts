@@ -7,9 +7,14 @@ export function busy(message: string, seconds = 1): Refusal {
   return new Refusal('busy', message, { 'Retry-After': String(seconds) });
 }
 
+export interface Sized {
+  readonly length: number;
+}
+
 /** Counts bytes held for callers, which the limits on each request would otherwise multiply. */
 export class MemoryBudget {
   #held = 0;
+  readonly #holders = new Map<Sized, number>();
 
   /** `what` completes "Too much memory is held by". */
   constructor(readonly what: string) {}
@@ -21,6 +26,19 @@ export class MemoryBudget {
   /** `own` is what the asking call holds, which is never a reason to refuse it: its own limit is. */
   assertRoom(own = 0): void {
     if (this.spent && this.#held > own) throw busy(`Too much memory is held by ${this.what}; try again later`);
+  }
+
+  /** A buffer counts once, however many hold it. */
+  hold(buffer: Sized): void {
+    const holders = this.#holders.get(buffer) ?? 0;
+    if (holders === 0) this.add(buffer.length);
+    this.#holders.set(buffer, holders + 1);
+  }
+
+  release(buffer: Sized): void {
+    const holders = (this.#holders.get(buffer) ?? 0) - 1;
+    if (holders > 0) this.#holders.set(buffer, holders);
+    else if (this.#holders.delete(buffer)) this.add(-buffer.length);
   }
 
   add(bytes: number): void {

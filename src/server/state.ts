@@ -14,7 +14,7 @@ import type { Execution, Workplace } from './run/execution.js';
 import type { RateLimiter } from './run/rate-limit.js';
 import type { Runs } from './run/runs.js';
 
-/** What a reload replaces, all at once. A call keeps the one that it began under. */
+/** What a reload replaces, all at once. A command keeps the one that it started under. */
 export interface Loaded {
   readonly catalog: Catalog;
   readonly gate: Gate;
@@ -34,11 +34,10 @@ export interface State extends Workplace, ChosenLauncher {
   readonly rateLimiter: RateLimiter;
   readonly runs: Runs;
   readonly uploads: MemoryBudget;
-  readonly replies: MemoryBudget;
   readonly executions: Roster<Execution>;
   /** Calls whose caller has left, while their command goes on. */
   readonly abandoned: Set<Call>;
   readonly listeners: readonly Listener[];
-  /** Throws what is wrong, and then nothing has changed. */
-  reload(call?: Call): void;
+  /** Rejects with what is wrong, and then nothing has changed. */
+  reload(call?: Call): Promise<void>;
 }

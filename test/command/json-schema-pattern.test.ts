@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compilePattern } from '../../src/command/pattern.js';
+import { compilePattern, matchesWhole } from '../../src/command/pattern.js';
 import { jsonSchemaPattern } from '../../src/server/routes/json-schema-pattern.js';
 
 test.each([
@@ -16,7 +16,7 @@ test.each([
   const translated = new RegExp(jsonSchemaPattern(source), 'u');
   const re2 = compilePattern(source);
   const property = fc.property(fc.string({ unit: fc.constantFrom(...'ab1A-_]:\t'), maxLength: 3 }), (text) => {
-    expect(translated.test(text)).toBe(re2.matchesWhole(text));
+    expect(translated.test(text)).toBe(matchesWhole(re2, text));
   });
   fc.assert(property, { seed: 23, numRuns: 300 });
 });

@@ -11,19 +11,28 @@ import { scratch } from '../support/scratch.js';
 const { launcher } = await chooseLauncher(process.env.FOCA_LAUNCHER);
 const onLinux = test.runIf(process.platform === 'linux');
 
-function start(argv, spec = {}, onStart = () => {}) {
+function start(argv, spec = {}, onStart = () => {}, onExit = (child) => child.resume()) {
   const chunks = { stdout: [], stderr: [] };
+  let child = null;
+  let exit = null;
   return new Promise((resolve, reject) => {
     const defaults = { file: argv[0], argv, env: { PATH: process.env.PATH }, cwd: '/', stdin: [], mergeStderr: false };
     launcher.launch(
       { ...defaults, ...spec },
       {
-        started: (child) => onStart(child, chunks),
+        started(started) {
+          child = started;
+          onStart(child, chunks);
+        },
         failed: reject,
         output: (stream, chunk) => chunks[stream].push(Buffer.from(chunk)),
         exited(code, signal) {
+          exit = { code, signal };
+          onExit(child);
+        },
+        closed() {
           const bytes = Buffer.concat(chunks.stdout);
-          resolve({ code, signal, bytes, stdout: bytes.toString(), stderr: Buffer.concat(chunks.stderr).toString() });
+          resolve({ ...exit, bytes, stdout: bytes.toString(), stderr: Buffer.concat(chunks.stderr).toString() });
         },
       },
     );
@@ -106,14 +115,22 @@ test('never crosses the outputs or codes of 300 commands at once', async () => {
   expect(results.map(({ stdout, code }) => [Number(stdout), code])).toEqual(numbers.map((n) => [n, n % 100]));
 });
 
-test('ends at the exit even when a background process holds the output', async () => {
+const closeAtExit = (child) => setImmediate(() => setImmediate(() => child.closeOutput()));
+
+test('delivers output that comes after the exit', async () => {
+  expect(await sh('(sleep 0.1; echo late >&2) & exit 3')).toMatchObject({ code: 3, stderr: 'late\n' });
+});
+
+test('ends when told to, although a background process holds the output', async () => {
   const cwd = scratch();
-  expect((await sh('sleep 60 & echo $! > pids; echo started', { cwd })).stdout).toBe('started\n');
+  expect((await sh('sleep 60 & echo $! > pids; echo started', { cwd }, undefined, closeAtExit)).stdout).toBe(
+    'started\n',
+  );
   expect(isAlive((await pidsIn(cwd))[0])).toBe(true);
 });
 
-test('ends at the exit even when a background process floods the output', async () => {
-  expect((await sh('yes & exit 4')).code).toBe(4);
+test('ends when told to, although a background process floods the output', async () => {
+  expect((await sh('yes & exit 4', {}, undefined, closeAtExit)).code).toBe(4);
 });
 
 test('blocks a writer while paused, and loses nothing', async () => {

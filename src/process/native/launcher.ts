@@ -1,5 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
+import type { StreamName } from '../../protocol/wire.js';
 import { errorCode } from '../../text/errors.js';
 import type { Launcher, LaunchSpec, Watcher } from '../launcher.js';
 import { programFault } from '../program.js';
@@ -132,10 +133,14 @@ export class NativeLauncher implements Launcher {
   }
 
   #follow(pid: number, ends: Ends, spec: LaunchSpec, watcher: Watcher): void {
-    const outputs = [new OutputPipe(this.#libc, ends.stdout, (chunk) => watcher.output('stdout', chunk))];
-    if (ends.stderr !== undefined) {
-      outputs.push(new OutputPipe(this.#libc, ends.stderr, (chunk) => watcher.output('stderr', chunk)));
-    }
+    let reaped = false;
+    const reportIfClosed = (): void => {
+      if (reaped && !outputs.some(({ isOpen }) => isOpen)) watcher.closed();
+    };
+    const outputPipe = (stream: StreamName, fd: number): OutputPipe =>
+      new OutputPipe(this.#libc, fd, (chunk) => watcher.output(stream, chunk), reportIfClosed);
+    const outputs = [outputPipe('stdout', ends.stdout)];
+    if (ends.stderr !== undefined) outputs.push(outputPipe('stderr', ends.stderr));
     const closeInput = ends.stdin === undefined ? undefined : feedPipe(ends.stdin, spec.stdin);
     let paused = false;
     const setPaused = (now: boolean): void => {
@@ -146,12 +151,21 @@ export class NativeLauncher implements Launcher {
       for (const output of outputs) output.watch();
       setPaused(paused);
     }, WATCH_AFTER_MS);
-    watcher.started({ pid, pause: () => setPaused(true), resume: () => setPaused(false) });
+    watcher.started({
+      pid,
+      pause: () => setPaused(true),
+      resume: () => setPaused(false),
+      closeOutput: () => {
+        for (const output of outputs) output.close();
+      },
+    });
     this.#reaper.add(pid, (code, signal) => {
       clearTimeout(watching);
       closeInput?.();
       for (const output of outputs) output.drain();
       watcher.exited(code, signal);
+      reaped = true;
+      reportIfClosed();
     });
   }
 }

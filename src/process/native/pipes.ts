@@ -27,24 +27,29 @@ export function feedPipe(fd: number, chunks: readonly Buffer[]): () => void {
  * at the exit serves them, and the event loop is asked to watch only the others.
  */
 export class OutputPipe {
+  isOpen = true;
   #socket: Socket | undefined;
 
+  /** `onClose` is called once, at the end of the data or at `close`. */
   constructor(
     readonly libc: Libc,
     readonly fd: number,
     readonly deliver: (chunk: Buffer) => void,
+    readonly onClose: () => void,
   ) {
     libc.fcntl(fd, F_SETFL, 'int', O_NONBLOCK);
   }
 
   watch(): void {
+    if (this.#socket || !this.isOpen) return;
     const callback = (count: number): boolean => {
       this.deliver(chunk.subarray(0, count));
       return true;
     };
     // With `onread` the socket buffers nothing, so what is undelivered is always still in the pipe.
     const options = { fd: this.fd, readable: true, writable: false, onread: { buffer: chunk, callback } };
-    this.#socket = new Socket(options as SocketConstructorOpts).on('error', () => {});
+    const close = (): void => this.close();
+    this.#socket = new Socket(options as SocketConstructorOpts).on('error', close).on('close', close);
   }
 
   pause(): void {
@@ -55,16 +60,24 @@ export class OutputPipe {
     if (!this.#socket?.destroyed) this.#socket?.resume();
   }
 
-  /** Delivers what the pipe still holds, and closes it. */
+  /** Delivers what the pipe holds now. It closes if that was all, and is watched if another process may write more. */
   drain(): void {
     // A socket closes its descriptor at the end of the data, and the number may be another's by now.
-    if (this.#socket?.destroyed) return;
-    for (let total = 0; total < MAX_DRAIN_BYTES; total += chunk.length) {
-      const count = this.libc.read(this.fd, chunk, chunk.length);
+    if (!this.isOpen || this.#socket?.destroyed) return;
+    let count = 1;
+    for (let total = 0; count > 0 && total < MAX_DRAIN_BYTES; total += count) {
+      count = this.libc.read(this.fd, chunk, chunk.length);
       if (count > 0) this.deliver(chunk.subarray(0, count));
-      if (count < chunk.length) break;
     }
+    if (count === 0) this.close();
+    else this.watch();
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
     if (this.#socket) this.#socket.destroy();
     else this.libc.close(this.fd);
+    this.onClose();
   }
 }

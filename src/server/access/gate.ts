@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { createHash, timingSafeEqual, type X509Certificate } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { AccessEntry, Catalog } from '../../config/catalog.js';
 import { contains } from '../../config/network.js';
@@ -6,7 +6,7 @@ import { Refusal } from '../../protocol/outcome.js';
 import { InputError } from '../../text/errors.js';
 import { matchesWildcard } from '../../text/wildcard.js';
 import { machineNames, refuseCrossSite, refuseForeignHost } from './browser-guard.js';
-import type { Peer } from './peer.js';
+import { certificateFault, type Peer } from './peer.js';
 
 /** Who a route is for. `local` is a loopback or Unix-socket peer with no forwarding header. */
 export type Audience = 'admitted' | 'admitted_or_local' | 'local';
@@ -54,10 +54,8 @@ function holdersOf(authorization: string | undefined, access: readonly AccessEnt
   return holders;
 }
 
-function verifiedNames({ certificate }: Peer): readonly string[] {
-  // A connection can outlive the certificate that opened it.
-  const fault =
-    certificate?.fault ?? (certificate && !(Date.now() <= certificate.expiresAt) ? 'CERT_HAS_EXPIRED' : undefined);
+function verifiedNames({ certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
+  const fault = certificate && certificateFault(certificate, authorities);
   if (fault) throw unauthorized(`The client certificate is not trusted: ${fault}`);
   return certificate?.names ?? [];
 }
@@ -71,12 +69,26 @@ export function requireAccessSection({ access }: Catalog, where: string): void {
   );
 }
 
+/** An operator may edit `access` out of a file. A file that has only gone missing must not open the daemon. */
+export function refuseLostAccess(before: Catalog, after: Catalog): void {
+  if (after.access) return;
+  const lost = before.files.find(({ path, hasAccess }) => hasAccess && !after.files.some((file) => file.path === path));
+  if (!lost) return;
+  throw new InputError(
+    `${lost.path} is no longer read, and without its "access" every local user could run every command; ` +
+      'put it back, or restart the daemon if that is meant',
+  );
+}
+
 /** The one place that decides who is let in. It reads no body and looks up no command. */
 export class Gate {
   readonly #access: readonly AccessEntry[] | undefined;
+  readonly #authorities: readonly X509Certificate[];
   readonly #hostNames: readonly string[];
 
-  constructor({ access, hostNames }: Catalog) {
+  /** `authorities` are those that client certificates must come from. */
+  constructor({ access, hostNames }: Catalog, authorities: readonly X509Certificate[] = []) {
+    this.#authorities = authorities;
     this.#access = access;
     this.#hostNames = [...machineNames(), ...hostNames];
   }
@@ -93,7 +105,7 @@ export class Gate {
   }
 
   #identify(peer: Peer, authorization: string | undefined, local: boolean): Caller {
-    const names = verifiedNames(peer);
+    const names = verifiedNames(peer, this.#authorities);
     const access = this.#access;
     if (!access) {
       if (!peer.loopback) throw new Refusal('forbidden', 'Only loopback callers are served');

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { addressNumber, isLoopback, plainAddress } from '../../config/network.js';
@@ -8,6 +9,9 @@ export interface ClientCertificate {
   readonly expiresAt: number;
   /** Why it did not verify. */
   readonly fault: string | undefined;
+  readonly der: Buffer;
+  /** The authorities that the daemon trusted when the connection was made. */
+  readonly verifiedBy: readonly X509Certificate[];
 }
 
 /** The other end of a connection, as the kernel and TLS tell it. No header has a say. */
@@ -27,7 +31,25 @@ const UNIX_PEER: Peer = {
   certificate: undefined,
 };
 
-function certificateOf(socket: Socket): ClientCertificate | undefined {
+/** Whether a reload has taken away the authority that vouched for a connection's certificate. */
+function hasLostAuthority({ der, verifiedBy }: ClientCertificate, trusted: readonly X509Certificate[]): boolean {
+  if (verifiedBy === trusted) return false;
+  if (verifiedBy.every((old) => trusted.some(({ raw }) => raw.equals(old.raw)))) return false;
+  const certificate = new X509Certificate(der);
+  return !trusted.some(({ publicKey }) => certificate.verify(publicKey));
+}
+
+/** Why it is not trusted now. A connection can outlive the certificate that opened it, and the trust in its authority. */
+export function certificateFault(
+  certificate: ClientCertificate,
+  trusted: readonly X509Certificate[],
+): string | undefined {
+  if (certificate.fault !== undefined) return certificate.fault;
+  if (!(Date.now() <= certificate.expiresAt)) return 'CERT_HAS_EXPIRED';
+  return hasLostAuthority(certificate, trusted) ? 'the authorities have changed since it connected' : undefined;
+}
+
+function certificateOf(socket: Socket, verifiedBy: readonly X509Certificate[]): ClientCertificate | undefined {
   if (!('encrypted' in socket)) return undefined;
   const tls = socket as TLSSocket;
   const certificate = tls.getPeerCertificate();
@@ -42,12 +64,14 @@ function certificateOf(socket: Socket): ClientCertificate | undefined {
     names: names.map((name) => name.toLowerCase()),
     expiresAt: Date.parse(certificate.valid_to),
     fault: tls.authorized ? undefined : String(tls.authorizationError),
+    der: certificate.raw,
+    verifiedBy,
   };
 }
 
 /** `unix` comes from the listener: a TCP socket that is already closed has no address either. */
-export function peerOf(socket: Socket, unix: boolean): Peer {
-  const certificate = certificateOf(socket);
+export function peerOf(socket: Socket, unix: boolean, authorities: readonly X509Certificate[] = []): Peer {
+  const certificate = certificateOf(socket, authorities);
   if (unix) return { ...UNIX_PEER, certificate };
   if (socket.remoteAddress === undefined) return { address: 'unknown', numbers: [], loopback: false, certificate };
   const address = plainAddress(socket.remoteAddress);

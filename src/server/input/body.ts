@@ -10,11 +10,14 @@ export function hasBody(call: Call): boolean {
   return call.header('transfer-encoding') !== undefined || Number(call.header('content-length') ?? 0) > 0;
 }
 
+export function bodyTooLarge(limit: number): Refusal {
+  return new Refusal('too_large', `The body is larger than the limit of ${formatSize(limit)}`);
+}
+
 /** The whole body, or a refusal: part of one is never used. Its bytes are added to `call.held`. */
 export function readBody(call: Call, limit: number, memory: MemoryBudget): Promise<Buffer[]> {
   const { incoming, outgoing } = call;
-  const tooLarge = (): Refusal => new Refusal('too_large', `The body is larger than the limit of ${formatSize(limit)}`);
-  if (Number(call.header('content-length')) > limit) throw tooLarge();
+  if (Number(call.header('content-length')) > limit) throw bodyTooLarge(limit);
   memory.assertRoom();
   if (call.header('expect') !== undefined) outgoing.writeContinue();
 
@@ -33,7 +36,7 @@ export function readBody(call: Call, limit: number, memory: MemoryBudget): Promi
       call.held += chunk.length;
       memory.add(chunk.length);
       try {
-        if (call.held > limit) throw tooLarge();
+        if (call.held > limit) throw bodyTooLarge(limit);
         memory.assertRoom(call.held);
         body.add(chunk);
       } catch (error) {
@@ -44,6 +47,6 @@ export function readBody(call: Call, limit: number, memory: MemoryBudget): Promi
       clearTimeout(stall);
       resolve(body.takeBlocks());
     });
-    call.onLeave(() => fail(new Refusal('bad_request', 'The body was cut short')));
+    call.onClose(() => fail(new Refusal('bad_request', 'The body was cut short')));
   });
 }

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
 import type { Socket } from 'node:net';
+import { isDeepStrictEqual } from 'node:util';
 import { isLoopback } from '../../config/network.js';
 import { Roster } from '../../process/roster.js';
 import type { Refusal } from '../../protocol/outcome.js';
@@ -36,6 +37,8 @@ export class Listener {
   exposed = false;
   /** Open connections, TLS handshakes included. */
   readonly sockets = new Roster<Socket>();
+  /** Those of them whose caller has stopped sending. */
+  halfClosed = 0;
   readonly #connections = new WeakMap<Socket, Connection>();
   readonly #server: Server;
   readonly #reception: Reception;
@@ -64,6 +67,7 @@ export class Listener {
     const server = tls ? createTlsServer({ ...limits, ...verifying, ...tls.context }) : createServer(limits);
     this.#server = server;
     server.maxConnections = MAX_CONNECTIONS;
+    Object.assign(server, { httpAllowHalfOpen: true });
     server.on('connection', (socket: Socket) => {
       this.sockets.add(socket);
       socket.once('close', () => this.sockets.delete(socket));
@@ -92,7 +96,7 @@ export class Listener {
 
   /** New connections get the new files. Open ones go on, and are asked to close after their next reply. */
   renew(tls: TlsMaterial | undefined): void {
-    if (!tls || !(this.#server instanceof TlsServer) || JSON.stringify(tls) === JSON.stringify(this.#tls)) return;
+    if (!tls || !(this.#server instanceof TlsServer) || isDeepStrictEqual(tls.context, this.#tls?.context)) return;
     this.#server.setSecureContext(tls.context);
     this.#tls = tls;
   }
@@ -110,10 +114,17 @@ export class Listener {
 
   #greet(socket: Socket): void {
     const calls = new Roster<Call>();
-    this.#connections.set(socket, { peer: peerOf(socket, this.#unix), tls: this.#tls, calls });
+    this.#connections.set(socket, { peer: peerOf(socket, this.#unix, this.#tls?.authorities), tls: this.#tls, calls });
+    // A caller that stops sending has left, unless it is a tool such as socat. Its reply is sent in case it still reads.
+    socket.allowHalfOpen = true;
+    socket.once('end', () => {
+      this.halfClosed++;
+      for (const call of calls) call.leave();
+    });
     socket.once('close', () => {
+      if (socket.readableEnded) this.halfClosed--;
       this.#unanswered -= calls.size;
-      for (const call of calls) if (calls.delete(call)) call.leave();
+      for (const call of calls) if (calls.delete(call)) call.close();
     });
   }
 

@@ -8,6 +8,8 @@ import type { FocaServerOptions } from '../options.js';
 export interface TlsMaterial {
   readonly context: SecureContextOptions;
   readonly expiresAt: number;
+  /** The certificates in `--tls-ca`. */
+  readonly authorities: readonly X509Certificate[];
 }
 
 function readCertificates(path: string): { pem: string; first: X509Certificate } {
@@ -17,6 +19,18 @@ function readCertificates(path: string): { pem: string; first: X509Certificate }
   } catch {
     throw new InputError(`${path}: this is not a PEM certificate`);
   }
+}
+
+function certificatesIn(pem: string): X509Certificate[] {
+  const blocks = pem.match(/-----BEGIN [A-Z\d ]*CERTIFICATE-----[^-]*-----END [A-Z\d ]*CERTIFICATE-----/g) ?? [];
+  return blocks.flatMap((block) => {
+    try {
+      return new X509Certificate(block);
+    } catch {
+      // TLS does not trust one that it cannot read either.
+      return [];
+    }
+  });
 }
 
 /** Reads the TLS files and checks that they work together, so that a reload can still say no. */
@@ -31,5 +45,5 @@ export function loadTls({ tlsCert, tlsKey, tlsCa }: FocaServerOptions): TlsMater
   } catch (error) {
     throw new InputError(`${tlsKey}: this is not the unencrypted PEM key of ${tlsCert} (${reasonOf(error)})`);
   }
-  return { context, expiresAt: Date.parse(first.validTo) };
+  return { context, expiresAt: Date.parse(first.validTo), authorities: certificatesIn(ca ?? '') };
 }

@@ -47,6 +47,7 @@ export class Audit {
   #opened: Stats | undefined;
   #midLine = false;
   #failing = false;
+  #ended = false;
 
   constructor(
     readonly path: string | undefined,
@@ -55,11 +56,11 @@ export class Audit {
 
   /** Opens the path anew. On failure the file that was open stays in use. */
   reopen(): void {
-    if (this.path === undefined) return;
+    if (this.path === undefined || this.#ended) return;
     try {
       // Non-blocking, so that a named pipe with no reader is an error and not a frozen daemon.
       const fd = openSync(this.path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK, 0o600);
-      this.close();
+      this.#closeFile();
       this.#fd = fd;
       this.#opened = fstatSync(fd);
       this.#midLine = endsMidLine(this.path, fd);
@@ -68,7 +69,13 @@ export class Audit {
     }
   }
 
+  /** For good. A reload that was under way must not open it again. */
   close(): void {
+    this.#ended = true;
+    this.#closeFile();
+  }
+
+  #closeFile(): void {
     if (this.#fd !== undefined) closeSync(this.#fd);
     this.#fd = undefined;
   }
@@ -118,12 +125,12 @@ export class Audit {
       if (this.#fd === undefined || !isOpenFile) this.reopen();
     } catch {
       // A renamed file still keeps its lines. A deleted one would lose them, so writing must fail instead.
-      if (this.#fd !== undefined && fstatSync(this.#fd).nlink === 0) this.close();
+      if (this.#fd !== undefined && fstatSync(this.#fd).nlink === 0) this.#closeFile();
     }
   }
 
   #write(event: string, fields: () => object): boolean {
-    if (this.path === undefined) return true;
+    if (this.path === undefined || this.#ended) return true;
     this.#followRotation(this.path);
     const record = JSON.stringify({ v: FORMAT_VERSION, time: new Date(), event, ...fields() });
     const line = Buffer.from(`${this.#midLine ? '\n' : ''}${record}\n`);

@@ -1,9 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import type { Output } from '../../process/capture.js';
 import { isSuccess } from '../../protocol/outcome.js';
-import { type StreamName, type WireResult, type WireSummary, wireEvent } from '../../protocol/wire.js';
+import { type StreamName, type WireSummary, wireEvent } from '../../protocol/wire.js';
 import type { Result } from '../run/result.js';
 import type { Format } from './format.js';
+import { sharedEncoding } from './shared-encoding.js';
+
+/** A body in pieces, so that replies can share the large ones. */
+export type BodyParts = readonly (Buffer | string)[];
 
 const EVENT_BYTES = 64 * 1024;
 
@@ -19,7 +23,7 @@ function markLine(parts: readonly Buffer[], note: string): Buffer {
   return Buffer.from(`${last === 10 ? '' : '\n'}[foca: ${note}]\n`);
 }
 
-function plainBody(result: Result): Buffer {
+function plainBody(result: Result): BodyParts {
   const outputs = shownOutputs(result);
   const parts: Buffer[] = result.message === undefined ? [] : [Buffer.from(`${result.message}\n`)];
   for (const { bytes, isTail } of outputs) {
@@ -30,7 +34,7 @@ function plainBody(result: Result): Buffer {
     const kept = outputs.reduce((sum, { bytes }) => sum + bytes.length, 0);
     parts.push(markLine(parts, `output cut after ${kept} bytes`));
   }
-  return parts.length === 1 && parts[0] ? parts[0] : Buffer.concat(parts);
+  return parts;
 }
 
 export function summaryOf(result: Result): WireSummary {
@@ -47,12 +51,18 @@ export function summaryOf(result: Result): WireSummary {
   };
 }
 
-function jsonBody(result: Result): string {
-  const { stdout, stderr } = result;
-  const body: WireResult = { ...summaryOf(result), stdout: stdout.bytes.toString(), stderr: stderr.bytes.toString() };
-  if (!isUtf8(stdout.bytes)) body.stdout_base64 = stdout.bytes.toString('base64');
-  if (!isUtf8(stderr.bytes)) body.stderr_base64 = stderr.bytes.toString('base64');
-  return `${JSON.stringify(body)}\n`;
+function jsonFields(stream: StreamName, bytes: Buffer): string {
+  const exact = isUtf8(bytes) ? '' : `,"${stream}_base64":"${bytes.toString('base64')}"`;
+  return `,"${stream}":${JSON.stringify(bytes.toString())}${exact}`;
+}
+
+const stdoutFields = sharedEncoding((bytes) => jsonFields('stdout', bytes));
+const stderrFields = sharedEncoding((bytes) => jsonFields('stderr', bytes));
+
+/** The summary's object, with the fields of each output added before its closing brace. */
+function jsonBody(result: Result): BodyParts {
+  const summary = JSON.stringify(summaryOf(result)).slice(0, -1);
+  return [summary, stdoutFields(result.stdout.bytes), stderrFields(result.stderr.bytes), '}\n'];
 }
 
 /** How many bytes come before a UTF-8 character that the chunk ends in the middle of. */
@@ -69,17 +79,23 @@ export function eventLine(stream: StreamName, bytes: Buffer): string {
   return `${JSON.stringify(wireEvent(stream, bytes))}\n`;
 }
 
-/** For a result that was not streamed as it ran: a cached, shared or remembered one. */
-function ndjsonBody(result: Result): string {
-  let body = '';
-  for (const stream of ['stdout', 'stderr'] as const) {
-    for (let rest = result[stream].bytes; rest.length > 0; ) {
-      const size = rest.length > EVENT_BYTES ? wholeCharacters(rest.subarray(0, EVENT_BYTES)) : rest.length;
-      body += eventLine(stream, rest.subarray(0, size));
-      rest = rest.subarray(size);
-    }
+function eventLines(stream: StreamName, bytes: Buffer): string {
+  let lines = '';
+  for (let rest = bytes; rest.length > 0; ) {
+    const size = rest.length > EVENT_BYTES ? wholeCharacters(rest.subarray(0, EVENT_BYTES)) : rest.length;
+    lines += eventLine(stream, rest.subarray(0, size));
+    rest = rest.subarray(size);
   }
-  return `${body}${JSON.stringify(summaryOf(result))}\n`;
+  return lines;
+}
+
+const stdoutEvents = sharedEncoding((bytes) => eventLines('stdout', bytes));
+const stderrEvents = sharedEncoding((bytes) => eventLines('stderr', bytes));
+
+/** For a result that was not streamed as it ran: a cached, shared or remembered one. */
+function ndjsonBody(result: Result): BodyParts {
+  const summary = `${JSON.stringify(summaryOf(result))}\n`;
+  return [stdoutEvents(result.stdout.bytes), stderrEvents(result.stderr.bytes), summary];
 }
 
 /** A command's name holds nothing that a label would have to escape. */
@@ -93,9 +109,9 @@ function prometheusBody({ command, outcome, exitCode, durationMs }: Result): str
   );
 }
 
-export const BODY: Record<Format, (result: Result) => Buffer | string> = {
+export const BODY: Record<Format, (result: Result) => BodyParts> = {
   plain: plainBody,
   json: jsonBody,
   ndjson: ndjsonBody,
-  prometheus: prometheusBody,
+  prometheus: (result) => [prometheusBody(result)],
 };

@@ -28,7 +28,7 @@ export class LiveReply implements Sink {
     this.opened = true;
     const resume = (): void => this.#resume?.();
     // Without a reader, a command that is to finish must not stay blocked.
-    this.#call.onLeave(resume);
+    this.#call.onClose(resume);
     const trailers = incoming.httpVersion === '1.0' ? [] : ['Trailer', TRAILERS];
     outgoing
       .on('drain', resume)
@@ -37,8 +37,8 @@ export class LiveReply implements Sink {
   }
 
   write(stream: StreamName, chunk: Buffer, resume: () => void): boolean {
-    const { outgoing, format, left } = this.#call;
-    if (left || !this.opened) return true;
+    const { outgoing, format, closed } = this.#call;
+    if (closed || !this.opened) return true;
     this.#resume = resume;
     if (format === 'plain') {
       this.#endsInNewline = chunk.at(-1) === 10;
@@ -58,11 +58,13 @@ export class LiveReply implements Sink {
       for (const stream of ['stdout', 'stderr'] as const) {
         if (this.#partial[stream].length > 0) tail += eventLine(stream, this.#partial[stream]);
       }
-      tail += `${JSON.stringify({ ...summaryOf(result), truncated: false })}\n`;
+      tail += `${JSON.stringify({ ...summaryOf(result), truncated: result.stillWritten })}\n`;
     } else if (!isSuccess(outcome)) {
       // The status has gone out as 200, and most clients never show trailers.
       const why = message ?? (signal ? `signal ${signal}` : `exit code ${exitCode}`);
       tail = `${this.#endsInNewline ? '' : '\n'}[foca: ${outcome}: ${why}]\n`;
+    } else if (result.stillWritten) {
+      tail = `${this.#endsInNewline ? '' : '\n'}[foca: output cut: a background process was still writing]\n`;
     }
     const code = exitCode === null ? {} : { [HEADER.exitCode]: exitCode };
     outgoing.addTrailers({ [HEADER.outcome]: outcome, ...code, [HEADER.responseTime]: secondsSince(this.#call) });

@@ -2,10 +2,8 @@ import type { Outcome } from '../../protocol/outcome.js';
 import { HEADER, type WireNotice } from '../../protocol/wire.js';
 import type { Call } from '../call.js';
 import type { Result } from '../run/result.js';
-import { BODY } from './bodies.js';
+import { BODY, type BodyParts } from './bodies.js';
 import { CONTENT_TYPE } from './format.js';
-
-const SMALL_BODY_BYTES = 4096;
 
 const STATUS: Record<Outcome, number> = {
   ok: 200,
@@ -32,7 +30,7 @@ export interface Reply {
   readonly outcome: Outcome;
   readonly status: number;
   readonly type: string;
-  readonly body: Buffer | string;
+  readonly body: BodyParts;
   /** Names and values in turn. */
   readonly headers: readonly string[];
 }
@@ -57,7 +55,9 @@ export function secondsSince({ startedAt }: Call): number {
 
 export function resultReply(call: Call, result: Result): Reply {
   const { outcome, exitCode } = result;
-  const perlTimeout = outcome === 'timed_out' && call.path.startsWith('/foca/');
+  // HTTP libraries repeat a request that gets a 408, so only the form that Perl's client sends gets one.
+  const isPerlForm = call.method === 'GET' && call.format === 'plain' && call.path.startsWith('/foca/');
+  const perlTimeout = outcome === 'timed_out' && isPerlForm;
   return {
     outcome,
     // Prometheus reads no body but a 200's, and this body says whether the command succeeded.
@@ -80,29 +80,11 @@ export function noticeReply(
     outcome,
     status: STATUS[outcome],
     type: CONTENT_TYPE[asJson ? call.format : 'plain'],
-    body: `${asJson ? JSON.stringify({ outcome, message }) : message}\n`,
+    body: [`${asJson ? JSON.stringify({ outcome, message }) : message}\n`],
     headers: Object.entries(headers).flat(),
   };
 }
 
 export function pageReply(body: string, type: string = CONTENT_TYPE.plain): Reply {
-  return { outcome: 'ok', status: 200, type, body, headers: [] };
-}
-
-export function send(call: Call, { outcome, status, type, body, headers }: Reply): void {
-  const length = Buffer.byteLength(body);
-  const all = commonHeaders(call.id, type);
-  all.push(
-    'Content-Length',
-    String(length),
-    HEADER.outcome,
-    outcome,
-    HEADER.responseTime,
-    String(secondsSince(call)),
-    ...headers,
-  );
-  call.outgoing.writeHead(status, all);
-  // Node joins a string to the headers, but queues a buffer as a write of its own.
-  if (typeof body !== 'string' && length <= SMALL_BODY_BYTES) call.outgoing.end(body.toString('latin1'), 'latin1');
-  else call.outgoing.end(body);
+  return { outcome: 'ok', status: 200, type, body: [body], headers: [] };
 }

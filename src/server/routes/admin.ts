@@ -9,7 +9,7 @@ import type { State } from '../state.js';
 import type { Visit } from './route.js';
 
 function openConnections({ listeners }: State): number {
-  return listeners.reduce((sum, { sockets }) => sum + sockets.size, 0);
+  return listeners.reduce((sum, { sockets, halfClosed }) => sum + sockets.size - halfClosed, 0);
 }
 
 export function status({ state, loaded, call }: Visit): Reply {
@@ -57,9 +57,9 @@ export async function metrics({ state, loaded, caller }: Visit): Promise<Reply> 
   );
 }
 
-export function reload({ state, call }: Visit): Reply {
+export async function reload({ state, call }: Visit): Promise<Reply> {
   try {
-    state.reload(call);
+    await state.reload(call);
     return noticeReply(call, 'ok', 'Commands reloaded');
   } catch (error) {
     if (!(error instanceof InputError)) throw error;

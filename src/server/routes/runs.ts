@@ -5,6 +5,11 @@ import { noticeReply, type Reply, resultReply } from '../reply/reply.js';
 import type { Run } from '../run/runs.js';
 import { requireAccess, secretsOf, type Visit } from './route.js';
 
+/** Not `busy`, which would say of a run that it never started. */
+export function tooManyUnreadReplies(): Refusal {
+  return new Refusal('rate_limited', 'Too many replies are unread; try again later', { 'Retry-After': '1' });
+}
+
 /** A run as it stands now. */
 export function runReply(call: Call, key: string, { state }: Run): Reply {
   switch (state.phase) {
@@ -35,8 +40,6 @@ export async function showOrCancelRun({ state, loaded, call, caller, url, name: 
     // The request was to cancel, and that is what happened.
     return reply.outcome === 'cancelled' ? { ...reply, status: 200 } : reply;
   }
-  // Not `busy`: from this route that means a run which was turned away.
-  if (state.replies.spent)
-    throw new Refusal('rate_limited', 'Too many replies are unread; try again later', { 'Retry-After': '1' });
+  if (state.replies.spent) throw tooManyUnreadReplies();
   return runReply(call, key, run);
 }

@@ -1,10 +1,12 @@
 import { type Command, environmentOf, type Invocation } from '../../command/command.js';
+import { isFoundIn } from '../../command/pattern.js';
 import { renderArgv, type Template } from '../../command/template.js';
 import { NO_OUTPUT } from '../../process/capture.js';
 import type { Launcher } from '../../process/launcher.js';
 import { type Ending, type Sink, Supervisor } from '../../process/supervisor.js';
 import type { Refusal } from '../../protocol/outcome.js';
 import type { Call } from '../call.js';
+import type { MemoryBudget } from '../memory.js';
 import type { Audit } from '../observe/audit.js';
 import type { Queue, Ticket } from './queue.js';
 import type { Result } from './result.js';
@@ -16,6 +18,7 @@ export interface Workplace {
   readonly launcher: Launcher;
   readonly queue: Queue;
   readonly audit: Audit;
+  readonly replies: MemoryBudget;
 }
 
 export interface Order {
@@ -24,6 +27,8 @@ export interface Order {
   readonly sink?: Sink | undefined;
   /** It has an idempotency key, so it goes on without its caller and its output is kept. */
   readonly remembered?: boolean;
+  /** Asked after a reload, while it waits: why it may no longer start as it is. */
+  objection(): Refusal | undefined;
 }
 
 /** One accepted call, from the queue to its result. Several callers may wait on it. */
@@ -78,14 +83,20 @@ export class Execution implements Ticket {
     this.#perform().then(this.#resolve, this.#reject);
   }
 
+  objection(): Refusal | undefined {
+    return this.#order.objection();
+  }
+
   turnAway(refusal: Refusal): void {
     this.#reject(refusal);
   }
 
   async #perform(): Promise<Result> {
     const { call, invocation } = this.#order;
-    const { audit, queue } = this.#place;
+    const { audit, queue, replies } = this.#place;
     try {
+      // Replies may have piled up while it waited.
+      replies.assertRoom();
       audit.starting(call, invocation);
       const result = this.#finish(await runSteps(invocation, (template, isGuard) => this.#run(template, isGuard)));
       audit.ended(call, result);
@@ -100,6 +111,7 @@ export class Execution implements Ticket {
   #run(template: Template, isGuard: boolean): Promise<Ending> {
     const { call, invocation, sink, remembered } = this.#order;
     const { command } = this;
+    const { endIfMatched } = command;
     const timeoutMs = this.#supervisor ? command.timeoutMs - (performance.now() - this.#startedAt) : command.timeoutMs;
     if (this.cancelled || timeoutMs <= 0) {
       const reason = this.cancelled ? 'cancelled' : 'timed_out';
@@ -109,6 +121,7 @@ export class Execution implements Ticket {
         signal: null,
         stdout: NO_OUTPUT,
         stderr: NO_OUTPUT,
+        stillWritten: false,
         trouble: undefined,
       });
     }
@@ -117,17 +130,17 @@ export class Execution implements Ticket {
       env: environmentOf(invocation, call.id, call.caller?.name ?? ''),
       cwd: command.cwd,
       stdin: isGuard ? [] : invocation.stdin,
-      mergeStderr: command.captureAll,
+      mergeStderr: command.captureAll && !isGuard,
       timeoutMs,
       maxOutput: isGuard ? GUARD_MAX_OUTPUT : sink && !remembered ? 0 : command.maxOutput,
       keep: command.keep,
-      endOnLine: isGuard ? undefined : command.endIfMatched?.foundIn,
+      endOnLine: endIfMatched && !isGuard ? (line) => isFoundIn(endIfMatched, line) : undefined,
       sink: isGuard ? undefined : sink,
     });
     return this.#supervisor.ending;
   }
 
-  #finish({ outcome, exitCode, signal, stdout, stderr, message }: Conclusion): Result {
+  #finish({ outcome, exitCode, signal, stdout, stderr, stillWritten, message }: Conclusion): Result {
     return {
       command: this.command.name,
       outcome,
@@ -135,6 +148,7 @@ export class Execution implements Ticket {
       signal,
       stdout,
       stderr,
+      stillWritten,
       cached: false,
       durationMs: this.#startedAt && performance.now() - this.#startedAt,
       requestId: this.#order.call.id,

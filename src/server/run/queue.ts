@@ -8,6 +8,8 @@ export interface Ticket {
   readonly command: Command;
   /** It has a place, until it calls `release`. */
   admit(): void;
+  /** After a reload: why it may no longer start. */
+  objection(): Refusal | undefined;
   turnAway(refusal: Refusal): void;
 }
 
@@ -29,7 +31,14 @@ export class Queue {
     this.#limits = limits;
   }
 
-  setLimits(limits: Limits): void {
+  /** Turns away the waiting calls that the new rules do not allow, before the new limits let any start. */
+  reloaded(limits: Limits): void {
+    for (const lane of this.#lanes.values()) {
+      for (const ticket of lane.waiting.keys()) {
+        const refusal = ticket.objection();
+        if (refusal && this.#remove(lane, ticket)) ticket.turnAway(refusal);
+      }
+    }
     this.#limits = limits;
     // They may be of commands that are gone.
     for (const [name, lane] of this.#lanes) if (lane.running === 0 && lane.waiting.size === 0) this.#lanes.delete(name);

@@ -7,21 +7,31 @@ const MAX_WINDOWS = 50_000;
 const MAX_CALLS = 1_000_000;
 const SWEEP_EVERY_MS = 1000;
 
+/** One caller's recent calls of one command. */
+interface Window {
+  readonly command: string;
+  /** When each was made, oldest first. */
+  readonly calls: number[];
+  /** How long they count, by the limit that is in force. */
+  perMs: number;
+}
+
 /** Sliding windows: a caller never gets more than `count` calls in any stretch of that length. Reloads keep them. */
 export class RateLimiter {
-  /** For each command and caller, when each counted call stops counting. */
-  readonly #windows = new Map<string, number[]>();
+  readonly #windows = new Map<string, Window>();
   #calls = 0;
   #sweptAt = 0;
 
-  /** Counts a call, or refuses it. */
-  take(command: string, caller: string, { count, perMs }: RateLimit, now = performance.now()): void {
+  /** Counts a call, or refuses it. Returns what takes the count back, for a call that is then turned away. */
+  take(command: string, caller: string, { count, perMs }: RateLimit, now = performance.now()): () => void {
     if (now - this.#sweptAt >= SWEEP_EVERY_MS) this.#sweep(now);
     const key = `${command}/${caller}`;
-    const window = this.#windows.get(key) ?? [];
+    const window = this.#windows.get(key) ?? { command, calls: [], perMs };
+    const { calls } = window;
     this.#expire(window, now);
-    if (window.length >= count) {
-      const seconds = Math.ceil(((window[window.length - count] ?? now) - now) / 1000);
+    if (calls.length >= count) {
+      const freeAt = (calls[calls.length - count] ?? now) + perMs;
+      const seconds = Math.ceil((freeAt - now) / 1000);
       const message = `Command "${command}" allows each caller ${count} per ${formatDuration(perMs)}; try again in ${seconds}s`;
       throw new Refusal('rate_limited', message, { 'Retry-After': String(seconds) });
     }
@@ -29,21 +39,30 @@ export class RateLimiter {
     if (this.#calls >= MAX_CALLS || (!this.#windows.has(key) && this.#windows.size >= MAX_WINDOWS)) {
       throw busy('Too many calls are being counted for rate limits; try again later');
     }
-    window.push(now + perMs);
+    calls.push(now);
     this.#calls++;
     this.#windows.set(key, window);
+    return () => {
+      const at = calls.lastIndexOf(now);
+      if (at >= 0) this.#calls -= calls.splice(at, 1).length;
+    };
   }
 
-  #expire(window: number[], now: number): void {
-    const live = window.findIndex((until) => until > now);
-    this.#calls -= window.splice(0, live < 0 ? window.length : live).length;
+  /** After a reload, the calls so far are judged by the new limits. Those of a command with none now run out as before. */
+  setLimits(limitOf: (command: string) => RateLimit | undefined): void {
+    for (const window of this.#windows.values()) window.perMs = limitOf(window.command)?.perMs ?? window.perMs;
+  }
+
+  #expire({ calls, perMs }: Window, now: number): void {
+    const firstCounted = calls.findIndex((madeAt) => madeAt + perMs > now);
+    this.#calls -= calls.splice(0, firstCounted < 0 ? calls.length : firstCounted).length;
   }
 
   #sweep(now: number): void {
     this.#sweptAt = now;
     for (const [key, window] of this.#windows) {
       this.#expire(window, now);
-      if (window.length === 0) this.#windows.delete(key);
+      if (window.calls.length === 0) this.#windows.delete(key);
     }
   }
 }

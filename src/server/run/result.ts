@@ -1,5 +1,3 @@
-import { createHash } from 'node:crypto';
-import type { Invocation } from '../../command/command.js';
 import { NO_OUTPUT, type Output } from '../../process/capture.js';
 import type { RunOutcome } from '../../protocol/outcome.js';
 
@@ -11,6 +9,8 @@ export interface Result {
   readonly signal: string | null;
   readonly stdout: Output;
   readonly stderr: Output;
+  /** A background process was still writing when the outputs were closed. */
+  readonly stillWritten: boolean;
   readonly cached: boolean;
   readonly durationMs: number;
   /** Of the request that started the process. */
@@ -35,12 +35,4 @@ export function forKeeping(result: Result): Result {
 
 export function outputBytes({ stdout, stderr }: Result): number {
   return stdout.bytes.length + stderr.bytes.length;
-}
-
-/** Equal for calls that ask for the same thing, and short. */
-export function fingerprint({ command, args, params, stdin }: Invocation): string {
-  if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
-  const hash = createHash('sha256').update(JSON.stringify([args, [...params]]));
-  for (const block of stdin) hash.update(block);
-  return `${command.name}/${hash.digest('base64')}`;
 }

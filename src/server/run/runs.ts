@@ -23,7 +23,9 @@ export type RunState =
 
 export interface Run extends Values {
   readonly command: string;
+  /** Of its input once that was checked, and of its request as that was sent. */
   readonly fingerprint: string;
+  readonly request: string;
   state: RunState;
 }
 

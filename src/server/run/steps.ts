@@ -10,23 +10,27 @@ import { errorCode, reasonOf } from '../../text/errors.js';
 import { formatDuration } from '../../text/units.js';
 import type { Result } from './result.js';
 
-export type Conclusion = Pick<Result, 'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'message'>;
+export type Conclusion = Pick<
+  Result,
+  'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'stillWritten' | 'message'
+>;
 
 /** Runs one process within the time that the call has left. */
 export type Run = (template: Template, isGuard: boolean) => Promise<Ending>;
 
 export function withoutProcess(outcome: RunOutcome, message: string): Conclusion {
-  return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT };
+  return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT, stillWritten: false };
 }
 
 function conclude({ command }: Invocation, ending: Ending, guard?: string): Conclusion {
-  const { exitCode, signal, stdout, stderr, trouble } = ending;
+  const { exitCode, signal, stdout, stderr, stillWritten, trouble } = ending;
   const as = (outcome: RunOutcome, message?: string): Conclusion => ({
     outcome,
     exitCode,
     signal,
     stdout,
     stderr,
+    stillWritten,
     message,
   });
   const detail = `${guard ? ` in the ${guard} guard` : ''}${trouble ? `; ${trouble}` : ''}`;

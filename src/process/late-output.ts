@@ -1,0 +1,45 @@
+import { STREAMS, type StreamName } from '../protocol/wire.js';
+import { MIB } from '../text/units.js';
+import { afterPendingEvents } from './timer.js';
+
+/** How long the outputs may stay open after the exit. A background process may hold them for ever. */
+const WAIT_MS = 600;
+/** Output from before this may be the command's own, which the launcher had not read yet. */
+const OWN_OUTPUT_MS = 100;
+/** This much is read whether or not the reader keeps up. It is the most that two pipes can hold. */
+const UNPAUSED_BYTES = 2 * MIB;
+
+/** The wait for output that comes after a command's exit, as from a `tee` that a script logs through. */
+export class LateOutput {
+  /** The streams that were in use when the wait ran out, and so may be incomplete. */
+  stillWriting: readonly StreamName[] = [];
+  readonly #exitedAt = performance.now();
+  readonly #lastWriteAt = { stdout: 0, stderr: 0 };
+  #bytes = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(closeOutput: () => void) {
+    this.#timer = afterPendingEvents(WAIT_MS, () => {
+      if (!this.#timer) return;
+      const wasWritten = (stream: StreamName): boolean => this.#lastWriteAt[stream] > this.#exitedAt + OWN_OUTPUT_MS;
+      this.stillWriting = this.mayPause ? STREAMS : STREAMS.filter(wasWritten);
+      closeOutput();
+    });
+  }
+
+  /** Whether a slow reader may hold the output back again. */
+  get mayPause(): boolean {
+    return this.#bytes > UNPAUSED_BYTES;
+  }
+
+  note(stream: StreamName, bytes: number): void {
+    this.#lastWriteAt[stream] = performance.now();
+    this.#bytes += bytes;
+  }
+
+  /** The outputs have closed. */
+  end(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+}

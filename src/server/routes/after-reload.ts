@@ -1,0 +1,35 @@
+// A reload can come while a call uploads, waits for the hook or stands in the queue. The call must then pass the new rules.
+import { isDeepStrictEqual } from 'node:util';
+import type { Command } from '../../command/command.js';
+import { Refusal } from '../../protocol/outcome.js';
+import type { Visit } from './route.js';
+
+/** Sends a call back to the gate. Only a run that nobody waits on keeps it as its answer. */
+export class Outdated extends Refusal {
+  constructor() {
+    super('busy', 'A reload changed the command or its access before it started; try again', { 'Retry-After': '1' });
+  }
+}
+
+/** The same call under the rules that are in force now. Throws when they do not admit its caller. */
+export function readmit(visit: Visit): Visit {
+  const { loaded } = visit.state;
+  if (loaded === visit.loaded) return visit;
+  const { call } = visit;
+  const caller = loaded.gate.admit(call.peer, call.incoming.headers, 'admitted');
+  call.caller = caller;
+  return { ...visit, loaded, caller };
+}
+
+/** Whether a call that was accepted for `command` may start as it is, and so keep its place in the queue. */
+export function isStillAllowed({ state, call, caller }: Visit, command: Command): boolean {
+  const { gate, catalog } = state.loaded;
+  try {
+    const now = gate.admit(call.peer, call.incoming.headers, 'admitted');
+    const isSameCommand = isDeepStrictEqual(catalog.commands.get(command.name), command);
+    return isSameCommand && now.key === caller.key && now.mayRun(command.name);
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
+  }
+}

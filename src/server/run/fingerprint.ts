@@ -1,0 +1,35 @@
+import { createHash } from 'node:crypto';
+import type { Invocation } from '../../command/command.js';
+import { HEADER } from '../../protocol/wire.js';
+import type { Call } from '../call.js';
+
+const digests = new WeakMap<readonly Buffer[], string>();
+
+/** An upload can be a gigabyte, so it is hashed once for both fingerprints. */
+function digestOf(blocks: readonly Buffer[]): string {
+  if (blocks.length === 0) return '';
+  const known = digests.get(blocks);
+  if (known !== undefined) return known;
+  const hash = createHash('sha256');
+  for (const block of blocks) hash.update(block);
+  const digest = hash.digest('base64');
+  digests.set(blocks, digest);
+  return digest;
+}
+
+function hashOf(parts: readonly unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
+}
+
+/** Equal for calls that ask for the same thing, however they spell it, and short. */
+export function fingerprint({ command, args, params, stdin }: Invocation): string {
+  if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
+  return `${command.name}/${hashOf([args, [...params], digestOf(stdin)])}`;
+}
+
+/** Equal for requests that send the same input in the same way. It depends on no definition and no file. */
+export function requestFingerprint(call: Call, command: string, body: readonly Buffer[]): string {
+  const query = call.query.split('&').filter((field) => field !== '' && !field.startsWith('_format='));
+  const bodyType = body.length > 0 ? call.header('content-type') : undefined;
+  return hashOf([command, query, call.header(HEADER.legacyArgs.toLowerCase()), bodyType, digestOf(body)]);
+}
