@@ -58,7 +58,7 @@ export async function firstReply(url) {
 /** A daemon with its default settings. It logs to a file unless `log` says otherwise. */
 export async function startFoca(
   config,
-  { args = [], wrapper = [], program = [process.execPath, focaPath], log = openSync(join(dir, 'foca.log'), 'w') } = {},
+  { args = [], wrapper = [], program = [process.execPath, focaPath], log = openSync(join(dir, 'foca.log'), 'a') } = {},
 ) {
   const port = await freePort();
   const line = [

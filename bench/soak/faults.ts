@@ -3,7 +3,8 @@ import { chmodSync, readFileSync, statSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
-import { dir, firstReply, insist, startFoca } from '../rig.js';
+import { manyCommands, reload, SHARED_COMMAND, shareResult } from '../pressure.js';
+import { dir, firstReply, insist, startFoca, write } from '../rig.js';
 import {
   call,
   childrenOf,
@@ -14,7 +15,7 @@ import {
   withLimit,
 } from './probe.js';
 
-const config = { commands: { hi: { cmd: '/bin/echo hi' } } };
+const config = { commands: { hi: { cmd: '/bin/echo hi' }, shared: SHARED_COMMAND } };
 /** The limit on processes does not bind root. */
 const UNPRIVILEGED = process.getuid() === 0 ? ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'] : [];
 
@@ -99,6 +100,19 @@ const FAULTS = {
     async strike({ url, stderr }) {
       stderr.destroy();
       return allAre(await repeat(200, () => call(`${url}/hi`)), 'ok');
+    },
+  },
+  'a reload of 10000 commands': {
+    async strike({ url }) {
+      write('commands.yaml', JSON.stringify({ commands: { ...config.commands, ...manyCommands() } }));
+      const [replies] = await Promise.all([repeat(100, () => call(`${url}/hi`)), reload(url)]);
+      return allAre([...replies, await call(`${url}/command_9990`)], 'ok');
+    },
+  },
+  '150 callers who share 7.7 MB': {
+    async strike({ url }) {
+      const [replies] = await Promise.all([repeat(100, () => call(`${url}/hi`)), shareResult(url)]);
+      return allAre(replies, 'ok');
     },
   },
   '2000 idle connections': {

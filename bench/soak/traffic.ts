@@ -16,6 +16,10 @@ const config = {
     hang: { cmd: 'echo {%foca_args%}; sleep 60 & wait', timeout: '300ms' },
     flood: { cmd: 'yes {%foca_args%} | head -c 3000000', max_output: '64K' },
     follow: { cmd: 'yes', stream: true },
+    tee: { cmd: 'exec > >(tee /dev/null) 2>&1; echo {%foca_args%} >&2; exit 1', shell: 'bash' },
+    background: { cmd: 'sleep 1 & echo {%foca_args%}' },
+    guarded: { cmd: '/bin/echo {%foca_args%}', unless: 'test -e /no/such || false' },
+    large: { cmd: 'yes | head -c 1000000', cache: 5 },
     left: { cmd: 'sleep 0.05' },
   },
 };
@@ -36,7 +40,7 @@ async function exercise({ url, port }, agent, n) {
     const reply = await call(url + path, { agent, ...options });
     return (
       (fits(reply) &&
-        (reply.cached || !reply.request_id || path.startsWith('/cached') || reply.request_id === reply.id)) ||
+        (reply.cached || !reply.request_id || /^\/(?:cached|large)/.test(path) || reply.request_id === reply.id)) ||
       reply
     );
   };
@@ -58,6 +62,10 @@ async function exercise({ url, port }, agent, n) {
   if (slot < 38) return expect(`/fail?args=${n}`, ({ exit_code, stderr }) => exit_code === 3 && stderr === `${n}\n`);
   if (slot < 58) return expect('/cat', ({ stdout }) => stdout === `${n} `.repeat(500), { body: `${n} `.repeat(500) });
   if (slot < 88) return expect(`/cached?args=${n % 7}`, ({ stdout }) => stdout === `${n % 7}\n`);
+  if (slot < 92) return expect(`/tee?args=${n}`, ({ exit_code, stdout }) => exit_code === 1 && stdout === `${n}\n`);
+  if (slot < 93) return expect(`/background?args=${n}`, ({ truncated, stdout }) => !truncated && stdout === `${n}\n`);
+  if (slot < 97) return expect(`/guarded?args=${n}`, ({ stdout }) => stdout === `${n}\n`);
+  if (slot < 98) return expect('/large', ({ stdout }) => stdout?.length === 1_000_000);
   return expect(`/echo?args=${n}`, ({ outcome, stdout }) => outcome === 'ok' && stdout === `${n}\n`);
 }
 
