@@ -8,6 +8,7 @@ import type { Warn } from '../text/warning.js';
 import { printError, USAGE_ERROR } from './flags.js';
 import { askAll, printHosts } from './multi/ask.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
+import { outlivesHangUp } from './multi/hang-up.js';
 import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
 import { Interruptions } from './multi/interruptions.js';
 import type { Job } from './multi/job.js';
@@ -17,9 +18,6 @@ sizePoolForAnyFleet();
 
 const interruptions = new Interruptions();
 const terminal = new Terminal(() => interruptions.stop());
-interruptions.ignoreHangUpIfDetached(() =>
-  terminal.note('SIGHUP is ignored without a terminal; SIGTERM stops the run'),
-);
 const program = defineProgram();
 const warn: Warn = ({ message }) => terminal.warn(message);
 
@@ -38,6 +36,10 @@ async function main(): Promise<number> {
   const flags = program.parse().opts<Flags>();
   const words = program.args;
   checkUsage(flags, words);
+  const isRollout = ROLLOUT_FLAGS.some((name) => flags[name] !== undefined);
+  if (outlivesHangUp(isRollout)) {
+    interruptions.ignoreHangUp(() => terminal.note('SIGHUP is ignored without a terminal; SIGTERM stops the run'));
+  }
   const include = flags.resume === undefined ? await hostExpressions(flags, warn) : [];
   const exclude = expressionsOf(flags.exclude ?? [], '-x');
   const options = await optionsOf(flags, warn);
@@ -45,9 +47,7 @@ async function main(): Promise<number> {
   const job: Job = { flags, options, words, wordBeforeCommand, include, exclude, terminal, interruptions };
   interruptions.watch();
   if (flags.list || flags.fold) return printHosts(job);
-  return ROLLOUT_FLAGS.some((name) => flags[name] !== undefined)
-    ? (await import('./multi/roll.js')).roll(job)
-    : askAll(job);
+  return isRollout ? (await import('./multi/roll.js')).roll(job) : askAll(job);
 }
 
 /** To Nagios, 2 would mean that the service is critical. */

@@ -56,9 +56,15 @@ test('--list before a command needs no note', async () => {
   expect((await focaMulti(['-w', 'a', '--list', 'restart'])).stderr).toBe('');
 });
 
-test.each([['--window'], ['--fanout']])('a run with %s 1 under nohup goes on after SIGHUP', async (flag) => {
+// A shell names the program that it starts in "_".
+test.each([
+  ['--window', {}],
+  ['--fanout', { _: '/usr/bin/nohup' }],
+])('a run with %s 1 under nohup goes on after SIGHUP', async (flag, env) => {
   const fleet = await startFleet(2, () => ({ commands: { x: { cmd: GATED } } }));
-  const { child, seen, ended } = launch('nohup', [process.execPath, multiPath, '-w', fleet.hosts, flag, '1', 'x']);
+  const { child, seen, ended } = launch('nohup', [process.execPath, multiPath, '-w', fleet.hosts, flag, '1', 'x'], {
+    env,
+  });
   await until(() => linesOf(fleet[0].dir, 'runs').length === 1);
 
   child.kill('SIGHUP');
@@ -67,6 +73,16 @@ test.each([['--window'], ['--fanout']])('a run with %s 1 under nohup goes on aft
 
   expect((await ended).code).toBe(0);
   expect(linesOf(fleet[1].dir, 'runs')).toHaveLength(1);
+});
+
+test('SIGHUP ends a plain run that only writes to pipes', async () => {
+  const { host, server } = await fakeHost(() => {});
+  const { child, ended } = launch(process.execPath, [multiPath, '-w', host, 'x']);
+  await once(server, 'request');
+
+  child.kill('SIGHUP');
+
+  expect((await ended).code).toBe(129);
 });
 
 withTerminal('on a terminal, SIGHUP still ends a run', async () => {

@@ -1,14 +1,4 @@
 import { constants } from 'node:os';
-import { isatty } from 'node:tty';
-
-/**
- * Node undoes nohup's request to ignore SIGHUP before any script runs. What is left to see is that nohup has taken the
- * terminal away from both outputs and, on Linux, from the input.
- */
-function isDetached(): boolean {
-  const descriptors = process.platform === 'linux' ? [0, 1, 2] : [1, 2];
-  return !descriptors.some(isatty);
-}
 
 /** Ctrl-C and its kin. Before `watch`, they end the program as they end any other. */
 export class Interruptions {
@@ -24,9 +14,8 @@ export class Interruptions {
   /** Set while the first signal only stops new hosts from starting. */
   onFirst: (() => void) | undefined;
 
-  /** To be called at the start, while a terminal that there is has not yet hung up. */
-  ignoreHangUpIfDetached(onIgnored: () => void): void {
-    if (!isDetached()) return;
+  /** To be called before `watch`. */
+  ignoreHangUp(onIgnored: () => void): void {
     this.#signalNames = ['SIGINT', 'SIGTERM'];
     process.on('SIGHUP', onIgnored);
   }

@@ -1,0 +1,29 @@
+// Node undoes nohup's request to ignore SIGHUP before any script runs, so only its traces are left to see.
+import { readSync } from 'node:fs';
+import { basename } from 'node:path';
+import { isatty } from 'node:tty';
+import { errorCode } from '../../text/errors.js';
+
+/** nohup takes the terminal away from both outputs and, on Linux, from the input. */
+function hasNoTerminal(): boolean {
+  const descriptors = process.platform === 'linux' ? [0, 1, 2] : [1, 2];
+  return !descriptors.some(isatty);
+}
+
+/** GNU nohup replaces a terminal on standard input with a file that is open only for writing. */
+function hasUnreadableInput(): boolean {
+  try {
+    // With a position, a pipe or socket refuses at once and loses nothing.
+    readSync(0, Buffer.alloc(1), 0, 1, 0);
+    return false;
+  } catch (error) {
+    return errorCode(error) === 'EBADF';
+  }
+}
+
+/** A rollout is given the benefit of the doubt, since stopping one halfway costs more. */
+export function outlivesHangUp(isRollout: boolean): boolean {
+  if (!hasNoTerminal()) return false;
+  const startedByNohup = basename(process.env._ ?? '') === 'nohup';
+  return isRollout || startedByNohup || hasUnreadableInput();
+}
