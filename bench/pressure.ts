@@ -2,7 +2,8 @@
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fetchText, figure, firstReply, insist, memoryOf, startFoca } from './rig.js';
+import { fileURLToPath } from 'node:url';
+import { fetchText, figure, firstReply, insist, memoryOf, start, startFoca } from './rig.js';
 
 const RESULT_BYTES = 7_700_000;
 const CALLERS = 150;
@@ -18,21 +19,17 @@ export function manyCommands() {
   return Object.fromEntries(commands);
 }
 
-/** Asks for `/-/health` again and again until `work` ends. Gives the slowest answer's time in milliseconds. */
-export async function longestStall(url, work) {
-  let working = true;
-  let longest = 0;
-  const done = work().finally(() => {
-    working = false;
-  });
-  while (working) {
-    const askedAt = performance.now();
-    insist((await fetchText(`${url}/-/health`)) === 'ok\n', 'the daemon was not healthy');
-    longest = Math.max(longest, performance.now() - askedAt);
-    await Promise.race([sleep(2), done]);
-  }
-  await done;
-  return longest;
+/** The time of the slowest answer to `/-/health` while `work` runs, in milliseconds. */
+async function longestStall(url, work) {
+  const prober = start(process.execPath, [
+    fileURLToPath(new URL('health-prober.js', import.meta.url)),
+    `${url}/-/health`,
+  ]);
+  await once(prober.stdout, 'data');
+  const printed = prober.stdout.toArray();
+  await work();
+  insist((await prober.stop()) === 0, 'the daemon did not stay healthy');
+  return Number((await printed).join(''));
 }
 
 export async function reload(url) {

@@ -9,7 +9,7 @@ const SMALL_BODY_BYTES = 4 * KIB;
 const SLICE_BYTES = 64 * KIB;
 const READER_STALL_MS = 60_000;
 
-function* slicesOf(parts: readonly Buffer[]): Generator<Buffer> {
+function* slicesOf(parts: readonly Buffer[]): Generator<Buffer, undefined> {
   for (const part of parts) {
     for (let from = 0; from < part.length; from += SLICE_BYTES) yield part.subarray(from, from + SLICE_BYTES);
   }
@@ -35,14 +35,16 @@ export function watchUnsent(call: Call, memory: MemoryBudget): void {
 
 function writeAsRead({ outgoing }: Call, parts: readonly Buffer[]): void {
   const slices = slicesOf(parts);
-  const writeMore = (): void => {
-    for (let next = slices.next(); !next.done; next = slices.next()) {
-      if (!outgoing.write(next.value)) return;
-    }
-    outgoing.off('drain', writeMore).end();
+  // One slice in each turn of the event loop, so that many fast readers hold up nobody else.
+  const writeSoon = (): void => void setImmediate(writeNext);
+  const writeNext = (): void => {
+    if (outgoing.destroyed) return;
+    const { value: slice } = slices.next();
+    if (!slice) outgoing.end();
+    else if (outgoing.write(slice)) writeSoon();
+    else outgoing.once('drain', writeSoon);
   };
-  outgoing.on('drain', writeMore);
-  writeMore();
+  writeNext();
 }
 
 export function send(call: Call, { outcome, status, type, body, headers }: Reply, memory: MemoryBudget): void {
@@ -60,7 +62,8 @@ export function send(call: Call, { outcome, status, type, body, headers }: Reply
     watchUnsent(call, memory);
     return;
   }
-  const parts = body.map(toBytes);
+  // Pieces that are too small to be shared go out as one.
+  const parts = length <= SLICE_BYTES ? [Buffer.concat(body.map(toBytes))] : body.map(toBytes);
   holdUntilSent(call, parts, memory);
   writeAsRead(call, parts);
 }
