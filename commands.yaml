@@ -14,12 +14,10 @@ commands:
     # A pipeline's status is its last stage's, so df runs on its own first.
     cmd: 'table=$(df -P {%foca_args%}) && printf "%s\n" "$table" | tail -n 1'
 
-  # A file in commands.d is a command without any entry. An entry of the same name gives it more keys.
   kernel:
     description: The kernel's name, release and processor
     read_only: yes
-    cmd: [./commands.d/kernel]
-    args: true
+    cmd: [uname, -srm]
 
   uptime:
     description: Time since boot, and load

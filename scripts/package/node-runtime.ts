@@ -25,7 +25,8 @@ const BEFORE_VERSION = 'nodejs.org/download/release/v';
 function inspect(binary: string, architecture: Architecture): NodeRuntime {
   const bytes = readBounded(binary, GIB);
   const isElf = bytes.toString('latin1', 0, ELF_MAGIC.length) === ELF_MAGIC;
-  if (!isElf || bytes.readUInt16LE(ELF_MACHINE_OFFSET) !== ARCHITECTURES[architecture].elfMachine) {
+  if (!isElf) throw new InputError(`${binary}: this is not a Linux program; an archive must be unpacked first`);
+  if (bytes.readUInt16LE(ELF_MACHINE_OFFSET) !== ARCHITECTURES[architecture].elfMachine) {
     throw new InputError(`${binary}: this is not a Linux program for ${architecture}; see --arch`);
   }
   const at = bytes.indexOf(BEFORE_VERSION);

@@ -31,11 +31,19 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
+function print(level: 'error' | 'warn', text: string): void {
+  const prefix = stderrIsJournal() ? priorityPrefix(level) : '';
+  const lines = text.split('\n').map((line) => `${prefix}${printable(line)}\n`);
+  process.stderr.write(lines.join(''));
+}
+
+export function printWarning(program: string, text: string): void {
+  print('warn', `${program}: warning: ${text}`);
+}
+
 /** Prints a fault in the user's input without a stack. Anything else is a bug, and keeps its stack. */
 export function printError(program: string, error: unknown): void {
   // By its code, since a server class brings its own copy of the error's class.
-  const text = errorCode(error) !== 'FOCA_INPUT' && error instanceof Error ? error.stack : reasonOf(error);
-  const prefix = stderrIsJournal() ? priorityPrefix('error') : '';
-  const lines = `${program}: ${text}`.split('\n');
-  process.stderr.write(lines.map((line) => `${prefix}${printable(line)}\n`).join(''));
+  const isBug = errorCode(error) !== 'FOCA_INPUT' && error instanceof Error;
+  print('error', `${program}: ${isBug ? error.stack : reasonOf(error)}`);
 }

@@ -51,9 +51,9 @@ function checkCombinations(draft: Draft, command: Command): void {
   }
 }
 
-function checkSyntax(draft: Draft, command: Command, thorough: boolean): void {
+function checkSyntax(draft: Draft, command: Command): void {
   for (const [key, { script }] of templatesOf(command)) {
-    if (!script || (key === 'cmd' && !thorough)) continue;
+    if (!script) continue;
     const shell = findProgram(script.shell.program, command.env.PATH ?? '', command.cwd);
     if (!shell) continue;
     const hint = script.shell.dialect === 'posix' ? '; if it is written for bash, add "shell: bash"' : '';
@@ -96,11 +96,11 @@ function checkLikelyMistakes(draft: Draft, { name, params, template }: Command):
   }
 }
 
-/** Reports what is wrong with a command as a whole. With `thorough`, the syntax of a script in `cmd` is checked too. */
-export function checkCommand(draft: Draft, command: Command, thorough: boolean): void {
+/** Reports what is wrong with a command as a whole. */
+export function checkCommand(draft: Draft, command: Command): void {
   checkPlaceholders(draft, command);
   checkCombinations(draft, command);
-  checkSyntax(draft, command, thorough);
+  checkSyntax(draft, command);
   checkPrograms(draft, command);
   checkLikelyMistakes(draft, command);
 }

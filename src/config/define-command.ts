@@ -22,8 +22,6 @@ export function isCommandName(name: string): boolean {
 export interface LoadOptions {
   /** For commands with no timeout of their own. */
   readonly timeoutMs: number;
-  /** Have the shell check the syntax of every script, at the price of a process each. Guards are always checked. */
-  readonly thorough?: boolean;
 }
 
 function environment(draft: Draft): Record<string, string> {
@@ -46,7 +44,7 @@ export function defineCommand(
   name: string,
   defaults: readonly Layer[],
   own: Layer,
-  { timeoutMs, thorough = false }: LoadOptions,
+  { timeoutMs }: LoadOptions,
 ): Command | undefined {
   if (!isCommandName(name)) return own.place.error(`${quoted(name)} cannot name a command: ${NAME_RULE}`);
   const draft = new Draft(name, defaults, own);
@@ -81,6 +79,6 @@ export function defineCommand(
     creates: keys.creates ? { folder: draft.place('creates').folder, path: parseWord(keys.creates) } : undefined,
     endIfMatched: definePattern(keys.end_if_matched, draft.place('end_if_matched')),
   };
-  checkCommand(draft, command, thorough);
+  checkCommand(draft, command);
   return command;
 }

@@ -38,7 +38,8 @@ export class FileReporter implements Reporter {
   readonly output = (host: string, stream: StreamName, bytes: Buffer): void => {
     try {
       this.#begin(host);
-      this.#write(host, stream, O_APPEND, bytes);
+      // A file that was moved away meanwhile, as to rotate a long stream, is made anew.
+      this.#write(host, stream, O_CREAT | O_APPEND, bytes);
     } catch (error) {
       this.failed = true;
       throw new Error(`its output cannot be written: ${reasonOf(error)}`);

@@ -158,6 +158,10 @@ export class Daemon implements State {
       this.#refuseOpenDoor(this.loaded);
     }
     this.#warn();
+    const { listenFds, host, port, socket } = this.options;
+    if (listenFds?.length && (host ?? port ?? socket) !== undefined) {
+      this.log.warn('the sockets that were passed in are used, and --host, --port and --socket are not');
+    }
     if (this.fallback !== undefined)
       this.log.warn(`using the portable launcher, because the native one failed: ${this.fallback}`);
     const about = {

@@ -52,3 +52,13 @@ test('nothing is written through a link', async () => {
 
   expect((await foca(['init'], { cwd })).code).toBe(1);
 });
+
+test('foca check takes the folder that foca init was given', async () => {
+  const cwd = scratch();
+  await foca(['init', 'etc'], { cwd });
+
+  expect(await foca(['check', 'etc'], { cwd })).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^etc.commands.yaml: 2/),
+  });
+});

@@ -63,3 +63,19 @@ test.each([
 
   expect(await until(() => readFileSync(join(cwd, 'log'), 'utf8'))).toMatch(line);
 });
+
+test('a variable that is nearly a setting is warned of, and those of other programs are not', async () => {
+  const env = { FOCA_TLS_CRT: 'a', FOCA_TOKEN: 'b', FOCA_INVENTORY: 'c', FOCA_SERVICE_HOST: 'd' };
+
+  const { seen } = await startDaemon('commands: { x: { cmd: id } }', { env });
+
+  expect(seen.stderr.match(/^foca: .*/gm)).toEqual([
+    'foca: warning: FOCA_TLS_CRT has no effect; did you mean "FOCA_TLS_CERT"?',
+  ]);
+});
+
+test("a script's syntax error is in the daemon's own log", async () => {
+  const { seen } = await startDaemon({ commands: { x: { cmd: 'if true; then echo x | cat' } } });
+
+  expect(seen.stderr).toMatch(/"warn".*[Ss]yntax error/);
+});

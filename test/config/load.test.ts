@@ -6,7 +6,7 @@ import { loadCatalog } from '../../src/config/load.js';
 import { addressNumber, contains, parseNetwork } from '../../src/config/network.js';
 import { scratch } from '../support/scratch.js';
 
-const loadIn = (dir) => loadCatalog(join(dir, 'commands.yaml'), { timeoutMs: 60_000, thorough: true });
+const loadIn = (dir) => loadCatalog(join(dir, 'commands.yaml'), { timeoutMs: 60_000 });
 const load = (text, files = {}) => loadIn(scratch({ 'commands.yaml': text, ...files }));
 const argv = (catalog, name) => renderArgv(catalog.commands.get(name).template, { args: [], params: new Map() });
 const command = (keys) => `commands:\n  a:\n    cmd: id\n    ${keys}`;

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
-import { run } from '../support/programs.js';
+import { run, until } from '../support/programs.js';
 import { bootSystem, INSTALL, systemWithFoca } from './support/system.js';
 
 /** Makes /root/next.deb: the same package as a later version, whose daemon says so. */
@@ -63,6 +63,57 @@ test("a bare foca check finds the service's file, wherever its environment puts 
   await system.sh('echo FOCA_COMMANDS_FILE=/srv/other.yaml >> /etc/foca/environment');
 
   expect(await system.sh('cd /; foca check 2>&1')).toMatch(/^\/srv\/other.yaml: 1 command/m);
+});
+
+test.each([
+  [
+    'a commands file that only root can read',
+    'chmod 600 commands.yaml',
+    /commands.yaml: cannot read: permission denied/,
+  ],
+  [
+    'a key that only root can read',
+    'foca ca init --dir .; foca ca issue h --dir .; printf "FOCA_TLS_%s\\n" CERT=$PWD/h.crt KEY=$PWD/h.key >> environment',
+    /h.key: cannot read: permission denied/,
+  ],
+  ['a port that is no number', 'printf "; a comment\\nFOCA_PORT=abc\\n" >> environment', /FOCA_PORT="abc"/],
+  ['a misspelt variable', 'echo FOCA_HOTS=0.0.0.0 >> environment', /FOCA_HOTS has no effect; did you mean "FOCA_HOST"/],
+  [
+    "a drop-in's broken commands file",
+    `mkdir /etc/systemd/system/foca.service.d; echo 'commands: 1' > other.yaml
+    printf '[Service]\\nEnvironment=FOCA_COMMANDS_FILE=/etc/foca/other.yaml\\n' > /etc/systemd/system/foca.service.d/a.conf
+    systemctl daemon-reload`,
+    /other.yaml:1/,
+  ],
+])('a bare foca check by root finds %s', async (_, slip, message) => {
+  const system = await systemWithFoca();
+  await system.sh(`cd /etc/foca\n${slip}`);
+
+  const { code, stderr } = await system.attempt('cd /root; foca check --strict');
+
+  expect([code, stderr]).toEqual([1, expect.stringMatching(message)]);
+});
+
+test('an upgrade by one of its own commands finishes before the daemon restarts', async () => {
+  const system = await systemWithFoca({ commands: { upgrade: { cmd: 'sudo -n dpkg -i /root/next.deb' } } });
+  await system.sh(`${MAKE_NEXT_VERSION}
+    dpkg-deb -Znone --build /root/next /root/next.deb
+    echo 'foca ALL=(root) NOPASSWD: /usr/bin/dpkg -i /root/next.deb' > /etc/sudoers.d/foca
+    mkdir /etc/systemd/system/foca.service.d
+    sed 's/^#ProtectSystem/ProtectSystem/' /usr/share/doc/foca/examples/systemd/sudo.conf > /etc/systemd/system/foca.service.d/sudo.conf
+    systemctl daemon-reload; systemctl restart foca`);
+
+  expect(await system.call('/upgrade')).toMatchObject({ outcome: 'ok' });
+
+  expect(await system.sh('dpkg --audit')).toBe('');
+  await until(async () => (await system.attempt('curl -fsS localhost:6666/status')).stdout.includes('99.0.0'), 60_000);
+});
+
+test('the .deb warns of an archive that would run in its place', async () => {
+  const system = await bootSystem();
+  await system.sh('tar -xzf /packages/foca-*.tar.gz -C /usr/local --strip-components=1');
+
+  expect(await system.sh(`${INSTALL} 2>&1`)).toContain('/usr/local/lib/systemd/system/foca.service is used in place');
 });
 
 test('an upgrade restarts the daemon, and keeps an edited commands file', async () => {
@@ -136,7 +187,7 @@ test("the manual's commands make a service of the archive", async () => {
   const manual = await system.sh("tar -xzOf /packages/foca-*.tar.gz --wildcards '*/docs/deployment.md'");
   const [, commands] = /## The archive\n.*?```sh\n(.*?)```/s.exec(manual);
 
-  const printed = await system.sh(`cd /packages\n${commands}`);
+  const printed = await system.sh(`cd /packages\n${commands.replace(/foca-\S+\.tar\.gz/, 'foca-*.tar.gz')}`);
 
   expect(printed).toContain('load average');
 });

@@ -36,3 +36,12 @@ test('a command writes only where the manual says', async () => {
 
   expect((await system.call('/write')).stdout).toBe('/tmp\n/var/tmp\n/var/lib/foca\n');
 });
+
+test('a file system that is mounted after the start is seen too', async () => {
+  const system = await systemWithFoca(NAGIOS);
+  await system.sh('mount -t tmpfs -o size=8M tmpfs /home; head -c 8M /dev/zero > /home/filler');
+
+  const { code } = await system.attempt('foca-multi --nagios -w localhost -p path=/home check_disk');
+
+  expect(code).toBe(2);
+});

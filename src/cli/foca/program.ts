@@ -4,13 +4,14 @@ import { VERSION } from '../../protocol/version.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
 import { DEFAULT_GRACE_SECONDS, DEFAULT_TIMEOUT_SECONDS } from '../../server/options.js';
 import type { Shell } from '../completion/script.js';
-import { seconds, wholeNumber } from '../flags.js';
+import { printWarning, seconds, wholeNumber } from '../flags.js';
 import { addCaCommands } from './ca.js';
 import { type CheckFlags, check } from './check.js';
 import { requestReload, SERVICE_CONTROL_SOCKET } from './control-socket.js';
 import { init } from './init.js';
 import { type ServeFlags, serve } from './serve.js';
 import { token } from './token.js';
+import { misspeltVariables } from './variables.js';
 
 const EXAMPLES = `
 Examples:
@@ -30,8 +31,8 @@ function setting(flags: string, description: string): Option {
   return option.env(`FOCA_${option.name().toUpperCase().replaceAll('-', '_')}`);
 }
 
-function addServe(program: Command): void {
-  program
+function addServe(program: Command): Command {
+  return program
     .command('serve', { isDefault: true })
     .description('serve the commands (the default)')
     .addOption(setting('--commands-file <file>', 'the commands to serve').default(DEFAULT_COMMANDS_FILE))
@@ -55,14 +56,15 @@ function addServe(program: Command): void {
     .addOption(setting('--debug', 'log every request, monitoring routes too'))
     .allowExcessArguments()
     .addHelpText('after', SIGNALS)
-    .action((flags: ServeFlags, { args: [stray] }: Command) => {
+    .action((flags: ServeFlags, { args: [stray], options }: Command) => {
+      for (const warning of misspeltVariables(Object.keys(process.env), options)) printWarning('foca', warning);
       if (stray === undefined) return serve(flags);
       const names = program.commands.map((command) => command.name());
       return program.error(`error: unknown command '${stray}'; the commands are ${names.join(', ')}`);
     });
 }
 
-function addCheck(program: Command): void {
+function addCheck(program: Command, serveOptions: readonly Option[]): void {
   program
     .command('check')
     .description('validate a commands file and list its commands')
@@ -74,7 +76,7 @@ function addCheck(program: Command): void {
     .addOption(setting('--tls-ca <file>', 'the authority for client certificates'))
     .option('--strict', 'exit 1 on warnings too')
     .action((file: string | undefined, flags: CheckFlags) => {
-      process.exitCode = check({ ...flags, commandsFile: file ?? flags.commandsFile });
+      process.exitCode = check({ ...flags, commandsFile: file ?? flags.commandsFile }, serveOptions);
     });
 }
 
@@ -85,7 +87,7 @@ export function defineProgram(): Command {
     .exitOverride()
     .addHelpText('after', EXAMPLES);
 
-  addServe(program);
+  const { options: serveOptions } = addServe(program);
 
   program
     .command('init')
@@ -93,7 +95,7 @@ export function defineProgram(): Command {
     .argument('[dir]', 'the folder to write it in', '.')
     .action(init);
 
-  addCheck(program);
+  addCheck(program, serveOptions);
 
   program
     .command('reload')

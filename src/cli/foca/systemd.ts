@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { InputError, reasonOf } from '../../text/errors.js';
-import { printError } from '../flags.js';
+import { reasonOf } from '../../text/errors.js';
+import { printWarning } from '../flags.js';
 
 const FIRST_PASSED_FD = 3;
 const NOTIFY_TIMEOUT_MS = 30_000;
@@ -23,6 +23,6 @@ export async function notifyReady(): Promise<void> {
   } catch (error) {
     // A container can inherit the variable and lack the program. A systemd that does wait ends the daemon itself.
     const reason = reasonOf(error).trim();
-    printError('foca', new InputError(`cannot tell systemd that the daemon is ready: systemd-notify: ${reason}`));
+    printWarning('foca', `cannot tell systemd that the daemon is ready: systemd-notify: ${reason}`);
   }
 }

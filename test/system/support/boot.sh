@@ -31,4 +31,6 @@ printf '127.0.0.1 localhost testhost\n::1 localhost\n' > etc/hosts
 pivot_root . old-root
 umount -l /old-root
 rmdir /old-root
+# As on a real host, so that services see later mounts. Nothing is shared with the real machine any more.
+mount --make-rshared /
 exec env -i container=other setpriv --bounding-set -sys_module,-sys_time,-sys_rawio /lib/systemd/systemd

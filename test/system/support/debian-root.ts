@@ -13,7 +13,9 @@ function debianSource() {
   const targets = execFileSync('apt-get', args, { encoding: 'utf8' }).split('\n');
   const mirror = targets.map((line) => line.split(' ')).find(([name]) => name === release)?.[1];
   if (mirror === undefined) throw new Error(`apt has no source for the release "${release}"`);
-  return { release, mirror };
+  // Cloud images name a file that lists the mirrors.
+  const list = /^mirror\+file:(.*)/.exec(mirror)?.[1].replace(/\/$/, '');
+  return { release, mirror: list ? /^\w\S+/m.exec(readFileSync(list, 'utf8'))[0] : mirror };
 }
 
 /** A minimal Debian with systemd and no Node. It takes a minute or two to make, and is kept in the user's cache. */
