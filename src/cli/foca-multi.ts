@@ -6,12 +6,12 @@ import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
 import type { Warn } from '../text/warning.js';
 import { printError, USAGE_ERROR } from './flags.js';
-import { askAll, printHosts } from './multi/ask.js';
+import type { CommandLine } from './multi/command-line.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { outlivesHangUp } from './multi/hang-up.js';
 import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
 import { Interruptions } from './multi/interruptions.js';
-import type { Job } from './multi/job.js';
+import { printHosts, runOnAll } from './multi/run.js';
 import { sizePoolForAnyFleet } from './multi/thread-pool.js';
 
 sizePoolForAnyFleet();
@@ -44,10 +44,19 @@ async function main(): Promise<number> {
   const exclude = expressionsOf(flags.exclude ?? [], '-x');
   const options = await optionsOf(flags, warn);
   const wordBeforeCommand = process.argv.at(-words.length - 1) ?? '';
-  const job: Job = { flags, options, words, wordBeforeCommand, include, exclude, terminal, interruptions };
+  const commandLine: CommandLine = {
+    flags,
+    options,
+    words,
+    wordBeforeCommand,
+    include,
+    exclude,
+    terminal,
+    interruptions,
+  };
   interruptions.watch();
-  if (flags.list || flags.fold) return printHosts(job);
-  return isRollout ? (await import('./multi/roll.js')).roll(job) : askAll(job);
+  if (flags.list || flags.fold) return printHosts(commandLine);
+  return isRollout ? (await import('./multi/rollout.js')).runRollout(commandLine) : runOnAll(commandLine);
 }
 
 /** To Nagios, 2 would mean that the service is critical. */

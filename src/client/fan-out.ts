@@ -1,6 +1,6 @@
 import type { Host } from '../hosts/host.js';
-import type { Asker } from './asker.js';
-import type { Question } from './question.js';
+import type { CommandRequest } from './command-request.js';
+import type { HostClient } from './host-client.js';
 import { hostResult } from './result.js';
 import type { HostResult, OnOutput } from './types.js';
 
@@ -33,18 +33,18 @@ export async function inWindow<T>(
 
 /** Asks every host once. A host keeps its place until `report` has taken its result, which bounds what is held. */
 export function fanOut(
-  asker: Asker,
+  hostClient: HostClient,
   hosts: readonly Host[],
-  question: Question,
+  commandRequest: CommandRequest,
   onOutput: OnOutput | undefined,
   report: (result: HostResult, index: number) => unknown,
 ): Promise<void> {
-  const { interrupter, settings } = asker;
+  const { interrupter, settings } = hostClient;
   const options = { onOutput };
   const work = async (host: Host, index: number): Promise<void> => {
     const result = interrupter.interrupted
-      ? hostResult(host, question.command, 'not_run', { message: 'interrupted' })
-      : await asker.ask(host, question, options);
+      ? hostResult(host, commandRequest.command, 'not_run', { message: 'interrupted' })
+      : await hostClient.call(host, commandRequest, options);
     await report(result, index);
   };
   return inWindow(hosts, settings.fanout, work, interrupter.interrupt);

@@ -1,12 +1,12 @@
 import { openInventory } from '../hosts/open-inventory.js';
 import { expressionsOf, Selector } from '../hosts/selector.js';
 import { checkOptions } from '../text/options.js';
-import { Asker } from './asker.js';
 import { warnOfTokenInClear } from './clear-token.js';
+import { encodeCommand, wordsOf } from './command-request.js';
 import { fanOut } from './fan-out.js';
+import { HostClient } from './host-client.js';
 import { Interrupter } from './interrupter.js';
 import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from './option-kinds.js';
-import { questionOf, wordsOf } from './question.js';
 import { notify } from './result.js';
 import { type Settings, settingsOf } from './settings.js';
 import { SharedText } from './shared-text.js';
@@ -112,13 +112,13 @@ export class FocaClient {
   ): Promise<void> {
     try {
       checkOptions(options, { ...INPUT_OPTIONS, ...CALLBACK_OPTIONS });
-      const question = questionOf(wordsOf(command), options, this.#settings.legacy);
+      const commandRequest = encodeCommand(wordsOf(command), options, this.#settings.legacy);
       const targets = await this.#select(hosts, options.signal);
       warnOfTokenInClear(targets, this.#settings, this.#options.onWarning);
       await fanOut(
-        new Asker(this.#settings, interrupter),
+        new HostClient(this.#settings, interrupter),
         targets,
-        question,
+        commandRequest,
         options.onOutput,
         async (result, index) => {
           await notify(result, options);

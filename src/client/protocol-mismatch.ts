@@ -1,7 +1,7 @@
 // A host that needs --tls or --legacy closes the connection without a byte, as one that crashed in the command would.
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { Host } from '../hosts/host.js';
-import { exchange } from './exchange.js';
+import { exchange } from './http-exchange.js';
 import type { Interrupter } from './interrupter.js';
 import { readAnyReply } from './replies.js';
 import type { Settings } from './settings.js';

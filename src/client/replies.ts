@@ -18,7 +18,7 @@ const LEGACY_OUTCOMES: Readonly<Record<number, HostOutcome>> = {
   500: 'failed',
 };
 
-export interface Answer {
+export interface ParsedReply {
   readonly outcome: HostOutcome | 'running';
   readonly details: Details;
   /**
@@ -30,7 +30,7 @@ export interface Answer {
 
 /** A reply that is HTTP, and is not what this daemon sends. */
 export class ForeignReplyError extends Error {
-  readonly fault: Answer['fault'];
+  readonly fault: ParsedReply['fault'];
 
   constructor(reply: Head) {
     const fromPerl = isFromPerl(reply);
@@ -47,7 +47,7 @@ export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
 type Json = Record<string, unknown>;
 
 /** Makes an answer of a reply's body. Either method throws when the body cannot be one. */
-export interface BodyReader<T = Answer> {
+export interface BodyReader<T = ParsedReply> {
   /** A promise holds the next pieces back. */
   add(pieces: readonly Buffer[]): Promise<void> | undefined;
   end(): T;
@@ -95,7 +95,7 @@ function optionalText(value: unknown): string | undefined {
 }
 
 /** Only a whole result for the command that was asked, or a refusal, counts as an answer. */
-function answerOf(json: Json, reply: Head, command: string, withOutput: boolean): Answer {
+function parsedReplyOf(json: Json, reply: Head, command: string, withOutput: boolean): ParsedReply {
   const {
     outcome,
     exit_code: exitCode,
@@ -148,14 +148,14 @@ export function readJson(reply: Head, command: string, limit: number): BodyReade
     const json = plain
       ? { outcome: reply.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
       : parseObject(body, reply);
-    return answerOf(json, reply, command, true);
+    return parsedReplyOf(json, reply, command, true);
   });
 }
 
 export function readEvents(reply: Head, command: string, deliver: Deliver): BodyReader {
   if (!reply.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(reply, command, MAX_EVENT_BYTES);
   let rest = Buffer.alloc(0);
-  let answer: Answer | undefined;
+  let answer: ParsedReply | undefined;
   let stopped = false;
   return {
     async add(pieces) {
@@ -165,7 +165,7 @@ export function readEvents(reply: Head, command: string, deliver: Deliver): Body
         rest = rest.subarray(end + 1);
         const { stream, data, data_base64: encoded } = event;
         if (answer) throw new ForeignReplyError(reply);
-        if (stream !== 'stdout' && stream !== 'stderr') answer = answerOf(event, reply, command, false);
+        if (stream !== 'stdout' && stream !== 'stderr') answer = parsedReplyOf(event, reply, command, false);
         else if (typeof data === 'string') await deliver(stream, Buffer.from(data));
         else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
         else throw new ForeignReplyError(reply);
@@ -183,7 +183,7 @@ export function readEvents(reply: Head, command: string, deliver: Deliver): Body
 }
 
 /** The names in a daemon's list of commands, or its refusal to give them. */
-export function readListing(reply: Head, limit: number): BodyReader<Set<unknown> | Answer> {
+export function readListing(reply: Head, limit: number): BodyReader<Set<unknown> | ParsedReply> {
   if (reply.status >= 400) return readJson(reply, '', limit);
   return wholeBody(limit, (body) => {
     const { commands } = parseObject(body, reply);

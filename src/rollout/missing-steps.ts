@@ -1,5 +1,5 @@
-import type { Asker } from '../client/asker.js';
-import type { Answer } from '../client/replies.js';
+import type { HostClient } from '../client/host-client.js';
+import type { ParsedReply } from '../client/replies.js';
 import { hostResult } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import { quoted } from '../text/printable.js';
@@ -7,7 +7,7 @@ import type { Warn } from '../text/warning.js';
 import type { Plan } from './scheduler.js';
 
 /** The host answers but has no list to give, as behind a proxy that passes only commands. */
-function hasNoListing({ outcome, fault }: Answer): boolean {
+function hasNoListing({ outcome, fault }: ParsedReply): boolean {
   return fault === 'foreign_reply' || outcome === 'unknown_command';
 }
 
@@ -16,7 +16,7 @@ function hasNoListing({ outcome, fault }: Answer): boolean {
  * of the steps from `from` on, or if it has not begun and cannot be asked.
  */
 export async function checkStepsOffered(
-  asker: Asker,
+  hostClient: HostClient,
   host: string,
   { steps }: Plan,
   from: number,
@@ -24,8 +24,8 @@ export async function checkStepsOffered(
 ): Promise<HostResult | undefined> {
   const remaining = steps.slice(from);
   const [next] = remaining;
-  if (!next || remaining.length === 1 || asker.settings.legacy) return undefined;
-  const offered = await asker.offered(host);
+  if (!next || remaining.length === 1 || hostClient.settings.legacy) return undefined;
+  const offered = await hostClient.offered(host);
   if (offered instanceof Set) {
     const missing = remaining.find(({ command }) => !offered.has(command[0]));
     if (!missing) return undefined;
@@ -42,7 +42,7 @@ export async function checkStepsOffered(
   }
   const { outcome, details } = offered;
   const [name = ''] = next.command;
-  if (asker.interrupter.interrupted) return hostResult(host, name, 'not_run', { ...details, step: next.name });
+  if (hostClient.interrupter.interrupted) return hostResult(host, name, 'not_run', { ...details, step: next.name });
   if (outcome !== 'unconfirmed' && outcome !== 'running')
     return hostResult(host, name, outcome, { ...details, step: next.name });
   const message = `it did not list its commands, so no step was sent: ${details.message}`;

@@ -1,12 +1,12 @@
-import { wordsOf } from '../client/question.js';
+import { wordsOf } from '../client/command-request.js';
 import { DEFAULT_FANOUT, wholeOption } from '../client/settings.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { Host } from '../hosts/host.js';
 import type { Selector } from '../hosts/selector.js';
+import { describeShare, hostsIn, parseShare } from '../text/amount.js';
 import { InputError } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
 import { quoted } from '../text/printable.js';
-import { describeShare, hostsIn, parseShare } from './amount.js';
 import { applyPolicy } from './apply-policy.js';
 import type { Policy } from './policy.js';
 import { type Plan, wavesOf } from './scheduler.js';

@@ -3,13 +3,13 @@ import type { Expression } from '../hosts/expression.js';
 import type { Tag } from '../hosts/inventory.js';
 import { defineTags, expressionsAt, tagsField } from '../hosts/inventory-file.js';
 import { readHostsYaml } from '../hosts/yaml-file.js';
+import { describeShare, parseShare, type Share } from '../text/amount.js';
 import { InputError } from '../text/errors.js';
 import { printable, quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import type { KeyPath, YamlDocument } from '../yaml/document.js';
 import { type Field, list, named, optional, scalar, section, text } from '../yaml/fields.js';
 import { validate } from '../yaml/validate.js';
-import { describeShare, parseShare, type Share } from './amount.js';
 
 /** A tag as a policy names it. */
 export interface TagUse {

@@ -1,7 +1,7 @@
-import { Asker } from '../client/asker.js';
 import { warnOfTokenInClear } from '../client/clear-token.js';
+import { type CommandRequest, encodeCommand } from '../client/command-request.js';
+import { HostClient } from '../client/host-client.js';
 import { Interrupter } from '../client/interrupter.js';
-import { type Question, questionOf } from '../client/question.js';
 import { type Settings, settingsOf } from '../client/settings.js';
 import type { CallInput } from '../client/types.js';
 import type { Expression } from '../hosts/expression.js';
@@ -10,14 +10,14 @@ import { openInventory } from '../hosts/open-inventory.js';
 import { Selector, type SelectorOptions } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
 import type { FocaWarning, Warn } from '../text/warning.js';
-import { Conductor, type Report } from './conductor.js';
+import { progressFromJournal } from './host-progress.js';
 import type { Entry } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
 import { Journal, readJournal } from './journal/journal.js';
 import { makePlan, narrowPlan } from './planning.js';
 import { type Policy, readPolicy } from './policy.js';
+import { type Report, RolloutRunner } from './rollout-runner.js';
 import type { Plan } from './scheduler.js';
-import { tracksOf } from './track.js';
 import type { ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
 
 const LEGACY_WARNING: FocaWarning = {
@@ -28,20 +28,20 @@ const LEGACY_WARNING: FocaWarning = {
 };
 
 /** A rollout that has been checked whole. Nothing has been sent or written yet. */
-export interface Prepared {
+export interface PreparedRollout {
   readonly id: string;
   readonly plan: Plan;
   readonly ignored: readonly string[];
   readonly settings: Settings;
-  readonly questions: readonly Question[];
+  readonly commandRequests: readonly CommandRequest[];
   readonly retry: ResumeOptions['retry'];
   readonly warn: Warn;
   open(): Promise<{ journal: Journal | undefined; entries: readonly Entry[] }>;
 }
 
 /** Parameters and standard input are for the command alone. */
-function questionsOf({ steps }: Plan, input: CallInput, { legacy }: Settings): Question[] {
-  return steps.map(({ name, command }) => questionOf(command, name === 'command' ? input : {}, legacy));
+function encodeSteps({ steps }: Plan, input: CallInput, { legacy }: Settings): CommandRequest[] {
+  return steps.map(({ name, command }) => encodeCommand(command, name === 'command' ? input : {}, legacy));
 }
 
 /** A selector that knows the policy's tags beside the inventory's. */
@@ -61,7 +61,7 @@ export async function prepare(
   command: readonly string[],
   options: RolloutOptions,
   signal?: AbortSignal,
-): Promise<Prepared> {
+): Promise<PreparedRollout> {
   const settings = settingsOf(options);
   const [selector, policy] = await selectorWithPolicy(options, {
     port: settings.port,
@@ -78,7 +78,7 @@ export async function prepare(
     plan,
     ignored,
     settings,
-    questions: questionsOf(plan, options, settings),
+    commandRequests: encodeSteps(plan, options, settings),
     retry: [],
     warn: selector.warn,
     open: async () => ({ journal: file === undefined ? undefined : await Journal.create(file, header), entries: [] }),
@@ -90,7 +90,7 @@ export async function prepareResume(
   exclude: readonly Expression[],
   options: ResumeOptions,
   signal?: AbortSignal,
-): Promise<Prepared> {
+): Promise<PreparedRollout> {
   if (options.retry?.some((kind) => kind !== 'failed' && kind !== 'unconfirmed')) {
     throw new InputError('retry takes "failed" and "unconfirmed"');
   }
@@ -110,7 +110,7 @@ export async function prepareResume(
     plan,
     ignored,
     settings,
-    questions: questionsOf(plan, options, settings),
+    commandRequests: encodeSteps(plan, options, settings),
     retry: options.retry,
     warn: selector.warn,
     open: () => Journal.reopen(file, header.id),
@@ -119,22 +119,22 @@ export async function prepareResume(
 
 /** Resolves with why hosts were left unfinished, if any were. */
 export async function perform(
-  prepared: Prepared,
+  prepared: PreparedRollout,
   callbacks: RolloutCallbacks,
   report: Report,
 ): Promise<string | undefined> {
-  const { id, plan, settings, questions, retry, warn } = prepared;
+  const { id, plan, settings, commandRequests, retry, warn } = prepared;
   warnOfTokenInClear(plan.hosts, settings, warn);
   const { journal, entries } = await prepared.open();
-  const asker = new Asker(settings, new Interrupter(callbacks.signal));
+  const hostClient = new HostClient(settings, new Interrupter(callbacks.signal));
   try {
-    return await new Conductor(
-      { id, plan, questions, asker, journal, callbacks, warn },
-      tracksOf(plan, entries),
+    return await new RolloutRunner(
+      { id, plan, commandRequests, hostClient, journal, callbacks, warn },
+      progressFromJournal(plan, entries),
       report,
     ).run(retry);
   } finally {
-    asker.interrupter.interrupt();
+    hostClient.interrupter.interrupt();
     await journal?.close();
   }
 }

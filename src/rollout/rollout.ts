@@ -1,4 +1,4 @@
-import { wordsOf } from '../client/question.js';
+import { wordsOf } from '../client/command-request.js';
 import { notify } from '../client/result.js';
 import { SharedText } from '../client/shared-text.js';
 import type { HostResult } from '../client/types.js';
@@ -6,7 +6,7 @@ import { expressionsOf } from '../hosts/selector.js';
 import { checkOptions } from '../text/options.js';
 import { RESUME_OPTIONS, ROLLOUT_CALLBACKS, ROLLOUT_OPTIONS } from './option-kinds.js';
 import { describePlan } from './planning.js';
-import { type Prepared, perform, prepare, prepareResume } from './prepared.js';
+import { type PreparedRollout, perform, prepare, prepareResume } from './prepared.js';
 import type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, RolloutReport } from './types.js';
 
 /**
@@ -18,10 +18,10 @@ import type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, Roll
  * ```
  */
 export class Rollout {
-  readonly #prepared: Prepared;
+  readonly #prepared: PreparedRollout;
   #begun = false;
 
-  private constructor(prepared: Prepared) {
+  private constructor(prepared: PreparedRollout) {
     this.#prepared = prepared;
   }
 

@@ -7,9 +7,9 @@ export type Plan = Schedule<number>;
  * Where an earlier run left a host. `lingering` is given up on while its command still runs. `underway` must be
  * finished; `again` starts only if new hosts may, and in its chains' order.
  */
-export type Standing = 'ok' | 'failed' | 'lingering' | 'underway' | 'again';
+export type ResumeState = 'ok' | 'failed' | 'lingering' | 'underway' | 'again';
 
-export type Obstacle =
+export type Blocker =
   | { readonly kind: 'canary' | 'failures' | 'lingering'; readonly failed: readonly number[] }
   | { readonly kind: 'limit'; readonly name: string; readonly max: number; readonly failed: readonly number[] };
 
@@ -74,7 +74,7 @@ export class Scheduler {
   #stopped = false;
 
   /** `past` is in the order in which the hosts first started. */
-  constructor(plan: Plan, past: ReadonlyMap<number, Standing> = new Map()) {
+  constructor(plan: Plan, past: ReadonlyMap<number, ResumeState> = new Map()) {
     this.#plan = plan;
     this.#cohortOf = Array<Cohort>(plan.hosts.length).fill(newCohort([], []));
     this.#limits = plan.limits.map((rule) => ({ rule, down: 0, running: 0, parked: new Fifo() }));
@@ -97,13 +97,13 @@ export class Scheduler {
       if (cohort.closedSteps === 0) this.#ready.add(cohort);
     }
     for (const chain of chains) this.#advance(chain);
-    for (const [host, standing] of past) {
+    for (const [host, resumeState] of past) {
       this.#takeDown(host);
-      if (standing === 'ok' || standing === 'failed') this.#end(host, standing === 'ok');
-      else if (standing === 'again') this.#addRetry(host);
+      if (resumeState === 'ok' || resumeState === 'failed') this.#end(host, resumeState === 'ok');
+      else if (resumeState === 'again') this.#addRetry(host);
       else {
         this.#countRunning(host, 1);
-        if (standing === 'lingering') this.#linger(host);
+        if (resumeState === 'lingering') this.#linger(host);
         else this.#underway.add(host);
       }
     }
@@ -139,7 +139,7 @@ export class Scheduler {
   }
 
   /** What keeps the remaining hosts from starting, once the run is over. */
-  obstacles(): Obstacle[] {
+  blockers(): Blocker[] {
     const failed = [...this.#failed];
     if (this.#canaryFailed) return [{ kind: 'canary', failed: failed.filter((host) => this.#canaries.has(host)) }];
     if (failed.length > this.#plan.maxFailures) return [{ kind: 'failures', failed }];

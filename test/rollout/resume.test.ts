@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Rollout } from '../../src/index.js';
+import { progressFromJournal, resumeStateOf } from '../../src/rollout/host-progress.js';
 import { parseJournal } from '../../src/rollout/journal/format.js';
 import { planOf } from '../../src/rollout/journal/header.js';
 import { Scheduler } from '../../src/rollout/scheduler.js';
-import { standingOf, tracksOf } from '../../src/rollout/track.js';
 import { InputError } from '../../src/text/errors.js';
 import { listening, startDaemon } from '../support/daemon.js';
 import { jsonLines, startFleet } from '../support/fleet.js';
@@ -160,9 +160,11 @@ const STORED = readFileSync(`${root}test/rollout/journal-format-1.jsonl`);
 function standings(bytes) {
   const { header, entries } = parseJournal(bytes, 'j');
   const plan = planOf(header, {});
-  const past = new Map([...tracksOf(plan, entries)].map(([host, track]) => [host, standingOf(plan, track)]));
+  const past = new Map(
+    [...progressFromJournal(plan, entries)].map(([host, progress]) => [host, resumeStateOf(plan, progress)]),
+  );
   new Scheduler(plan, past).next();
-  return Object.fromEntries([...past].map(([host, standing]) => [plan.hosts[host], standing]));
+  return Object.fromEntries([...past].map(([host, resumeState]) => [plan.hosts[host], resumeState]));
 }
 
 test('a journal of format 1 opens whole, and a newer or damaged one is refused', async () => {

@@ -8,7 +8,7 @@ import { focaMulti, until } from '../support/programs.js';
 import { scratch, writeFiles } from '../support/scratch.js';
 
 const outcomes = ({ results }) => results.map(({ outcome }) => outcome).join(' ');
-const roll = async (hosts, options, callbacks) => (await Rollout.prepare(hosts, 'x', options)).run(callbacks);
+const runRollout = async (hosts, options, callbacks) => (await Rollout.prepare(hosts, 'x', options)).run(callbacks);
 const policyFile = (policy) => join(scratch({ 'p.yaml': JSON.stringify(policy) }), 'p.yaml');
 
 /** Hosts that answer when told to. `asked` has the indexes of those with a request, in order. */
@@ -42,12 +42,12 @@ test.each([
   const answer = (index) => (_, response) =>
     response.end(wireResult('x', failing.includes(index) ? { outcome: 'failed' } : {}));
   const hosts = await Promise.all([...Array(10).keys()].map(async (index) => (await fakeHost(answer(index))).host));
-  expect(outcomes(await roll(hosts, { window: 1, maxFailures: '20%' }))).toBe(expected);
+  expect(outcomes(await runRollout(hosts, { window: 1, maxFailures: '20%' }))).toBe(expected);
 });
 
 test('a limit slides, a failed host keeps its place, and a run that cannot go on says why', async () => {
   const { hosts, asked, end, reach } = await heldHosts(4);
-  const running = roll(hosts, {
+  const running = runRollout(hosts, {
     maxFailures: 9,
     policy: policyFile({ tag: { t: hosts }, constraint: { $t: { max_parallel: 2 } } }),
   });
@@ -63,7 +63,7 @@ test('a limit slides, a failed host keeps its place, and a run that cannot go on
 
 test('a failed canary stops the run, whatever may fail later', async () => {
   const { hosts, end, reach } = await heldHosts(3);
-  const running = roll(hosts, { canary: 1, maxFailures: '100%' });
+  const running = runRollout(hosts, { canary: 1, maxFailures: '100%' });
   await reach(1);
   end(0, false);
   expect(await running).toMatchObject({
@@ -79,7 +79,7 @@ test('sites one and three run together, and two only after all of one', async ()
   const steps = [];
   const done = [];
   const policy = policyFile({ tag: { colo }, sequence: { foo: ['$colo.one', '$colo.two'], bar: ['$colo.three'] } });
-  const running = roll(
+  const running = runRollout(
     '@colo',
     { policy },
     { onChainStep: (...step) => steps.push(step.join(' ')), onHost: (result) => done.push(result) },
@@ -115,7 +115,7 @@ test('each host goes through its steps before the next begins, and the check is 
     pause: 0.05,
     params: { p: 'v' },
   };
-  const report = await roll(fleet.hosts, options, { onStep: (_, step) => steps.push(step) });
+  const report = await runRollout(fleet.hosts, options, { onStep: (_, step) => steps.push(step) });
   expect(linesOf(dir, 'log')).toEqual(
     [0, 1].flatMap((index) => ['drain', 'x v', 'check', 'check', 'enable'].map((step) => `${index} ${step}`)),
   );
@@ -136,7 +136,7 @@ test.each([
   const daemon = await startDaemon({
     commands: { x: { cmd: 'echo x >> runs' }, last: { cmd: 'echo last >> runs' }, no: { cmd: 'false' } },
   });
-  expect((await roll(daemon.host, { ...options, after: 'last' })).results).toMatchObject([result]);
+  expect((await runRollout(daemon.host, { ...options, after: 'last' })).results).toMatchObject([result]);
   expect(linesOf(daemon.dir, 'runs')).toEqual(ran);
 });
 
@@ -144,15 +144,15 @@ test.each([false, true])(
   'a connection cut mid-command still yields the true result (streamed: %s)',
   async (streamed) => {
     const daemon = await startDaemon({ commands: { x: { cmd: `echo begun; ${GATED}; exit 7`, stream: true } } });
-    const relay = await relayTo(daemon.port);
+    const forwarder = await relayTo(daemon.port);
     let output = '';
     const onOutput = (_host, _stream, bytes) => {
       output += bytes;
     };
-    const running = roll(relay.host, {}, streamed ? { onOutput } : {});
+    const running = runRollout(forwarder.host, {}, streamed ? { onOutput } : {});
     await until(() => (streamed ? output : linesOf(daemon.dir, 'runs').length));
-    relay.cut();
-    await until(() => relay.sockets.size > 1);
+    forwarder.cut();
+    await until(() => forwarder.sockets.size > 1);
     writeFiles(daemon.dir, { go: '' });
     const [result] = (await running).results;
     expect([result.outcome, result.exitCode, result.stdout + output, linesOf(daemon.dir, 'runs').length]).toEqual([
@@ -167,7 +167,7 @@ test.each([false, true])(
 test('a command that outlasts the timeout keeps its place in the window, and is never retried while it runs', async () => {
   const fleet = await startFleet(2, () => ({ commands: { x: { cmd: GATED } } }));
   const journal = join(scratch(), 'j');
-  const first = await roll(fleet.hosts, { window: 1, maxFailures: 9, timeout: 2, journal });
+  const first = await runRollout(fleet.hosts, { window: 1, maxFailures: 9, timeout: 2, journal });
   expect([outcomes(first), first.stopped]).toEqual([
     'unconfirmed not_run',
     expect.stringContaining(`still running on ${fleet[0].host}`),
@@ -182,7 +182,7 @@ test('a command that outlasts the timeout keeps its place in the window, and is 
 test('a stop does not wait out a pause', async () => {
   const { hosts, end, reach } = await heldHosts(2);
   const stop = new AbortController();
-  const running = roll(
+  const running = runRollout(
     hosts,
     { window: 1, pause: 3600 },
     { stopSignal: stop.signal, onStep: (_, step) => step === 'pause' && stop.abort() },

@@ -10,7 +10,7 @@ import { focaMulti } from '../support/programs.js';
 import { scratch, writeFiles } from '../support/scratch.js';
 
 const noting = (name) => ({ cmd: `echo ${name} >> runs` });
-const roll = async (hosts, options) => (await Rollout.prepare(hosts, 'x', options)).run();
+const runRollout = async (hosts, options) => (await Rollout.prepare(hosts, 'x', options)).run();
 const resume = async (journal, options, callbacks) => (await Rollout.resume(journal, options)).run(callbacks);
 const newJournal = () => join(scratch(), 'j');
 
@@ -19,7 +19,7 @@ test('a check that its guard skips does not pass', async () => {
     commands: { x: noting('x'), up: { cmd: 'true', only_if: 'false' }, enable: noting('enable') },
   });
 
-  const { results } = await roll(host, { check: 'up', checkTimeout: 0.1, after: 'enable' });
+  const { results } = await runRollout(host, { check: 'up', checkTimeout: 0.1, after: 'enable' });
 
   expect(results).toMatchObject([{ ok: false, step: 'check', message: expect.stringContaining('skipped') }]);
   expect(linesOf(dir, 'runs')).toEqual(['x']);
@@ -28,7 +28,7 @@ test('a check that its guard skips does not pass', async () => {
 test('a skipped check in a journal is asked again, and the command is not', async () => {
   const { host, dir } = await startDaemon({ commands: { x: noting('x'), up: noting('up') } });
   const journal = newJournal();
-  await roll(host, { check: 'up', journal });
+  await runRollout(host, { check: 'up', journal });
   writeFileSync(
     journal,
     readFileSync(journal, 'utf8').replace('"check","outcome":"ok"', '"check","outcome":"skipped"'),
@@ -43,7 +43,7 @@ test("failed hosts are retried in their chain's order", async () => {
   const [db, web] = fleet.map(({ host }) => host);
   const policy = join(scratch({ 'p.yaml': JSON.stringify({ tag: { db, web }, sequence: ['$db', '$web'] }) }), 'p.yaml');
   const journal = newJournal();
-  await roll([web, db], { policy, journal, maxFailures: 2 });
+  await runRollout([web, db], { policy, journal, maxFailures: 2 });
   for (const { dir } of fleet) writeFiles(dir, { go: '' });
 
   const events = [];
@@ -58,7 +58,7 @@ test("failed hosts are retried in their chain's order", async () => {
 
 test('a host that was unreachable and lacks a step runs none when it is retried', async () => {
   const [port, journal] = [await freePort(), newJournal()];
-  await roll(`127.0.0.1:${port}`, { before: 'drain', after: 'enable', journal });
+  await runRollout(`127.0.0.1:${port}`, { before: 'drain', after: 'enable', journal });
   const { dir } = await startDaemon(
     { commands: { drain: noting('drain'), x: noting('x') } },
     { args: ['--port', String(port)] },
@@ -72,7 +72,7 @@ test('a host that was unreachable and lacks a step runs none when it is retried'
 
 test('an unreachable host of several steps still counts as failed after a resume', async () => {
   const journal = newJournal();
-  await roll(await deadHost(), { before: 'drain', journal });
+  await runRollout(await deadHost(), { before: 'drain', journal });
 
   expect((await resume(journal)).results).toMatchObject([{ outcome: 'unreachable', fromJournal: true }]);
 });
@@ -94,7 +94,7 @@ test.each([
 ])('no step is sent when the list of commands %s', async (_, list) => {
   const { host, ran } = await hostListing(list);
 
-  const { results } = await roll(host, { before: 'drain' });
+  const { results } = await runRollout(host, { before: 'drain' });
 
   expect([results[0].outcome, ran]).toEqual(['unreachable', []]);
 });
@@ -103,7 +103,7 @@ test('a host that has no list of commands is rolled with a warning', async () =>
   const { host, ran } = await hostListing((response) => response.writeHead(404).end('Not Found'));
   const codes = [];
 
-  await roll(host, { before: 'drain', onWarning: ({ code }) => codes.push(code) });
+  await runRollout(host, { before: 'drain', onWarning: ({ code }) => codes.push(code) });
 
   expect([ran, codes]).toEqual([['drain', 'x'], ['steps_not_verified']]);
 });
@@ -119,7 +119,7 @@ test('the advice to resume keeps what a resume has set', async () => {
 
 test('a resume refuses an exclusion that narrowly misses a host', async () => {
   const journal = newJournal();
-  await roll(await deadHost(), { journal });
+  await runRollout(await deadHost(), { journal });
 
   await expect(Rollout.resume(journal, { exclude: '127.0.0.01' })).rejects.toThrow(/is not left out/);
 });
@@ -127,7 +127,7 @@ test('a resume refuses an exclusion that narrowly misses a host', async () => {
 test('a journal with two spellings of one name keeps both hosts', async () => {
   const journal = newJournal();
   const host = await deadHost();
-  await roll(host, { journal });
+  await runRollout(host, { journal });
   const header = { ...JSON.parse(readFileSync(journal, 'utf8').split('\n')[0]), hosts: ['db1', 'db1.'] };
   writeFileSync(journal, `${JSON.stringify(header)}\n`);
 

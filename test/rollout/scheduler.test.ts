@@ -16,7 +16,7 @@ const scenario = fc.integer({ min: 1, max: 24 }).chain((count) => {
       canary: fc.nat(3),
       maxFailures: fc.nat(count),
       durations: each(fc.integer({ min: 1, max: 9 })),
-      endings: each(fc.nat(23).map((roll) => ['lingering', 'failed', 'failed', 'failed'][roll] ?? 'ok')),
+      endings: each(fc.nat(23).map((runRollout) => ['lingering', 'failed', 'failed', 'failed'][runRollout] ?? 'ok')),
       crashAt: fc.nat(2 * count),
     })
     .map(({ ranks, chains, durations, endings, crashAt, ...rest }) => ({
@@ -83,9 +83,9 @@ test('limits and order hold, no host starts twice, no place stays idle, and ever
       else scheduler.finish(host, endings[host] === 'ok');
     }
     if (states.size === plan.hosts.length) return;
-    const obstacles = scheduler.obstacles();
-    expect(obstacles).not.toEqual([]);
-    for (const { failed } of obstacles)
+    const blockers = scheduler.blockers();
+    expect(blockers).not.toEqual([]);
+    for (const { failed } of blockers)
       expect(failed.length > 0 && failed.every((host) => ['failed', 'lingering'].includes(states.get(host)))).toBe(
         true,
       );

@@ -9,9 +9,9 @@ import { NagiosReporter } from '../../report/nagios.js';
 import type { Reporter } from '../../report/reporter.js';
 import { Summary } from '../../report/summary.js';
 import type { Terminal } from '../../report/terminal.js';
-import type { Job } from './job.js';
+import type { CommandLine } from './command-line.js';
 
-async function reporterFor({ flags, terminal, interruptions }: Job, hostCount: number): Promise<Reporter> {
+async function reporterFor({ flags, terminal, interruptions }: CommandLine, hostCount: number): Promise<Reporter> {
   if (flags.nagios) return new NagiosReporter(terminal);
   if (flags.diff) {
     const { showDifferences } = await import('../../report/differences.js');
@@ -30,8 +30,8 @@ export class Display {
   readonly summary: Summary;
   readonly onOutput: OnOutput | undefined;
 
-  static async open(job: Job, hosts: readonly Host[]): Promise<Display> {
-    return new Display(job.terminal, await reporterFor(job, hosts.length), hosts.length);
+  static async open(commandLine: CommandLine, hosts: readonly Host[]): Promise<Display> {
+    return new Display(commandLine.terminal, await reporterFor(commandLine, hosts.length), hosts.length);
   }
 
   private constructor(

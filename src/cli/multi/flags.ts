@@ -7,7 +7,7 @@ import {
 } from '../../client/settings.js';
 import { VERSION } from '../../protocol/version.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
-import { describeShare, parseShare } from '../../rollout/amount.js';
+import { describeShare, parseShare } from '../../text/amount.js';
 import { parseDuration, parseSize } from '../../text/units.js';
 import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
 

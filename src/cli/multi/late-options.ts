@@ -6,8 +6,8 @@ import { HostSet } from '../../hosts/host-set.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
+import type { CommandLine } from './command-line.js';
 import { optionName, ROLLOUT_FLAGS } from './flags.js';
-import type { Job } from './job.js';
 
 /** The options whose loss makes a run reach more hosts, or reach them sooner, than was meant. */
 const SAFETY_OPTIONS = new Set([...ROLLOUT_FLAGS, 'list', 'fold', 'fanout'].map(optionName));
@@ -25,7 +25,7 @@ function namesTargets(value: string, targets: readonly Host[], port: number): bo
   }
 }
 
-function lateOptions({ words, flags }: Job, targets: readonly Host[]): string[] {
+function lateOptions({ words, flags }: CommandLine, targets: readonly Host[]): string[] {
   const args = words.slice(1);
   return args.flatMap((arg, index) => {
     const [, name = '', attached] = /^(--[a-z-]+|-x)(?:=?(.+))?$/s.exec(arg) ?? [];
@@ -47,9 +47,9 @@ async function confirm(question: string, signal: AbortSignal): Promise<boolean> 
 }
 
 /** Warns of such options. A person at a terminal is also asked, unless the run sends nothing. */
-export async function checkLateOptions(job: Job, targets: readonly Host[]): Promise<void> {
-  const { flags, words, terminal, interruptions } = job;
-  const late = job.wordBeforeCommand === '--' ? [] : lateOptions(job, targets);
+export async function checkLateOptions(commandLine: CommandLine, targets: readonly Host[]): Promise<void> {
+  const { flags, words, terminal, interruptions } = commandLine;
+  const late = commandLine.wordBeforeCommand === '--' ? [] : lateOptions(commandLine, targets);
   if (late.length === 0) return;
   terminal.warn(
     `${quoted(words[0] ?? '')} was taken as the command, so ${late.join(', ')} will be sent to it as an argument; ` +

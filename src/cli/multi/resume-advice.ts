@@ -1,8 +1,8 @@
 import type { HostResult } from '../../client/types.js';
 import { foldHosts } from '../../hosts/fold.js';
 import { quoteWord } from '../../protocol/words.js';
+import type { CommandLine } from './command-line.js';
 import { type Flags, optionName } from './flags.js';
-import type { Job } from './job.js';
 
 /** The journal does not keep these. */
 const GIVEN_EACH_TIME = ['tokenFile', 'tlsCert', 'tlsKey', 'stdin', 'outdir'] as const;
@@ -27,7 +27,7 @@ function optionWords(flags: Flags, names: readonly (keyof Flags)[]): string[] {
 }
 
 /** The command that carries on. Values of -p are left out, since they may be secrets. */
-export function resumeLine({ flags }: Job, journal: string): string {
+export function resumeLine({ flags }: CommandLine, journal: string): string {
   const isResume = flags.resume !== undefined;
   const inventory = flags.inventory === undefined ? [] : ['-i', flags.inventory];
   const params = (flags.param ?? []).flatMap((pair) => ['-p', `${pair.split('=', 1)[0]}=VALUE`]);
@@ -38,19 +38,19 @@ export function resumeLine({ flags }: Job, journal: string): string {
   return ['foca-multi', '--resume', journal, ...words].map(quoteWord).join(' ');
 }
 
-export function adviseResume(job: Job, notOk: readonly Pick<HostResult, 'host' | 'outcome'>[]): void {
-  const { flags, terminal } = job;
+export function adviseResume(commandLine: CommandLine, notOk: readonly Pick<HostResult, 'host' | 'outcome'>[]): void {
+  const { flags, terminal } = commandLine;
   const journal = flags.resume ?? flags.journal;
   const unstarted = notOk.flatMap(({ host, outcome }) => (outcome === 'not_run' ? host : []));
   if (journal === undefined) {
     const expression = quoteWord(foldHosts(unstarted));
     if (unstarted.length > 0)
       terminal.note(`there is no --journal to resume from; to go on, run it again with -w ${expression}`);
-    else if (job.interruptions.exitCode)
+    else if (commandLine.interruptions.exitCode)
       terminal.note('there is no --journal to resume from, and every host has been asked');
     return;
   }
-  if (notOk.length > 0) terminal.note(`to go on: ${resumeLine(job, journal)}`);
+  if (notOk.length > 0) terminal.note(`to go on: ${resumeLine(commandLine, journal)}`);
   const hints = new Map([
     ['failed', 'add --retry failed to run the failed hosts again'],
     ['unconfirmed', 'it asks about unconfirmed hosts first; add --retry unconfirmed only if they may run twice'],

@@ -1,6 +1,6 @@
 import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
 import { resolve } from 'node:path';
-import { paramPairs, stdinBytes } from '../../client/question.js';
+import { paramPairs, stdinBytes } from '../../client/command-request.js';
 import type { Settings } from '../../client/settings.js';
 import type { CallInput, FocaClientOptions } from '../../client/types.js';
 import { InputError } from '../../text/errors.js';

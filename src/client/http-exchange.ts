@@ -2,12 +2,12 @@ import type { LookupAddress } from 'node:dns';
 import { isIP, type Socket } from 'node:net';
 import { addressOf, type Host, withoutPort } from '../hosts/host.js';
 import { formatDuration, KIB } from '../text/units.js';
+import type { HttpRequest } from './command-request.js';
 import { CUT_SHORT, describeFailure, describeNoReply, isTlsRefusal, openSocket } from './connection.js';
 import { type Head, ReplyParser } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
-import { findAddresses } from './names.js';
-import type { HttpRequest } from './question.js';
-import { type Answer, type BodyReader, ForeignReplyError } from './replies.js';
+import { findAddresses } from './name-lookup.js';
+import { type BodyReader, ForeignReplyError, type ParsedReply } from './replies.js';
 import type { Settings } from './settings.js';
 import { socketSlots } from './socket-slots.js';
 
@@ -18,7 +18,7 @@ const KEEP_ALIVE_MS = 30_000;
 /** The first byte of the record with which some TLS servers turn plain text away. */
 const TLS_ALERT = 0x15;
 
-export interface Errand<T> {
+export interface ExchangeSpec<T> {
   readonly host: Host;
   /** Every header's value here has been checked to be one line of Latin-1. */
   readonly request: HttpRequest;
@@ -28,7 +28,7 @@ export interface Errand<T> {
 }
 
 /** One request on a connection of its own, which is never retried or redirected. */
-class Exchange<T> {
+class HttpExchange<T> {
   readonly #parser = new ReplyParser();
   readonly #cleanups: (() => void)[] = [];
   #reader: BodyReader<T> | undefined;
@@ -43,14 +43,14 @@ class Exchange<T> {
   #closedBy: string | undefined;
 
   constructor(
-    readonly errand: Errand<T>,
+    readonly spec: ExchangeSpec<T>,
     readonly settings: Settings,
     readonly interrupter: Interrupter,
-    readonly done: (answer: T | Answer) => void,
+    readonly done: (answer: T | ParsedReply) => void,
   ) {}
 
   begin(): void {
-    const { name, port } = addressOf(this.errand.host, this.settings.port);
+    const { name, port } = addressOf(this.spec.host, this.settings.port);
     const isAddress = isIP(name) !== 0;
     this.#cleanups.push(this.interrupter.onInterrupt(() => this.#fail('interrupted')));
     if (this.interrupter.interrupted) this.#fail('interrupted');
@@ -79,7 +79,7 @@ class Exchange<T> {
 
   #dial(name: string, port: number, addresses: LookupAddress[] | undefined): void {
     const { connectMs, tls } = this.settings;
-    const { timeoutMs } = this.errand;
+    const { timeoutMs } = this.spec;
     const socket = openSocket(name, port, addresses, tls);
     socket.allowHalfOpen = true;
     this.#cleanups.push(() => socket.destroy());
@@ -98,7 +98,7 @@ class Exchange<T> {
   }
 
   #send(socket: Socket, port: number): void {
-    const { host, request, headers } = this.errand;
+    const { host, request, headers } = this.spec;
     const { body } = request;
     const asksFirst = body !== undefined && body.length > ASK_FIRST_BYTES;
     let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\nConnection: close\r\n`;
@@ -135,7 +135,7 @@ class Exchange<T> {
       const pieces = this.#parser.push(chunk);
       const { head, invited } = this.#parser;
       if (invited) this.#sendUpload(socket);
-      if (head) this.#reader ??= this.errand.read(head);
+      if (head) this.#reader ??= this.spec.read(head);
       const busy = this.#reader?.add(pieces);
       this.#held = busy !== undefined;
       if (busy) socket.pause();
@@ -174,12 +174,12 @@ class Exchange<T> {
     this.#fail(describeFailure(error), error instanceof ForeignReplyError ? error.fault : undefined);
   }
 
-  #fail(message: string, fault?: Answer['fault']): void {
+  #fail(message: string, fault?: ParsedReply['fault']): void {
     const unsent = this.interrupter.interrupted ? 'not_run' : 'unreachable';
     this.#end({ outcome: this.#sent ? 'unconfirmed' : unsent, details: { message }, fault });
   }
 
-  #end(answer: T | Answer): void {
+  #end(answer: T | ParsedReply): void {
     this.#reader?.stop?.();
     this.#reader = undefined;
     for (const cleanup of this.#cleanups.splice(0)) cleanup();
@@ -191,6 +191,10 @@ class Exchange<T> {
 }
 
 /** Never rejects. Without a usable answer, the outcome says whether the request may have arrived. */
-export function exchange<T>(errand: Errand<T>, settings: Settings, interrupter: Interrupter): Promise<T | Answer> {
-  return new Promise((resolve) => new Exchange(errand, settings, interrupter, resolve).begin());
+export function exchange<T>(
+  spec: ExchangeSpec<T>,
+  settings: Settings,
+  interrupter: Interrupter,
+): Promise<T | ParsedReply> {
+  return new Promise((resolve) => new HttpExchange(spec, settings, interrupter, resolve).begin());
 }

@@ -1,12 +1,12 @@
-import { isStillRunning } from '../client/asker.js';
+import { isStillRunning } from '../client/host-client.js';
 import { hostResult } from '../client/result.js';
 import type { HostResult, StepName } from '../client/types.js';
 import type { Entry } from './journal/format.js';
-import type { Plan, Standing } from './scheduler.js';
+import type { Plan, ResumeState } from './scheduler.js';
 import type { ResumeOptions } from './types.js';
 
 /** How far one host has come. */
-export interface Track {
+export interface HostProgress {
   /** Requests so far, over all steps. It makes each key new. */
   attempts: number;
   /** The latest request, and its result once that is known. */
@@ -23,34 +23,34 @@ export function stepResult(step: StepName, answer: HostResult): HostResult {
   return hostResult(answer.host, answer.command, 'failed', { ...answer, step, message });
 }
 
-export function noteResult(track: Track, result: HostResult): void {
-  if (track.last) track.last.result = result;
-  if (result.step === 'command' && result.ok) track.main = result;
+export function noteResult(progress: HostProgress, result: HostResult): void {
+  if (progress.last) progress.last.result = result;
+  if (result.step === 'command' && result.ok) progress.main = result;
 }
 
 /** By host index, in the order in which the hosts first started. */
-export function tracksOf(plan: Plan, entries: readonly Entry[]): Map<number, Track> {
+export function progressFromJournal(plan: Plan, entries: readonly Entry[]): Map<number, HostProgress> {
   const indexes = new Map(plan.hosts.map((host, index) => [host, index]));
-  const tracks = new Map<number, Track>();
+  const progressByHost = new Map<number, HostProgress>();
   for (const entry of entries) {
     const index = indexes.get(entry.host);
     // This resume leaves the host out.
     if (index === undefined) continue;
-    const track = tracks.get(index) ?? { attempts: 0, ended: false };
-    tracks.set(index, track);
+    const progress = progressByHost.get(index) ?? { attempts: 0, ended: false };
+    progressByHost.set(index, progress);
     // An older journal may end a host as ok on a skipped check. That host has its check still to pass.
-    const passedUnchecked = entry.type === 'end' && entry.ok && !track.last?.result?.ok;
-    track.ended = entry.type === 'end' && !passedUnchecked;
+    const passedUnchecked = entry.type === 'end' && entry.ok && !progress.last?.result?.ok;
+    progress.ended = entry.type === 'end' && !passedUnchecked;
     if (entry.type === 'send') {
-      track.attempts++;
-      track.last = { step: entry.step, key: entry.key };
+      progress.attempts++;
+      progress.last = { step: entry.step, key: entry.key };
     } else if (entry.type === 'result') {
       const { host, step, outcome, exit_code: exitCode, signal, message } = entry;
       const answer = hostResult(host, commandOf(plan, step), outcome, { exitCode, signal, message, fromJournal: true });
-      noteResult(track, stepResult(step, answer));
+      noteResult(progress, stepResult(step, answer));
     }
   }
-  return tracks;
+  return progressByHost;
 }
 
 export function commandOf(plan: Plan, step: StepName): string {
@@ -58,22 +58,22 @@ export function commandOf(plan: Plan, step: StepName): string {
 }
 
 /** A request may have run, and only the daemon can say. A check needs no asking: it is simply repeated. */
-export function isInDoubt({ last }: Track): boolean {
+export function isInDoubt({ last }: HostProgress): boolean {
   return last !== undefined && last.step !== 'check' && (last.result?.outcome ?? 'unconfirmed') === 'unconfirmed';
 }
 
 /** The index of the step to go on with: the one after a success, else the same one. */
-export function nextStep(plan: Plan, { last }: Track): number {
+export function nextStep(plan: Plan, { last }: HostProgress): number {
   return last ? plan.steps.findIndex(({ name }) => name === last.step) + (last.result?.ok ? 1 : 0) : 0;
 }
 
 /** A step that was sent is sent again only when it is a check, or `retry` says so. */
-export function standingOf(plan: Plan, track: Track, retry: ResumeOptions['retry'] = []): Standing {
-  const { last, ended } = track;
+export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeOptions['retry'] = []): ResumeState {
+  const { last, ended } = progress;
   const unsent = last?.result?.outcome === 'not_run';
-  if (last?.result?.ok) return ended && nextStep(plan, track) === plan.steps.length ? 'ok' : 'underway';
-  if (unsent && nextStep(plan, track) === 0) return 'again';
+  if (last?.result?.ok) return ended && nextStep(plan, progress) === plan.steps.length ? 'ok' : 'underway';
+  if (unsent && nextStep(plan, progress) === 0) return 'again';
   if (unsent || (last?.step === 'check' && !ended)) return 'underway';
   if (isStillRunning(last?.result)) return 'lingering';
-  return retry.includes(isInDoubt(track) ? 'unconfirmed' : 'failed') ? 'again' : 'failed';
+  return retry.includes(isInDoubt(progress) ? 'unconfirmed' : 'failed') ? 'again' : 'failed';
 }

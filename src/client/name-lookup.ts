@@ -7,13 +7,13 @@ function atOnce(): number {
   return Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
 }
 
-interface Asker {
+interface LookupWaiter {
   readonly timeoutMs: number;
   readonly done: (answer: LookupAddress[] | Error) => void;
   timer?: NodeJS.Timeout;
 }
 
-const waiting = new Map<string, Set<Asker>>();
+const waiting = new Map<string, Set<LookupWaiter>>();
 let underWay = 0;
 
 function explain(error: Error): Error {
@@ -23,24 +23,24 @@ function explain(error: Error): Error {
 }
 
 function advance(): void {
-  for (const [name, askers] of waiting) {
+  for (const [name, waiters] of waiting) {
     if (underWay >= atOnce()) return;
     waiting.delete(name);
-    if (askers.size === 0) continue;
+    if (waiters.size === 0) continue;
     underWay++;
-    const tell = (asker: Asker, answer: LookupAddress[] | Error): void => {
-      clearTimeout(asker.timer);
-      if (askers.delete(asker)) asker.done(answer);
+    const notify = (waiter: LookupWaiter, answer: LookupAddress[] | Error): void => {
+      clearTimeout(waiter.timer);
+      if (waiters.delete(waiter)) waiter.done(answer);
     };
-    for (const asker of askers) {
+    for (const waiter of waiters) {
       const overdue = (): void =>
-        tell(asker, new Error(`the name was not found within ${formatDuration(asker.timeoutMs)}`));
-      asker.timer = setTimeout(overdue, asker.timeoutMs);
+        notify(waiter, new Error(`the name was not found within ${formatDuration(waiter.timeoutMs)}`));
+      waiter.timer = setTimeout(overdue, waiter.timeoutMs);
     }
     // A lookup cannot be cancelled, so it keeps its place until it really ends.
     lookup(name, { all: true }, (error, addresses) => {
       underWay--;
-      for (const asker of askers) tell(asker, error ? explain(error) : addresses);
+      for (const waiter of waiters) notify(waiter, error ? explain(error) : addresses);
       advance();
     });
   }
@@ -50,13 +50,13 @@ function advance(): void {
  * Looks a name up as the system does. Its time runs only while its own lookup does, so a name that is slow to fail
  * is never held against another. Returns what withdraws the question.
  */
-export function findAddresses(name: string, timeoutMs: number, done: Asker['done']): () => void {
-  const asker: Asker = { timeoutMs, done };
-  const askers = waiting.get(name) ?? new Set();
-  waiting.set(name, askers.add(asker));
+export function findAddresses(name: string, timeoutMs: number, done: LookupWaiter['done']): () => void {
+  const waiter: LookupWaiter = { timeoutMs, done };
+  const waiters = waiting.get(name) ?? new Set();
+  waiting.set(name, waiters.add(waiter));
   advance();
   return () => {
-    clearTimeout(asker.timer);
-    askers.delete(asker);
+    clearTimeout(waiter.timer);
+    waiters.delete(waiter);
   };
 }

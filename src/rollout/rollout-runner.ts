@@ -1,17 +1,17 @@
-import { isStillRunning } from '../client/asker.js';
 import { inWindow } from '../client/fan-out.js';
+import { isStillRunning } from '../client/host-client.js';
 import type { HostResult } from '../client/types.js';
 import { foldHosts } from '../hosts/fold.js';
-import { type Obstacle, type Plan, Scheduler, type Standing } from './scheduler.js';
-import { isInDoubt, standingOf, type Track } from './track.js';
+import { type HostProgress, isInDoubt, resumeStateOf } from './host-progress.js';
+import { HostRunner, type RolloutContext } from './host-runner.js';
+import { type Blocker, type Plan, type ResumeState, Scheduler } from './scheduler.js';
 import type { ResumeOptions } from './types.js';
-import { type Route, Walker } from './walker.js';
 
 export type Report = (result: HostResult, index: number) => unknown;
 
-function explain(plan: Plan, obstacle: Obstacle): string {
-  const failed = foldHosts(obstacle.failed.map((host) => plan.hosts[host] ?? ''));
-  switch (obstacle.kind) {
+function explain(plan: Plan, blocker: Blocker): string {
+  const failed = foldHosts(blocker.failed.map((host) => plan.hosts[host] ?? ''));
+  switch (blocker.kind) {
     case 'canary':
       return `a canary is not ok: ${failed}`;
     case 'failures':
@@ -19,26 +19,26 @@ function explain(plan: Plan, obstacle: Obstacle): string {
     case 'lingering':
       return `the command is still running on ${failed}, and the next hosts must wait for it`;
     case 'limit':
-      return `the limit of ${obstacle.max} down in ${obstacle.name} is held by hosts that are not ok: ${failed}`;
+      return `the limit of ${blocker.max} down in ${blocker.name} is held by hosts that are not ok: ${failed}`;
   }
 }
 
 /** Runs a plan: it starts the hosts that the scheduler names, and reports every host exactly once. */
-export class Conductor {
-  readonly #route: Route;
-  readonly #tracks: Map<number, Track>;
+export class RolloutRunner {
+  readonly #context: RolloutContext;
+  readonly #progressByHost: Map<number, HostProgress>;
   readonly #report: Report;
   readonly #unreported: Set<number>;
   /** The chains' steps that each host is in, until the step's first host has started. */
   readonly #stepsOf = new Map<number, { chain: string; step: string; announced: boolean }[]>();
   readonly #errors: unknown[] = [];
 
-  constructor(route: Route, tracks: Map<number, Track>, report: Report) {
-    this.#route = route;
-    this.#tracks = tracks;
+  constructor(context: RolloutContext, progressByHost: Map<number, HostProgress>, report: Report) {
+    this.#context = context;
+    this.#progressByHost = progressByHost;
     this.#report = report;
-    this.#unreported = new Set(route.plan.hosts.keys());
-    for (const chain of route.plan.chains) {
+    this.#unreported = new Set(context.plan.hosts.keys());
+    for (const chain of context.plan.chains) {
       for (const { name, hosts } of chain.steps) {
         const step = { chain: chain.name, step: name, announced: false };
         for (const host of hosts) this.#stepsOf.set(host, [...(this.#stepsOf.get(host) ?? []), step]);
@@ -48,45 +48,46 @@ export class Conductor {
 
   /** Resolves with why hosts were left unfinished, if any were. */
   async run(retry: ResumeOptions['retry']): Promise<string | undefined> {
-    const { plan, asker, journal, callbacks } = this.#route;
+    const { plan, hostClient, journal, callbacks } = this.#context;
     // Doubts come first: each may be a failure, after which nothing new should have started.
-    const doubtful = [...this.#tracks].flatMap(([host, track]) => (isInDoubt(track) ? host : []));
+    const doubtful = [...this.#progressByHost].flatMap(([host, progress]) => (isInDoubt(progress) ? host : []));
     await inWindow(
       doubtful,
-      Math.max(plan.window, asker.settings.fanout),
-      (host) => this.#walker(host).settle(),
-      asker.interrupter.interrupt,
+      Math.max(plan.window, hostClient.settings.fanout),
+      (host) => this.#hostRunner(host).recoverResult(),
+      hostClient.interrupter.interrupt,
     );
-    const past = new Map<number, Standing>(
-      [...this.#tracks].map(([host, track]) => [host, standingOf(plan, track, retry)]),
+    const past = new Map<number, ResumeState>(
+      [...this.#progressByHost].map(([host, progress]) => [host, resumeStateOf(plan, progress, retry)]),
     );
-    for (const [host, standing] of past) {
-      if (standing !== 'underway' && standing !== 'again') await this.#tell(host, this.#walker(host).account());
+    for (const [host, resumeState] of past) {
+      if (resumeState !== 'underway' && resumeState !== 'again')
+        await this.#tell(host, this.#hostRunner(host).knownResult());
     }
     const scheduler = new Scheduler(plan, past);
     await this.#drive(scheduler);
     if (this.#errors.length > 0) throw this.#errors[0];
 
     const left = this.#unreported.size > 0;
-    for (const host of this.#unreported) await this.#tell(host, this.#walker(host).account());
+    for (const host of this.#unreported) await this.#tell(host, this.#hostRunner(host).knownResult());
     if (journal?.fault !== undefined) return `the journal cannot be written: ${journal.fault}`;
-    if (asker.interrupter.interrupted || (left && callbacks.stopSignal?.aborted)) return 'interrupted';
+    if (hostClient.interrupter.interrupted || (left && callbacks.stopSignal?.aborted)) return 'interrupted';
     return left
       ? scheduler
-          .obstacles()
-          .map((obstacle) => explain(plan, obstacle))
+          .blockers()
+          .map((blocker) => explain(plan, blocker))
           .join('; ') || 'no host can start'
       : undefined;
   }
 
   #drive(scheduler: Scheduler): Promise<void> {
-    const { asker, journal, callbacks } = this.#route;
+    const { hostClient, journal, callbacks } = this.#context;
     const othersWait = (): boolean => scheduler.hasMore && !callbacks.stopSignal?.aborted;
     return new Promise((resolve) => {
       let active = 0;
       const fill = (): void => {
         if (callbacks.stopSignal?.aborted) scheduler.stop();
-        while (!asker.interrupter.interrupted && journal?.fault === undefined) {
+        while (!hostClient.interrupter.interrupted && journal?.fault === undefined) {
           const host = scheduler.next();
           if (host === undefined) break;
           active++;
@@ -97,7 +98,7 @@ export class Conductor {
       const visit = async (host: number): Promise<void> => {
         try {
           this.#announce(host);
-          const result = await this.#walker(host).walk(othersWait);
+          const result = await this.#hostRunner(host).runSteps(othersWait);
           // A failure counts before a slow callback returns. A success frees its place after, which bounds what is held.
           if (isStillRunning(result)) scheduler.giveUp(host);
           else if (!result.ok) scheduler.finish(host, false);
@@ -105,7 +106,7 @@ export class Conductor {
           if (result.ok) scheduler.finish(host, true);
         } catch (error) {
           this.#errors.push(error);
-          asker.interrupter.interrupt();
+          hostClient.interrupter.interrupt();
         }
         active--;
         fill();
@@ -116,18 +117,18 @@ export class Conductor {
 
   #announce(host: number): void {
     for (const step of this.#stepsOf.get(host) ?? []) {
-      if (!step.announced) this.#route.callbacks.onChainStep?.(step.chain, step.step);
+      if (!step.announced) this.#context.callbacks.onChainStep?.(step.chain, step.step);
       step.announced = true;
     }
   }
 
-  #walker(host: number): Walker {
-    return new Walker(this.#route, host, this.#tracks.get(host) ?? { attempts: 0, ended: false });
+  #hostRunner(host: number): HostRunner {
+    return new HostRunner(this.#context, host, this.#progressByHost.get(host) ?? { attempts: 0, ended: false });
   }
 
   async #tell(host: number, result: HostResult): Promise<void> {
     this.#unreported.delete(host);
-    this.#tracks.delete(host);
+    this.#progressByHost.delete(host);
     await this.#report(result, host);
   }
 }

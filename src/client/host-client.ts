@@ -1,15 +1,15 @@
 import type { Host } from '../hosts/host.js';
 import { HEADER, MEDIA } from '../protocol/wire.js';
 import { MIB } from '../text/units.js';
-import { exchange } from './exchange.js';
+import type { CommandRequest, HttpRequest } from './command-request.js';
+import { exchange } from './http-exchange.js';
 import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
 import { findProtocolMismatch } from './protocol-mismatch.js';
-import type { HttpRequest, Question } from './question.js';
 import {
-  type Answer,
   type BodyReader,
   type Deliver,
+  type ParsedReply,
   readEvents,
   readJson,
   readLegacy,
@@ -32,7 +32,7 @@ export function isStillRunning(result: HostResult | undefined): boolean {
   return result?.outcome === 'unconfirmed' && result.message === STILL_RUNNING;
 }
 
-export interface AskOptions {
+export interface CallOptions {
   /** The daemon remembers the run under this key, and is asked about it if the answer is lost. */
   readonly key?: string | undefined;
   readonly onOutput?: OnOutput | undefined;
@@ -40,7 +40,7 @@ export interface AskOptions {
 }
 
 /** Passes one host's output on, each byte once, even when a broken stream is followed by the whole result. */
-class Relay {
+class OutputForwarder {
   readonly #passed = { stdout: 0, stderr: 0 };
 
   constructor(
@@ -69,22 +69,22 @@ class Relay {
 }
 
 /** Asks one host at a time. Every method resolves with an account of that host, whatever it does. */
-export class Asker {
+export class HostClient {
   constructor(
     readonly settings: Settings,
     readonly interrupter: Interrupter,
   ) {}
 
-  async ask(host: Host, question: Question, options: AskOptions = {}): Promise<HostResult> {
+  async call(host: Host, commandRequest: CommandRequest, options: CallOptions = {}): Promise<HostResult> {
     const { key, onOutput, timeoutMs = this.settings.timeoutMs } = options;
-    const { command, request, fallback } = question;
-    const relay = onOutput && new Relay(host, onOutput);
+    const { command, request, fallback } = commandRequest;
+    const forwarder = onOutput && new OutputForwarder(host, onOutput);
     const startedAt = performance.now();
-    let answer = await this.#send(host, command, request, timeoutMs, key, relay?.deliver);
+    let answer = await this.#send(host, command, request, timeoutMs, key, forwarder?.deliver);
     // The daemon has said that it started nothing, so this is no second run.
     if (answer.outcome === 'method_not_allowed' && fallback) {
       const left = Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
-      answer = await this.#send(host, command, fallback, left, key, relay?.deliver);
+      answer = await this.#send(host, command, fallback, left, key, forwarder?.deliver);
     }
     if (key !== undefined) answer = await this.#explainNoReply(host, answer);
     const { outcome, details } = answer;
@@ -97,34 +97,34 @@ export class Asker {
     ) {
       result = await this.#poll(host, command, key, startedAt + timeoutMs);
     }
-    return relay ? relay.finish(result) : result;
+    return forwarder ? forwarder.finish(result) : result;
   }
 
   /** The commands that a host offers this caller, or what came in place of the list. */
-  async offered(host: Host): Promise<Set<unknown> | Answer> {
+  async offered(host: Host): Promise<Set<unknown> | ParsedReply> {
     const { maxReply, timeoutMs } = this.settings;
     const request: HttpRequest = { method: 'GET', path: '/-/commands', headers: {} };
-    const errand = {
+    const spec = {
       host,
       request,
       headers: {},
       timeoutMs: Math.min(timeoutMs, OUT_OF_TOUCH_MS),
       read: (reply: Head) => readListing(reply, Math.max(maxReply, MAX_LISTING_BYTES)),
     };
-    const listing = await exchange(errand, this.settings, this.interrupter);
+    const listing = await exchange(spec, this.settings, this.interrupter);
     return listing instanceof Set ? listing : this.#explainNoReply(host, listing);
   }
 
   /** Finds out what became of a request that was sent with this key. */
-  async settle(host: Host, command: string, key: string, onOutput?: OnOutput): Promise<HostResult> {
+  async recoverResult(host: Host, command: string, key: string, onOutput?: OnOutput): Promise<HostResult> {
     if (this.settings.legacy)
       return hostResult(host, command, 'unconfirmed', { message: 'Perl Foca remembers no runs' });
     const result = await this.#poll(host, command, key, performance.now() + this.settings.timeoutMs);
-    return onOutput ? new Relay(host, onOutput).finish(result) : result;
+    return onOutput ? new OutputForwarder(host, onOutput).finish(result) : result;
   }
 
   /** Before a long wait for a lost answer, finds out whether the host could read the request at all. */
-  async #explainNoReply(host: Host, answer: Answer): Promise<Answer> {
+  async #explainNoReply(host: Host, answer: ParsedReply): Promise<ParsedReply> {
     if (answer.fault !== 'no_reply') return answer;
     const message = await findProtocolMismatch(host, this.settings, this.interrupter);
     return message === undefined ? answer : { outcome: 'unreachable', details: { message } };
@@ -183,7 +183,7 @@ export class Asker {
     timeoutMs: number,
     key?: string,
     deliver?: Deliver,
-  ): Promise<Answer> {
+  ): Promise<ParsedReply> {
     const { legacy, maxReply } = this.settings;
     const headers: Record<string, string> = legacy ? {} : { Accept: deliver ? MEDIA.ndjson : MEDIA.json };
     if (key !== undefined) headers[HEADER.idempotencyKey] = key;

@@ -5,7 +5,7 @@ import type { Flags } from './flags.js';
 import type { Interruptions } from './interruptions.js';
 
 /** The command line, read and checked as far as it can be without an inventory. */
-export interface Job {
+export interface CommandLine {
   readonly flags: Flags;
   readonly options: RolloutOptions;
   readonly words: readonly string[];

@@ -13,7 +13,7 @@ export interface HttpRequest {
 }
 
 /** What every host is asked, encoded once. */
-export interface Question {
+export interface CommandRequest {
   readonly command: string;
   readonly request: HttpRequest;
   /** For a command that allows only GET. */
@@ -63,7 +63,7 @@ function legacyRequest(path: string, args: readonly string[], input: CallInput):
   return { method: 'GET', path, headers: args.length > 0 ? { [HEADER.legacyArgs]: line } : {} };
 }
 
-export function questionOf(words: readonly string[], input: CallInput, legacy: boolean): Question {
+export function encodeCommand(words: readonly string[], input: CallInput, legacy: boolean): CommandRequest {
   const [command = '', ...args] = words;
   if (!/^(?!\.)[^\s/\\\p{C}]+$/u.test(command)) {
     const hint = /\s/.test(command) ? '; give its arguments as words of their own' : '';

@@ -5,18 +5,18 @@ import { noteIgnored } from '../../report/summary.js';
 import { planOf } from '../../rollout/journal/header.js';
 import { readJournal } from '../../rollout/journal/journal.js';
 import { describePlan } from '../../rollout/planning.js';
-import { type Prepared, perform, prepare, prepareResume } from '../../rollout/prepared.js';
+import { type PreparedRollout, perform, prepare, prepareResume } from '../../rollout/prepared.js';
 import type { Plan } from '../../rollout/scheduler.js';
 import type { RolloutCallbacks } from '../../rollout/types.js';
+import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
-import type { Job } from './job.js';
 import { checkLateOptions } from './late-options.js';
 import { adviseResume, resumeLine } from './resume-advice.js';
 import { sizePoolFor } from './thread-pool.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause'];
 
-function printPlan({ flags, terminal }: Job, plan: Plan, ignored: readonly string[]): number {
+function printPlan({ flags, terminal }: CommandLine, plan: Plan, ignored: readonly string[]): number {
   const described = describePlan(plan);
   const { maxFailures, checkTimeout, ...rest } = described;
   const data = { ...rest, max_failures: maxFailures, check_timeout: checkTimeout, ignored };
@@ -25,11 +25,11 @@ function printPlan({ flags, terminal }: Job, plan: Plan, ignored: readonly strin
   return 0;
 }
 
-async function run(job: Job, prepared: Prepared): Promise<number> {
-  const { flags, terminal, interruptions } = job;
+async function run(commandLine: CommandLine, prepared: PreparedRollout): Promise<number> {
+  const { flags, terminal, interruptions } = commandLine;
   const { hosts, window } = prepared.plan;
   sizePoolFor(hosts);
-  const display = await Display.open(job, hosts);
+  const display = await Display.open(commandLine, hosts);
   display.noteFileLimit(Math.min(hosts.length, window));
   const stepOf = new Map<string, string>();
   const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];
@@ -45,7 +45,7 @@ async function run(job: Job, prepared: Prepared): Promise<number> {
       `starting no more hosts; waiting for ${stepOf.size} under way. Ctrl-C again leaves at once`,
       'yellow',
     );
-    if (journal !== undefined) terminal.note(`either way, go on later with: ${resumeLine(job, journal)}`);
+    if (journal !== undefined) terminal.note(`either way, go on later with: ${resumeLine(commandLine, journal)}`);
   };
   const callbacks: RolloutCallbacks = {
     signal: interruptions.signal,
@@ -67,23 +67,23 @@ async function run(job: Job, prepared: Prepared): Promise<number> {
     terminal.note(`the command had already succeeded on ${earlier} host(s); the journal keeps no output`);
   const code = await display.end(prepared.ignored);
   if (stopped !== undefined) terminal.note(`stopped: ${stopped}`, 'red');
-  adviseResume(job, notOk);
+  adviseResume(commandLine, notOk);
   return stopped === undefined ? code : 1;
 }
 
 /** Returns the exit code. */
-export async function roll(job: Job): Promise<number> {
-  const { flags, options, include, exclude, words, interruptions } = job;
+export async function runRollout(commandLine: CommandLine): Promise<number> {
+  const { flags, options, include, exclude, words, interruptions } = commandLine;
   if (flags.resume !== undefined) {
     if (!flags.plan)
       return run(
-        job,
+        commandLine,
         await prepareResume(flags.resume, exclude, { ...options, retry: flags.retry }, interruptions.signal),
       );
-    job.terminal.note('this is the whole plan as the rollout began, finished hosts too');
-    return printPlan(job, planOf(readJournal(flags.resume).header, options), []);
+    commandLine.terminal.note('this is the whole plan as the rollout began, finished hosts too');
+    return printPlan(commandLine, planOf(readJournal(flags.resume).header, options), []);
   }
   const prepared = await prepare(include, exclude, words, options, interruptions.signal);
-  await checkLateOptions(job, prepared.plan.hosts);
-  return flags.plan ? printPlan(job, prepared.plan, prepared.ignored) : run(job, prepared);
+  await checkLateOptions(commandLine, prepared.plan.hosts);
+  return flags.plan ? printPlan(commandLine, prepared.plan, prepared.ignored) : run(commandLine, prepared);
 }
