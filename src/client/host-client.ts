@@ -23,14 +23,10 @@ import type { HostResult, OnOutput } from './types.js';
 const OUT_OF_TOUCH_MS = 30_000;
 const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 2000;
+
+const STILL_RUNNING = { stillRunning: true, message: 'it was still running when the time ran out' };
 /** A `maxReply` that is set low for a command's output does not hold for the list of commands. */
 const MAX_LISTING_BYTES = 16 * MIB;
-
-const STILL_RUNNING = 'it was still running when the time ran out';
-
-export function isStillRunning(result: HostResult | undefined): boolean {
-  return result?.outcome === 'unconfirmed' && result.message === STILL_RUNNING;
-}
 
 export interface CallOptions {
   /** The daemon remembers the run under this key, and is asked about it if the answer is lost. */
@@ -150,7 +146,7 @@ export class HostClient {
             'the daemon does not know this run: the request never arrived, or the daemon has restarted or forgotten it',
           );
         case 'running':
-          if (now >= deadline) return unconfirmed(STILL_RUNNING);
+          if (now >= deadline) return hostResult(host, command, 'unconfirmed', STILL_RUNNING);
           inTouchAt = now;
           break;
         case 'unreachable':

@@ -25,6 +25,7 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
     durationMs: details.durationMs ?? null,
     requestId: details.requestId ?? null,
     message,
+    stillRunning: details.stillRunning,
     step: details.step,
     fromJournal: details.fromJournal,
   };

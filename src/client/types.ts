@@ -54,6 +54,8 @@ export interface HostResult {
   readonly requestId: string | null;
   /** Why, in the daemon's or the client's words. */
   readonly message?: string | undefined;
+  /** For `unconfirmed`: the daemon has said that the command is still running. */
+  readonly stillRunning?: boolean | undefined;
   /** In a rollout, the step that this is the result of. */
   readonly step?: StepName | undefined;
   /** In a resumed rollout: this is from the journal, which keeps no output. */

@@ -1,4 +1,3 @@
-import { isStillRunning } from '../client/host-client.js';
 import { hostResult } from '../client/result.js';
 import type { HostResult, StepName } from '../client/types.js';
 import type { Entry } from './journal/format.js';
@@ -45,8 +44,14 @@ export function progressFromJournal(plan: Plan, entries: readonly Entry[]): Map<
       progress.attempts++;
       progress.last = { step: entry.step, key: entry.key };
     } else if (entry.type === 'result') {
-      const { host, step, outcome, exit_code: exitCode, signal, message } = entry;
-      const answer = hostResult(host, commandOf(plan, step), outcome, { exitCode, signal, message, fromJournal: true });
+      const { host, step, outcome, exit_code: exitCode, signal, message, still_running: stillRunning } = entry;
+      const answer = hostResult(host, commandOf(plan, step), outcome, {
+        exitCode,
+        signal,
+        message,
+        stillRunning,
+        fromJournal: true,
+      });
       noteResult(progress, stepResult(step, answer));
     }
   }
@@ -74,6 +79,6 @@ export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeO
   if (last?.result?.ok) return ended && nextStep(plan, progress) === plan.steps.length ? 'ok' : 'underway';
   if (unsent && nextStep(plan, progress) === 0) return 'again';
   if (unsent || (last?.step === 'check' && !ended)) return 'underway';
-  if (isStillRunning(last?.result)) return 'lingering';
+  if (last?.result?.stillRunning) return 'lingering';
   return retry.includes(isInDoubt(progress) ? 'unconfirmed' : 'failed') ? 'again' : 'failed';
 }

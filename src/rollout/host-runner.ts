@@ -164,7 +164,7 @@ export class HostRunner {
 
   #record(step: StepName, answer: HostResult): HostResult {
     const result = stepResult(step, answer);
-    const { outcome, exitCode, signal, message } = result;
+    const { outcome, exitCode, signal, message, stillRunning } = result;
     noteResult(this.progress, result);
     this.context.journal?.add({
       type: 'result',
@@ -174,6 +174,7 @@ export class HostRunner {
       exit_code: exitCode,
       signal,
       message,
+      still_running: stillRunning,
     });
     return result;
   }

@@ -1,5 +1,4 @@
 import { inWindow } from '../client/fan-out.js';
-import { isStillRunning } from '../client/host-client.js';
 import type { HostResult } from '../client/types.js';
 import { foldHosts } from '../hosts/fold.js';
 import { type HostProgress, isInDoubt, resumeStateOf } from './host-progress.js';
@@ -100,7 +99,7 @@ export class RolloutRunner {
           this.#announce(host);
           const result = await this.#hostRunner(host).runSteps(othersWait);
           // A failure counts before a slow callback returns. A success frees its place after, which bounds what is held.
-          if (isStillRunning(result)) scheduler.giveUp(host);
+          if (result.stillRunning) scheduler.giveUp(host);
           else if (!result.ok) scheduler.finish(host, false);
           await this.#tell(host, result);
           if (result.ok) scheduler.finish(host, true);

@@ -56,12 +56,21 @@ const entrySchema = z.discriminatedUnion('type', [
     exit_code: z.nullable(z.number()),
     signal: z.nullable(z.string()),
     message: z.optional(z.string()),
+    still_running: z.optional(z.boolean()),
   }),
   z.object({ type: z.literal('end'), host: z.string(), ok: z.boolean() }),
 ]);
 
 export type Header = z.output<typeof headerSchema>;
 export type Entry = z.output<typeof entrySchema>;
+
+/** Release 0.1.0 had no `still_running`, and wrote this message alone. */
+const RELEASED_STILL_RUNNING = 'it was still running when the time ran out';
+
+function migrated(entry: Entry): Entry {
+  if (entry.type !== 'result' || entry.outcome !== 'unconfirmed') return entry;
+  return entry.message === RELEASED_STILL_RUNNING ? { ...entry, still_running: true } : entry;
+}
 
 function parseJson(line: string): unknown {
   try {
@@ -124,7 +133,7 @@ export function parseJournal(bytes: Buffer, file: string): Contents {
       (entry.type === 'end' ? sentStep.has(entry.host) : sentStep.get(entry.host) === entry.step);
     if (!follows)
       throw new InputError(`${file}:${number}: this line is damaged, so the journal cannot tell what has run`);
-    entries.push(entry);
+    entries.push(migrated(entry));
   }
   return { header, entries, intactBytes: at };
 }
