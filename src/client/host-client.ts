@@ -13,7 +13,7 @@ import {
   readEvents,
   readJson,
   readLegacy,
-  readListing,
+  readPage,
 } from './replies.js';
 import { bytesOf, hostResult, withoutOutput } from './result.js';
 import type { Settings } from './settings.js';
@@ -96,19 +96,30 @@ export class HostClient {
     return forwarder ? forwarder.finish(result) : result;
   }
 
-  /** The commands that a host offers this caller, or what came in place of the list. */
-  async offered(host: Host): Promise<Set<unknown> | ParsedReply> {
+  /** Reads one of the daemon's own pages, such as its list of commands. */
+  async getPage<T>(
+    host: Host,
+    path: string,
+    parse: (body: Buffer) => T | undefined,
+  ): Promise<{ page: T } | ParsedReply> {
     const { maxReply, timeoutMs } = this.settings;
-    const request: HttpRequest = { method: 'GET', path: '/-/commands', headers: {} };
     const spec = {
       host,
-      request,
-      headers: {},
+      request: { method: 'GET', path, headers: {} } satisfies HttpRequest,
+      headers: { Accept: MEDIA.json },
       timeoutMs: Math.min(timeoutMs, OUT_OF_TOUCH_MS),
-      read: (reply: Head) => readListing(reply, Math.max(maxReply, MAX_LISTING_BYTES)),
+      read: (reply: Head) => readPage(reply, Math.max(maxReply, MAX_LISTING_BYTES), parse),
     };
-    const listing = await exchange(spec, this.settings, this.interrupter);
-    return listing instanceof Set ? listing : this.#explainNoReply(host, listing);
+    const answer = await exchange(spec, this.settings, this.interrupter);
+    return 'page' in answer ? answer : this.#explainNoReply(host, answer);
+  }
+
+  /** Asks once about the run with this key, or with DELETE cancels it. */
+  async requestRun(host: Host, key: string, method: 'GET' | 'DELETE'): Promise<HostResult> {
+    const request: HttpRequest = { method, path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
+    const { outcome, details, command = '' } = await this.#send(host, undefined, request, this.settings.timeoutMs);
+    if (outcome !== 'running') return hostResult(host, command, outcome, details);
+    return hostResult(host, command, 'unconfirmed', { stillRunning: true, message: 'it is still running' });
   }
 
   /** Finds out what became of a request that was sent with this key. */
@@ -174,7 +185,7 @@ export class HostClient {
 
   #send(
     host: Host,
-    command: string,
+    command: string | undefined,
     request: HttpRequest,
     timeoutMs: number,
     key?: string,

@@ -21,6 +21,8 @@ const LEGACY_OUTCOMES: Readonly<Record<number, HostOutcome>> = {
 export interface ParsedReply {
   readonly outcome: HostOutcome | 'running';
   readonly details: Details;
+  /** The command that a result is of. */
+  readonly command?: string | undefined;
   /**
    * Why there is no answer, where that decides the next request: the host closed without a byte, its TLS handshake
    * was turned down, or it replied as Perl Foca or as some other HTTP server.
@@ -94,8 +96,8 @@ function optionalText(value: unknown): string | undefined {
   return typeof value === 'string' ? value : undefined;
 }
 
-/** Only a whole result for the command that was asked, or a refusal, counts as an answer. */
-function parsedReplyOf(json: Json, reply: Head, command: string, withOutput: boolean): ParsedReply {
+/** Only a whole result, for `command` if that is known, or a refusal, counts as an answer. */
+function parsedReplyOf(json: Json, reply: Head, command: string | undefined, withOutput: boolean): ParsedReply {
   const {
     outcome,
     exit_code: exitCode,
@@ -115,7 +117,7 @@ function parsedReplyOf(json: Json, reply: Head, command: string, withOutput: boo
   const ran = RUN_OUTCOMES.find((each) => each === outcome);
   const whole =
     ran !== undefined &&
-    json.command === command &&
+    (command === undefined ? typeof json.command === 'string' : json.command === command) &&
     (reply.status === 200 || !isSuccess(ran)) &&
     (exitCode === null || typeof exitCode === 'number') &&
     (signal === null || typeof signal === 'string') &&
@@ -138,10 +140,10 @@ function parsedReplyOf(json: Json, reply: Head, command: string, withOutput: boo
     stdoutBase64: optionalText(json.stdout_base64),
     stderrBase64: optionalText(json.stderr_base64),
   };
-  return { outcome: ran, details };
+  return { outcome: ran, details, command: command ?? short(json.command) };
 }
 
-export function readJson(reply: Head, command: string, limit: number): BodyReader {
+export function readJson(reply: Head, command: string | undefined, limit: number): BodyReader {
   return wholeBody(limit, (body) => {
     // The daemon refuses in plain text what it could not read as a request.
     const plain = reply.status >= 400 && reply.headers.get('content-type')?.startsWith('text/plain');
@@ -152,7 +154,7 @@ export function readJson(reply: Head, command: string, limit: number): BodyReade
   });
 }
 
-export function readEvents(reply: Head, command: string, deliver: Deliver): BodyReader {
+export function readEvents(reply: Head, command: string | undefined, deliver: Deliver): BodyReader {
   if (!reply.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(reply, command, MAX_EVENT_BYTES);
   let rest = Buffer.alloc(0);
   let answer: ParsedReply | undefined;
@@ -182,13 +184,17 @@ export function readEvents(reply: Head, command: string, deliver: Deliver): Body
   };
 }
 
-/** The names in a daemon's list of commands, or its refusal to give them. */
-export function readListing(reply: Head, limit: number): BodyReader<Set<unknown> | ParsedReply> {
+/** One of the daemon's own pages, or its refusal to give it. `parse` gives nothing for a body that is not that page. */
+export function readPage<T>(
+  reply: Head,
+  limit: number,
+  parse: (body: Buffer) => T | undefined,
+): BodyReader<{ page: T } | ParsedReply> {
   if (reply.status >= 400) return readJson(reply, '', limit);
   return wholeBody(limit, (body) => {
-    const { commands } = parseObject(body, reply);
-    if (!Array.isArray(commands)) throw new ForeignReplyError(reply);
-    return new Set(commands.map((command) => command?.name));
+    const page = parse(body);
+    if (page === undefined) throw new ForeignReplyError(reply);
+    return { page };
   });
 }
 

@@ -1,4 +1,5 @@
 import type { HostClient } from '../client/host-client.js';
+import { LISTING_PATH, parseListing } from '../client/listing.js';
 import type { ParsedReply } from '../client/replies.js';
 import { hostResult } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
@@ -25,9 +26,10 @@ export async function checkStepsOffered(
   const remaining = steps.slice(from);
   const [next] = remaining;
   if (!next || remaining.length === 1 || hostClient.settings.legacy) return undefined;
-  const offered = await hostClient.offered(host);
-  if (offered instanceof Set) {
-    const missing = remaining.find(({ command }) => !offered.has(command[0]));
+  const offered = await hostClient.getPage(host, LISTING_PATH, parseListing);
+  if ('page' in offered) {
+    const names = new Set(offered.page.map(({ name }) => name));
+    const missing = remaining.find(({ command }) => !names.has(command[0] ?? ''));
     if (!missing) return undefined;
     const [name = ''] = missing.command;
     const message = `the host does not offer ${quoted(name)} to this caller, so no ${from > 0 ? 'further ' : ''}step was run`;

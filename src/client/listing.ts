@@ -1,0 +1,95 @@
+import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './json-fields.js';
+
+export const LISTING_PATH = '/-/commands';
+
+export type ParamValue = string | number | boolean;
+
+/** A parameter's rules, as its host lists them. A secret shows no default, choices or pattern. */
+export interface ParamInfo {
+  readonly name: string;
+  /** `string`, `integer`, `boolean` or `path`. Later daemons may have more. */
+  readonly type: string;
+  readonly description: string | undefined;
+  readonly required: boolean;
+  readonly multiple: boolean;
+  readonly maxValues: number | undefined;
+  readonly secret: boolean;
+  readonly default: ParamValue | readonly ParamValue[] | undefined;
+  readonly choices: readonly ParamValue[] | undefined;
+  /** In RE2's syntax. */
+  readonly pattern: string | undefined;
+  readonly under: string | undefined;
+  readonly min: number | undefined;
+  readonly max: number | undefined;
+  readonly maxLength: number | undefined;
+}
+
+/** A command that a host offers. */
+export interface CommandInfo {
+  readonly name: string;
+  readonly description: string | undefined;
+  /** Its operator says that it changes nothing. */
+  readonly readOnly: boolean;
+  readonly methods: readonly string[];
+  /** Absent when it takes no free arguments. */
+  readonly args: { readonly max: number | undefined; readonly pattern: string | undefined } | undefined;
+  readonly params: readonly ParamInfo[];
+  /** The most bytes of standard input that it takes; 0 for none. */
+  readonly maxStdin: number;
+  readonly stream: boolean;
+  readonly timeoutSeconds: number | undefined;
+}
+
+function isParamValue(value: unknown): value is ParamValue {
+  return ['string', 'number', 'boolean'].includes(typeof value);
+}
+
+function asValues(value: unknown): ParamValue[] | undefined {
+  return Array.isArray(value) ? value.filter(isParamValue) : undefined;
+}
+
+function paramInfo(name: string, json: JsonObject): ParamInfo {
+  return {
+    name,
+    type: asString(json.type) ?? 'string',
+    description: asString(json.description),
+    required: json.required === true,
+    multiple: json.multiple === true,
+    maxValues: asNumber(json.max_values),
+    secret: json.secret === true,
+    default: isParamValue(json.default) ? json.default : asValues(json.default),
+    choices: asValues(json.choices),
+    pattern: asString(json.pattern),
+    under: asString(json.under),
+    min: asNumber(json.min),
+    max: asNumber(json.max),
+    maxLength: asNumber(json.max_length),
+  };
+}
+
+function commandInfo(name: string, json: JsonObject): CommandInfo {
+  const args = asObject(json.args);
+  const params = Object.entries(asObject(json.params) ?? {});
+  return {
+    name,
+    description: asString(json.description),
+    readOnly: json.read_only === true,
+    methods: asValues(json.methods)?.map(String) ?? [],
+    args: args && { max: asNumber(args.max), pattern: asString(args.pattern) },
+    params: params.map(([param, rules]) => paramInfo(param, asObject(rules) ?? {})),
+    maxStdin: asNumber(json.stdin) ?? 0,
+    stream: json.stream === true,
+    timeoutSeconds: asNumber(json.timeout_seconds),
+  };
+}
+
+/** Nothing when the body is not a daemon's list of commands. */
+export function parseListing(body: Buffer): CommandInfo[] | undefined {
+  const commands = parseJsonObject(body)?.commands;
+  if (!Array.isArray(commands)) return undefined;
+  return commands.flatMap((entry) => {
+    const json = asObject(entry);
+    const name = asString(json?.name);
+    return json && name !== undefined ? commandInfo(name, json) : [];
+  });
+}
