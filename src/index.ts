@@ -1,10 +1,40 @@
 import './runtime/require-node.js';
 
+export { CLIENT_DEFAULTS } from './client/defaults.js';
 export { FocaClient } from './client/foca-client.js';
-export type { FocaClientOptions, HostOutcome, HostResult, RunOptions } from './client/types.js';
+export type { HostCommands, HostReport, HostStatus } from './client/inspection.js';
+export type { CommandInfo, ParamInfo } from './client/listing.js';
+export { outputBytes, wasAnswered } from './client/result.js';
+export type { DaemonStatus } from './client/status.js';
+export type {
+  FocaClientOptions,
+  HostOutcome,
+  HostResult,
+  HostSelection,
+  InspectOptions,
+  RunOptions,
+  SelectOptions,
+} from './client/types.js';
+export type { InventoryData, PolicyData } from './hosts/data.js';
 export { foldHosts } from './hosts/fold.js';
+export type { HostQuery, HostSource, Hosts } from './hosts/query.js';
+export type { TagInfo } from './hosts/tags.js';
+export { VERSION } from './protocol/version.js';
+export { type CommandGroup, groupCommands } from './results/command-groups.js';
+export { differences, type GroupDifference } from './results/differences.js';
+export { type ResultGroup, ResultGroups } from './results/groups.js';
+export type { DiffHunk, DiffLine } from './results/line-diff.js';
 export { Rollout } from './rollout/rollout.js';
-export type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, RolloutReport } from './rollout/types.js';
+export type {
+  JournalHost,
+  JournalState,
+  ResumeOptions,
+  RolloutCallbacks,
+  RolloutOptions,
+  RolloutPlan,
+  RolloutReport,
+  StopReason,
+} from './rollout/types.js';
 export { FocaServer } from './server/foca-server.js';
 export type { FocaServerOptions, RequestContext, Verdict } from './server/options.js';
 export type { FocaWarning } from './text/warning.js';

@@ -1,82 +1,83 @@
 import { CommanderError } from 'commander';
-import { expressionsOf } from '../hosts/selector.js';
 import { UNKNOWN } from '../report/nagios.js';
 import { Terminal } from '../report/terminal.js';
 import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
-import type { Warn } from '../text/warning.js';
 import { printError, USAGE_ERROR } from './flags.js';
 import type { CommandLine } from './multi/command-line.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { outlivesHangUp } from './multi/hang-up.js';
-import { hostExpressions, optionsOf, refuseSharedStdin } from './multi/inputs.js';
+import { clientOptionsOf, hostQueryOf, inputOf } from './multi/inputs.js';
+import { showCommands, showStatus } from './multi/inspect.js';
 import { Interruptions } from './multi/interruptions.js';
-import { printHosts, runOnAll } from './multi/run.js';
+import { listHosts } from './multi/list-hosts.js';
+import { resumeRollout, startRollout } from './multi/rollout.js';
+import { runOnAll } from './multi/run.js';
 import { sizePoolForAnyFleet } from './multi/thread-pool.js';
+import { checkUsage } from './multi/usage.js';
 
 sizePoolForAnyFleet();
 
 const interruptions = new Interruptions();
 const terminal = new Terminal(() => interruptions.stop());
 const program = defineProgram();
-const warn: Warn = ({ message }) => terminal.warn(message);
 
-function checkUsage(flags: Flags, words: readonly string[]): void {
-  const resumes = flags.resume !== undefined;
-  if (resumes && words.length > 0) throw new InputError('--resume takes no command; the journal has it');
-  if (!resumes && words.length === 0 && !flags.list && !flags.fold)
-    throw new InputError('no command is given; see --help');
-  if (!resumes && flags.retry) throw new InputError('--retry goes with --resume');
-  if (!resumes && flags.check === undefined && flags.checkTimeout !== undefined)
-    throw new InputError('--check-timeout goes with --check');
-  refuseSharedStdin(flags);
+async function readCommandLine(flags: Flags, words: readonly string[]): Promise<CommandLine> {
+  return {
+    flags,
+    words,
+    wordBeforeCommand: process.argv.at(-words.length - 1) ?? '',
+    hosts: await hostQueryOf(flags),
+    clientOptions: clientOptionsOf(flags, ({ message }) => terminal.warn(message)),
+    input: await inputOf(flags),
+    terminal,
+    interruptions,
+  };
 }
 
 async function main(): Promise<number> {
   const flags = program.parse().opts<Flags>();
-  const words = program.args;
-  checkUsage(flags, words);
+  checkUsage(flags, program.args);
   const isRollout = ROLLOUT_FLAGS.some((name) => flags[name] !== undefined);
   if (outlivesHangUp(isRollout)) {
     interruptions.ignoreHangUp(() => terminal.note('SIGHUP is ignored without a terminal; SIGTERM stops the run'));
   }
-  const include = flags.resume === undefined ? await hostExpressions(flags, warn) : [];
-  const exclude = expressionsOf(flags.exclude ?? [], '-x');
-  const options = await optionsOf(flags, warn);
-  const wordBeforeCommand = process.argv.at(-words.length - 1) ?? '';
-  const commandLine: CommandLine = {
-    flags,
-    options,
-    words,
-    wordBeforeCommand,
-    include,
-    exclude,
-    terminal,
-    interruptions,
-  };
+  const commandLine = await readCommandLine(flags, program.args);
   interruptions.watch();
-  if (flags.list || flags.fold) return printHosts(commandLine);
-  return isRollout ? (await import('./multi/rollout.js')).runRollout(commandLine) : runOnAll(commandLine);
+  if (flags.list || flags.fold) return listHosts(commandLine);
+  if (flags.commands) return showCommands(commandLine);
+  if (flags.status) return showStatus(commandLine);
+  if (flags.resume !== undefined) return resumeRollout(commandLine, flags.resume);
+  return isRollout ? startRollout(commandLine) : runOnAll(commandLine);
 }
 
-/** To Nagios, 2 would mean that the service is critical. */
+/** When the flags could not be parsed, the words themselves must tell. */
+function isNagiosPlugin(error: unknown): boolean {
+  return program.opts<Flags>().nagios ?? (error instanceof CommanderError && process.argv.includes('--nagios'));
+}
+
+/** Reports an error, and returns the exit code. */
 function failure(error: unknown): number {
-  if (error instanceof CommanderError && error.exitCode === 0) return 0;
+  const isCommanders = error instanceof CommanderError;
+  if (isCommanders && error.exitCode === 0) return 0;
   if (error === interruptions.signal.reason) return 1;
-  if (!(error instanceof CommanderError)) printError('foca-multi', error);
-  const usage = error instanceof InputError || error instanceof CommanderError;
-  if (!(program.opts<Flags>().nagios ?? (error instanceof CommanderError && process.argv.includes('--nagios'))))
-    return usage ? USAGE_ERROR : 1;
-  terminal.writeLine('stdout', `UNKNOWN: ${printable(reasonOf(error).split('\n', 1)[0] ?? '').replaceAll('|', '/')}`);
+  // Commander has printed its own.
+  if (!isCommanders) printError('foca-multi', error);
+  if (!isNagiosPlugin(error)) return isCommanders || error instanceof InputError ? USAGE_ERROR : 1;
+  // To Nagios, 2 would mean that the service is critical, and a "|" would start performance data.
+  const [firstLine = ''] = reasonOf(error).split('\n', 1);
+  terminal.writeLine('stdout', `UNKNOWN: ${printable(firstLine).replaceAll('|', '/')}`);
   return UNKNOWN;
 }
 
 async function exit(code: number): Promise<never> {
   await terminal.close();
   const { broken } = terminal;
-  if (broken && errorCode(broken) !== 'EPIPE')
+  if (broken && errorCode(broken) !== 'EPIPE') {
     printError('foca-multi', new InputError(`cannot write the output: ${reasonOf(broken)}`));
-  process.exit(interruptions.exitCode ?? (code || (broken ? 1 : 0)));
+  }
+  const ownCode = code === 0 && broken ? 1 : code;
+  process.exit(interruptions.exitCode ?? ownCode);
 }
 
 void main().catch(failure).then(exit);

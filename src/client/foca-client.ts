@@ -1,16 +1,35 @@
+import type { Host } from '../hosts/host.js';
+import type { ClientDefaults, Inventory } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
-import { expressionsOf, Selector } from '../hosts/selector.js';
+import { type Hosts, parseQuery } from '../hosts/query.js';
+import { Selector } from '../hosts/selector.js';
+import { listTags, type TagInfo } from '../hosts/tags.js';
+import { checkRunKey } from '../protocol/run-key.js';
+import { DEFAULT_PORT } from '../protocol/wire.js';
+import { InputError } from '../text/errors.js';
 import { checkOptions } from '../text/options.js';
-import { warnOfTokenInClear } from './clear-token.js';
 import { encodeCommand, wordsOf } from './command-request.js';
-import { fanOut } from './fan-out.js';
+import { inWindow } from './fan-out.js';
 import { HostClient } from './host-client.js';
+import { commandLister, type HostCommands, type HostStatus, statusOf } from './inspection.js';
 import { Interrupter } from './interrupter.js';
-import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from './option-kinds.js';
-import { notify } from './result.js';
+import { withInventoryDefaults } from './inventory-defaults.js';
+import { CLIENT_OPTIONS, INSPECT_OPTIONS, RUN_OPTIONS, SELECT_OPTIONS } from './option-kinds.js';
+import { hostResult, notify } from './result.js';
+import { ResultStream } from './result-stream.js';
+import { warnBeforeSending } from './send-warnings.js';
 import { type Settings, settingsOf } from './settings.js';
 import { SharedText } from './shared-text.js';
-import type { FocaClientOptions, HostResult, RunOptions } from './types.js';
+import type {
+  FocaClientOptions,
+  HostResult,
+  HostSelection,
+  InspectOptions,
+  RunOptions,
+  SelectOptions,
+} from './types.js';
+
+type Targets = Hosts | HostSelection;
 
 /**
  * Asks many hosts at once. `hosts` is an expression or a list of them, and `command` a line or a list of words.
@@ -23,7 +42,10 @@ import type { FocaClientOptions, HostResult, RunOptions } from './types.js';
  */
 export class FocaClient {
   readonly #options: FocaClientOptions;
+  /** From the options alone. An inventory's `client` may add to them at each call. */
   readonly #settings: Settings;
+  /** The selections that this client has made, each with the `client` of the inventory that it was made from. */
+  readonly #selections = new WeakMap<object, ClientDefaults | undefined>();
 
   constructor(options: FocaClientOptions = {}) {
     checkOptions(options, CLIENT_OPTIONS);
@@ -32,101 +54,157 @@ export class FocaClient {
   }
 
   /** The hosts that `run` would ask. */
-  async hosts(hosts: string | readonly string[]): Promise<string[]> {
-    return [...(await this.#select(hosts))];
+  async hosts(hosts: Hosts): Promise<string[]> {
+    return [...(await this.select(hosts)).hosts];
+  }
+
+  /** Works the hosts out once. Any method that takes hosts takes the result too, and then asks exactly those. */
+  async select(hosts: Hosts, options: SelectOptions = {}): Promise<HostSelection> {
+    checkOptions(options, SELECT_OPTIONS);
+    const selector = this.#selector(await this.#inventoryWith(options.policy), options.signal);
+    const { include, exclude } = parseQuery(hosts, selector.warn);
+    const selected = await selector.select(include, exclude);
+    const selection = Object.freeze({ hosts: Object.freeze(selected.hosts), ignored: Object.freeze(selected.ignored) });
+    this.#selections.set(selection, selector.inventory.client);
+    return selection;
+  }
+
+  /** Every tag of the inventory, with its hosts. */
+  async tags(options: SelectOptions = {}): Promise<TagInfo[]> {
+    checkOptions(options, SELECT_OPTIONS);
+    return listTags(this.#selector(await this.#inventoryWith(options.policy), options.signal));
   }
 
   /** Resolves with one result for each host, in the order of the hosts. */
-  async run(
-    hosts: string | readonly string[],
-    command: string | readonly string[],
-    options: RunOptions = {},
-  ): Promise<HostResult[]> {
+  async run(hosts: Targets, command: string | readonly string[], options: RunOptions = {}): Promise<HostResult[]> {
+    checkOptions(options, RUN_OPTIONS);
     const results: HostResult[] = [];
     const texts = new SharedText();
-    await this.#ask(hosts, command, options, new Interrupter(options.signal), (result, index) => {
-      results[index] = texts.share(result);
+    await this.#runOnEach(hosts, command, options, new Interrupter(options.signal), (result, index) => {
+      if (options.keepResults !== false) results[index] = texts.share(result);
     });
     return results;
   }
 
   /** Yields each result as it comes. A slow loop slows the run, and leaving the loop ends it. */
   async *results(
-    hosts: string | readonly string[],
+    hosts: Targets,
     command: string | readonly string[],
     options: RunOptions = {},
   ): AsyncGenerator<HostResult, void, undefined> {
+    checkOptions(options, RUN_OPTIONS);
     const interrupter = new Interrupter(options.signal);
-    const offers: { result: HostResult; taken: () => void }[] = [];
-    let wake = (): void => {};
-    let open = true;
-    const asking = this.#ask(hosts, command, options, interrupter, (result) => {
-      return (
-        open &&
-        new Promise<void>((taken) => {
-          offers.push({ result, taken });
-          wake();
-        })
-      );
-    });
-    const close = (): void => {
-      open = false;
-      wake();
-    };
-    asking.then(close, close);
+    const stream = new ResultStream<HostResult>();
+    const running = this.#runOnEach(hosts, command, options, interrupter, stream.offer);
+    running.then(stream.close, stream.close);
     try {
-      while (open) {
-        const offer = offers.shift();
-        offer?.taken();
-        if (offer) yield offer.result;
-        else
-          await new Promise<void>((resolve) => {
-            wake = resolve;
-          });
-      }
+      yield* stream;
     } finally {
-      open = false;
+      stream.close();
       interrupter.interrupt();
-      for (const { taken } of offers) taken();
-      await asking;
+      await running;
     }
   }
 
-  async #select(hosts: string | readonly string[], signal?: AbortSignal): Promise<readonly string[]> {
-    const { inventory, maxHosts, onWarning } = this.#options;
-    const selector = new Selector(await openInventory(inventory), {
-      port: this.#settings.port,
-      maxHosts,
-      signal,
-      onWarning,
-    });
-    return (await selector.select(expressionsOf(hosts, 'hosts'))).hosts;
+  /** What each host offers this caller, in the order of the hosts. */
+  commands(hosts: Targets, options: InspectOptions<HostCommands> = {}): Promise<HostCommands[]> {
+    return this.#inspect(hosts, options, commandLister());
   }
 
-  async #ask(
-    hosts: string | readonly string[],
+  /** What each daemon says of itself, in the order of the hosts. */
+  status(hosts: Targets, options: InspectOptions<HostStatus> = {}): Promise<HostStatus[]> {
+    return this.#inspect(hosts, options, statusOf);
+  }
+
+  /** The result on each host of the run that was started with this `key`. One that goes on has `stillRunning`. */
+  async getRun(hosts: Targets, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
+    checkRunKey(key);
+    return this.#inspect(hosts, options, (client, host) => client.requestRun(host, key, 'GET'));
+  }
+
+  /** Ends that run on each host, and gives its result: `cancelled`, unless it had already ended. */
+  async cancelRun(hosts: Targets, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
+    checkRunKey(key);
+    return this.#inspect(hosts, options, (client, host) => client.requestRun(host, key, 'DELETE'));
+  }
+
+  async #inventoryWith(policy: SelectOptions['policy']): Promise<Inventory> {
+    const inventory = await openInventory(this.#options.inventory);
+    if (policy === undefined) return inventory;
+    const { withPolicyTags } = await import('../hosts/policy-tags.js');
+    return withPolicyTags(inventory, policy);
+  }
+
+  #selector(inventory: Inventory, signal: AbortSignal | undefined): Selector {
+    const { maxHosts, onWarning } = this.#options;
+    const port = this.#options.port ?? inventory.client?.port ?? DEFAULT_PORT;
+    return new Selector(inventory, { port, maxHosts, signal, onWarning });
+  }
+
+  async #selectionOf(targets: Targets, signal: AbortSignal | undefined): Promise<HostSelection> {
+    const isSelection = typeof targets === 'object' && targets !== null && 'ignored' in targets;
+    if (!isSelection) return this.select(targets, { signal });
+    // Another client's selection, or a copy, may hold anything.
+    return this.#selections.has(targets) ? targets : this.select(targets.hosts, { signal });
+  }
+
+  /** Calls `work` for each host, `fanout` at a time. A host keeps its place until that resolves. */
+  async #forEachHost(
+    targets: Targets,
+    interrupter: Interrupter,
+    signal: AbortSignal | undefined,
+    work: (client: HostClient, host: Host, index: number) => Promise<void>,
+  ): Promise<void> {
+    const selection = await this.#selectionOf(targets, signal);
+    const defaults = this.#selections.get(selection);
+    const settings = defaults ? settingsOf(withInventoryDefaults(this.#options, defaults)) : this.#settings;
+    warnBeforeSending(selection.hosts, settings, settings.fanout, this.#options.onWarning);
+    const client = new HostClient(settings, interrupter);
+    await inWindow(selection.hosts, settings.fanout, (host, index) => work(client, host, index), interrupter.interrupt);
+  }
+
+  async #runOnEach(
+    targets: Targets,
     command: string | readonly string[],
     options: RunOptions,
     interrupter: Interrupter,
     take: (result: HostResult, index: number) => unknown,
   ): Promise<void> {
     try {
-      checkOptions(options, { ...INPUT_OPTIONS, ...CALLBACK_OPTIONS });
-      const commandRequest = encodeCommand(wordsOf(command), options, this.#settings.legacy);
-      const targets = await this.#select(hosts, options.signal);
-      warnOfTokenInClear(targets, this.#settings, this.#options.onWarning);
-      await fanOut(
-        new HostClient(this.#settings, interrupter),
-        targets,
-        commandRequest,
-        options.onOutput,
-        async (result, index) => {
-          await notify(result, options);
-          await take(result, index);
-        },
-      );
+      const { key, onOutput, signal } = options;
+      if (key !== undefined) checkRunKey(key);
+      const request = encodeCommand(wordsOf(command), options, this.#settings.legacy);
+      const callOptions = { key, onOutput };
+      await this.#forEachHost(targets, interrupter, signal, async (client, host, index) => {
+        const result = interrupter.interrupted
+          ? hostResult(host, request.command, 'not_run', { message: 'interrupted' })
+          : await client.call(host, request, callOptions);
+        await notify(result, options);
+        await take(result, index);
+      });
     } finally {
-      // Nothing is under way any more; this lets go of the caller's signal.
+      // Nothing is under way any more, and this lets go of the caller's signal.
+      interrupter.interrupt();
+    }
+  }
+
+  async #inspect<Report>(
+    targets: Targets,
+    options: InspectOptions<Report>,
+    ask: (client: HostClient, host: Host) => Promise<Report>,
+  ): Promise<Report[]> {
+    checkOptions(options, INSPECT_OPTIONS);
+    if (this.#settings.legacy) throw new InputError('Perl Foca servers can only be asked to run a command');
+    const interrupter = new Interrupter(options.signal);
+    const reports: Report[] = [];
+    try {
+      await this.#forEachHost(targets, interrupter, options.signal, async (client, host, index) => {
+        const report = await ask(client, host);
+        reports[index] = report;
+        await options.onHost?.(report);
+      });
+      return reports;
+    } finally {
       interrupter.interrupt();
     }
   }

@@ -1,5 +1,5 @@
 import type { OptionKinds } from '../text/options.js';
-import type { Callbacks, CallInput, FocaClientOptions } from './types.js';
+import type { Callbacks, CallInput, FocaClientOptions, InspectOptions, RunOptions, SelectOptions } from './types.js';
 
 export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   port: 'a number',
@@ -8,7 +8,7 @@ export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   timeout: 'a number',
   maxReply: 'a number',
   maxHosts: 'a number',
-  inventory: 'a string',
+  inventory: 'a path or an object',
   token: 'a string',
   tls: 'a boolean',
   tlsCa: 'a string',
@@ -26,4 +26,11 @@ export const CALLBACK_OPTIONS: OptionKinds<Callbacks> = {
   onHost: 'a function',
   onGood: 'a function',
   onBad: 'a function',
+  keepResults: 'a boolean',
 };
+
+export const RUN_OPTIONS: OptionKinds<RunOptions> = { ...INPUT_OPTIONS, ...CALLBACK_OPTIONS, key: 'a string' };
+
+export const SELECT_OPTIONS: OptionKinds<SelectOptions> = { policy: 'a path or an object', signal: 'an object' };
+
+export const INSPECT_OPTIONS: OptionKinds<InspectOptions<unknown>> = { signal: 'an object', onHost: 'a function' };

@@ -35,6 +35,11 @@ export function outputDetails(stream: StreamName, bytes: Buffer): Details {
   return { [stream]: bytes.toString(), ...(isUtf8(bytes) ? {} : { [`${stream}Base64`]: bytes.toString('base64') }) };
 }
 
+/** The exact bytes of one output, whether or not they are UTF-8. */
+export function outputBytes(result: HostResult, stream: 'stdout' | 'stderr'): Uint8Array {
+  return bytesOf(result, stream);
+}
+
 export function bytesOf(result: HostResult, stream: StreamName): Buffer {
   const encoded = result[`${stream}Base64`];
   return encoded === undefined ? Buffer.from(result[stream]) : Buffer.from(encoded, 'base64');

@@ -1,3 +1,4 @@
+import type { InventoryData, PolicyData } from '../hosts/data.js';
 import type { RefusalOutcome, RunOutcome } from '../protocol/outcome.js';
 import type { FocaWarning } from '../text/warning.js';
 
@@ -14,10 +15,10 @@ export interface FocaClientOptions {
   maxReply?: number | undefined;
   /** The most hosts that an expression may select. Default: a million. */
   maxHosts?: number | undefined;
-  /** The path of an inventory, for tags, wildcards, sources and `ignore`. It is read at each call. */
-  inventory?: string | undefined;
+  /** An inventory or its path, for tags, wildcards, sources, `ignore` and defaults for these options. It is read at each call. */
+  inventory?: string | InventoryData | undefined;
   token?: string | undefined;
-  /** Use HTTPS. Any of the three PEM paths below implies it. Certificates are always verified. */
+  /** Use HTTPS. Any of the three PEM paths below implies it. Certificates are always verified. `false` leaves out the inventory's TLS. */
   tls?: boolean | undefined;
   tlsCa?: string | undefined;
   tlsCert?: string | undefined;
@@ -82,6 +83,31 @@ export interface Callbacks {
   onHost?: ((result: HostResult) => unknown) | undefined;
   onGood?: ((result: HostResult) => unknown) | undefined;
   onBad?: ((result: HostResult) => unknown) | undefined;
+  /** With `false`, results go only to the callbacks, so that a large fleet's output is not held in memory. */
+  keepResults?: boolean | undefined;
 }
 
-export interface RunOptions extends CallInput, Callbacks {}
+export interface RunOptions extends CallInput, Callbacks {
+  /** Each daemon remembers the run under this key, and never starts it twice. A lost answer is asked for again. */
+  key?: string | undefined;
+}
+
+export interface SelectOptions {
+  /** A policy or its path. Its tags are known beside the inventory's, as in a rollout. */
+  policy?: string | PolicyData | undefined;
+  /** Ends a source that is running. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface HostSelection {
+  readonly hosts: readonly string[];
+  /** Selected, but in the inventory's `ignore`. */
+  readonly ignored: readonly string[];
+}
+
+export interface InspectOptions<Report> {
+  /** Ends the asking now. Every host is still reported. */
+  signal?: AbortSignal | undefined;
+  /** Called for each host as it answers, and awaited. */
+  onHost?: ((report: Report) => unknown) | undefined;
+}

@@ -16,7 +16,18 @@ export interface Source {
   readonly cacheMs: number;
 }
 
+/** The inventory's `client`, with its paths made absolute. */
+export interface ClientDefaults {
+  readonly port?: number | undefined;
+  readonly tls?: boolean | undefined;
+  readonly tlsCa?: string | undefined;
+  readonly tlsCert?: string | undefined;
+  readonly tlsKey?: string | undefined;
+  readonly tokenFile?: string | undefined;
+}
+
 export interface Inventory {
+  readonly client?: ClientDefaults | undefined;
   /** By full name. */
   readonly tags: ReadonlyMap<string, Tag>;
   readonly ignore: readonly Expression[];

@@ -1,11 +1,10 @@
 import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { wasAnswered } from '../client/result.js';
-import type { HostResult } from '../client/types.js';
-import { foldHosts } from '../hosts/fold.js';
-import { STREAMS, type StreamName } from '../protocol/wire.js';
+import type { HostResult } from '../index.js';
+import { foldHosts, wasAnswered } from '../index.js';
 import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import type { Reporter } from './reporter.js';
+import { STREAMS, type StreamName } from './streams.js';
 import type { Terminal } from './terminal.js';
 
 const { O_WRONLY, O_CREAT, O_TRUNC, O_APPEND, O_NOFOLLOW, O_NONBLOCK } = constants;

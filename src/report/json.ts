@@ -1,5 +1,5 @@
-import type { HostResult } from '../client/types.js';
-import { wireEvent } from '../protocol/wire.js';
+import { isUtf8 } from 'node:buffer';
+import type { HostResult } from '../index.js';
 import type { Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
@@ -8,6 +8,12 @@ const UNESCAPED = /[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g;
 
 export function jsonLine(value: unknown): string {
   return JSON.stringify(value).replace(UNESCAPED, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** The library's `exitCode` is `exit_code` in JSON, as it is on the wire. */
+export function snakeCaseKeys(fields: object): Record<string, unknown> {
+  const snakeCase = (key: string): string => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [snakeCase(key), value]));
 }
 
 /** One line for each host: the daemon's result, with `host` and `ok`. Live, output events come before it. */
@@ -19,8 +25,10 @@ export class JsonReporter implements Reporter {
     live: boolean,
   ) {
     if (!live) return;
-    this.output = (host, stream, bytes) =>
-      terminal.writeLine('stdout', jsonLine({ host, ...wireEvent(stream, bytes) }));
+    this.output = (host, stream, bytes) => {
+      const data = isUtf8(bytes) ? { data: bytes.toString() } : { data_base64: bytes.toString('base64') };
+      terminal.writeLine('stdout', jsonLine({ host, stream, ...data }));
+    };
   }
 
   result(result: HostResult): undefined {
@@ -40,6 +48,7 @@ export class JsonReporter implements Reporter {
       duration_ms: result.durationMs,
       request_id: result.requestId,
       message: result.message,
+      still_running: result.stillRunning,
       step: result.step,
       from_journal: result.fromJournal,
     };

@@ -1,9 +1,8 @@
-import { bytesOf } from '../client/result.js';
-import type { HostResult } from '../client/types.js';
-import { STREAMS, type StreamName } from '../protocol/wire.js';
+import type { HostResult } from '../index.js';
 import { printable } from '../text/printable.js';
 import { LiveLines } from './live-lines.js';
 import { describeOutcome, type Reporter } from './reporter.js';
+import { bytesOf, STREAMS, type StreamName } from './streams.js';
 import type { Terminal } from './terminal.js';
 
 export interface LineOptions {

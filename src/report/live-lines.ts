@@ -1,5 +1,5 @@
-import type { StreamName } from '../protocol/wire.js';
 import { MIB } from '../text/units.js';
+import type { StreamName } from './streams.js';
 import type { Terminal } from './terminal.js';
 
 /** Over all hosts. Past it, a line is written in parts, and another host's line may come between them. */

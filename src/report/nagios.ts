@@ -1,9 +1,9 @@
-import { bytesOf } from '../client/result.js';
-import type { HostResult } from '../client/types.js';
-import { foldHosts } from '../hosts/fold.js';
-import type { StreamName } from '../protocol/wire.js';
+import type { HostResult } from '../index.js';
+import { foldHosts } from '../index.js';
 import { printable } from '../text/printable.js';
 import { describeOutcome, type Reporter } from './reporter.js';
+import type { StreamName } from './streams.js';
+import { bytesOf } from './streams.js';
 import type { Terminal } from './terminal.js';
 
 export const UNKNOWN = 3;

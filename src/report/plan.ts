@@ -1,23 +1,10 @@
-import { foldHosts } from '../hosts/fold.js';
+import type { RolloutPlan } from '../index.js';
+import { foldHosts } from '../index.js';
 import { quoteWord } from '../protocol/words.js';
-import type { RolloutPlan } from '../rollout/types.js';
-import { printable } from '../text/printable.js';
 import { formatDuration } from '../text/units.js';
+import { type Row, table } from './table.js';
 
 const SHOWN_WAVES = 20;
-
-type Row = readonly (string | number)[];
-
-function table(rows: readonly Row[]): string[] {
-  const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
-  const widths = cells.reduce<number[]>(
-    (widest, row) => row.map((cell, column) => Math.max(cell.length, widest[column] ?? 0)),
-    [],
-  );
-  const pad = (cell: string, column: number): string =>
-    column === widths.length - 1 ? cell : cell.padEnd(widths[column] ?? 0);
-  return cells.map((row) => row.map(pad).join('  ').trimEnd());
-}
 
 function section(heading: Row, rows: readonly Row[]): string[] {
   return rows.length > 0 ? ['', ...table([heading, ...rows])] : [];
@@ -27,7 +14,16 @@ function counted(hosts: readonly string[]): Row {
   return [hosts.length, foldHosts(hosts) || '(no target)'];
 }
 
-function settingRows({ hosts, steps, window, canary, maxFailures, checkTimeout, pause }: RolloutPlan): Row[] {
+function settingRows({
+  hosts,
+  steps,
+  window,
+  ramp = [],
+  canary,
+  maxFailures,
+  checkTimeout,
+  pause,
+}: RolloutPlan): Row[] {
   const time = (seconds: number): string => formatDuration(Math.round(seconds * 1000));
   return [
     ['hosts', `${hosts.length}: ${foldHosts(hosts)}`],
@@ -36,7 +32,7 @@ function settingRows({ hosts, steps, window, canary, maxFailures, checkTimeout, 
       command.map(quoteWord).join(' ') + (name === 'check' ? `  (for up to ${time(checkTimeout)})` : ''),
     ]),
     ...(pause > 0 ? [['pause', time(pause)]] : []),
-    ['window', window],
+    ['window', [window, ...ramp].join(', then ')],
     ...(canary > 0 ? [['canary', canary]] : []),
     ['max failures', maxFailures],
   ];

@@ -1,5 +1,5 @@
-import type { HostResult } from '../client/types.js';
-import type { StreamName } from '../protocol/wire.js';
+import type { HostReport, HostResult } from '../index.js';
+import type { StreamName } from './streams.js';
 
 /** One way of showing a run. */
 export interface Reporter {
@@ -12,10 +12,19 @@ export interface Reporter {
   end?(): Promise<void> | undefined;
 }
 
-/** An outcome and its reason, in words that are the same for hosts that fared the same. Not yet safe to show. */
-export function describeOutcome({ outcome, exitCode, signal, message, step }: HostResult): string {
-  const code =
-    outcome === 'failed' ? (signal ? `signal ${signal}` : exitCode !== null && `exit code ${exitCode}`) : undefined;
-  const reason = message || code;
-  return `${step && step !== 'command' ? `--${step} ` : ''}${outcome}${reason ? ` (${reason})` : ''}`;
+/** How a host fared. A report on a host's commands or status has only the first four fields. */
+export type HostSummary = HostReport & Partial<Omit<HostResult, keyof HostReport>>;
+
+function causeOf({ outcome, exitCode, signal, message }: HostSummary): string | undefined {
+  if (message) return message;
+  if (outcome !== 'failed') return undefined;
+  if (signal) return `signal ${signal}`;
+  return typeof exitCode === 'number' ? `exit code ${exitCode}` : undefined;
+}
+
+/** An outcome and its cause, in words that are the same for hosts that fared the same. Not yet safe to show. */
+export function describeOutcome(summary: HostSummary): string {
+  const { outcome, step = 'command' } = summary;
+  const cause = causeOf(summary);
+  return `${step === 'command' ? '' : `--${step} `}${outcome}${cause ? ` (${cause})` : ''}`;
 }

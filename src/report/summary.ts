@@ -1,6 +1,5 @@
-import type { HostResult } from '../client/types.js';
-import { foldHosts } from '../hosts/fold.js';
-import { describeOutcome } from './reporter.js';
+import { foldHosts } from '../index.js';
+import { describeOutcome, type HostSummary } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
 const BAR_WIDTH = 20;
@@ -22,7 +21,7 @@ export class Summary {
   constructor(readonly total: number) {}
 
   /** With `isShown`, the user has already seen how the host fared, and it is only counted. */
-  add(result: HostResult, isShown: boolean): void {
+  add(result: HostSummary, isShown: boolean): void {
     if (result.truncated && !isShown) this.#cut.push(result.host);
     if (result.outcome === 'skipped') this.#skipped++;
     if (result.ok) {

@@ -1,7 +1,7 @@
 import { fstatSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { StreamName } from '../protocol/wire.js';
 import { printable } from '../text/printable.js';
+import type { StreamName } from './streams.js';
 
 const COLOURS = { red: 31, green: 32, yellow: 33, cyan: 36, bold: 1 };
 const ERASE_LINE = '\r\x1b[K';

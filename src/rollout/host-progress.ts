@@ -64,21 +64,29 @@ export function commandOf(plan: Plan, step: StepName): string {
 
 /** A request may have run, and only the daemon can say. A check needs no asking: it is simply repeated. */
 export function isInDoubt({ last }: HostProgress): boolean {
-  return last !== undefined && last.step !== 'check' && (last.result?.outcome ?? 'unconfirmed') === 'unconfirmed';
+  if (last === undefined || last.step === 'check') return false;
+  return last.result === undefined || last.result.outcome === 'unconfirmed';
 }
 
 /** The index of the step to go on with: the one after a success, else the same one. */
 export function nextStep(plan: Plan, { last }: HostProgress): number {
-  return last ? plan.steps.findIndex(({ name }) => name === last.step) + (last.result?.ok ? 1 : 0) : 0;
+  if (!last) return 0;
+  const index = plan.steps.findIndex(({ name }) => name === last.step);
+  return last.result?.ok ? index + 1 : index;
 }
 
 /** A step that was sent is sent again only when it is a check, or `retry` says so. */
 export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeOptions['retry'] = []): ResumeState {
   const { last, ended } = progress;
-  const unsent = last?.result?.outcome === 'not_run';
-  if (last?.result?.ok) return ended && nextStep(plan, progress) === plan.steps.length ? 'ok' : 'underway';
-  if (unsent && nextStep(plan, progress) === 0) return 'again';
-  if (unsent || (last?.step === 'check' && !ended)) return 'underway';
-  if (last?.result?.stillRunning) return 'lingering';
-  return retry.includes(isInDoubt(progress) ? 'unconfirmed' : 'failed') ? 'again' : 'failed';
+  const step = nextStep(plan, progress);
+  if (last?.result?.ok) return ended && step === plan.steps.length ? 'ok' : 'underway';
+
+  const wasNeverSent = last?.result?.outcome === 'not_run';
+  if (wasNeverSent) return step === 0 ? 'retry' : 'underway';
+  const wasChecking = last?.step === 'check' && !ended;
+  if (wasChecking) return 'underway';
+  if (last?.result?.stillRunning) return 'still_running';
+
+  const kind = isInDoubt(progress) ? 'unconfirmed' : 'failed';
+  return retry.includes(kind) ? 'retry' : 'failed';
 }

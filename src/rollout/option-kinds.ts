@@ -1,22 +1,22 @@
 import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from '../client/option-kinds.js';
 import type { OptionKinds } from '../text/options.js';
-import type { ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
+import type { PlanAdjustments, ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
 
 const { port, fanout, maxHosts, tls, legacy, ...givenAgain } = CLIENT_OPTIONS;
 
-const ADJUSTABLE = {
-  ...givenAgain,
-  ...INPUT_OPTIONS,
-  window: 'a number or a percentage',
+export const PLAN_ADJUSTMENTS: OptionKinds<PlanAdjustments> = {
+  window: 'numbers or percentages',
   maxFailures: 'a number or a percentage',
   checkTimeout: 'a number',
-} as const;
+};
+
+const ADJUSTABLE = { ...givenAgain, ...INPUT_OPTIONS, ...PLAN_ADJUSTMENTS, signal: 'an object' } as const;
 
 export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
   ...CLIENT_OPTIONS,
   ...ADJUSTABLE,
   canary: 'a number',
-  policy: 'a string',
+  policy: 'a path or an object',
   before: 'a string or a list of strings',
   check: 'a string or a list of strings',
   after: 'a string or a list of strings',
@@ -27,7 +27,7 @@ export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
 export const RESUME_OPTIONS: OptionKinds<ResumeOptions> = {
   ...ADJUSTABLE,
   retry: 'a list',
-  exclude: 'a string or a list of strings',
+  exclude: 'hosts',
 };
 
 export const ROLLOUT_CALLBACKS: OptionKinds<RolloutCallbacks> = {

@@ -3,16 +3,17 @@ import { DEFAULT_FANOUT, wholeOption } from '../client/settings.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { Host } from '../hosts/host.js';
 import type { Selector } from '../hosts/selector.js';
-import { describeShare, hostsIn, parseShare } from '../text/amount.js';
+import { describeShare, hostsIn, parseShare, splitRamp } from '../text/amount.js';
 import { InputError } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
 import { quoted } from '../text/printable.js';
 import { applyPolicy } from './apply-policy.js';
 import type { Policy } from './policy.js';
-import { type Plan, wavesOf } from './scheduler.js';
-import type { Amount, RolloutOptions, RolloutPlan } from './types.js';
+import { wavesOf } from './scheduler.js';
+import type { Amount, Plan, RolloutOptions, RolloutPlan } from './types.js';
 
 const DEFAULT_CHECK_SECONDS = 60;
+const STEP_ORDER = ['before', 'command', 'check', 'after'] as const;
 
 export function amountOf(name: string, amount: Amount, total: number, least: 0 | 1): number {
   const share = parseShare(String(amount), least);
@@ -20,17 +21,29 @@ export function amountOf(name: string, amount: Amount, total: number, least: 0 |
   return hostsIn(share, total, least);
 }
 
+/** The sizes in a window or a ramp, in hosts. `cap` is the most that any may be. */
+export function windowOf(
+  given: Amount | readonly Amount[],
+  total: number,
+  cap = Infinity,
+): Pick<Plan, 'window' | 'ramp'> {
+  const written = typeof given === 'string' ? splitRamp(given) : [given].flat();
+  const [window, ...ramp] = written.map((size) => Math.min(cap, amountOf('window', size, total, 1)));
+  if (window === undefined) throw new InputError('window must have at least one size');
+  return ramp.length > 0 ? { window, ramp } : { window };
+}
+
 /** Chains that share hosts can each wait for the other. A dry run with no limits shows it. */
 function refuseCycles(plan: Plan, policy: Policy): void {
   if (plan.chains.length < 2) return;
-  const ran = new Set(wavesOf({ ...plan, limits: [], canary: 0, window: Infinity }).flat());
+  const ran = new Set(wavesOf({ ...plan, limits: [], canary: 0, window: Infinity, ramp: [] }).flat());
   const stuck = plan.chains.flatMap(({ name, steps }, chain) => {
-    const at = steps.findIndex(({ hosts }) => hosts.some((host) => !ran.has(host)));
-    const waiting = steps[at]?.hosts.flatMap((host) => (ran.has(host) ? [] : (plan.hosts[host] ?? [])));
-    const where = policy.chains[chain]?.steps[at]?.where;
-    return waiting
-      ? `${where}: this is a cycle: chain "${name}" needs ${foldHosts(waiting)} next, which another chain holds back`
-      : [];
+    const step = steps.findIndex(({ hosts }) => hosts.some((host) => !ran.has(host)));
+    if (step < 0) return [];
+    const waiting = (steps[step]?.hosts ?? []).filter((host) => !ran.has(host));
+    const names = foldHosts(waiting.map((host) => plan.hosts[host] ?? ''));
+    const where = policy.chains[chain]?.steps[step]?.where;
+    return `${where}: this is a cycle: chain "${name}" needs ${names} next, which another chain holds back`;
   });
   if (stuck.length > 0) throw new InputError(stuck.slice(0, 10).join('\n'));
 }
@@ -43,22 +56,16 @@ export async function makePlan(
   selector: Selector,
 ): Promise<Plan> {
   const { window, fanout, before, check, after, pause = 0, checkTimeout = DEFAULT_CHECK_SECONDS } = options;
-  const steps = (
-    [
-      ['before', before],
-      ['command', command],
-      ['check', check],
-      ['after', after],
-    ] as const
-  ).flatMap(([name, words]) => (words === undefined ? [] : { name, command: wordsOf(words) }));
+  const commands = { before, command, check, after };
+  const steps = STEP_ORDER.flatMap((name) => {
+    const words = commands[name];
+    return words === undefined ? [] : { name, command: wordsOf(words) };
+  });
   const plan: Plan = {
     hosts,
     steps,
     // A window that was asked for is not narrowed by a fanout that was not.
-    window:
-      window === undefined
-        ? (fanout ?? DEFAULT_FANOUT)
-        : Math.min(amountOf('window', window, hosts.length, 1), fanout ?? Infinity),
+    ...windowOf(window ?? fanout ?? DEFAULT_FANOUT, hosts.length, fanout),
     canary: wholeOption('canary', options.canary ?? 0, 0),
     maxFailures: amountOf('maxFailures', options.maxFailures ?? 0, hosts.length, 0),
     checkTimeout: millisecondsOf('checkTimeout', checkTimeout) / 1000,
@@ -90,6 +97,7 @@ export function describePlan(plan: Plan): RolloutPlan {
   return {
     ...plan,
     hosts: [...plan.hosts],
+    ...(plan.ramp && { ramp: [...plan.ramp] }),
     steps: structuredClone(plan.steps),
     chains: plan.chains.map(({ name, steps }) => ({
       name,

@@ -105,8 +105,8 @@ function constraintRules(
   });
 }
 
-export function readPolicy(file: string): Policy {
-  const document = readHostsYaml(file);
+export function readPolicy(given: string | object): Policy {
+  const document = readHostsYaml(given, 'policy');
   const { tag, sequence, constraint } = validate(document, policySchema);
   return {
     tags: defineTags(document, tag ?? {}),

@@ -1,24 +1,26 @@
-import { warnOfTokenInClear } from '../client/clear-token.js';
+import { existsSync } from 'node:fs';
 import { type CommandRequest, encodeCommand } from '../client/command-request.js';
 import { HostClient } from '../client/host-client.js';
 import { Interrupter } from '../client/interrupter.js';
+import { withInventoryDefaults } from '../client/inventory-defaults.js';
+import { warnBeforeSending } from '../client/send-warnings.js';
 import { type Settings, settingsOf } from '../client/settings.js';
 import type { CallInput } from '../client/types.js';
-import type { Expression } from '../hosts/expression.js';
 import { withTags } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
-import { Selector, type SelectorOptions } from '../hosts/selector.js';
+import { type Hosts, parseQuery, parseSources } from '../hosts/query.js';
+import { Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
 import type { FocaWarning, Warn } from '../text/warning.js';
 import { progressFromJournal } from './host-progress.js';
-import type { Entry } from './journal/format.js';
+import type { Entry, Header } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
 import { Journal, readJournal } from './journal/journal.js';
 import { makePlan, narrowPlan } from './planning.js';
-import { type Policy, readPolicy } from './policy.js';
-import { type Report, RolloutRunner } from './rollout-runner.js';
-import type { Plan } from './scheduler.js';
-import type { ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
+import { readPolicy } from './policy.js';
+import { type OnResult, type ResumeChoices, RolloutRunner } from './rollout-runner.js';
+import type { Stop } from './stop.js';
+import type { Plan, ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
 
 const LEGACY_WARNING: FocaWarning = {
   code: 'legacy_rollout',
@@ -33,10 +35,12 @@ export interface PreparedRollout {
   readonly plan: Plan;
   readonly ignored: readonly string[];
   readonly settings: Settings;
+  /** One for each of the plan's steps. */
   readonly commandRequests: readonly CommandRequest[];
-  readonly retry: ResumeOptions['retry'];
+  readonly resume: ResumeChoices;
   readonly warn: Warn;
-  open(): Promise<{ journal: Journal | undefined; entries: readonly Entry[] }>;
+  /** Creates or locks the journal, if there is one, and gives the lines of the earlier runs. */
+  openJournal(): Promise<{ journal: Journal | undefined; entries: readonly Entry[] }>;
 }
 
 /** Parameters and standard input are for the command alone. */
@@ -44,95 +48,89 @@ function encodeSteps({ steps }: Plan, input: CallInput, { legacy }: Settings): C
   return steps.map(({ name, command }) => encodeCommand(command, name === 'command' ? input : {}, legacy));
 }
 
-/** A selector that knows the policy's tags beside the inventory's. */
-export async function selectorWithPolicy(
-  options: RolloutOptions,
-  selectorOptions: SelectorOptions,
-): Promise<[Selector, Policy | undefined]> {
-  const policy = options.policy === undefined ? undefined : readPolicy(options.policy);
-  const inventory = withTags(await openInventory(options.inventory), policy?.tags ?? new Map());
-  const { maxHosts, onWarning } = options;
-  return [new Selector(inventory, { ...selectorOptions, maxHosts, onWarning }), policy];
-}
-
 export async function prepare(
-  include: readonly Expression[],
-  exclude: readonly Expression[],
+  hosts: Hosts,
   command: readonly string[],
-  options: RolloutOptions,
-  signal?: AbortSignal,
+  given: RolloutOptions,
 ): Promise<PreparedRollout> {
+  const policy = given.policy === undefined ? undefined : readPolicy(given.policy);
+  const inventory = withTags(await openInventory(given.inventory), policy?.tags ?? new Map());
+  const options = withInventoryDefaults(given, inventory.client);
   const settings = settingsOf(options);
-  const [selector, policy] = await selectorWithPolicy(options, {
+  const { maxHosts, onWarning, signal, journal: file } = options;
+  const selector = new Selector(inventory, {
     port: settings.port,
+    maxHosts,
+    onWarning,
     signal,
     refuseNearMatches: true,
   });
-  const { hosts, ignored } = await selector.select(include, exclude);
-  const plan = await makePlan(hosts, command, options, policy, selector);
+  const { include, exclude } = parseQuery(hosts, selector.warn);
+  const selection = await selector.select(include, exclude);
+  const plan = await makePlan(selection.hosts, command, options, policy, selector);
   if (settings.legacy) selector.warn(LEGACY_WARNING);
   const header = headerOf(plan, settings, options);
-  const { journal: file } = options;
   return {
     id: header.id,
     plan,
-    ignored,
+    ignored: selection.ignored,
     settings,
     commandRequests: encodeSteps(plan, options, settings),
-    retry: [],
+    resume: { retry: [], restartsRamp: false },
     warn: selector.warn,
-    open: async () => ({ journal: file === undefined ? undefined : await Journal.create(file, header), entries: [] }),
+    async openJournal() {
+      const journal = file === undefined ? undefined : await Journal.create(file, header);
+      return { journal, entries: [] };
+    },
   };
 }
 
-export async function prepareResume(
-  file: string,
-  exclude: readonly Expression[],
-  options: ResumeOptions,
-  signal?: AbortSignal,
-): Promise<PreparedRollout> {
-  if (options.retry?.some((kind) => kind !== 'failed' && kind !== 'unconfirmed')) {
+/** The inventory that the rollout began with, unless it is not on this machine. */
+function rememberedInventory({ inventory }: Header, warn: Warn | undefined): string | undefined {
+  if (inventory === undefined || existsSync(inventory)) return inventory;
+  const message = `the rollout began with the inventory ${inventory}, which is not there, so its "ignore" does not hold; name one with -i`;
+  warn?.({ code: 'inventory_missing', message });
+  return undefined;
+}
+
+export async function prepareResume(file: string, options: ResumeOptions): Promise<PreparedRollout> {
+  const { retry, onWarning, signal } = options;
+  if (retry?.some((kind) => kind !== 'failed' && kind !== 'unconfirmed')) {
     throw new InputError('retry takes "failed" and "unconfirmed"');
   }
   const { header } = readJournal(file);
-  const selector = new Selector(await openInventory(options.inventory), {
-    port: header.client.port,
-    signal,
-    onWarning: options.onWarning,
-    refuseNearMatches: true,
-  });
-  const { hosts, ignored } = await selector.narrow(header.hosts, exclude);
-  const plan = narrowPlan(planOf(header, options), hosts);
-  const settings = settingsOf(clientOptionsOf(header, options, file));
+  const inventory = await openInventory(options.inventory ?? rememberedInventory(header, onWarning));
+  const selector = new Selector(inventory, { port: header.client.port, onWarning, signal, refuseNearMatches: true });
+  const exclude = parseSources(options.exclude ?? [], 'exclude', selector.warn);
+  const selection = await selector.narrow(header.hosts, exclude);
+  const plan = narrowPlan(planOf(header, options), selection.hosts);
+  const settings = settingsOf(clientOptionsOf(header, options, inventory.client, file));
   if (settings.legacy) selector.warn(LEGACY_WARNING);
   return {
     id: header.id,
     plan,
-    ignored,
+    ignored: selection.ignored,
     settings,
     commandRequests: encodeSteps(plan, options, settings),
-    retry: options.retry,
+    resume: { retry, restartsRamp: options.window !== undefined },
     warn: selector.warn,
-    open: () => Journal.reopen(file, header.id),
+    openJournal: () => Journal.reopen(file, header.id),
   };
 }
 
 /** Resolves with why hosts were left unfinished, if any were. */
-export async function perform(
+export async function runPrepared(
   prepared: PreparedRollout,
   callbacks: RolloutCallbacks,
-  report: Report,
-): Promise<string | undefined> {
-  const { id, plan, settings, commandRequests, retry, warn } = prepared;
-  warnOfTokenInClear(plan.hosts, settings, warn);
-  const { journal, entries } = await prepared.open();
+  onResult: OnResult,
+): Promise<Stop | undefined> {
+  const { id, plan, settings, commandRequests, resume, warn } = prepared;
+  warnBeforeSending(plan.hosts, settings, Math.max(plan.window, ...(plan.ramp ?? [])), warn);
+  const { journal, entries } = await prepared.openJournal();
   const hostClient = new HostClient(settings, new Interrupter(callbacks.signal));
   try {
-    return await new RolloutRunner(
-      { id, plan, commandRequests, hostClient, journal, callbacks, warn },
-      progressFromJournal(plan, entries),
-      report,
-    ).run(retry);
+    const context = { id, plan, commandRequests, hostClient, journal, callbacks, warn };
+    return await new RolloutRunner(context, progressFromJournal(plan, entries), onResult).run(resume);
   } finally {
     hostClient.interrupter.interrupt();
     await journal?.close();

@@ -1,133 +1,153 @@
 import { inWindow } from '../client/fan-out.js';
 import type { HostResult } from '../client/types.js';
-import { foldHosts } from '../hosts/fold.js';
 import { type HostProgress, isInDoubt, resumeStateOf } from './host-progress.js';
 import { HostRunner, type RolloutContext } from './host-runner.js';
-import { type Blocker, type Plan, type ResumeState, Scheduler } from './scheduler.js';
+import { type ResumeState, Scheduler } from './scheduler.js';
+import { blockedBy, INTERRUPTED, journalFailed, type Stop } from './stop.js';
 import type { ResumeOptions } from './types.js';
 
-export type Report = (result: HostResult, index: number) => unknown;
+/** Takes a host's final result, with the host's index in the plan. */
+export type OnResult = (result: HostResult, index: number) => unknown;
 
-function explain(plan: Plan, blocker: Blocker): string {
-  const failed = foldHosts(blocker.failed.map((host) => plan.hosts[host] ?? ''));
-  switch (blocker.kind) {
-    case 'canary':
-      return `a canary is not ok: ${failed}`;
-    case 'failures':
-      return `more hosts are not ok than --max-failures (${plan.maxFailures}) allows: ${failed}`;
-    case 'lingering':
-      return `the command is still running on ${failed}, and the next hosts must wait for it`;
-    case 'limit':
-      return `the limit of ${blocker.max} down in ${blocker.name} is held by hosts that are not ok: ${failed}`;
-  }
+/** What a resume has asked for. */
+export interface ResumeChoices {
+  readonly retry: ResumeOptions['retry'];
+  /** It gave a window of its own, whose ramp starts from its first size. */
+  readonly restartsRamp: boolean;
+}
+
+interface Announcement {
+  readonly chain: string;
+  readonly step: string;
+  isMade: boolean;
 }
 
 /** Runs a plan: it starts the hosts that the scheduler names, and reports every host exactly once. */
 export class RolloutRunner {
   readonly #context: RolloutContext;
   readonly #progressByHost: Map<number, HostProgress>;
-  readonly #report: Report;
+  readonly #onResult: OnResult;
   readonly #unreported: Set<number>;
-  /** The chains' steps that each host is in, until the step's first host has started. */
-  readonly #stepsOf = new Map<number, { chain: string; step: string; announced: boolean }[]>();
+  /** For each host, the chains' steps that it is in. Each is announced when its first host starts. */
+  readonly #announcements = new Map<number, Announcement[]>();
+  /** What the caller's callbacks have thrown. */
   readonly #errors: unknown[] = [];
 
-  constructor(context: RolloutContext, progressByHost: Map<number, HostProgress>, report: Report) {
+  constructor(context: RolloutContext, progressByHost: Map<number, HostProgress>, onResult: OnResult) {
     this.#context = context;
     this.#progressByHost = progressByHost;
-    this.#report = report;
+    this.#onResult = onResult;
     this.#unreported = new Set(context.plan.hosts.keys());
     for (const chain of context.plan.chains) {
       for (const { name, hosts } of chain.steps) {
-        const step = { chain: chain.name, step: name, announced: false };
-        for (const host of hosts) this.#stepsOf.set(host, [...(this.#stepsOf.get(host) ?? []), step]);
+        const announcement = { chain: chain.name, step: name, isMade: false };
+        for (const host of hosts) {
+          const earlier = this.#announcements.get(host) ?? [];
+          this.#announcements.set(host, [...earlier, announcement]);
+        }
       }
     }
   }
 
   /** Resolves with why hosts were left unfinished, if any were. */
-  async run(retry: ResumeOptions['retry']): Promise<string | undefined> {
-    const { plan, hostClient, journal, callbacks } = this.#context;
-    // Doubts come first: each may be a failure, after which nothing new should have started.
-    const doubtful = [...this.#progressByHost].flatMap(([host, progress]) => (isInDoubt(progress) ? host : []));
-    await inWindow(
-      doubtful,
-      Math.max(plan.window, hostClient.settings.fanout),
-      (host) => this.#hostRunner(host).recoverResult(),
-      hostClient.interrupter.interrupt,
-    );
-    const past = new Map<number, ResumeState>(
-      [...this.#progressByHost].map(([host, progress]) => [host, resumeStateOf(plan, progress, retry)]),
-    );
-    for (const [host, resumeState] of past) {
-      if (resumeState !== 'underway' && resumeState !== 'again')
-        await this.#tell(host, this.#hostRunner(host).knownResult());
-    }
-    const scheduler = new Scheduler(plan, past);
-    await this.#drive(scheduler);
+  async run({ retry, restartsRamp }: ResumeChoices): Promise<Stop | undefined> {
+    // A lost result may have been a failure, after which no new host should start. So these are fetched first.
+    await this.#recoverLostResults();
+    const past = await this.#reportEarlierResults(retry);
+    const scheduler = new Scheduler(this.#context.plan, past);
+    if (restartsRamp) scheduler.restartRamp();
+    await this.#runHosts(scheduler);
     if (this.#errors.length > 0) throw this.#errors[0];
 
-    const left = this.#unreported.size > 0;
-    for (const host of this.#unreported) await this.#tell(host, this.#hostRunner(host).knownResult());
-    if (journal?.fault !== undefined) return `the journal cannot be written: ${journal.fault}`;
-    if (hostClient.interrupter.interrupted || (left && callbacks.stopSignal?.aborted)) return 'interrupted';
-    return left
-      ? scheduler
-          .blockers()
-          .map((blocker) => explain(plan, blocker))
-          .join('; ') || 'no host can start'
-      : undefined;
+    const hasUnfinished = this.#unreported.size > 0;
+    for (const host of this.#unreported) await this.#report(host, this.#hostRunner(host).knownResult());
+    return this.#stopOf(scheduler, hasUnfinished);
   }
 
-  #drive(scheduler: Scheduler): Promise<void> {
+  #recoverLostResults(): Promise<void> {
+    const { plan, hostClient } = this.#context;
+    const inDoubt = [...this.#progressByHost].filter(([, progress]) => isInDoubt(progress));
+    const atOnce = Math.max(plan.window, hostClient.settings.fanout);
+    const recover = ([host]: [number, HostProgress]): Promise<void> => this.#hostRunner(host).recoverResult();
+    return inWindow(inDoubt, atOnce, recover, hostClient.interrupter.interrupt);
+  }
+
+  /** Reports the hosts that this run leaves as they are. Returns where each host of the earlier runs stands. */
+  async #reportEarlierResults(retry: ResumeOptions['retry']): Promise<Map<number, ResumeState>> {
+    const past = new Map<number, ResumeState>();
+    for (const [host, progress] of this.#progressByHost)
+      past.set(host, resumeStateOf(this.#context.plan, progress, retry));
+    for (const [host, state] of past) {
+      const runsAgain = state === 'underway' || state === 'retry';
+      if (!runsAgain) await this.#report(host, this.#hostRunner(host).knownResult());
+    }
+    return past;
+  }
+
+  /** Resolves when no host runs and none can start. */
+  #runHosts(scheduler: Scheduler): Promise<void> {
     const { hostClient, journal, callbacks } = this.#context;
-    const othersWait = (): boolean => scheduler.hasMore && !callbacks.stopSignal?.aborted;
+    const maySend = (): boolean => !hostClient.interrupter.interrupted && journal?.fault === undefined;
     return new Promise((resolve) => {
-      let active = 0;
-      const fill = (): void => {
+      let running = 0;
+      const startMore = (): void => {
         if (callbacks.stopSignal?.aborted) scheduler.stop();
-        while (!hostClient.interrupter.interrupted && journal?.fault === undefined) {
+        while (maySend()) {
           const host = scheduler.next();
           if (host === undefined) break;
-          active++;
-          void visit(host);
+          running++;
+          void this.#runHost(host, scheduler).then(() => {
+            running--;
+            startMore();
+          });
         }
-        if (active === 0) resolve();
+        if (running === 0) resolve();
       };
-      const visit = async (host: number): Promise<void> => {
-        try {
-          this.#announce(host);
-          const result = await this.#hostRunner(host).runSteps(othersWait);
-          // A failure counts before a slow callback returns. A success frees its place after, which bounds what is held.
-          if (result.stillRunning) scheduler.giveUp(host);
-          else if (!result.ok) scheduler.finish(host, false);
-          await this.#tell(host, result);
-          if (result.ok) scheduler.finish(host, true);
-        } catch (error) {
-          this.#errors.push(error);
-          hostClient.interrupter.interrupt();
-        }
-        active--;
-        fill();
-      };
-      fill();
+      startMore();
     });
   }
 
+  async #runHost(host: number, scheduler: Scheduler): Promise<void> {
+    const { hostClient, callbacks } = this.#context;
+    const othersWait = (): boolean => scheduler.hasMore && !callbacks.stopSignal?.aborted;
+    try {
+      this.#announce(host);
+      const result = await this.#hostRunner(host).runSteps(othersWait);
+      // A failure counts at once, so that no host starts while a slow callback takes the result.
+      if (result.stillRunning) scheduler.giveUp(host);
+      else if (!result.ok) scheduler.finish(host, false);
+      await this.#report(host, result);
+      // A success frees its place only now, which bounds the results that wait for the callback.
+      if (result.ok) scheduler.finish(host, true);
+    } catch (error) {
+      this.#errors.push(error);
+      hostClient.interrupter.interrupt();
+    }
+  }
+
+  #stopOf(scheduler: Scheduler, hasUnfinished: boolean): Stop | undefined {
+    const { plan, hostClient, journal, callbacks } = this.#context;
+    if (journal?.fault !== undefined) return journalFailed(journal.fault);
+    if (hostClient.interrupter.interrupted) return INTERRUPTED;
+    if (!hasUnfinished) return undefined;
+    return callbacks.stopSignal?.aborted ? INTERRUPTED : blockedBy(plan, scheduler.blockers());
+  }
+
   #announce(host: number): void {
-    for (const step of this.#stepsOf.get(host) ?? []) {
-      if (!step.announced) this.#context.callbacks.onChainStep?.(step.chain, step.step);
-      step.announced = true;
+    for (const announcement of this.#announcements.get(host) ?? []) {
+      if (!announcement.isMade) this.#context.callbacks.onChainStep?.(announcement.chain, announcement.step);
+      announcement.isMade = true;
     }
   }
 
   #hostRunner(host: number): HostRunner {
-    return new HostRunner(this.#context, host, this.#progressByHost.get(host) ?? { attempts: 0, ended: false });
+    const progress = this.#progressByHost.get(host) ?? { attempts: 0, ended: false };
+    return new HostRunner(this.#context, host, progress);
   }
 
-  async #tell(host: number, result: HostResult): Promise<void> {
+  async #report(host: number, result: HostResult): Promise<void> {
     this.#unreported.delete(host);
     this.#progressByHost.delete(host);
-    await this.#report(result, host);
+    await this.#onResult(result, host);
   }
 }

@@ -2,12 +2,23 @@ import { wordsOf } from '../client/command-request.js';
 import { notify } from '../client/result.js';
 import { SharedText } from '../client/shared-text.js';
 import type { HostResult } from '../client/types.js';
-import { expressionsOf } from '../hosts/selector.js';
+import type { Hosts } from '../hosts/query.js';
 import { checkOptions } from '../text/options.js';
-import { RESUME_OPTIONS, ROLLOUT_CALLBACKS, ROLLOUT_OPTIONS } from './option-kinds.js';
+import { PLAN_ADJUSTMENTS, RESUME_OPTIONS, ROLLOUT_CALLBACKS, ROLLOUT_OPTIONS } from './option-kinds.js';
 import { describePlan } from './planning.js';
-import { type PreparedRollout, perform, prepare, prepareResume } from './prepared.js';
-import type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, RolloutReport } from './types.js';
+import type { PreparedRollout } from './prepared.js';
+import type {
+  JournalState,
+  PlanAdjustments,
+  ResumeOptions,
+  RolloutCallbacks,
+  RolloutOptions,
+  RolloutPlan,
+  RolloutReport,
+} from './types.js';
+
+/** The readers of policies and journals are large, and a program that rolls nothing should not load them. */
+const loadEngine = (): Promise<typeof import('./prepared.js')> => import('./prepared.js');
 
 /**
  * One command rolled through a fleet, in order and within limits.
@@ -18,27 +29,43 @@ import type { ResumeOptions, RolloutCallbacks, RolloutOptions, RolloutPlan, Roll
  * ```
  */
 export class Rollout {
+  /** The hosts that it is for. */
+  readonly hosts: readonly string[];
+  /** Selected, but in the inventory's `ignore`. */
+  readonly ignored: readonly string[];
   readonly #prepared: PreparedRollout;
-  #begun = false;
+  #hasRun = false;
 
   private constructor(prepared: PreparedRollout) {
     this.#prepared = prepared;
+    this.hosts = [...prepared.plan.hosts];
+    this.ignored = prepared.ignored;
   }
 
   /** Checks everything and sends nothing. */
   static async prepare(
-    hosts: string | readonly string[],
+    hosts: Hosts,
     command: string | readonly string[],
     options: RolloutOptions = {},
   ): Promise<Rollout> {
     checkOptions(options, ROLLOUT_OPTIONS);
-    return new Rollout(await prepare(expressionsOf(hosts, 'hosts'), [], wordsOf(command), options));
+    const words = wordsOf(command);
+    const { prepare } = await loadEngine();
+    return new Rollout(await prepare(hosts, words, options));
   }
 
   /** The rollout of a journal, ready to go on where it stopped. */
   static async resume(journal: string, options: ResumeOptions = {}): Promise<Rollout> {
     checkOptions(options, RESUME_OPTIONS);
-    return new Rollout(await prepareResume(journal, expressionsOf(options.exclude ?? [], 'exclude'), options));
+    const { prepareResume } = await loadEngine();
+    return new Rollout(await prepareResume(journal, options));
+  }
+
+  /** A journal's plan, and how far each host has come. It needs no credential, and asks no host. */
+  static async inspect(journal: string, adjustments: PlanAdjustments = {}): Promise<JournalState> {
+    checkOptions(adjustments, PLAN_ADJUSTMENTS);
+    const { readJournalState } = await import('./journal/state.js');
+    return readJournalState(journal, adjustments);
   }
 
   plan(): RolloutPlan {
@@ -48,14 +75,17 @@ export class Rollout {
   /** Can be called once. To go on afterwards, resume the journal. */
   async run(callbacks: RolloutCallbacks = {}): Promise<RolloutReport> {
     checkOptions(callbacks, ROLLOUT_CALLBACKS);
-    if (this.#begun) throw new Error('This rollout has already run');
-    this.#begun = true;
+    if (this.#hasRun) throw new Error('This rollout has already run');
+    this.#hasRun = true;
     const results: HostResult[] = [];
     const texts = new SharedText();
-    const stopped = await perform(this.#prepared, callbacks, (result, index) => {
-      results[index] = texts.share(result);
+    let ok = true;
+    const { runPrepared } = await loadEngine();
+    const stop = await runPrepared(this.#prepared, callbacks, (result, index) => {
+      ok &&= result.ok;
+      if (callbacks.keepResults !== false) results[index] = texts.share(result);
       return notify(result, callbacks);
     });
-    return { ok: results.every(({ ok }) => ok), results, stopped };
+    return { ok, results, stopped: stop?.message, stopReason: stop?.reason };
   }
 }

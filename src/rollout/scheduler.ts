@@ -1,53 +1,26 @@
 import { Fifo } from './fifo.js';
-import type { Schedule } from './types.js';
+import { type ChainStep, groupHosts, type HostGroup, type Limit } from './host-groups.js';
+import type { Plan } from './types.js';
+import { Window } from './window.js';
 
-export type Plan = Schedule<number>;
+export type { Plan };
 
 /**
- * Where an earlier run left a host. `lingering` is given up on while its command still runs. `underway` must be
- * finished; `again` starts only if new hosts may, and in its chains' order.
+ * Where an earlier run left a host.
+ *
+ * - `still_running`: it counts as failed, and its command has not ended.
+ * - `underway`: it has steps left, and must be finished whatever else happens.
+ * - `retry`: it starts again only if new hosts may, and in its chains' order.
  */
-export type ResumeState = 'ok' | 'failed' | 'lingering' | 'underway' | 'again';
+export type ResumeState = 'ok' | 'failed' | 'still_running' | 'underway' | 'retry';
 
+/** What keeps the remaining hosts from starting, and the hosts that are the cause. */
 export type Blocker =
-  | { readonly kind: 'canary' | 'failures' | 'lingering'; readonly failed: readonly number[] }
-  | { readonly kind: 'limit'; readonly name: string; readonly max: number; readonly failed: readonly number[] };
+  | { readonly kind: 'canary_failed' | 'too_many_failures' | 'still_running'; readonly hosts: readonly number[] }
+  | { readonly kind: 'limit_held'; readonly name: string; readonly max: number; readonly hosts: readonly number[] };
 
-interface Limit {
-  readonly rule: Plan['limits'][number];
-  down: number;
-  /** Those of the hosts that are down whose command may be running now. */
-  running: number;
-  /** Cohorts that found it full. */
-  readonly parked: Fifo<Cohort>;
-}
-
-interface Step {
-  readonly chain: Chain;
-  /** Its hosts that have not ended. */
-  left: number;
-  isOpen: boolean;
-  readonly cohorts: Cohort[];
-}
-
-interface Chain {
-  readonly steps: Step[];
-  /** How many of its steps have been opened. */
-  opened: number;
-}
-
-/** Hosts under the same limits and in the same steps. If one of them cannot start, none can. */
-interface Cohort {
-  readonly limits: readonly Limit[];
-  readonly steps: readonly Step[];
-  readonly waiting: Fifo<number>;
-  closedSteps: number;
-  /** The cohorts with one more limit or step than this one. */
-  readonly refinements: Map<Limit | Step, Cohort>;
-}
-
-function newCohort(limits: readonly Limit[], steps: readonly Step[]): Cohort {
-  return { limits, steps, waiting: new Fifo(), closedSteps: steps.length, refinements: new Map() };
+function isFull({ rule, down }: Limit): boolean {
+  return down >= rule.max;
 }
 
 /**
@@ -55,82 +28,64 @@ function newCohort(limits: readonly Limit[], steps: readonly Step[]): Cohort {
  * after each `finish`. The run is over when it gives nothing and no host is running.
  */
 export class Scheduler {
-  #running = 0;
   readonly #plan: Plan;
-  readonly #cohortOf: Cohort[];
-  readonly #limits: Limit[];
-  readonly #ready = new Fifo<Cohort>();
-  /** Limits that have room again, and may have parked cohorts. */
-  readonly #freed: Limit[] = [];
+  readonly #limits: readonly Limit[];
+  readonly #groupOf: readonly HostGroup[];
+  #window: Window;
+  /** Groups whose steps are all open. */
+  readonly #ready = new Fifo<HostGroup>();
+  /** Limits that have room again, and may have blocked groups. */
+  readonly #freedLimits: Limit[] = [];
   readonly #underway = new Fifo<number>();
   /** The hosts to run again. No queue here is empty. */
-  readonly #retries = new Map<Cohort, Fifo<number>>();
+  readonly #retries = new Map<HostGroup, Fifo<number>>();
   readonly #failed = new Set<number>();
-  readonly #lingering: number[] = [];
+  readonly #stillRunning: number[] = [];
   /** The canaries that have not succeeded yet. */
   readonly #canaries = new Set<number>();
-  #started = 0;
+  #runningCount = 0;
+  #startedCount = 0;
   #canaryFailed = false;
   #stopped = false;
 
   /** `past` is in the order in which the hosts first started. */
   constructor(plan: Plan, past: ReadonlyMap<number, ResumeState> = new Map()) {
+    const { limits, firstSteps, groupOf } = groupHosts(plan);
     this.#plan = plan;
-    this.#cohortOf = Array<Cohort>(plan.hosts.length).fill(newCohort([], []));
-    this.#limits = plan.limits.map((rule) => ({ rule, down: 0, running: 0, parked: new Fifo() }));
-    for (const limit of this.#limits)
-      this.#refine(limit.rule.hosts, limit, ({ limits, steps }) => newCohort([...limits, limit], steps));
-    const chains = plan.chains.map((rule) => {
-      const chain: Chain = { steps: [], opened: 0 };
-      for (const { hosts } of rule.steps) {
-        const step: Step = { chain, left: hosts.length, isOpen: false, cohorts: [] };
-        chain.steps.push(step);
-        this.#refine(hosts, step, ({ limits, steps }) => newCohort(limits, [...steps, step]));
-      }
-      return chain;
-    });
-    for (const [host, cohort] of this.#cohortOf.entries()) {
-      if (past.has(host)) continue;
-      cohort.waiting.add(host);
-      if (cohort.waiting.size > 1) continue;
-      for (const step of cohort.steps) step.cohorts.push(cohort);
-      if (cohort.closedSteps === 0) this.#ready.add(cohort);
+    this.#limits = limits;
+    this.#groupOf = groupOf;
+    this.#window = new Window(plan.window, plan.ramp);
+    for (const host of groupOf.keys()) {
+      if (!past.has(host)) this.#addWaiting(host);
     }
-    for (const chain of chains) this.#advance(chain);
-    for (const [host, resumeState] of past) {
-      this.#takeDown(host);
-      if (resumeState === 'ok' || resumeState === 'failed') this.#end(host, resumeState === 'ok');
-      else if (resumeState === 'again') this.#addRetry(host);
-      else {
-        this.#countRunning(host, 1);
-        if (resumeState === 'lingering') this.#linger(host);
-        else this.#underway.add(host);
-      }
-    }
+    for (const step of firstSteps) this.#openFrom(step);
+    for (const [host, state] of past) this.#restore(host, state);
   }
 
   /** Whether any host may still start. */
   get hasMore(): boolean {
-    return !this.#halted && (this.#started < this.#plan.hosts.length || this.#retries.size > 0);
+    const someWait = this.#startedCount < this.#plan.hosts.length || this.#retries.size > 0;
+    return someWait && !this.#isHalted;
   }
 
   next(): number | undefined {
-    if (this.#running + this.#lingering.length >= this.#plan.window) return undefined;
+    const placesTaken = this.#runningCount + this.#stillRunning.length;
+    if (placesTaken >= this.#window.size) return undefined;
     const host = this.#underway.take() ?? this.#nextToBegin();
-    if (host !== undefined) this.#running++;
+    if (host !== undefined) this.#runningCount++;
     return host;
   }
 
   finish(host: number, ok: boolean): void {
-    this.#running--;
+    this.#runningCount--;
     this.#countRunning(host, -1);
     this.#end(host, ok);
   }
 
   /** The host counts as failed, but its command has not ended: it keeps its place in the window and in its steps. */
   giveUp(host: number): void {
-    this.#running--;
-    this.#linger(host);
+    this.#runningCount--;
+    this.#leaveRunning(host);
   }
 
   /** No more hosts start. */
@@ -138,132 +93,167 @@ export class Scheduler {
     this.#stopped = true;
   }
 
+  /** Goes back to the window's first size, whatever an earlier run had reached. */
+  restartRamp(): void {
+    this.#window = new Window(this.#plan.window, this.#plan.ramp);
+  }
+
   /** What keeps the remaining hosts from starting, once the run is over. */
   blockers(): Blocker[] {
     const failed = [...this.#failed];
-    if (this.#canaryFailed) return [{ kind: 'canary', failed: failed.filter((host) => this.#canaries.has(host)) }];
-    if (failed.length > this.#plan.maxFailures) return [{ kind: 'failures', failed }];
-    if (this.#lingering.length > 0) return [{ kind: 'lingering', failed: this.#lingering }];
-    return this.#limits
-      .filter(({ rule, down, parked }) => parked.size > 0 && down >= rule.max)
-      .map(({ rule: { name, max, hosts } }) => ({
-        kind: 'limit',
-        name,
-        max,
-        failed: hosts.filter((host) => this.#failed.has(host)),
-      }));
+    if (this.#canaryFailed)
+      return [{ kind: 'canary_failed', hosts: failed.filter((host) => this.#canaries.has(host)) }];
+    if (failed.length > this.#plan.maxFailures) return [{ kind: 'too_many_failures', hosts: failed }];
+    if (this.#stillRunning.length > 0) return [{ kind: 'still_running', hosts: this.#stillRunning }];
+    const held = this.#limits.filter((limit) => isFull(limit) && limit.blocked.size > 0);
+    return held.map(({ rule: { name, max, hosts } }) => {
+      return { kind: 'limit_held', name, max, hosts: hosts.filter((host) => this.#failed.has(host)) };
+    });
   }
 
-  get #halted(): boolean {
+  get #isHalted(): boolean {
     return this.#stopped || this.#canaryFailed || this.#failed.size > this.#plan.maxFailures;
   }
 
-  #refine(hosts: readonly number[], by: Limit | Step, make: (from: Cohort) => Cohort): void {
-    for (const host of hosts) {
-      const from = this.#cohort(host);
-      const refined = from.refinements.get(by) ?? make(from);
-      from.refinements.set(by, refined);
-      this.#cohortOf[host] = refined;
+  #group(host: number): HostGroup {
+    const group = this.#groupOf[host];
+    if (!group) throw new RangeError(`the plan has no host ${host}`);
+    return group;
+  }
+
+  #addWaiting(host: number): void {
+    const group = this.#group(host);
+    group.waiting.add(host);
+    const isFirstOfGroup = group.waiting.size === 1;
+    if (!isFirstOfGroup) return;
+    for (const step of group.steps) step.groups.push(group);
+    if (group.closedSteps === 0) this.#ready.add(group);
+  }
+
+  #restore(host: number, state: ResumeState): void {
+    this.#countStarted(host);
+    switch (state) {
+      case 'ok':
+      case 'failed':
+        this.#end(host, state === 'ok');
+        break;
+      case 'retry':
+        this.#addRetry(host);
+        break;
+      case 'underway':
+        this.#countRunning(host, 1);
+        this.#underway.add(host);
+        break;
+      case 'still_running':
+        this.#countRunning(host, 1);
+        this.#leaveRunning(host);
+        break;
     }
   }
 
-  #cohort(host: number): Cohort {
-    const cohort = this.#cohortOf[host];
-    if (!cohort) throw new RangeError(`the plan has no host ${host}`);
-    return cohort;
-  }
-
-  #countRunning(host: number, change: 1 | -1): void {
-    for (const limit of this.#cohort(host).limits) limit.running += change;
-  }
-
   #addRetry(host: number): void {
-    const cohort = this.#cohort(host);
-    const queue = this.#retries.get(cohort) ?? new Fifo();
-    this.#retries.set(cohort, queue);
+    const group = this.#group(host);
+    const queue = this.#retries.get(group) ?? new Fifo();
+    this.#retries.set(group, queue);
     queue.add(host);
   }
 
   #nextToBegin(): number | undefined {
-    if (this.#halted) return undefined;
-    const host = this.#nextRetry() ?? this.#nextFresh();
+    if (this.#isHalted) return undefined;
+    const host = this.#nextRetry() ?? this.#nextNewHost();
     if (host !== undefined) this.#countRunning(host, 1);
     return host;
   }
 
   /** Such a host already counts as down. More of them can be down than a limit allows, if a resume left some out. */
   #nextRetry(): number | undefined {
-    for (const [cohort, queue] of this.#retries) {
-      const hasTurn = cohort.steps.every(({ isOpen }) => isOpen);
-      if (!hasTurn || cohort.limits.some(({ rule, running }) => running >= rule.max)) continue;
-      if (queue.size === 1) this.#retries.delete(cohort);
+    for (const [group, queue] of this.#retries) {
+      const hasTurn = group.steps.every(({ isOpen }) => isOpen);
+      const hasRoom = group.limits.every(({ rule, running }) => running < rule.max);
+      if (!hasTurn || !hasRoom) continue;
+      if (queue.size === 1) this.#retries.delete(group);
       return queue.take();
     }
     return undefined;
   }
 
-  #nextFresh(): number | undefined {
-    if (this.#started >= this.#plan.canary && this.#canaries.size > 0) return undefined;
-    for (let cohort = this.#candidate(); cohort; cohort = this.#candidate()) {
-      const full = cohort.limits.find(({ rule, down }) => down >= rule.max);
-      if (full) {
-        full.parked.add(cohort);
+  #nextNewHost(): number | undefined {
+    const waitsForCanaries = this.#startedCount >= this.#plan.canary && this.#canaries.size > 0;
+    if (waitsForCanaries) return undefined;
+    for (let group = this.#nextGroup(); group; group = this.#nextGroup()) {
+      const fullLimit = group.limits.find(isFull);
+      if (fullLimit) {
+        fullLimit.blocked.add(group);
         continue;
       }
-      const host = cohort.waiting.take();
+      const host = group.waiting.take();
       if (host === undefined) continue;
-      // To the back, so that groups take turns at a narrow window.
-      if (cohort.waiting.size > 0) this.#ready.add(cohort);
-      this.#takeDown(host);
+      // It goes to the back, so that groups take turns at a narrow window.
+      if (group.waiting.size > 0) this.#ready.add(group);
+      this.#countStarted(host);
       return host;
     }
     return undefined;
   }
 
-  #candidate(): Cohort | undefined {
-    for (let limit = this.#freed.at(-1); limit; limit = this.#freed.at(-1)) {
-      if (limit.down < limit.rule.max && limit.parked.size > 0) return limit.parked.take();
-      this.#freed.pop();
+  /** A group that was blocked by a limit which has room again comes before the others. */
+  #nextGroup(): HostGroup | undefined {
+    for (let limit = this.#freedLimits.at(-1); limit; limit = this.#freedLimits.at(-1)) {
+      if (!isFull(limit) && limit.blocked.size > 0) return limit.blocked.take();
+      this.#freedLimits.pop();
     }
     return this.#ready.take();
   }
 
-  #takeDown(host: number): void {
-    if (this.#started++ < this.#plan.canary) this.#canaries.add(host);
-    for (const limit of this.#cohort(host).limits) limit.down++;
+  #countStarted(host: number): void {
+    const isCanary = this.#startedCount < this.#plan.canary;
+    if (isCanary) this.#canaries.add(host);
+    this.#startedCount++;
+    for (const limit of this.#group(host).limits) limit.down++;
+  }
+
+  #countRunning(host: number, change: 1 | -1): void {
+    for (const limit of this.#group(host).limits) limit.running += change;
   }
 
   #end(host: number, ok: boolean): void {
-    const { limits, steps } = this.#cohort(host);
-    if (ok) {
-      this.#canaries.delete(host);
-      for (const limit of limits) {
-        limit.down--;
-        if (limit.parked.size > 0) this.#freed.push(limit);
-      }
-    } else this.#fail(host);
-    for (const step of steps) if (--step.left === 0) this.#advance(step.chain);
+    if (ok) this.#succeed(host);
+    else this.#fail(host);
+    for (const step of this.#group(host).steps) {
+      step.unfinished--;
+      if (step.isOpen && step.unfinished === 0) this.#openFrom(step.next);
+    }
+  }
+
+  #succeed(host: number): void {
+    this.#canaries.delete(host);
+    this.#window.countSuccess();
+    for (const limit of this.#group(host).limits) {
+      limit.down--;
+      if (limit.blocked.size > 0) this.#freedLimits.push(limit);
+    }
   }
 
   /** It may well be down, so it keeps its place in every limit. */
   #fail(host: number): void {
     this.#failed.add(host);
-    this.#canaryFailed ||= this.#canaries.has(host);
+    if (this.#canaries.has(host)) this.#canaryFailed = true;
   }
 
-  #linger(host: number): void {
-    this.#lingering.push(host);
+  #leaveRunning(host: number): void {
+    this.#stillRunning.push(host);
     this.#fail(host);
   }
 
-  #advance(chain: Chain): void {
-    for (
-      let step = chain.steps[chain.opened];
-      step && !chain.steps[chain.opened - 1]?.left;
-      step = chain.steps[++chain.opened]
-    ) {
+  /** Opens a step, and those after it for as long as they have no host left to wait for. */
+  #openFrom(first: ChainStep | undefined): void {
+    for (let step = first; step; step = step.next) {
       step.isOpen = true;
-      for (const cohort of step.cohorts) if (--cohort.closedSteps === 0) this.#ready.add(cohort);
+      for (const group of step.groups) {
+        group.closedSteps--;
+        if (group.closedSteps === 0) this.#ready.add(group);
+      }
+      if (step.unfinished > 0) return;
     }
   }
 }

@@ -1,15 +1,20 @@
 import type { Callbacks, CallInput, FocaClientOptions, HostResult, StepName } from '../client/types.js';
+import type { PolicyData } from '../hosts/data.js';
+import type { HostSources } from '../hosts/query.js';
 
 /** A number of hosts, or a percentage such as `'25%'`. */
 export type Amount = number | string;
 
 export interface RolloutOptions extends FocaClientOptions, CallInput {
-  /** Hosts under way at once. Default: `fanout`. */
-  window?: Amount | undefined;
+  /**
+   * Hosts under way at once. Default: `fanout`. Several sizes, as a list or with commas, are a ramp: each holds until
+   * that many more hosts have ended well.
+   */
+  window?: Amount | readonly Amount[] | undefined;
   /** This many hosts go first, and must all succeed. */
   canary?: number | undefined;
-  /** The path of a policy file. */
-  policy?: string | undefined;
+  /** A policy or its path. */
+  policy?: string | PolicyData | undefined;
   /** Past this many failed hosts, no more start. Default: 0. */
   maxFailures?: Amount | undefined;
   /** Listed commands to run on each host, with their arguments. `check` is repeated until it is ok. */
@@ -22,7 +27,12 @@ export interface RolloutOptions extends FocaClientOptions, CallInput {
   pause?: number | undefined;
   /** The path of a new journal. */
   journal?: string | undefined;
+  /** Ends a source that runs while the rollout is prepared. `run` takes a signal of its own. */
+  signal?: AbortSignal | undefined;
 }
+
+/** What a resume may change of the plan. */
+export type PlanAdjustments = Pick<RolloutOptions, 'window' | 'maxFailures' | 'checkTimeout'>;
 
 /** What a journal does not keep, and what may be changed on the way. */
 export interface ResumeOptions
@@ -42,9 +52,10 @@ export interface ResumeOptions
     | 'maxReply'
     | 'inventory'
     | 'onWarning'
+    | 'signal'
   > {
   /** Hosts to take out of the rollout, beside those in the inventory's `ignore`. They no longer count as failed or down. */
-  exclude?: string | readonly string[] | undefined;
+  exclude?: HostSources | undefined;
   /** Run such hosts again, from the step that they stopped at. */
   retry?: readonly ('failed' | 'unconfirmed')[] | undefined;
 }
@@ -58,12 +69,18 @@ export interface RolloutCallbacks extends Callbacks {
   onChainStep?: ((chain: string, step: string) => void) | undefined;
 }
 
+/** Later versions may add reasons. */
+export type StopReason =
+  'interrupted' | 'canary_failed' | 'too_many_failures' | 'limit_held' | 'still_running' | 'journal_failed' | 'blocked';
+
 export interface RolloutReport {
   readonly ok: boolean;
   /** One for each host, in the order of the hosts. */
   readonly results: readonly HostResult[];
   /** Why hosts were left unfinished, if any were. */
   readonly stopped: string | undefined;
+  /** The same as a code. */
+  readonly stopReason: StopReason | undefined;
 }
 
 /** A rollout's schedule. Inside, hosts are named by their index in `hosts`. */
@@ -72,6 +89,8 @@ export interface Schedule<Member> {
   /** What runs on each host, in order. */
   readonly steps: readonly { readonly name: StepName; readonly command: readonly string[] }[];
   readonly window: number;
+  /** The window's later sizes, if it has any. */
+  readonly ramp?: readonly number[] | undefined;
   readonly canary: number;
   readonly maxFailures: number;
   readonly checkTimeout: number;
@@ -89,7 +108,31 @@ export interface Schedule<Member> {
   }[];
 }
 
+export type Plan = Schedule<number>;
+
 export interface RolloutPlan extends Schedule<string> {
   /** The hosts that would run together, if each took the same time and none failed. */
   readonly waves: readonly (readonly string[])[];
+}
+
+export interface JournalHost {
+  readonly host: string;
+  /** `underway` is between two steps. `unconfirmed` has a request with no known result, which may be running now. */
+  readonly state: 'waiting' | 'underway' | 'ok' | 'failed' | 'unconfirmed';
+  /** Of its latest request. `FocaClient.getRun` takes the key. */
+  readonly step: StepName | undefined;
+  readonly key: string | undefined;
+  /** Without output, which a journal does not keep. */
+  readonly result: HostResult | undefined;
+}
+
+export interface JournalState {
+  readonly id: string;
+  /** When it was planned, as an ISO time. */
+  readonly time: string;
+  /** The path of the inventory that it began with. */
+  readonly inventory: string | undefined;
+  /** The whole plan, finished hosts too. */
+  readonly plan: RolloutPlan;
+  readonly hosts: readonly JournalHost[];
 }

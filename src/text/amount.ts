@@ -21,3 +21,8 @@ export function hostsIn({ value, percent }: Share, total: number, least: 0 | 1):
   // In whole numbers: in floating point 29% of 100 is 28.
   return percent ? Math.max(least, Math.floor((Math.round(value * 1000) * total) / 100_000)) : value;
 }
+
+/** The sizes of a ramp such as `1,25%,100%`, each still as text. */
+export function splitRamp(text: string): string[] {
+  return text.split(',').map((size) => size.trim());
+}

@@ -10,6 +10,10 @@ const KINDS = {
   'a function': (value: unknown) => typeof value === 'function',
   'an object': (value: unknown) => typeof value === 'object' && value !== null && !Array.isArray(value),
   'a list': (value: unknown) => Array.isArray(value),
+  'a path or an object': (value: unknown): boolean => typeof value === 'string' || KINDS['an object'](value),
+  'numbers or percentages': (value: unknown): boolean => [value].flat().every(KINDS['a number or a percentage']),
+  // Their parser checks them further.
+  hosts: (value: unknown) => typeof value === 'string' || typeof value === 'object',
   'a number or a percentage': (value: unknown) => typeof value === 'number' || typeof value === 'string',
   'a string or bytes': (value: unknown) => typeof value === 'string' || value instanceof Uint8Array,
   'a string or a list of strings': (value: unknown) => [value].flat().every((each) => typeof each === 'string'),

@@ -7,7 +7,9 @@ export interface FocaWarning {
     | 'policy_near_match'
     | 'policy_rule_empty'
     | 'steps_not_verified'
+    | 'inventory_missing'
     | 'legacy_rollout'
+    | 'open_files_limit'
     | 'token_in_clear';
   /** For people: one line with the place, the cause and the fix. */
   readonly message: string;

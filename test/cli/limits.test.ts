@@ -40,7 +40,7 @@ describe.runIf(existsSync(PRLIMIT))('under a limit of 128 open files', () => {
     const { code, stdout, stderr } = await ask150(flag, '150');
 
     expect([code, stdout.match(/: hi$/gm).length]).toEqual([0, 150]);
-    expect(stderr).toMatch(/^foca-multi: the limit on open files allows about \d+ hosts at once.*\n$/);
+    expect(stderr).toMatch(/^foca-multi: warning: the limit on open files allows about \d+ hosts at once.*\n$/);
   });
 
   test('--outdir gets the files of every host', async () => {

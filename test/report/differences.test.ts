@@ -1,7 +1,7 @@
 import { applyPatch, diffArrays } from 'diff';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { diffLines, linesOf } from '../../src/report/line-diff.js';
+import { diffLines, linesOf } from '../../src/results/line-diff.js';
 import { fakeHost, wireResult } from '../support/fleet.js';
 import { launch, multiPath } from '../support/programs.js';
 
@@ -10,12 +10,21 @@ const text = fc.string({
   maxLength: 30,
 });
 
+/** A hunk as the lines of a unified diff. */
+function unified({ oldStart, oldLines, newStart, newLines, lines }) {
+  const shown = lines.flatMap(({ kind, bytes }) => {
+    const line = { same: ' ', removed: '-', added: '+' }[kind] + bytes;
+    return line.endsWith('\n') ? line.slice(0, -1) : [line, '\\ No newline at end of file'];
+  });
+  return [`@@ -${oldStart},${oldLines} +${newStart},${newLines} @@`, ...shown];
+}
+
 test('a diff is as short as can be, and turns the one text into the other', () => {
   const property = fc.property(text, text, text, (start, middle, other) => {
     const [before, after] = [start + middle + start, start + other + start];
     fc.pre(before !== '' && after !== '');
     const hunks = diffLines(linesOf(before), linesOf(after), 1000);
-    const lines = hunks.flatMap((hunk) => [hunk.header, ...hunk.lines]);
+    const lines = hunks.flatMap(unified);
 
     const shortest = diffArrays(linesOf(before), linesOf(after)).filter(({ added, removed }) => added || removed);
     expect(lines.filter((line) => /^[+-]/.test(line))).toHaveLength(shortest.flatMap(({ value }) => value).length);
@@ -27,7 +36,7 @@ test('a diff is as short as can be, and turns the one text into the other', () =
 test('hunks say where they are in both texts', () => {
   const hunks = diffLines([...'abcdefghijkl'], [...'XYabcdefghijk'], 1000);
 
-  expect(hunks.map(({ header }) => header)).toEqual(['@@ -1,3 +1,5 @@', '@@ -9,4 +11,3 @@']);
+  expect(hunks.map((hunk) => unified(hunk)[0])).toEqual(['@@ -1,3 +1,5 @@', '@@ -9,4 +11,3 @@']);
 });
 
 test('SIGTERM during --diff is heard, and gives 143', async () => {

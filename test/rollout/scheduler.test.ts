@@ -16,7 +16,7 @@ const scenario = fc.integer({ min: 1, max: 24 }).chain((count) => {
       canary: fc.nat(3),
       maxFailures: fc.nat(count),
       durations: each(fc.integer({ min: 1, max: 9 })),
-      endings: each(fc.nat(23).map((runRollout) => ['lingering', 'failed', 'failed', 'failed'][runRollout] ?? 'ok')),
+      endings: each(fc.nat(23).map((roll) => ['still_running', 'failed', 'failed', 'failed'][roll] ?? 'ok')),
       crashAt: fc.nat(2 * count),
     })
     .map(({ ranks, chains, durations, endings, crashAt, ...rest }) => ({
@@ -42,8 +42,8 @@ function mayStart(plan, states, host) {
   const canaries = [...states.keys()].slice(0, plan.canary);
   return (
     !states.has(host) &&
-    hostsIn('underway', 'lingering').length < plan.window &&
-    hostsIn('failed', 'lingering').length <= plan.maxFailures &&
+    hostsIn('underway', 'still_running').length < plan.window &&
+    hostsIn('failed', 'still_running').length <= plan.maxFailures &&
     canaries.every(
       (each) => states.get(each) === 'ok' || (states.get(each) === 'underway' && states.size < plan.canary),
     ) &&
@@ -79,14 +79,14 @@ test('limits and order hold, no host starts twice, no place stays idle, and ever
       now = at;
       endsAt.delete(host);
       states.set(host, endings[host]);
-      if (endings[host] === 'lingering') scheduler.giveUp(host);
+      if (endings[host] === 'still_running') scheduler.giveUp(host);
       else scheduler.finish(host, endings[host] === 'ok');
     }
     if (states.size === plan.hosts.length) return;
     const blockers = scheduler.blockers();
     expect(blockers).not.toEqual([]);
-    for (const { failed } of blockers)
-      expect(failed.length > 0 && failed.every((host) => ['failed', 'lingering'].includes(states.get(host)))).toBe(
+    for (const { hosts: failed } of blockers)
+      expect(failed.length > 0 && failed.every((host) => ['failed', 'still_running'].includes(states.get(host)))).toBe(
         true,
       );
   });
@@ -99,8 +99,8 @@ test('retries keep to a limit that more failed hosts are in than it allows', () 
   const scheduler = new Scheduler(
     plan,
     new Map([
-      [0, 'again'],
-      [1, 'again'],
+      [0, 'retry'],
+      [1, 'retry'],
     ]),
   );
 

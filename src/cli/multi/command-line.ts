@@ -1,18 +1,19 @@
-import type { Expression } from '../../hosts/expression.js';
+import type { FocaClientOptions, HostQuery, RunOptions } from '../../index.js';
 import type { Terminal } from '../../report/terminal.js';
-import type { RolloutOptions } from '../../rollout/types.js';
 import type { Flags } from './flags.js';
 import type { Interruptions } from './interruptions.js';
 
-/** The command line, read and checked as far as it can be without an inventory. */
+/** The command line with its files read, in the forms that the library takes. */
 export interface CommandLine {
   readonly flags: Flags;
-  readonly options: RolloutOptions;
+  /** The command and its arguments. */
   readonly words: readonly string[];
   /** `--`, or the last word of the options. */
   readonly wordBeforeCommand: string;
-  readonly include: readonly Expression[];
-  readonly exclude: readonly Expression[];
+  /** For a resume, it includes nothing. */
+  readonly hosts: HostQuery;
+  readonly clientOptions: FocaClientOptions;
+  readonly input: Pick<RunOptions, 'params' | 'stdin'>;
   readonly terminal: Terminal;
   readonly interruptions: Interruptions;
 }

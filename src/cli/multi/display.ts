@@ -1,22 +1,19 @@
-import { roomForSockets } from '../../client/socket-slots.js';
-import type { HostResult, OnOutput } from '../../client/types.js';
-import type { Host } from '../../hosts/host.js';
+import type { HostResult, RunOptions } from '../../index.js';
+import { showDifferences } from '../../report/differences.js';
 import { FileReporter } from '../../report/files.js';
 import { GroupReporter, showEach } from '../../report/groups.js';
 import { JsonReporter } from '../../report/json.js';
 import { LineReporter } from '../../report/lines.js';
 import { NagiosReporter } from '../../report/nagios.js';
 import type { Reporter } from '../../report/reporter.js';
+import { asBuffer } from '../../report/streams.js';
 import { Summary } from '../../report/summary.js';
 import type { Terminal } from '../../report/terminal.js';
 import type { CommandLine } from './command-line.js';
 
-async function reporterFor({ flags, terminal, interruptions }: CommandLine, hostCount: number): Promise<Reporter> {
+function reporterFor({ flags, terminal, interruptions }: CommandLine, hostCount: number): Reporter {
   if (flags.nagios) return new NagiosReporter(terminal);
-  if (flags.diff) {
-    const { showDifferences } = await import('../../report/differences.js');
-    return new GroupReporter(terminal, showDifferences(interruptions.stopSignal));
-  }
+  if (flags.diff) return new GroupReporter(terminal, showDifferences(interruptions.stopSignal));
   if (flags.gather) return new GroupReporter(terminal, showEach);
   const live = flags.stream ?? false;
   const shown = flags.json
@@ -27,29 +24,25 @@ async function reporterFor({ flags, terminal, interruptions }: CommandLine, host
 
 /** What the user sees of one run, plain or rollout, from its first note to its exit code. */
 export class Display {
+  readonly terminal: Terminal;
+  readonly reporter: Reporter;
   readonly summary: Summary;
-  readonly onOutput: OnOutput | undefined;
+  /** Present when the reporter wants output as it is written. */
+  readonly onOutput: RunOptions['onOutput'];
 
-  static async open(commandLine: CommandLine, hosts: readonly Host[]): Promise<Display> {
-    return new Display(commandLine.terminal, await reporterFor(commandLine, hosts.length), hosts.length);
+  constructor(commandLine: CommandLine, hostCount: number) {
+    this.terminal = commandLine.terminal;
+    this.reporter = reporterFor(commandLine, hostCount);
+    this.summary = new Summary(hostCount);
+    const { output } = this.reporter;
+    if (!output) return;
+    this.onOutput = (host, stream, bytes) => {
+      output(host, stream, asBuffer(bytes));
+      return this.terminal.backlog;
+    };
   }
 
-  private constructor(
-    readonly terminal: Terminal,
-    readonly reporter: Reporter,
-    total: number,
-  ) {
-    this.summary = new Summary(total);
-    const { output } = reporter;
-    this.onOutput =
-      output &&
-      ((host, stream, bytes) => {
-        output(host, stream, Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
-        return terminal.backlog;
-      });
-  }
-
-  readonly report = (result: HostResult): Promise<void> | undefined => {
+  readonly onHost = (result: HostResult): Promise<void> | undefined => {
     const { reporter, summary, terminal } = this;
     // A log keeps both, since its reader may look only at the end.
     const isShown = terminal.isTerminal('stderr') && (reporter.showsOutcome?.(result) ?? false);
@@ -57,23 +50,17 @@ export class Display {
     return reporter.result(result) ?? terminal.backlog;
   };
 
-  /** `atOnce` is how many hosts the user wants under way together. */
-  noteFileLimit(atOnce: number): void {
-    const room = roomForSockets();
-    if (room >= atOnce) return;
-    this.terminal.note(`the limit on open files allows about ${room} hosts at once; raise it with ulimit -n`, 'yellow');
-  }
-
   showProgress(detail: () => string = () => ''): void {
     this.terminal.showProgress((columns) => this.summary.progress(columns, detail()));
   }
 
   /** Returns the exit code. */
-  async end(ignored: readonly Host[]): Promise<number> {
+  async end(ignored: readonly string[]): Promise<number> {
     const { reporter, summary, terminal } = this;
     await reporter.end?.();
     if (reporter instanceof NagiosReporter) return reporter.exitCode;
     summary.show(terminal, ignored);
-    return summary.notOk.length > 0 || (reporter instanceof FileReporter && reporter.failed) ? 1 : 0;
+    const lostFiles = reporter instanceof FileReporter && reporter.failed;
+    return summary.notOk.length > 0 || lostFiles ? 1 : 0;
   }
 }

@@ -1,14 +1,7 @@
 import { Command, Option } from 'commander';
-import {
-  DEFAULT_ANSWER_SECONDS,
-  DEFAULT_CONNECT_SECONDS,
-  DEFAULT_FANOUT,
-  LARGEST_REPLY,
-} from '../../client/settings.js';
-import { VERSION } from '../../protocol/version.js';
-import { DEFAULT_PORT } from '../../protocol/wire.js';
-import { describeShare, parseShare } from '../../text/amount.js';
-import { parseDuration, parseSize } from '../../text/units.js';
+import { CLIENT_DEFAULTS, VERSION } from '../../index.js';
+import { describeShare, parseShare, splitRamp } from '../../text/amount.js';
+import { MIB, parseDuration, parseSize } from '../../text/units.js';
 import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
 
 export interface Flags {
@@ -21,6 +14,8 @@ export interface Flags {
   port?: number;
   list?: boolean;
   fold?: boolean;
+  commands?: boolean;
+  status?: boolean;
   param?: string[];
   stdin?: string;
   tokenFile?: string;
@@ -79,8 +74,14 @@ export function optionName(flag: string): string {
 const IN_THE_JOURNAL =
   'hosts group all hostsFile port list fold legacy fanout canary policy before check after pause journal';
 
+const NOT_WITH_INSPECTION = [
+  ...'list fold param stdin legacy gather diff stream outdir nagios'.split(' '),
+  ...ROLLOUT_FLAGS,
+];
+
 const EXAMPLES = `
 Examples:
+  foca-multi -w 'web[01-20],db1' --commands
   foca-multi -w 'web[01-20],db1' uptime
   foca-multi -w '127.0.0.1:[7001-7005]' -b df -h /
   foca-multi -g colo.east -x web07 --json -p unit=nginx service_status
@@ -91,8 +92,11 @@ Examples:
 Options end at COMMAND, or at -- before it. The exit code is 0 when every host is ok
 or skipped, 1 when one is not, 2 for wrong usage and 130 after Ctrl-C.`;
 
-const share = (least: 0 | 1): ((text: string) => string) =>
-  flagValue(describeShare(least), (text) => parseShare(text, least) && text);
+const failureShare = flagValue(describeShare(0), (text) => parseShare(text, 0) && text);
+
+const windowSizes = flagValue(`${describeShare(1)}, or several with commas`, (text) =>
+  splitRamp(text).every((size) => parseShare(size, 1)) ? text : undefined,
+);
 
 const secondsOrZero = flagValue('seconds, or a time such as 500ms or 5m', (text) => {
   const ms = parseDuration(text);
@@ -101,7 +105,7 @@ const secondsOrZero = flagValue('seconds, or a time such as 500ms or 5m', (text)
 
 const replySize = flagValue('a size up to 500M', (text) => {
   const bytes = parseSize(text);
-  return bytes && bytes <= LARGEST_REPLY ? bytes : undefined;
+  return bytes && bytes <= 500 * MIB ? bytes : undefined;
 });
 
 const retryKinds = flagValue('failed, unconfirmed, or both with a comma', (text) =>
@@ -123,9 +127,19 @@ export function defineProgram(): Command {
     .option('-a, --all', 'every host in the inventory')
     .option('--hosts-file <file>', 'a list of hosts or expressions', collect)
     .option('-i, --inventory <file>', 'default: $FOCA_INVENTORY, else ~/.config/foca/inventory.yaml')
-    .option('--port <port>', `for hosts without one (default: ${DEFAULT_PORT})`, wholeNumber(1, 65535))
+    .option('--port <port>', `for hosts without one (default: ${CLIENT_DEFAULTS.port})`, wholeNumber(1, 65535))
     .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts(['fold', 'json']))
     .option('--fold', 'only print the hosts, as one expression')
+    .optionsGroup('In place of a command:')
+    .addOption(
+      new Option('--commands', 'show what the hosts offer, and which lack what').conflicts(NOT_WITH_INSPECTION),
+    )
+    .addOption(
+      new Option('--status', "show the daemons' versions, reloads and certificates").conflicts([
+        ...NOT_WITH_INSPECTION,
+        'commands',
+      ]),
+    )
     .optionsGroup('Request:')
     .option('-p, --param <name=value>', 'a named parameter; repeat it for several values', collect)
     .option('--stdin <file>', "send this file as the command's input; - is stdin")
@@ -134,13 +148,18 @@ export function defineProgram(): Command {
     .option('--tls-ca <file>', "trust this authority in place of the system's")
     .option('--tls-cert <file>', 'a client certificate')
     .option('--tls-key <file>', 'its key')
+    .option('--no-tls', "use plain HTTP, whatever the inventory's client says")
     .addOption(new Option('--legacy', 'speak to Perl Foca servers').conflicts(['stream', 'nagios']))
     .optionsGroup('Pace:')
-    .option('-f, --fanout <n>', `hosts asked at once (default: ${DEFAULT_FANOUT})`, wholeNumber(1, 1_000_000))
-    .option('-t, --connect-timeout <time>', `for each host to connect (default: ${DEFAULT_CONNECT_SECONDS})`, seconds)
+    .option('-f, --fanout <n>', `hosts asked at once (default: ${CLIENT_DEFAULTS.fanout})`, wholeNumber(1, 1_000_000))
+    .option(
+      '-t, --connect-timeout <time>',
+      `for each host to connect (default: ${CLIENT_DEFAULTS.connectTimeout})`,
+      seconds,
+    )
     .option(
       '-u, --timeout <time>',
-      `for each host to answer (default: ${DEFAULT_ANSWER_SECONDS}; none with --stream or 0)`,
+      `for each host to answer (default: ${CLIENT_DEFAULTS.timeout}; none with --stream or 0)`,
       (text) => secondsOrZero(text) || Infinity,
     )
     .option('--max-reply <size>', 'the largest reply taken from one host (default: 64M)', replySize)
@@ -174,10 +193,10 @@ export function defineProgram(): Command {
       ]),
     )
     .optionsGroup('Rollout:')
-    .option('--window <n|n%>', 'hosts under way at once', share(1))
+    .option('--window <n|n%>', 'hosts under way at once; 1,25%,100% widens as hosts succeed', windowSizes)
     .option('--canary <n>', 'this many go first, and must all succeed', wholeNumber(1, 1_000_000))
     .option('--policy <file>', 'sequences and constraints by tag')
-    .option('--max-failures <n|n%>', 'past this many, no more start (default: 0)', share(0))
+    .option('--max-failures <n|n%>', 'past this many, no more start (default: 0)', failureShare)
     .option('--before <cmd>', 'a listed command to run first on each host')
     .option('--check <cmd>', 'one to repeat after the command until it is ok')
     .option('--check-timeout <time>', 'how long to repeat it (default: 60)', seconds)

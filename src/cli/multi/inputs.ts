@@ -1,15 +1,18 @@
+// Reads what the flags name: host files, the token, parameters and standard input.
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { Expression, MAX_HOSTS_FILE_BYTES } from '../../hosts/expression.js';
-import { decodeHostFile, parseHostFile } from '../../hosts/file/host-file.js';
-import { expressionsOf } from '../../hosts/selector.js';
-import type { RolloutOptions } from '../../rollout/types.js';
-import { readBounded, readText } from '../../text/decode.js';
+import type { FocaClientOptions, HostQuery, HostSource } from '../../index.js';
+import { readBounded } from '../../text/decode.js';
 import { InputError } from '../../text/errors.js';
-import { formatSize, GIB, KIB } from '../../text/units.js';
-import type { Warn } from '../../text/warning.js';
+import { readTokenFile } from '../../text/token-file.js';
+import { formatSize, GIB, MIB } from '../../text/units.js';
+import type { CommandLine } from './command-line.js';
 import type { Flags } from './flags.js';
+
+const MAX_HOST_FILE_BYTES = 32 * MIB;
+/** The start of each term of `-g`, outside brackets and braces. */
+const TAG_START = /(^|[,!&^]\s*)[@$]?(?![^[]*\]|[^{]*\})/g;
 
 /** A file, or standard input for `-`. */
 async function readInput(path: string, maxBytes: number): Promise<Buffer> {
@@ -24,31 +27,28 @@ async function readInput(path: string, maxBytes: number): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** An empty list is an error: whatever should have filled it has failed. */
-async function readHostList(path: string, warn: Warn): Promise<Expression[]> {
-  const name = path === '-' ? 'stdin' : path;
-  const text = decodeHostFile(await readInput(path, MAX_HOSTS_FILE_BYTES), name);
-  const expressions = parseHostFile(text, name, warn);
-  if (expressions.length === 0) throw new InputError(`${name}: it lists no hosts`);
-  return expressions;
+async function hostFile(path: string): Promise<HostSource> {
+  return { file: path === '-' ? 'stdin' : path, content: await readInput(path, MAX_HOST_FILE_BYTES) };
 }
 
 export function refuseSharedStdin({ hosts = [], hostsFile = [], stdin }: Flags): void {
-  if ([...hosts, ...hostsFile, stdin].filter((path) => path === '-').length > 1)
-    throw new InputError('stdin can be read only once');
+  const readers = [...hosts, ...hostsFile, stdin].filter((path) => path === '-');
+  if (readers.length > 1) throw new InputError('stdin can be read only once');
 }
 
-export async function hostExpressions(flags: Flags, warn: Warn): Promise<Expression[]> {
-  const lists: Expression[][] = [];
-  for (const text of flags.hosts ?? [])
-    lists.push(text === '-' ? await readHostList(text, warn) : [new Expression(text, '-w')]);
-  for (const path of flags.hostsFile ?? []) lists.push(await readHostList(path, warn));
+export async function hostQueryOf(flags: Flags): Promise<HostQuery> {
+  const include: HostSource[] = [];
+  for (const text of flags.hosts ?? []) {
+    include.push(text === '-' ? await hostFile(text) : { expression: text, label: '-w' });
+  }
+  for (const path of flags.hostsFile ?? []) include.push(await hostFile(path));
   // As in clush, -g takes several tags with commas between them.
-  const tags = (flags.group ?? []).map((text) => text.replace(/(^|[,!&^]\s*)[@$]?(?![^[]*\]|[^{]*\})/g, '$1@'));
-  lists.push(expressionsOf(tags, '-g'), flags.all ? [new Expression('@*', '-a')] : []);
-  const include = lists.flat();
-  if (include.length === 0) throw new InputError('no hosts are given; use -w, -g, -a or --hosts-file, or see --help');
-  return include;
+  for (const tags of flags.group ?? []) include.push({ expression: tags.replace(TAG_START, '$1@'), label: '-g' });
+  if (flags.all) include.push({ expression: '@*', label: '-a' });
+  if (include.length === 0 && flags.resume === undefined) {
+    throw new InputError('no hosts are given; use -w, -g, -a or --hosts-file, or see --help');
+  }
+  return { include, exclude: (flags.exclude ?? []).map((expression) => ({ expression, label: '-x' })) };
 }
 
 function defaultInventory(): string | undefined {
@@ -56,6 +56,20 @@ function defaultInventory(): string | undefined {
   if (FOCA_INVENTORY) return FOCA_INVENTORY;
   const folders = [...(XDG_CONFIG_HOME ? [XDG_CONFIG_HOME] : []), join(homedir(), '.config')];
   return folders.map((folder) => join(folder, 'foca/inventory.yaml')).find((file) => existsSync(file));
+}
+
+function tokenOf({ tokenFile }: Flags): string | undefined {
+  return tokenFile === undefined ? process.env.FOCA_TOKEN?.trim() || undefined : readTokenFile(tokenFile);
+}
+
+export function clientOptionsOf(flags: Flags, onWarning: FocaClientOptions['onWarning']): FocaClientOptions {
+  const { port, fanout, connectTimeout, maxReply, tls, tlsCa, tlsCert, tlsKey, legacy } = flags;
+  return {
+    ...{ port, fanout, connectTimeout, maxReply, tls, tlsCa, tlsCert, tlsKey, legacy, onWarning },
+    inventory: flags.inventory ?? defaultInventory(),
+    timeout: flags.timeout ?? (flags.stream ? Infinity : undefined),
+    token: tokenOf(flags),
+  };
 }
 
 function paramsOf(written: readonly string[]): Record<string, string | string[]> {
@@ -72,26 +86,6 @@ function paramsOf(written: readonly string[]): Record<string, string | string[]>
   return Object.fromEntries(params);
 }
 
-function tokenOf({ tokenFile }: Flags): string | undefined {
-  if (tokenFile === undefined) return process.env.FOCA_TOKEN?.trim() || undefined;
-  const [token, ...rest] = readText(tokenFile, 64 * KIB)
-    .split('\n')
-    .map((line) => line.trim())
-    .filter((line) => /^[^#]/.test(line));
-  if (token === undefined || rest.length > 0)
-    throw new InputError(`${tokenFile}: a token file holds one token and nothing else`);
-  return token;
-}
-
-/** The flags as the library takes them, with their files read. */
-export async function optionsOf(flags: Flags, onWarning: Warn): Promise<RolloutOptions> {
-  return {
-    ...flags,
-    onWarning,
-    inventory: flags.inventory ?? defaultInventory(),
-    timeout: flags.timeout ?? (flags.stream ? Infinity : undefined),
-    token: tokenOf(flags),
-    params: paramsOf(flags.param ?? []),
-    stdin: flags.stdin === undefined ? undefined : await readInput(flags.stdin, GIB),
-  };
+export async function inputOf({ param = [], stdin }: Flags): Promise<CommandLine['input']> {
+  return { params: paramsOf(param), stdin: stdin === undefined ? undefined : await readInput(stdin, GIB) };
 }

@@ -1,9 +1,6 @@
 // Options end at the command, so one that is typed after it goes to the hosts as an argument and has no effect.
 import { createInterface } from 'node:readline';
-import { Expression } from '../../hosts/expression.js';
-import type { Host } from '../../hosts/host.js';
-import { HostSet } from '../../hosts/host-set.js';
-import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { CLIENT_DEFAULTS, FocaClient } from '../../index.js';
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
 import type { CommandLine } from './command-line.js';
@@ -13,28 +10,28 @@ import { optionName, ROLLOUT_FLAGS } from './flags.js';
 const SAFETY_OPTIONS = new Set([...ROLLOUT_FLAGS, 'list', 'fold', 'fanout'].map(optionName));
 
 /** Many programs have an -x of their own, so it counts only when its value is a tag or one of the targets. */
-function namesTargets(value: string, targets: readonly Host[], port: number): boolean {
-  try {
-    return new Expression(value, '-x').terms.some(({ isTag, names }) => {
-      if (isTag) return true;
-      const named = new HostSet(port, names.count <= 100_000 ? names.expand() : []);
-      return targets.some((host) => named.covers(host));
-    });
-  } catch {
-    return false;
-  }
+async function namesTargets(value: string, targets: readonly string[], port: number): Promise<boolean> {
+  if (/(?:^|[\s,!&^])[@$]\w/.test(value)) return true;
+  const expanded = await new FocaClient({ maxHosts: 100_000 }).hosts(value).catch(() => []);
+  const named = new Set(expanded.map((host) => host.toLowerCase()));
+  return targets.some((target) => {
+    const host = target.toLowerCase();
+    return named.has(host) || named.has(`${host}:${port}`) || named.has(host.replace(/:\d+$/, ''));
+  });
 }
 
-function lateOptions({ words, flags }: CommandLine, targets: readonly Host[]): string[] {
+async function lateOptions({ words, flags }: CommandLine, targets: readonly string[]): Promise<string[]> {
   const args = words.slice(1);
-  return args.flatMap((arg, index) => {
+  const late: string[] = [];
+  for (const [index, arg] of args.entries()) {
     const [, name = '', attached] = /^(--[a-z-]+|-x)(?:=?(.+))?$/s.exec(arg) ?? [];
     const isExclusion = name === '-x' || name === '--exclude';
     const isOurs = isExclusion
-      ? namesTargets(attached ?? args[index + 1] ?? '', targets, flags.port ?? DEFAULT_PORT)
+      ? await namesTargets(attached ?? args[index + 1] ?? '', targets, flags.port ?? CLIENT_DEFAULTS.port)
       : SAFETY_OPTIONS.has(name);
-    return isOurs ? name : [];
-  });
+    if (isOurs) late.push(name);
+  }
+  return late;
 }
 
 /** Anything but yes is no, and so are Ctrl-C and the end of input. */
@@ -47,9 +44,9 @@ async function confirm(question: string, signal: AbortSignal): Promise<boolean> 
 }
 
 /** Warns of such options. A person at a terminal is also asked, unless the run sends nothing. */
-export async function checkLateOptions(commandLine: CommandLine, targets: readonly Host[]): Promise<void> {
+export async function checkLateOptions(commandLine: CommandLine, targets: readonly string[]): Promise<void> {
   const { flags, words, terminal, interruptions } = commandLine;
-  const late = commandLine.wordBeforeCommand === '--' ? [] : lateOptions(commandLine, targets);
+  const late = commandLine.wordBeforeCommand === '--' ? [] : await lateOptions(commandLine, targets);
   if (late.length === 0) return;
   terminal.warn(
     `${quoted(words[0] ?? '')} was taken as the command, so ${late.join(', ')} will be sent to it as an argument; ` +

@@ -1,5 +1,4 @@
-import type { HostResult } from '../../client/types.js';
-import { foldHosts } from '../../hosts/fold.js';
+import { foldHosts, type HostResult } from '../../index.js';
 import { quoteWord } from '../../protocol/words.js';
 import type { CommandLine } from './command-line.js';
 import { type Flags, optionName } from './flags.js';
@@ -51,14 +50,13 @@ export function adviseResume(commandLine: CommandLine, notOk: readonly Pick<Host
     return;
   }
   if (notOk.length > 0) terminal.note(`to go on: ${resumeLine(commandLine, journal)}`);
-  const hints = new Map([
-    ['failed', 'add --retry failed to run the failed hosts again'],
-    ['unconfirmed', 'it asks about unconfirmed hosts first; add --retry unconfirmed only if they may run twice'],
-  ]);
-  const kinds = new Set<string>(
-    notOk.flatMap(({ outcome }) => (outcome === 'not_run' ? [] : outcome === 'unconfirmed' ? outcome : 'failed')),
-  );
-  for (const [kind, hint] of hints) if (kinds.has(kind)) terminal.note(`  ${hint}`);
-  if (kinds.size > 0 && unstarted.length > 0)
+  const hasFailed = notOk.some(({ outcome }) => outcome !== 'not_run' && outcome !== 'unconfirmed');
+  const hasUnconfirmed = notOk.some(({ outcome }) => outcome === 'unconfirmed');
+  if (hasFailed) terminal.note('  add --retry failed to run the failed hosts again');
+  if (hasUnconfirmed) {
+    terminal.note('  it asks about unconfirmed hosts first; add --retry unconfirmed only if they may run twice');
+  }
+  if ((hasFailed || hasUnconfirmed) && unstarted.length > 0) {
     terminal.note('  add -x HOSTS to go on without hosts that you have seen to');
+  }
 }

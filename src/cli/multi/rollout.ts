@@ -1,13 +1,8 @@
-import type { HostResult } from '../../client/types.js';
+import { existsSync } from 'node:fs';
+import { type HostResult, Rollout, type RolloutPlan } from '../../index.js';
 import { jsonLine } from '../../report/json.js';
 import { planLines } from '../../report/plan.js';
 import { noteIgnored } from '../../report/summary.js';
-import { planOf } from '../../rollout/journal/header.js';
-import { readJournal } from '../../rollout/journal/journal.js';
-import { describePlan } from '../../rollout/planning.js';
-import { type PreparedRollout, perform, prepare, prepareResume } from '../../rollout/prepared.js';
-import type { Plan } from '../../rollout/scheduler.js';
-import type { RolloutCallbacks } from '../../rollout/types.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';
@@ -16,74 +11,102 @@ import { sizePoolFor } from './thread-pool.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause'];
 
-function printPlan({ flags, terminal }: CommandLine, plan: Plan, ignored: readonly string[]): number {
-  const described = describePlan(plan);
-  const { maxFailures, checkTimeout, ...rest } = described;
+function printPlan({ flags, terminal }: CommandLine, plan: RolloutPlan, ignored: readonly string[]): number {
+  const { maxFailures, checkTimeout, ...rest } = plan;
   const data = { ...rest, max_failures: maxFailures, check_timeout: checkTimeout, ignored };
-  terminal.writeLine('stdout', flags.json ? jsonLine(data) : planLines(described).join('\n'));
+  terminal.writeLine('stdout', flags.json ? jsonLine(data) : planLines(plan).join('\n'));
   noteIgnored(terminal, ignored);
   return 0;
 }
 
-async function run(commandLine: CommandLine, prepared: PreparedRollout): Promise<number> {
-  const { flags, terminal, interruptions } = commandLine;
-  const { hosts, window } = prepared.plan;
-  sizePoolFor(hosts);
-  const display = await Display.open(commandLine, hosts);
-  display.noteFileLimit(Math.min(hosts.length, window));
-  const stepOf = new Map<string, string>();
-  const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];
-  let earlier = 0;
-  display.showProgress(() => {
-    const steps = [...stepOf.values()];
-    const counts = STEP_ORDER.map((name) => [name, steps.filter((step) => step === name).length] as const);
-    return counts.map(([name, count]) => (count > 0 ? ` | ${name} ${count}` : '')).join('');
-  });
+/** For the progress line: how many hosts are in each step. */
+function stepCounts(stepByHost: ReadonlyMap<string, string>): string {
+  const steps = [...stepByHost.values()];
+  const counts = STEP_ORDER.map((name) => ({ name, count: steps.filter((step) => step === name).length }));
+  return counts.map(({ name, count }) => (count > 0 ? ` | ${name} ${count}` : '')).join('');
+}
+
+function noteStopping(commandLine: CommandLine, underway: number): void {
+  const { flags, terminal } = commandLine;
   const journal = flags.resume ?? flags.journal;
-  interruptions.onFirst = () => {
-    terminal.note(
-      `starting no more hosts; waiting for ${stepOf.size} under way. Ctrl-C again leaves at once`,
-      'yellow',
-    );
-    if (journal !== undefined) terminal.note(`either way, go on later with: ${resumeLine(commandLine, journal)}`);
-  };
-  const callbacks: RolloutCallbacks = {
+  terminal.note(`starting no more hosts; waiting for ${underway} under way. Ctrl-C again leaves at once`, 'yellow');
+  if (journal !== undefined) terminal.note(`either way, go on later with: ${resumeLine(commandLine, journal)}`);
+}
+
+async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> {
+  const { terminal, interruptions } = commandLine;
+  sizePoolFor(rollout.hosts);
+  const display = new Display(commandLine, rollout.hosts.length);
+  const stepByHost = new Map<string, string>();
+  const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];
+  let succeededEarlier = 0;
+  display.showProgress(() => stepCounts(stepByHost));
+  interruptions.onFirst = () => noteStopping(commandLine, stepByHost.size);
+
+  const { stopped } = await rollout.run({
     signal: interruptions.signal,
     stopSignal: interruptions.stopSignal,
+    keepResults: false,
     onOutput: display.onOutput,
-    onStep: (host, step) => stepOf.set(host, step),
+    onStep: (host, step) => stepByHost.set(host, step),
     onChainStep: (chain, step) => terminal.note(`${chain}: starting ${step}`),
-  };
-  const stopped = await perform(prepared, callbacks, (result) => {
-    const { host, outcome } = result;
-    stepOf.delete(host);
-    if (!result.ok) notOk.push({ host, outcome });
-    else if (result.fromJournal) earlier++;
-    return display.report(result);
+    onHost(result) {
+      const { host, outcome } = result;
+      stepByHost.delete(host);
+      if (!result.ok) notOk.push({ host, outcome });
+      else if (result.fromJournal) succeededEarlier++;
+      return display.onHost(result);
+    },
   });
+
   // No host is under way any more, so a signal has nothing to wait for.
   interruptions.onFirst = undefined;
-  if (earlier > 0)
-    terminal.note(`the command had already succeeded on ${earlier} host(s); the journal keeps no output`);
-  const code = await display.end(prepared.ignored);
+  if (succeededEarlier > 0) {
+    terminal.note(`the command had already succeeded on ${succeededEarlier} host(s); the journal keeps no output`);
+  }
+  const code = await display.end(rollout.ignored);
   if (stopped !== undefined) terminal.note(`stopped: ${stopped}`, 'red');
   adviseResume(commandLine, notOk);
   return stopped === undefined ? code : 1;
 }
 
-/** Returns the exit code. */
-export async function runRollout(commandLine: CommandLine): Promise<number> {
-  const { flags, options, include, exclude, words, interruptions } = commandLine;
-  if (flags.resume !== undefined) {
-    if (!flags.plan)
-      return run(
-        commandLine,
-        await prepareResume(flags.resume, exclude, { ...options, retry: flags.retry }, interruptions.signal),
-      );
-    commandLine.terminal.note('this is the whole plan as the rollout began, finished hosts too');
-    return printPlan(commandLine, planOf(readJournal(flags.resume).header, options), []);
+/** Each of these returns the exit code. */
+export async function startRollout(commandLine: CommandLine): Promise<number> {
+  const { flags, hosts, words, clientOptions, input, interruptions } = commandLine;
+  const { window, canary, policy, maxFailures, before, check, checkTimeout, after, pause, journal } = flags;
+  const rollout = await Rollout.prepare(hosts, words, {
+    ...clientOptions,
+    ...input,
+    ...{ window, canary, policy, maxFailures, before, check, checkTimeout, after, pause, journal },
+    signal: interruptions.signal,
+  });
+  await checkLateOptions(commandLine, rollout.hosts);
+  return flags.plan ? printPlan(commandLine, rollout.plan(), rollout.ignored) : run(commandLine, rollout);
+}
+
+export async function resumeRollout(commandLine: CommandLine, journal: string): Promise<number> {
+  const { flags, hosts, input, terminal, interruptions } = commandLine;
+  const { window, maxFailures, checkTimeout, retry } = flags;
+  if (flags.plan) {
+    const { plan } = await Rollout.inspect(journal, { window, maxFailures, checkTimeout });
+    terminal.note('this is the whole plan as the rollout began, finished hosts too');
+    return printPlan(commandLine, plan, []);
   }
-  const prepared = await prepare(include, exclude, words, options, interruptions.signal);
-  await checkLateOptions(commandLine, prepared.plan.hosts);
-  return flags.plan ? printPlan(commandLine, prepared.plan, prepared.ignored) : run(commandLine, prepared);
+  // The journal has settled these.
+  const { port, fanout, tls, legacy, inventory, ...clientOptions } = commandLine.clientOptions;
+  const rollout = await Rollout.resume(journal, {
+    ...clientOptions,
+    ...input,
+    ...{ window, maxFailures, checkTimeout, retry },
+    inventory: flags.inventory ?? (await inventoryOfJournal(journal)) ?? inventory,
+    exclude: hosts.exclude,
+    signal: interruptions.signal,
+  });
+  return run(commandLine, rollout);
+}
+
+/** The inventory that a rollout began with counts for more than the one that this user has by default. */
+async function inventoryOfJournal(journal: string): Promise<string | undefined> {
+  const { inventory } = await Rollout.inspect(journal);
+  return inventory !== undefined && existsSync(inventory) ? inventory : undefined;
 }

@@ -1,5 +1,4 @@
 import { isIP } from 'node:net';
-import { addressOf, type Host } from '../../hosts/host.js';
 import { spareThreads } from '../../process/headroom.js';
 
 const NODE_DEFAULT = 4;
@@ -21,11 +20,12 @@ export function sizePoolForAnyFleet(): void {
   setPoolSize(LARGEST);
 }
 
-export function sizePoolFor(hosts: readonly Host[]): void {
+export function sizePoolFor(hosts: readonly string[]): void {
   const names = new Set<string>();
   for (const host of hosts) {
-    const { name } = addressOf(host, 0);
-    if (!isIP(name)) names.add(name);
+    const name = host.replace(/:\d+$/, '');
+    const isAddress = name.startsWith('[') || isIP(name) !== 0;
+    if (!isAddress) names.add(name);
     if (2 * names.size >= LARGEST) break;
   }
   const needed = Math.max(NODE_DEFAULT, 2 * names.size);

@@ -31,6 +31,9 @@ const headerSchema = z.object({
   hosts: z.readonly(z.array(z.string().check(z.refine(isHost))).check(z.minLength(1))),
   steps: z.readonly(z.array(z.object({ name: stepName, command: z.readonly(z.array(z.string())) }))),
   window: positive,
+  // Release 0.1.0 passes over these two, and then keeps to the first size.
+  ramp: z.optional(z.readonly(z.array(positive))),
+  inventory: z.optional(z.string()),
   canary: count,
   max_failures: count,
   check_timeout: seconds,

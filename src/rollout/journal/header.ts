@@ -1,11 +1,14 @@
 import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
+import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { paramPairs, stdinBytes } from '../../client/command-request.js';
+import { withInventoryDefaults } from '../../client/inventory-defaults.js';
 import type { Settings } from '../../client/settings.js';
 import type { CallInput, FocaClientOptions } from '../../client/types.js';
+import type { ClientDefaults } from '../../hosts/inventory.js';
 import { InputError } from '../../text/errors.js';
 import { millisecondsOf } from '../../text/options.js';
-import { amountOf } from '../planning.js';
+import { amountOf, windowOf } from '../planning.js';
 import type { Plan } from '../scheduler.js';
 import type { ResumeOptions, RolloutOptions } from '../types.js';
 import { FORMAT_VERSION, type Header } from './format.js';
@@ -20,6 +23,12 @@ function inputDigest(input: CallInput, salt: string): string | undefined {
   const hash = createHash('sha256').update(JSON.stringify(params));
   if (stdin) hash.update('stdin').update(stdin);
   return scryptSync(hash.digest(), salt, 32, { N: 16384, r: 8, p: 1 }).toString('hex');
+}
+
+/** A resume reads it again, for its `ignore`. A pipe cannot be read again. */
+function inventoryPathOf({ inventory }: RolloutOptions): string | undefined {
+  const isFile = typeof inventory === 'string' && !inventory.startsWith('/dev/') && statSync(inventory).isFile();
+  return isFile ? resolve(inventory) : undefined;
 }
 
 export function headerOf(plan: Plan, settings: Settings, options: RolloutOptions): Header {
@@ -42,6 +51,7 @@ export function headerOf(plan: Plan, settings: Settings, options: RolloutOptions
       uses_cert: options.tlsCert !== undefined,
     },
     input: digest === undefined ? null : { salt, digest },
+    inventory: inventoryPathOf(options),
     max_failures: maxFailures,
     check_timeout: checkTimeout,
     ...rest,
@@ -53,7 +63,7 @@ export function planOf(header: Header, { window, maxFailures, checkTimeout }: Re
   return {
     hosts,
     steps,
-    window: amountOf('window', window ?? header.window, hosts.length, 1),
+    ...windowOf(window ?? [header.window, ...(header.ramp ?? [])], hosts.length),
     canary,
     maxFailures: amountOf('maxFailures', maxFailures ?? header.max_failures, hosts.length, 0),
     checkTimeout:
@@ -64,8 +74,21 @@ export function planOf(header: Header, { window, maxFailures, checkTimeout }: Re
   };
 }
 
+/** The credentials of the inventory that this rollout used. Any other would make a resume another caller. */
+function credentialsUsed({ client }: Header, defaults: ClientDefaults = {}): ClientDefaults {
+  const { tokenFile, tlsCert, tlsKey } = defaults;
+  return { ...(client.uses_token && { tokenFile }), ...(client.uses_cert && { tlsCert, tlsKey }) };
+}
+
 /** The client's options for a resume. Refuses one that lacks what the journal does not keep. */
-export function clientOptionsOf({ client, input }: Header, options: ResumeOptions, file: string): FocaClientOptions {
+export function clientOptionsOf(
+  header: Header,
+  given: ResumeOptions,
+  defaults: ClientDefaults | undefined,
+  file: string,
+): FocaClientOptions {
+  const { client, input } = header;
+  const options = withInventoryDefaults(given, credentialsUsed(header, defaults));
   const refuse = (message: string): never => {
     throw new InputError(`${file}: ${message}`);
   };

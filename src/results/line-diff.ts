@@ -5,14 +5,23 @@ const CONTEXT_LINES = 3;
 const MAX_EDITS = 2000;
 
 interface Edit {
-  readonly mark: ' ' | '-' | '+';
+  readonly kind: DiffLine['kind'];
   readonly line: string;
 }
 
-export interface Hunk {
-  readonly header: string;
-  /** Each starts with its mark, and has no newline. */
-  readonly lines: readonly string[];
+export interface DiffLine {
+  readonly kind: 'same' | 'removed' | 'added';
+  /** The exact bytes, with the newline if the line has one. A line of standard error starts with `stderr: `. */
+  readonly bytes: Uint8Array;
+}
+
+/** A stretch of changed lines, with up to three unchanged ones around it. Lines are counted from 1. */
+export interface DiffHunk {
+  readonly oldStart: number;
+  readonly oldLines: number;
+  readonly newStart: number;
+  readonly newLines: number;
+  readonly lines: readonly DiffLine[];
 }
 
 /** Each with its newline, if it has one. */
@@ -36,15 +45,15 @@ function commonLines(before: readonly string[], after: readonly string[], maxMov
 
 function editsOf(before: readonly string[], after: readonly string[], common: readonly string[]): Edit[] {
   const edits: Edit[] = [];
-  const takeUpTo = (end: string | undefined, lines: Iterator<string>, mark: Edit['mark']): void => {
+  const takeUpTo = (end: string | undefined, lines: Iterator<string>, kind: Edit['kind']): void => {
     for (let next = lines.next(); !next.done && next.value !== end; next = lines.next())
-      edits.push({ mark, line: next.value });
+      edits.push({ kind, line: next.value });
   };
   const [left, right] = [before.values(), after.values()];
   for (const line of [...common, undefined]) {
-    takeUpTo(line, left, '-');
-    takeUpTo(line, right, '+');
-    if (line !== undefined) edits.push({ mark: ' ', line });
+    takeUpTo(line, left, 'removed');
+    takeUpTo(line, right, 'added');
+    if (line !== undefined) edits.push({ kind: 'same', line });
   }
   return edits;
 }
@@ -52,8 +61,8 @@ function editsOf(before: readonly string[], after: readonly string[], common: re
 /** The stretches of edits to show: each change with its context, joined where they touch. */
 function spansOf(edits: readonly Edit[]): { start: number; end: number }[] {
   const spans: { start: number; end: number }[] = [];
-  for (const [index, { mark }] of edits.entries()) {
-    if (mark === ' ') continue;
+  for (const [index, { kind }] of edits.entries()) {
+    if (kind === 'same') continue;
     const [start, end] = [Math.max(0, index - CONTEXT_LINES), index + CONTEXT_LINES + 1];
     const last = spans.at(-1);
     if (last && start <= last.end) last.end = end;
@@ -62,12 +71,12 @@ function spansOf(edits: readonly Edit[]): { start: number; end: number }[] {
   return spans;
 }
 
-function shown({ mark, line }: Edit): string[] {
-  return line.endsWith('\n') ? [mark + line.slice(0, -1)] : [mark + line, '\\ No newline at end of file'];
-}
-
 /** A unified diff, unless it has more than `MAX_EDITS` edits, or more than `maxMoves` of lines that both texts have. */
-export function diffLines(before: readonly string[], after: readonly string[], maxMoves: number): Hunk[] | undefined {
+export function diffLines(
+  before: readonly string[],
+  after: readonly string[],
+  maxMoves: number,
+): DiffHunk[] | undefined {
   const common = commonLines(before, after, maxMoves);
   if (!common) return undefined;
   const edits = editsOf(before, after, common);
@@ -75,12 +84,17 @@ export function diffLines(before: readonly string[], after: readonly string[], m
   let removedSoFar = 0;
   return spansOf(edits).map(({ start, end }) => {
     const span = edits.slice(start, end);
-    const added = span.filter(({ mark }) => mark === '+').length;
-    const removed = span.filter(({ mark }) => mark === '-').length;
-    const oldRange = `${start - addedSoFar + 1},${span.length - added}`;
-    const newRange = `${start - removedSoFar + 1},${span.length - removed}`;
+    const added = span.filter(({ kind }) => kind === 'added').length;
+    const removed = span.filter(({ kind }) => kind === 'removed').length;
+    const hunk = {
+      oldStart: start - addedSoFar + 1,
+      oldLines: span.length - added,
+      newStart: start - removedSoFar + 1,
+      newLines: span.length - removed,
+      lines: span.map(({ kind, line }) => ({ kind, bytes: Buffer.from(line, 'latin1') })),
+    };
     addedSoFar += added;
     removedSoFar += removed;
-    return { header: `@@ -${oldRange} +${newRange} @@`, lines: span.flatMap(shown) };
+    return hunk;
   });
 }

@@ -1,0 +1,32 @@
+import { FocaClient, foldHosts } from '../../index.js';
+import { noteIgnored } from '../../report/summary.js';
+import { quoted } from '../../text/printable.js';
+import type { CommandLine } from './command-line.js';
+
+/** A name with a number, a domain or a range, or an address. */
+const LIKE_A_HOST = /^(?:[a-z][\w-]*(?:\d|\.\w|\[)|\d+\.\d+\.\d+\.|localhost\b)\S*$/i;
+
+/** A command that directly follows a list of hosts, as in `-w a b`, may have been meant as one more of them. */
+function mayBeMeantAsHost(command: string, { wordBeforeCommand, flags }: CommandLine): boolean {
+  const hostValues = [flags.hosts, flags.exclude, flags.group].flatMap((values) => values ?? []);
+  return LIKE_A_HOST.test(command) || hostValues.some((value) => wordBeforeCommand.endsWith(value));
+}
+
+/** `--list` and `--fold`. Returns the exit code. */
+export async function listHosts(commandLine: CommandLine): Promise<number> {
+  const { flags, words, terminal, interruptions } = commandLine;
+  // Nothing is sent, so the TLS files need not be readable.
+  const { inventory, port, onWarning } = commandLine.clientOptions;
+  const client = new FocaClient({ inventory, port, onWarning });
+  const { hosts, ignored } = await client.select(commandLine.hosts, {
+    policy: flags.policy,
+    signal: interruptions.signal,
+  });
+  terminal.writeLine('stdout', flags.fold ? foldHosts(hosts) : hosts.join('\n'));
+  noteIgnored(terminal, ignored);
+  const [command] = words;
+  if (command !== undefined && mayBeMeantAsHost(command, commandLine)) {
+    terminal.note(`${quoted(command)} was taken as the command, not as a host; put commas between hosts`, 'yellow');
+  }
+  return 0;
+}

@@ -1,0 +1,32 @@
+import { InputError } from '../../text/errors.js';
+import { quoted } from '../../text/printable.js';
+import type { Flags } from './flags.js';
+import { refuseSharedStdin } from './inputs.js';
+
+function checkCommand(flags: Flags, [command]: readonly string[]): void {
+  const onlyLists = flags.list || flags.fold;
+  const inspects = flags.commands || flags.status;
+  if (command === undefined) {
+    if (onlyLists || inspects || flags.resume !== undefined) return;
+    throw new InputError('no command is given; --commands shows what the hosts offer, and --help the options');
+  }
+  if (flags.resume !== undefined) throw new InputError('--resume takes no command; the journal has it');
+  if (inspects) {
+    const flag = flags.commands ? '--commands' : '--status';
+    throw new InputError(`${flag} takes no command, and ${quoted(command)} was taken as one; put commas between hosts`);
+  }
+}
+
+/** Refuses flags that make no sense together, beyond the conflicts that their definitions name. */
+export function checkUsage(flags: Flags, words: readonly string[]): void {
+  const resumes = flags.resume !== undefined;
+  checkCommand(flags, words);
+  if (flags.retry && !resumes) throw new InputError('--retry goes with --resume');
+  if (flags.checkTimeout !== undefined && flags.check === undefined && !resumes) {
+    throw new InputError('--check-timeout goes with --check');
+  }
+  if (flags.tls === false && (flags.tlsCa ?? flags.tlsCert ?? flags.tlsKey) !== undefined) {
+    throw new InputError('--no-tls does not go with --tls-ca, --tls-cert or --tls-key');
+  }
+  refuseSharedStdin(flags);
+}

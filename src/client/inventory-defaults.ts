@@ -1,0 +1,26 @@
+import type { ClientDefaults } from '../hosts/inventory.js';
+import { readTokenFile } from '../text/token-file.js';
+import type { FocaClientOptions } from './types.js';
+
+/** The options, with what they leave unsaid taken from an inventory's `client`. */
+export function withInventoryDefaults<Options extends FocaClientOptions>(
+  options: Options,
+  defaults: ClientDefaults | undefined,
+): Options {
+  if (!defaults) return options;
+  const { tokenFile, port, ...tlsDefaults } = defaults;
+  // Perl's servers know neither TLS nor tokens.
+  const usesTls = options.tls !== false && !options.legacy;
+  const usesToken = options.token === undefined && !options.legacy;
+  const { tls, tlsCa, tlsCert, tlsKey } = usesTls ? tlsDefaults : ({} as ClientDefaults);
+  // A certificate and its key come as a pair.
+  const hasOwnCertificate = options.tlsCert !== undefined || options.tlsKey !== undefined;
+  return {
+    ...options,
+    port: options.port ?? port,
+    token: usesToken && tokenFile !== undefined ? readTokenFile(tokenFile) : options.token,
+    tls: options.tls ?? tls,
+    tlsCa: options.tlsCa ?? tlsCa,
+    ...(hasOwnCertificate ? {} : { tlsCert, tlsKey }),
+  };
+}

@@ -1,0 +1,35 @@
+/** Turns results that arrive by callback into an async iterator. A producer waits until its result has been taken. */
+export class ResultStream<T> {
+  readonly #waiting: { result: T; taken: () => void }[] = [];
+  #isOpen = true;
+  #wakeReader = (): void => {};
+
+  readonly offer = (result: T): Promise<void> | undefined => {
+    if (!this.#isOpen) return undefined;
+    return new Promise((taken) => {
+      this.#waiting.push({ result, taken });
+      this.#wakeReader();
+    });
+  };
+
+  /** Ends the iteration, and lets every waiting producer go on. */
+  readonly close = (): void => {
+    this.#isOpen = false;
+    for (const { taken } of this.#waiting.splice(0)) taken();
+    this.#wakeReader();
+  };
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
+    while (this.#isOpen) {
+      const next = this.#waiting.shift();
+      if (next) {
+        next.taken();
+        yield next.result;
+      } else {
+        await new Promise<void>((resolve) => {
+          this.#wakeReader = resolve;
+        });
+      }
+    }
+  }
+}

@@ -1,0 +1,34 @@
+import { foldHosts } from '../hosts/fold.js';
+import { type Host, withoutPort } from '../hosts/host.js';
+import type { Warn } from '../text/warning.js';
+import type { Settings } from './settings.js';
+import { roomForSockets } from './socket-slots.js';
+
+const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|\[::1\])$/i;
+
+function warnOfTokenInClear(hosts: readonly Host[], { token, tls }: Settings, warn: Warn): void {
+  if (token === undefined || tls) return;
+  const exposed = hosts.filter((host) => !LOOPBACK.test(withoutPort(host)));
+  if (exposed.length === 0) return;
+  const message = `the token will cross the network in clear to ${foldHosts(exposed)}; use --tls`;
+  warn({ code: 'token_in_clear', message });
+}
+
+function warnOfFileLimit(atOnce: number, warn: Warn): void {
+  const room = atOnce > 1 ? roomForSockets() : 1;
+  if (room >= atOnce) return;
+  const message = `the limit on open files allows about ${room} hosts at once; raise it with ulimit -n`;
+  warn({ code: 'open_files_limit', message });
+}
+
+/** `window` is how many of the hosts may be under way together. */
+export function warnBeforeSending(
+  hosts: readonly Host[],
+  settings: Settings,
+  window: number,
+  warn: Warn | undefined,
+): void {
+  if (!warn) return;
+  warnOfTokenInClear(hosts, settings, warn);
+  warnOfFileLimit(Math.min(hosts.length, window), warn);
+}

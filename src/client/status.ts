@@ -1,0 +1,55 @@
+import { asNumber, asString, parseJsonObject } from './json-fields.js';
+
+/** What a daemon says of itself. */
+export interface DaemonStatus {
+  readonly version: string;
+  readonly launcher: string;
+  /** Why it does not use the native launcher. */
+  readonly launcherFallback: string | undefined;
+  /** How many it has, whether or not this caller may run them. */
+  readonly commands: number;
+  readonly running: number;
+  readonly queued: number;
+  readonly activeConnections: number;
+  readonly closedConnections: number;
+  readonly uptimeSeconds: number;
+  /** An ISO time. Its start counts as a reload. */
+  readonly lastReload: string;
+  readonly lastReloadOk: boolean;
+  /** An ISO time, when it serves TLS. */
+  readonly tlsExpires: string | undefined;
+}
+
+const MAX_TEXT_LENGTH = 200;
+
+function shortText(value: unknown): string | undefined {
+  return asString(value)?.slice(0, MAX_TEXT_LENGTH);
+}
+
+/** Nothing when the body is not a daemon's `/status`. */
+export function parseStatus(body: Buffer): DaemonStatus | undefined {
+  const json = parseJsonObject(body) ?? {};
+  const version = shortText(json.version);
+  const reloadOutcome = asString(json.last_reload_outcome);
+  if (version === undefined || reloadOutcome === undefined) return undefined;
+  return {
+    version,
+    launcher: shortText(json.launcher) ?? '',
+    launcherFallback: shortText(json.launcher_fallback),
+    commands: asNumber(json.commands) ?? 0,
+    running: asNumber(json.running) ?? 0,
+    queued: asNumber(json.queued) ?? 0,
+    activeConnections: asNumber(json.active_connections) ?? 0,
+    closedConnections: asNumber(json.closed_connections) ?? 0,
+    uptimeSeconds: asNumber(json.uptime_seconds) ?? 0,
+    lastReload: shortText(json.last_reload) ?? '',
+    lastReloadOk: reloadOutcome === 'ok',
+    tlsExpires: shortText(json.tls_expires),
+  };
+}
+
+/** The certificate's end as `/metrics` has it, which is the only place where release 0.1.0 tells it. */
+export function parseExpiryMetric(body: Buffer): string | undefined {
+  const seconds = /^foca_tls_expiry_timestamp_seconds (\d{1,11})$/m.exec(body.toString('latin1'))?.[1];
+  return seconds === undefined ? undefined : new Date(Number(seconds) * 1000).toISOString();
+}

@@ -1,0 +1,39 @@
+// An inventory and a policy as objects. They have the keys of the files, and paths are relative to the working folder.
+
+/** Host expressions, or a map of further tags. */
+export type TagData = string | readonly string[] | { readonly [value: string]: TagData };
+
+export interface SourceData {
+  readonly cmd: string | readonly string[];
+  readonly cache?: number | string | undefined;
+  readonly timeout?: number | string | undefined;
+}
+
+export interface InventoryData {
+  readonly tag?: Readonly<Record<string, TagData>> | undefined;
+  readonly ignore?: string | readonly string[] | undefined;
+  readonly sources?: Readonly<Record<string, SourceData>> | undefined;
+  readonly client?:
+    | {
+        readonly port?: number | undefined;
+        readonly tls?: boolean | undefined;
+        readonly tls_ca?: string | undefined;
+        readonly tls_cert?: string | undefined;
+        readonly tls_key?: string | undefined;
+        readonly token_file?: string | undefined;
+      }
+    | undefined;
+}
+
+/** Keys are `$tags`, and at last `max_parallel`. */
+export interface ConstraintData {
+  readonly [key: string]: ConstraintData | number | string;
+}
+
+type Chain = readonly string[];
+
+export interface PolicyData {
+  readonly tag?: Readonly<Record<string, TagData>> | undefined;
+  readonly sequence?: Chain | readonly Chain[] | Readonly<Record<string, Chain>> | undefined;
+  readonly constraint?: ConstraintData | undefined;
+}
