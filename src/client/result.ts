@@ -25,7 +25,8 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
     durationMs: details.durationMs ?? null,
     requestId: details.requestId ?? null,
     message,
-    stillRunning: details.stillRunning,
+    // A result that is made from an unconfirmed one, as a check's verdict is, has ended.
+    stillRunning: outcome === 'unconfirmed' ? details.stillRunning : undefined,
     step: details.step,
     fromJournal: details.fromJournal,
   };

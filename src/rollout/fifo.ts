@@ -11,6 +11,10 @@ export class Fifo<T> {
     this.#items.push(item);
   }
 
+  toArray(): T[] {
+    return this.#items.slice(this.#head);
+  }
+
   take(): T | undefined {
     if (this.size === 0) return undefined;
     const item = this.#items[this.#head++];

@@ -19,6 +19,8 @@ export interface ChainStep {
   readonly next: ChainStep | undefined;
   /** Its hosts that have not ended. The next step opens when there are none. */
   unfinished: number;
+  /** Those of its hosts whose command may be running now. */
+  running: number;
   isOpen: boolean;
   /** The groups that have hosts waiting in it. */
   readonly groups: HostGroup[];
@@ -71,7 +73,7 @@ export function groupHosts(plan: Plan): GroupedPlan {
     // From the last step back, so that each can point to the one after it.
     let next: ChainStep | undefined;
     for (const { hosts } of chain.steps.toReversed()) {
-      const step: ChainStep = { next, unfinished: hosts.length, isOpen: false, groups: [] };
+      const step: ChainStep = { next, unfinished: hosts.length, running: 0, isOpen: false, groups: [] };
       splitOff(groupOf, hosts, (group) => newGroup(group.limits, [...group.steps, step]));
       next = step;
     }

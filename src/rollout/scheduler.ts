@@ -23,6 +23,14 @@ function isFull({ rule, down }: Limit): boolean {
   return down >= rule.max;
 }
 
+/** A host that runs again must not overlap the steps after its own, which an earlier run may have begun. */
+function mayRunAgain(step: ChainStep): boolean {
+  for (let later = step.next; later; later = later.next) {
+    if (later.running > 0) return false;
+  }
+  return step.isOpen;
+}
+
 /**
  * Says which host may start next. It knows no time, network or file: call `next` until it gives nothing, and again
  * after each `finish`. The run is over when it gives nothing and no host is running.
@@ -105,9 +113,12 @@ export class Scheduler {
       return [{ kind: 'canary_failed', hosts: failed.filter((host) => this.#canaries.has(host)) }];
     if (failed.length > this.#plan.maxFailures) return [{ kind: 'too_many_failures', hosts: failed }];
     if (this.#stillRunning.length > 0) return [{ kind: 'still_running', hosts: this.#stillRunning }];
+    // A host that waits to run again holds its place too.
+    const awaitsRetry = new Set([...this.#retries.values()].flatMap((queue) => queue.toArray()));
+    const holdsPlace = (host: number): boolean => this.#failed.has(host) || awaitsRetry.has(host);
     const held = this.#limits.filter((limit) => isFull(limit) && limit.blocked.size > 0);
     return held.map(({ rule: { name, max, hosts } }) => {
-      return { kind: 'limit_held', name, max, hosts: hosts.filter((host) => this.#failed.has(host)) };
+      return { kind: 'limit_held', name, max, hosts: hosts.filter(holdsPlace) };
     });
   }
 
@@ -168,7 +179,7 @@ export class Scheduler {
   /** Such a host already counts as down. More of them can be down than a limit allows, if a resume left some out. */
   #nextRetry(): number | undefined {
     for (const [group, queue] of this.#retries) {
-      const hasTurn = group.steps.every(({ isOpen }) => isOpen);
+      const hasTurn = group.steps.every(mayRunAgain);
       const hasRoom = group.limits.every(({ rule, running }) => running < rule.max);
       if (!hasTurn || !hasRoom) continue;
       if (queue.size === 1) this.#retries.delete(group);
@@ -213,7 +224,9 @@ export class Scheduler {
   }
 
   #countRunning(host: number, change: 1 | -1): void {
-    for (const limit of this.#group(host).limits) limit.running += change;
+    const { limits, steps } = this.#group(host);
+    for (const limit of limits) limit.running += change;
+    for (const step of steps) step.running += change;
   }
 
   #end(host: number, ok: boolean): void {

@@ -108,3 +108,29 @@ test('retries keep to a limit that more failed hosts are in than it allows', () 
   scheduler.finish(0, true);
   expect(scheduler.next()).toBe(1);
 });
+
+const twoSteps = (first, second) => [{ steps: [{ hosts: first }, { hosts: second }] }];
+
+test('a retry waits for the hosts of a later step that are under way', () => {
+  const plan = { hosts: ['db', 'web'], window: 9, canary: 0, maxFailures: 1, chains: twoSteps([0], [1]), limits: [] };
+  const scheduler = new Scheduler(
+    plan,
+    new Map([
+      [0, 'retry'],
+      [1, 'underway'],
+    ]),
+  );
+
+  expect([scheduler.next(), scheduler.next()]).toEqual([1, undefined]);
+  scheduler.finish(1, true);
+  expect(scheduler.next()).toBe(0);
+});
+
+test('a retry that holds a limit which its earlier step needs is named as the cause', () => {
+  const limits = [{ name: 'all', hosts: [0, 1], max: 1 }];
+  const plan = { hosts: ['db', 'web'], window: 9, canary: 0, maxFailures: 0, chains: twoSteps([0], [1]), limits };
+  const scheduler = new Scheduler(plan, new Map([[1, 'retry']]));
+
+  expect(scheduler.next()).toBeUndefined();
+  expect(scheduler.blockers()).toEqual([{ kind: 'limit_held', name: 'all', max: 1, hosts: [1] }]);
+});
