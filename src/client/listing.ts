@@ -11,6 +11,8 @@ export interface ParamInfo {
   readonly type: string;
   readonly description: string | undefined;
   readonly required: boolean;
+  /** It has no default, and may be left out. */
+  readonly optional: boolean;
   readonly multiple: boolean;
   readonly maxValues: number | undefined;
   readonly secret: boolean;
@@ -54,6 +56,7 @@ function paramInfo(name: string, json: JsonObject): ParamInfo {
     type: asString(json.type) ?? 'string',
     description: asString(json.description),
     required: json.required === true,
+    optional: json.optional === true,
     multiple: json.multiple === true,
     maxValues: asNumber(json.max_values),
     secret: json.secret === true,

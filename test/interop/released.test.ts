@@ -150,6 +150,19 @@ describe.each(Object.keys(RELEASES))('release %s', (version) => {
     },
   );
 
+  test("today's client shows the commands and the status of its daemon, with the certificate's days", async () => {
+    const cwd = scratch({ 'commands.yaml': COMMANDS });
+    await builds.released.foca(['ca', 'init'], cwd);
+    await builds.released.foca(['ca', 'issue', '127.0.0.1', '--days', '30'], cwd);
+    const tls = ['--tls-cert', 'foca-ca/127.0.0.1.crt', '--tls-key', 'foca-ca/127.0.0.1.key'];
+    const { host } = await builds.released.serve(tls, cwd);
+    const ask = async (flag) =>
+      jsonLines((await builds.today.multi(['-w', host, '--tls-ca', 'foca-ca/ca.crt', '--json', flag], cwd)).stdout);
+
+    expect(await ask('--status')).toMatchObject([{ ok: true, version, tls_days_left: 29 }]);
+    expect((await ask('--commands'))[0].commands).toHaveLength(Object.keys(JSON.parse(COMMANDS).commands).length);
+  });
+
   test('its commands files offer the same commands today, with no new warning', async () => {
     const { folder } = builds.released;
     const include = ['commands.yaml', 'examples/nagios/commands.yaml', 'examples/recipes'].map((name) =>

@@ -1,0 +1,60 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { Rollout } from '../../src/index.js';
+import { Scheduler } from '../../src/rollout/scheduler.js';
+import { startFleet } from '../support/fleet.js';
+import { focaMulti } from '../support/programs.js';
+import { scratch } from '../support/scratch.js';
+
+const waveSizes = (plan) => plan.waves.map((wave) => wave.length);
+
+function startAll(scheduler) {
+  const started = [];
+  for (let host = scheduler.next(); host !== undefined; host = scheduler.next()) started.push(host);
+  return started;
+}
+
+test.each([
+  [{ window: '1,25%,100%' }, [1, 5, 14]],
+  [{ window: [1, '25%'] }, [1, 5, 5, 5, 4]],
+  [{ window: '2, 8', fanout: 6 }, [2, 6, 6, 6]],
+  [{ window: '10,5' }, [10, 5, 5]],
+  [{ window: '4,100%', canary: 1 }, [1, 4, 15]],
+])('%j takes 20 hosts in waves of %j', async (options, sizes) => {
+  expect(waveSizes((await Rollout.prepare('web[1-20]', 'x', options)).plan())).toEqual(sizes);
+});
+
+test.each(['1,', ',5', '1,0', '1,200%', '1,many'])('--window %s is refused', async (window) => {
+  const refusal = await focaMulti(['-w', 'web[1-3]', '--window', window, '--plan', 'x']);
+
+  expect(refusal).toMatchObject({ code: 2, stderr: expect.stringContaining('window') });
+});
+
+test('a failed host does not bring the next size nearer', () => {
+  const hosts = [...'abcdef'];
+  const scheduler = new Scheduler({ hosts, window: 1, ramp: [4], canary: 0, maxFailures: 1, chains: [], limits: [] });
+
+  scheduler.finish(scheduler.next(), false);
+  expect(startAll(scheduler)).toEqual([1]);
+  scheduler.finish(1, true);
+  expect(startAll(scheduler)).toEqual([2, 3, 4, 5]);
+});
+
+test.each([
+  ['goes on at the size that the ramp had reached', {}, 3],
+  ['with a window of its own starts from its first size', { window: '1,2' }, 1],
+])('a resume %s', async (_, options, expected) => {
+  const fleet = await startFleet(4, () => ({ commands: { x: { cmd: 'true' } } }));
+  const journal = join(scratch(), 'j');
+  const stop = new AbortController();
+  const first = await Rollout.prepare(fleet.hosts, 'x', { window: '1,100%', journal });
+  await first.run({ stopSignal: stop.signal, onHost: () => stop.abort() });
+
+  const events = [];
+  await (await Rollout.resume(journal, options)).run({
+    onStep: () => events.push('start'),
+    onHost: ({ fromJournal }) => fromJournal || events.push('end'),
+  });
+
+  expect(events.indexOf('end')).toBe(expected);
+});
