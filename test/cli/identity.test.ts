@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import 'reflect-metadata';
 import * as x509 from '@peculiar/x509';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startDaemon } from '../support/daemon.js';
 import { bearer } from '../support/identity.js';
 import { foca } from '../support/programs.js';
@@ -25,28 +25,50 @@ test('a token file is private, and never overwritten', async () => {
   expect((await foca(['token', 'bot', '--out', 't'], { cwd })).code).toBe(1);
 });
 
-test('the authority keeps keys private, never overwrites one, and renews for the same key', async () => {
-  const cwd = scratch();
-  const ca = (...args) => foca(['ca', ...args], { cwd });
-  const read = (name) => readFileSync(join(cwd, 'foca-ca', name), 'utf8');
-  expect((await ca('issue', 'web1')).stderr).toMatch(/run "foca ca init" first/);
-  await ca('init');
-  await ca('issue', 'web1', '10.0.0.1', '--only', 'server');
-  const before = ['ca.key', 'web1.key', 'web1.crt'].map(read);
-  for (const key of ['ca.key', 'web1.key']) expect(statSync(join(cwd, 'foca-ca', key)).mode & 0o777).toBe(0o600);
-  const leaf = new X509Certificate(read('web1.crt'));
-  expect([leaf.ca, leaf.subjectAltName, leaf.verify(new X509Certificate(read('ca.crt')).publicKey)]).toEqual([
-    false,
-    'DNS:web1, IP Address:10.0.0.1',
-    true,
-  ]);
-  for (const args of [['init'], ['issue', 'ca'], ['issue', '../out']]) expect((await ca(...args)).code).toBe(1);
-  expect((await ca('issue', 'web1')).stdout).toContain('for web1, 10.0.0.1, as server, until');
-  expect(['ca.key', 'web1.key', 'web1.crt'].map((name, index) => read(name) === before[index])).toEqual([
-    true,
-    true,
-    false,
-  ]);
+test('nothing is issued before there is an authority', async () => {
+  expect((await foca(['ca', 'issue', 'web1'], { cwd: scratch() })).stderr).toMatch(/run "foca ca init" first/);
+});
+
+describe('an authority that has issued a certificate', () => {
+  async function withWeb1() {
+    const cwd = scratch();
+    const ca = (...args) => foca(['ca', ...args], { cwd });
+    const path = (name) => join(cwd, 'foca-ca', name);
+    await ca('init');
+    await ca('issue', 'web1', '10.0.0.1', '--only', 'server');
+    return { ca, path, read: (name) => readFileSync(path(name), 'utf8') };
+  }
+
+  test('keeps its keys private', async () => {
+    const { path } = await withWeb1();
+
+    for (const key of ['ca.key', 'web1.key']) expect(statSync(path(key)).mode & 0o777).toBe(0o600);
+  });
+
+  test('has signed it for every name, and not as an authority', async () => {
+    const { read } = await withWeb1();
+    const leaf = new X509Certificate(read('web1.crt'));
+
+    expect(leaf).toMatchObject({ ca: false, subjectAltName: 'DNS:web1, IP Address:10.0.0.1' });
+    expect(leaf.verify(new X509Certificate(read('ca.crt')).publicKey)).toBe(true);
+  });
+
+  test.each(['init', 'issue ca', 'issue ../out'])('refuses "%s", and keeps its key', async (words) => {
+    const { ca, read } = await withWeb1();
+    const key = read('ca.key');
+
+    expect((await ca(...words.split(' '))).code).toBe(1);
+    expect(read('ca.key')).toBe(key);
+  });
+
+  test('renews it for the same names, use and key', async () => {
+    const { ca, read } = await withWeb1();
+    const [caKey, key, certificate] = ['ca.key', 'web1.key', 'web1.crt'].map(read);
+
+    expect((await ca('issue', 'web1')).stdout).toContain('for web1, 10.0.0.1, as server, until');
+    expect([read('ca.key'), read('web1.key')]).toEqual([caKey, key]);
+    expect(read('web1.crt')).not.toBe(certificate);
+  });
 });
 
 test('signing takes a request’s names and key, and never its CA flag', async () => {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { foldHosts } from '../../src/hosts/fold.js';
 import { listening, startDaemon } from '../support/daemon.js';
 import { deadHost, fakeHost, jsonLines, startFleet, wireResult } from '../support/fleet.js';
@@ -57,7 +57,12 @@ test('every line has its host, and the summary names each failure as -w takes it
       `foca-multi: 1 of 5 ok; not ok: ${foldHosts(names(bad, hung, lacking, dead))}`,
     ]),
   );
-  expect((await multi([good, dead], '-N', 'x')).stdout).toBe('a\n\nno newline\n');
+});
+
+test("-N leaves the labels out, and ends each host's last line", async () => {
+  const good = await saying({ stdout: 'a\n\nno newline', stderr: 'note\n' });
+
+  expect((await multi([good, await deadHost()], '-N', 'x')).stdout).toBe('a\n\nno newline\n');
 });
 
 test('--diff shows the others against the largest group, and equal text with another outcome is apart', async () => {
@@ -86,27 +91,42 @@ test('--json is the daemon’s result with host and ok, which a host cannot forg
   ]);
 });
 
-test('--stdin hands a file out, and --outdir gathers it byte for byte past max_output', async () => {
-  const fleet = await startFleet(2, () => ({
-    commands: { x: { cmd: 'cat; printf {%p%} >&2', stdin: true, max_output: 10, params: { p: {} } } },
-  }));
-  const [file, dead] = [randomBytes(3_000_000), await deadHost()];
-  const cwd = scratch({ file, victim: 'mine', [`out/${dead}.stdout`]: 'old' });
-  symlinkSync('../victim', join(cwd, 'out', `${fleet[1].host}.stdout`));
-  const { code, stdout, stderr } = await focaMulti(
-    ['-w', `${fleet.hosts},${dead}`, '--stdin', 'file', '-p', 'p=a=b', '--outdir', 'out', 'x'],
-    { cwd },
-  );
-  const read = (name) => readFileSync(join(cwd, name));
-  expect([
-    code,
-    stdout,
-    read(`out/${fleet[0].host}.stdout`).equals(file),
-    String(read(`out/${fleet[0].host}.stderr`)),
-  ]).toEqual([1, '', true, 'a=b']);
-  expect([String(read('victim')), readdirSync(cwd).sort()]).toEqual(['mine', ['file', 'out', 'victim']]);
-  expect(stderr).toContain(`${fleet[1].host}: unconfirmed (its output cannot be written`);
-  expect(stderr).toContain(`files are from an earlier run: ${dead}`);
+describe('--outdir', () => {
+  const ECHO = { commands: { x: { cmd: 'cat; printf {%p%} >&2', stdin: true, max_output: 10, params: { p: {} } } } };
+  const gather = (host, cwd) =>
+    focaMulti(['-w', host, '--stdin', 'file', '-p', 'p=a=b', '--outdir', 'out', 'x'], { cwd });
+
+  test('gathers what --stdin handed out, byte for byte and past max_output', async () => {
+    const { host } = await startDaemon(ECHO);
+    const file = randomBytes(3_000_000);
+    const cwd = scratch({ file });
+
+    expect(await gather(host, cwd)).toMatchObject({ code: 0, stdout: '' });
+    expect(readFileSync(join(cwd, `out/${host}.stdout`)).equals(file)).toBe(true);
+    expect(readFileSync(join(cwd, `out/${host}.stderr`), 'utf8')).toBe('a=b');
+  });
+
+  test('writes through no link', async () => {
+    const { host } = await startDaemon(ECHO);
+    const cwd = scratch({ file: 'theirs', victim: 'mine', 'out/other': '' });
+    symlinkSync('../victim', join(cwd, 'out', `${host}.stdout`));
+
+    const { code, stderr } = await gather(host, cwd);
+
+    expect(code).toBe(1);
+    expect(stderr).toContain(`${host}: unconfirmed (its output cannot be written`);
+    expect([readFileSync(join(cwd, 'victim'), 'utf8'), readdirSync(cwd).sort()]).toEqual([
+      'mine',
+      ['file', 'out', 'victim'],
+    ]);
+  });
+
+  test('names the hosts whose files are from an earlier run', async () => {
+    const dead = await deadHost();
+    const cwd = scratch({ file: '', [`out/${dead}.stdout`]: 'old' });
+
+    expect((await gather(dead, cwd)).stderr).toContain(`files are from an earlier run: ${dead}`);
+  });
 });
 
 test('--stream shows whole lines from many hosts as they come', async () => {
@@ -154,30 +174,52 @@ test('Ctrl-C accounts for the host that is done, the one running and the one wai
   ]);
 });
 
-test('--nagios gives the worst code with its text and performance data', async () => {
-  const plugin = (code, stdout) =>
-    saying({ stdout, exit_code: code, ...(code > 0 && { outcome: 'failed', stderr: 'noise' }) });
-  const [ok, warning, critical, odd, dead] = [
-    await plugin(0, 'OK|a=1\n'),
-    await plugin(1, 'WARN|a=5\n'),
-    await plugin(2, 'CRIT|a=9\nmore|b=1\n'),
-    await plugin(42, 'x'),
-    await deadHost(),
-  ];
-  const nagios = async (...hosts) => {
-    const { code, stdout } = await multi(hosts, '--nagios', 'x');
-    return [code, stdout];
-  };
-  expect(await nagios(ok)).toEqual([0, 'OK|a=1\n']);
-  expect(await nagios(warning)).toEqual([1, 'WARN|a=5\n']);
-  expect(await nagios(await saying({ stdout: 'OK|a', truncated: true }))).toEqual([0, '[output cut] OK|a\n']);
-  expect(await nagios(odd)).toEqual([3, 'UNKNOWN: failed (exit code 42)\n']);
-  expect((await nagios(warning, dead))[0]).toBe(3);
-  expect(await nagios(ok, dead, critical)).toEqual([
-    2,
-    `${critical.host}: CRIT|a=9\nCRITICAL: ${critical.host}\nUNKNOWN: ${dead}\nOK: ${ok.host}\nmore|b=1\n`,
-  ]);
-  expect(await nagios('s[2-1]')).toEqual([3, expect.stringMatching(/^UNKNOWN: .*backwards\n$/)]);
+describe('--nagios', () => {
+  const plugin = (code, stdout, fields) =>
+    saying({ stdout, exit_code: code, ...(code > 0 && { outcome: 'failed', stderr: 'noise' }), ...fields });
+  const nagios = (...hosts) => multi(hosts, '--nagios', 'x');
+
+  test.each([
+    [0, 'OK|a=1\n'],
+    [1, 'WARN|a=5\n'],
+  ])("passes on a plugin's code %i, its text and its performance data", async (code, stdout) => {
+    expect(await nagios(await plugin(code, stdout))).toMatchObject({ code, stdout });
+  });
+
+  test('says when the text was cut', async () => {
+    expect(await nagios(await plugin(0, 'OK|a', { truncated: true }))).toMatchObject({
+      code: 0,
+      stdout: '[output cut] OK|a\n',
+    });
+  });
+
+  test('takes a code that no plugin has as unknown', async () => {
+    expect(await nagios(await plugin(42, 'x'))).toMatchObject({ code: 3, stdout: 'UNKNOWN: failed (exit code 42)\n' });
+  });
+
+  test('ranks unknown above a warning', async () => {
+    expect((await nagios(await plugin(1, 'WARN|a=5\n'), await deadHost())).code).toBe(3);
+  });
+
+  test('ranks critical above all, and lists the hosts by their state', async () => {
+    const [ok, critical, dead] = [
+      await plugin(0, 'OK|a=1\n'),
+      await plugin(2, 'CRIT|a=9\nmore|b=1\n'),
+      await deadHost(),
+    ];
+
+    expect(await nagios(ok, dead, critical)).toMatchObject({
+      code: 2,
+      stdout: `${critical.host}: CRIT|a=9\nCRITICAL: ${critical.host}\nUNKNOWN: ${dead}\nOK: ${ok.host}\nmore|b=1\n`,
+    });
+  });
+
+  test('takes wrong usage as unknown', async () => {
+    expect(await nagios('s[2-1]')).toMatchObject({
+      code: 3,
+      stdout: expect.stringMatching(/^UNKNOWN: .*backwards\n$/),
+    });
+  });
 });
 
 test('wrong usage exits 2, and nothing is sent', async () => {

@@ -8,15 +8,15 @@ import { rawSocket } from '../support/processes.js';
 import { launch, root, until } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
-test('the bot groups answers, keeps to the inventory, and can be made neither to inject nor to flood', async () => {
-  const fleet = await startFleet(8, (index) => ({
+/** A fleet, an IRC server and the bot, with a user in its channel. `ask` waits for `count` lines from the bot. */
+async function startChat(hostCount) {
+  const fleet = await startFleet(hostCount, (index) => ({
     commands: {
       uptime: { cmd: ['echo', index === 2 ? 'up 1 day' : 'up 9 days'] },
       greet: { cmd: ['echo', '{%who%}'], params: { who: {} } },
       hostile: { cmd: `printf '${index}\\r\\nQUIT :bye\\r\\n\\001ACTION x\\001\\n'; yes flood | head -n 5000` },
     },
   }));
-  const outsider = await fakeHost(() => {});
   const port = await freePort();
   const dir = scratch({
     'ngircd.conf': `[Global]\nName = irc.test.invalid\nInfo = test\nListen = 127.0.0.1\nPorts = ${port}\nMotdPhrase = test\n[Limits]\nMaxPenaltyTime = 0\n[Options]\nDNS = no\nIdent = no\nPAM = no\n`,
@@ -34,7 +34,8 @@ test('the bot groups answers, keeps to the inventory, and can be made neither to
     IRC_CHANNEL: '#ops',
     FOCA_INVENTORY: join(dir, 'inventory.yaml'),
   };
-  launch(process.execPath, [`${root}examples/irc-bot/bot.mjs`], { env });
+  const startBot = () => launch(process.execPath, [`${root}examples/irc-bot/bot.mjs`], { env });
+  startBot();
   await until(() => /:foca!\S+ JOIN/.test(user.seen.text));
 
   const fromBot = () =>
@@ -50,23 +51,55 @@ test('the bot groups answers, keeps to the inventory, and can be made neither to
       .slice(before)
       .map((line) => line.replace(/^\S+ PRIVMSG #ops :/, ''));
   };
-  const [first, second, third] = fleet.map(({ host }) => host);
-  expect(await ask(`${foldHosts([first, second, third])} uptime`, 2)).toEqual([
-    `${foldHosts([first, second])}: up 9 days`,
-    `${third}: up 1 day`,
-  ]);
+  return { hosts: fleet.map(({ host }) => host), ask, fromBot, startBot };
+}
 
-  expect(await ask(`${first} greet who=you`, 1)).toEqual([`${first}: you`]);
+test('the bot groups equal answers', async () => {
+  const { hosts, ask } = await startChat(3);
+
+  expect(await ask(`${foldHosts(hosts)} uptime`, 2)).toEqual([
+    `${foldHosts(hosts.slice(0, 2))}: up 9 days`,
+    `${hosts[2]}: up 1 day`,
+  ]);
+});
+
+test('the bot passes parameters on', async () => {
+  const { hosts, ask } = await startChat(1);
+
+  expect(await ask(`${hosts[0]} greet who=you`, 1)).toEqual([`${hosts[0]}: you`]);
+});
+
+test("a host's output can make the bot neither inject nor flood", async () => {
+  const { hosts, ask, fromBot } = await startChat(8);
 
   const hostile = await ask('@web hostile', 6);
+  await ask(`${hosts[0]} greet who=next`, 1);
+
   expect(hostile.at(-1)).toBe('... and 3 more answers; 0 of 8 hosts are not ok');
   for (const line of hostile.slice(0, -1))
     expect(line).toMatch(/^127.0.0.1:\d+: \d \/ QUIT :bye \/ +ACTION x[ -~]{200,300}$/);
+  expect(fromBot()).toHaveLength(7);
+});
 
-  expect(await ask(`${first},${outsider.host} uptime`, 1)).toEqual([`Not in the inventory: ${outsider.host}`]);
-  expect(await ask('@any:x uptime', 1)).toEqual([expect.stringMatching(/sources are not for chat/)]);
-  expect(await ask('web[1-999999] uptime', 1)).toEqual([expect.stringMatching(/more than 200 hosts/)]);
-  expect([outsider.sockets.size, fromBot().length]).toEqual([0, 12]);
-  const twin = await launch(process.execPath, [`${root}examples/irc-bot/bot.mjs`], { env }).ended;
-  expect(twin).toMatchObject({ code: 1, stderr: 'The nick foca is in use\n' });
+test('the bot asks no host outside the inventory', async () => {
+  const { hosts, ask } = await startChat(1);
+  const outsider = await fakeHost(() => {});
+
+  expect(await ask(`${hosts[0]},${outsider.host} uptime`, 1)).toEqual([`Not in the inventory: ${outsider.host}`]);
+  expect(outsider.sockets.size).toBe(0);
+});
+
+test.each([
+  ['@any:x', /sources are not for chat/],
+  ['web[1-999999]', /more than 200 hosts/],
+])('the bot refuses %s', async (hosts, message) => {
+  const { ask } = await startChat(1);
+
+  expect(await ask(`${hosts} uptime`, 1)).toEqual([expect.stringMatching(message)]);
+});
+
+test('a second bot says that the nick is in use', async () => {
+  const { startBot } = await startChat(1);
+
+  expect(await startBot().ended).toMatchObject({ code: 1, stderr: 'The nick foca is in use\n' });
 });

@@ -1,7 +1,7 @@
-import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Rollout } from '../../src/index.js';
 import { progressFromJournal, resumeStateOf } from '../../src/rollout/host-progress.js';
 import { parseJournal } from '../../src/rollout/journal/format.js';
@@ -77,27 +77,41 @@ test("after a daemon's restart its host is unconfirmed, and runs again only when
   expect(runsOf(fleet)).toEqual([2, 1]);
 });
 
-test('the first Ctrl-C waits for running hosts, and a journal has one user at a time', async () => {
+test('the first Ctrl-C waits for running hosts, and a resume runs the rest', async () => {
   const fleet = await gatedFleet(2);
   const cwd = scratch();
   const client = start(cwd, '-w', fleet.hosts, '--window', '1', '--json', 'x');
   await until(() => runsOf(fleet)[0] === 1);
-  expect(await resume(cwd)).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining('another run is using this journal'),
-  });
+
   client.child.kill('SIGINT');
   await until(() => client.seen.stderr.includes('foca-multi --resume j'));
   openAll(fleet);
   const ended = await client.ended;
+
   expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'ok', 'not_run']);
-  const before = readFileSync(join(cwd, 'j'), 'utf8');
-  expect(await start(cwd, '-w', fleet.hosts, 'x').ended).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining('never overwritten'),
-  });
-  expect(readFileSync(join(cwd, 'j'), 'utf8')).toBe(before);
   expect([(await resume(cwd)).code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
+});
+
+test('a journal has one user at a time', async () => {
+  const fleet = await gatedFleet(1);
+  const cwd = scratch();
+  start(cwd, '-w', fleet.hosts, 'x');
+  await until(() => runsOf(fleet)[0] === 1);
+
+  expect(await resume(cwd)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('another run is using this journal'),
+  });
+});
+
+test('a journal is never overwritten', async () => {
+  const fleet = await gatedFleet(1);
+  const cwd = scratch({ j: STORED });
+
+  const refusal = await start(cwd, '-w', fleet.hosts, 'x').ended;
+
+  expect(refusal).toMatchObject({ code: 2, stderr: expect.stringContaining('never overwritten') });
+  expect(readFileSync(join(cwd, 'j'))).toEqual(STORED);
 });
 
 test('the second Ctrl-C leaves at once, and a resume finds the result past a torn line', async () => {
@@ -117,23 +131,47 @@ test('the second Ctrl-C leaves at once, and a resume finds the result past a tor
   expect([(await resume(cwd)).code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
 });
 
-test('a retry goes on from the failed step, with the same input, none of which is stored', async () => {
-  const x = { cmd: 'echo run >> runs; cat; echo $KEY', stdin: true, params: { key: { secret: true, env: 'KEY' } } };
-  const daemon = await startDaemon({ commands: { x, last: { cmd: 'test -e go' } } });
-  const journal = join(scratch(), 'j');
+describe('a rollout with input whose last step has failed', () => {
   const input = { params: { key: 'hunter2' }, stdin: 'confidential', token: 'tok3n' };
-  expect((await (await Rollout.prepare(daemon.host, 'x', { ...input, journal, after: 'last' })).run()).ok).toBe(false);
-  expect(readFileSync(journal, 'utf8')).not.toMatch(/hunter2|confidential|tok3n/);
-  expect(statSync(journal).mode & 0o777).toBe(0o600);
-  for (const change of [{ params: { key: 'other' } }, { stdin: undefined }, { token: undefined }]) {
-    await expect(Rollout.resume(journal, { ...input, ...change })).rejects.toThrow(/again/);
+
+  async function failedAtLastStep() {
+    const x = { cmd: 'echo run >> runs; cat; echo $KEY', stdin: true, params: { key: { secret: true, env: 'KEY' } } };
+    const daemon = await startDaemon({ commands: { x, last: { cmd: 'test -e go' } } });
+    const journal = join(scratch(), 'j');
+    await (await Rollout.prepare(daemon.host, 'x', { ...input, journal, after: 'last' })).run();
+    writeFiles(daemon.dir, { go: '' });
+    return { daemon, journal };
   }
-  writeFiles(daemon.dir, { go: '' });
-  expect((await (await Rollout.resume(journal, input)).run()).results).toMatchObject([
-    { outcome: 'failed', step: 'after', fromJournal: true },
-  ]);
-  expect((await (await Rollout.resume(journal, { ...input, retry: ['failed'] })).run()).ok).toBe(true);
-  expect(runsOf([daemon])).toEqual([1]);
+
+  test('has a private journal with none of the input', async () => {
+    const { journal } = await failedAtLastStep();
+
+    expect(readFileSync(journal, 'utf8')).not.toMatch(/hunter2|confidential|tok3n/);
+    expect(statSync(journal).mode & 0o777).toBe(0o600);
+  });
+
+  test('resumes only with the same input', async () => {
+    const { journal } = await failedAtLastStep();
+
+    for (const change of [{ params: { key: 'other' } }, { stdin: undefined }, { token: undefined }]) {
+      await expect(Rollout.resume(journal, { ...input, ...change })).rejects.toThrow(/again/);
+    }
+  });
+
+  test('stays failed on a plain resume', async () => {
+    const { journal } = await failedAtLastStep();
+
+    const { results } = await (await Rollout.resume(journal, input)).run();
+
+    expect(results).toMatchObject([{ outcome: 'failed', step: 'after', fromJournal: true }]);
+  });
+
+  test('is retried from that step', async () => {
+    const { daemon, journal } = await failedAtLastStep();
+
+    expect((await (await Rollout.resume(journal, { ...input, retry: ['failed'] })).run()).ok).toBe(true);
+    expect(runsOf([daemon])).toEqual([1]);
+  });
 });
 
 test('a resume goes on without hosts that are excluded or newly ignored', async () => {
@@ -167,13 +205,17 @@ function standings(bytes) {
   return Object.fromEntries([...past].map(([host, resumeState]) => [plan.hosts[host], resumeState]));
 }
 
-test('a journal of format 1 opens whole, and a newer or damaged one is refused', async () => {
+test('a journal of format 1 opens whole', () => {
   expect(standings(STORED)).toEqual({ web1: 'ok', web2: 'failed', web3: 'underway' });
-  const file = join(scratch(), 'j');
-  writeFileSync(file, String(STORED).replace('"foca_journal":1', '"foca_journal":2'));
-  await expect(Rollout.resume(file)).rejects.toThrow(/needs a newer foca-multi/);
-  writeFileSync(file, String(STORED).replace('{"type":"send"', '{"type":"se'));
-  await expect(Rollout.resume(file)).rejects.toThrow(/j:2: this line is damaged/);
+});
+
+test.each([
+  ['newer', '"foca_journal":1', '"foca_journal":2', /needs a newer foca-multi/],
+  ['damaged', '{"type":"send"', '{"type":"se', /j:2: this line is damaged/],
+])('a %s journal is refused', async (_, from, to, message) => {
+  const file = join(scratch({ j: String(STORED).replace(from, to) }), 'j');
+
+  await expect(Rollout.resume(file)).rejects.toThrow(message);
 });
 
 test('a journal cut anywhere after its first line opens, and a mangled one opens or is refused clearly', () => {
