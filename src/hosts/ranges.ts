@@ -51,6 +51,21 @@ function checkPadding(unwanted: Range, added: readonly Range[], fail: (message: 
     fail(`${written} is padded differently from the range that it is left out of; write ${spellings[0]}`);
 }
 
+/** `[1 -3]` is 1-3 to ClusterShell, but here a dash after a space leaves a value out. Either guess could be wrong. */
+function refuseAmbiguousDash(
+  lone: Range,
+  dashed: Range,
+  added: readonly Range[],
+  fail: (message: string) => never,
+): void {
+  const couldBeRange = dashed.count === 1 && lone.isLetters === dashed.isLetters && lone.first < dashed.first;
+  const leavesSomethingOut = added.some((range) => spans(range, dashed));
+  if (!couldBeRange || leavesSomethingOut) return;
+  const from = lone.spell(lone.first);
+  const to = dashed.spell(dashed.first);
+  fail(`"${from} -${to}" is ambiguous; write "${from}-${to}" for a range, or "${from},-${to}" to leave out ${to}`);
+}
+
 /** The inside of `[...]`: items between commas or spaces. One that starts with a dash is left out. */
 export function parseRanges(text: string, fail: Fail): Choices {
   const gap = /^\s*(?:,|$)|,\s*(?:,|$)/.exec(text);
@@ -66,14 +81,10 @@ export function parseRanges(text: string, fail: Fail): Choices {
     }
     const previous = added.at(-1) ?? failHere('there is no range before this to leave it out of');
     const range = parseRange(item.slice(1), failHere);
-    // ClusterShell reads `[1 -3]` as 1-3, and there is no 3 here that the dash could leave out.
     const followsLoneValue = /(?:^|,)\s*\w+\s+$/.test(text.slice(Math.max(0, text.lastIndexOf(',', index)), index));
-    if (followsLoneValue && range.count === 1 && !added.some((each) => spans(each, range))) {
-      added.splice(-1, 1, parseRange(previous.spell(previous.first) + item, failHere));
-    } else {
-      checkPadding(range, added, failHere);
-      removed.push(range);
-    }
+    if (followsLoneValue) refuseAmbiguousDash(previous, range, added, failHere);
+    checkPadding(range, added, failHere);
+    removed.push(range);
   }
   const sum = (items: Choices[]): number => items.reduce((total, { count }) => total + count, 0);
   return {
