@@ -15,6 +15,8 @@ describe('an option after the command', () => {
     [['x', '--window=1'], '--window'],
     [['x', '--max-failures', '0'], '--max-failures'],
     [['x', '--list'], '--list'],
+    [['x', '-f', '1'], '-f'],
+    [['x', '-f1'], '-f'],
     [['x', '-x', '127.0.0.1'], '-x'],
   ])('is warned of: %j', async (args, option) => {
     const { host } = await goodHost();
@@ -25,7 +27,14 @@ describe('an option after the command', () => {
     expect(stderr).toContain(`warning: "x" was taken as the command, so ${option} will be sent to it as an argument`);
   });
 
-  test.each([[['--', 'x', '--plan']], [['x', '-x', 'tmpfs', '-f', '1']]])('is not warned of: %j', async (args) => {
+  test.each([
+    [['--', 'x', '--plan']],
+    [['x', '-x', 'tmpfs']],
+    [['x', '-f', '1.log']],
+    [['x', '-f']],
+    [['x', '--list_all']],
+    [['x', '--plan9']],
+  ])('is not warned of: %j', async (args) => {
     const { host } = await goodHost();
 
     expect(await focaMulti(['-w', host, ...args])).toMatchObject({ code: 0, stderr: '' });

@@ -20,16 +20,26 @@ async function namesTargets(value: string, targets: readonly string[], port: num
   });
 }
 
+/** An option's name, and the value that is joined to it: `--window=1`, `-f1`. */
+function splitOption(arg: string): { name: string; attached: string | undefined } {
+  const [, name = '', attached] = /^(--[a-z-]+)(?:=(.*))?$/s.exec(arg) ?? /^(-[fx])(?:=?(.+))?$/s.exec(arg) ?? [];
+  return { name, attached };
+}
+
+async function isOurs(name: string, value: string, targets: readonly string[], port: number): Promise<boolean> {
+  if (name === '-x' || name === '--exclude') return namesTargets(value, targets, port);
+  // Many programs have an -f of their own too, mostly for a file or with no value.
+  if (name === '-f') return /^\d+$/.test(value);
+  return SAFETY_OPTIONS.has(name);
+}
+
 async function lateOptions({ words, flags }: CommandLine, targets: readonly string[]): Promise<string[]> {
   const args = words.slice(1);
+  const port = flags.port ?? CLIENT_DEFAULTS.port;
   const late: string[] = [];
   for (const [index, arg] of args.entries()) {
-    const [, name = '', attached] = /^(--[a-z-]+|-x)(?:=?(.+))?$/s.exec(arg) ?? [];
-    const isExclusion = name === '-x' || name === '--exclude';
-    const isOurs = isExclusion
-      ? await namesTargets(attached ?? args[index + 1] ?? '', targets, flags.port ?? CLIENT_DEFAULTS.port)
-      : SAFETY_OPTIONS.has(name);
-    if (isOurs) late.push(name);
+    const { name, attached } = splitOption(arg);
+    if (await isOurs(name, attached ?? args[index + 1] ?? '', targets, port)) late.push(name);
   }
   return late;
 }
