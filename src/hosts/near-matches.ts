@@ -1,13 +1,17 @@
 import { quoted } from '../text/printable.js';
+import type { Term } from './expression.js';
 import { foldHosts } from './fold.js';
-import { type Host, keyOf, keysOf } from './host.js';
+import { type Host, isHost, keyOf, keysOf, withoutPort } from './host.js';
 import type { HostSet } from './host-set.js';
+import type { Tag } from './inventory.js';
 import { matchingWithoutDomain, SimilarHosts } from './similar-hosts.js';
 
 const MAX_REPORTED = 10;
+/** Names spelt out to learn what the tags list. A term that would go beyond it is passed over. */
+const MAX_LISTED = 2_000_000;
 
 /** A name that was to be left out and matched no host, with the hosts that it resembles. */
-interface NearMatch {
+export interface NearMatch {
   readonly where: string;
   readonly written: string;
   readonly similar: readonly Host[];
@@ -16,7 +20,7 @@ interface NearMatch {
 
 /** Collects the exclusions that miss a host narrowly. One that resembles no host is not a fault: lists outlive hosts. */
 export class NearMatches {
-  readonly #found: NearMatch[] = [];
+  #found: NearMatch[] = [];
   #lastIndex: { readonly hosts: HostSet; readonly size: number; readonly index: SimilarHosts } | undefined;
 
   /** To be called before `unwanted` is taken out of `hosts`. */
@@ -44,18 +48,11 @@ export class NearMatches {
     this.#add(where, name, similar, `write @${name} if you meant the tag`);
   }
 
-  /** A message for each near match whose hosts are still among the targets. */
-  describe(targets: HostSet): string[] {
-    const messages = this.#found.flatMap(({ where, written, similar, fix }) => {
-      const targeted = similar.filter((host) => targets.has(host));
-      if (targeted.length === 0) return [];
-      const hosts = foldHosts(targeted);
-      return `${where}: ${quoted(written)} matches no host, so ${hosts} is not left out; ${fix}`;
-    });
-    const more = messages.length - MAX_REPORTED;
-    return more > 0
-      ? [...messages.slice(0, MAX_REPORTED), `${more} more exclusions miss a host in this way`]
-      : messages;
+  /** Those found since the last call. */
+  take(): NearMatch[] {
+    const found = this.#found;
+    this.#found = [];
+    return found;
   }
 
   /** A set that has only shrunk keeps its index, so that a long list of exclusions costs one pass over the hosts. */
@@ -68,4 +65,60 @@ export class NearMatches {
   #add(where: string, written: string, similar: readonly Host[], fix = 'write that name if you meant it'): void {
     if (similar.length > 0) this.#found.push({ where, written, similar, fix });
   }
+}
+
+const nameOf = (host: Host): string => withoutPort(keyOf(host));
+
+function addsNames({ operator, isTag }: Term): boolean {
+  return !isTag && (operator === ',' || operator === '^');
+}
+
+/** The names that the tags list. It runs no source and cannot fail, since most tags have no part in the selection. */
+export class ListedNames {
+  #names: Set<string> | undefined;
+
+  /** `known` has the hosts of the tags that were worked out, which include what their sources printed. */
+  constructor(
+    readonly tags: ReadonlyMap<string, Tag>,
+    readonly known: ReadonlyMap<string, HostSet>,
+  ) {}
+
+  has(host: Host): boolean {
+    this.#names ??= this.#collect();
+    return this.#names.has(nameOf(host));
+  }
+
+  #collect(): Set<string> {
+    const names = new Set<string>();
+    let room = MAX_LISTED;
+    for (const [tagName, { expressions }] of this.tags) {
+      for (const host of this.known.get(tagName) ?? []) names.add(nameOf(host));
+      for (const term of expressions.flatMap(({ terms }) => terms.filter(addsNames))) {
+        if (!(term.names.count <= room)) continue;
+        room -= term.names.count;
+        for (const name of term.names.expand().filter(isHost)) names.add(nameOf(name));
+      }
+    }
+    return names;
+  }
+}
+
+/** The near matches that still reach a target. Two names that the tags both list are two hosts. */
+export function amongTargets(matches: readonly NearMatch[], targets: HostSet, listed: ListedNames): NearMatch[] {
+  return matches.flatMap((match) => {
+    const isAnotherHost = (host: Host): boolean => listed.has(match.written) && listed.has(host);
+    const similar = match.similar.filter((host) => targets.has(host) && !isAnotherHost(host));
+    return similar.length > 0 ? { ...match, similar } : [];
+  });
+}
+
+export function describeNearMatches(matches: readonly NearMatch[]): string[] {
+  const messages = matches
+    .slice(0, MAX_REPORTED)
+    .map(
+      ({ where, written, similar, fix }) =>
+        `${where}: ${quoted(written)} matches no host, so ${foldHosts(similar)} is not left out; ${fix}`,
+    );
+  const more = matches.length - MAX_REPORTED;
+  return more > 0 ? [...messages, `${more} more exclusions miss a host in this way`] : messages;
 }

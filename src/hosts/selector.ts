@@ -8,7 +8,7 @@ import { Expression, type Term } from './expression.js';
 import { type Host, isHost, keyOf, withoutPort } from './host.js';
 import { HostSet } from './host-set.js';
 import type { Inventory } from './inventory.js';
-import { NearMatches } from './near-matches.js';
+import { amongTargets, describeNearMatches, ListedNames, type NearMatch, NearMatches } from './near-matches.js';
 import { dashAdvice, hasOnlyDashedTerms } from './stray-dash.js';
 
 const MAX_HOSTS = 1_000_000;
@@ -29,7 +29,7 @@ export interface SelectorOptions {
   readonly maxHosts?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   readonly onWarning?: Warn | undefined;
-  /** An exclusion that narrowly misses a host is an error, and not a warning. */
+  /** An exclusion that narrowly misses a host is an error, and not a warning, unless a tag lists the excluded name. */
   readonly refuseNearMatches?: boolean | undefined;
 }
 
@@ -78,19 +78,19 @@ export class Selector {
   /** The targets of a run. An empty selection is an error. */
   async select(include: readonly Expression[], exclude: readonly Expression[] = []): Promise<Selection> {
     const set = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
-    const ignored = await this.#exclude(set, exclude);
+    const ignored = await this.#exclude(set, exclude, 'new');
     return { hosts: set.targets(), ignored };
   }
 
   /** The same for hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
   async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
     const set = new HostSet(this.options.port, hosts);
-    const ignored = await this.#exclude(set, exclude);
+    const ignored = await this.#exclude(set, exclude, 'resumed');
     return { hosts: hosts.filter((host) => set.has(host)), ignored };
   }
 
   /** Takes `exclude` and the inventory's `ignore` out of the set. Returns the hosts that `ignore` took. */
-  async #exclude(set: HostSet, exclude: readonly Expression[]): Promise<Host[]> {
+  async #exclude(set: HostSet, exclude: readonly Expression[], run: 'new' | 'resumed'): Promise<Host[]> {
     const selected = exclude.length + this.inventory.ignore.length > 0 ? new HostSet(set.defaultPort, set) : set;
     const remove = async (expressions: readonly Expression[]): Promise<Host[]> => {
       if (expressions.length === 0) return [];
@@ -103,14 +103,25 @@ export class Selector {
       return set.keep((host) => !unwanted.covers(host));
     };
     await remove(exclude);
+    const ofRun = this.#nearMatches.take();
     const ignored = await remove(this.inventory.ignore);
     if (set.size === 0)
       throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
-    const messages = this.#nearMatches.describe(set);
-    if (messages.length > 0 && this.options.refuseNearMatches)
-      throw new InputError([...messages, NEAR_MATCH_ADVICE].join('\n'));
-    for (const message of messages) this.warn({ code: 'exclusion_near_match', message });
+    const ofIgnore = this.#nearMatches.take();
+    // A resume cannot add hosts, so it has no way to settle a doubt about `ignore`.
+    if (run === 'resumed') this.#reportNearMatches(set, ofRun, ofIgnore);
+    else this.#reportNearMatches(set, [...ofRun, ...ofIgnore], []);
     return ignored;
+  }
+
+  #reportNearMatches(targets: HostSet, refusable: readonly NearMatch[], others: readonly NearMatch[]): void {
+    const listed = new ListedNames(this.inventory.tags, this.#known);
+    const doubts = amongTargets(refusable, targets, listed);
+    const unlisted = doubts.filter(({ written }) => !listed.has(written));
+    if (unlisted.length > 0 && this.options.refuseNearMatches)
+      throw new InputError([...describeNearMatches(unlisted), NEAR_MATCH_ADVICE].join('\n'));
+    for (const message of describeNearMatches([...doubts, ...amongTargets(others, targets, listed)]))
+      this.warn({ code: 'exclusion_near_match', message });
   }
 
   evaluate(expressions: readonly Expression[], universe?: Iterable<Host>): Promise<HostSet> {

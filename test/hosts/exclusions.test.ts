@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { FocaClient, Rollout } from '../../src/index.js';
-import { fakeHost } from '../support/fleet.js';
+import { fakeHost, wireResult } from '../support/fleet.js';
 import { focaMulti } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
@@ -89,4 +89,61 @@ test('the library gives a near match to onWarning', async () => {
 
 test("the library's rollout refuses a near match", async () => {
   await expect(Rollout.prepare('web[1-2].example.com!web2', 'x')).rejects.toMatchObject({ code: 'FOCA_INPUT' });
+});
+
+const LOOKALIKES = `
+tag:
+  prod: ["web[1-3]"]
+  stage: ["web[1-3].stage"]
+  gpu: ["node[01-02]"]
+  cpu: ["node[1-2]"]
+  dns: [dns1]
+  nds: [nds1]
+  printed: ["@echo:web1.test"]
+  faulty: ["@missing", "n[1-99999999]", "@failing:x"]
+  trimmed: ["db[1-2]!db01"]
+ignore: [web2.stage]
+sources: {echo: {cmd: echo}, failing: {cmd: "false"}}
+`;
+
+async function prepareAmongLookalikes(include, exclude = []) {
+  const warnings = [];
+  const options = { inventory: inventoryOf(LOOKALIKES), onWarning: ({ message }) => warnings.push(message) };
+  const { hosts } = await Rollout.prepare({ include, exclude }, 'x', options);
+  return { hosts: hosts.join(' '), warnings };
+}
+
+test.each([
+  ['@prod', [], 'web1 web2 web3'],
+  ['@prod', '@stage', 'web1 web2 web3'],
+  ['@prod', '@printed', 'web1 web2 web3'],
+  ['@gpu!@cpu', [], 'node01 node02'],
+  ['@dns', '@nds', 'dns1'],
+])('names that the tags list are hosts of their own: %s without %j', async (include, exclude, hosts) => {
+  expect(await prepareAmongLookalikes(include, exclude)).toEqual({ hosts, warnings: [] });
+});
+
+test('a listed name that resembles an unlisted target is only warned of', async () => {
+  const { warnings } = await prepareAmongLookalikes('dns1.example.com', '@dns');
+
+  expect(warnings).toEqual([expect.stringContaining('so dns1.example.com is not left out')]);
+});
+
+test.each([
+  ['@prod', 'web02'],
+  ['@trimmed', []],
+])('a name that no tag adds still stops a rollout: %s without %j', async (include, exclude) => {
+  await expect(prepareAmongLookalikes(include, exclude)).rejects.toThrow('is not left out');
+});
+
+test('a resume only warns of a near match in ignore', async () => {
+  const { host } = await fakeHost((_, response) => response.end(wireResult('x')));
+  const cwd = scratch({ 'i.yaml': 'ignore: [127.0.0.01]' });
+  await focaMulti(['-w', host, '--window', '1', '--journal', 'j', 'x'], { cwd });
+  const warnings = [];
+  const options = { inventory: join(cwd, 'i.yaml'), onWarning: ({ code }) => warnings.push(code) };
+
+  const { hosts } = await Rollout.resume(join(cwd, 'j'), options);
+
+  expect({ hosts, warnings }).toEqual({ hosts: [host], warnings: ['exclusion_near_match'] });
 });
