@@ -4,25 +4,30 @@ const words = (text: string): string[] => text.trim().split(/\s+/);
 
 /** Names for a column of hosts that are unlikely to be the name of a host. The best comes first. */
 const HOST_COLUMNS = words(`
-  fqdn dnshostname hostname hostnames host hosts dnsname inventoryhostname servername nodename computername
-  machinename devicename vmname instancename systemname rechnername`);
+  fqdn dnshostname hostname hostnames host hosts dnsname privatednsname publicdnsname inventoryhostname
+  servername nodename computername machinename devicename vmname instancename systemname rechnername`);
 
 /** These head a column of hosts too, but a host may well have such a name. */
 const AMBIGUOUS_HOST_COLUMNS = words(
   'server servers node nodes computer machine device vm instance target system rechner serveur servidor',
 );
 
-/** Used only when no column above is present: a name may be a label, and an address is harder to read in a report. */
-const FALLBACK_HOST_COLUMNS = words(`
-  name ip ipaddress ipaddr ipadresse ipv4 ipv4address ipv6 ipv6address privateip privateipaddress internalip
-  hostip hostaddress ansiblehost address addr`);
+const ADDRESS_COLUMNS = words(`
+  ip ipaddress ipaddr ipadresse ipv4 ipv4address ipv6 ipv6address privateip privateipaddress internalip
+  hostip hostaddress ansiblehost address addr publicip publicipaddress`);
+
+/** Used only when no column of hosts is present: a name may be a label, and an address is harder to read in a report. */
+const FALLBACK_HOST_COLUMNS = ['name', ...ADDRESS_COLUMNS];
+
+/** In an export of virtual machines or containers, these head the machine that each one runs on. */
+const HYPERVISOR_COLUMNS = words('host hosts server servers servername node nodes nodename computer computername');
 
 const BY_PREFERENCE = [...HOST_COLUMNS, ...AMBIGUOUS_HOST_COLUMNS, ...FALLBACK_HOST_COLUMNS];
 
 const OTHER_COLUMNS = words(`
   id no role roles os operatingsystem env environment site location region zone dc datacenter colo rack group groups
   tag tags owner team user username port status state type model version notes note comment comments description mac
-  serial cpu ram memory domain age function purpose`);
+  serial cpu ram memory domain age function purpose instanceid instancetype`);
 
 function normalized(cell: string): string {
   return cell.toLowerCase().replace(/\(.*\)|[\s"'#*:_/-]/g, '');
@@ -33,6 +38,18 @@ export function hostColumnOf(cells: readonly string[]): number | undefined {
   const names = cells.map(normalized);
   const best = BY_PREFERENCE.find((name) => names.includes(name));
   return best === undefined ? undefined : names.indexOf(best);
+}
+
+export function isHostColumn(cell: string): boolean {
+  return BY_PREFERENCE.includes(normalized(cell));
+}
+
+export function isAddressColumn(cell: string): boolean {
+  return ADDRESS_COLUMNS.includes(normalized(cell));
+}
+
+export function mayBeHypervisorColumn(cell: string): boolean {
+  return HYPERVISOR_COLUMNS.includes(normalized(cell));
 }
 
 export function isColumnName(cell: string): boolean {

@@ -3,7 +3,7 @@ import type { Warn } from '../../text/warning.js';
 import { Expression } from '../expression.js';
 import { checkListFormat, type ListLine } from './other-formats.js';
 import { parseHostTable } from './table.js';
-import { findTableHeader } from './table-header.js';
+import { findDoubtfulHeader, findTableHeader } from './table-header.js';
 
 /** A table may be in any old code page, since hosts are ASCII and the other columns are not read. */
 export function decodeHostFile(bytes: Uint8Array, name: string): string {
@@ -24,6 +24,14 @@ function contentOf(line: string): string {
   return text.replace(/(?<![\s,;])[\s,;]+$/, '').replace(/^"([^"]*)"$/, '$1');
 }
 
+function warnOfDoubtfulHeader(text: string, name: string, warn: Warn): void {
+  const header = findDoubtfulHeader(text);
+  if (!header) return;
+  const fix = 'if it is one, name the column of hosts "hostname", with no "#" before the line';
+  const message = `${name}:${header.lineIndex + 1}: this line is not read as a header, so every word below it is a host; ${fix}`;
+  warn({ code: 'ambiguous_host_list', message });
+}
+
 function parseHostList(text: string, name: string, warn: Warn): Expression[] {
   const lines = text.split('\n').flatMap((line, index): ListLine | [] => {
     const content = contentOf(line);
@@ -31,6 +39,7 @@ function parseHostList(text: string, name: string, warn: Warn): Expression[] {
     return content === '' || isSeparatorLine ? [] : { text: content, where: `${name}:${index + 1}` };
   });
   checkListFormat(lines, warn);
+  warnOfDoubtfulHeader(text, name, warn);
   return lines.map((line) => new Expression(line.text, line.where));
 }
 

@@ -19,6 +19,10 @@ const TABLE_FIX = 'put a header above it that names the column of hosts "hostnam
 const ANSIBLE =
   'this is a line of an Ansible inventory; list the hosts alone, or read it with a source (see docs/hosts.md)';
 
+export const YAML_ITEM = /^-\s+\S/;
+export const YAML_ITEM_FAULT =
+  'this is an item of a list in YAML; remove the "- " before each host, or write -HOST with no space to leave one out';
+
 /** Lines that no list of hosts has, though some of them would parse as one. */
 const FOREIGN_LINES: readonly (readonly [RegExp, string])[] = [
   [/^\[[a-z_]\w[\w.-]*(?::(?:children|vars))?\]$|\sansible_\w+=/i, ANSIBLE],
@@ -30,6 +34,7 @@ const FOREIGN_LINES: readonly (readonly [RegExp, string])[] = [
     /^(?:Host|[Hh]ost[Nn]ame)\s+\S/,
     "this is a line of ssh's configuration; keep only the names, as with: awk '$1 == \"Host\" { print $2 }'",
   ],
+  [YAML_ITEM, YAML_ITEM_FAULT],
   [/^\S+\s+[\w-]+=/, "a host takes no settings here; keep only the names, as with: awk '{ print $1 }'"],
   [/^(?:\[\s*(?:$|["{])|\{\s*(?:$|"))/, 'this is JSON; write one host to a line, as with: jq -r'],
   [

@@ -1,16 +1,13 @@
-import { loadLibrary } from '../../runtime/libraries.js';
-import { InputError, reasonOf } from '../../text/errors.js';
-import { printable, quoted } from '../../text/printable.js';
+import { InputError } from '../../text/errors.js';
+import { quoted } from '../../text/printable.js';
 import type { Warn } from '../../text/warning.js';
 import { Expression } from '../expression.js';
-import { isPortColumn, looksLikeHost } from './column-names.js';
-import { isAligned, splitCells, type TableHeader } from './table-header.js';
-
-interface Row {
-  /** Counted from 1. For a row of several lines, the last. */
-  readonly line: number;
-  readonly cells: readonly string[];
-}
+import { isAmbiguousHostColumn, isPortColumn, looksLikeHost } from './column-names.js';
+import { isAligned, isComment, isContent, namesHosts, withoutTrailingComment, wordsOf } from './line-shapes.js';
+import { YAML_ITEM, YAML_ITEM_FAULT } from './other-formats.js';
+import { checkRivalColumns } from './rival-columns.js';
+import { hasAddressInPlace, type TableHeader, titleOf } from './table-header.js';
+import { type Row, rowsBelow } from './table-rows.js';
 
 /** What spreadsheets and databases put in a cell that has no host. Each would pass for a name. */
 const NOT_A_HOST = /^(?:\d+|-.*|(?:sub)?totals?|sum|count|none|null|nan|unknown|tbd)$/i;
@@ -18,39 +15,6 @@ const NOT_A_HOST = /^(?:\d+|-.*|(?:sub)?totals?|sum|count|none|null|nan|unknown|
 /** An empty row, a rule such as `----` under a header, or a Markdown fence. */
 function isDecoration({ cells }: Row): boolean {
   return cells.every((cell) => /^(?:[\s:=+-]*|```\w*)$/.test(cell));
-}
-
-function rowsBelow({ lineIndex, delimiter }: TableHeader, lines: readonly string[], name: string): Row[] {
-  // Blank lines take the place of the top, so that the parser counts lines as the file does.
-  const body = lines.map((line, index) => (index <= lineIndex ? '' : line));
-  if (isAligned(delimiter))
-    return body.map((line, index) => ({
-      line: index + 1,
-      cells: splitCells(line.replace(/(?:^|\s)#.*/, ''), delimiter),
-    }));
-  const rows: Row[] = [];
-  try {
-    loadLibrary('csv-parse/sync').parse(body.join('\n'), {
-      delimiter,
-      record_delimiter: '\n',
-      comment: '#',
-      comment_no_infix: true,
-      ltrim: true,
-      relax_column_count: true,
-      relax_quotes: true,
-      skip_empty_lines: true,
-      on_record: (cells: string[], { lines: line }) => {
-        rows.push({ line, cells: cells.map((cell) => cell.trim()) });
-        return null;
-      },
-    });
-  } catch (error) {
-    const line = (rows.at(-1)?.line ?? lineIndex + 1) + 1;
-    throw new InputError(
-      `${name}:${line}: the table cannot be read from here; check its quotes (${printable(reasonOf(error))})`,
-    );
-  }
-  return rows;
 }
 
 /** With a cell too many or too few, another column may stand where the hosts should. */
@@ -62,7 +26,7 @@ function isShifted({ cells }: Row, header: TableHeader): boolean {
 
 function hostsOf(row: Row, header: TableHeader, name: string): Expression {
   const where = `${name}:${row.line}`;
-  const column = quoted((header.cells[header.hostColumn] ?? '').replaceAll('"', ''));
+  const column = titleOf(header, header.hostColumn);
   if (isShifted(row, header)) {
     const counts = `${row.cells.length} cells and the header has ${header.cells.length}`;
     throw new InputError(
@@ -71,6 +35,7 @@ function hostsOf(row: Row, header: TableHeader, name: string): Expression {
   }
   const cell = (row.cells[header.hostColumn] ?? '').replace(/\s+#.*/, '');
   if (cell === '') throw new InputError(`${where}: the column ${column} is empty; fill it in, or remove the row`);
+  if (YAML_ITEM.test(cell)) throw new InputError(`${where}: ${YAML_ITEM_FAULT}`);
   const isSeveralWords = /[\s,]/.test(cell.replace(/\[.*?\]|\{.*?\}/g, ''));
   if (isSeveralWords || NOT_A_HOST.test(cell)) {
     const fix = 'remove the row, or name the column of hosts "hostname"';
@@ -79,13 +44,65 @@ function hostsOf(row: Row, header: TableHeader, name: string): Expression {
   return new Expression(cell, where);
 }
 
-function warnOfUnreadParts(header: TableHeader, lines: readonly string[], name: string, warn: Warn): void {
-  const report = (lineIndex: number, text: string): void =>
-    warn({ code: 'ambiguous_host_list', message: `${name}:${lineIndex + 1}: ${text}` });
-  const hostAbove = lines.slice(0, header.lineIndex).findIndex((line) => looksLikeHost(line.trim()));
-  if (hostAbove >= 0) report(hostAbove, 'this line is above the header, and is read as a title; move a host below it');
+/** Words in lower case are a title only above a header that could not be a line of hosts itself. */
+function isLineOfHosts(line: string, header: TableHeader): boolean {
+  const words = wordsOf(line.replaceAll(header.delimiter, ' ').replaceAll('"', ''));
+  if (words.length === 0) return false;
+  if (words.every(namesHosts)) return true;
+  const couldBeList = words.every((word) => namesHosts(word) || /^[a-z][a-z_-]*$/.test(word));
+  return couldBeList && (words.some(namesHosts) || isAmbiguousHostColumn(header.cells[header.hostColumn] ?? ''));
+}
+
+function refuseHostsAbove(header: TableHeader, lines: readonly string[], name: string): void {
+  const above = lines.slice(0, header.lineIndex).map(withoutTrailingComment);
+  const index = above.findIndex((line) => isContent(line) && isLineOfHosts(line, header));
+  if (index < 0) return;
+  throw new InputError(
+    `${name}:${index + 1}: this line seems to name hosts, but line ${header.lineIndex + 1} reads as a table's header; ` +
+      'move the hosts below the header, start a title with "#", or write one host to a line',
+  );
+}
+
+/** Whether a line inside a quoted cell would pass for a row, as it does between two stray quotes. */
+function looksLikeRow(line: string, header: TableHeader): boolean {
+  const cells = line.split(header.delimiter);
+  return cells.length === header.cells.length && looksLikeHost(cells[header.hostColumn]?.trim() ?? '');
+}
+
+/** Under a comment, a row such as `alpha,beta` may as well be two hosts. */
+function mayBeListLine({ cells }: Row, header: TableHeader): boolean {
+  if (/[;|]/.test(header.delimiter) || hasAddressInPlace(header, cells)) return false;
+  const mayBeProse = isAmbiguousHostColumn(header.cells[header.hostColumn] ?? '');
+  return mayBeProse || !namesHosts(cells[header.hostColumn] ?? '');
+}
+
+function warnOfUnreadParts(
+  header: TableHeader,
+  lines: readonly string[],
+  rows: readonly Row[],
+  name: string,
+  warn: Warn,
+): void {
+  const report = (line: number, text: string): void =>
+    warn({ code: 'ambiguous_host_list', message: `${name}:${line}: ${text}` });
+  const headerLine = header.lineIndex + 1;
   if (header.cells.some(isPortColumn))
-    report(header.lineIndex, "the port column is not read; if it is Foca's, write HOST:PORT or use --port");
+    report(headerLine, "the port column is not read; if it is Foca's, write HOST:PORT or use --port");
+
+  if (isComment(lines[header.lineIndex] ?? '') && rows.some((row) => mayBeListLine(row, header))) {
+    const column = titleOf(header, header.hostColumn);
+    report(
+      headerLine,
+      `this comment is read as a header, so only ${column} has hosts; remove its "#", or the line if it is none`,
+    );
+  }
+
+  const hiding = rows.find(({ continuations }) => continuations.some((line) => looksLikeRow(line, header)));
+  if (hiding)
+    report(
+      hiding.line,
+      'a quoted cell starts here and takes in lines that look like rows; if they are, close its quote',
+    );
 }
 
 /** The hosts in a table's host column. The other columns are not read. */
@@ -94,8 +111,10 @@ export function parseHostTable(text: string, header: TableHeader, name: string, 
   const title = header.cells[header.hostColumn]?.replaceAll('"', '');
   // Exports that were joined with cat have their header more than once.
   const isHeaderAgain = ({ cells }: Row): boolean => cells[header.hostColumn] === title;
-  warnOfUnreadParts(header, lines, name, warn);
-  return rowsBelow(header, lines, name)
-    .filter((row) => !isDecoration(row) && !isHeaderAgain(row))
-    .map((row) => hostsOf(row, header, name));
+  refuseHostsAbove(header, lines, name);
+  const rows = rowsBelow(header, lines, name).filter((row) => !isDecoration(row) && !isHeaderAgain(row));
+  const hosts = rows.map((row) => hostsOf(row, header, name));
+  checkRivalColumns(header, rows, name, warn);
+  warnOfUnreadParts(header, lines, rows, name, warn);
+  return hosts;
 }
