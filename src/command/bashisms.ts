@@ -48,20 +48,18 @@ export function hasBraceExpansion(words: readonly ScannedWord[]): boolean {
   return !takesBraces && words.some(({ unquoted }) => BRACES.test(unquoted));
 }
 
-/** The name of a function that the script defines, or a pattern of `case`, only looks like a builtin. */
-function onlyLooksLikeBuiltin([first, ...args]: readonly ScannedWord[], source: string): boolean {
-  if (!first || !/^\w+$/.test(first.raw)) return false;
-  const isCasePattern = args.length === 0 && /^\s*[|)]/.test(source.slice(first.end)) && /\bcase\b/.test(source);
-  return isCasePattern || new RegExp(`\\b${first.raw}\\s*\\(\\s*\\)`).test(source);
+/** The name of a function that the script defines only looks like a builtin. */
+function onlyLooksLikeBuiltin(program: string, source: string): boolean {
+  return /^\w+$/.test(program) && new RegExp(`\\b${program}\\s*\\(\\s*\\)`).test(source);
 }
 
 function bashismInCommand(command: ScannedCommand, source: string): string | undefined {
   const words = withoutAssignments(command);
   const [first, ...args] = words;
   const program = first?.raw ?? '';
-  if (BASH_BUILTINS.test(program) && !onlyLooksLikeBuiltin(words, source)) return program;
+  if (BASH_BUILTINS.test(program) && !onlyLooksLikeBuiltin(program, source)) return program;
   const option = BASH_ARGUMENTS.get(program)?.exec(args.map(({ parts }) => textOf(parts) || '_').join(' '));
-  if (option && !onlyLooksLikeBuiltin(words, source)) return `${program} ${option[0].trim()}`.trim();
+  if (option && !onlyLooksLikeBuiltin(program, source)) return `${program} ${option[0].trim()}`.trim();
   if (hasBraceExpansion(words)) return words.find(({ unquoted }) => BRACES.test(unquoted))?.raw;
   const leading = command.words.slice(0, command.words.length - words.length);
   const assignment = leading.find(({ raw }) => /^\w+(?:\+=|\[)/.test(raw));

@@ -1,16 +1,21 @@
-import { type CodeUse, namesCarried, type Operand } from './code-risk.js';
-import { commandRisks, type Surroundings } from './command-risks.js';
-import { DataFlow, type Variables } from './data-flow.js';
+import { type CodeUse, doubted, type Operand, type StandardInput } from './code-risk.js';
+import { commandRisks } from './command-risks.js';
+import { followScript } from './data-flow.js';
+import type { Surroundings } from './evaluators.js';
+import { Expander } from './expander.js';
 import { TemplateError } from './placeholder.js';
-import type { Scan, ScannedWord } from './scanned-script.js';
+import type { Scan, ScannedCommand, ScannedWord } from './scanned-script.js';
 import { type Dialect, dialectOf } from './shell.js';
-import { shellEvaluations } from './shell-evaluation.js';
+import { ShellEvaluations } from './shell-evaluation.js';
 import { scanShell } from './shell-scan.js';
+import { type Variables, withVariable } from './shell-state.js';
 
 /** How a caller's values reach a command line, other than by its placeholders. */
 export interface Channels {
   readonly environment: Variables;
-  readonly input: Operand;
+  readonly input: StandardInput;
+  /** A script's `$1` and on. */
+  readonly positional: readonly Operand[];
 }
 
 /** Each form that a command's words can take, as `optional` and `multiple` parameters change their number. */
@@ -18,36 +23,44 @@ export type Forms = (words: readonly ScannedWord[]) => (readonly ScannedWord[])[
 
 const MAX_DEPTH = 3;
 
-export function positionalVariables(names: readonly string[]): [string, readonly string[]][] {
-  return [...'123456789@*'].map((variable) => [variable, names]);
+/**
+ * The placeholders of a script within a script mark where the outer one puts a value in. The outer check has judged
+ * every value that can break out of its place, so what is left to find is a plain word that lands in code.
+ */
+function withoutRepeats(uses: readonly CodeUse[], { slots }: Scan): CodeUse[] {
+  return uses.flatMap((use) => {
+    const isPutIn = ({ name }: { name: string }): boolean => slots.some((slot) => slot.name === name);
+    const others = { ...use, values: use.values.filter((value) => !isPutIn(value)) };
+    if (!['program', 'command', 'code'].includes(use.risk)) return others;
+    return [others, { ...use, risk: 'word', values: doubted(use.values.filter(isPutIn)) }];
+  });
 }
 
-function surroundings(channels: Channels, placeholders: readonly string[], depth: number): Surroundings {
-  const nested: Surroundings['nested'] = (shell, script, args, { environment, input }) => {
+function nestedRisks(depth: number): Surroundings['nested'] {
+  return (shell, script, [name, ...args], { environment, input }) => {
     if (depth === MAX_DEPTH) return [];
-    const variables = new Map([
-      // The environment does not travel to another host.
-      ...(shell === 'ssh' ? [] : [...environment].filter(([variable]) => !/^\d$/.test(variable))),
-      ...positionalVariables(namesCarried(args.slice(1))).slice(-2),
-      ...args.map(({ carried }, index) => [String(index), carried] as const),
-    ]);
     const dialect = dialectOf(shell) ?? 'posix';
+    const channels = {
+      environment: withVariable(environment, '0', { carried: name?.carried ?? [] }),
+      input,
+      positional: args.map((word) => ({ ...word, placeholders: [] })),
+    };
     try {
-      const inner = { environment: variables, input };
-      return scriptRisks(script, scanShell(script, dialect), dialect, inner, (words) => [words], depth + 1);
+      const scan = scanShell(script, dialect);
+      const uses = scriptRisks(script, scan, dialect, channels, (words) => [words], depth + 1);
+      return withoutRepeats(uses, scan);
     } catch (error) {
       // It may be a script for a shell with another syntax, such as fish.
       if (error instanceof TemplateError) return [];
       throw error;
     }
   };
-  return { ...channels, placeholders, nested };
 }
 
 /** Where a command that runs without a shell would take a caller's text for code. */
-export function argvRisks(words: readonly Operand[], channels: Channels): CodeUse[] {
+export function argvRisks(words: readonly Operand[], { environment, input }: Channels): CodeUse[] {
   const placeholders = words.flatMap((word) => word.placeholders);
-  return commandRisks(words, surroundings(channels, placeholders, 0));
+  return commandRisks(words, { environment, input, placeholders, nested: nestedRisks(0) });
 }
 
 /** The same for a script. */
@@ -55,22 +68,35 @@ export function scriptRisks(
   script: string,
   scan: Scan,
   dialect: Dialect,
-  channels: Channels,
+  { environment, input, positional }: Channels,
   forms: Forms,
   depth = 0,
 ): CodeUse[] {
-  const flow = new DataFlow(script, scan, channels.environment, channels.input);
-  const placeholders = scan.slots.map(({ name }) => name);
-  const environment = flow.variables;
-  const uses = scan.commands.flatMap((command) => {
-    if (command.array !== undefined) return [];
-    const around = surroundings({ environment, input: flow.inputOf(command) }, placeholders, depth);
-    return forms(command.words).flatMap((words) =>
-      commandRisks(
-        words.map((word) => flow.operand(word)),
-        around,
-      ),
-    );
+  const state = { variables: environment, files: new Map(), positional, cleared: [], tested: [] };
+  const shell = new Expander(script, scan, state, input);
+  const evaluations = new ShellEvaluations(shell, dialect);
+  const uses: CodeUse[] = [];
+
+  const examine = (command: ScannedCommand): void => {
+    // A shell that a variable names is judged by what reaches it.
+    const namesShell = depth === 0 && command.words.some(({ raw }) => /sh["']?$/.test(raw));
+    const around = {
+      environment: shell.state.variables,
+      input: shell.inputOf(command),
+      placeholders: namesShell ? scan.slots.map(({ name }) => name) : [],
+      nested: nestedRisks(depth),
+    };
+    for (const words of forms(command.words)) {
+      const operands = words.flatMap((word) => shell.operands(word));
+      uses.push(...commandRisks(operands, around));
+    }
+    evaluations.beforeCommand(command);
+  };
+
+  followScript(shell, {
+    beforeCommand: (command) => command.array === undefined && examine(command),
+    afterCommand: () => evaluations.afterCommand(),
+    evaluated: (span) => evaluations.evaluated(span),
   });
-  return [...uses, ...shellEvaluations(flow, dialect)];
+  return [...uses, ...evaluations.uses].filter(({ values }) => values.length > 0);
 }

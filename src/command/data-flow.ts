@@ -1,206 +1,183 @@
-import { basename } from 'node:path';
-import type { Operand } from './code-risk.js';
-import { textOf } from './placeholder.js';
+import { type CallerValue, NO_INPUT, type Operand } from './code-risk.js';
+import { assign, assignWord, followCommand, followOutput, setPositional } from './command-effects.js';
+import type { Expander } from './expander.js';
+import { printedValues } from './printed-values.js';
 import {
-  ASSIGNMENT,
-  isWithin,
-  type Reference,
-  type Scan,
+  type Choice,
+  type Evaluated,
+  type FunctionDefinition,
   type ScannedCommand,
-  type ScannedWord,
-  type Span,
+  type Step,
   withoutAssignments,
 } from './scanned-script.js';
+import { merge, type Variable } from './shell-state.js';
+import { inArm } from './value-tests.js';
 
-/** Programs that print their arguments, and programs that print their input. What any other prints is its own. */
-const PRINTS_ARGUMENTS = /^(?:echo|printf|basename|dirname|realpath|readlink|expr|sed|[gmn]?awk|jq|for|case)$/;
-const PRINTS_INPUT = /^(?:cat|tee|tr|cut|head|tail|sort|uniq|rev|tac|[ef]?grep|base64|xargs|envsubst|iconv)$/;
-
-const FUNCTION_HEAD = /function\s+([\w-]+)|\b([\w-]+)\s*\(\s*\)/g;
-const FUNCTION_END = /(?<=[;\n]\s*)\}/;
-const ASSIGNS_DEFAULT = /\$\{(\w+):?=[^}]*\}/g;
-
-export const DECLARES = /^(?:declare|typeset|local|export|readonly)$/;
-
-/** The caller's values in each variable when a script starts. */
-export type Variables = ReadonlyMap<string, readonly string[]>;
-
-function standsIn({ positions }: Reference, { start, end }: Span): boolean {
-  return positions.some((at) => at >= start && at < end);
+/** Looks at the parts of a script, each time that the shell could come to them. */
+export interface Observer {
+  beforeCommand(command: ScannedCommand): void;
+  afterCommand(): void;
+  evaluated(span: Evaluated): void;
 }
 
-/** Follows a caller's values through a script's variables, substitutions and pipes, whatever the order of its lines. */
-export class DataFlow {
-  /** A file that the script writes is here too, as `>name`, and so is what a function prints, as `name()`. */
-  readonly #variables = new Map<string, Set<string>>();
-  /** Stretches whose values go into a program and do not come out of it. */
-  readonly #consumed: { command: Span; values: Span }[] = [];
-  /** The body of each function. */
-  readonly #functions = new Map<string, Span>();
-  #changed = true;
+/** Past this many steps, no loop or function is followed a second time. */
+const MAX_REPEATED_STEPS = 2000;
+const MAX_CALL_DEPTH = 16;
+/** As in `for ((i = 0; ...))`. */
+const ASSIGNS_NUMBER = /^\(\(\s*(\w+)\s*=\s*\d+\s*[;)]/;
+
+interface Call {
+  readonly definition: FunctionDefinition;
+  /** What the variables that are local to it held before. */
+  readonly hidden: Map<string, Variable>;
+}
+
+/** Follows a caller's values through a script in the order of its run: down every branch, and into every call. */
+class DataFlow {
+  readonly #functions = new Map<string, FunctionDefinition>();
+  readonly #uncalled = new Set<FunctionDefinition>();
+  readonly #followed = new Set<FunctionDefinition>();
+  readonly #calls: Call[] = [];
+  #stepsTaken = 0;
 
   constructor(
-    readonly script: string,
-    readonly scan: Scan,
-    variables: Variables,
-    /** What reaches the standard input of the script as a whole. */
-    readonly input: Operand,
-  ) {
-    for (const { 0: head, 1: keyword, 2: plain, index } of script.matchAll(FUNCTION_HEAD)) {
-      const length = script.slice(index).search(FUNCTION_END);
-      this.#functions.set(keyword ?? plain ?? '', {
-        start: index + head.length,
-        end: length < 0 ? script.length : index + length,
-      });
-    }
-    for (const [variable, names] of variables) this.#assign(variable, names);
-    for (const command of scan.commands) this.#noteConsumed(command);
-    while (this.#changed) {
-      this.#changed = false;
-      for (const command of scan.commands) this.#follow(command);
-      for (const { 0: written, 1: variable = '', index } of script.matchAll(ASSIGNS_DEFAULT)) {
-        this.#assign(variable, this.carriedIn({ start: index, end: index + written.length }));
-      }
+    readonly shell: Expander,
+    readonly observer: Observer,
+  ) {}
+
+  followScript(): void {
+    this.#follow(this.shell.scan.steps);
+    // A trap or another shell may still call these.
+    this.shell.input = NO_INPUT;
+    for (const definition of this.#uncalled) this.#call(definition, []);
+  }
+
+  get #mayRepeat(): boolean {
+    return this.#stepsTaken < MAX_REPEATED_STEPS;
+  }
+
+  #follow(steps: readonly Step[]): void {
+    for (const step of steps) {
+      this.#stepsTaken++;
+      this.#step(step);
     }
   }
 
-  get variables(): Variables {
-    return new Map([...this.#variables].map(([variable, names]) => [variable, [...names]]));
+  #step(step: Step): void {
+    const before = this.shell.state;
+    switch (step.kind) {
+      case 'command':
+        this.#command(step.command);
+        break;
+      case 'evaluated':
+        this.#evaluated(step.span);
+        break;
+      case 'choice':
+        this.#choice(step);
+        break;
+      case 'loop':
+        this.#loop(step.steps);
+        break;
+      case 'subshell':
+        this.#follow(step.steps);
+        this.shell.state = { ...before, files: this.shell.state.files };
+        break;
+      case 'function':
+        this.#functions.set(step.name, step);
+        if (!this.#followed.has(step)) this.#uncalled.add(step);
+    }
   }
 
-  held(variable: string): string[] {
-    return [...(this.#variables.get(variable) ?? [])];
+  #evaluated(span: Evaluated): void {
+    const counter = ASSIGNS_NUMBER.exec(this.shell.script.slice(span.start, span.end))?.[1];
+    if (counter) assign(this.shell, counter, { carried: [] });
+    this.observer.evaluated(span);
   }
 
-  operand(word: ScannedWord): Operand {
-    const text = /^[<>]\(/.test(word.raw) ? word.raw : textOf(word.parts);
-    return {
-      text,
-      placeholders: this.placeholdersIn(word),
-      carried: this.#functions.has(word.raw) ? [] : this.carriedIn(word),
-      inFile: this.held(`>${text}`),
+  #choice({ branches, subject }: Choice): void {
+    const { shell } = this;
+    const before = shell.state;
+    const examined = subject ? shell.carriedIn(subject) : [];
+    const ends = branches.map(({ patterns, steps }, at) => {
+      const earlier = branches.slice(0, at).flatMap((branch) => branch.patterns);
+      shell.state = inArm(before, examined, patterns, earlier);
+      this.#follow(steps);
+      return shell.state;
+    });
+    shell.state = ends.length > 0 ? ends.reduce(merge) : before;
+  }
+
+  /** The second round sees what the first one assigned. */
+  #loop(steps: readonly Step[]): void {
+    const round = (): void => {
+      const before = this.shell.state;
+      this.#follow(steps);
+      this.shell.state = merge(this.shell.state, before);
     };
+    round();
+    if (this.#mayRepeat) round();
   }
 
-  inputOf({ inputs }: ScannedCommand): Operand {
-    if (inputs.length === 0) return this.input;
-    const isRedirected = (span: Span): boolean => /^\d*</.test(this.script.slice(span.start, span.start + 3));
-    const passesScriptInput =
-      !inputs.some(isRedirected) && inputs.some(({ start }) => /^cat\s*\|/.test(this.script.slice(start)));
-    return {
-      text: '',
-      placeholders: inputs.flatMap((span) => this.placeholdersIn(span)),
-      carried: [...inputs.flatMap((span) => this.carriedIn(span)), ...(passesScriptInput ? this.input.carried : [])],
-    };
-  }
-
-  placeholdersIn(span: Span): string[] {
-    return this.#referencesIn(span).flatMap(({ kind, name }) => (kind === 'placeholder' ? name : []));
-  }
-
-  /** The values whose text is part of what this stretch expands to, or prints. */
-  carriedIn(span: Span): string[] {
-    const consumed = this.#consumed.filter(({ command }) => isWithin(command, span));
-    const names = this.#referencesIn(span)
-      .filter((reference) => !consumed.some(({ values }) => standsIn(reference, values)))
-      .flatMap(({ kind, name }) => (kind === 'placeholder' ? name : this.held(name)));
-    for (const command of this.#functions.size > 0 ? this.scan.commands : []) {
-      if (isWithin(command.pipeline, span)) names.push(...this.held(`${command.words[0]?.raw}()`));
-    }
-    const readsScriptInput = /\$\(\s*(?:cat|head(?: -\w+)*(?: \d+)?|<\s*\/dev\/stdin)\s*\)/.test(
-      this.script.slice(span.start, span.end),
-    );
-    return readsScriptInput ? [...names, ...this.input.carried] : names;
-  }
-
-  #referencesIn(span: Span): Reference[] {
-    return this.scan.references.filter((reference) => standsIn(reference, span));
-  }
-
-  #noteConsumed(command: ScannedCommand): void {
-    const [first, ...args] = withoutAssignments(command);
-    if (!first) return;
-    const program = basename(first.raw);
-    if (PRINTS_ARGUMENTS.test(program) || this.#functions.has(program)) return;
-    const { start, end } = command.pipeline;
-    const aroundProgram = [
-      { start, end: first.start },
-      { start: first.end, end },
-    ];
-    const consumed = PRINTS_INPUT.test(program) ? args : aroundProgram;
-    for (const values of consumed) this.#consumed.push({ command: command.pipeline, values });
-  }
-
-  #assign(variable: string, names: readonly string[]): void {
-    const held = this.#variables.get(variable) ?? new Set();
-    const before = held.size;
-    for (const name of names) held.add(name);
-    this.#variables.set(variable, held);
-    if (held.size > before) this.#changed = true;
-  }
-
-  #follow(command: ScannedCommand): void {
-    if (command.array !== undefined) {
-      this.#assign(command.array, this.#carriedBy(command.words));
+  #command(command: ScannedCommand): void {
+    const { shell } = this;
+    const written = withoutAssignments(command);
+    const words = written.flatMap((word) => shell.operands(word));
+    const definition = this.#functions.get(words[0]?.text ?? '');
+    if (definition) {
+      followOutput(shell, command, words, this.#callFrom(command, definition, words.slice(1)));
       return;
     }
-    const fromProgram = withoutAssignments(command);
-    const [first, ...args] = fromProgram;
-    const program = first?.raw ?? '';
-    for (const word of command.words) {
-      const isAssignment = DECLARES.test(program) || !fromProgram.includes(word);
-      const variable = isAssignment ? ASSIGNMENT.exec(textOf(word.parts))?.[1] : undefined;
-      if (variable) this.#assign(variable, this.carriedIn(word));
-    }
-    // Bash keeps each command's last argument in `$_`.
-    this.#assign('_', this.#carriedBy(args.slice(-1)));
-    const files = [...command.outputs, ...(program === 'tee' ? args.map(({ parts }) => textOf(parts)) : [])];
-    for (const file of files) this.#assign(`>${file}`, this.carriedIn(command.pipeline));
-    for (const [name, body] of this.#functions) {
-      const prints = /^(?:echo|printf)$/.test(program) && isWithin(command.pipeline, body);
-      if (prints) this.#assign(`${name}()`, this.#carriedBy(args));
-    }
-    if (program === 'set' || this.#functions.has(program))
-      this.#setPositional(args[0]?.raw === '--' ? args.slice(1) : args);
-    else this.#followBuiltin(program, args, command);
+    this.observer.beforeCommand(command);
+    followOutput(shell, command, words, printedValues(words, shell.inputOf(command)));
+    const declaresLocals = /^(?:local|declare|typeset)$/.test(words[0]?.text ?? '');
+    if (declaresLocals) for (const { text } of words.slice(1)) this.#hide(text);
+    followCommand(shell, command, words);
+    this.observer.afterCommand();
   }
 
-  #carriedBy(words: readonly ScannedWord[]): string[] {
-    return words.flatMap((word) => this.carriedIn(word));
+  /** Takes the argument of a `local`: a name, or an assignment. */
+  #hide(declared: string): void {
+    const name = /^\w+/.exec(declared)?.[0];
+    const hidden = this.#calls.at(-1)?.hidden;
+    if (name === undefined || !hidden || hidden.has(name)) return;
+    hidden.set(name, this.shell.state.variables.get(name) ?? { carried: [] });
+    if (name === declared) assign(this.shell, name, { carried: [] });
   }
 
-  #setPositional(words: readonly ScannedWord[]): void {
-    for (const [index, word] of words.entries()) {
-      for (const variable of [String(index + 1), '@', '*']) this.#assign(variable, this.carriedIn(word));
-    }
+  /** Returns the values that the function prints. */
+  #callFrom(command: ScannedCommand, definition: FunctionDefinition, args: readonly Operand[]): CallerValue[] {
+    const { shell } = this;
+    const isRecursive = this.#calls.some((call) => call.definition === definition);
+    const isTooMuch = this.#calls.length === MAX_CALL_DEPTH || (!this.#mayRepeat && this.#followed.has(definition));
+    if (isRecursive || isTooMuch) return [];
+    const { input } = shell;
+    shell.input = shell.inputOf(command);
+    const assignments = command.words.slice(0, -withoutAssignments(command).length);
+    this.#call(definition, args, assignments);
+    const printed = shell.printedIn(definition);
+    shell.input = input;
+    return printed;
   }
 
-  #followBuiltin(program: string, args: readonly ScannedWord[], command: ScannedCommand): void {
-    const [first = '', second = ''] = args.map(({ raw }) => raw);
-    switch (program) {
-      case 'for':
-      case 'select':
-        this.#assign(first, args.length > 1 ? this.#carriedBy(args) : this.held('@'));
-        break;
-      case 'printf':
-        if (first === '-v') this.#assign(second, this.#carriedBy(args));
-        break;
-      case 'read':
-      case 'mapfile':
-      case 'readarray':
-        for (const name of ['REPLY', 'MAPFILE', ...args.map(({ raw }) => raw)])
-          this.#assign(name, this.inputOf(command).carried);
-        break;
-      case 'shift':
-        for (const variable of '123456789') this.#assign(variable, this.held('@'));
-        break;
-      case 'getopts':
-        this.#assign('OPTARG', [...this.held('@'), ...this.#carriedBy(args)]);
-        break;
-      case '[[': {
-        const matchesAnything = /=~.*(?:(?<!\\)\.|\[\^)/s.test(args.map(({ raw }) => raw).join(' '));
-        if (matchesAnything) this.#assign('BASH_REMATCH', this.#carriedBy(args));
-      }
+  #call(definition: FunctionDefinition, args: readonly Operand[], assignments: ScannedCommand['words'] = []): void {
+    const { shell } = this;
+    const { positional, endedBy } = shell.state;
+    const hidden = new Map<string, Variable>();
+    this.#uncalled.delete(definition);
+    this.#followed.add(definition);
+    this.#calls.push({ definition, hidden });
+    for (const word of assignments) {
+      this.#hide(word.raw);
+      assignWord(shell, word);
     }
+    setPositional(shell, args);
+    this.#follow(definition.steps);
+    this.#calls.pop();
+    for (const [name, variable] of hidden) assign(shell, name, variable);
+    shell.state = { ...shell.state, positional, endedBy: shell.state.endedBy === 'exit' ? 'exit' : endedBy };
   }
+}
+
+export function followScript(shell: Expander, observer: Observer): void {
+  new DataFlow(shell, observer).followScript();
 }

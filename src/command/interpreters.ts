@@ -13,6 +13,10 @@ export interface Interpreter {
   readonly file?: RegExp;
   /** Any other option that takes a value. */
   readonly valued?: RegExp;
+  /** An option with which it reports something and runs no script. */
+  readonly reports?: RegExp;
+  /** The words after its code belong to that code, even if they look like options. */
+  readonly codeEndsOptions?: true;
   /** What the first operand is, when no option gave the code. `data` is a user, a database or the like. */
   readonly operand: 'file' | 'code' | 'data';
   /** False when it does not turn to its standard input for lack of other code. */
@@ -29,6 +33,8 @@ export const LANGUAGES: readonly Interpreter[] = [
     code: /^-[a-zA-Z]*[cm]$/,
     attachedCode: /^-[BEIOSsuq]*[cm]./s,
     valued: /^-[WX]$/,
+    reports: /^-(?:V+|h)$/,
+    codeEndsOptions: true,
     operand: 'file',
   },
   {
@@ -37,6 +43,7 @@ export const LANGUAGES: readonly Interpreter[] = [
     code: /^-[a-zA-Z\d]*[eE]$/,
     attachedCode: /^-(?:[lnpaw\d]*[eE].|[Mmr])/s,
     valued: /^-[Ir]$/,
+    reports: /^-[Vh]$/,
     operand: 'file',
   },
   {
@@ -45,6 +52,7 @@ export const LANGUAGES: readonly Interpreter[] = [
     code: /^(?:-p?e|-p|--eval=?|--print=?)$/,
     attachedCode: /^--(?:eval|print|require|import)=/,
     valued: /^(?:-r|--require|--import|--input-type)$/,
+    reports: /^(?:-[vch]|--check)$/,
     operand: 'file',
   },
   {
@@ -54,6 +62,7 @@ export const LANGUAGES: readonly Interpreter[] = [
     attachedCode: /^-r./s,
     file: /^-f$/,
     valued: /^-[cd]$/,
+    reports: /^(?:-[vmilh]|--ini)$/,
     operand: 'file',
   },
   {
@@ -92,7 +101,7 @@ const OTHERS: readonly Interpreter[] = [
     readsInput: false,
   },
   { name: /^[gmn]?awk$/, risk: 'command', code: /^(?:-e|--source)$/, file: /^-f$/, valued: /^-[vF]$/, operand: 'code' },
-  { name: /^(?:at|batch)$/, risk: 'code', file: /^-f$/, operand: 'data' },
+  { name: /^(?:at|batch)$/, risk: 'code', file: /^-f$/, reports: /^-[lcdrV]$/, operand: 'data' },
   { name: /^(?:expect|R|sg)$/, risk: 'code', code: /^-[ce]$/, file: /^-f$/, operand: 'file' },
   { name: /^crontab$/, risk: 'influence', valued: /^-u$/, operand: 'file' },
   {
@@ -129,29 +138,52 @@ const LOADS_MODULE = /^-(?:[Mr]|-require|-import)/;
 
 export const STDIN_FILE = /^(?:-|\/dev\/stdin|\/dev\/fd\/\d|\/proc\/self\/fd\/\d)$/;
 
+const REPORTS = /^--(?:version|help)$/;
+const SCRIPT_FILE = /\.(?:py|pl|rb|php|phar|[cm]?[jt]s)$/;
+
 export interface CodeSources {
   readonly code: Operand[];
   readonly attachedCode: Operand[];
+  /** Code, unless an earlier word was the script and these are its own arguments. */
+  readonly possibleCode: Operand[];
   file: Operand | undefined;
   fromInput: boolean;
 }
 
-type OptionKind = 'code' | 'attachedCode' | 'file' | 'valued' | 'flag';
+const OPTION_KINDS = ['code', 'file', 'valued', 'attachedCode', 'reports'] as const;
+type OptionKind = (typeof OPTION_KINDS)[number] | 'flag';
 
 function kindOfOption(interpreter: Interpreter, { text }: Operand): OptionKind | undefined {
-  const kind = (['code', 'file', 'valued', 'attachedCode'] as const).find((each) => interpreter[each]?.test(text));
+  if (REPORTS.test(text)) return 'reports';
+  const kind = OPTION_KINDS.find((each) => interpreter[each]?.test(text));
   return kind ?? (/^-./s.test(text) ? 'flag' : undefined);
+}
+
+/** The values of the options for code among these words. */
+function codeAmong(interpreter: Interpreter, words: readonly Operand[]): Operand[] {
+  return words.flatMap((word, at) => {
+    if (!interpreter.code?.test(word.text)) return [];
+    return word.carried.length > 0 ? word : (words[at + 1] ?? []);
+  });
 }
 
 /** Where an interpreter with these arguments takes its code from. */
 export function codeSources(interpreter: Interpreter, args: readonly Operand[]): CodeSources {
-  const sources: CodeSources = { code: [], attachedCode: [], file: undefined, fromInput: false };
+  const sources: CodeSources = { code: [], attachedCode: [], possibleCode: [], file: undefined, fromInput: false };
   const rest = [...args];
   let hasCode = interpreter.operand === 'code' || interpreter.readsInput === false;
   let wantsOperand = interpreter.readsInput !== false;
-  let previous: OptionKind | undefined;
+  let followsFlag = false;
   for (let word = rest.shift(); word; word = rest.shift()) {
     const kind = kindOfOption(interpreter, word);
+    if (kind === undefined && interpreter.operand !== 'data') {
+      if (wantsOperand && interpreter.operand === 'file') sources.file = word;
+      else if (wantsOperand) sources.code.push(word);
+      // After an unknown option, this word may only be that option's value.
+      const mayNotBeScript = (followsFlag || word.placeholders.length > 0) && !SCRIPT_FILE.test(word.text);
+      if (mayNotBeScript && interpreter.risk === 'command') sources.possibleCode.push(...codeAmong(interpreter, rest));
+      break;
+    }
     // In `-c{%name%}` the option's value is in its own word.
     const takesValue = kind === 'code' || kind === 'file' || kind === 'valued';
     const value = takesValue && word.carried.length === 0 ? rest.shift() : word;
@@ -159,18 +191,13 @@ export function codeSources(interpreter: Interpreter, args: readonly Operand[]):
     if (kind === 'attachedCode') sources.attachedCode.push(word);
     if (kind === 'file') sources.file = value;
     const givesCode = kind === 'code' || (kind === 'attachedCode' && !LOADS_MODULE.test(word.text));
-    hasCode ||= givesCode;
-    if (givesCode || kind === 'file') wantsOperand = false;
-    if (kind === undefined && interpreter.operand !== 'data') {
-      if (wantsOperand && interpreter.operand === 'file') sources.file = word;
-      else if (wantsOperand) sources.code.push(word);
-      wantsOperand = false;
-      // What follows a script is the script's own. After an unknown option, this word may only be that option's value.
-      const mayNotBeScript = previous === 'flag' || word.placeholders.length > 0;
-      if (!mayNotBeScript || interpreter.risk !== 'command') break;
-    }
-    previous = kind;
+    hasCode ||= givesCode || kind === 'reports';
+    if (givesCode || kind === 'file' || kind === 'reports') wantsOperand = false;
+    if (givesCode && interpreter.codeEndsOptions) break;
+    followsFlag = kind === 'flag' && word.text !== '--';
   }
-  sources.fromInput = sources.file ? STDIN_FILE.test(sources.file.text) : !hasCode;
+  // With -v and no script, perl, ruby and lua print their version.
+  const printsVersion = args.length === 1 && args[0]?.text === '-v' && !interpreter.codeEndsOptions;
+  sources.fromInput = sources.file ? STDIN_FILE.test(sources.file.text) : !hasCode && !printsVersion;
   return sources;
 }

@@ -4,8 +4,19 @@ import type { Evaluated } from './scanned-script.js';
 const PARAMETER = /^\$\{([!#]?)(\w+|[@*])(\[.*?\](?![\]]))?(.*)\}$/s;
 const ZSH_EVALUATES = /^\$\{\([a-zA-Z]*[eP]/;
 
-/** For a `${...}` at `start`: the variable whose text it gives, and the parts of it that the shell evaluates. */
-export function readParameter(written: string, start: number): { variable?: string; evaluated: Evaluated[] } {
+/** After the name: other text in the variable's place, its text in quotes, or only some of its characters. */
+const GIVES_HARMLESS_TEXT = /^(?::?\+|@Q|\/\/\[[!^])/;
+
+export interface Parameter {
+  /** The variable whose text it gives. */
+  readonly variable: string | undefined;
+  readonly isAltered: boolean;
+  /** The parts of it that the shell evaluates. */
+  readonly evaluated: readonly Evaluated[];
+}
+
+/** Reads the `${...}` that stands at `start`. */
+export function readParameter(written: string, start: number): Parameter {
   const [, mark, name, subscript = '', rest = ''] = PARAMETER.exec(written) ?? [];
   const end = start + written.length;
   const restAt = end - rest.length - 1;
@@ -16,6 +27,6 @@ export function readParameter(written: string, start: number): { variable?: stri
   if (isIndirect) evaluated.push({ start, end });
   if (subscript) evaluated.push({ start: restAt - subscript.length, end: restAt, array: name });
   if (hasOffset) evaluated.push({ start: restAt, end });
-  const isLength = mark === '#';
-  return { variable: isLength ? undefined : name, evaluated };
+  const isHarmless = mark === '#' || GIVES_HARMLESS_TEXT.test(rest);
+  return { variable: isHarmless ? undefined : name, isAltered: rest.startsWith('//'), evaluated };
 }

@@ -13,12 +13,15 @@ export interface Slot extends Placeholder, Span {
   bare: boolean;
 }
 
-/** A place where the value of a placeholder or a variable is put in. */
-export interface Reference {
-  readonly kind: 'placeholder' | 'variable';
+/** A place where a placeholder's value, a variable's value or the output of some commands is put in. */
+export interface Reference extends Span {
+  readonly kind: 'placeholder' | 'variable' | 'substitution';
+  /** Empty for a substitution. */
   readonly name: string;
   /** Where it stands. One in a here-document also stands at that document's `<<`. */
   readonly positions: readonly number[];
+  /** Parts of the variable's text are replaced on the way. */
+  readonly isAltered?: boolean;
 }
 
 export interface ScannedWord extends Span {
@@ -29,15 +32,24 @@ export interface ScannedWord extends Span {
   readonly unquoted: string;
 }
 
+/** What feeds a command's standard input. `text` is a here-document, a here-string or a process substitution. */
+export type Input =
+  | { readonly kind: 'pipe'; readonly stage: Span }
+  | { readonly kind: 'text'; readonly redirection: Span }
+  | { readonly kind: 'file'; readonly file: ScannedWord };
+
+/** Where standard output is redirected to. */
+export interface Output {
+  readonly file: ScannedWord;
+  readonly appends: boolean;
+}
+
 /** A simple command, without its redirections and the keywords before it. */
-export interface ScannedCommand {
+export interface ScannedCommand extends Span {
   readonly words: readonly ScannedWord[];
-  /** From the start of its pipeline to its own end. */
-  readonly pipeline: Span;
-  /** What feeds its standard input: earlier stages of a pipeline, here-documents and here-strings. */
-  readonly inputs: Span[];
-  /** The files that its output is redirected to, as written. */
-  readonly outputs: readonly string[];
+  /** Its own, or that of the nearest compound command around it that has one. */
+  input?: Input | undefined;
+  output?: Output | undefined;
   /** Set when the words are the elements in `name=(...)`. */
   readonly array?: string;
 }
@@ -48,11 +60,43 @@ export interface Evaluated extends Span {
   readonly array?: string | undefined;
 }
 
+export interface Branch {
+  /** Those of an arm of `case`. */
+  readonly patterns: readonly ScannedWord[];
+  readonly steps: Step[];
+}
+
+/** Exactly one branch runs. Where the script may run none, the last branch is empty. */
+export interface Choice {
+  readonly kind: 'choice';
+  readonly branches: Branch[];
+  /** The word that a `case` examines. */
+  subject?: ScannedWord | undefined;
+}
+
+export interface FunctionDefinition {
+  readonly kind: 'function';
+  readonly name: string;
+  readonly steps: Step[];
+  readonly start: number;
+  end: number;
+}
+
+/** A part of a script, in the order in which the shell comes to it. */
+export type Step =
+  | { readonly kind: 'command'; readonly command: ScannedCommand }
+  | { readonly kind: 'evaluated'; readonly span: Evaluated }
+  | { readonly kind: 'loop' | 'subshell'; readonly steps: Step[] }
+  | Choice
+  | FunctionDefinition;
+
 export interface Scan {
+  readonly steps: readonly Step[];
+  /** The stages of pipelines whose output goes to a next stage. */
+  readonly pipedStages: readonly Span[];
   readonly commands: readonly ScannedCommand[];
   readonly slots: readonly Slot[];
   readonly references: readonly Reference[];
-  readonly evaluated: readonly Evaluated[];
   /** Every operator, redirection and expansion, as written. */
   readonly syntax: readonly string[];
   /** Something here needs a shell: an operator, an expansion, a pattern or a comment. */
@@ -60,6 +104,8 @@ export interface Scan {
 }
 
 export const ASSIGNMENT = /^([A-Za-z_]\w*)(?:\[.*\])?\+?=/s;
+
+export const DECLARES = /^(?:declare|typeset|local|export|readonly)$/;
 
 export function isWithin(inner: Span, outer: Span): boolean {
   return inner.start >= outer.start && inner.end <= outer.end;

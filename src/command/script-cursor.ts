@@ -18,10 +18,10 @@ export class ScriptCursor {
     return found;
   }
 
-  /** Where the bracketed stretch that starts here ends. */
-  protected closing(open: string, close: string): number {
+  /** Where the bracketed stretch that starts here, or at `from`, ends. */
+  protected closing(open: string, close: string, from = this.at): number {
     let depth = 1;
-    let end = this.text.indexOf(open, this.at) + 1;
+    let end = this.text.indexOf(open, from) + 1;
     for (; depth > 0; end++) {
       const char = this.text[end];
       if (char === undefined) throw new TemplateError(`a "${open}" is never closed`);

@@ -1,8 +1,7 @@
-import { isWrapper } from './command-risks.js';
-import { DECLARES } from './data-flow.js';
 import { FREE_ARGS, namesIn } from './placeholder.js';
 import {
   ASSIGNMENT,
+  DECLARES,
   type Scan,
   type ScannedCommand,
   type ScannedWord,
@@ -12,6 +11,7 @@ import {
 } from './scanned-script.js';
 import { type Shell, shellArgv } from './shell.js';
 import { type Values, valuesFor } from './values.js';
+import { isWrapper } from './wrappers.js';
 
 /** An operator's shell script, ready to be given values. */
 export interface Script {

@@ -1,7 +1,15 @@
-import type { CodeUse } from './code-risk.js';
-import { type DataFlow, DECLARES } from './data-flow.js';
+import { type CallerValue, type CodeUse, valuesNamed } from './code-risk.js';
+import type { Expander } from './expander.js';
 import { textOf } from './placeholder.js';
-import { ASSIGNMENT, type ScannedWord, type Span, withoutAssignments } from './scanned-script.js';
+import {
+  ASSIGNMENT,
+  DECLARES,
+  type Evaluated,
+  type ScannedCommand,
+  type ScannedWord,
+  type Span,
+  withoutAssignments,
+} from './scanned-script.js';
 import { isAllArguments } from './script.js';
 import type { Dialect } from './shell.js';
 
@@ -9,60 +17,68 @@ const COMPARES_NUMBERS = /^-(?:eq|ne|lt|le|gt|ge)$/;
 /** The shell evaluates whatever is assigned to these. */
 const INTEGER_VARIABLES = ['RANDOM', 'SRANDOM', 'OPTIND', 'HISTCMD', 'SECONDS'];
 
+const ASSIGN_FIRST = 'assign the output of the command to a variable first, as in n=$(...), and calculate with that';
+
 function evaluatedIn(place: string): string {
   return `the shell would evaluate the caller's text in ${place}`;
 }
 
 /** Bash, ksh and zsh run the `$(...)` in a text like `a[$(id)]` wherever they read arithmetic or a variable's name. */
-class Evaluations {
+export class ShellEvaluations {
   readonly uses: CodeUse[] = [];
   readonly #arrays = new Set<string>();
   readonly #associative = new Set<string>();
+  readonly #integers = new Set(INTEGER_VARIABLES);
 
   constructor(
-    readonly flow: DataFlow,
+    readonly shell: Expander,
     readonly dialect: Dialect,
   ) {}
 
-  find(): CodeUse[] {
-    const { scan, script } = this.flow;
-    if (this.dialect !== 'posix') {
-      for (const command of scan.commands) this.#command(withoutAssignments(command));
-      for (const variable of INTEGER_VARIABLES) this.#note(`the variable ${variable}`, [], this.flow.held(variable));
-    }
-    for (const span of scan.evaluated) {
-      if (this.#associative.has(span.array ?? '')) continue;
-      const isArithmetic = span.array === undefined && /^\$?[([]/.test(script.slice(span.start, span.end));
-      if (isArithmetic) this.#note('arithmetic', this.flow.placeholdersIn(span), []);
-      if (this.dialect !== 'posix') this.#arithmetic('arithmetic, a subscript or an indirect name', span);
-    }
-    return this.uses;
+  beforeCommand(command: ScannedCommand): void {
+    if (this.dialect !== 'posix') this.#command(withoutAssignments(command));
   }
 
-  #note(place: string, placeholders: readonly string[], carried: readonly string[]): void {
+  afterCommand(): void {
+    if (this.dialect === 'posix') return;
+    for (const variable of this.#integers) this.#note('an integer variable', [], this.shell.held(variable));
+  }
+
+  evaluated(span: Evaluated): void {
+    if (this.#associative.has(span.array ?? '')) return;
+    const isArithmetic = span.array === undefined && /^\$?[([]/.test(this.shell.script.slice(span.start, span.end));
+    if (isArithmetic) {
+      const values = valuesNamed(this.shell.placeholdersIn(span));
+      const advice = this.#slotsIn(span).length === 0 ? ASSIGN_FIRST : undefined;
+      this.uses.push({ risk: 'command', values, message: evaluatedIn('arithmetic'), advice });
+    }
+    if (this.dialect !== 'posix') this.#arithmetic('arithmetic, a subscript or an indirect name', span);
+  }
+
+  #note(place: string, written: readonly CallerValue[], carried: readonly CallerValue[]): void {
     const message = evaluatedIn(place);
-    this.uses.push({ risk: 'command', names: placeholders, message }, { risk: 'expansion', names: carried, message });
+    this.uses.push({ risk: 'command', values: written, message }, { risk: 'expansion', values: carried, message });
   }
 
-  #option(place: string, names: readonly string[]): void {
-    this.uses.push({ risk: 'option', names, message: evaluatedIn(place) });
+  #option(place: string, values: readonly CallerValue[]): void {
+    this.uses.push({ risk: 'option', values, message: evaluatedIn(place) });
   }
 
   /** The placeholders whose own text is in this stretch. */
-  #slotsIn(span: Span): string[] {
-    const carried = this.flow.carriedIn(span);
-    return this.flow.placeholdersIn(span).filter((name) => carried.includes(name));
+  #slotsIn(span: Span): CallerValue[] {
+    const placeholders = this.shell.placeholdersIn(span);
+    return this.shell.carriedIn(span).filter(({ name }) => placeholders.includes(name));
   }
 
   /** A variable needs no `$` there. A length, as in `${#name}`, is only a number. */
   #arithmetic(place: string, span: Span): void {
-    const text = this.flow.script.slice(span.start, span.end).replace(/\$\{#[^}]*\}|\{%.*?%\}|\$\((?!\()[^)]*\)/g, '');
-    const variables = [...text.matchAll(/[A-Za-z_]\w*|(?<=\$\{?)[\d@*]/g)].flatMap(([name]) => this.flow.held(name));
-    this.#note(place, this.#slotsIn(span), [...variables, ...this.flow.carriedIn(span)]);
+    const text = this.shell.script.slice(span.start, span.end).replace(/\$\{#[^}]*\}|\{%.*?%\}|\$\((?!\()[^)]*\)/g, '');
+    const variables = [...text.matchAll(/[A-Za-z_]\w*|(?<=\$\{?)[\d@*]/g)].flatMap(([name]) => this.shell.held(name));
+    this.#note(place, this.#slotsIn(span), [...variables, ...this.shell.carriedIn(span)]);
   }
 
   #names(place: string, spans: readonly (Span | undefined)[]): void {
-    for (const span of spans) if (span) this.#note(place, this.#slotsIn(span), this.flow.carriedIn(span));
+    for (const span of spans) if (span) this.#note(place, [], this.shell.carriedIn(span));
   }
 
   #command(words: readonly ScannedWord[]): void {
@@ -97,11 +113,11 @@ class Evaluations {
       }
       if (program === '[[') continue;
       // The caller could supply the -v too: in a word of its own, or in one that is split.
-      const carried = this.flow.carriedIn(word);
+      const carried = this.shell.carriedIn(word);
       const isUnquotedVariable = /^\$[\w{]/.test(word.raw);
       const isSplit = isUnquotedVariable || word.parts.some((part) => typeof part === 'object' && isAllArguments(part));
       if (isSplit) this.#option(`"${program}", where it is not in quotes`, carried);
-      else if (next && carried.length > 0) this.#option(`"${program}"`, this.flow.carriedIn(next));
+      else if (next && carried.length > 0) this.#option(`"${program}"`, this.shell.carriedIn(next));
     }
   }
 
@@ -116,12 +132,14 @@ class Evaluations {
       this.#names(`the name given to "${program}"`, [
         equals < 0 ? word : { start: word.start, end: word.start + equals },
       ]);
+      if (program !== 'export' && program !== 'readonly') this.#integers.delete(variable);
       if (evaluatesValue) {
+        this.#integers.add(variable);
         this.#arithmetic(`"${program} ${options}"`, word);
         continue;
       }
       // For a variable that is an array, text in parentheses is read as a list of words to expand.
-      const isArray = this.#arrays.has(variable) || this.flow.scan.commands.some(({ array }) => array === variable);
+      const isArray = this.#arrays.has(variable) || this.shell.scan.commands.some(({ array }) => array === variable);
       if (isArray) this.#names(`an array given to "${program}"`, [word]);
     }
   }
@@ -131,18 +149,13 @@ class Evaluations {
     if (!format) return;
     if (textOf(format.parts).startsWith('-v'))
       this.#names('"printf -v"', [format, textOf(format.parts) === '-v' ? rest[0] : undefined]);
-    else if (/^["']?(?:\{%|\$)/.test(format.raw)) this.#option('the format of "printf"', this.flow.carriedIn(format));
+    else if (/^["']?(?:\{%|\$)/.test(format.raw)) this.#option('the format of "printf"', this.shell.carriedIn(format));
     const evaluatesNumbers = this.dialect !== 'bash' && /%[-+ #\d.]*[diouxXeEfgG*]/.test(format.raw);
     if (evaluatesNumbers)
       this.#note(
         'a number given to "printf"',
         [],
-        rest.flatMap((word) => this.flow.carriedIn(word)),
+        rest.flatMap((word) => this.shell.carriedIn(word)),
       );
   }
-}
-
-/** The places where the shell itself would evaluate a caller's text. */
-export function shellEvaluations(flow: DataFlow, dialect: Dialect): CodeUse[] {
-  return new Evaluations(flow, dialect).find();
 }

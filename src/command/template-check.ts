@@ -1,26 +1,32 @@
-import { argvRisks, type Channels, positionalVariables, scriptRisks } from './code-check.js';
+import { argvRisks, type Channels, scriptRisks } from './code-check.js';
 import {
+  type CallerValue,
   type CodeUse,
   type Freedom,
   freedomOf,
   freedomOfPattern,
+  NO_INPUT,
   type Operand,
+  type Severity,
   STANDARD_INPUT,
   severityOf,
+  valuesNamed,
 } from './code-risk.js';
-import { NO_OPERAND } from './command-risks.js';
 import type { ArgsRule } from './free-args.js';
 import type { Param } from './params.js';
 import { FREE_ARGS, namesIn, TemplateError, textOf, type Word } from './placeholder.js';
 import type { Scan, ScannedWord } from './scanned-script.js';
 import { isAllArguments } from './script.js';
 import type { Dialect } from './shell.js';
+import type { Variable } from './shell-state.js';
 
 /** What a caller can send to the command that a template belongs to. */
 export interface Inputs {
   readonly params?: ReadonlyMap<string, Param>;
   readonly args?: ArgsRule | undefined;
   readonly takesStdin?: boolean;
+  /** The operator's own variables. */
+  readonly env?: Readonly<Record<string, string>>;
 }
 
 /** One word of a command that runs without a shell. */
@@ -40,6 +46,9 @@ const MAX_COMBINED = 6;
 const ADVICE =
   'pass the value as an argument to a fixed program or script, or limit it by "choices" or "type: integer"';
 
+/** A shell sets these itself. */
+const SHELL_VARIABLES = { SHELL: 'sh', BASH: 'bash' };
+
 function absentSets(optional: readonly string[]): string[][] {
   if (optional.length > MAX_COMBINED) return [[], [...optional], ...optional.map((name) => [name])];
   return optional.reduce<string[][]>((sets, name) => sets.flatMap((set) => [set, [...set, name]]), [[]]);
@@ -54,12 +63,14 @@ function formsOf<T>(words: readonly T[], needs: (word: T) => readonly string[], 
   return [...forms, ...forms.map((form) => form.flatMap((word) => (repeats(word) ? [word, word, word] : [word])))];
 }
 
-function channelsOf({ params, takesStdin }: Inputs): Channels {
-  const passed = [...(params?.values() ?? [])].flatMap(({ name, env }) => (env ? [[env, [name]] as const] : []));
-  return {
-    environment: new Map(passed),
-    input: takesStdin ? { ...NO_OPERAND, carried: [STANDARD_INPUT] } : NO_OPERAND,
-  };
+function channelsOf({ params, takesStdin, env }: Inputs): Channels {
+  const environment = new Map<string, Variable>();
+  for (const [name, text] of Object.entries({ ...SHELL_VARIABLES, ...env }))
+    environment.set(name, { text, carried: [] });
+  for (const param of params?.values() ?? []) {
+    if (param.env) environment.set(param.env, { carried: valuesNamed([param.name]) });
+  }
+  return { environment, input: takesStdin ? { carried: valuesNamed([STANDARD_INPUT]) } : NO_INPUT, positional: [] };
 }
 
 function freedomIn({ params, args }: Inputs, name: string): Freedom {
@@ -72,21 +83,47 @@ function freedomIn({ params, args }: Inputs, name: string): Freedom {
   return param ? freedomOf(param) : 'any';
 }
 
-/** Throws for the first error, and returns the warnings. */
-function judge(uses: readonly CodeUse[], inputs: Inputs): string[] {
-  const warnings = new Set<string>();
-  for (const use of uses) {
-    const severity = severityOf(use, (name) => freedomIn(inputs, name));
-    const advice = use.risk === 'program' ? 'a placeholder may only be an argument to a fixed program' : ADVICE;
-    if (severity === 'error') throw new TemplateError(`${use.message}; ${advice}`);
-    if (severity === 'warning') warnings.add(`${use.message}; ${advice}`);
-  }
-  return [...warnings];
+interface Finding {
+  readonly use: CodeUse;
+  readonly value: CallerValue;
+  readonly severity: Severity;
 }
 
-function operandOf({ word }: Argument): Operand {
+function findingsIn(uses: readonly CodeUse[], inputs: Inputs): Finding[] {
+  return uses.flatMap((use) =>
+    use.values.flatMap((value) => {
+      const severity = severityOf(use.risk, value, freedomIn(inputs, value.name));
+      return severity ? { use, value, severity } : [];
+    }),
+  );
+}
+
+function adviceFor({ use, value: { name } }: Finding, { params }: Inputs): string {
+  if (use.risk !== 'program') return use.advice ?? ADVICE;
+  if (params?.get(name)?.type === 'boolean') return `to test a boolean, write [ {%${name}%} = true ]`;
+  return 'a placeholder may only be an argument to a fixed program';
+}
+
+function describe(finding: Finding, inputs: Inputs): string {
+  const { name, variable } = finding.value;
+  const origin = name === STANDARD_INPUT ? name : `{%${name}%}`;
+  const way = variable === undefined ? '' : `, since $${variable} holds ${origin}`;
+  return `${finding.use.message}${way}; ${adviceFor(finding, inputs)}`;
+}
+
+/** Throws for the first error, and returns a warning for each other place. */
+function judge(uses: readonly CodeUse[], inputs: Inputs): string[] {
+  const findings = findingsIn(uses, inputs);
+  const error = findings.find(({ severity }) => severity === 'error');
+  if (error) throw new TemplateError(describe(error, inputs));
+  const byPlace = new Map(findings.map((finding) => [finding.use.message, finding]));
+  return [...byPlace.values()].map((finding) => describe(finding, inputs));
+}
+
+function operandOf(word: Word): Operand {
   const names = namesIn(word);
-  return { text: textOf(word), placeholders: names, carried: names };
+  const source = word.map((part) => (typeof part === 'string' ? part : `{%${part.name}%}`)).join('');
+  return { text: textOf(word), source, placeholders: names, carried: valuesNamed(names) };
 }
 
 function isMultiple({ params }: Inputs, name: string | undefined): boolean {
@@ -107,7 +144,12 @@ function risksOfArguments(words: readonly Argument[], inputs: Inputs): CodeUse[]
     ({ spreads }) => isMultiple(inputs, spreads),
   );
   const channels = channelsOf(inputs);
-  return forms.flatMap((form) => argvRisks(form.map(operandOf), channels));
+  return forms.flatMap((form) =>
+    argvRisks(
+      form.map(({ word }) => operandOf(word)),
+      channels,
+    ),
+  );
 }
 
 /** Throws when a caller's text would run as code. Returns warnings for the places where it might. */
@@ -120,15 +162,10 @@ export function checkAppended(
   words: readonly Argument[],
   inputs: Inputs,
 ): { isError: boolean; message: string } | undefined {
-  const found = risksOfArguments(words, inputs)
-    .filter(({ names }) => names.includes(FREE_ARGS))
-    .map((use) => ({
-      ...use,
-      severity: severityOf({ ...use, names: [FREE_ARGS] }, (name) => freedomIn(inputs, name)),
-    }));
-  const error = found.find(({ severity, risk }) => severity === 'error' && risk === 'command');
-  const use = error ?? found.find(({ severity }) => severity);
-  return use && { isError: use === error, message: use.message };
+  const found = findingsIn(risksOfArguments(words, inputs), inputs).filter(({ value }) => value.name === FREE_ARGS);
+  const error = found.find(({ severity, use }) => severity === 'error' && use.risk === 'command');
+  const finding = error ?? found[0];
+  return finding && { isError: finding === error, message: finding.use.message };
 }
 
 export function checkScript(
@@ -139,9 +176,9 @@ export function checkScript(
   inputs: Inputs,
 ): string[] {
   if (scan.slots.length === 0 && !hasHiddenInput(inputs)) return [];
-  const { environment, input } = channelsOf(inputs);
-  const positional = scan.slots.some(isAllArguments) ? positionalVariables([FREE_ARGS]) : [];
-  const channels = { environment: new Map([...environment, ...positional]), input };
+  const freeArgument = { ...operandOf([{ name: FREE_ARGS }]), placeholders: [] };
+  const positional = scan.slots.some(isAllArguments) ? Array<Operand>(9).fill(freeArgument) : [];
+  const channels = { ...channelsOf(inputs), positional };
   const needs = (word: ScannedWord): string[] =>
     removable.has(word) ? namesIn(word.parts).filter((name) => inputs.params?.get(name)?.optional) : [];
   const repeats = ({ parts: [first] }: ScannedWord): boolean =>

@@ -142,7 +142,7 @@ function throughShell(
   options: TemplateOptions,
   mistakes: readonly string[],
 ): Template {
-  if (scan.commands.length === 0 && scan.evaluated.length === 0) throw new TemplateError('it names no program');
+  if (scan.steps.length === 0) throw new TemplateError('it names no program');
   for (const words of scan.commands.map(withoutAssignments)) {
     refuseListInTest(
       words.map(({ raw }) => raw),

@@ -68,7 +68,7 @@ export function defineTemplates(
   env: Readonly<Record<string, string>>,
 ): Pick<Command, 'template' | 'args' | 'onlyIf' | 'unless'> | undefined {
   const variables = [...Object.keys(env), ...[...params.values()].flatMap((param) => param.env ?? [])];
-  const options = { shell: shellOf(draft), params, args: argsRule(draft), variables };
+  const options = { shell: shellOf(draft), params, args: argsRule(draft), env, variables };
   const cmdOptions = { ...options, takesStdin: Boolean(draft.keys.stdin) };
   const written = compile(draft, 'cmd', cmdOptions);
   if (!written) return undefined;

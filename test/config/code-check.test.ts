@@ -193,7 +193,7 @@ test.each([
 });
 
 test('a default of "args: true" on an interpreter with no script is a warning', () => {
-  const { warnings } = loadText('defaults: {args: true}\ncommands: {version: {cmd: node --version}}');
+  const { warnings } = loadText('defaults: {args: true}\ncommands: {run: {cmd: node --no-warnings}}');
   expect(warnings.join()).toMatch(/with arguments, node would run/);
 });
 

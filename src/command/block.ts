@@ -1,0 +1,90 @@
+import type { ScanBuilder } from './scan-builder.js';
+import type { Choice, FunctionDefinition, ScannedWord, Span, Step } from './scanned-script.js';
+
+const LOOP = /^(?:while|until|for|select)$/;
+
+/** A script, or a compound command in it such as a loop. It files the steps inside it as they are read. */
+export class Block {
+  /** The index of its first command. */
+  readonly first: number;
+  /** Where the stage of a pipeline that is being read starts. */
+  stageStart: number | undefined;
+  /** The stage before that one. */
+  piped: Span | undefined;
+  /** Set while the patterns of an arm of `case` are being read. */
+  patterns: ScannedWord[] | undefined;
+  readonly #scan: ScanBuilder;
+  readonly #outer: Step[];
+  readonly #function: FunctionDefinition | undefined;
+  #choice: Choice | undefined;
+  #hasElse = false;
+  /** The `&&` or `||` on which the current commands depend. */
+  #chain: { operator: string; outer: Step[] } | undefined;
+
+  constructor(
+    scan: ScanBuilder,
+    readonly opener: string,
+    definition?: FunctionDefinition,
+  ) {
+    this.first = scan.commands.length;
+    this.#scan = scan;
+    this.#outer = scan.current;
+    this.#function = definition;
+    if (definition) scan.enter(definition, definition.steps);
+    const steps: Step[] = [];
+    if (LOOP.test(opener)) scan.enter({ kind: 'loop', steps }, steps);
+    if (opener === '(') scan.enter({ kind: 'subshell', steps }, steps);
+  }
+
+  /** The `then` of an `elif` goes on in the branch that the `elif` began. */
+  noteKeyword(keyword: string): void {
+    const startsBranch = keyword === 'elif' || keyword === 'else' || (keyword === 'then' && !this.#choice);
+    if (startsBranch) this.#startBranch([]);
+    if (keyword === 'else') this.#hasElse = true;
+  }
+
+  startCase(subject: ScannedWord | undefined): void {
+    this.#startChoice().subject = subject;
+    this.patterns = [];
+  }
+
+  startArm(): void {
+    const patterns = this.patterns ?? [];
+    this.#startBranch(patterns);
+    this.#hasElse ||= patterns.some(({ raw }) => raw === '*');
+    this.patterns = undefined;
+  }
+
+  chain(operator: string): void {
+    if (this.#chain?.operator === operator) return;
+    this.endChain();
+    this.#chain = { operator, outer: this.#scan.current };
+    const steps: Step[] = [];
+    const branches = [steps, []].map((each) => ({ patterns: [], steps: each }));
+    this.#scan.enter({ kind: 'choice', branches }, steps);
+  }
+
+  endChain(): void {
+    if (this.#chain) this.#scan.current = this.#chain.outer;
+    this.#chain = undefined;
+  }
+
+  close(at: number): void {
+    if (!this.#hasElse) this.#choice?.branches.push({ patterns: [], steps: [] });
+    if (this.#function) this.#function.end = at;
+    this.#scan.current = this.#outer;
+  }
+
+  #startChoice(): Choice {
+    this.#choice = { kind: 'choice', branches: [] };
+    this.#scan.current.push(this.#choice);
+    return this.#choice;
+  }
+
+  #startBranch(patterns: readonly ScannedWord[]): void {
+    this.endChain();
+    const steps: Step[] = [];
+    (this.#choice ?? this.#startChoice()).branches.push({ patterns, steps });
+    this.#scan.current = steps;
+  }
+}

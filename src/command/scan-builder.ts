@@ -1,0 +1,33 @@
+import type { Reference, Scan, ScannedCommand, Slot, Span, Step } from './scanned-script.js';
+
+/** A scan in the making, which the readers of a script and of the substitutions in it share. */
+export class ScanBuilder implements Scan {
+  readonly steps: Step[] = [];
+  readonly commands: ScannedCommand[] = [];
+  readonly pipedStages: Span[] = [];
+  readonly slots: Slot[] = [];
+  readonly references: Reference[] = [];
+  readonly syntax: string[] = [];
+  hasSyntax = false;
+  /** The list that the next step joins. */
+  current: Step[] = this.steps;
+
+  addCommand(command: ScannedCommand): void {
+    this.commands.push(command);
+    this.current.push({ kind: 'command', command });
+  }
+
+  /** Adds a step, and makes `inner` the list that further steps join. */
+  enter(step: Step, inner: Step[]): void {
+    this.current.push(step);
+    this.current = inner;
+  }
+
+  inSubshell(read: () => void): void {
+    const outer = this.current;
+    const steps: Step[] = [];
+    this.enter({ kind: 'subshell', steps }, steps);
+    read();
+    this.current = outer;
+  }
+}
