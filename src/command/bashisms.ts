@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { quoted } from '../text/printable.js';
 import { TemplateError, textOf } from './placeholder.js';
 import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from './scanned-script.js';
+import { hasVariableRange } from './script-pitfalls.js';
 import { dialectOf, SHELL_NAMES, type Shell, shebangOf } from './shell.js';
 import { scanShell } from './shell-scan.js';
 
@@ -60,7 +61,9 @@ function bashismInCommand(command: ScannedCommand, source: string): string | und
   if (BASH_BUILTINS.test(program) && !onlyLooksLikeBuiltin(program, source)) return program;
   const option = BASH_ARGUMENTS.get(program)?.exec(args.map(({ parts }) => textOf(parts) || '_').join(' '));
   if (option && !onlyLooksLikeBuiltin(program, source)) return `${program} ${option[0].trim()}`.trim();
-  if (hasBraceExpansion(words)) return words.find(({ unquoted }) => BRACES.test(unquoted))?.raw;
+  // Bash would not expand a range with a variable either.
+  const fixed = words.filter((word) => !hasVariableRange(word));
+  if (hasBraceExpansion(fixed)) return fixed.find(({ unquoted }) => BRACES.test(unquoted))?.raw;
   const leading = command.words.slice(0, command.words.length - words.length);
   const assignment = leading.find(({ raw }) => /^\w+(?:\+=|\[)/.test(raw));
   return (assignment ?? words.find(({ unquoted }) => /^\{\w+\}$/.test(unquoted) && program === 'exec'))?.raw;
@@ -69,7 +72,7 @@ function bashismInCommand(command: ScannedCommand, source: string): string | und
 /** The first piece of a script that needs bash, in quotes. */
 function bashismIn(source: string, scan: Scan, variables: readonly string[]): string | undefined {
   // A script that asks which shell it runs in keeps such syntax for where it works.
-  if (/BASH_VERSION|ZSH_VERSION|pipefail\)? *2> *\/dev\/null/.test(source)) return undefined;
+  if (/BASH_VERSION|ZSH_VERSION|pipefail *\)? *(?:2>|>[^\n;]*2>|\|\|)/.test(source)) return undefined;
   const isUnset = (written: string): boolean => {
     const name = BASH_VARIABLE.exec(written)?.[1];
     return (

@@ -1,4 +1,4 @@
-import { FREE_ARGS, namesIn } from './placeholder.js';
+import { FREE_ARGS } from './placeholder.js';
 import {
   ASSIGNMENT,
   DECLARES,
@@ -37,10 +37,15 @@ export function removableWords(command: ScannedCommand): readonly ScannedWord[] 
   return DECLARES.test(program.raw) ? args.filter(({ raw }) => !ASSIGNMENT.test(raw)) : args;
 }
 
+/** The placeholders that take their word with them when they are absent. One in quotes gives empty text instead. */
+export function unquotedNames({ parts }: ScannedWord): string[] {
+  return parts.flatMap((part) => (typeof part === 'object' && part.quoting === 'none' ? part.name : []));
+}
+
 export function compileScript(source: string, scan: Scan, shell: Shell, isOptional: (name: string) => boolean): Script {
   const optionalWords = scan.commands
     .flatMap(removableWords)
-    .map(({ start, end, parts }) => ({ start, end, needs: namesIn(parts).filter(isOptional) }))
+    .map((word) => ({ start: word.start, end: word.end, needs: unquotedNames(word).filter(isOptional) }))
     .filter(({ needs }) => needs.length > 0);
   return { shell, source, slots: scan.slots, optionalWords };
 }

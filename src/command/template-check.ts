@@ -16,7 +16,7 @@ import type { ArgsRule } from './free-args.js';
 import type { Param } from './params.js';
 import { FREE_ARGS, namesIn, TemplateError, textOf, type Word } from './placeholder.js';
 import type { Scan, ScannedWord } from './scanned-script.js';
-import { isAllArguments } from './script.js';
+import { isAllArguments, unquotedNames } from './script.js';
 import type { Dialect } from './shell.js';
 import type { Variable } from './shell-state.js';
 
@@ -180,7 +180,7 @@ export function checkScript(
   const positional = scan.slots.some(isAllArguments) ? Array<Operand>(9).fill(freeArgument) : [];
   const channels = { ...channelsOf(inputs), positional };
   const needs = (word: ScannedWord): string[] =>
-    removable.has(word) ? namesIn(word.parts).filter((name) => inputs.params?.get(name)?.optional) : [];
+    removable.has(word) ? unquotedNames(word).filter((name) => inputs.params?.get(name)?.optional) : [];
   const repeats = ({ parts: [first] }: ScannedWord): boolean =>
     typeof first === 'object' && first.bare && isMultiple(inputs, first.name);
   return judge(

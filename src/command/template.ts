@@ -1,9 +1,11 @@
 import { resolve } from 'node:path';
 import { BASH_BUILTINS, hasBraceExpansion, misreadArguments, misreadScript } from './bashisms.js';
-import { FREE_ARGS, namesIn, parseWord, TemplateError, textOf, type Word } from './placeholder.js';
+import { FREE_ARGS, namesIn, parseWord, TemplateError, textOf } from './placeholder.js';
 import { type Scan, type ScannedWord, withoutAssignments } from './scanned-script.js';
-import { compileScript, countsItsOperands, removableWords, type Script, scriptArgv } from './script.js';
-import { defaultShell, type Shell, shellOfShebang } from './shell.js';
+import { compileScript, countsItsOperands, removableWords, type Script, scriptArgv, unquotedNames } from './script.js';
+import { findsItsOwnShell, hasVariableRange, pitfallsIn } from './script-pitfalls.js';
+import { chooseShell } from './shebang.js';
+import { defaultShell, type Shell } from './shell.js';
 import { scanShell } from './shell-scan.js';
 import { type Argument, checkArguments, checkScript, type Inputs } from './template-check.js';
 import { typingMistakesInList, typingMistakesInScript } from './typing-mistakes.js';
@@ -23,6 +25,8 @@ export interface Template {
   /** The programs it is known to start. */
   readonly programs: readonly string[];
   readonly warnings: readonly string[];
+  /** One of the warnings says that it is written for another shell. */
+  readonly isMisread?: boolean;
 }
 
 export interface TemplateOptions extends Inputs {
@@ -46,15 +50,19 @@ export function compileTemplate(cmd: CommandLine, folder: string, options: Templ
     return direct(words, folder, options, typingMistakesInList(cmd.flat()));
   }
   const source = cmd.replace(/^\s+/, '').replace(/(?<!\n)\n+$/, '');
-  const shell = shellOfShebang(source, folder) ?? options.shell ?? defaultShell();
+  const { shell, warning } = chooseShell(source, folder, options.env?.PATH, options.shell);
   const scan = scanShell(source, shell.dialect);
-  const mistakes = typingMistakesInScript(source, scan);
+  const mistakes = [
+    ...(warning ? [warning] : []),
+    ...typingMistakesInScript(source, scan),
+    ...pitfallsIn(scan, shell.dialect, (name) => isOptional(name, options)),
+  ];
   if (needsShell(source, scan, shell)) return throughShell(source, scan, shell, options, mistakes);
   const written = scan.commands[0]?.words ?? [];
-  const braces = hasBraceExpansion(written)
+  const braces = hasBraceExpansion(written.filter((word) => !hasVariableRange(word)))
     ? ['braces are not expanded here; add "shell: bash", or put them in quotes']
     : [];
-  const words = written.map(({ parts }) => argument(parts, bareName(parts), options));
+  const words = written.map((word) => wordOfString(word, options));
   return direct(words, folder, options, [...mistakes, ...braces]);
 }
 
@@ -74,13 +82,20 @@ function bareName([first]: ScannedWord['parts']): string | undefined {
   return typeof first === 'object' && first.bare ? first.name : undefined;
 }
 
-function argument(word: Word, spreads: string | undefined, { params }: Inputs): Argument {
-  return { word, spreads, needs: namesIn(word).filter((name) => params?.get(name)?.optional) };
+function isOptional(name: string, { params }: Inputs): boolean {
+  return params?.get(name)?.optional ?? false;
+}
+
+function wordOfString(word: ScannedWord, inputs: Inputs): Argument {
+  const needs = unquotedNames(word).filter((name) => isOptional(name, inputs));
+  return { word: word.parts, spreads: bareName(word.parts), needs };
 }
 
 function listItem(text: string, inputs: Inputs): Argument {
   const word = parseWord(text);
-  return argument(word, word.length === 1 ? namesIn(word)[0] : undefined, inputs);
+  const names = namesIn(word);
+  const spreads = word.length === 1 ? names[0] : undefined;
+  return { word, spreads, needs: names.filter((name) => isOptional(name, inputs)) };
 }
 
 function nestedList(texts: readonly string[], inputs: Inputs): Argument[] {
@@ -154,16 +169,19 @@ function throughShell(
   const started = scan.commands.flatMap(({ words: [first], array }) =>
     first && array === undefined && /^\/[\w./+-]+$/.test(first.raw) ? first.raw : [],
   );
+  const misread = misreadScript(source, scan, shell, options.variables);
   return {
     words: [],
-    script: compileScript(source, scan, shell, (name) => options.params?.get(name)?.optional ?? false),
+    script: compileScript(source, scan, shell, (name) => isOptional(name, options)),
     names: new Set(scan.slots.map((slot) => slot.name)),
     programs: shell.program === defaultShell().program ? started : [shell.program, ...started],
     warnings: [
       ...checkScript(source, scan, shell.dialect, removable, options),
       ...mistakes,
-      ...misreadScript(source, scan, shell, options.variables),
+      ...findsItsOwnShell(scan),
+      ...misread,
     ],
+    isMisread: misread.length > 0,
   };
 }
 

@@ -8,7 +8,7 @@ import { isAllArguments } from './script.js';
 const NAGIOS_MACRO = /\$(?:ARG\d+|USER\d+|_?(?:HOST|SERVICE|CONTACT|NOTIFICATION)[A-Z_]+)\$(?![\w{(]|\$(?!ARG|USER))/;
 const TYPOGRAPHIC_OPTION = /^-?[\u2010-\u2015\u2212\uff0d]+-?[A-Za-z\d]/;
 const OPENING_QUOTE = new RegExp(`(?:^|=)[${TYPOGRAPHIC_QUOTES}]`);
-/** Their arguments are prose, in which a dash or a no-break space may be meant. */
+/** Their arguments are prose, in which a dash, a quotation mark or a no-break space may be meant. */
 const PRINTS_PROSE = /^(?:echo|printf|logger|wall)$/;
 
 /** Placeholders as other tools write them. */
@@ -51,7 +51,8 @@ export function typingMistakesInScript(source: string, scan: Scan): string[] {
   const inWords = scan.commands.flatMap((command) => {
     const program = withoutAssignments(command)[0]?.raw ?? '';
     return command.words.flatMap(({ unquoted, raw }) => {
-      if (!OPENING_QUOTE.test(unquoted)) return lookalikes(program, unquoted);
+      const isProse = PRINTS_PROSE.test(basename(program));
+      if (isProse || !OPENING_QUOTE.test(unquoted)) return lookalikes(program, unquoted);
       return [`${quoted(raw)} has a typographic quote, which groups nothing; type a plain " or '`];
     });
   });

@@ -52,8 +52,9 @@ function checkCombinations(draft: Draft, command: Command): void {
 }
 
 function checkSyntax(draft: Draft, command: Command): void {
-  for (const [key, { script }] of templatesOf(command)) {
-    if (!script) continue;
+  for (const [key, { script, isMisread }] of templatesOf(command)) {
+    const isReported = key === 'cmd' && isMisread;
+    if (!script || isReported) continue;
     const shell = findProgram(script.shell.program, command.env.PATH ?? '', command.cwd);
     if (!shell) continue;
     const hint = script.shell.dialect === 'posix' ? '; if it is written for bash, add "shell: bash"' : '';

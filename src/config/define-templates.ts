@@ -2,6 +2,7 @@ import type { Command } from '../command/command.js';
 import { type ArgsRule, DEFAULT_MAX_ARGS } from '../command/free-args.js';
 import type { Param } from '../command/params.js';
 import { FREE_ARGS, TemplateError } from '../command/placeholder.js';
+import { chooseShell } from '../command/shebang.js';
 import { SHELL_NAMES, type Shell, shellNamed, shellOfShebang } from '../command/shell.js';
 import { compileTemplate, type Template, type TemplateOptions, withArgsAppended } from '../command/template.js';
 import { checkAppended } from '../command/template-check.js';
@@ -10,14 +11,15 @@ import { definePattern } from './define-param.js';
 import type { Draft } from './draft.js';
 
 /** The `#!` line of `cmd` wins over `shell`. Its options are for `cmd` alone. */
-function shellOf(draft: Draft): Shell | undefined {
+function shellOf(draft: Draft, path: string | undefined): Shell | undefined {
   const { shell: name, cmd } = draft.keys;
   const named = name === undefined ? undefined : shellNamed(name, draft.place('shell').folder);
   if (name !== undefined && !named) {
     draft.error('shell', `"shell" takes the name or path of ${SHELL_NAMES}, with no options, not ${quoted(name)}`);
   }
-  const fromShebang = typeof cmd === 'string' ? shellOfShebang(cmd, draft.place('cmd').folder) : undefined;
-  if (!fromShebang) return named;
+  const { folder } = draft.place('cmd');
+  if (typeof cmd !== 'string' || !shellOfShebang(cmd, folder)) return named;
+  const fromShebang = chooseShell(cmd, folder, path, named).shell;
   const disagrees = named && draft.own.keys.shell !== undefined && named.dialect !== fromShebang.dialect;
   if (disagrees) draft.warn('shell', `"shell" has no effect, since the "#!" line names ${fromShebang.program}`);
   return { ...fromShebang, options: [] };
@@ -68,7 +70,7 @@ export function defineTemplates(
   env: Readonly<Record<string, string>>,
 ): Pick<Command, 'template' | 'args' | 'onlyIf' | 'unless'> | undefined {
   const variables = [...Object.keys(env), ...[...params.values()].flatMap((param) => param.env ?? [])];
-  const options = { shell: shellOf(draft), params, args: argsRule(draft), env, variables };
+  const options = { shell: shellOf(draft, env.PATH), params, args: argsRule(draft), env, variables };
   const cmdOptions = { ...options, takesStdin: Boolean(draft.keys.stdin) };
   const written = compile(draft, 'cmd', cmdOptions);
   if (!written) return undefined;

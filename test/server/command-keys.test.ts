@@ -55,8 +55,8 @@ const optional = { max: { type: 'integer', optional: true } };
 
 test.each([
   [[...SHOW, 'a', ['-m', '{%max%}'], '--n={%max%}', '{%max%}', 'z'], '[a][-m][3][--n=3][3][z]', '[a][z]'],
-  ['printf "[%s]" a --n={%max%} "{%max%}" z', '[a][--n=3][3][z]', '[a][z]'],
-  ['printf "[%s]" a --n={%max%} "{%max%}" {%max%} z | cat', '[a][--n=3][3][3][z]', '[a][z]'],
+  ['printf "[%s]" a --n={%max%} "{%max%}" z', '[a][--n=3][3][z]', '[a][][z]'],
+  ['printf "[%s]" a --n={%max%} "{%max%}" {%max%} z | cat', '[a][--n=3][3][3][z]', '[a][][z]'],
   ['set -u; x={%max%}; [ -n {%max%} ] && printf sent; printf "[%s]" "$x"', 'sent[3]', '[]'],
 ])('an absent optional parameter takes its words out of %j', async (cmd, sent, absent) => {
   const daemon = await serve({ cmd, params: optional });
