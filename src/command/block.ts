@@ -11,6 +11,8 @@ export class Block {
   stageStart: number | undefined;
   /** The stage before that one. */
   piped: Span | undefined;
+  /** A `!` stands before the pipeline. */
+  isNegated = false;
   /** Set while the patterns of an arm of `case` are being read. */
   patterns: ScannedWord[] | undefined;
   readonly #scan: ScanBuilder;
@@ -41,6 +43,7 @@ export class Block {
     const startsBranch = keyword === 'elif' || keyword === 'else' || (keyword === 'then' && !this.#choice);
     if (startsBranch) this.#startBranch([]);
     if (keyword === 'else') this.#hasElse = true;
+    if (keyword === '!') this.isNegated = true;
   }
 
   startCase(subject: ScannedWord | undefined): void {
@@ -61,7 +64,7 @@ export class Block {
     this.#chain = { operator, outer: this.#scan.current };
     const steps: Step[] = [];
     const branches = [steps, []].map((each) => ({ patterns: [], steps: each }));
-    this.#scan.enter({ kind: 'choice', branches }, steps);
+    this.#scan.enter({ kind: 'choice', branches, firstOn: operator === '&&' ? 'success' : 'failure' }, steps);
   }
 
   endChain(): void {
@@ -76,7 +79,7 @@ export class Block {
   }
 
   #startChoice(): Choice {
-    this.#choice = { kind: 'choice', branches: [] };
+    this.#choice = { kind: 'choice', branches: [], firstOn: 'success' };
     this.#scan.current.push(this.#choice);
     return this.#choice;
   }

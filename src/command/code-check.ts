@@ -4,7 +4,7 @@ import { followScript } from './data-flow.js';
 import type { Surroundings } from './evaluators.js';
 import { Expander } from './expander.js';
 import { TemplateError } from './placeholder.js';
-import type { Scan, ScannedCommand, ScannedWord } from './scanned-script.js';
+import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from './scanned-script.js';
 import { type Dialect, dialectOf } from './shell.js';
 import { ShellEvaluations } from './shell-evaluation.js';
 import { scanShell } from './shell-scan.js';
@@ -57,6 +57,13 @@ function nestedRisks(depth: number): Surroundings['nested'] {
   };
 }
 
+/** A shell whose name or arguments come from variables may well have a script, so it is judged by what reaches it. */
+function spellsOutShell(command: ScannedCommand): boolean {
+  const words = withoutAssignments(command);
+  const at = words.findLastIndex(({ raw }) => /sh["']?$/.test(raw));
+  return at >= 0 && ![words[0], ...words.slice(at)].some((word) => word?.raw.includes('$'));
+}
+
 /** Where a command that runs without a shell would take a caller's text for code. */
 export function argvRisks(words: readonly Operand[], { environment, input }: Channels): CodeUse[] {
   const placeholders = words.flatMap((word) => word.placeholders);
@@ -78,12 +85,10 @@ export function scriptRisks(
   const uses: CodeUse[] = [];
 
   const examine = (command: ScannedCommand): void => {
-    // A shell that a variable names is judged by what reaches it.
-    const namesShell = depth === 0 && command.words.some(({ raw }) => /sh["']?$/.test(raw));
     const around = {
       environment: shell.state.variables,
       input: shell.inputOf(command),
-      placeholders: namesShell ? scan.slots.map(({ name }) => name) : [],
+      placeholders: depth === 0 && spellsOutShell(command) ? scan.slots.map(({ name }) => name) : [],
       nested: nestedRisks(depth),
     };
     for (const words of forms(command.words)) {

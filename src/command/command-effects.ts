@@ -69,6 +69,12 @@ function followBuiltin(shell: Expander, [first, ...args]: readonly Operand[], co
       for (const name of [program === 'read' ? 'REPLY' : 'MAPFILE', ...texts]) assign(shell, name, { carried });
       break;
     }
+    case '.':
+    case 'source':
+    case 'eval':
+      // Code that cannot be seen may fill the variables that were empty.
+      for (const [name, { text }] of shell.state.variables) if (text === '') assign(shell, name, { carried: [] });
+      break;
     case 'unset':
       for (const name of texts) assign(shell, name, { carried: [] });
       break;
@@ -133,5 +139,5 @@ export function followCommand(shell: Expander, command: ScannedCommand, words: r
   }
   // Bash keeps each command's last argument in `$_`.
   assign(shell, '_', { carried: carriedBy(words.slice(-1)) });
-  shell.state = afterTest(shell.state, words, written, shell.inputOf(command));
+  shell.state = afterTest(shell.state, command, words, written, shell.inputOf(command));
 }

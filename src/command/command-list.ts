@@ -136,15 +136,16 @@ export class CommandList {
     this.#endCommand(at);
     this.#block.stageStart = undefined;
     this.#block.piped = undefined;
+    this.#block.isNegated = false;
   }
 
   #endCommand(end: number): void {
     const { words } = this;
-    const { piped } = this.#block;
+    const { piped, isNegated } = this.#block;
     const input: Input | undefined = this.#input ?? (piped && { kind: 'pipe', stage: piped });
     const output = this.#output;
     if (words[0]) {
-      this.#scan.addCommand({ words, start: words[0].start, end, input, output });
+      this.#scan.addCommand({ words, start: words[0].start, end, input, output, isNegated });
       this.#functionName = undefined;
     }
     for (const command of this.#justClosed ?? []) {

@@ -11,7 +11,7 @@ import {
   withoutAssignments,
 } from './scanned-script.js';
 import { merge, type Variable } from './shell-state.js';
-import { inArm } from './value-tests.js';
+import { inArm, inBranch } from './value-tests.js';
 
 /** Looks at the parts of a script, each time that the shell could come to them. */
 export interface Observer {
@@ -94,13 +94,14 @@ class DataFlow {
     this.observer.evaluated(span);
   }
 
-  #choice({ branches, subject }: Choice): void {
+  #choice(choice: Choice): void {
+    const { branches, subject } = choice;
     const { shell } = this;
     const before = shell.state;
     const examined = subject ? shell.carriedIn(subject) : [];
     const ends = branches.map(({ patterns, steps }, at) => {
       const earlier = branches.slice(0, at).flatMap((branch) => branch.patterns);
-      shell.state = inArm(before, examined, patterns, earlier);
+      shell.state = subject ? inArm(before, examined, patterns, earlier) : inBranch(before, choice, at === 0);
       this.#follow(steps);
       return shell.state;
     });

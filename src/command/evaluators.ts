@@ -29,6 +29,9 @@ const SHELL_COMMAND_OPTION = /^-[a-zA-Z]*c/;
 const SSH_VALUED = /^-[bcDEeFIiJLlmOopRSWw]$/;
 const SSH_READS_NO_INPUT = /^-(?:[46AaCqTtvx]*[nNfGV][46AaCqTtvxnNf]*|[WO])$/;
 
+/** A variable of unknown content that is named like a list of options, and so is unlikely to be the host. */
+const UNKNOWN_OPTIONS = /^\$\w*(?:opt|option|arg|flag)s$/i;
+
 function runsAsCode(program: string, risk: Risk, values: readonly CallerValue[]): CodeUse {
   return { risk, values, message: `${program} would run the caller's text as code` };
 }
@@ -79,7 +82,8 @@ function throughShell(program: string, args: readonly Operand[], around: Surroun
   return readsInput ? [written, fromInput(program, around)] : [written, ...fromFile(program, script)];
 }
 
-function throughSsh(args: readonly Operand[], around: Surroundings): CodeUse[] {
+function throughSsh(written: readonly Operand[], around: Surroundings): CodeUse[] {
+  const args = written.some(isFilled) ? written : written.filter(({ source }) => !UNKNOWN_OPTIONS.test(source));
   const hostAt = firstOperand(args, SSH_VALUED);
   const afterHost = args.slice(hostAt + 1);
   const remote = afterHost.slice(firstOperand(afterHost, SSH_VALUED));

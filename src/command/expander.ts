@@ -25,8 +25,6 @@ const VARIABLE = /^\$(?:(\w+)|\{(\w+)(?:\[[@*]\])?(?::?[-=](.*)|:?\?.*)?\})$/s;
 const FINDS_PROGRAM = /^(?:\$\(|`)\s*(?:command -p?v|which|type -[pP])\s+([\w./-]+)/;
 const ALL_ARGUMENTS = /^(?:"?\$(?:@|\{@\})"?|\$\*)$/;
 const IS_SPLIT = /^(?:\$\w+|\$\{.*\}|"\$\{\w+\[@\]\}")$/s;
-/** A variable that is named like a list of options is unlikely to be the host or the script that follows them. */
-const UNKNOWN_OPTIONS = /^\$\w*(?:opt|option|arg|flag)s$/i;
 
 function standsIn({ positions }: Reference, { start, end }: Span): boolean {
   return positions.some((at) => at >= start && at < end);
@@ -65,7 +63,6 @@ export class Expander {
     }
     const operand = this.operand(word);
     if (!IS_SPLIT.test(word.raw) || operand.carried.length > 0) return [operand];
-    if (UNKNOWN_OPTIONS.test(operand.text)) return [];
     const texts = operand.text.split(/\s+/).filter(Boolean);
     return texts.length === 1 ? [operand] : texts.map(plainOperand);
   }

@@ -179,8 +179,9 @@ export function codeSources(interpreter: Interpreter, args: readonly Operand[]):
     if (kind === undefined && interpreter.operand !== 'data') {
       if (wantsOperand && interpreter.operand === 'file') sources.file = word;
       else if (wantsOperand) sources.code.push(word);
-      // After an unknown option, this word may only be that option's value.
-      const mayNotBeScript = (followsFlag || word.placeholders.length > 0) && !SCRIPT_FILE.test(word.text);
+      // This word may only be the value of an unknown option, or stand for more options.
+      const isUnknown = word.placeholders.length > 0 || /^\$\w+$/.test(word.source);
+      const mayNotBeScript = (followsFlag || isUnknown) && !SCRIPT_FILE.test(word.text);
       if (mayNotBeScript && interpreter.risk === 'command') sources.possibleCode.push(...codeAmong(interpreter, rest));
       break;
     }
@@ -193,7 +194,11 @@ export function codeSources(interpreter: Interpreter, args: readonly Operand[]):
     const givesCode = kind === 'code' || (kind === 'attachedCode' && !LOADS_MODULE.test(word.text));
     hasCode ||= givesCode || kind === 'reports';
     if (givesCode || kind === 'file' || kind === 'reports') wantsOperand = false;
-    if (givesCode && interpreter.codeEndsOptions) break;
+    if (givesCode && interpreter.codeEndsOptions) {
+      // Some modules take code in the same way, as in `-m pdb -c`.
+      sources.code.push(...codeAmong(interpreter, rest).filter(({ placeholders }) => placeholders.length > 0));
+      break;
+    }
     followsFlag = kind === 'flag' && word.text !== '--';
   }
   // With -v and no script, perl, ruby and lua print their version.

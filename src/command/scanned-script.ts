@@ -50,6 +50,8 @@ export interface ScannedCommand extends Span {
   /** Its own, or that of the nearest compound command around it that has one. */
   input?: Input | undefined;
   output?: Output | undefined;
+  /** A `!` stands before its pipeline. */
+  readonly isNegated?: boolean;
   /** Set when the words are the elements in `name=(...)`. */
   readonly array?: string;
 }
@@ -70,6 +72,8 @@ export interface Branch {
 export interface Choice {
   readonly kind: 'choice';
   readonly branches: Branch[];
+  /** How the command before it ends when the first branch runs. */
+  readonly firstOn: 'success' | 'failure';
   /** The word that a `case` examines. */
   subject?: ScannedWord | undefined;
 }

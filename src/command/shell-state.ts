@@ -20,6 +20,8 @@ export interface ShellState {
   readonly cleared: readonly string[];
   /** The values that it has tested in some other way, and so may have turned away. */
   readonly tested: readonly string[];
+  /** The values that the last command has shown to be plain words, if it ended in this way. */
+  readonly lastTest?: { readonly values: readonly CallerValue[]; readonly plainOn: 'success' | 'failure' } | undefined;
   /** Set once this way through the script or the function has ended. */
   readonly endedBy?: 'exit' | 'return' | undefined;
 }
@@ -42,7 +44,9 @@ function mergeVariables(first: Variables, second: Variables): Variables {
     const own = first.get(name);
     if (own === other) continue;
     const carried = distinct([...(own?.carried ?? []), ...other.carried]);
-    merged.set(name, { carried, text: carried.length > 0 ? undefined : own?.text || other.text });
+    // Text that is there on either way counts, and empty text only if it is empty on both.
+    const text = own?.text === other.text ? other.text : own?.text || other.text || undefined;
+    merged.set(name, { carried, text: carried.length > 0 ? undefined : text });
   }
   return merged;
 }

@@ -22,6 +22,7 @@ each([
   'if [ -x /opt/bin/python ]; then PY=/opt/bin/python; else PY=python3; fi; $PY -c {%x%}',
   'for py in python3 python; do $py -c {%x%}; done',
   'SUDO=; $SUDO python3 -c {%x%}',
+  '. ./settings; python3 $FLAGS -c {%x%}',
   'how=-c; python3 $how {%x%}',
   'run() { "$@"; }; run python3 -c {%x%}',
   'with() { "$1" -c "$2"; }; with python3 {%x%}',
@@ -63,6 +64,10 @@ each([
   ['docker', 'run', '--rm', '-it', '--name', 'a', 'alpine', 'sh', '-c', 'echo {%x%}'],
   ['docker', 'run', '--entrypoint', 'python3', 'app', '-c', '{%x%}'],
   ['nsenter', '-t', '1', '-m', 'sh', '-c', 'echo {%x%}'],
+  ['python3', '-m', 'pdb', '-c', '{%x%}', 'job.py'],
+  '. ./settings; ssh $SSH_ARGS {%x%}',
+  'h=; . ./settings; ssh $h {%x%}',
+  'h=; [ -e host ] && h=$(cat host); ssh $h {%x%}',
   'c={%x%}; flock /tmp/lock -c "ls $c"',
 ])('a value that arrives on any way through the script is an error: %j', (cmd) => {
   expect(() => loadCommand(keysOf(cmd))).toThrow(RUNS_AS_CODE);
@@ -71,6 +76,8 @@ each([
 each([
   'c={%x%}; [ "$c" = ls ] || exit 1; eval "$c"',
   'c={%x%}; case $c in a) echo a;; esac; eval "$c"',
+  '#!/bin/bash\nc={%x%}; if [[ $c =~ ^[0-9]+$ ]]; then kill "$c"; else ssh box "pkill $c"; fi',
+  `c={%x%}; echo "$c" | grep -Eq '^[a-z]+$' || echo odd; eval "$c"`,
   'c=$(echo {%x%} | sed s/a/b/); eval "$c"',
   ['some-wrapper', 'sh', '-c', 'echo {%x%}'],
   ['docker', 'run', 'node:20', '-e', '{%x%}'],

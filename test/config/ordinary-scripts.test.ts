@@ -74,6 +74,7 @@ each([
   'show() { local c=$1; echo "$c"; }; c=uptime; show {%x%}; eval "$c"',
   'same() { echo "$1"; }; a=$(same {%x%}); b=$(same ls); eval "$b"',
   'retry() { "$@" || retry "$@"; }; retry curl -f {%x%}',
+  'run() { sh "$@"; }; echo {%x%}',
   'at() { echo "$1"; }; echo {%x%} | at noon',
   'cleanup() { eval "$1"; }; trap cleanup EXIT; set -- {%x%}; echo "$1"',
   '#!/bin/bash\nfunction say { echo "$1"; }\nfunction add() { echo $(($1 + 1)); }\nsay {%x%}; add 2',
@@ -153,6 +154,9 @@ each([
   'die() { echo "$1" >&2; exit 1; }\nn={%x%}\ncase $n in\n  "" | *[!0-9]*) die bad ;;\nesac\nawk "BEGIN{print $n}"',
   `s={%x%}; echo "$s" | grep -Eq '^[a-z]+$' || exit 2; ssh box "restart $s"`,
   '#!/bin/bash\nn={%x%}; [[ $n =~ ^[0-9]+$ ]] || exit 2; echo $((n + 1))',
+  '#!/bin/bash\nn={%x%}; if [[ ! $n =~ ^[0-9]+$ ]]; then exit 2; fi; echo $((n + 1))',
+  '#!/bin/bash\nn={%x%}; if [[ $n =~ ^(a|b)$ ]]; then ssh box "restart $n"; fi',
+  `s={%x%}; if ! echo "$s" | grep -Eqx '[a-z]+'; then exit 2; fi; ssh box "restart $s"`,
 ])('a value that the script has found to be a plain word may stand in code: %j', (cmd) => {
   expect(warningsWith(cmd)).toEqual([]);
 });
