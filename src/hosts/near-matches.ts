@@ -103,11 +103,13 @@ export class ListedNames {
   }
 }
 
-/** The near matches that still reach a target. Two names that the tags both list are two hosts. */
-export function amongTargets(matches: readonly NearMatch[], targets: HostSet, listed: ListedNames): NearMatch[] {
+/** The near matches that still reach a host for which `counts` holds. */
+export function nearMatchesWhere(
+  matches: readonly NearMatch[],
+  counts: (host: Host, match: NearMatch) => boolean,
+): NearMatch[] {
   return matches.flatMap((match) => {
-    const isAnotherHost = (host: Host): boolean => listed.has(match.written) && listed.has(host);
-    const similar = match.similar.filter((host) => targets.has(host) && !isAnotherHost(host));
+    const similar = match.similar.filter((host) => counts(host, match));
     return similar.length > 0 ? { ...match, similar } : [];
   });
 }

@@ -8,7 +8,7 @@ import { Expression, type Term } from './expression.js';
 import { type Host, isHost, keyOf, withoutPort } from './host.js';
 import { HostSet } from './host-set.js';
 import type { Inventory } from './inventory.js';
-import { amongTargets, describeNearMatches, ListedNames, type NearMatch, NearMatches } from './near-matches.js';
+import { describeNearMatches, ListedNames, type NearMatch, NearMatches, nearMatchesWhere } from './near-matches.js';
 import { dashAdvice, hasOnlyDashedTerms } from './stray-dash.js';
 
 const MAX_HOSTS = 1_000_000;
@@ -108,19 +108,29 @@ export class Selector {
     if (set.size === 0)
       throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
     const ofIgnore = this.#nearMatches.take();
-    // A resume cannot add hosts, so it has no way to settle a doubt about `ignore`.
-    if (run === 'resumed') this.#reportNearMatches(set, ofRun, ofIgnore);
-    else this.#reportNearMatches(set, [...ofRun, ...ofIgnore], []);
+    this.#reportNearMatches(set, ofRun, ofIgnore, run);
     return ignored;
   }
 
-  #reportNearMatches(targets: HostSet, refusable: readonly NearMatch[], others: readonly NearMatch[]): void {
+  #reportNearMatches(
+    targets: HostSet,
+    ofRun: readonly NearMatch[],
+    ofIgnore: readonly NearMatch[],
+    run: 'new' | 'resumed',
+  ): void {
     const listed = new ListedNames(this.inventory.tags, this.#known);
-    const doubts = amongTargets(refusable, targets, listed);
-    const unlisted = doubts.filter(({ written }) => !listed.has(written));
+    const runDoubts = nearMatchesWhere(ofRun, (host) => targets.has(host));
+    // `ignore` holds for every run, so it rightly names hosts of other tags.
+    const ignoreDoubts = nearMatchesWhere(
+      ofIgnore,
+      (host, { written }) => targets.has(host) && !(listed.has(written) && listed.has(host)),
+    );
+    // A resume cannot add hosts, so it has no way to settle a doubt about `ignore`.
+    const refusable = run === 'resumed' ? runDoubts : [...runDoubts, ...ignoreDoubts];
+    const unlisted = refusable.filter(({ written }) => !listed.has(written));
     if (unlisted.length > 0 && this.options.refuseNearMatches)
       throw new InputError([...describeNearMatches(unlisted), NEAR_MATCH_ADVICE].join('\n'));
-    for (const message of describeNearMatches([...doubts, ...amongTargets(others, targets, listed)]))
+    for (const message of describeNearMatches([...runDoubts, ...ignoreDoubts]))
       this.warn({ code: 'exclusion_near_match', message });
   }
 

@@ -113,14 +113,20 @@ async function prepareAmongLookalikes(include, exclude = []) {
   return { hosts: hosts.join(' '), warnings };
 }
 
+test('an ignored name is a host of its own when the tags list both', async () => {
+  expect(await prepareAmongLookalikes('@prod')).toEqual({ hosts: 'web1 web2 web3', warnings: [] });
+});
+
 test.each([
-  ['@prod', [], 'web1 web2 web3'],
   ['@prod', '@stage', 'web1 web2 web3'],
   ['@prod', '@printed', 'web1 web2 web3'],
   ['@gpu!@cpu', [], 'node01 node02'],
   ['@dns', '@nds', 'dns1'],
-])('names that the tags list are hosts of their own: %s without %j', async (include, exclude, hosts) => {
-  expect(await prepareAmongLookalikes(include, exclude)).toEqual({ hosts, warnings: [] });
+])('a listed name is warned of, and does not stop a rollout: %s without %j', async (include, exclude, hosts) => {
+  expect(await prepareAmongLookalikes(include, exclude)).toEqual({
+    hosts,
+    warnings: expect.arrayContaining([expect.stringContaining('is not left out')]),
+  });
 });
 
 test('a listed name that resembles an unlisted target is only warned of', async () => {

@@ -24,12 +24,9 @@ async function nodeset(text) {
   return stdout.split(/\s+/).filter(Boolean).sort();
 }
 
-test.each(['n[01 - 03]', 'n[1 -3]', 'n[1- 3]', 'n[1-5 / 2]', 'n[ 1 , 3 ]'])(
-  'spaces in %s are read alike',
-  async (text) => {
-    expect((await expand(text)).toSorted()).toEqual(await nodeset(text));
-  },
-);
+test.each(['n[01 - 03]', 'n[1- 3]', 'n[1-5 / 2]', 'n[ 1 , 3 ]'])('spaces in %s are read alike', async (text) => {
+  expect((await expand(text)).toSorted()).toEqual(await nodeset(text));
+});
 
 test('expressions expand as ClusterShell expands them, and it reads our folded sets', async () => {
   let compared = 0;
