@@ -72,7 +72,8 @@ function bashismInCommand(command: ScannedCommand, source: string): string | und
 /** The first piece of a script that needs bash, in quotes. */
 function bashismIn(source: string, scan: Scan, variables: readonly string[]): string | undefined {
   // A script that asks which shell it runs in keeps such syntax for where it works.
-  if (/BASH_VERSION|ZSH_VERSION|pipefail *\)? *(?:2>|>[^\n;]*2>|\|\|)/.test(source)) return undefined;
+  // Only a subshell can try pipefail, since a "set" that fails ends dash.
+  if (/BASH_VERSION|ZSH_VERSION|pipefail[^\n;)]*\) *(?:&&|2>|>[^\n;]*2>|\|\|)/.test(source)) return undefined;
   const isUnset = (written: string): boolean => {
     const name = BASH_VARIABLE.exec(written)?.[1];
     return (

@@ -30,6 +30,7 @@ const BASHISMS = [
   'source /etc/profile; id',
   'function f { :; }',
   'set -euo pipefail; ls | cat',
+  'set -o pipefail 2>&- || true',
   'read -t 1 x',
   'trap "echo failed" ERR; id',
   'exec 200> lock',

@@ -173,7 +173,6 @@ each([
 });
 
 test.each([
-  'set -o pipefail 2>&- || true',
   '(set -o pipefail) >/dev/null 2>&1 && set -o pipefail; ls | cat',
   '((echo a=b); echo c) | cat',
   '((cat </dev/null) && echo x)',
