@@ -80,7 +80,9 @@ export class Scheduler {
     const placesTaken = this.#runningCount + this.#stillRunning.length;
     if (placesTaken >= this.#window.size) return undefined;
     const host = this.#underway.take() ?? this.#nextToBegin();
-    if (host !== undefined) this.#runningCount++;
+    if (host === undefined) return undefined;
+    this.#runningCount++;
+    this.#window.countStart(host);
     return host;
   }
 
@@ -143,6 +145,7 @@ export class Scheduler {
 
   #restore(host: number, state: ResumeState): void {
     this.#countStarted(host);
+    this.#window.countStart(host);
     switch (state) {
       case 'ok':
       case 'failed':
@@ -232,6 +235,7 @@ export class Scheduler {
   #end(host: number, ok: boolean): void {
     if (ok) this.#succeed(host);
     else this.#fail(host);
+    this.#window.countEnd(host, ok);
     for (const step of this.#group(host).steps) {
       step.unfinished--;
       if (step.isOpen && step.unfinished === 0) this.#openFrom(step.next);
@@ -240,7 +244,6 @@ export class Scheduler {
 
   #succeed(host: number): void {
     this.#canaries.delete(host);
-    this.#window.countSuccess();
     for (const limit of this.#group(host).limits) {
       limit.down--;
       if (limit.blocked.size > 0) this.#freedLimits.push(limit);

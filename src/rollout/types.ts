@@ -8,7 +8,7 @@ export type Amount = number | string;
 export interface RolloutOptions extends FocaClientOptions, CallInput {
   /**
    * Hosts under way at once. Default: `fanout`. Several sizes, as a list or with commas, are a ramp: each holds until
-   * that many more hosts have ended well.
+   * that many more hosts have ended well, and the first that many to start have all ended.
    */
   window?: Amount | readonly Amount[] | undefined;
   /** This many hosts go first, and must all succeed. */

@@ -40,6 +40,33 @@ test('a failed host does not bring the next size nearer', () => {
   expect(startAll(scheduler)).toEqual([2, 3, 4, 5]);
 });
 
+const TWO_THEN_ALL = {
+  hosts: [...'abcdefgh'],
+  window: 2,
+  ramp: [8],
+  canary: 0,
+  maxFailures: 0,
+  chains: [],
+  limits: [],
+};
+
+test('quick hosts do not bring the next size while one of the first at this size is under way', () => {
+  const scheduler = new Scheduler(TWO_THEN_ALL);
+  const [slow, quick] = startAll(scheduler);
+  scheduler.finish(quick, true);
+  scheduler.finish(scheduler.next(), true);
+
+  expect(startAll(scheduler)).toEqual([3]);
+  scheduler.finish(slow, true);
+  expect(startAll(scheduler)).toEqual([4, 5, 6, 7]);
+});
+
+test('a retry of such a host runs at the size that it failed at', () => {
+  const scheduler = new Scheduler(TWO_THEN_ALL, new Map(['retry', 'ok', 'ok'].entries()));
+
+  expect(startAll(scheduler)).toEqual([0, 3]);
+});
+
 test.each([
   ['goes on at the size that the ramp had reached', {}, 3],
   ['with a window of its own starts from its first size', { window: '1,2' }, 1],
