@@ -3,21 +3,21 @@ import './runtime/require-node.js';
 export { CLIENT_DEFAULTS } from './client/defaults.js';
 export { FocaClient } from './client/foca-client.js';
 export type { HostCommands, HostReport, HostStatus } from './client/inspection.js';
-export type { CommandInfo, ParamInfo } from './client/listing.js';
+export type { CommandInfo, ParamInfo, ParamValue } from './client/listing.js';
 export { outputBytes, wasAnswered } from './client/result.js';
 export type { DaemonStatus } from './client/status.js';
 export type {
   FocaClientOptions,
   HostOutcome,
   HostResult,
-  HostSelection,
   InspectOptions,
   RunOptions,
   SelectOptions,
+  StepName,
 } from './client/types.js';
-export type { InventoryData, PolicyData } from './hosts/data.js';
+export type { InventoryData, PolicyData, TagData } from './hosts/data.js';
 export { foldHosts } from './hosts/fold.js';
-export type { HostQuery, HostSource, Hosts } from './hosts/query.js';
+export type { HostQuery, HostSelection, HostSource, Hosts } from './hosts/query.js';
 export type { TagInfo } from './hosts/tags.js';
 export { VERSION } from './protocol/version.js';
 export { type CommandGroup, groupCommands } from './results/command-groups.js';
@@ -26,6 +26,7 @@ export { type ResultGroup, ResultGroups } from './results/groups.js';
 export type { DiffHunk, DiffLine } from './results/line-diff.js';
 export { Rollout } from './rollout/rollout.js';
 export type {
+  Amount,
   JournalHost,
   JournalState,
   ResumeOptions,

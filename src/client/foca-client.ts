@@ -1,7 +1,7 @@
 import type { Host } from '../hosts/host.js';
 import type { ClientDefaults, Inventory } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
-import { type Hosts, parseQuery } from '../hosts/query.js';
+import { type HostSelection, type Hosts, isSelection, parseQuery } from '../hosts/query.js';
 import { Selector } from '../hosts/selector.js';
 import { listTags, type TagInfo } from '../hosts/tags.js';
 import { checkRunKey } from '../protocol/run-key.js';
@@ -20,16 +20,7 @@ import { ResultStream } from './result-stream.js';
 import { warnBeforeSending } from './send-warnings.js';
 import { type Settings, settingsOf } from './settings.js';
 import { SharedText } from './shared-text.js';
-import type {
-  FocaClientOptions,
-  HostResult,
-  HostSelection,
-  InspectOptions,
-  RunOptions,
-  SelectOptions,
-} from './types.js';
-
-type Targets = Hosts | HostSelection;
+import type { FocaClientOptions, HostResult, InspectOptions, RunOptions, SelectOptions } from './types.js';
 
 /**
  * Asks many hosts at once. `hosts` is an expression or a list of them, and `command` a line or a list of words.
@@ -76,7 +67,7 @@ export class FocaClient {
   }
 
   /** Resolves with one result for each host, in the order of the hosts. */
-  async run(hosts: Targets, command: string | readonly string[], options: RunOptions = {}): Promise<HostResult[]> {
+  async run(hosts: Hosts, command: string | readonly string[], options: RunOptions = {}): Promise<HostResult[]> {
     checkOptions(options, RUN_OPTIONS);
     const results: HostResult[] = [];
     const texts = new SharedText();
@@ -88,7 +79,7 @@ export class FocaClient {
 
   /** Yields each result as it comes. A slow loop slows the run, and leaving the loop ends it. */
   async *results(
-    hosts: Targets,
+    hosts: Hosts,
     command: string | readonly string[],
     options: RunOptions = {},
   ): AsyncGenerator<HostResult, void, undefined> {
@@ -107,23 +98,23 @@ export class FocaClient {
   }
 
   /** What each host offers this caller, in the order of the hosts. */
-  commands(hosts: Targets, options: InspectOptions<HostCommands> = {}): Promise<HostCommands[]> {
+  commands(hosts: Hosts, options: InspectOptions<HostCommands> = {}): Promise<HostCommands[]> {
     return this.#inspect(hosts, options, commandLister());
   }
 
   /** What each daemon says of itself, in the order of the hosts. */
-  status(hosts: Targets, options: InspectOptions<HostStatus> = {}): Promise<HostStatus[]> {
+  status(hosts: Hosts, options: InspectOptions<HostStatus> = {}): Promise<HostStatus[]> {
     return this.#inspect(hosts, options, statusOf);
   }
 
   /** The result on each host of the run that was started with this `key`. One that goes on has `stillRunning`. */
-  async getRun(hosts: Targets, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
+  async getRun(hosts: Hosts, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
     checkRunKey(key);
     return this.#inspect(hosts, options, (client, host) => client.requestRun(host, key, 'GET'));
   }
 
   /** Ends that run on each host, and gives its result: `cancelled`, unless it had already ended. */
-  async cancelRun(hosts: Targets, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
+  async cancelRun(hosts: Hosts, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
     checkRunKey(key);
     return this.#inspect(hosts, options, (client, host) => client.requestRun(host, key, 'DELETE'));
   }
@@ -141,16 +132,15 @@ export class FocaClient {
     return new Selector(inventory, { port, maxHosts, signal, onWarning });
   }
 
-  async #selectionOf(targets: Targets, signal: AbortSignal | undefined): Promise<HostSelection> {
-    const isSelection = typeof targets === 'object' && targets !== null && 'ignored' in targets;
-    if (!isSelection) return this.select(targets, { signal });
-    // Another client's selection, or a copy, may hold anything.
-    return this.#selections.has(targets) ? targets : this.select(targets.hosts, { signal });
+  async #selectionOf(targets: Hosts, signal: AbortSignal | undefined): Promise<HostSelection> {
+    // Another client's selection, or a copy, may hold anything, and is worked out again.
+    const isOwn = isSelection(targets) && this.#selections.has(targets);
+    return isOwn ? targets : this.select(targets, { signal });
   }
 
   /** Calls `work` for each host, `fanout` at a time. A host keeps its place until that resolves. */
   async #forEachHost(
-    targets: Targets,
+    targets: Hosts,
     interrupter: Interrupter,
     signal: AbortSignal | undefined,
     work: (client: HostClient, host: Host, index: number) => Promise<void>,
@@ -164,7 +154,7 @@ export class FocaClient {
   }
 
   async #runOnEach(
-    targets: Targets,
+    targets: Hosts,
     command: string | readonly string[],
     options: RunOptions,
     interrupter: Interrupter,
@@ -189,7 +179,7 @@ export class FocaClient {
   }
 
   async #inspect<Report>(
-    targets: Targets,
+    targets: Hosts,
     options: InspectOptions<Report>,
     ask: (client: HostClient, host: Host) => Promise<Report>,
   ): Promise<Report[]> {

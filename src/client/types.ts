@@ -99,12 +99,6 @@ export interface SelectOptions {
   signal?: AbortSignal | undefined;
 }
 
-export interface HostSelection {
-  readonly hosts: readonly string[];
-  /** Selected, but in the inventory's `ignore`. */
-  readonly ignored: readonly string[];
-}
-
 export interface InspectOptions<Report> {
   /** Ends the asking now. Every host is still reported. */
   signal?: AbortSignal | undefined;

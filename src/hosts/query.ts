@@ -19,8 +19,18 @@ export interface HostQuery {
   readonly exclude?: HostSources | undefined;
 }
 
-/** Which hosts are meant: expressions and host files, with or without some to leave out. */
-export type Hosts = HostSources | HostQuery;
+export interface HostSelection {
+  readonly hosts: readonly string[];
+  /** Selected, but in the inventory's `ignore`. */
+  readonly ignored: readonly string[];
+}
+
+/** Which hosts are meant: expressions and host files, with or without some to leave out, or an earlier selection. */
+export type Hosts = HostSources | HostQuery | HostSelection;
+
+export function isSelection(hosts: Hosts): hosts is HostSelection {
+  return typeof hosts === 'object' && hosts !== null && 'ignored' in hosts;
+}
 
 /** An empty file is an error: whatever should have filled it has failed. */
 function expressionsInFile(file: string, content: Uint8Array | string | undefined, warn: Warn): Expression[] {
@@ -51,6 +61,7 @@ export function parseSources(sources: HostSources, label: string, warn: Warn): E
 }
 
 export function parseQuery(hosts: Hosts, warn: Warn): { include: Expression[]; exclude: Expression[] } {
+  if (isSelection(hosts)) return parseQuery(hosts.hosts, warn);
   const isQuery = typeof hosts === 'object' && hosts !== null && 'include' in hosts;
   if (!isQuery) return { include: parseSources(hosts, 'hosts', warn), exclude: [] };
   // A misspelt "exclude" must not be passed over.

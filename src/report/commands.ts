@@ -1,8 +1,12 @@
 // What `--commands` shows.
 import { type CommandGroup, type CommandInfo, foldHosts, type HostCommands, type ParamInfo } from '../index.js';
 import { quoteWord } from '../protocol/words.js';
+import { formatSize } from '../text/units.js';
 import { snakeCaseKeys } from './json.js';
 import { type Row, table } from './table.js';
+
+/** Up to 64 characters that end at a space, or one longer word. */
+const WRAPPED_LINE = /\S.{0,63}(?= |$)|\S+/gs;
 
 function oneLine(text: string | undefined): string {
   return (text ?? '').replace(/\s+/g, ' ').trim();
@@ -25,24 +29,54 @@ function acceptedBy({ type, choices, min, max, under, pattern }: ParamInfo): str
   return pattern === undefined ? kind : `${kind} that matches ${pattern}`;
 }
 
-function paramRow(param: ParamInfo): Row {
+/** Long text goes on in rows of its own, so that it stays in its column. */
+function wrappedRows(label: string, text: string): Row[] {
+  const lines = text.match(WRAPPED_LINE) ?? [''];
+  return lines.map((line, index) => [index === 0 ? label : '', line]);
+}
+
+function paramRows(param: ParamInfo): Row[] {
   const defaults = param.default === undefined ? [] : [param.default].flat();
   const notes = [
+    oneLine(param.description),
     acceptedBy(param),
     param.multiple && 'may repeat',
     param.secret && 'secret',
     defaults.length > 0 && `default ${defaults.map((value) => quoteWord(String(value))).join(' ')}`,
-    oneLine(param.description),
   ];
-  return [`  -p ${param.name}=`, notes.filter(Boolean).join('; ')];
+  return wrappedRows(`  -p ${param.name}=`, notes.filter(Boolean).join('; '));
+}
+
+/** The rules that the usual rows leave out. They are shown only where hosts differ in them. */
+function finePrintOf({ timeoutSeconds, maxStdin, methods, stream, args, params }: CommandInfo): string[] {
+  const rules = [
+    timeoutSeconds !== undefined && `timeout ${timeoutSeconds} s`,
+    maxStdin > 0 && `input up to ${formatSize(maxStdin)}`,
+    methods.join(' or '),
+    stream && 'streams',
+    args?.max !== undefined && `up to ${args.max} arguments`,
+    args?.pattern !== undefined && `arguments match ${args.pattern}`,
+    ...params.flatMap(({ name, maxLength, maxValues }) => [
+      maxLength !== undefined && `${name} up to ${maxLength} long`,
+      maxValues !== undefined && `${name} up to ${maxValues} times`,
+    ]),
+  ];
+  return rules.filter((rule) => rule !== false);
 }
 
 function groupRows({ variants, missing }: CommandGroup): Row[] {
-  const rows = variants.flatMap(({ command, hosts }): Row[] => [
-    [usageOf(command), `${oneLine(command.description)}${command.readOnly ? ' (read-only)' : ''}`.trim()],
-    ...command.params.map(paramRow),
-    ...(variants.length > 1 ? [['  as on', foldHosts(hosts)]] : []),
-  ]);
+  const finePrints = variants.map(({ command }) => finePrintOf(command));
+  const differs = (rule: string): boolean => finePrints.some((rules) => !rules.includes(rule));
+  const rows = variants.flatMap(({ command, hosts }): Row[] => {
+    const description = `${oneLine(command.description)}${command.readOnly ? ' (read-only)' : ''}`.trim();
+    const ownRules = finePrintOf(command).filter(differs);
+    return [
+      ...wrappedRows(usageOf(command), description),
+      ...command.params.flatMap(paramRows),
+      ...(ownRules.length > 0 ? wrappedRows('  with', ownRules.join('; ')) : []),
+      ...(variants.length > 1 ? [['  as on', foldHosts(hosts)]] : []),
+    ];
+  });
   return missing.length > 0 ? [...rows, ['  not on', foldHosts(missing)]] : rows;
 }
 

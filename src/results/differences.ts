@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { bytesOf } from '../client/result.js';
+import { bytesOf, wasAnswered } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import type { ResultGroup } from './groups.js';
 import type { DiffHunk } from './line-diff.js';
@@ -10,6 +10,8 @@ const LEAST_MOVES = 200;
 
 export interface GroupDifference {
   readonly group: ResultGroup;
+  /** The group that it is compared with. */
+  readonly reference: ResultGroup;
   /** Absent when the outputs have too little in common for differences to help. */
   readonly hunks: readonly DiffHunk[] | undefined;
 }
@@ -23,15 +25,18 @@ function comparable(result: HostResult): string {
   return stdout + lineEnd + stderr.replace(/(?<=^|\n)(?=.)/gs, 'stderr: ');
 }
 
-/** How the output of each group after the first differs from the first's. Other work gets a turn between groups. */
+/**
+ * How the output of each group after the first differs from the first's. Hosts that gave no answer have no output to
+ * compare, and are left out. Other work gets a turn between groups.
+ */
 export async function* differences(groups: readonly ResultGroup[]): AsyncGenerator<GroupDifference, void, undefined> {
-  const [reference, ...others] = groups;
+  const [reference, ...others] = groups.filter(({ result }) => wasAnswered(result));
   if (!reference) return;
   const { diffLines, linesOf } = await import('./line-diff.js');
   const referenceLines = linesOf(comparable(reference.result));
   const maxMoves = Math.max(LEAST_MOVES, Math.floor(Math.sqrt(SEARCH_STEPS / others.length)));
   for (const group of others) {
     await nextTurn();
-    yield { group, hunks: diffLines(referenceLines, linesOf(comparable(group.result)), maxMoves) };
+    yield { group, reference, hunks: diffLines(referenceLines, linesOf(comparable(group.result)), maxMoves) };
   }
 }

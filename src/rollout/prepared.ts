@@ -69,7 +69,7 @@ export async function prepare(
   const selection = await selector.select(include, exclude);
   const plan = await makePlan(selection.hosts, command, options, policy, selector);
   if (settings.legacy) selector.warn(LEGACY_WARNING);
-  const header = headerOf(plan, settings, options);
+  const header = headerOf(plan, settings, given, options);
   return {
     id: header.id,
     plan,

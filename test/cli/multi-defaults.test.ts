@@ -1,5 +1,5 @@
 // The inventory's `client`.
-import { copyFileSync } from 'node:fs';
+import { copyFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startDaemon } from '../support/daemon.js';
@@ -97,6 +97,40 @@ test('a resume with no flag has the certificate of the inventory that the rollou
   const resumed = await focaMulti(['-N', '--resume', 'j', '--retry', 'failed'], { cwd });
 
   expect(resumed).toMatchObject({ code: 0, stdout: 'deploy\n' });
+});
+
+test("a resume does not take the inventory's certificate in place of one that a flag gave", async () => {
+  const { ca, daemon, inventory } = await mutualTls();
+  await ca.client('other');
+  const cwd = scratch();
+  const own = ['--tls-cert', ca.path('other.crt'), '--tls-key', ca.path('other.key')];
+  await focaMulti(['-i', inventory, '-w', daemon.host, ...own, '--journal', 'j', 'gate'], { cwd });
+
+  const refusal = await focaMulti(['--resume', 'j'], { cwd });
+
+  expect(refusal).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('used a client certificate; give it again'),
+  });
+});
+
+test('a resume finds the authority beside an inventory that has moved', async () => {
+  const { ca, daemon, inventory } = await mutualTls();
+  const cwd = scratch();
+  await focaMulti(['-i', inventory, '-w', daemon.host, '--journal', 'j', 'gate'], { cwd });
+  writeFiles(daemon.dir, { go: '' });
+  renameSync(ca.path('.'), join(cwd, 'moved'));
+
+  expect(await focaMulti(['--resume', 'j', '-i', 'moved/i.yaml', '--retry', 'failed'], { cwd })).toMatchObject({
+    code: 0,
+  });
+});
+
+test('--no-tls does not go with --resume', async () => {
+  expect(await focaMulti(['--resume', 'j', '--no-tls'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('--no-tls'),
+  });
 });
 
 test('a rollout with --no-tls resumes without TLS', async () => {

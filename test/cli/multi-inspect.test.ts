@@ -75,6 +75,27 @@ describe('--commands', () => {
       expect(stdout).toMatch(new RegExp(`unit${index}\n +as on +${host}\n`));
   });
 
+  test('shows a rule in which alone two definitions differ', async () => {
+    const fleet = await startFleet(2, (index) => ({ commands: { x: { cmd: 'true', timeout: 10 + index } } }));
+
+    const shown = await focaMulti(['-w', fleet.hosts, '--commands']);
+
+    expect(cellsOf(shown).filter(([label]) => label === 'with')).toEqual([
+      ['with', 'timeout 10 s'],
+      ['with', 'timeout 11 s'],
+    ]);
+  });
+
+  test('wraps many choices, and loses none', async () => {
+    const choices = Array.from({ length: 40 }, (_, index) => `unit${index}`);
+    const { host } = await startDaemon({ commands: { restart: restart(choices) } });
+
+    const { stdout } = await focaMulti(['-w', host, '--commands']);
+
+    expect(stdout.match(/unit\d+/g)).toEqual(choices);
+    expect(stdout).not.toMatch(/.{81}/);
+  });
+
   test('shows only what this caller may run', async () => {
     const { host } = await startDaemon({
       commands: { uptime: UPTIME, restart: restart(['nginx']) },

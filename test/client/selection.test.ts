@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { FocaClient } from '../../src/index.js';
+import { FocaClient, Rollout } from '../../src/index.js';
 import { startFleet } from '../support/fleet.js';
 import { scratch, writeFiles } from '../support/scratch.js';
 
@@ -46,6 +46,10 @@ test('a selection is asked as it was made, though the inventory has changed', as
   writeFiles(dir, { 'i.yaml': `tag: { all: "${fleet.hosts}" }` });
 
   expect(await fromFile.run(selection, 'x')).toMatchObject([{ host: fleet[0].host, ok: true }]);
+});
+
+test('a selection can be rolled', async () => {
+  expect((await Rollout.prepare(await client.select('@colo'), 'x')).hosts).toEqual(['web1', 'web3']);
 });
 
 test.each([

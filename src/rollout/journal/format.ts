@@ -26,6 +26,7 @@ const headerSchema = z.object({
     tls_ca: z.nullable(z.string()),
     uses_token: z.boolean(),
     uses_cert: z.boolean(),
+    from_inventory: z.optional(z.readonly(z.array(z.string()))),
   }),
   input: z.nullable(z.object({ salt: z.string(), digest: z.string() })),
   hosts: z.readonly(z.array(z.string().check(z.refine(isHost))).check(z.minLength(1))),

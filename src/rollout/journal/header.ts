@@ -31,7 +31,14 @@ function inventoryPathOf({ inventory }: RolloutOptions): string | undefined {
   return isFile ? resolve(inventory) : undefined;
 }
 
-export function headerOf(plan: Plan, settings: Settings, options: RolloutOptions): Header {
+/** The keys of the inventory's `client` that the rollout took, of those that a resume needs again. */
+function takenFromInventory(given: RolloutOptions, options: RolloutOptions): string[] {
+  const optionByKey = { token_file: 'token', tls_cert: 'tlsCert', tls_ca: 'tlsCa' } as const;
+  return Object.entries(optionByKey).flatMap(([key, option]) => (given[option] === options[option] ? [] : key));
+}
+
+/** `options` are the `given` ones with the inventory's defaults. */
+export function headerOf(plan: Plan, settings: Settings, given: RolloutOptions, options: RolloutOptions): Header {
   const salt = randomBytes(16).toString('hex');
   const digest = inputDigest(options, salt);
   const { maxFailures, checkTimeout, ...rest } = plan;
@@ -49,6 +56,7 @@ export function headerOf(plan: Plan, settings: Settings, options: RolloutOptions
       tls_ca: options.tlsCa === undefined ? null : resolve(options.tlsCa),
       uses_token: options.token !== undefined,
       uses_cert: options.tlsCert !== undefined,
+      from_inventory: takenFromInventory(given, options),
     },
     input: digest === undefined ? null : { salt, digest },
     inventory: inventoryPathOf(options),
@@ -74,10 +82,15 @@ export function planOf(header: Header, { window, maxFailures, checkTimeout }: Re
   };
 }
 
-/** The credentials of the inventory that this rollout used. Any other would make a resume another caller. */
-function credentialsUsed({ client }: Header, defaults: ClientDefaults = {}): ClientDefaults {
-  const { tokenFile, tlsCert, tlsKey } = defaults;
-  return { ...(client.uses_token && { tokenFile }), ...(client.uses_cert && { tlsCert, tlsKey }) };
+/** Only what the rollout took from the inventory. A credential that it did not take would make a resume another caller. */
+function defaultsTaken({ client }: Header, defaults: ClientDefaults = {}): ClientDefaults {
+  const { tokenFile, tlsCert, tlsKey, tlsCa } = defaults;
+  const took = (key: string): boolean => client.from_inventory?.includes(key) ?? false;
+  return {
+    ...(took('token_file') && { tokenFile }),
+    ...(took('tls_cert') && { tlsCert, tlsKey }),
+    ...(took('tls_ca') && { tlsCa }),
+  };
 }
 
 /** The client's options for a resume. Refuses one that lacks what the journal does not keep. */
@@ -88,7 +101,7 @@ export function clientOptionsOf(
   file: string,
 ): FocaClientOptions {
   const { client, input } = header;
-  const options = withInventoryDefaults(given, credentialsUsed(header, defaults));
+  const options = withInventoryDefaults(given, defaultsTaken(header, defaults));
   const refuse = (message: string): never => {
     throw new InputError(`${file}: ${message}`);
   };
