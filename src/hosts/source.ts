@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } 
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { chooseLauncher } from '../process/choose-launcher.js';
-import { type Ending, Supervisor } from '../process/supervisor.js';
+import { type ProcessResult, Supervisor } from '../process/supervisor.js';
 import { InputError } from '../text/errors.js';
 import { formatDuration, formatSize } from '../text/units.js';
 import type { Warn } from '../text/warning.js';
@@ -42,8 +42,11 @@ function remember(file: string, text: string): void {
   }
 }
 
-function faultOf({ reason, exitCode, signal, stdout, trouble }: Ending, { timeoutMs }: Source): string | undefined {
-  if (reason === 'spawn_failed') return `could not start: ${trouble}`;
+function faultOf(
+  { reason, exitCode, signal, stdout, fault }: ProcessResult,
+  { timeoutMs }: Source,
+): string | undefined {
+  if (reason === 'spawn_failed') return `could not start: ${fault}`;
   if (reason === 'timed_out') return `did not end within ${formatDuration(timeoutMs)}`;
   if (exitCode !== 0) return signal ? `was ended by ${signal}` : `exited with code ${exitCode}`;
   return stdout.cut ? `printed more than ${formatSize(MAX_HOSTS_FILE_BYTES)}` : undefined;
@@ -68,7 +71,7 @@ async function runSource(
   });
   const cancel = (): void => supervisor.cancel();
   signal?.addEventListener('abort', cancel);
-  const ending = await supervisor.ending;
+  const ending = await supervisor.result;
   signal?.removeEventListener('abort', cancel);
   signal?.throwIfAborted();
   const fault = faultOf(ending, source);

@@ -13,7 +13,7 @@ export interface LaunchSpec {
 }
 
 /** `started` or `failed` is called first. */
-export interface Watcher {
+export interface ProcessObserver {
   started(child: Child): void;
   /** The process could not be started; the error has a system `code`. Nothing else is called. */
   failed(error: unknown): void;
@@ -38,5 +38,5 @@ export interface Child {
 /** Starts processes and nothing more: every limit is in the supervisor above it. */
 export interface Launcher {
   readonly name: 'native' | 'portable';
-  launch(spec: LaunchSpec, watcher: Watcher): void;
+  launch(spec: LaunchSpec, observer: ProcessObserver): void;
 }

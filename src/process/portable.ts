@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { STREAMS } from '../protocol/wire.js';
 import { loadLibrary } from '../runtime/libraries.js';
 import { guardSpawn } from './guard-spawn.js';
-import type { Launcher, LaunchSpec, Watcher } from './launcher.js';
+import type { Launcher, LaunchSpec, ProcessObserver } from './launcher.js';
 import { programFault } from './program.js';
 
 const { execa } = loadLibrary('execa');
@@ -15,7 +15,7 @@ function commandLine({ file, argv, mergeStderr }: LaunchSpec): { file: string; a
   return { file: '/bin/sh', args: ['-c', 'exec "$0" "$@" 2>&1', file, ...argv.slice(1)] };
 }
 
-function launch(spec: LaunchSpec, watcher: Watcher): void {
+function launch(spec: LaunchSpec, observer: ProcessObserver): void {
   const { file, args, ...naming } = commandLine(spec);
   const child = execa(file, args, {
     ...naming,
@@ -30,11 +30,11 @@ function launch(spec: LaunchSpec, watcher: Watcher): void {
   });
   const { pid, stdin, stdout, stderr } = child;
   if (pid === undefined) {
-    child.then((result) => watcher.failed(result.cause ?? result), watcher.failed);
+    child.then((result) => observer.failed(result.cause ?? result), observer.failed);
     return;
   }
   const outputs: Readable[] = [stdout, stderr];
-  for (const name of STREAMS) child[name].on('data', (chunk: Buffer) => watcher.output(name, chunk));
+  for (const name of STREAMS) child[name].on('data', (chunk: Buffer) => observer.output(name, chunk));
   // A command is free not to read its input.
   stdin?.on('error', () => {});
   for (const chunk of spec.stdin) stdin?.write(chunk);
@@ -42,11 +42,11 @@ function launch(spec: LaunchSpec, watcher: Watcher): void {
 
   child.once('exit', (code, signal) => {
     stdin?.destroy();
-    watcher.exited(code, signal);
+    observer.exited(code, signal);
   });
   // Node emits this after "exit", when both outputs have closed.
-  child.once('close', () => watcher.closed());
-  watcher.started({
+  child.once('close', () => observer.closed());
+  observer.started({
     pid,
     pause: () => {
       for (const stream of outputs) stream.pause();
@@ -62,11 +62,11 @@ function launch(spec: LaunchSpec, watcher: Watcher): void {
 
 export const portableLauncher: Launcher = {
   name: 'portable',
-  launch(spec, watcher) {
+  launch(spec, observer) {
     try {
-      guardSpawn(() => launch(spec, watcher));
+      guardSpawn(() => launch(spec, observer));
     } catch (error) {
-      watcher.failed(error);
+      observer.failed(error);
     }
   },
 };

@@ -1,7 +1,7 @@
 import type { StreamName } from '../protocol/wire.js';
 import { captureOutput, type Keep, type Output, type OutputCapture } from './capture.js';
 import { LateOutput } from './late-output.js';
-import type { Child, Launcher, LaunchSpec, Watcher } from './launcher.js';
+import type { Child, Launcher, LaunchSpec, ProcessObserver } from './launcher.js';
 import { LineWatch } from './line-watch.js';
 import { explainFailure, findProgram } from './program.js';
 import { terminate } from './terminate.js';
@@ -11,26 +11,26 @@ import { afterPendingEvents } from './timer.js';
 const REAP_WAIT_MS = 200;
 
 /** Takes output as it is written. */
-export interface Sink {
+export interface OutputSink {
   /** The process runs. */
   open(): void;
   /** Must copy what it keeps. After `false`, it calls `resume` when it can take more. */
   write(stream: StreamName, chunk: Buffer, resume: () => void): boolean;
 }
 
-export interface Job extends Omit<LaunchSpec, 'file'> {
+export interface ProcessSpec extends Omit<LaunchSpec, 'file'> {
   /** `env` must hold a FOCA_REQUEST_ID of its own: it marks the job's descendants. */
   readonly timeoutMs: number;
   /** Bytes kept of each stream. */
   readonly maxOutput: number;
   readonly keep?: Keep | undefined;
   readonly endOnLine?: ((line: string) => boolean) | undefined;
-  readonly sink?: Sink | undefined;
+  readonly sink?: OutputSink | undefined;
 }
 
 type StopReason = 'timed_out' | 'cancelled' | 'matched';
 
-export interface Ending {
+export interface ProcessResult {
   /** The first reason to stop wins. */
   readonly reason: 'exited' | 'spawn_failed' | StopReason;
   readonly exitCode: number | null;
@@ -40,17 +40,17 @@ export interface Ending {
   /** A background process was still writing when the outputs were closed. Its output is marked as cut. */
   readonly stillWritten: boolean;
   /** Why it could not be started, or could not be ended. */
-  readonly trouble: string | undefined;
+  readonly fault: string | undefined;
 }
 
 /** One process from its start to its end, within its time and output limits, whichever launcher starts it. */
-export class Supervisor implements Watcher {
+export class Supervisor implements ProcessObserver {
   /** Never rejects, and is on time even when the process cannot be ended. */
-  readonly ending: Promise<Ending>;
-  readonly #job: Job;
+  readonly result: Promise<ProcessResult>;
+  readonly #spec: ProcessSpec;
   readonly #kept: Record<StreamName, OutputCapture>;
   readonly #lines: Record<StreamName, LineWatch> | undefined;
-  #resolve!: (ending: Ending) => void;
+  #resolve!: (result: ProcessResult) => void;
   #timer: NodeJS.Timeout;
   #child: Child | undefined;
   #stopped: StopReason | undefined;
@@ -64,15 +64,15 @@ export class Supervisor implements Watcher {
   /** Set once it is told to stop. Resolves when all that it started has ended too. */
   #descendantsGone: Promise<void> | undefined;
 
-  constructor(launcher: Launcher, job: Job) {
-    this.#job = job;
-    this.#kept = { stdout: captureOutput(job.maxOutput, job.keep), stderr: captureOutput(job.maxOutput, job.keep) };
-    this.#lines = job.endOnLine && { stdout: new LineWatch(job.endOnLine), stderr: new LineWatch(job.endOnLine) };
-    this.ending = new Promise((resolve) => {
+  constructor(launcher: Launcher, spec: ProcessSpec) {
+    this.#spec = spec;
+    this.#kept = { stdout: captureOutput(spec.maxOutput, spec.keep), stderr: captureOutput(spec.maxOutput, spec.keep) };
+    this.#lines = spec.endOnLine && { stdout: new LineWatch(spec.endOnLine), stderr: new LineWatch(spec.endOnLine) };
+    this.result = new Promise((resolve) => {
       this.#resolve = resolve;
     });
-    this.#timer = afterPendingEvents(job.timeoutMs, () => this.#stop('timed_out'));
-    const { argv, env, cwd, stdin, mergeStderr } = job;
+    this.#timer = afterPendingEvents(spec.timeoutMs, () => this.#stop('timed_out'));
+    const { argv, env, cwd, stdin, mergeStderr } = spec;
     const file = findProgram(argv[0] ?? '', env.PATH ?? '', cwd);
     if (file === undefined) this.failed(new Error('not found'));
     else launcher.launch({ file, argv, env, cwd, stdin, mergeStderr }, this);
@@ -82,7 +82,7 @@ export class Supervisor implements Watcher {
     this.#stop('cancelled');
   }
 
-  /** Calls back once nothing of it runs, which is long after `ending` only when something could not be ended. */
+  /** Calls back once nothing of it runs, which is long after `result` only when something could not be ended. */
   whenGone(callback: () => void): void {
     this.#whenExited(() => {
       if (this.#descendantsGone) void this.#descendantsGone.then(callback);
@@ -93,11 +93,11 @@ export class Supervisor implements Watcher {
   started(child: Child): void {
     this.#child = child;
     if (this.#stopped) void this.#terminate(child, this.#stopped);
-    else this.#job.sink?.open();
+    else this.#spec.sink?.open();
   }
 
   failed(error: unknown): void {
-    const { argv, env, cwd } = this.#job;
+    const { argv, env, cwd } = this.#spec;
     this.#noteExit(null, null);
     this.#settle('spawn_failed', explainFailure(error, argv[0] ?? '', env.PATH ?? '', cwd));
   }
@@ -108,7 +108,7 @@ export class Supervisor implements Watcher {
     const wanted = matchEnd === undefined ? chunk : chunk.subarray(0, matchEnd);
     this.#kept[stream].add(wanted);
     this.#lateOutput?.note(stream, chunk.length);
-    const isSinkFull = this.#job.sink?.write(stream, wanted, () => this.#child?.resume()) === false;
+    const isSinkFull = this.#spec.sink?.write(stream, wanted, () => this.#child?.resume()) === false;
     if (isSinkFull && (this.#lateOutput?.mayPause ?? true)) this.#child?.pause();
     if (matchEnd !== undefined) this.#stop('matched');
   }
@@ -153,16 +153,16 @@ export class Supervisor implements Watcher {
 
   async #terminate({ pid }: Child, reason: StopReason): Promise<void> {
     clearTimeout(this.#timer);
-    const terminated = terminate(pid, `FOCA_REQUEST_ID=${this.#job.env.FOCA_REQUEST_ID}`);
+    const terminated = terminate(pid, `FOCA_REQUEST_ID=${this.#spec.env.FOCA_REQUEST_ID}`);
     this.#descendantsGone = terminated.then((survivors) => survivors?.gone);
-    const trouble = (await terminated)?.warning;
-    const settle = (): void => this.#settle(reason, trouble);
-    this.#timer = setTimeout(settle, trouble ? 0 : REAP_WAIT_MS);
+    const fault = (await terminated)?.warning;
+    const settle = (): void => this.#settle(reason, fault);
+    this.#timer = setTimeout(settle, fault ? 0 : REAP_WAIT_MS);
     if (this.#isClosed) settle();
     else this.#onClosed = settle;
   }
 
-  #settle(reason: Ending['reason'], trouble: string | undefined): void {
+  #settle(reason: ProcessResult['reason'], fault: string | undefined): void {
     clearTimeout(this.#timer);
     if (this.#settled) return;
     this.#settled = true;
@@ -180,7 +180,7 @@ export class Supervisor implements Watcher {
       stdout: take('stdout'),
       stderr: take('stderr'),
       stillWritten: stillWriting.length > 0,
-      trouble,
+      fault,
     });
   }
 }

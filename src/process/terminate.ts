@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Family, familyOf } from './family.js';
+import { type ProcessTree, processTreeOf } from './process-tree.js';
 
 const TERM_GRACE_MS = 1000;
 const KILL_WAIT_MS = 500;
@@ -17,10 +17,10 @@ export interface Survivors {
 }
 
 /** Nothing more is signalled, since the group's number may become another command's. */
-async function untilGone(family: Family): Promise<void> {
-  while (await family.look()) {
+async function untilGone(tree: ProcessTree): Promise<void> {
+  while (await tree.scan()) {
     do await sleep(SURVIVOR_POLL_MS, undefined, { ref: false });
-    while (family.alive());
+    while (tree.alive());
   }
 }
 
@@ -34,16 +34,16 @@ function killGroup(leader: number): void {
 
 /** TERM to a command and all it started, then KILL. Resolves on time, with whatever outlived both. */
 export async function terminate(leader: number, mark: string, hasProc?: boolean): Promise<Survivors | undefined> {
-  const family = familyOf(leader, mark, hasProc);
+  const tree = processTreeOf(leader, mark, hasProc);
   const start = performance.now();
 
   const endedBy = async (signal: NodeJS.Signals, deadline: number): Promise<boolean> => {
     // A member may have started another since the last look, so only an empty look ends the wait.
-    while (await family.signal(signal)) {
+    while (await tree.signal(signal)) {
       do {
         if (performance.now() - start >= deadline) return false;
         await sleep(POLL_MS);
-      } while (family.alive());
+      } while (tree.alive());
     }
     return true;
   };
@@ -58,6 +58,6 @@ export async function terminate(leader: number, mark: string, hasProc?: boolean)
   clearTimeout(timer);
   if (clean) return undefined;
   killGroup(leader);
-  const cause = family.denied ? 'it runs as another user (EPERM)' : 'it did not die of SIGKILL in time';
-  return { warning: `the command could not be ended and may still be running: ${cause}`, gone: untilGone(family) };
+  const cause = tree.denied ? 'it runs as another user (EPERM)' : 'it did not die of SIGKILL in time';
+  return { warning: `the command could not be ended and may still be running: ${cause}`, gone: untilGone(tree) };
 }

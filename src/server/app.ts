@@ -5,56 +5,56 @@ import { Hono } from 'hono/tiny';
 import { Refusal } from '../protocol/outcome.js';
 import type { Audience } from './access/gate.js';
 import type { Call } from './call.js';
-import { conclude } from './conclude.js';
+import type { DaemonState } from './daemon-state.js';
+import { finishCall } from './finish-call.js';
 import { acceptedFormat, namedFormat } from './reply/format.js';
 import { pageReply } from './reply/reply.js';
 import { metrics, reload, status } from './routes/admin.js';
 import { runCommand } from './routes/command.js';
 import { list, listAsJson } from './routes/listing.js';
 import { openApi } from './routes/openapi.js';
-import { type Answer, type Handler, requireMethod } from './routes/route.js';
+import { type Handler, type RouteResult, requireMethod } from './routes/route.js';
 import { showOrCancelRun } from './routes/runs.js';
-import type { State } from './state.js';
 
-type Env = { Bindings: { state: State; call: Call } };
-type Endpoint = (context: Context<Env>) => Promise<Response>;
+type Env = { Bindings: { state: DaemonState; call: Call } };
+type HonoHandler = (context: Context<Env>) => Promise<Response>;
 
 const READ = ['GET', 'HEAD'];
 
 /** Replies are written to Node's own response, which has trailers and back-pressure. */
-function open(respond: (context: Context<Env>) => Answer | Promise<Answer>): Endpoint {
+function ungated(respond: (context: Context<Env>) => RouteResult | Promise<RouteResult>): HonoHandler {
   return async (context) => {
     const { state, call } = context.env;
-    let ending: Answer | Error;
+    let result: RouteResult | Error;
     try {
-      ending = await respond(context);
+      result = await respond(context);
     } catch (error) {
-      ending = error instanceof Error ? error : new Error(String(error));
+      result = error instanceof Error ? error : new Error(String(error));
     }
-    conclude(state, call, ending);
+    finishCall(state, call, result);
     return RESPONSE_ALREADY_SENT;
   };
 }
 
 /** The gate comes before anything else is looked at. Without `methods`, the handler checks them. */
-function gated(audience: Audience, handler: Handler, methods?: readonly string[]): Endpoint {
-  return open(({ env: { state, call }, req }) => {
-    const { loaded } = state;
+function gated(audience: Audience, handler: Handler, methods?: readonly string[]): HonoHandler {
+  return ungated(({ env: { state, call }, req }) => {
+    const { config } = state;
     let badFormat: unknown;
     try {
       call.format = namedFormat(call.query) ?? call.format;
     } catch (error) {
       badFormat = error;
     }
-    const caller = loaded.gate.admit(call.peer, call.incoming.headers, audience);
+    const caller = config.gate.admit(call.peer, call.incoming.headers, audience);
     call.caller = caller;
     if (badFormat) throw badFormat;
     if (methods) requireMethod(call, methods);
-    return handler({ state, loaded, call, caller, url: req.url, name: req.param('name') ?? '' });
+    return handler({ state, config, call, caller, url: req.url, name: req.param('name') ?? '' });
   });
 }
 
-function health({ env: { call } }: Context<Env>): Answer {
+function health({ env: { call } }: Context<Env>): RouteResult {
   requireMethod(call, READ);
   return pageReply('ok\n');
 }
@@ -64,7 +64,7 @@ function noRoute(): never {
 }
 
 export const app = new Hono<Env>({ strict: false })
-  .all('/-/health', open(health))
+  .all('/-/health', ungated(health))
   .all('/status', gated('admitted_or_local', status, READ))
   .all('/metrics', gated('admitted_or_local', metrics, READ))
   .all('/reload', gated('local', reload, ['GET', 'POST']))
@@ -77,7 +77,7 @@ export const app = new Hono<Env>({ strict: false })
 
 app.notFound(gated('admitted', noRoute));
 
-export function answer(state: State, call: Call): void {
+export function handleCall(state: DaemonState, call: Call): void {
   call.format = acceptedFormat(call.header('accept'));
   const listener = getRequestListener((request) => app.fetch(request, { state, call }), {
     hostname: 'localhost',
@@ -85,7 +85,7 @@ export function answer(state: State, call: Call): void {
     autoCleanupIncoming: false,
     errorHandler: () => {
       if (!call.outgoing.headersSent)
-        conclude(state, call, new Refusal('bad_request', 'The URL or the Host header is not valid'));
+        finishCall(state, call, new Refusal('bad_request', 'The URL or the Host header is not valid'));
       return RESPONSE_ALREADY_SENT;
     },
   });

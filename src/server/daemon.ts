@@ -3,17 +3,18 @@ import type { Catalog } from '../config/catalog.js';
 import { loadCatalog } from '../config/load.js';
 import { BackgroundLoader, type LoadRequest } from '../config/load-in-background.js';
 import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../config/missing-file.js';
+import { ArraySet } from '../process/array-set.js';
 import { type ChosenLauncher, chooseLauncher } from '../process/choose-launcher.js';
 import type { Launcher } from '../process/launcher.js';
-import { Roster } from '../process/roster.js';
 import { VERSION } from '../protocol/version.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
 import { Gate, refuseLostAccess, requireAccessSection } from './access/gate.js';
-import { answer } from './app.js';
+import { handleCall } from './app.js';
 import type { Call } from './call.js';
-import { endpointsOf } from './listen/endpoint.js';
-import { Listener, type Reception } from './listen/listener.js';
+import type { DaemonState, LoadedConfig } from './daemon-state.js';
+import { listenAddressesOf } from './listen/address.js';
+import { type CallHandlers, Listener } from './listen/listener.js';
 import { loadTls } from './listen/tls.js';
 import { MemoryBudget } from './memory.js';
 import { Audit } from './observe/audit.js';
@@ -23,10 +24,9 @@ import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions, type Hook } from './op
 import { ReloadQueue } from './reload-queue.js';
 import { ResultCache } from './run/cache.js';
 import type { Execution } from './run/execution.js';
-import { Queue } from './run/queue.js';
+import { ExecutionQueue } from './run/queue.js';
 import { RateLimiter } from './run/rate-limit.js';
-import { Runs } from './run/runs.js';
-import type { Loaded, State } from './state.js';
+import { RunStore } from './run/run-store.js';
 
 /** After the last command has ended, how long callers get to read their replies. */
 const LAST_REPLIES_MS = 2000;
@@ -37,26 +37,26 @@ function loadRequestOf(options: FocaServerOptions): LoadRequest {
   return { file: commandsFile, options: { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) } };
 }
 
-function loadedFrom(catalog: Catalog, options: FocaServerOptions): Loaded {
+function configFrom(catalog: Catalog, options: FocaServerOptions): LoadedConfig {
   const tls = loadTls(options);
   return { catalog, gate: new Gate(catalog, tls?.authorities), cache: new ResultCache(), tls };
 }
 
 /** A running daemon: its start, its reloads and its stop. */
-export class Daemon implements State {
+export class Daemon implements DaemonState {
   readonly startedAt = Date.now();
   lastReload = { at: new Date(), ok: true };
   readonly log: Log;
   readonly audit: Audit;
-  readonly queue: Queue;
+  readonly queue: ExecutionQueue;
   readonly launcher: Launcher;
   readonly fallback: string | undefined;
   readonly metrics = new Metrics();
   readonly rateLimiter = new RateLimiter();
-  readonly runs = new Runs();
+  readonly runs = new RunStore();
   readonly uploads = new MemoryBudget('uploads');
   readonly replies = new MemoryBudget('replies that callers have not read');
-  readonly executions = new Roster<Execution>();
+  readonly executions = new ArraySet<Execution>();
   readonly abandoned = new Set<Call>();
   readonly listeners: Listener[] = [];
   readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();
@@ -68,8 +68,8 @@ export class Daemon implements State {
   static async start(options: FocaServerOptions, hook: () => Hook | undefined): Promise<Daemon> {
     const request = loadRequestOf(options);
     requireCommandsFile(request.file);
-    const loaded = loadedFrom(loadCatalog(request.file, request.options), options);
-    const daemon = new Daemon(options, hook, loaded, await chooseLauncher(options.launcher ?? 'auto'));
+    const config = configFrom(loadCatalog(request.file, request.options), options);
+    const daemon = new Daemon(options, hook, config, await chooseLauncher(options.launcher ?? 'auto'));
     try {
       daemon.audit.reopen();
       await daemon.#listen();
@@ -83,12 +83,12 @@ export class Daemon implements State {
   private constructor(
     readonly options: FocaServerOptions,
     readonly hook: () => Hook | undefined,
-    public loaded: Loaded,
+    public config: LoadedConfig,
     { launcher, fallback }: ChosenLauncher,
   ) {
     this.log = createLog(options.debug ?? false, options.log);
     this.audit = new Audit(options.auditLog, this.log);
-    this.queue = new Queue(loaded.catalog.limits);
+    this.queue = new ExecutionQueue(config.catalog.limits);
     this.launcher = launcher;
     this.fallback = fallback;
   }
@@ -107,7 +107,7 @@ export class Daemon implements State {
   /** A later call can shorten the grace. */
   stop(graceMs: number): Promise<void> {
     this.#graceEnds = Math.min(this.#graceEnds, performance.now() + graceMs);
-    this.#stopped ??= this.#windDown();
+    this.#stopped ??= this.#shutDown();
     return this.#stopped;
   }
 
@@ -115,11 +115,11 @@ export class Daemon implements State {
     try {
       // This comes first, so that a broken commands file cannot keep a rotated audit log in use.
       this.audit.reopen();
-      const loaded = loadedFrom(await this.#loader.load(loadRequestOf(this.options)), this.options);
+      const config = configFrom(await this.#loader.load(loadRequestOf(this.options)), this.options);
       if (this.#stopped) throw new InputError('the daemon is stopping');
-      this.#refuseOpenDoor(loaded);
-      refuseLostAccess(this.loaded.catalog, loaded.catalog);
-      this.#switchTo(loaded);
+      this.#requireAccessIfExposed(config);
+      refuseLostAccess(this.config.catalog, config.catalog);
+      this.#switchTo(config);
       this.lastReload = { at: new Date(), ok: true };
     } catch (error) {
       this.lastReload = { at: new Date(), ok: false };
@@ -128,12 +128,12 @@ export class Daemon implements State {
     }
   }
 
-  #switchTo(loaded: Loaded): void {
-    const { commands, limits, access } = loaded.catalog;
-    for (const listener of this.listeners) listener.renew(loaded.tls);
-    if (this.loaded.catalog.access && !access)
+  #switchTo(config: LoadedConfig): void {
+    const { commands, limits, access } = config.catalog;
+    for (const listener of this.listeners) listener.renew(config.tls);
+    if (this.config.catalog.access && !access)
       this.log.warn('"access" is gone, so every local user may run every command');
-    this.loaded = loaded;
+    this.config = config;
     this.rateLimiter.setLimits((name) => commands.get(name)?.rateLimit);
     this.queue.reloaded(limits);
     this.metrics.retain(commands);
@@ -142,20 +142,20 @@ export class Daemon implements State {
   }
 
   async #listen(): Promise<void> {
-    const reception: Reception = {
+    const handlers: CallHandlers = {
       log: this.log,
-      answer: (call) => answer(this, call),
-      refusedUnread: ({ address }, refusal) => {
-        this.audit.refusedUnread(address, refusal);
+      handleCall: (call) => handleCall(this, call),
+      refusedMalformed: ({ address }, refusal) => {
+        this.audit.refusedMalformed(address, refusal);
         this.metrics.answered(undefined, refusal.outcome);
         this.log.info({ address, outcome: refusal.outcome, reason: refusal.message }, 'request');
       },
     };
-    for (const endpoint of endpointsOf(this.options)) {
-      const listener = new Listener('path' in endpoint ? undefined : this.loaded.tls, reception);
-      await listener.listen(endpoint);
+    for (const address of listenAddressesOf(this.options)) {
+      const listener = new Listener('path' in address ? undefined : this.config.tls, handlers);
+      await listener.listen(address);
       this.listeners.push(listener);
-      this.#refuseOpenDoor(this.loaded);
+      this.#requireAccessIfExposed(this.config);
     }
     this.#warn();
     const { listenFds, host, port, socket } = this.options;
@@ -165,7 +165,7 @@ export class Daemon implements State {
     if (this.fallback !== undefined)
       this.log.warn(`using the portable launcher, because the native one failed: ${this.fallback}`);
     const about = {
-      commands: this.loaded.catalog.commands.size,
+      commands: this.config.catalog.commands.size,
       launcher: this.launcher.name,
       validateRequest: this.hook() !== undefined,
       pid: process.pid,
@@ -174,13 +174,13 @@ export class Daemon implements State {
     for (const { url } of this.listeners) this.log.info({ url, ...about }, 'listening');
   }
 
-  #refuseOpenDoor({ catalog }: Loaded): void {
+  #requireAccessIfExposed({ catalog }: LoadedConfig): void {
     const exposed = this.listeners.find((listener) => listener.exposed);
     if (exposed) requireAccessSection(catalog, exposed.url);
   }
 
   #warn(): void {
-    const { catalog, tls } = this.loaded;
+    const { catalog, tls } = this.config;
     for (const warning of catalog.warnings) this.log.warn(warning);
     const exposed = this.listeners.some((listener) => listener.exposed);
     for (const { name, certNames, tokenHashes } of catalog.access ?? []) {
@@ -191,7 +191,7 @@ export class Daemon implements State {
     if (tls && tls.expiresAt < Date.now()) this.log.warn(`the certificate in ${this.options.tlsCert} has expired`);
   }
 
-  async #windDown(): Promise<void> {
+  async #shutDown(): Promise<void> {
     clearInterval(this.#sweeper);
     const closed = this.listeners.map((listener) => listener.close());
     this.queue.close();

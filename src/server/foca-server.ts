@@ -65,7 +65,7 @@ export class FocaServer {
     if (this.#starting) throw new Error('The server is already started');
     // Building a Request for a hook that always agrees would be wasted.
     const hook = (): Hook | undefined =>
-      this.validateRequest === ALWAYS_VALID ? undefined : (...question) => this.validateRequest(...question);
+      this.validateRequest === ALWAYS_VALID ? undefined : (...args) => this.validateRequest(...args);
     this.#starting = Daemon.start(this.#options, hook);
     try {
       this.#daemon = await this.#starting;

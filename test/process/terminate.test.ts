@@ -28,9 +28,9 @@ test('a kill that is refused, as under sudo, still ends on time and says so', as
   const gone = vi.fn();
   supervisor.whenGone(gone);
   supervisor.cancel();
-  const ending = await supervisor.ending.finally(() => kill.mockRestore());
-  expect(ending.trouble).toMatch(/may still be running.*EPERM/);
-  expect(ending.stdout.bytes.toString()).toBe('a\n');
+  const result = await supervisor.result.finally(() => kill.mockRestore());
+  expect(result.fault).toMatch(/may still be running.*EPERM/);
+  expect(result.stdout.bytes.toString()).toBe('a\n');
   expect(gone).not.toHaveBeenCalled();
   process.kill(pid, 'SIGKILL');
   await until(() => gone.mock.calls.length === 1);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { RateLimiter } from '../../src/server/run/rate-limit.js';
-import { Runs } from '../../src/server/run/runs.js';
+import { RunStore } from '../../src/server/run/run-store.js';
 import { startDaemon } from '../support/daemon.js';
 import { bearer, sha256 } from '../support/identity.js';
 import { GATED, isAlive, linesOf, pidsIn, rawGet } from '../support/processes.js';
@@ -75,7 +75,7 @@ test('a run that was turned away says so, and its key may try again', async () =
 
 test('the store drops output, then refuses, and forgets a key only when its time is up', async () => {
   let now = 0;
-  const runs = new Runs({ keepMs: 100, maxRuns: 5, maxBytes: 4000 }, () => now);
+  const runs = new RunStore({ keepMs: 100, maxRuns: 5, maxBytes: 4000 }, () => now);
   const output = (size) => ({ bytes: Buffer.alloc(size), cut: false });
   const add = async (key) => {
     const result = Promise.resolve({ outcome: 'ok', stdout: output(900), stderr: output(0) });

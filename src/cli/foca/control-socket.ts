@@ -2,7 +2,7 @@
 // The request is the line "reload". The answer is the line "ok", or "failed" and then why.
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { bind } from '../../server/listen/endpoint.js';
+import { listenOn } from '../../server/listen/address.js';
 import { errorCode, InputError, reasonOf } from '../../text/errors.js';
 import { formatDuration } from '../../text/units.js';
 
@@ -32,7 +32,7 @@ function answer(socket: Socket, reload: () => Promise<void>): void {
 export async function listenForReloads(path: string, reload: () => Promise<void>): Promise<Server> {
   const server = createServer((socket) => answer(socket, reload));
   server.maxConnections = MAX_CONNECTIONS;
-  await bind(server, { path });
+  await listenOn(server, { path });
   // A connection that cannot be accepted fails for the one who made it, and must not end the daemon.
   return server.on('error', () => {});
 }

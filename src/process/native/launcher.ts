@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { StreamName } from '../../protocol/wire.js';
 import { errorCode } from '../../text/errors.js';
-import type { Launcher, LaunchSpec, Watcher } from '../launcher.js';
+import type { Launcher, LaunchSpec, ProcessObserver } from '../launcher.js';
 import { programFault } from '../program.js';
 import {
   type Libc,
@@ -18,19 +18,19 @@ import { feedPipe, OutputPipe, openPipe } from './pipes.js';
 import { Reaper } from './reaper.js';
 
 /** Starts under way at once. Node's pool has four threads, and file and DNS work must find one free. */
-const LANES = 3;
+const SPAWN_SLOTS = 3;
 /** A command still running after this long has its output watched. */
 const WATCH_AFTER_MS = 15;
 
 /** The daemon's ends of a child's pipes. */
-interface Ends {
+interface PipeEnds {
   stdin?: number;
   stdout: number;
   stderr?: number;
 }
 
 /** Memory for one start at a time. */
-interface Lane {
+interface SpawnSlot {
   readonly actions: Pointer;
   readonly pid: Int32Array;
 }
@@ -52,61 +52,61 @@ export class NativeLauncher implements Launcher {
   readonly #attributes: Pointer;
   readonly #emptyInput = openSync('/dev/null', 'r');
   /** Those that are free. */
-  readonly #lanes: Lane[];
-  readonly #backlog: [LaunchSpec, Watcher][] = [];
+  readonly #freeSlots: SpawnSlot[];
+  readonly #backlog: [LaunchSpec, ProcessObserver][] = [];
 
   constructor(libc: Libc) {
     this.#libc = libc;
     this.#reaper = new Reaper(libc);
-    this.#lanes = Array.from({ length: LANES }, () => ({ actions: libc.opaque(), pid: new Int32Array(1) }));
+    this.#freeSlots = Array.from({ length: SPAWN_SLOTS }, () => ({ actions: libc.opaque(), pid: new Int32Array(1) }));
     // Node ignores SIGPIPE and its threads block signals. A child would inherit both.
     const [attributes, none, all] = [libc.opaque(), libc.opaque(), libc.opaque()];
     libc.sigemptyset(none);
     libc.sigfillset(all);
     // A session costs more than a group, and is needed only to keep commands off the daemon's terminal.
-    const apart = mayHaveTerminal() ? POSIX_SPAWN_SETSID : POSIX_SPAWN_SETPGROUP;
+    const isolation = mayHaveTerminal() ? POSIX_SPAWN_SETSID : POSIX_SPAWN_SETPGROUP;
     succeed(libc.attrInit(attributes));
     succeed(libc.attrSetSigmask(attributes, none));
     succeed(libc.attrSetSigdefault(attributes, all));
-    succeed(libc.attrSetFlags(attributes, apart | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
+    succeed(libc.attrSetFlags(attributes, isolation | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
     this.#attributes = attributes;
   }
 
-  launch(spec: LaunchSpec, watcher: Watcher): void {
-    this.#backlog.push([spec, watcher]);
-    this.#advance();
+  launch(spec: LaunchSpec, observer: ProcessObserver): void {
+    this.#backlog.push([spec, observer]);
+    this.#spawnWaiting();
   }
 
-  #advance(): void {
-    while (this.#lanes.length > 0) {
+  #spawnWaiting(): void {
+    while (this.#freeSlots.length > 0) {
       const next = this.#backlog.shift();
-      const lane = next && this.#lanes.pop();
-      if (!next || lane === undefined) return;
-      this.#spawn(lane, ...next);
+      const slot = next && this.#freeSlots.pop();
+      if (!next || slot === undefined) return;
+      this.#spawn(slot, ...next);
     }
   }
 
-  #spawn(lane: Lane, spec: LaunchSpec, watcher: Watcher): void {
-    const { actions } = lane;
+  #spawn(slot: SpawnSlot, spec: LaunchSpec, observer: ProcessObserver): void {
+    const { actions } = slot;
     const libc = this.#libc;
-    const ours: number[] = [];
-    const theirs: number[] = [];
+    const parentEnds: number[] = [];
+    const childEnds: number[] = [];
     const pipeTo = (...targets: number[]): number => {
       const [read, write] = openPipe(libc);
-      const [our, their] = targets[0] === 0 ? [write, read] : [read, write];
-      ours.push(our);
-      theirs.push(their);
-      for (const target of targets) succeed(libc.addDup2(actions, their, target));
-      return our;
+      const [parentEnd, childEnd] = targets[0] === 0 ? [write, read] : [read, write];
+      parentEnds.push(parentEnd);
+      childEnds.push(childEnd);
+      for (const target of targets) succeed(libc.addDup2(actions, childEnd, target));
+      return parentEnd;
     };
-    const leaveLane = (started: boolean): void => {
-      for (const fd of started ? theirs : [...theirs, ...ours]) libc.close(fd);
+    const releaseSlot = (started: boolean): void => {
+      for (const fd of started ? childEnds : [...childEnds, ...parentEnds]) libc.close(fd);
       libc.actionsDestroy(actions);
-      this.#lanes.push(lane);
+      this.#freeSlots.push(slot);
     };
     try {
       succeed(libc.actionsInit(actions));
-      const ends: Ends = spec.mergeStderr ? { stdout: pipeTo(1, 2) } : { stdout: pipeTo(1), stderr: pipeTo(2) };
+      const ends: PipeEnds = spec.mergeStderr ? { stdout: pipeTo(1, 2) } : { stdout: pipeTo(1), stderr: pipeTo(2) };
       if (spec.stdin.length > 0) ends.stdin = pipeTo(0);
       else succeed(libc.addDup2(actions, this.#emptyInput, 0));
       succeed(libc.addCloseFrom?.(actions, 3) ?? 0);
@@ -114,31 +114,31 @@ export class NativeLauncher implements Launcher {
       const env: (string | null)[] = [];
       for (const name in spec.env) env.push(`${name}=${spec.env[name]}`);
       env.push(null);
-      libc.spawn(lane.pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
-        const pid = lane.pid[0] ?? 0;
-        leaveLane(!error && errno === 0);
+      libc.spawn(slot.pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
+        const pid = slot.pid[0] ?? 0;
+        releaseSlot(!error && errno === 0);
         // As execvp does, and so the portable launcher: a script without "#!" is for the shell.
         const script = errno === constants.errno.ENOEXEC && spec.file !== '/bin/sh' && !programFault(spec.file);
         if (script)
-          this.#backlog.push([{ ...spec, file: '/bin/sh', argv: ['sh', spec.file, ...spec.argv.slice(1)] }, watcher]);
-        this.#advance();
+          this.#backlog.push([{ ...spec, file: '/bin/sh', argv: ['sh', spec.file, ...spec.argv.slice(1)] }, observer]);
+        this.#spawnWaiting();
         if (script) return;
-        if (error || errno !== 0) watcher.failed(error ?? systemError(errno));
-        else this.#follow(pid, ends, spec, watcher);
+        if (error || errno !== 0) observer.failed(error ?? systemError(errno));
+        else this.#follow(pid, ends, spec, observer);
       });
     } catch (error) {
-      leaveLane(false);
-      watcher.failed(error);
+      releaseSlot(false);
+      observer.failed(error);
     }
   }
 
-  #follow(pid: number, ends: Ends, spec: LaunchSpec, watcher: Watcher): void {
+  #follow(pid: number, ends: PipeEnds, spec: LaunchSpec, observer: ProcessObserver): void {
     let reaped = false;
     const reportIfClosed = (): void => {
-      if (reaped && !outputs.some(({ isOpen }) => isOpen)) watcher.closed();
+      if (reaped && !outputs.some(({ isOpen }) => isOpen)) observer.closed();
     };
     const outputPipe = (stream: StreamName, fd: number): OutputPipe =>
-      new OutputPipe(this.#libc, fd, (chunk) => watcher.output(stream, chunk), reportIfClosed);
+      new OutputPipe(this.#libc, fd, (chunk) => observer.output(stream, chunk), reportIfClosed);
     const outputs = [outputPipe('stdout', ends.stdout)];
     if (ends.stderr !== undefined) outputs.push(outputPipe('stderr', ends.stderr));
     const closeInput = ends.stdin === undefined ? undefined : feedPipe(ends.stdin, spec.stdin);
@@ -151,7 +151,7 @@ export class NativeLauncher implements Launcher {
       for (const output of outputs) output.watch();
       setPaused(paused);
     }, WATCH_AFTER_MS);
-    watcher.started({
+    observer.started({
       pid,
       pause: () => setPaused(true),
       resume: () => setPaused(false),
@@ -163,7 +163,7 @@ export class NativeLauncher implements Launcher {
       clearTimeout(watching);
       closeInput?.();
       for (const output of outputs) output.drain();
-      watcher.exited(code, signal);
+      observer.exited(code, signal);
       reaped = true;
       reportIfClosed();
     });

@@ -1,38 +1,38 @@
 import { constants } from 'node:os';
-import { Roster } from '../roster.js';
+import { ArraySet } from '../array-set.js';
 import { type Libc, WNOHANG } from './libc.js';
 
 type OnExit = (code: number | null, signal: string | null) => void;
 
-interface Pending {
+interface RunningChild {
   readonly pid: number;
   readonly onExit: OnExit;
 }
 
 /** Collects the exits of the launcher's own children, and of no others: Node reaps those it started itself. */
 export class Reaper {
-  readonly #waiting = new Roster<Pending>();
+  readonly #running = new ArraySet<RunningChild>();
   readonly #status = new Int32Array(1);
 
   constructor(readonly libc: Libc) {
     // Signals merge, so one of them can stand for any number of exits.
     process.on('SIGCHLD', () => {
-      for (const child of this.#waiting) this.#collect(child);
+      for (const child of this.#running) this.#collect(child);
     });
   }
 
   add(pid: number, onExit: OnExit): void {
     const child = { pid, onExit };
-    this.#waiting.add(child);
+    this.#running.add(child);
     // Its signal may have come before its pid did.
     this.#collect(child);
   }
 
-  #collect(child: Pending): void {
+  #collect(child: RunningChild): void {
     const { pid, onExit } = child;
     const reaped = this.libc.waitpid(pid, this.#status, WNOHANG);
     if (reaped === 0) return;
-    this.#waiting.delete(child);
+    this.#running.delete(child);
     const status = this.#status[0] ?? 0;
     const signal = status & 0x7f;
     // Something else in this process reaped it, and how it ended is not known.

@@ -12,7 +12,7 @@ async function tested(): Promise<Launcher> {
   if (!isMainThread) throw new Error('it needs the main thread, where signals arrive');
   const launcher = new NativeLauncher(loadLibc());
   const mark = `self-test-${process.pid}`;
-  const { stdout, stderr, signal, trouble } = await new Supervisor(launcher, {
+  const { stdout, stderr, signal, fault } = await new Supervisor(launcher, {
     argv: ['/bin/sh', '-c', SCRIPT, 'sh', 'a é'],
     env: { FOCA_REQUEST_ID: mark },
     cwd: '/',
@@ -20,9 +20,9 @@ async function tested(): Promise<Launcher> {
     mergeStderr: false,
     timeoutMs: 5000,
     maxOutput: 1024,
-  }).ending;
+  }).result;
   const seen = `${stdout.bytes}|${stderr.bytes}|${signal}`;
-  if (seen !== `a é|${mark}|/|group|SIGPIPE`) throw new Error(`its self-test failed: ${trouble ?? seen}`);
+  if (seen !== `a é|${mark}|/|group|SIGPIPE`) throw new Error(`its self-test failed: ${fault ?? seen}`);
   return launcher;
 }
 

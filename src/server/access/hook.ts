@@ -9,21 +9,21 @@ import { scrub } from './scrub.js';
 
 const HOOK_TIMEOUT_MS = 5000;
 
-export interface Question extends Values {
+export interface HookInput extends Values {
   readonly command: string;
   readonly url: string;
   readonly body: readonly Buffer[];
 }
 
 /** A hook's words go to the log and the audit log. It saw the token and the secrets, and may repeat them. */
-function scrubbed(text: string, call: Call, { body }: Question, secrets: readonly string[]): string {
+function scrubbed(text: string, call: Call, { body }: HookInput, secrets: readonly string[]): string {
   const token = call.header('authorization')?.split(' ').at(-1) ?? '';
   const isForm = /^application\/x-www-form-urlencoded/i.test(call.header('content-type') ?? '');
   const form = isForm && secrets.length > 0 ? Buffer.concat(body).toString('latin1', 0, MAX_INPUT_BYTES) : '';
   return scrub(text, [token, ...secrets], [call.query, form]);
 }
 
-function contextOf(call: Call, { args, params }: Question): RequestContext {
+function contextOf(call: Call, { args, params }: HookInput): RequestContext {
   const lists = [...params].flatMap(([name, value]) => (typeof value === 'string' ? [] : [[name, [...value]]]));
   return {
     caller: call.caller?.name ?? '',
@@ -34,7 +34,7 @@ function contextOf(call: Call, { args, params }: Question): RequestContext {
   };
 }
 
-function fetchRequest({ incoming, method }: Call, { url, body }: Question): Request {
+function fetchRequest({ incoming, method }: Call, { url, body }: HookInput): Request {
   const headers = Object.entries(incoming.headersDistinct).flatMap(([name, values = []]) =>
     values.map((value) => [name, value]),
   );
@@ -42,10 +42,10 @@ function fetchRequest({ incoming, method }: Call, { url, body }: Question): Requ
 }
 
 /** Returns only when the hook says `true` in time. It gets copies, so it cannot change what was checked. */
-export async function consult(
+export async function requireHookApproval(
   hook: Hook,
   call: Call,
-  question: Question,
+  input: HookInput,
   secrets: readonly string[],
   log: Log,
 ): Promise<void> {
@@ -55,10 +55,10 @@ export async function consult(
     const overdue = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(new Error(`no answer within ${HOOK_TIMEOUT_MS} ms`)), HOOK_TIMEOUT_MS);
     });
-    const context = contextOf(call, question);
-    verdict = await Promise.race([hook(question.command, fetchRequest(call, question), context), overdue]);
+    const context = contextOf(call, input);
+    verdict = await Promise.race([hook(input.command, fetchRequest(call, input), context), overdue]);
   } catch (error) {
-    log.error({ request_id: call.id }, `validateRequest failed: ${scrubbed(reasonOf(error), call, question, secrets)}`);
+    log.error({ request_id: call.id }, `validateRequest failed: ${scrubbed(reasonOf(error), call, input, secrets)}`);
   } finally {
     clearTimeout(timer);
   }
@@ -68,6 +68,6 @@ export async function consult(
   const message = typeof verdict === 'object' ? verdict?.message : undefined;
   throw new Refusal(
     'forbidden',
-    typeof message === 'string' ? scrubbed(message, call, question, secrets) : 'Refused by validateRequest',
+    typeof message === 'string' ? scrubbed(message, call, input, secrets) : 'Refused by validateRequest',
   );
 }

@@ -3,13 +3,13 @@ import { createServer as createTlsServer, Server as TlsServer } from 'node:https
 import type { Socket } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { isLoopback } from '../../config/network.js';
-import { Roster } from '../../process/roster.js';
+import { ArraySet } from '../../process/array-set.js';
 import type { Refusal } from '../../protocol/outcome.js';
 import { errorCode, reasonOf } from '../../text/errors.js';
 import { type Peer, peerOf } from '../access/peer.js';
 import { Call } from '../call.js';
 import type { Log } from '../observe/log.js';
-import { bind, type Endpoint } from './endpoint.js';
+import { type ListenAddress, listenOn } from './address.js';
 import { HEAD_TIMEOUT_MS, LINGER_MS, MAX_HEAD_BYTES, REQUEST_TIMEOUT_MS, refuseMalformed } from './malformed.js';
 import type { TlsMaterial } from './tls.js';
 
@@ -21,13 +21,13 @@ interface Connection {
   readonly peer: Peer;
   /** The TLS files that it was verified with. */
   readonly tls: TlsMaterial | undefined;
-  readonly calls: Roster<Call>;
+  readonly calls: ArraySet<Call>;
 }
 
-export interface Reception {
+export interface CallHandlers {
   readonly log: Log;
-  answer(call: Call): void;
-  refusedUnread(peer: Peer, refusal: Refusal): void;
+  handleCall(call: Call): void;
+  refusedMalformed(peer: Peer, refusal: Refusal): void;
 }
 
 /** One listening socket and its connections. It turns requests into calls, and tells a call when its caller leaves. */
@@ -36,20 +36,20 @@ export class Listener {
   /** It is bound to an address beyond loopback. */
   exposed = false;
   /** Open connections, TLS handshakes included. */
-  readonly sockets = new Roster<Socket>();
+  readonly sockets = new ArraySet<Socket>();
   /** Those of them whose caller has stopped sending. */
   halfClosed = 0;
   readonly #connections = new WeakMap<Socket, Connection>();
   readonly #server: Server;
-  readonly #reception: Reception;
+  readonly #handlers: CallHandlers;
   #tls: TlsMaterial | undefined;
   #unix = false;
   #closing = false;
   #unanswered = 0;
 
-  constructor(tls: TlsMaterial | undefined, reception: Reception) {
+  constructor(tls: TlsMaterial | undefined, handlers: CallHandlers) {
     this.#tls = tls;
-    this.#reception = reception;
+    this.#handlers = handlers;
     const limits = {
       maxHeaderSize: MAX_HEAD_BYTES,
       headersTimeout: HEAD_TIMEOUT_MS,
@@ -72,18 +72,18 @@ export class Listener {
       this.sockets.add(socket);
       socket.once('close', () => this.sockets.delete(socket));
     });
-    server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => this.#greet(socket));
+    server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => this.#track(socket));
     for (const event of ['request', 'checkContinue'])
       server.on(event, (incoming, outgoing) => this.#receive(incoming, outgoing));
     server.on('tlsClientError', (error) =>
-      reception.log.debug(`a TLS handshake failed: ${errorCode(error) ?? error.message}`),
+      handlers.log.debug(`a TLS handshake failed: ${errorCode(error) ?? error.message}`),
     );
     server.on('clientError', (error, socket) => this.#refuse(error, socket as Socket));
   }
 
-  async listen(endpoint: Endpoint): Promise<void> {
-    await bind(this.#server, endpoint);
-    this.#server.on('error', (error) => this.#reception.log.error(`cannot accept a connection: ${reasonOf(error)}`));
+  async listen(address: ListenAddress): Promise<void> {
+    await listenOn(this.#server, address);
+    this.#server.on('error', (error) => this.#handlers.log.error(`cannot accept a connection: ${reasonOf(error)}`));
     const bound = this.#server.address();
     if (bound === null || typeof bound === 'string') {
       this.#unix = true;
@@ -112,8 +112,8 @@ export class Listener {
     return this.#unanswered > 0;
   }
 
-  #greet(socket: Socket): void {
-    const calls = new Roster<Call>();
+  #track(socket: Socket): void {
+    const calls = new ArraySet<Call>();
     this.#connections.set(socket, { peer: peerOf(socket, this.#unix, this.#tls?.authorities), tls: this.#tls, calls });
     // A caller that stops sending has left, unless it is a tool such as socat. Its reply is sent in case it still reads.
     socket.allowHalfOpen = true;
@@ -143,7 +143,7 @@ export class Listener {
       if (connection.calls.delete(call)) this.#unanswered--;
       if (!incoming.complete) setTimeout(() => incoming.complete || socket.destroy(), LINGER_MS).unref();
     });
-    this.#reception.answer(call);
+    this.#handlers.handleCall(call);
   }
 
   #refuse(error: Error, socket: Socket): void {
@@ -152,7 +152,7 @@ export class Listener {
     if (!connection || connection.calls.size > 0) socket.destroy();
     else {
       const refusal = refuseMalformed(error, socket);
-      if (refusal && socket.bytesRead > 0) this.#reception.refusedUnread(connection.peer, refusal);
+      if (refusal && socket.bytesRead > 0) this.#handlers.refusedMalformed(connection.peer, refusal);
     }
   }
 }

@@ -109,7 +109,7 @@ export class Audit {
   }
 
   /** A refusal of what could not even be read as a request. */
-  refusedUnread(address: string, { outcome, message }: Refusal): void {
+  refusedMalformed(address: string, { outcome, message }: Refusal): void {
     this.#write('refused', () => ({ address, outcome, message }));
   }
 

@@ -1,5 +1,5 @@
 import { NO_OUTPUT } from '../../process/capture.js';
-import type { Sink } from '../../process/supervisor.js';
+import type { OutputSink } from '../../process/supervisor.js';
 import { isSuccess } from '../../protocol/outcome.js';
 import { HEADER, type StreamName } from '../../protocol/wire.js';
 import type { Call } from '../call.js';
@@ -11,7 +11,7 @@ import { commonHeaders, secondsSince } from './reply.js';
 const TRAILERS = [HEADER.outcome, HEADER.exitCode, HEADER.responseTime].join(', ');
 
 /** A reply that is sent while its command runs, as NDJSON or plain. A slow reader slows the command down. */
-export class LiveReply implements Sink {
+export class LiveReply implements OutputSink {
   opened = false;
   readonly #call: Call;
   /** The start of a character that the next chunk completes. */

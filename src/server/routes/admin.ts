@@ -1,24 +1,24 @@
 import { VERSION } from '../../protocol/version.js';
 import { MEDIA } from '../../protocol/wire.js';
 import { InputError } from '../../text/errors.js';
+import type { DaemonState } from '../daemon-state.js';
 import { droppedLogLines } from '../observe/log.js';
 import type { Reading } from '../observe/metrics.js';
 import { CONTENT_TYPE } from '../reply/format.js';
 import { noticeReply, pageReply, type Reply } from '../reply/reply.js';
-import type { State } from '../state.js';
-import type { Visit } from './route.js';
+import type { AdmittedCall } from './route.js';
 
-function openConnections({ listeners }: State): number {
+function openConnections({ listeners }: DaemonState): number {
   return listeners.reduce((sum, { sockets, halfClosed }) => sum + sockets.size - halfClosed, 0);
 }
 
-export function status({ state, loaded, call }: Visit): Reply {
+export function status({ state, config, call }: AdmittedCall): Reply {
   const fields = {
     active_connections: openConnections(state),
     closed_connections: state.abandoned.size,
     running: state.queue.running,
     queued: state.queue.queued,
-    commands: loaded.catalog.commands.size,
+    commands: config.catalog.commands.size,
     uptime_seconds: Math.floor((Date.now() - state.startedAt) / 1000),
     last_reload: state.lastReload.at.toISOString(),
     last_reload_outcome: state.lastReload.ok ? 'ok' : 'failed',
@@ -34,13 +34,13 @@ export function status({ state, loaded, call }: Visit): Reply {
   );
 }
 
-export async function metrics({ state, loaded, caller }: Visit): Promise<Reply> {
+export async function metrics({ state, config, caller }: AdmittedCall): Promise<Reply> {
   const { user, system } = process.cpuUsage();
   const readings: Reading[] = [
     ['foca_running', 'Commands running now.', state.queue.running],
     ['foca_queued', 'Calls waiting for a place.', state.queue.queued],
-    ['foca_max_concurrent', 'The limit on commands running at once.', loaded.catalog.limits.maxConcurrent],
-    ['foca_commands', 'Commands listed.', loaded.catalog.commands.size],
+    ['foca_max_concurrent', 'The limit on commands running at once.', config.catalog.limits.maxConcurrent],
+    ['foca_commands', 'Commands listed.', config.catalog.commands.size],
     ['foca_connections', 'Open connections.', openConnections(state)],
     ['foca_last_reload_success', 'Whether the last reload succeeded.', state.lastReload.ok ? 1 : 0],
     ['foca_last_reload_timestamp_seconds', 'When a reload was last tried.', state.lastReload.at.getTime() / 1000],
@@ -49,15 +49,15 @@ export async function metrics({ state, loaded, caller }: Visit): Promise<Reply> 
     ['process_cpu_seconds_total', 'Processor time of the daemon, without its commands.', (user + system) / 1e6],
     ['process_resident_memory_bytes', 'Resident memory of the daemon.', process.memoryUsage.rss()],
   ];
-  if (loaded.tls)
-    readings.push(['foca_tls_expiry_timestamp_seconds', 'When the certificate expires.', loaded.tls.expiresAt / 1000]);
+  if (config.tls)
+    readings.push(['foca_tls_expiry_timestamp_seconds', 'When the certificate expires.', config.tls.expiresAt / 1000]);
   return pageReply(
     await state.metrics.render(readings, (command) => caller.maySeeMetricsOf(command)),
     CONTENT_TYPE.prometheus,
   );
 }
 
-export async function reload({ state, call }: Visit): Promise<Reply> {
+export async function reload({ state, call }: AdmittedCall): Promise<Reply> {
   try {
     await state.reload(call);
     return noticeReply(call, 'ok', 'Commands reloaded');

@@ -2,28 +2,28 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Command } from '../../command/command.js';
 import { Refusal } from '../../protocol/outcome.js';
-import type { Visit } from './route.js';
+import type { AdmittedCall } from './route.js';
 
 /** Sends a call back to the gate. Only a run that nobody waits on keeps it as its answer. */
-export class Outdated extends Refusal {
+export class OutdatedByReload extends Refusal {
   constructor() {
     super('busy', 'A reload changed the command or its access before it started; try again', { 'Retry-After': '1' });
   }
 }
 
 /** The same call under the rules that are in force now. Throws when they do not admit its caller. */
-export function readmit(visit: Visit): Visit {
-  const { loaded } = visit.state;
-  if (loaded === visit.loaded) return visit;
-  const { call } = visit;
-  const caller = loaded.gate.admit(call.peer, call.incoming.headers, 'admitted');
+export function readmit(admitted: AdmittedCall): AdmittedCall {
+  const { config } = admitted.state;
+  if (config === admitted.config) return admitted;
+  const { call } = admitted;
+  const caller = config.gate.admit(call.peer, call.incoming.headers, 'admitted');
   call.caller = caller;
-  return { ...visit, loaded, caller };
+  return { ...admitted, config, caller };
 }
 
 /** Whether a call that was accepted for `command` may start as it is, and so keep its place in the queue. */
-export function isStillAllowed({ state, call, caller }: Visit, command: Command): boolean {
-  const { gate, catalog } = state.loaded;
+export function isStillAllowed({ state, call, caller }: AdmittedCall, command: Command): boolean {
+  const { gate, catalog } = state.config;
   try {
     const now = gate.admit(call.peer, call.incoming.headers, 'admitted');
     const isSameCommand = isDeepStrictEqual(catalog.commands.get(command.name), command);

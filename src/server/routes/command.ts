@@ -3,33 +3,33 @@ import { Refusal } from '../../protocol/outcome.js';
 import { HEADER } from '../../protocol/wire.js';
 import { quoted } from '../../text/printable.js';
 import { didYouMean } from '../../text/suggest.js';
-import { consult } from '../access/hook.js';
+import { requireHookApproval } from '../access/hook.js';
 import { type Body, bind, bodyRole, withPathsResolved } from '../input/bind.js';
 import { bodyTooLarge, hasBody, readBody } from '../input/body.js';
 import { withoutValues } from '../input/form.js';
 import { requestFingerprint } from '../run/fingerprint.js';
-import { checkKey } from '../run/runs.js';
-import { Outdated, readmit } from './after-reload.js';
+import { checkKey } from '../run/run-store.js';
+import { OutdatedByReload, readmit } from './after-reload.js';
 import { joinRun, type RunKey, runAlone, runCached, runRemembered } from './execute.js';
-import { type Answer, commandsOf, requireAccess, requireMethod, secretsOf, type Visit } from './route.js';
+import { type AdmittedCall, commandsOf, type RouteResult, requireAccess, requireMethod, secretsOf } from './route.js';
 
 const KEY_HEADER = HEADER.idempotencyKey.toLowerCase();
 
 /** The path of a call after the gate: resolve, read the body, bind, consult the hook, then run or reuse, and reply. */
-export async function runCommand(first: Visit): Promise<Answer> {
-  const { state, call } = first;
-  const command = resolve(first);
-  const runKey = runKeyOf(first);
+export async function runCommand(firstAdmitted: AdmittedCall): Promise<RouteResult> {
+  const { state, call } = firstAdmitted;
+  const command = resolveCommand(firstAdmitted);
+  const runKey = runKeyOf(firstAdmitted);
   try {
     const expected = hasBody(call) ? bodyRole(call, command) : undefined;
     const body = expected && { role: expected.role, blocks: await readBody(call, expected.limit, state.uploads) };
     const bodyBytes = call.held;
     // It goes round again only after a reload.
-    for (let visit = readmit(first); ; visit = readmit(visit)) {
+    for (let admitted = readmit(firstAdmitted); ; admitted = readmit(admitted)) {
       try {
-        return await answerCall(visit, body, runKey);
+        return await checkAndRun(admitted, body, runKey);
       } catch (error) {
-        if (!(error instanceof Outdated)) throw error;
+        if (!(error instanceof OutdatedByReload)) throw error;
         // An execution that was turned away has stopped counting the upload, which this call still holds.
         state.uploads.add(bodyBytes - call.held);
         call.held = bodyBytes;
@@ -40,12 +40,12 @@ export async function runCommand(first: Visit): Promise<Answer> {
   }
 }
 
-function resolve(visit: Visit): Command {
-  const { call, caller, loaded, name } = visit;
+function resolveCommand(admitted: AdmittedCall): Command {
+  const { call, caller, config, name } = admitted;
   requireAccess(caller, name);
-  const command = loaded.catalog.commands.get(name);
+  const command = config.catalog.commands.get(name);
   if (!command) {
-    const offered = commandsOf(visit).map((each) => each.name);
+    const offered = commandsOf(admitted).map((each) => each.name);
     throw new Refusal('unknown_command', `Unknown command ${quoted(withoutValues(name))}${didYouMean(name, offered)}`);
   }
   call.command = name;
@@ -53,7 +53,7 @@ function resolve(visit: Visit): Command {
   return command;
 }
 
-function runKeyOf({ call }: Visit): RunKey | undefined {
+function runKeyOf({ call }: AdmittedCall): RunKey | undefined {
   const wantsAsync = /(?:^|,)\s*respond-async\b/i.test(call.header('prefer') ?? '');
   const sentKey = call.header(KEY_HEADER);
   if (sentKey !== undefined) return { key: checkKey(sentKey), wantsAsync };
@@ -61,41 +61,49 @@ function runKeyOf({ call }: Visit): RunKey | undefined {
 }
 
 /** The body was read for the command as it was defined then. */
-function bodyFor({ call }: Visit, command: Command, body: Body): Body {
+function bodyFor({ call }: AdmittedCall, command: Command, body: Body): Body {
   const { role, limit } = bodyRole(call, command);
   if (call.held > limit) throw bodyTooLarge(limit);
   return { role, blocks: body.blocks };
 }
 
-async function askHook(visit: Visit, { command, args, params }: Invocation, body: Body | undefined): Promise<void> {
-  const { state, call, url } = visit;
+async function askHook(
+  admitted: AdmittedCall,
+  { command, args, params }: Invocation,
+  body: Body | undefined,
+): Promise<void> {
+  const { state, call, url } = admitted;
   const hook = state.hook();
   if (!hook) return;
-  const question = { command: command.name, args, params, url, body: body?.blocks ?? [] };
-  await consult(hook, call, question, secretsOf(command, params), state.log);
+  const input = { command: command.name, args, params, url, body: body?.blocks ?? [] };
+  await requireHookApproval(hook, call, input, secretsOf(command, params), state.log);
 }
 
-async function answerCall(visit: Visit, sentBody: Body | undefined, runKey: RunKey | undefined): Promise<Answer> {
-  const { state, call, caller } = visit;
-  const command = resolve(visit);
+async function checkAndRun(
+  admitted: AdmittedCall,
+  sentBody: Body | undefined,
+  runKey: RunKey | undefined,
+): Promise<RouteResult> {
+  const { state, call, caller } = admitted;
+  const command = resolveCommand(admitted);
   const request = runKey ? requestFingerprint(call, command.name, sentBody?.blocks ?? []) : '';
 
   // The same request again is not checked again. Its command may have removed the very path that it was given.
   const earlier = runKey && state.runs.find(caller.key, runKey.key);
   if (runKey && earlier?.request === request && earlier.state.phase !== 'refused') {
-    await askHook(visit, { command, args: earlier.args, params: earlier.params, stdin: [] }, sentBody);
-    return joinRun(visit, runKey, earlier);
+    await askHook(admitted, { command, args: earlier.args, params: earlier.params, stdin: [] }, sentBody);
+    return joinRun(admitted, runKey, earlier);
   }
 
-  const body = sentBody && bodyFor(visit, command, sentBody);
+  const body = sentBody && bodyFor(admitted, command, sentBody);
   let invocation = bind(call, command, body);
   if (command.params.size > 0) invocation = await withPathsResolved(invocation);
   const hasHook = state.hook() !== undefined;
-  if (hasHook) await askHook(visit, invocation, body);
-  if (state.loaded !== visit.loaded) throw new Outdated();
+  if (hasHook) await askHook(admitted, invocation, body);
+  if (state.config !== admitted.config) throw new OutdatedByReload();
 
-  if (runKey) return runRemembered(visit, invocation, runKey, request);
+  if (runKey) return runRemembered(admitted, invocation, runKey, request);
   // A hook can take seconds, so a caller that stopped sending meanwhile has most likely given up.
   if (call.closed || (hasHook && call.left)) return 'cancelled';
-  return command.cacheMs ? runCached(visit, invocation, command.cacheMs) : runAlone(visit, invocation);
+  return command.cacheMs ? runCached(admitted, invocation, command.cacheMs) : runAlone(admitted, invocation);
 }

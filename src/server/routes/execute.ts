@@ -6,11 +6,11 @@ import { resultReply } from '../reply/reply.js';
 import { Execution } from '../run/execution.js';
 import { fingerprint } from '../run/fingerprint.js';
 import type { Result } from '../run/result.js';
-import type { Run } from '../run/runs.js';
+import type { KeyedRun } from '../run/run-store.js';
 import { withoutProcess } from '../run/steps.js';
-import { isStillAllowed, Outdated, readmit } from './after-reload.js';
+import { isStillAllowed, OutdatedByReload, readmit } from './after-reload.js';
 import { probeTimeLeftMs } from './probe-deadline.js';
-import { type Answer, requireAccess, type Visit } from './route.js';
+import { type AdmittedCall, type RouteResult, requireAccess } from './route.js';
 import { runReply, tooManyUnreadReplies } from './runs.js';
 
 export interface RunKey {
@@ -19,11 +19,11 @@ export interface RunKey {
   readonly wantsAsync: boolean;
 }
 
-type Attended = Pick<Execution, 'attend' | 'result'>;
+type AwaitedExecution = Pick<Execution, 'addWaiter' | 'result'>;
 
 /** Counts the call against its rate limit, and takes that back if `work` turns it away. */
-async function counted<T>(
-  { state, caller }: Visit,
+async function withRateLimit<T>(
+  { state, caller }: AdmittedCall,
   command: Command,
   work: (refund: () => void) => T,
 ): Promise<Awaited<T>> {
@@ -39,14 +39,15 @@ async function counted<T>(
   }
 }
 
-function liveReply({ call }: Visit, command: Command): LiveReply | undefined {
+function liveReply({ call }: AdmittedCall, command: Command): LiveReply | undefined {
   return call.format === 'ndjson' || (call.format === 'plain' && command.stream) ? new LiveReply(call) : undefined;
 }
 
-function start(visit: Visit, invocation: Invocation, sink?: LiveReply, remembered = false): Execution {
-  const { state, call } = visit;
-  const objection = (): Refusal | undefined => (isStillAllowed(visit, invocation.command) ? undefined : new Outdated());
-  const execution = new Execution(state, { call, invocation, sink, remembered, objection });
+function start(admitted: AdmittedCall, invocation: Invocation, sink?: LiveReply, remembered = false): Execution {
+  const { state, call } = admitted;
+  const refusalAfterReload = (): Refusal | undefined =>
+    isStillAllowed(admitted, invocation.command) ? undefined : new OutdatedByReload();
+  const execution = new Execution(state, { call, invocation, sink, remembered, refusalAfterReload });
   // The upload now lives as long as the execution, which can be longer than the call.
   const { held } = call;
   call.held = 0;
@@ -61,84 +62,98 @@ function start(visit: Visit, invocation: Invocation, sink?: LiveReply, remembere
 }
 
 /** For a probe, a timeout takes the place of a result that would come too late for Prometheus to read. */
-function inTimeForProbe({ call, name }: Visit, result: Promise<Result>, onLate?: () => void): Promise<Result> {
+function inTimeForProbe({ call, name }: AdmittedCall, result: Promise<Result>, onLate?: () => void): Promise<Result> {
   const leftMs = probeTimeLeftMs(call);
   if (leftMs === undefined) return result;
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => {
-      const conclusion = withoutProcess('timed_out', "Not ended within Prometheus's scrape timeout");
+      const timedOut = withoutProcess('timed_out', "Not ended within Prometheus's scrape timeout");
       const durationMs = performance.now() - call.startedAt;
-      resolve({ ...conclusion, command: name, cached: false, durationMs, requestId: call.id });
+      resolve({ ...timedOut, command: name, cached: false, durationMs, requestId: call.id });
       onLate?.();
     }, leftMs);
     result.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }
 
-async function attend(visit: Visit, execution: Attended, onLateForProbe?: () => void): Promise<Result> {
-  const { state, call } = visit;
+async function waitFor(
+  admitted: AdmittedCall,
+  execution: AwaitedExecution,
+  onLateForProbe?: () => void,
+): Promise<Result> {
+  const { state, call } = admitted;
   let waiting = true;
   call.onLeave(() => waiting && state.abandoned.add(call));
-  execution.attend(call);
+  execution.addWaiter(call);
   try {
-    return await inTimeForProbe(visit, execution.result, onLateForProbe);
+    return await inTimeForProbe(admitted, execution.result, onLateForProbe);
   } finally {
     waiting = false;
     state.abandoned.delete(call);
   }
 }
 
-function answer({ call }: Visit, result: Result, live?: LiveReply): Answer {
+function replyWith({ call }: AdmittedCall, result: Result, live?: LiveReply): RouteResult {
   if (!live?.opened) return resultReply(call, result);
   live.end(result);
   return result.outcome;
 }
 
-export function runAlone(visit: Visit, invocation: Invocation): Promise<Answer> {
-  return counted(visit, invocation.command, async () => {
-    const live = liveReply(visit, invocation.command);
-    const execution = start(visit, invocation, live);
-    const result = await attend(visit, execution, () => execution.cancel("Prometheus's scrape timeout had passed"));
-    return answer(visit, result, live);
+export function runAlone(admitted: AdmittedCall, invocation: Invocation): Promise<RouteResult> {
+  return withRateLimit(admitted, invocation.command, async () => {
+    const live = liveReply(admitted, invocation.command);
+    const execution = start(admitted, invocation, live);
+    const result = await waitFor(admitted, execution, () => execution.cancel("Prometheus's scrape timeout had passed"));
+    return replyWith(admitted, result, live);
   });
 }
 
-export function runCached(visit: Visit, invocation: Invocation, cacheMs: number): Promise<Answer> {
-  const { cache } = visit.loaded;
+export function runCached(admitted: AdmittedCall, invocation: Invocation, cacheMs: number): Promise<RouteResult> {
+  const { cache } = admitted.config;
   const key = fingerprint(invocation);
-  const reuse = (result: Result): Answer => {
-    visit.state.audit.reused(visit.call, invocation, result);
-    return answer(visit, result);
+  const reuse = (result: Result): RouteResult => {
+    admitted.state.audit.reused(admitted.call, invocation, result);
+    return replyWith(admitted, result);
   };
-  return counted(visit, invocation.command, async () => {
+  return withRateLimit(admitted, invocation.command, async () => {
     const kept = cache.get(key);
     if (kept) return reuse(kept);
     const shared = cache.inFlight(key);
     if (shared) {
-      const result = await attend(visit, shared);
+      const result = await waitFor(admitted, shared);
       // The queue looks again only at the caller who started it.
-      requireAccess(readmit(visit).caller, visit.name);
+      requireAccess(readmit(admitted).caller, admitted.name);
       return reuse({ ...result, cached: result.outcome === 'ok' });
     }
-    const execution = start(visit, invocation);
+    const execution = start(admitted, invocation);
     cache.track(key, execution, cacheMs);
-    return answer(visit, await attend(visit, execution));
+    return replyWith(admitted, await waitFor(admitted, execution));
   });
 }
 
-async function awaitRun(visit: Visit, { key, wantsAsync }: RunKey, run: Run, live?: LiveReply): Promise<Answer> {
-  if (wantsAsync || run.state.phase !== 'running') return runReply(visit.call, key, run);
-  return answer(visit, await attend(visit, run.state.execution), live);
+async function awaitRun(
+  admitted: AdmittedCall,
+  { key, wantsAsync }: RunKey,
+  run: KeyedRun,
+  live?: LiveReply,
+): Promise<RouteResult> {
+  if (wantsAsync || run.state.phase !== 'running') return runReply(admitted.call, key, run);
+  return replyWith(admitted, await waitFor(admitted, run.state.execution), live);
 }
 
-export function joinRun(visit: Visit, runKey: RunKey, run: Run): Promise<Answer> {
-  if (visit.state.replies.spent) throw tooManyUnreadReplies();
-  return awaitRun(visit, runKey, run);
+export function joinRun(admitted: AdmittedCall, runKey: RunKey, run: KeyedRun): Promise<RouteResult> {
+  if (admitted.state.replies.spent) throw tooManyUnreadReplies();
+  return awaitRun(admitted, runKey, run);
 }
 
 /** `request` is the fingerprint of the request as it was sent. */
-export function runRemembered(visit: Visit, invocation: Invocation, runKey: RunKey, request: string): Promise<Answer> {
-  const { state, caller } = visit;
+export function runRemembered(
+  admitted: AdmittedCall,
+  invocation: Invocation,
+  runKey: RunKey,
+  request: string,
+): Promise<RouteResult> {
+  const { state, caller } = admitted;
   const { command, args, params } = invocation;
   const about = { command: command.name, args, params, request, fingerprint: fingerprint(invocation) };
   const earlier = state.runs.find(caller.key, runKey.key);
@@ -147,12 +162,12 @@ export function runRemembered(visit: Visit, invocation: Invocation, runKey: RunK
   }
   // A run that was turned away never started, so its key may try again.
   const wasTurnedAway = earlier?.state.phase === 'refused' && earlier.state.error instanceof Refusal;
-  if (earlier && !wasTurnedAway) return joinRun(visit, runKey, earlier);
-  return counted(visit, command, (refund) => {
-    const live = runKey.wantsAsync ? undefined : liveReply(visit, command);
-    const run = state.runs.add(caller.key, runKey.key, about, () => start(visit, invocation, live, true));
+  if (earlier && !wasTurnedAway) return joinRun(admitted, runKey, earlier);
+  return withRateLimit(admitted, command, (refund) => {
+    const live = runKey.wantsAsync ? undefined : liveReply(admitted, command);
+    const run = state.runs.add(caller.key, runKey.key, about, () => start(admitted, invocation, live, true));
     // Its caller may be gone by the time that the queue turns it away.
     if (run.state.phase === 'running') run.state.execution.result.catch(refund);
-    return awaitRun(visit, runKey, run, live);
+    return awaitRun(admitted, runKey, run, live);
   });
 }

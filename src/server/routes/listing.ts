@@ -5,7 +5,7 @@ import type { ParamValue } from '../../command/values.js';
 import { MEDIA } from '../../protocol/wire.js';
 import { printable } from '../../text/printable.js';
 import { pageReply, type Reply } from '../reply/reply.js';
-import { commandsOf, type Visit } from './route.js';
+import { type AdmittedCall, commandsOf } from './route.js';
 
 function typed(param: Param, value: string): string | number | boolean {
   if (param.type === 'integer') return Number(value);
@@ -82,10 +82,10 @@ export function commandTable(commands: Iterable<Command>): string {
     .join('');
 }
 
-export function listAsJson(visit: Visit): Reply {
-  return pageReply(`${JSON.stringify({ commands: commandsOf(visit).map(describe) })}\n`, MEDIA.json);
+export function listAsJson(admitted: AdmittedCall): Reply {
+  return pageReply(`${JSON.stringify({ commands: commandsOf(admitted).map(describe) })}\n`, MEDIA.json);
 }
 
-export function list(visit: Visit): Reply {
-  return visit.call.format === 'json' ? listAsJson(visit) : pageReply(commandTable(commandsOf(visit)));
+export function list(admitted: AdmittedCall): Reply {
+  return admitted.call.format === 'json' ? listAsJson(admitted) : pageReply(commandTable(commandsOf(admitted)));
 }

@@ -6,7 +6,7 @@ import { HEADER, MEDIA } from '../../protocol/wire.js';
 import { pageReply, type Reply } from '../reply/reply.js';
 import { jsonSchemaPattern } from './json-schema-pattern.js';
 import { describeParam, shellName } from './listing.js';
-import { commandsOf, type Visit } from './route.js';
+import { type AdmittedCall, commandsOf } from './route.js';
 
 const STRING = { type: 'string' };
 
@@ -106,8 +106,8 @@ function operation(command: Command, method: string): object {
   };
 }
 
-export function openApi(visit: Visit): Reply {
-  const paths = commandsOf(visit).map((command) => [
+export function openApi(admitted: AdmittedCall): Reply {
+  const paths = commandsOf(admitted).map((command) => [
     `/foca/${encodeURIComponent(command.name)}`,
     Object.fromEntries(command.methods.map((method) => [method.toLowerCase(), operation(command, method)])),
   ]);

@@ -5,14 +5,14 @@ import { Refusal } from '../../protocol/outcome.js';
 import { quoted } from '../../text/printable.js';
 import type { Caller } from '../access/gate.js';
 import type { Call } from '../call.js';
+import type { DaemonState, LoadedConfig } from '../daemon-state.js';
 import { withoutValues } from '../input/form.js';
 import type { Reply } from '../reply/reply.js';
-import type { Loaded, State } from '../state.js';
 
 /** A call that the gate has let through. */
-export interface Visit {
-  readonly state: State;
-  readonly loaded: Loaded;
+export interface AdmittedCall {
+  readonly state: DaemonState;
+  readonly config: LoadedConfig;
   readonly call: Call;
   readonly caller: Caller;
   readonly url: string;
@@ -21,9 +21,9 @@ export interface Visit {
 }
 
 /** A reply to send, or the outcome of one that was streamed. */
-export type Answer = Reply | Outcome;
+export type RouteResult = Reply | Outcome;
 
-export type Handler = (visit: Visit) => Answer | Promise<Answer>;
+export type Handler = (admitted: AdmittedCall) => RouteResult | Promise<RouteResult>;
 
 export function requireMethod(call: Call, methods: readonly string[]): void {
   if (methods.includes(call.method)) return;
@@ -37,8 +37,8 @@ export function requireAccess(caller: Caller, command: string): void {
     throw new Refusal('forbidden', `This caller may not run ${quoted(withoutValues(command))}`);
 }
 
-export function commandsOf({ loaded, caller }: Visit): Command[] {
-  return [...loaded.catalog.commands.values()].filter(({ name }) => caller.mayRun(name));
+export function commandsOf({ config, caller }: AdmittedCall): Command[] {
+  return [...config.catalog.commands.values()].filter(({ name }) => caller.mayRun(name));
 }
 
 export function secretsOf(command: Command | undefined, params: Values['params']): string[] {

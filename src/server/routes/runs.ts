@@ -1,9 +1,9 @@
 import { Refusal } from '../../protocol/outcome.js';
-import { consult } from '../access/hook.js';
+import { requireHookApproval } from '../access/hook.js';
 import type { Call } from '../call.js';
 import { noticeReply, type Reply, resultReply } from '../reply/reply.js';
-import type { Run } from '../run/runs.js';
-import { requireAccess, secretsOf, type Visit } from './route.js';
+import type { KeyedRun } from '../run/run-store.js';
+import { type AdmittedCall, requireAccess, secretsOf } from './route.js';
 
 /** Not `busy`, which would say of a run that it never started. */
 export function tooManyUnreadReplies(): Refusal {
@@ -11,7 +11,7 @@ export function tooManyUnreadReplies(): Refusal {
 }
 
 /** A run as it stands now. */
-export function runReply(call: Call, key: string, { state }: Run): Reply {
+export function runReply(call: Call, key: string, { state }: KeyedRun): Reply {
   switch (state.phase) {
     case 'running': {
       const location = `/-/runs/${encodeURIComponent(key)}`;
@@ -24,14 +24,14 @@ export function runReply(call: Call, key: string, { state }: Run): Reply {
   }
 }
 
-export async function showOrCancelRun({ state, loaded, call, caller, url, name: key }: Visit): Promise<Reply> {
+export async function showOrCancelRun({ state, config, call, caller, url, name: key }: AdmittedCall): Promise<Reply> {
   const run = state.runs.find(caller.key, key);
   if (!run) throw new Refusal('unknown_run', 'No run with this key is remembered for this caller');
   requireAccess(caller, run.command);
   const hook = state.hook();
   if (hook) {
-    const secrets = secretsOf(loaded.catalog.commands.get(run.command), run.params);
-    await consult(hook, call, { ...run, url, body: [] }, secrets, state.log);
+    const secrets = secretsOf(config.catalog.commands.get(run.command), run.params);
+    await requireHookApproval(hook, call, { ...run, url, body: [] }, secrets, state.log);
   }
   if (call.method === 'DELETE' && run.state.phase === 'running') {
     const { execution } = run.state;

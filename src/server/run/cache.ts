@@ -26,10 +26,10 @@ export class ResultCache {
 
   track(key: string, execution: Execution, ttl: number): void {
     this.#inFlight.set(key, execution);
-    const land = (result?: Result): void => {
+    const onSettled = (result?: Result): void => {
       if (this.#inFlight.get(key) === execution) this.#inFlight.delete(key);
       if (result?.outcome === 'ok') this.#results.set(key, { ...forKeeping(result), cached: true }, { ttl });
     };
-    execution.result.then(land, () => land());
+    execution.result.then(onSettled, () => onSettled());
   }
 }

@@ -3,58 +3,58 @@ import { isFoundIn } from '../../command/pattern.js';
 import { renderArgv, type Template } from '../../command/template.js';
 import { NO_OUTPUT } from '../../process/capture.js';
 import type { Launcher } from '../../process/launcher.js';
-import { type Ending, type Sink, Supervisor } from '../../process/supervisor.js';
+import { type OutputSink, type ProcessResult, Supervisor } from '../../process/supervisor.js';
 import type { Refusal } from '../../protocol/outcome.js';
 import type { Call } from '../call.js';
 import type { MemoryBudget } from '../memory.js';
 import type { Audit } from '../observe/audit.js';
-import type { Queue, Ticket } from './queue.js';
+import type { ExecutionQueue, QueueEntry } from './queue.js';
 import type { Result } from './result.js';
-import { type Conclusion, runSteps, withoutProcess } from './steps.js';
+import { runSteps, type StepResult, withoutProcess } from './steps.js';
 
 const GUARD_MAX_OUTPUT = 64 * 1024;
 
-export interface Workplace {
+export interface ExecutionServices {
   readonly launcher: Launcher;
-  readonly queue: Queue;
+  readonly queue: ExecutionQueue;
   readonly audit: Audit;
   readonly replies: MemoryBudget;
 }
 
-export interface Order {
+export interface ExecutionSpec {
   readonly call: Call;
   readonly invocation: Invocation;
-  readonly sink?: Sink | undefined;
+  readonly sink?: OutputSink | undefined;
   /** It has an idempotency key, so it goes on without its caller and its output is kept. */
   readonly remembered?: boolean;
   /** Asked after a reload, while it waits: why it may no longer start as it is. */
-  objection(): Refusal | undefined;
+  refusalAfterReload(): Refusal | undefined;
 }
 
 /** One accepted call, from the queue to its result. Several callers may wait on it. */
-export class Execution implements Ticket {
+export class Execution implements QueueEntry {
   /** Rejects only with a refusal, and then nothing ran. */
   readonly result: Promise<Result>;
   readonly command: Command;
-  readonly #place: Workplace;
-  readonly #order: Order;
+  readonly #services: ExecutionServices;
+  readonly #spec: ExecutionSpec;
   #resolve!: (result: Result) => void;
   #reject!: (error: unknown) => void;
   #supervisor: Supervisor | undefined;
   #startedAt = 0;
   #cancelledBecause: string | undefined;
-  #attendees = 0;
+  #waiters = 0;
 
   /** Throws when the queue is full. */
-  constructor(place: Workplace, order: Order) {
-    this.#place = place;
-    this.#order = order;
-    this.command = order.invocation.command;
+  constructor(services: ExecutionServices, spec: ExecutionSpec) {
+    this.#services = services;
+    this.#spec = spec;
+    this.command = spec.invocation.command;
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    place.queue.enter(this);
+    services.queue.enter(this);
   }
 
   /** It is on its way to `cancelled`, and nobody new should wait on it. */
@@ -63,37 +63,37 @@ export class Execution implements Ticket {
   }
 
   /** When the last caller leaves, a waiting call is dropped and a running one follows `on_disconnect`. */
-  attend(call: Call): void {
-    this.#attendees++;
+  addWaiter(call: Call): void {
+    this.#waiters++;
     call.onLeave(() => {
-      if (--this.#attendees > 0 || this.#order.remembered) return;
+      if (--this.#waiters > 0 || this.#spec.remembered) return;
       if (this.#startedAt === 0 || this.command.onDisconnect === 'kill') this.cancel('the caller left');
     });
   }
 
   cancel(because: string): void {
     this.#cancelledBecause ??= because;
-    if (this.#place.queue.withdraw(this))
+    if (this.#services.queue.withdraw(this))
       this.#resolve(this.#finish(withoutProcess('cancelled', 'Cancelled before it started')));
     else this.#supervisor?.cancel();
   }
 
-  admit(): void {
+  start(): void {
     this.#startedAt = performance.now();
     this.#perform().then(this.#resolve, this.#reject);
   }
 
-  objection(): Refusal | undefined {
-    return this.#order.objection();
+  refusalAfterReload(): Refusal | undefined {
+    return this.#spec.refusalAfterReload();
   }
 
-  turnAway(refusal: Refusal): void {
+  refuse(refusal: Refusal): void {
     this.#reject(refusal);
   }
 
   async #perform(): Promise<Result> {
-    const { call, invocation } = this.#order;
-    const { audit, queue, replies } = this.#place;
+    const { call, invocation } = this.#spec;
+    const { audit, queue, replies } = this.#services;
     try {
       // Replies may have piled up while it waited.
       replies.assertRoom();
@@ -108,8 +108,8 @@ export class Execution implements Ticket {
     }
   }
 
-  #run(template: Template, isGuard: boolean): Promise<Ending> {
-    const { call, invocation, sink, remembered } = this.#order;
+  #run(template: Template, isGuard: boolean): Promise<ProcessResult> {
+    const { call, invocation, sink, remembered } = this.#spec;
     const { command } = this;
     const { endIfMatched } = command;
     const timeoutMs = this.#supervisor ? command.timeoutMs - (performance.now() - this.#startedAt) : command.timeoutMs;
@@ -122,10 +122,10 @@ export class Execution implements Ticket {
         stdout: NO_OUTPUT,
         stderr: NO_OUTPUT,
         stillWritten: false,
-        trouble: undefined,
+        fault: undefined,
       });
     }
-    this.#supervisor = new Supervisor(this.#place.launcher, {
+    this.#supervisor = new Supervisor(this.#services.launcher, {
       argv: renderArgv(template, invocation),
       env: environmentOf(invocation, call.id, call.caller?.name ?? ''),
       cwd: command.cwd,
@@ -137,10 +137,10 @@ export class Execution implements Ticket {
       endOnLine: endIfMatched && !isGuard ? (line) => isFoundIn(endIfMatched, line) : undefined,
       sink: isGuard ? undefined : sink,
     });
-    return this.#supervisor.ending;
+    return this.#supervisor.result;
   }
 
-  #finish({ outcome, exitCode, signal, stdout, stderr, stillWritten, message }: Conclusion): Result {
+  #finish({ outcome, exitCode, signal, stdout, stderr, stillWritten, message }: StepResult): Result {
     return {
       command: this.command.name,
       outcome,
@@ -151,7 +151,7 @@ export class Execution implements Ticket {
       stillWritten,
       cached: false,
       durationMs: this.#startedAt && performance.now() - this.#startedAt,
-      requestId: this.#order.call.id,
+      requestId: this.#spec.call.id,
       message: outcome === 'cancelled' ? `${message}: ${this.#cancelledBecause}` : message,
     };
   }

@@ -4,28 +4,28 @@ import type { Refusal } from '../../protocol/outcome.js';
 import { formatDuration } from '../../text/units.js';
 import { busy } from '../memory.js';
 
-export interface Ticket {
+export interface QueueEntry {
   readonly command: Command;
   /** It has a place, until it calls `release`. */
-  admit(): void;
+  start(): void;
   /** After a reload: why it may no longer start. */
-  objection(): Refusal | undefined;
-  turnAway(refusal: Refusal): void;
+  refusalAfterReload(): Refusal | undefined;
+  refuse(refusal: Refusal): void;
 }
 
 /** One command's calls. Lanes go by name, so calls from before a reload still count. */
-interface Lane {
+interface CommandQueue {
   running: number;
-  readonly waiting: Map<Ticket, NodeJS.Timeout>;
+  readonly waiting: Map<QueueEntry, NodeJS.Timeout>;
 }
 
 /** Decides when a call may start. Commands take turns, so that one command's backlog does not hold up another. */
-export class Queue {
+export class ExecutionQueue {
   running = 0;
   queued = 0;
   #limits: Limits;
   #closed = false;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #commandQueues = new Map<string, CommandQueue>();
 
   constructor(limits: Limits) {
     this.#limits = limits;
@@ -33,99 +33,107 @@ export class Queue {
 
   /** Turns away the waiting calls that the new rules do not allow, before the new limits let any start. */
   reloaded(limits: Limits): void {
-    for (const lane of this.#lanes.values()) {
-      for (const ticket of lane.waiting.keys()) {
-        const refusal = ticket.objection();
-        if (refusal && this.#remove(lane, ticket)) ticket.turnAway(refusal);
+    for (const commandQueue of this.#commandQueues.values()) {
+      for (const entry of commandQueue.waiting.keys()) {
+        const refusal = entry.refusalAfterReload();
+        if (refusal && this.#remove(commandQueue, entry)) entry.refuse(refusal);
       }
     }
     this.#limits = limits;
     // They may be of commands that are gone.
-    for (const [name, lane] of this.#lanes) if (lane.running === 0 && lane.waiting.size === 0) this.#lanes.delete(name);
-    this.#advance();
+    for (const [name, commandQueue] of this.#commandQueues)
+      if (commandQueue.running === 0 && commandQueue.waiting.size === 0) this.#commandQueues.delete(name);
+    this.#startWaiting();
   }
 
   /** Admits the ticket now or later. Throws when it cannot even wait. */
-  enter(ticket: Ticket): void {
+  enter(entry: QueueEntry): void {
     if (this.#closed) throw busy('The daemon is stopping');
-    const { name } = ticket.command;
-    const lane = this.#lanes.get(name) ?? { running: 0, waiting: new Map() };
+    const { name } = entry.command;
+    const commandQueue = this.#commandQueues.get(name) ?? { running: 0, waiting: new Map() };
     const { maxConcurrent, maxQueue, queueTimeoutMs } = this.#limits;
-    const free = this.running < maxConcurrent && lane.waiting.size === 0 && lane.running < ticket.command.maxConcurrent;
-    if (!free && this.queued >= maxQueue) this.#makeRoom(lane);
-    this.#lanes.set(name, lane);
+    const free =
+      this.running < maxConcurrent &&
+      commandQueue.waiting.size === 0 &&
+      commandQueue.running < entry.command.maxConcurrent;
+    if (!free && this.queued >= maxQueue) this.#makeRoom(commandQueue);
+    this.#commandQueues.set(name, commandQueue);
     if (free) {
-      this.#admit(lane, ticket);
+      this.#start(commandQueue, entry);
       return;
     }
-    const overdue = (): void => this.#turnAway(ticket, `No place came free within ${formatDuration(queueTimeoutMs)}`);
-    lane.waiting.set(ticket, setTimeout(overdue, queueTimeoutMs));
+    const overdue = (): void => this.#refuse(entry, `No place came free within ${formatDuration(queueTimeoutMs)}`);
+    commandQueue.waiting.set(entry, setTimeout(overdue, queueTimeoutMs));
     this.queued++;
   }
 
   /** Takes a waiting ticket out. Says whether it was waiting. */
-  withdraw(ticket: Ticket): boolean {
-    const lane = this.#lanes.get(ticket.command.name);
-    if (!lane || !this.#remove(lane, ticket)) return false;
-    this.#advance();
+  withdraw(entry: QueueEntry): boolean {
+    const commandQueue = this.#commandQueues.get(entry.command.name);
+    if (!commandQueue || !this.#remove(commandQueue, entry)) return false;
+    this.#startWaiting();
     return true;
   }
 
-  release({ command }: Ticket): void {
-    const lane = this.#lanes.get(command.name);
-    if (!lane) return;
-    lane.running--;
+  release({ command }: QueueEntry): void {
+    const commandQueue = this.#commandQueues.get(command.name);
+    if (!commandQueue) return;
+    commandQueue.running--;
     this.running--;
-    this.#advance();
+    this.#startWaiting();
   }
 
   close(): void {
     this.#closed = true;
-    for (const { waiting } of this.#lanes.values()) {
-      for (const ticket of waiting.keys()) this.#turnAway(ticket, 'The daemon is stopping');
+    for (const { waiting } of this.#commandQueues.values()) {
+      for (const entry of waiting.keys()) this.#refuse(entry, 'The daemon is stopping');
     }
   }
 
   /** A full queue gives up the newest call of its longest backlog, unless that backlog is the caller's own. */
-  #makeRoom(own: Lane): void {
+  #makeRoom(own: CommandQueue): void {
     const message = `The queue is full (max_queue is ${this.#limits.maxQueue}); try again later`;
-    const longest = [...this.#lanes.values()].reduce((a, b) => (b.waiting.size > a.waiting.size ? b : a), own);
+    const longest = [...this.#commandQueues.values()].reduce((a, b) => (b.waiting.size > a.waiting.size ? b : a), own);
     const newest = longest.waiting.size > own.waiting.size + 1 ? [...longest.waiting.keys()].at(-1) : undefined;
     if (!newest) throw busy(message);
-    this.#turnAway(newest, message);
+    this.#refuse(newest, message);
   }
 
-  #advance(): void {
+  #startWaiting(): void {
     while (this.queued > 0 && this.running < this.#limits.maxConcurrent && !this.#closed) {
-      let next: [Lane, Ticket] | undefined;
-      for (const lane of this.#lanes.values()) {
-        const [first] = lane.waiting.keys();
-        if (first && lane.running < first.command.maxConcurrent && (!next || lane.running < next[0].running))
-          next = [lane, first];
+      let next: [CommandQueue, QueueEntry] | undefined;
+      for (const commandQueue of this.#commandQueues.values()) {
+        const [first] = commandQueue.waiting.keys();
+        if (
+          first &&
+          commandQueue.running < first.command.maxConcurrent &&
+          (!next || commandQueue.running < next[0].running)
+        )
+          next = [commandQueue, first];
       }
       if (!next) return;
-      const [lane, ticket] = next;
-      this.#remove(lane, ticket);
+      const [commandQueue, entry] = next;
+      this.#remove(commandQueue, entry);
       // To the back, so that lanes with equal claims alternate.
-      this.#lanes.delete(ticket.command.name);
-      this.#lanes.set(ticket.command.name, lane);
-      this.#admit(lane, ticket);
+      this.#commandQueues.delete(entry.command.name);
+      this.#commandQueues.set(entry.command.name, commandQueue);
+      this.#start(commandQueue, entry);
     }
   }
 
-  #admit(lane: Lane, ticket: Ticket): void {
-    lane.running++;
+  #start(commandQueue: CommandQueue, entry: QueueEntry): void {
+    commandQueue.running++;
     this.running++;
-    ticket.admit();
+    entry.start();
   }
 
-  #turnAway(ticket: Ticket, message: string): void {
-    if (this.withdraw(ticket)) ticket.turnAway(busy(message));
+  #refuse(entry: QueueEntry, message: string): void {
+    if (this.withdraw(entry)) entry.refuse(busy(message));
   }
 
-  #remove(lane: Lane, ticket: Ticket): boolean {
-    clearTimeout(lane.waiting.get(ticket));
-    if (!lane.waiting.delete(ticket)) return false;
+  #remove(commandQueue: CommandQueue, entry: QueueEntry): boolean {
+    clearTimeout(commandQueue.waiting.get(entry));
+    if (!commandQueue.waiting.delete(entry)) return false;
     this.queued--;
     return true;
   }

@@ -8,7 +8,7 @@ const MAX_CALLS = 1_000_000;
 const SWEEP_EVERY_MS = 1000;
 
 /** One caller's recent calls of one command. */
-interface Window {
+interface RateWindow {
   readonly command: string;
   /** When each was made, oldest first. */
   readonly calls: number[];
@@ -18,7 +18,7 @@ interface Window {
 
 /** Sliding windows: a caller never gets more than `count` calls in any stretch of that length. Reloads keep them. */
 export class RateLimiter {
-  readonly #windows = new Map<string, Window>();
+  readonly #windows = new Map<string, RateWindow>();
   #calls = 0;
   #sweptAt = 0;
 
@@ -53,7 +53,7 @@ export class RateLimiter {
     for (const window of this.#windows.values()) window.perMs = limitOf(window.command)?.perMs ?? window.perMs;
   }
 
-  #expire({ calls, perMs }: Window, now: number): void {
+  #expire({ calls, perMs }: RateWindow, now: number): void {
     const firstCounted = calls.findIndex((madeAt) => madeAt + perMs > now);
     this.#calls -= calls.splice(0, firstCounted < 0 ? calls.length : firstCounted).length;
   }

@@ -4,27 +4,27 @@ import type { Invocation } from '../../command/command.js';
 import type { Template } from '../../command/template.js';
 import { renderWord } from '../../command/values.js';
 import { NO_OUTPUT } from '../../process/capture.js';
-import type { Ending } from '../../process/supervisor.js';
+import type { ProcessResult } from '../../process/supervisor.js';
 import type { RunOutcome } from '../../protocol/outcome.js';
 import { errorCode, reasonOf } from '../../text/errors.js';
 import { formatDuration } from '../../text/units.js';
 import type { Result } from './result.js';
 
-export type Conclusion = Pick<
+export type StepResult = Pick<
   Result,
   'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'stillWritten' | 'message'
 >;
 
 /** Runs one process within the time that the call has left. */
-export type Run = (template: Template, isGuard: boolean) => Promise<Ending>;
+export type RunProcess = (template: Template, isGuard: boolean) => Promise<ProcessResult>;
 
-export function withoutProcess(outcome: RunOutcome, message: string): Conclusion {
+export function withoutProcess(outcome: RunOutcome, message: string): StepResult {
   return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT, stillWritten: false };
 }
 
-function conclude({ command }: Invocation, ending: Ending, guard?: string): Conclusion {
-  const { exitCode, signal, stdout, stderr, stillWritten, trouble } = ending;
-  const as = (outcome: RunOutcome, message?: string): Conclusion => ({
+function stepResultOf({ command }: Invocation, ended: ProcessResult, guard?: string): StepResult {
+  const { exitCode, signal, stdout, stderr, stillWritten, fault } = ended;
+  const as = (outcome: RunOutcome, message?: string): StepResult => ({
     outcome,
     exitCode,
     signal,
@@ -33,16 +33,16 @@ function conclude({ command }: Invocation, ending: Ending, guard?: string): Conc
     stillWritten,
     message,
   });
-  const detail = `${guard ? ` in the ${guard} guard` : ''}${trouble ? `; ${trouble}` : ''}`;
-  switch (ending.reason) {
+  const detail = `${guard ? ` in the ${guard} guard` : ''}${fault ? `; ${fault}` : ''}`;
+  switch (ended.reason) {
     case 'spawn_failed':
-      return as('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${trouble}`);
+      return as('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${fault}`);
     case 'timed_out':
       return as('timed_out', `Timed out after ${formatDuration(command.timeoutMs)}${detail}`);
     case 'cancelled':
       return as('cancelled', `Cancelled${detail}`);
     case 'matched':
-      return as('ok', trouble && `A line matched${detail}`);
+      return as('ok', fault && `A line matched${detail}`);
     case 'exited':
       if (guard)
         return as(
@@ -54,7 +54,7 @@ function conclude({ command }: Invocation, ending: Ending, guard?: string): Conc
   }
 }
 
-async function checkCreates(invocation: Invocation): Promise<Conclusion | undefined> {
+async function checkCreates(invocation: Invocation): Promise<StepResult | undefined> {
   const { creates } = invocation.command;
   if (!creates) return undefined;
   try {
@@ -71,24 +71,24 @@ async function checkGuard(
   invocation: Invocation,
   key: 'only_if' | 'unless',
   guard: Template,
-  run: Run,
-): Promise<Conclusion | undefined> {
-  const ending = await run(guard, true);
-  const code = ending.exitCode;
+  run: RunProcess,
+): Promise<StepResult | undefined> {
+  const ended = await run(guard, true);
+  const code = ended.exitCode;
   if (code === null || code === 126 || code === 127 || (guard.script !== undefined && code > 128 && code <= 192))
-    return conclude(invocation, ending, key);
+    return stepResultOf(invocation, ended, key);
   if ((code === 0) === (key === 'only_if')) return undefined;
   // A guard's complaint, such as of a missing file, may be the only sign that it is skipping for the wrong reason.
-  return { ...withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ending.stderr };
+  return { ...withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ended.stderr };
 }
 
 /** The guards, then the command. */
-export async function runSteps(invocation: Invocation, run: Run): Promise<Conclusion> {
+export async function runSteps(invocation: Invocation, run: RunProcess): Promise<StepResult> {
   const { creates, onlyIf, unless, template } = invocation.command;
   return (
     (creates && (await checkCreates(invocation))) ??
     (onlyIf && (await checkGuard(invocation, 'only_if', onlyIf, run))) ??
     (unless && (await checkGuard(invocation, 'unless', unless, run))) ??
-    conclude(invocation, await run(template, false))
+    stepResultOf(invocation, await run(template, false))
   );
 }

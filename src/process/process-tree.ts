@@ -5,11 +5,11 @@ import { hasInEnvironment, type ProcessEntry, readProcess, scanProcesses } from 
 import { findProgram } from './program.js';
 
 /** A command's process and all that it started. */
-export interface Family {
+export interface ProcessTree {
   /** Looks for members, then signals each. Resolves with whether there were any. */
   signal(name: NodeJS.Signals): Promise<boolean>;
   /** Looks for members and signals none. Resolves with whether there were any. */
-  look(): Promise<boolean>;
+  scan(): Promise<boolean>;
   /** Whether a member that is already known still runs. */
   alive(): boolean;
   /** A signal was refused: a member runs as another user. */
@@ -17,7 +17,7 @@ export interface Family {
 }
 
 /** The process group alone, which any POSIX system can signal. */
-class Group implements Family {
+class ProcessGroup implements ProcessTree {
   denied = false;
 
   constructor(readonly leader: number) {}
@@ -37,7 +37,7 @@ class Group implements Family {
     return this.send(-this.leader, name);
   }
 
-  async look(): Promise<boolean> {
+  async scan(): Promise<boolean> {
     return this.alive();
   }
 
@@ -47,7 +47,7 @@ class Group implements Family {
 }
 
 /** The group, and the descendants that tree-kill can find. */
-class Tree extends Group {
+class PortableProcessTree extends ProcessGroup {
   #walked = false;
 
   override async signal(name: NodeJS.Signals): Promise<boolean> {
@@ -73,7 +73,7 @@ class Tree extends Group {
 }
 
 /** The group, its descendants, and whatever younger process has the command's mark in its environment. */
-class Marked extends Group {
+class LinuxProcessTree extends ProcessGroup {
   readonly #known = new Map<number, number>();
   readonly #since: number;
 
@@ -98,7 +98,7 @@ class Marked extends Group {
     return members.length > 0;
   }
 
-  override async look(): Promise<boolean> {
+  override async scan(): Promise<boolean> {
     const members = await this.#find().catch(() => []);
     for (const { pid, startedAt } of members) this.#known.set(pid, startedAt);
     return this.alive();
@@ -132,6 +132,6 @@ class Marked extends Group {
 }
 
 /** `mark` is a `NAME=value` in the command's environment that no other command has. */
-export function familyOf(leader: number, mark: string, hasProc = process.platform === 'linux'): Family {
-  return hasProc ? new Marked(leader, mark) : new Tree(leader);
+export function processTreeOf(leader: number, mark: string, hasProc = process.platform === 'linux'): ProcessTree {
+  return hasProc ? new LinuxProcessTree(leader, mark) : new PortableProcessTree(leader);
 }

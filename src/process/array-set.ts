@@ -2,7 +2,7 @@
  * A small set for members that come and go with every request. A Set replaces its table as it churns, and V8 keeps
  * the old tables, with all they held, until its next full collection: tens of megabytes under load.
  */
-export class Roster<T> implements Iterable<T> {
+export class ArraySet<T> implements Iterable<T> {
   readonly #members: T[] = [];
 
   get size(): number {

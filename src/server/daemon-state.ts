@@ -1,6 +1,6 @@
 import type { Catalog } from '../config/catalog.js';
+import type { ArraySet } from '../process/array-set.js';
 import type { ChosenLauncher } from '../process/choose-launcher.js';
-import type { Roster } from '../process/roster.js';
 import type { Gate } from './access/gate.js';
 import type { Call } from './call.js';
 import type { Listener } from './listen/listener.js';
@@ -10,12 +10,12 @@ import type { Log } from './observe/log.js';
 import type { Metrics } from './observe/metrics.js';
 import type { Hook } from './options.js';
 import type { ResultCache } from './run/cache.js';
-import type { Execution, Workplace } from './run/execution.js';
+import type { Execution, ExecutionServices } from './run/execution.js';
 import type { RateLimiter } from './run/rate-limit.js';
-import type { Runs } from './run/runs.js';
+import type { RunStore } from './run/run-store.js';
 
 /** What a reload replaces, all at once. A command keeps the one that it started under. */
-export interface Loaded {
+export interface LoadedConfig {
   readonly catalog: Catalog;
   readonly gate: Gate;
   readonly cache: ResultCache;
@@ -23,8 +23,8 @@ export interface Loaded {
 }
 
 /** What the routes see of a running daemon. */
-export interface State extends Workplace, ChosenLauncher {
-  readonly loaded: Loaded;
+export interface DaemonState extends ExecutionServices, ChosenLauncher {
+  readonly config: LoadedConfig;
   readonly lastReload: { readonly at: Date; readonly ok: boolean };
   readonly startedAt: number;
   readonly log: Log;
@@ -32,9 +32,9 @@ export interface State extends Workplace, ChosenLauncher {
   hook(): Hook | undefined;
   readonly metrics: Metrics;
   readonly rateLimiter: RateLimiter;
-  readonly runs: Runs;
+  readonly runs: RunStore;
   readonly uploads: MemoryBudget;
-  readonly executions: Roster<Execution>;
+  readonly executions: ArraySet<Execution>;
   /** Calls whose caller has left, while their command goes on. */
   readonly abandoned: Set<Call>;
   readonly listeners: readonly Listener[];

@@ -16,12 +16,12 @@ const LIMITS: RunLimits = { keepMs: 15 * 60_000, maxRuns: 20_000, maxBytes: 64 *
 const RECORD_BYTES = 1024;
 
 export type RunState =
-  | { readonly phase: 'running'; readonly execution: Pick<Execution, 'result' | 'cancel' | 'attend'> }
+  | { readonly phase: 'running'; readonly execution: Pick<Execution, 'result' | 'cancel' | 'addWaiter'> }
   | { readonly phase: 'ended'; readonly result: Result }
   /** It never started, or the daemon failed at it. */
   | { readonly phase: 'refused'; readonly error: unknown };
 
-export interface Run extends Values {
+export interface KeyedRun extends Values {
   readonly command: string;
   /** Of its input once that was checked, and of its request as that was sent. */
   readonly fingerprint: string;
@@ -44,12 +44,12 @@ function dropped(output: Output): Output {
 }
 
 /** Runs by caller and idempotency key. Short of memory it drops output and then refuses; it never forgets early. */
-export class Runs {
-  readonly #runs = new Map<string, Run>();
+export class RunStore {
+  readonly #runs = new Map<string, KeyedRun>();
   /** When each ended run may be forgotten, soonest first. */
   readonly #expiries = new Map<string, number>();
   /** Ended runs that still have output, oldest first. */
-  readonly #withOutput = new Set<Run>();
+  readonly #withOutput = new Set<KeyedRun>();
   #bytes = 0;
 
   constructor(
@@ -57,13 +57,13 @@ export class Runs {
     readonly now: () => number = () => performance.now(),
   ) {}
 
-  find(caller: string, key: string): Run | undefined {
+  find(caller: string, key: string): KeyedRun | undefined {
     this.sweep();
     return this.#runs.get(`${key} ${caller}`);
   }
 
   /** Calls `start` only when there is room to remember what it starts. */
-  add(caller: string, key: string, about: Omit<Run, 'state'>, start: () => Execution): Run {
+  add(caller: string, key: string, about: Omit<KeyedRun, 'state'>, start: () => Execution): KeyedRun {
     const id = `${key} ${caller}`;
     const bytes = inputBytes(about);
     if (this.#runs.size >= this.limits.maxRuns || !this.#makeRoom(bytes)) {
@@ -71,7 +71,7 @@ export class Runs {
     }
     const execution = start();
     this.#forget(id);
-    const run: Run = { ...about, state: { phase: 'running', execution } };
+    const run: KeyedRun = { ...about, state: { phase: 'running', execution } };
     this.#runs.set(id, run);
     this.#bytes += bytes;
     const end = (state: RunState): void => {
@@ -114,7 +114,7 @@ export class Runs {
     return this.#bytes + bytes <= this.limits.maxBytes;
   }
 
-  #dropOutput(run: Run): void {
+  #dropOutput(run: KeyedRun): void {
     if (!this.#withOutput.delete(run) || run.state.phase !== 'ended') return;
     const { result } = run.state;
     this.#bytes -= outputBytes(result);

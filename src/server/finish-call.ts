@@ -1,11 +1,11 @@
 import { Refusal } from '../protocol/outcome.js';
 import type { Call } from './call.js';
+import type { DaemonState } from './daemon-state.js';
 import { noticeReply, type Reply, secondsSince } from './reply/reply.js';
 import { send, watchUnsent } from './reply/send.js';
-import type { Answer } from './routes/route.js';
-import type { State } from './state.js';
+import type { RouteResult } from './routes/route.js';
 
-function replyToError({ audit, log }: State, call: Call, error: Error): Reply {
+function replyToError({ audit, log }: DaemonState, call: Call, error: Error): Reply {
   if (error instanceof Refusal) {
     audit.refused(call, error);
     return noticeReply(call, error.outcome, error.message, error.headers);
@@ -15,17 +15,17 @@ function replyToError({ audit, log }: State, call: Call, error: Error): Reply {
 }
 
 /** The end of every call: its reply, its count and its log line. */
-export function conclude(state: State, call: Call, ending: Answer | Error): void {
-  const answer = ending instanceof Error ? replyToError(state, call, ending) : ending;
-  if (typeof answer !== 'string' && !call.closed) {
+export function finishCall(state: DaemonState, call: Call, resultOrError: RouteResult | Error): void {
+  const result = resultOrError instanceof Error ? replyToError(state, call, resultOrError) : resultOrError;
+  if (typeof result !== 'string' && !call.closed) {
     // A stream that broke off must not look complete.
     if (call.outgoing.headersSent) call.outgoing.destroy();
-    else send(call, answer, state.replies);
+    else send(call, result, state.replies);
   }
-  if (typeof answer === 'string') watchUnsent(call, state.replies);
+  if (typeof result === 'string') watchUnsent(call, state.replies);
 
-  const outcome = typeof answer === 'string' ? answer : answer.outcome;
-  const notable = call.command !== undefined || ending instanceof Error;
+  const outcome = typeof result === 'string' ? result : result.outcome;
+  const notable = call.command !== undefined || resultOrError instanceof Error;
   if (notable) state.metrics.answered(call.command, outcome);
   const fields = {
     request_id: call.id,
@@ -35,7 +35,7 @@ export function conclude(state: State, call: Call, ending: Answer | Error): void
     path: call.path.slice(0, 200),
     outcome,
     seconds: secondsSince(call),
-    reason: ending instanceof Refusal ? ending.message : undefined,
+    reason: resultOrError instanceof Refusal ? resultOrError.message : undefined,
     caller_left: call.left || undefined,
   };
   state.log[notable ? 'info' : 'debug'](fields, 'request');

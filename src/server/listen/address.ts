@@ -10,9 +10,9 @@ const BACKLOG = 4096;
 /** The kernel cuts a longer path short without a word. */
 const MAX_SOCKET_PATH = 103;
 
-export type Endpoint = { host: string; port: number } | { path: string } | { fd: number };
+export type ListenAddress = { host: string; port: number } | { path: string } | { fd: number };
 
-export function endpointsOf({ listenFds, socket, host, port }: FocaServerOptions): Endpoint[] {
+export function listenAddressesOf({ listenFds, socket, host, port }: FocaServerOptions): ListenAddress[] {
   if (listenFds?.length) return listenFds.map((fd) => ({ fd }));
   const tcp = { host: host || '127.0.0.1', port: port ?? DEFAULT_PORT };
   if (socket === undefined) return [tcp];
@@ -44,20 +44,20 @@ async function bindSocket(server: Server, path: string): Promise<void> {
   }
 }
 
-export async function bind(server: Server, endpoint: Endpoint): Promise<void> {
+export async function listenOn(server: Server, address: ListenAddress): Promise<void> {
   try {
     const listening = once(server, 'listening');
     await Promise.all([
       listening,
-      'path' in endpoint ? bindSocket(server, endpoint.path) : server.listen({ ...endpoint, backlog: BACKLOG }),
+      'path' in address ? bindSocket(server, address.path) : server.listen({ ...address, backlog: BACKLOG }),
     ]);
   } catch (error) {
     const name =
-      'path' in endpoint
-        ? endpoint.path
-        : 'fd' in endpoint
-          ? `descriptor ${endpoint.fd}`
-          : `${endpoint.host}:${endpoint.port}`;
+      'path' in address
+        ? address.path
+        : 'fd' in address
+          ? `descriptor ${address.fd}`
+          : `${address.host}:${address.port}`;
     throw new InputError(`cannot listen on ${name}: ${reasonOf(error)}`);
   }
 }
