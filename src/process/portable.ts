@@ -9,7 +9,8 @@ const { execa } = loadLibrary('execa');
 
 function commandLine({ file, argv, mergeStderr }: LaunchSpec): { file: string; args: string[]; argv0?: string } {
   if (!mergeStderr) return { file, args: argv.slice(1), argv0: argv[0] ?? file };
-  // Node cannot give a child one socket as two descriptors. Behind the shell a failed start would pass for an exit.
+  // Node cannot give a child one socket as two descriptors, so a shell merges them. The shell would report a
+  // program that cannot start as an ordinary exit, so the program is checked first.
   const fault = programFault(file);
   if (fault) throw new Error(fault);
   return { file: '/bin/sh', args: ['-c', 'exec "$0" "$@" 2>&1', file, ...argv.slice(1)] };

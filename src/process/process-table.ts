@@ -7,7 +7,7 @@ export interface ProcessEntry {
   readonly pid: number;
   readonly parent: number;
   readonly group: number;
-  /** In clock ticks since boot. With the pid, it names one process for good. */
+  /** In clock ticks since boot. With the pid, it identifies a process even after pids are reused. */
   readonly startedAt: number;
 }
 

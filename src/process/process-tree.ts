@@ -16,7 +16,7 @@ export interface ProcessTree {
   readonly denied: boolean;
 }
 
-/** The process group alone, which any POSIX system can signal. */
+/** Only the process group, which any POSIX system can signal. */
 class ProcessGroup implements ProcessTree {
   denied = false;
 
@@ -53,13 +53,9 @@ class PortableProcessTree extends ProcessGroup {
   override async signal(name: NodeJS.Signals): Promise<boolean> {
     // tree-kill leaves the failure to start its helper unhandled, which would end the daemon.
     const helper = process.platform === 'darwin' ? 'pgrep' : 'ps';
-    if (
-      !this.#walked &&
-      this.send(this.leader, 0) &&
-      !this.denied &&
-      findProgram(helper, process.env.PATH ?? '', '/')
-    ) {
-      // Once only: afterwards the leader may be gone, and its pid another process's.
+    const canWalk = !this.#walked && this.send(this.leader, 0) && !this.denied;
+    if (canWalk && findProgram(helper, process.env.PATH ?? '', '/')) {
+      // The tree is walked only once: afterwards the leader may be gone, and its pid given to another process.
       this.#walked = true;
       const walk = new Promise((resolve) => {
         const treeKill = loadLibrary('tree-kill');
@@ -74,6 +70,7 @@ class PortableProcessTree extends ProcessGroup {
 
 /** The group, its descendants, and whatever younger process has the command's mark in its environment. */
 class LinuxProcessTree extends ProcessGroup {
+  /** The start time of each member that has been found, by pid. A reused pid has another start time. */
   readonly #known = new Map<number, number>();
   readonly #since: number;
 
@@ -121,9 +118,11 @@ class LinuxProcessTree extends ProcessGroup {
       const known = group === this.leader || this.#known.get(pid) === startedAt;
       // The daemon's other children are other commands, unless it is process 1 and adopts orphans.
       const sibling = parent === process.pid && process.pid !== 1;
-      if (known || (!sibling && pid !== process.pid && (await hasInEnvironment(pid, this.mark))))
-        members.set(pid, entry);
+      const mayHaveMark = !sibling && pid !== process.pid;
+      const isMember = known || (mayHaveMark && (await hasInEnvironment(pid, this.mark)));
+      if (isMember) members.set(pid, entry);
     }
+    // A Map's iterator also visits what is added meanwhile, so this finds descendants at every depth.
     for (const { pid } of members.values()) {
       for (const entry of young) if (entry.parent === pid) members.set(entry.pid, entry);
     }

@@ -13,7 +13,10 @@ const SHORTAGES = new Map([
   ['E2BIG', 'the arguments and environment are too long'],
 ]);
 
-/** Looks a program up on the child's own PATH. A file with no execute bit is the last resort, to be named as such. */
+/**
+ * Looks a program up on the child's PATH. Failing that, gives a file that lacks the execute bit, so the error
+ * names it.
+ */
 export function findProgram(name: string, path: string, cwd: string): string | undefined {
   if (name.includes('/')) return name;
   let unusable: string | undefined;
@@ -25,7 +28,7 @@ export function findProgram(name: string, path: string, cwd: string): string | u
       accessSync(file, constants.X_OK);
       return file;
     } catch {
-      // A folder that cannot be searched, or a file that cannot be run, hides nothing further on.
+      // A later folder may still hold a program that can be run.
     }
   }
   return unusable;

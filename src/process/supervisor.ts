@@ -9,17 +9,19 @@ import { afterPendingEvents } from './timer.js';
 
 /** How long the exit of a process that is known to be dead may take to arrive. */
 const REAP_WAIT_MS = 200;
+/** How long a process that is told to stop while it is still starting is waited for. */
+const START_WAIT_MS = 1000;
 
 /** Takes output as it is written. */
 export interface OutputSink {
-  /** The process runs. */
+  /** Called once the process has started. */
   open(): void;
   /** Must copy what it keeps. After `false`, it calls `resume` when it can take more. */
   write(stream: StreamName, chunk: Buffer, resume: () => void): boolean;
 }
 
+/** `env` must hold a unique FOCA_REQUEST_ID, by which the process's descendants are found. */
 export interface ProcessSpec extends Omit<LaunchSpec, 'file'> {
-  /** `env` must hold a FOCA_REQUEST_ID of its own: it marks the job's descendants. */
   readonly timeoutMs: number;
   /** Bytes kept of each stream. */
   readonly maxOutput: number;
@@ -31,7 +33,7 @@ export interface ProcessSpec extends Omit<LaunchSpec, 'file'> {
 type StopReason = 'timed_out' | 'cancelled' | 'matched';
 
 export interface ProcessResult {
-  /** The first reason to stop wins. */
+  /** When there were several reasons to stop, the earliest. */
   readonly reason: 'exited' | 'spawn_failed' | StopReason;
   readonly exitCode: number | null;
   readonly signal: string | null;
@@ -142,13 +144,16 @@ export class Supervisor implements ProcessObserver {
 
   #stop(reason: StopReason): void {
     // A process that has exited has done its work, and only its output is still awaited.
-    const isMoot = this.#exit !== undefined && reason !== 'matched';
-    if (this.#stopped || this.#settled || isMoot) return;
+    const isTooLate = this.#exit !== undefined && reason !== 'matched';
+    if (this.#stopped || this.#settled || isTooLate) return;
     this.#stopped = reason;
     clearTimeout(this.#timer);
-    if (this.#child) void this.#terminate(this.#child, reason);
-    // A start can hang, as on a dead network mount. `started` ends the process if it ever comes.
-    else this.#timer = setTimeout(() => this.#settle(reason, 'the program had not finished starting'), 1000);
+    if (this.#child) {
+      void this.#terminate(this.#child, reason);
+    } else {
+      // A start can hang, as on a dead network mount. If it ever completes, `started` ends the process.
+      this.#timer = setTimeout(() => this.#settle(reason, 'the program had not finished starting'), START_WAIT_MS);
+    }
   }
 
   async #terminate({ pid }: Child, reason: StopReason): Promise<void> {

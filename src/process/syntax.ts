@@ -37,7 +37,9 @@ function checkBatch(scripts: readonly ShellScript[]): (string | undefined)[] {
   return scripts.map((_, index) => {
     const [complaint = '', code = ''] = fields.slice(2 * index);
     const isFault = code !== '0' && !NOT_STARTED.includes(code);
-    return isFault ? complaint.trim().split('\n', 1)[0] || `its shell exited ${code}` : undefined;
+    if (!isFault) return undefined;
+    const [firstLine] = complaint.trim().split('\n', 1);
+    return firstLine || `its shell exited ${code}`;
   });
 }
 

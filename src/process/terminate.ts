@@ -19,8 +19,9 @@ export interface Survivors {
 /** Nothing more is signalled, since the group's number may become another command's. */
 async function untilGone(tree: ProcessTree): Promise<void> {
   while (await tree.scan()) {
-    do await sleep(SURVIVOR_POLL_MS, undefined, { ref: false });
-    while (tree.alive());
+    do {
+      await sleep(SURVIVOR_POLL_MS, undefined, { ref: false });
+    } while (tree.alive());
   }
 }
 
@@ -28,7 +29,7 @@ function killGroup(leader: number): void {
   try {
     process.kill(-leader, 'SIGKILL');
   } catch {
-    // Gone or out of reach: the caller reports the second case.
+    // The group has ended, or belongs to another user. `terminate` reports the latter.
   }
 }
 
@@ -38,7 +39,7 @@ export async function terminate(leader: number, mark: string, hasProc?: boolean)
   const start = performance.now();
 
   const endedBy = async (signal: NodeJS.Signals, deadline: number): Promise<boolean> => {
-    // A member may have started another since the last look, so only an empty look ends the wait.
+    // A member may have started another since the last scan, so only a scan that finds none ends the wait.
     while (await tree.signal(signal)) {
       do {
         if (performance.now() - start >= deadline) return false;
@@ -47,8 +48,11 @@ export async function terminate(leader: number, mark: string, hasProc?: boolean)
     }
     return true;
   };
-  const ended = (async () =>
-    (await endedBy('SIGTERM', TERM_GRACE_MS)) || (await endedBy('SIGKILL', TERM_GRACE_MS + KILL_WAIT_MS)))();
+  const escalate = async (): Promise<boolean> => {
+    if (await endedBy('SIGTERM', TERM_GRACE_MS)) return true;
+    return endedBy('SIGKILL', TERM_GRACE_MS + KILL_WAIT_MS);
+  };
+  const ended = escalate();
 
   let timer: NodeJS.Timeout | undefined;
   const overdue = new Promise<boolean>((resolve) => {

@@ -21,7 +21,7 @@ type HonoHandler = (context: Context<Env>) => Promise<Response>;
 
 const READ = ['GET', 'HEAD'];
 
-/** Replies are written to Node's own response, which has trailers and back-pressure. */
+/** Hono only routes. The reply is written to Node's own response, which has trailers and back-pressure. */
 function ungated(respond: (context: Context<Env>) => RouteResult | Promise<RouteResult>): HonoHandler {
   return async (context) => {
     const { state, call } = context.env;
@@ -36,10 +36,14 @@ function ungated(respond: (context: Context<Env>) => RouteResult | Promise<Route
   };
 }
 
-/** The gate comes before anything else is looked at. Without `methods`, the handler checks them. */
+/**
+ * A route behind the gate, which is asked before anything else is checked. Without `methods`, the handler checks
+ * them.
+ */
 function gated(audience: Audience, handler: Handler, methods?: readonly string[]): HonoHandler {
   return ungated(({ env: { state, call }, req }) => {
     const { config } = state;
+    // A refusal by the gate is written in the format that was asked for, but a bad `_format` is reported only after it.
     let badFormat: unknown;
     try {
       call.format = namedFormat(call.query) ?? call.format;
@@ -84,8 +88,9 @@ export function handleCall(state: DaemonState, call: Call): void {
     overrideGlobalObjects: false,
     autoCleanupIncoming: false,
     errorHandler: () => {
-      if (!call.outgoing.headersSent)
+      if (!call.outgoing.headersSent) {
         finishCall(state, call, new Refusal('bad_request', 'The URL or the Host header is not valid'));
+      }
       return RESPONSE_ALREADY_SENT;
     },
   });

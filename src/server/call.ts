@@ -7,10 +7,10 @@ import type { Format } from './reply/format.js';
 
 /** One request and its reply, with what the steps have learnt of it so far. */
 export class Call {
-  /** Always the daemon's own: it marks the command's processes. */
+  /** Never taken from a header, because the command's processes are found and ended by it. */
   readonly id = randomUUID();
   readonly startedAt = performance.now();
-  /** Fit for a log. */
+  /** The path with anything that looks like a value masked, so that it can be logged. */
   readonly path: string;
   /** As sent, still encoded. */
   readonly query: string;

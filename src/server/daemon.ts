@@ -62,7 +62,7 @@ export class Daemon implements DaemonState {
   readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();
   readonly #loader = new BackgroundLoader();
   readonly #reloads = new ReloadQueue(() => this.#reloadNow());
-  #graceEnds = Infinity;
+  #graceEndsAt = Infinity;
   #stopped: Promise<void> | undefined;
 
   static async start(options: FocaServerOptions, hook: () => Hook | undefined): Promise<Daemon> {
@@ -106,7 +106,7 @@ export class Daemon implements DaemonState {
 
   /** A later call can shorten the grace. */
   stop(graceMs: number): Promise<void> {
-    this.#graceEnds = Math.min(this.#graceEnds, performance.now() + graceMs);
+    this.#graceEndsAt = Math.min(this.#graceEndsAt, performance.now() + graceMs);
     this.#stopped ??= this.#shutDown();
     return this.#stopped;
   }
@@ -131,13 +131,14 @@ export class Daemon implements DaemonState {
   #switchTo(config: LoadedConfig): void {
     const { commands, limits, access } = config.catalog;
     for (const listener of this.listeners) listener.renew(config.tls);
-    if (this.config.catalog.access && !access)
+    if (this.config.catalog.access && !access) {
       this.log.warn('"access" is gone, so every local user may run every command');
+    }
     this.config = config;
     this.rateLimiter.setLimits((name) => commands.get(name)?.rateLimit);
     this.queue.reloaded(limits);
     this.metrics.retain(commands);
-    this.#warn();
+    this.#logWarnings();
     this.log.info({ commands: commands.size }, 'commands reloaded');
   }
 
@@ -157,13 +158,15 @@ export class Daemon implements DaemonState {
       this.listeners.push(listener);
       this.#requireAccessIfExposed(this.config);
     }
-    this.#warn();
+    this.#logWarnings();
     const { listenFds, host, port, socket } = this.options;
-    if (listenFds?.length && (host ?? port ?? socket) !== undefined) {
+    const hasOwnAddress = (host ?? port ?? socket) !== undefined;
+    if (listenFds?.length && hasOwnAddress) {
       this.log.warn('the sockets that were passed in are used, and --host, --port and --socket are not');
     }
-    if (this.fallback !== undefined)
+    if (this.fallback !== undefined) {
       this.log.warn(`using the portable launcher, because the native one failed: ${this.fallback}`);
+    }
     const about = {
       commands: this.config.catalog.commands.size,
       launcher: this.launcher.name,
@@ -179,14 +182,15 @@ export class Daemon implements DaemonState {
     if (exposed) requireAccessSection(catalog, exposed.url);
   }
 
-  #warn(): void {
+  #logWarnings(): void {
     const { catalog, tls } = this.config;
     for (const warning of catalog.warnings) this.log.warn(warning);
     const exposed = this.listeners.some((listener) => listener.exposed);
     for (const { name, certNames, tokenHashes } of catalog.access ?? []) {
       if (certNames && !tls?.context.ca) this.log.warn(`access entry "${name}" admits nobody without --tls-ca`);
-      if (tokenHashes && exposed && !tls)
+      if (tokenHashes && exposed && !tls) {
         this.log.warn(`the token of "${name}" crosses the network in clear; use --tls-cert`);
+      }
     }
     if (tls && tls.expiresAt < Date.now()) this.log.warn(`the certificate in ${this.options.tlsCert} has expired`);
   }
@@ -195,15 +199,18 @@ export class Daemon implements DaemonState {
     clearInterval(this.#sweeper);
     const closed = this.listeners.map((listener) => listener.close());
     this.queue.close();
-    if (this.executions.size > 0)
+    if (this.executions.size > 0) {
       this.log.info({ running: this.queue.running }, 'stopping; waiting for running commands');
+    }
     while (this.executions.size > 0) {
-      if (performance.now() >= this.#graceEnds)
+      if (performance.now() >= this.#graceEndsAt) {
         for (const each of this.executions) each.cancel('the daemon is stopping');
+      }
       await sleep(STOP_POLL_MS);
     }
     const deadline = performance.now() + LAST_REPLIES_MS;
-    while (this.listeners.some(({ replying }) => replying) && performance.now() < deadline) await sleep(STOP_POLL_MS);
+    const isReplying = (): boolean => this.listeners.some(({ replying }) => replying);
+    while (isReplying() && performance.now() < deadline) await sleep(STOP_POLL_MS);
     for (const { sockets } of this.listeners) for (const socket of sockets) socket.destroy();
     await Promise.all(closed);
     this.audit.close();

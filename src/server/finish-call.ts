@@ -14,19 +14,24 @@ function replyToError({ audit, log }: DaemonState, call: Call, error: Error): Re
   return noticeReply(call, 'internal_error', `Internal error; the daemon's log has more under ${call.id}`);
 }
 
-/** The end of every call: its reply, its count and its log line. */
-export function finishCall(state: DaemonState, call: Call, resultOrError: RouteResult | Error): void {
-  const result = resultOrError instanceof Error ? replyToError(state, call, resultOrError) : resultOrError;
-  if (typeof result !== 'string' && !call.closed) {
-    // A stream that broke off must not look complete.
-    if (call.outgoing.headersSent) call.outgoing.destroy();
-    else send(call, result, state.replies);
-  }
-  if (typeof result === 'string') watchUnsent(call, state.replies);
+function sendReply(state: DaemonState, call: Call, reply: Reply): void {
+  if (call.closed) return;
+  // A stream that broke off must not look complete.
+  if (call.outgoing.headersSent) call.outgoing.destroy();
+  else send(call, reply, state.replies);
+}
 
-  const outcome = typeof result === 'string' ? result : result.outcome;
-  const notable = call.command !== undefined || resultOrError instanceof Error;
-  if (notable) state.metrics.answered(call.command, outcome);
+/** The last step of every call: it sends the reply, counts the call and logs it. */
+export function finishCall(state: DaemonState, call: Call, resultOrError: RouteResult | Error): void {
+  const isError = resultOrError instanceof Error;
+  const result = isError ? replyToError(state, call, resultOrError) : resultOrError;
+  const isAlreadyWritten = typeof result === 'string';
+  if (isAlreadyWritten) watchUnsent(call, state.replies);
+  else sendReply(state, call, result);
+
+  const outcome = isAlreadyWritten ? result : result.outcome;
+  const isCommandOrError = call.command !== undefined || isError;
+  if (isCommandOrError) state.metrics.answered(call.command, outcome);
   const fields = {
     request_id: call.id,
     caller: call.caller?.name,
@@ -38,5 +43,6 @@ export function finishCall(state: DaemonState, call: Call, resultOrError: RouteR
     reason: resultOrError instanceof Refusal ? resultOrError.message : undefined,
     caller_left: call.left || undefined,
   };
-  state.log[notable ? 'info' : 'debug'](fields, 'request');
+  if (isCommandOrError) state.log.info(fields, 'request');
+  else state.log.debug(fields, 'request');
 }

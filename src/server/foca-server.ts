@@ -42,8 +42,9 @@ export class FocaServer {
 
   constructor(options: FocaServerOptions = {}) {
     checkOptions(options, OPTIONS);
-    if (!['auto', 'native', 'portable'].includes(options.launcher ?? 'auto'))
+    if (!['auto', 'native', 'portable'].includes(options.launcher ?? 'auto')) {
       throw new InputError('launcher must be auto, native or portable');
+    }
     this.#options = { ...options };
   }
 

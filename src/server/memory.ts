@@ -11,7 +11,7 @@ export interface Sized {
   readonly length: number;
 }
 
-/** Counts bytes held for callers, which the limits on each request would otherwise multiply. */
+/** Bounds the bytes held for all callers together. A limit on each request alone would not bound their sum. */
 export class MemoryBudget {
   #held = 0;
   readonly #holders = new Map<Sized, number>();
@@ -23,7 +23,7 @@ export class MemoryBudget {
     return this.#held > BUDGET;
   }
 
-  /** `own` is what the asking call holds, which is never a reason to refuse it: its own limit is. */
+  /** Throws when the budget is spent, unless the asking call holds all of it as `own`: its own limit bounds that. */
   assertRoom(own = 0): void {
     if (this.spent && this.#held > own) throw busy(`Too much memory is held by ${this.what}; try again later`);
   }

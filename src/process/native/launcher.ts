@@ -29,7 +29,7 @@ interface PipeEnds {
   stderr?: number;
 }
 
-/** Memory for one start at a time. */
+/** The native memory that one call of posix_spawn uses. It is reused by the next. */
 interface SpawnSlot {
   readonly actions: Pointer;
   readonly pid: Int32Array;
@@ -51,7 +51,6 @@ export class NativeLauncher implements Launcher {
   readonly #reaper: Reaper;
   readonly #attributes: Pointer;
   readonly #emptyInput = openSync('/dev/null', 'r');
-  /** Those that are free. */
   readonly #freeSlots: SpawnSlot[];
   readonly #backlog: [LaunchSpec, ProcessObserver][] = [];
 
@@ -117,12 +116,14 @@ export class NativeLauncher implements Launcher {
       libc.spawn(slot.pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
         const pid = slot.pid[0] ?? 0;
         releaseSlot(!error && errno === 0);
-        // As execvp does, and so the portable launcher: a script without "#!" is for the shell.
-        const script = errno === constants.errno.ENOEXEC && spec.file !== '/bin/sh' && !programFault(spec.file);
-        if (script)
-          this.#backlog.push([{ ...spec, file: '/bin/sh', argv: ['sh', spec.file, ...spec.argv.slice(1)] }, observer]);
+        // A file without "#!" is run by the shell, as execvp does, and therefore the portable launcher too.
+        const needsShell = errno === constants.errno.ENOEXEC && spec.file !== '/bin/sh' && !programFault(spec.file);
+        if (needsShell) {
+          const argv = ['sh', spec.file, ...spec.argv.slice(1)];
+          this.#backlog.push([{ ...spec, file: '/bin/sh', argv }, observer]);
+        }
         this.#spawnWaiting();
-        if (script) return;
+        if (needsShell) return;
         if (error || errno !== 0) observer.failed(error ?? systemError(errno));
         else this.#follow(pid, ends, spec, observer);
       });
@@ -145,7 +146,10 @@ export class NativeLauncher implements Launcher {
     let paused = false;
     const setPaused = (now: boolean): void => {
       paused = now;
-      for (const output of outputs) output[now ? 'pause' : 'resume']();
+      for (const output of outputs) {
+        if (paused) output.pause();
+        else output.resume();
+      }
     };
     const watching = setTimeout(() => {
       for (const output of outputs) output.watch();

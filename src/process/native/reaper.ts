@@ -9,6 +9,11 @@ interface RunningChild {
   readonly onExit: OnExit;
 }
 
+function signalName(signal: number): string {
+  const known = Object.entries(constants.signals).find(([, number]) => number === signal);
+  return known?.[0] ?? `SIG${signal}`;
+}
+
 /** Collects the exits of the launcher's own children, and of no others: Node reaps those it started itself. */
 export class Reaper {
   readonly #running = new ArraySet<RunningChild>();
@@ -24,7 +29,7 @@ export class Reaper {
   add(pid: number, onExit: OnExit): void {
     const child = { pid, onExit };
     this.#running.add(child);
-    // Its signal may have come before its pid did.
+    // It may have exited, and its SIGCHLD been handled, before posix_spawn reported its pid.
     this.#collect(child);
   }
 
@@ -38,6 +43,6 @@ export class Reaper {
     // Something else in this process reaped it, and how it ended is not known.
     if (reaped < 0) onExit(null, null);
     else if (signal === 0) onExit((status >> 8) & 0xff, null);
-    else onExit(null, Object.entries(constants.signals).find(([, number]) => number === signal)?.[0] ?? `SIG${signal}`);
+    else onExit(null, signalName(signal));
   }
 }

@@ -15,7 +15,10 @@ function wordsByLine(file: string): string[][] {
   }
 }
 
-/** This machine's name, short and fully qualified. No resolver is asked, since DNS is what a rebinding page controls. */
+/**
+ * This machine's name, short and fully qualified. No resolver is asked, since DNS is what a rebinding page
+ * controls.
+ */
 export function machineNames(): string[] {
   const name = hostname().toLowerCase();
   const short = name.split('.', 1)[0] ?? name;
@@ -34,16 +37,17 @@ export function refuseCrossSite({ origin, host, 'sec-fetch-site': site }: Incomi
   const foreignSite = site !== undefined && site !== 'none' && site !== 'same-origin';
   const foreignOrigin =
     origin !== undefined && origin.replace(/^https?:\/\//, '').toLowerCase() !== host?.toLowerCase();
-  if (foreignSite || foreignOrigin)
+  if (foreignSite || foreignOrigin) {
     throw new Refusal('forbidden', 'Requests from web pages of other sites are refused');
+  }
 }
 
 /** A page whose name was rebound to this address still sends its own name as `Host`. */
 export function refuseForeignHost(header: string | undefined, names: readonly string[]): void {
   if (header === undefined) return;
   const host = header.replace(/\.?(?::\d*)?$/, '').toLowerCase();
-  if (isIP(host.startsWith('[') ? host.slice(1, -1) : host) || names.some((name) => matchesWildcard(name, host)))
-    return;
+  const isAddress = isIP(host.startsWith('[') ? host.slice(1, -1) : host) !== 0;
+  if (isAddress || names.some((name) => matchesWildcard(name, host))) return;
   const fix = `if it is this machine's, add it to the commands file: host_names: [${quoted(host)}]`;
   throw new Refusal('forbidden', `The host name ${quoted(host)} is not known here; ${fix}`);
 }

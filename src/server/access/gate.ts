@@ -43,21 +43,30 @@ function unauthorized(message: string): Refusal {
   return new Refusal('unauthorized', message, { 'WWW-Authenticate': 'Bearer realm="foca"' });
 }
 
-/** Every hash is compared, each in constant time. */
-function holdersOf(authorization: string | undefined, access: readonly AccessEntry[]): AccessEntry[] {
+/** The entries that list the Bearer token. Every hash is compared, in constant time, so timing reveals nothing. */
+function entriesWithToken(authorization: string | undefined, access: readonly AccessEntry[]): AccessEntry[] {
   if (authorization === undefined) return [];
   const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
   if (token === undefined) throw unauthorized('Only "Authorization: Bearer TOKEN" is understood');
   const hash = createHash('sha256').update(token, 'latin1').digest();
-  const holders = access.filter((entry) => entry.tokenHashes?.filter((each) => timingSafeEqual(each, hash)).length);
-  if (holders.length === 0) throw unauthorized('The token is not valid');
-  return holders;
+  const listsToken = ({ tokenHashes = [] }: AccessEntry): boolean =>
+    tokenHashes.filter((each) => timingSafeEqual(each, hash)).length > 0;
+  const entries = access.filter(listsToken);
+  if (entries.length === 0) throw unauthorized('The token is not valid');
+  return entries;
 }
 
 function verifiedNames({ certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
   const fault = certificate && certificateFault(certificate, authorities);
   if (fault) throw unauthorized(`The client certificate is not trusted: ${fault}`);
   return certificate?.names ?? [];
+}
+
+/** Whether a peer meets an entry's `from` and `cert` conditions. `names` are those of its verified certificate. */
+function matchesPeer({ from, certNames }: AccessEntry, peer: Peer, names: readonly string[]): boolean {
+  const matchesFrom = !from || from.some((network) => peer.numbers.some((number) => contains(network, number)));
+  const matchesCert = !certNames || certNames.some((name) => names.includes(name));
+  return matchesFrom && matchesCert;
 }
 
 /** For a daemon that listens at `where`, beyond loopback. */
@@ -72,7 +81,8 @@ export function requireAccessSection({ access }: Catalog, where: string): void {
 /** An operator may edit `access` out of a file. A file that has only gone missing must not open the daemon. */
 export function refuseLostAccess(before: Catalog, after: Catalog): void {
   if (after.access) return;
-  const lost = before.files.find(({ path, hasAccess }) => hasAccess && !after.files.some((file) => file.path === path));
+  const isStillRead = (path: string): boolean => after.files.some((file) => file.path === path);
+  const lost = before.files.find(({ path, hasAccess }) => hasAccess && !isStillRead(path));
   if (!lost) return;
   throw new InputError(
     `${lost.path} is no longer read, and without its "access" every local user could run every command; ` +
@@ -111,16 +121,13 @@ export class Gate {
       if (!peer.loopback) throw new Refusal('forbidden', 'Only loopback callers are served');
       return new Caller(names[0] ? 'cert' : 'address', names[0] ?? peer.address, undefined);
     }
-    const holders = holdersOf(authorization, access);
-    const inReach = access.filter(
-      ({ from, certNames }) =>
-        (!from || from.some((network) => peer.numbers.some((number) => contains(network, number)))) &&
-        (!certNames || certNames.some((name) => names.includes(name))),
-    );
-    const entries = inReach.filter((entry) => !entry.tokenHashes || holders.includes(entry));
+    const tokenEntries = entriesWithToken(authorization, access);
+    const peerEntries = access.filter((entry) => matchesPeer(entry, peer, names));
+    const entries = peerEntries.filter((entry) => !entry.tokenHashes || tokenEntries.includes(entry));
     if (entries.length === 0 && !local) {
       const message = `No access entry admits this caller (${names[0] ?? peer.address})`;
-      if (authorization === undefined && inReach.length > 0) throw unauthorized(`${message} without a Bearer token`);
+      const lacksOnlyToken = authorization === undefined && peerEntries.length > 0;
+      if (lacksOnlyToken) throw unauthorized(`${message} without a Bearer token`);
       throw new Refusal('forbidden', message);
     }
     const byToken = entries.find((entry) => entry.tokenHashes);

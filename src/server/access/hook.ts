@@ -15,7 +15,7 @@ export interface HookInput extends Values {
   readonly body: readonly Buffer[];
 }
 
-/** A hook's words go to the log and the audit log. It saw the token and the secrets, and may repeat them. */
+/** Masks the token and secret parameters in a hook's message. The hook saw them, and its message is logged. */
 function scrubbed(text: string, call: Call, { body }: HookInput, secrets: readonly string[]): string {
   const token = call.header('authorization')?.split(' ').at(-1) ?? '';
   const isForm = /^application\/x-www-form-urlencoded/i.test(call.header('content-type') ?? '');
@@ -63,8 +63,8 @@ export async function requireHookApproval(
     clearTimeout(timer);
   }
   if (verdict === true) return;
-  if (verdict === undefined || (typeof verdict === 'object' && verdict?.valid))
-    log.warn('validateRequest must return true itself to allow a call');
+  const mayHaveMeantYes = verdict === undefined || (typeof verdict === 'object' && verdict?.valid);
+  if (mayHaveMeantYes) log.warn('validateRequest must return true itself to allow a call');
   const message = typeof verdict === 'object' ? verdict?.message : undefined;
   throw new Refusal(
     'forbidden',

@@ -14,7 +14,7 @@ export interface ClientCertificate {
   readonly verifiedBy: readonly X509Certificate[];
 }
 
-/** The other end of a connection, as the kernel and TLS tell it. No header has a say. */
+/** The other end of a connection, as the kernel and TLS tell it. Nothing in it comes from a header. */
 export interface Peer {
   /** An IP address, or `unix`. */
   readonly address: string;
@@ -39,13 +39,18 @@ function hasLostAuthority({ der, verifiedBy }: ClientCertificate, trusted: reado
   return !trusted.some(({ publicKey }) => certificate.verify(publicKey));
 }
 
-/** Why it is not trusted now. A connection can outlive the certificate that opened it, and the trust in its authority. */
+/**
+ * Why it is not trusted now. A connection can outlive the certificate that opened it, and the trust in its
+ * authority.
+ */
 export function certificateFault(
   certificate: ClientCertificate,
   trusted: readonly X509Certificate[],
 ): string | undefined {
   if (certificate.fault !== undefined) return certificate.fault;
-  if (!(Date.now() <= certificate.expiresAt)) return 'CERT_HAS_EXPIRED';
+  // Written this way round so that a date which could not be parsed counts as expired.
+  const isInDate = Date.now() <= certificate.expiresAt;
+  if (!isInDate) return 'CERT_HAS_EXPIRED';
   return hasLostAuthority(certificate, trusted) ? 'the authorities have changed since it connected' : undefined;
 }
 

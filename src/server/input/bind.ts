@@ -27,8 +27,8 @@ export function bodyRole(call: Call, command: Command): { role: 'stdin' | 'json'
     throw new Refusal('bad_request', `A multipart form, as curl -F sends, is not unpacked; ${fix}`);
   }
   const json = /^application\/json\s*(?:;|$)/i.test(type);
-  if (command.maxStdin > 0 && !(json && /;\s*profile="?foca\b/i.test(type)))
-    return { role: 'stdin', limit: command.maxStdin };
+  const isMarkedAsInput = json && /;\s*profile="?foca\b/i.test(type);
+  if (command.maxStdin > 0 && !isMarkedAsInput) return { role: 'stdin', limit: command.maxStdin };
   if (json) return { role: 'json', limit: MAX_INPUT_BYTES };
   if (/^application\/x-www-form-urlencoded\s*(?:;|$)/i.test(type)) return { role: 'form', limit: MAX_INPUT_BYTES };
   throw new Refusal('bad_request', `Command "${command.name}" takes no standard input; a body must be a form or JSON`);
@@ -49,9 +49,11 @@ export function bind(call: Call, command: Command, body: Body | undefined): Invo
   const args = legacyArgs(call);
   const params: SentParam[] = [];
   const form = body?.role === 'form' ? Buffer.concat(body.blocks).toString('latin1') : '';
-  if (/^\s*\{/.test(form))
+  if (/^\s*\{/.test(form)) {
     throw new Refusal('bad_request', 'The body looks like JSON; send "Content-Type: application/json"');
-  for (const [name, value] of [...parseForm(call.query).filter(([key]) => key !== '_format'), ...parseForm(form)]) {
+  }
+  const queryFields = parseForm(call.query).filter(([name]) => name !== '_format');
+  for (const [name, value] of [...queryFields, ...parseForm(form)]) {
     if (name === 'args') args.push({ line: value });
     else params.push([name, value]);
   }

@@ -28,15 +28,12 @@ export function parseForm(latin1: string): Pair[] {
   return latin1.split('&').flatMap((field): Pair[] => {
     if (field === '') return [];
     const equals = field.indexOf('=');
-    return [
-      equals < 0
-        ? [unescapeField(field), '']
-        : [unescapeField(field.slice(0, equals)), unescapeField(field.slice(equals + 1))],
-    ];
+    if (equals < 0) return [[unescapeField(field), '']];
+    return [[unescapeField(field.slice(0, equals)), unescapeField(field.slice(equals + 1))]];
   });
 }
 
-/** A path or a name for a log. With its "?" mistyped or encoded, a query ends up there, secrets and all. */
+/** Masks all after an "=" in a path or a name. A query whose "?" was mistyped lands there, and may hold secrets. */
 export function withoutValues(text: string): string {
   return text.replace(/(=|%3D).+/is, '$1***');
 }

@@ -1,6 +1,6 @@
 import { invisibleCharacterIn, TYPOGRAPHIC_QUOTES } from '../../text/lookalikes.js';
 
-/** One that is never closed matches too, which keeps the search linear. */
+/** A JSON string. An unclosed one matches too, which keeps the search linear. */
 const STRING = /"(?:[^"\\]|\\.?)*(?:"|$)/gs;
 
 const CAUSES: readonly (readonly [sign: RegExp, cause: string])[] = [
@@ -19,6 +19,7 @@ function lineAndColumn(text: string, offset: number): string {
 
 /** Where a text stops being JSON, and why. It quotes nothing, unlike the parser: the text may hold a secret. */
 export function jsonFault(text: string, error: unknown): string {
+  // The contents of strings are blanked, at the same length, so that only the syntax around them is searched.
   const structure = text.replace(
     STRING,
     (string) => '"'.padEnd(string.length - 1, '_') + (string.length > 1 ? '"' : ''),

@@ -33,12 +33,16 @@ function parseObject(body: Buffer): Record<string, unknown> {
   return input;
 }
 
-/** With `hideKeys`, no key is repeated in a message: a quote in a secret that was not escaped makes keys of its tail. */
+/**
+ * With `hideKeys`, no key is repeated in a message: a quote in a secret that was not escaped makes keys of its
+ * tail.
+ */
 export function parseJsonInput(body: Buffer, hideKeys: boolean): { args: SentArgs[]; params: SentParam[] } {
   const { args = [], params = {}, ...rest } = parseObject(body);
   const [unknown] = Object.keys(rest);
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw malformed(`The body has ${hideKeys ? 'an unknown key' : `the unknown key ${quoted(unknown)}`}`);
+  }
   if (!Array.isArray(args)) throw malformed('"args" must be a list');
   if (!isObject(params)) throw malformed('"params" must be an object');
   return {

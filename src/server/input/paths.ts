@@ -8,9 +8,10 @@ async function realTarget(path: string): Promise<string | undefined> {
   try {
     return await realpath(path);
   } catch (error) {
-    // A link to nothing would be followed by a command that creates the file.
-    if (errorCode(error) !== 'ENOENT' || (await lstat(path.replace(/\/+$/, '')).catch(() => undefined)))
-      return undefined;
+    if (errorCode(error) !== 'ENOENT') return undefined;
+    // A command that creates the file would follow a dangling link, perhaps out of the folder.
+    const danglingLink = await lstat(path.replace(/\/+$/, '')).catch(() => undefined);
+    if (danglingLink) return undefined;
     const folder = await realpath(dirname(path)).catch(() => undefined);
     return folder && join(folder, basename(path));
   }

@@ -7,7 +7,7 @@ import { errorCode, InputError, reasonOf } from '../../text/errors.js';
 import type { FocaServerOptions } from '../options.js';
 
 const BACKLOG = 4096;
-/** The kernel cuts a longer path short without a word. */
+/** A longer path would be silently truncated. */
 const MAX_SOCKET_PATH = 103;
 
 export type ListenAddress = { host: string; port: number } | { path: string } | { fd: number };
@@ -44,20 +44,19 @@ async function bindSocket(server: Server, path: string): Promise<void> {
   }
 }
 
+function describeAddress(address: ListenAddress): string {
+  if ('path' in address) return address.path;
+  if ('fd' in address) return `descriptor ${address.fd}`;
+  return `${address.host}:${address.port}`;
+}
+
 export async function listenOn(server: Server, address: ListenAddress): Promise<void> {
   try {
     const listening = once(server, 'listening');
-    await Promise.all([
-      listening,
-      'path' in address ? bindSocket(server, address.path) : server.listen({ ...address, backlog: BACKLOG }),
-    ]);
+    const binding =
+      'path' in address ? bindSocket(server, address.path) : server.listen({ ...address, backlog: BACKLOG });
+    await Promise.all([listening, binding]);
   } catch (error) {
-    const name =
-      'path' in address
-        ? address.path
-        : 'fd' in address
-          ? `descriptor ${address.fd}`
-          : `${address.host}:${address.port}`;
-    throw new InputError(`cannot listen on ${name}: ${reasonOf(error)}`);
+    throw new InputError(`cannot listen on ${describeAddress(address)}: ${reasonOf(error)}`);
   }
 }

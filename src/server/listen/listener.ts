@@ -73,8 +73,9 @@ export class Listener {
       socket.once('close', () => this.sockets.delete(socket));
     });
     server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => this.#track(socket));
-    for (const event of ['request', 'checkContinue'])
+    for (const event of ['request', 'checkContinue']) {
       server.on(event, (incoming, outgoing) => this.#receive(incoming, outgoing));
+    }
     server.on('tlsClientError', (error) =>
       handlers.log.debug(`a TLS handshake failed: ${errorCode(error) ?? error.message}`),
     );
@@ -115,7 +116,8 @@ export class Listener {
   #track(socket: Socket): void {
     const calls = new ArraySet<Call>();
     this.#connections.set(socket, { peer: peerOf(socket, this.#unix, this.#tls?.authorities), tls: this.#tls, calls });
-    // A caller that stops sending has left, unless it is a tool such as socat. Its reply is sent in case it still reads.
+    // A caller that stops sending has left, unless it is a tool such as socat. Its reply is sent in case it still
+    // reads.
     socket.allowHalfOpen = true;
     socket.once('end', () => {
       this.halfClosed++;

@@ -33,7 +33,7 @@ function certificatesIn(pem: string): X509Certificate[] {
   });
 }
 
-/** Reads the TLS files and checks that they work together, so that a reload can still say no. */
+/** Reads the TLS files and checks that they work together, so that a reload fails before it changes anything. */
 export function loadTls({ tlsCert, tlsKey, tlsCa }: FocaServerOptions): TlsMaterial | undefined {
   if (tlsCert === undefined && tlsKey === undefined && tlsCa === undefined) return undefined;
   if (tlsCert === undefined || tlsKey === undefined) throw new InputError('TLS needs both --tls-cert and --tls-key');

@@ -26,11 +26,11 @@ function endsMidLine(path: string, fd: number): boolean {
   }
 }
 
-function who(call: Call | undefined): object {
+function callerFields(call: Call | undefined): object {
   return { request_id: call?.id, caller: call?.caller?.name, address: call?.peer.address };
 }
 
-function what(invocation: Invocation): object {
+function inputFields(invocation: Invocation): object {
   const stdin = invocation.stdin.reduce((sum, block) => sum + block.length, 0);
   return {
     command: invocation.command.name,
@@ -69,7 +69,7 @@ export class Audit {
     }
   }
 
-  /** For good. A reload that was under way must not open it again. */
+  /** Closes the log permanently, so that a reload which is still under way cannot reopen it. */
   close(): void {
     this.#ended = true;
     this.#closeFile();
@@ -82,14 +82,14 @@ export class Audit {
 
   /** Throws a refusal when the line cannot be written. */
   starting(call: Call, invocation: Invocation): void {
-    if (!this.#write('start', () => ({ ...who(call), ...what(invocation) }))) {
+    if (!this.#write('start', () => ({ ...callerFields(call), ...inputFields(invocation) }))) {
       throw busy('The audit log cannot be written, so no command starts', 10);
     }
   }
 
   ended(call: Call, { command, outcome, exitCode, signal, durationMs }: Result): void {
     this.#write('end', () => ({
-      ...who(call),
+      ...callerFields(call),
       command,
       outcome,
       exit_code: exitCode,
@@ -100,12 +100,24 @@ export class Audit {
 
   /** A caller got the result of a process that another request started. */
   reused(call: Call, invocation: Invocation, { outcome, requestId }: Result): void {
-    this.#write('reused', () => ({ ...who(call), ...what(invocation), outcome, started_by: requestId }));
+    this.#write('reused', () => ({
+      ...callerFields(call),
+      ...inputFields(invocation),
+      outcome,
+      started_by: requestId,
+    }));
   }
 
   refused(call: Call, { outcome, message }: Refusal): void {
     const { method, command } = call;
-    this.#write('refused', () => ({ ...who(call), method, path: call.path.slice(0, 200), command, outcome, message }));
+    this.#write('refused', () => ({
+      ...callerFields(call),
+      method,
+      path: call.path.slice(0, 200),
+      command,
+      outcome,
+      message,
+    }));
   }
 
   /** A refusal of what could not even be read as a request. */
@@ -114,7 +126,11 @@ export class Audit {
   }
 
   reloaded(call: Call | undefined, fault: string | undefined): void {
-    this.#write('reload', () => ({ ...who(call), outcome: fault === undefined ? 'ok' : 'failed', message: fault }));
+    this.#write('reload', () => ({
+      ...callerFields(call),
+      outcome: fault === undefined ? 'ok' : 'failed',
+      message: fault,
+    }));
   }
 
   /** Opens the path anew if it no longer leads to the open file, so that a rotation needs no signal. */

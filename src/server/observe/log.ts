@@ -13,7 +13,9 @@ function readable(line: string): string {
   const pairs = Object.entries(fields).map(
     ([name, value]) => ` ${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`,
   );
-  return `${printable(`${String(time).slice(11, 23)} ${String(level).toUpperCase().padEnd(5)} ${msg}${pairs.join('')}`)}\n`;
+  const timeOfDay = String(time).slice(11, 23);
+  const label = String(level).toUpperCase().padEnd(5);
+  return `${printable(`${timeOfDay} ${label} ${msg}${pairs.join('')}`)}\n`;
 }
 
 function withPriority(line: string): string {
@@ -26,7 +28,7 @@ function lineFormat(): (line: string) => string {
   return stderrIsJournal() ? withPriority : (line) => line;
 }
 
-/** Standard error, in batches. A reader that stalls or goes away costs log lines, and never memory or service. */
+/** Standard error, in batches. When its reader stalls or goes away, lines are dropped and the daemon carries on. */
 class ErrorStream {
   dropped = 0;
   readonly #format = lineFormat();

@@ -51,8 +51,9 @@ export class Metrics {
 
   /** Forgets commands that a reload removed. */
   retain(commands: ReadonlyMap<string, unknown>): void {
-    for (const name of this.#countsByCommand.keys())
+    for (const name of this.#countsByCommand.keys()) {
       if (name !== UNNAMED && !commands.has(name)) this.#countsByCommand.delete(name);
+    }
   }
 
   /** Commands that are not `visible` are summed under one label. Readings named `_total` are counters. */

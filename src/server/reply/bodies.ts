@@ -65,12 +65,18 @@ function jsonBody(result: Result): BodyParts {
   return [summary, stdoutFields(result.stdout.bytes), stderrFields(result.stderr.bytes), '}\n'];
 }
 
+/** The length of the UTF-8 character that starts with this byte, which is not ASCII. */
+function characterLength(firstByte: number): number {
+  if (firstByte >= 0xf0) return 4;
+  return firstByte >= 0xe0 ? 3 : 2;
+}
+
 /** How many bytes come before a UTF-8 character that the chunk ends in the middle of. */
 export function wholeCharacters(chunk: Buffer): number {
   for (let back = 1; back <= Math.min(3, chunk.length); back++) {
     const byte = chunk[chunk.length - back] ?? 0;
     if (byte < 0x80) break;
-    if (byte >= 0xc0) return back < (byte >= 0xf0 ? 4 : byte >= 0xe0 ? 3 : 2) ? chunk.length - back : chunk.length;
+    if (byte >= 0xc0) return back < characterLength(byte) ? chunk.length - back : chunk.length;
   }
   return chunk.length;
 }

@@ -29,7 +29,10 @@ export function acceptedFormat(accept: string | undefined): Format {
   for (const media of accept.toLowerCase().split(',')) {
     const format = formatOfMedia(media);
     const weight = Number(/;\s*q=([\d.]+)/.exec(media)?.[1] ?? 1);
-    if (format && weight > bestWeight) [best, bestWeight] = [format, weight];
+    if (format && weight > bestWeight) {
+      best = format;
+      bestWeight = weight;
+    }
   }
   return best;
 }

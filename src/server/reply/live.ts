@@ -27,7 +27,7 @@ export class LiveReply implements OutputSink {
     const { outgoing, incoming, id, format } = this.#call;
     this.opened = true;
     const resume = (): void => this.#resume?.();
-    // Without a reader, a command that is to finish must not stay blocked.
+    // A command that outlives its caller must not stay paused for a reader that has gone.
     this.#call.onClose(resume);
     const trailers = incoming.httpVersion === '1.0' ? [] : ['Trailer', TRAILERS];
     outgoing

@@ -53,22 +53,26 @@ export function secondsSince({ startedAt }: Call): number {
   return Math.ceil((performance.now() - startedAt) * 100) / 100_000;
 }
 
-export function resultReply(call: Call, result: Result): Reply {
-  const { outcome, exitCode } = result;
+function statusOf(call: Call, outcome: Outcome): number {
+  // Prometheus reads only the body of a 200, and that body says whether the command succeeded.
+  if (call.format === 'prometheus') return 200;
   // HTTP libraries repeat a request that gets a 408, so only the form that Perl's client sends gets one.
   const isPerlForm = call.method === 'GET' && call.format === 'plain' && call.path.startsWith('/foca/');
-  const perlTimeout = outcome === 'timed_out' && isPerlForm;
+  return outcome === 'timed_out' && isPerlForm ? 408 : STATUS[outcome];
+}
+
+export function resultReply(call: Call, result: Result): Reply {
+  const { outcome, exitCode } = result;
   return {
     outcome,
-    // Prometheus reads no body but a 200's, and this body says whether the command succeeded.
-    status: call.format === 'prometheus' ? 200 : perlTimeout ? 408 : STATUS[outcome],
+    status: statusOf(call, outcome),
     type: CONTENT_TYPE[call.format],
     body: BODY[call.format](result),
     headers: exitCode === null ? [] : [HEADER.exitCode, String(exitCode)],
   };
 }
 
-/** A reply with no result in it: a refusal, or word of a reload or of a run that goes on. */
+/** A reply with no result in it: a refusal, the outcome of a reload, or a run that has not ended. */
 export function noticeReply(
   call: Call,
   outcome: WireNotice['outcome'] | 'ok' | 'failed',

@@ -27,7 +27,7 @@ function holdUntilSent(call: Call, parts: readonly Sized[], memory: MemoryBudget
   call.onClose(release);
 }
 
-/** For a reply that has been handed to Node whole. */
+/** Counts what Node still buffers of a reply that has been written in full. */
 export function watchUnsent(call: Call, memory: MemoryBudget): void {
   const length = call.outgoing.writableLength;
   if (length > 0) holdUntilSent(call, [{ length }], memory);

@@ -49,8 +49,9 @@ export async function metrics({ state, config, caller }: AdmittedCall): Promise<
     ['process_cpu_seconds_total', 'Processor time of the daemon, without its commands.', (user + system) / 1e6],
     ['process_resident_memory_bytes', 'Resident memory of the daemon.', process.memoryUsage.rss()],
   ];
-  if (config.tls)
+  if (config.tls) {
     readings.push(['foca_tls_expiry_timestamp_seconds', 'When the certificate expires.', config.tls.expiresAt / 1000]);
+  }
   return pageReply(
     await state.metrics.render(readings, (command) => caller.maySeeMetricsOf(command)),
     CONTENT_TYPE.prometheus,

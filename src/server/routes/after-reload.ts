@@ -1,10 +1,14 @@
-// A reload can come while a call uploads, waits for the hook or stands in the queue. The call must then pass the new rules.
+// A reload can come while a call uploads, waits for the hook or stands in the queue. The call must then pass the
+// new rules.
 import { isDeepStrictEqual } from 'node:util';
 import type { Command } from '../../command/command.js';
 import { Refusal } from '../../protocol/outcome.js';
 import type { AdmittedCall } from './route.js';
 
-/** Sends a call back to the gate. Only a run that nobody waits on keeps it as its answer. */
+/**
+ * Makes `runCommand` check the call again under the new rules. A caller sees it only on a run that nobody waited
+ * for.
+ */
 export class OutdatedByReload extends Refusal {
   constructor() {
     super('busy', 'A reload changed the command or its access before it started; try again', { 'Retry-After': '1' });

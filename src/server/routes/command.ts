@@ -24,7 +24,7 @@ export async function runCommand(firstAdmitted: AdmittedCall): Promise<RouteResu
     const expected = hasBody(call) ? bodyRole(call, command) : undefined;
     const body = expected && { role: expected.role, blocks: await readBody(call, expected.limit, state.uploads) };
     const bodyBytes = call.held;
-    // It goes round again only after a reload.
+    // The loop repeats only when a reload has changed the rules before the command could start.
     for (let admitted = readmit(firstAdmitted); ; admitted = readmit(admitted)) {
       try {
         return await checkAndRun(admitted, body, runKey);
@@ -60,7 +60,7 @@ function runKeyOf({ call }: AdmittedCall): RunKey | undefined {
   return wantsAsync ? { key: call.id, wantsAsync } : undefined;
 }
 
-/** The body was read for the command as it was defined then. */
+/** Checks the body again, because a reload may have changed the command since the body was read. */
 function bodyFor({ call }: AdmittedCall, command: Command, body: Body): Body {
   const { role, limit } = bodyRole(call, command);
   if (call.held > limit) throw bodyTooLarge(limit);
@@ -88,9 +88,10 @@ async function checkAndRun(
   const command = resolveCommand(admitted);
   const request = runKey ? requestFingerprint(call, command.name, sentBody?.blocks ?? []) : '';
 
-  // The same request again is not checked again. Its command may have removed the very path that it was given.
+  // A repeated request joins its run without its input being checked: the command may have removed a path in it.
   const earlier = runKey && state.runs.find(caller.key, runKey.key);
-  if (runKey && earlier?.request === request && earlier.state.phase !== 'refused') {
+  const isRepeat = earlier?.request === request && earlier.state.phase !== 'refused';
+  if (runKey && isRepeat) {
     await askHook(admitted, { command, args: earlier.args, params: earlier.params, stdin: [] }, sentBody);
     return joinRun(admitted, runKey, earlier);
   }
@@ -104,6 +105,7 @@ async function checkAndRun(
 
   if (runKey) return runRemembered(admitted, invocation, runKey, request);
   // A hook can take seconds, so a caller that stopped sending meanwhile has most likely given up.
-  if (call.closed || (hasHook && call.left)) return 'cancelled';
+  const hasGivenUp = call.closed || (hasHook && call.left);
+  if (hasGivenUp) return 'cancelled';
   return command.cacheMs ? runCached(admitted, invocation, command.cacheMs) : runAlone(admitted, invocation);
 }

@@ -40,7 +40,8 @@ async function withRateLimit<T>(
 }
 
 function liveReply({ call }: AdmittedCall, command: Command): LiveReply | undefined {
-  return call.format === 'ndjson' || (call.format === 'plain' && command.stream) ? new LiveReply(call) : undefined;
+  const isStreamed = call.format === 'ndjson' || (call.format === 'plain' && command.stream);
+  return isStreamed ? new LiveReply(call) : undefined;
 }
 
 function start(admitted: AdmittedCall, invocation: Invocation, sink?: LiveReply, remembered = false): Execution {
@@ -83,7 +84,9 @@ async function waitFor(
 ): Promise<Result> {
   const { state, call } = admitted;
   let waiting = true;
-  call.onLeave(() => waiting && state.abandoned.add(call));
+  call.onLeave(() => {
+    if (waiting) state.abandoned.add(call);
+  });
   execution.addWaiter(call);
   try {
     return await inTimeForProbe(admitted, execution.result, onLateForProbe);
@@ -121,7 +124,7 @@ export function runCached(admitted: AdmittedCall, invocation: Invocation, cacheM
     const shared = cache.inFlight(key);
     if (shared) {
       const result = await waitFor(admitted, shared);
-      // The queue looks again only at the caller who started it.
+      // After a reload the queue checks only the caller who started the execution, so this caller is checked here.
       requireAccess(readmit(admitted).caller, admitted.name);
       return reuse({ ...result, cached: result.outcome === 'ok' });
     }
@@ -166,7 +169,7 @@ export function runRemembered(
   return withRateLimit(admitted, command, (refund) => {
     const live = runKey.wantsAsync ? undefined : liveReply(admitted, command);
     const run = state.runs.add(caller.key, runKey.key, about, () => start(admitted, invocation, live, true));
-    // Its caller may be gone by the time that the queue turns it away.
+    // With `respond-async` this call has returned by the time the queue refuses the run, so the refund is made here.
     if (run.state.phase === 'running') run.state.execution.result.catch(refund);
     return awaitRun(admitted, runKey, run, live);
   });

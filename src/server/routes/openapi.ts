@@ -90,10 +90,12 @@ function operation(command: Command, method: string): object {
         schema: paramSchema(param),
       });
     }
-    if (command.args)
+    if (command.args) {
       parameters.push({ name: 'args', in: 'query', description: 'Split at spaces; quotes group.', schema: STRING });
+    }
   }
   const stdin = { description: 'Standard input.', content: { 'application/octet-stream': {} } };
+  const body = inBody ? jsonBody(command) : stdin;
   return {
     operationId: `${method.toLowerCase()}_${command.name}`,
     summary: command.description,
@@ -101,7 +103,7 @@ function operation(command: Command, method: string): object {
     'x-foca-shell': shellName(command),
     'x-foca-keep': command.keep,
     parameters,
-    requestBody: method === 'GET' ? undefined : inBody ? jsonBody(command) : stdin,
+    requestBody: method === 'GET' ? undefined : body,
     responses,
   };
 }

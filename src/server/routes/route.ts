@@ -20,7 +20,7 @@ export interface AdmittedCall {
   readonly name: string;
 }
 
-/** A reply to send, or the outcome of one that was streamed. */
+/** A reply to send, or only an outcome when the reply has been streamed or its caller has gone. */
 export type RouteResult = Reply | Outcome;
 
 export type Handler = (admitted: AdmittedCall) => RouteResult | Promise<RouteResult>;
@@ -33,8 +33,9 @@ export function requireMethod(call: Call, methods: readonly string[]): void {
 }
 
 export function requireAccess(caller: Caller, command: string): void {
-  if (!caller.mayRun(command))
+  if (!caller.mayRun(command)) {
     throw new Refusal('forbidden', `This caller may not run ${quoted(withoutValues(command))}`);
+  }
 }
 
 export function commandsOf({ config, caller }: AdmittedCall): Command[] {

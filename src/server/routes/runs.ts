@@ -5,7 +5,7 @@ import { noticeReply, type Reply, resultReply } from '../reply/reply.js';
 import type { KeyedRun } from '../run/run-store.js';
 import { type AdmittedCall, requireAccess, secretsOf } from './route.js';
 
-/** Not `busy`, which would say of a run that it never started. */
+/** Its outcome is not `busy`, because a client reads `busy` as saying that the run never started. */
 export function tooManyUnreadReplies(): Refusal {
   return new Refusal('rate_limited', 'Too many replies are unread; try again later', { 'Retry-After': '1' });
 }

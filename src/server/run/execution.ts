@@ -14,6 +14,7 @@ import { runSteps, type StepResult, withoutProcess } from './steps.js';
 
 const GUARD_MAX_OUTPUT = 64 * 1024;
 
+/** The parts of the daemon that an execution uses. */
 export interface ExecutionServices {
   readonly launcher: Launcher;
   readonly queue: ExecutionQueue;
@@ -57,7 +58,7 @@ export class Execution implements QueueEntry {
     services.queue.enter(this);
   }
 
-  /** It is on its way to `cancelled`, and nobody new should wait on it. */
+  /** It has been told to stop, so no new caller should wait on it. */
   get cancelled(): boolean {
     return this.#cancelledBecause !== undefined;
   }
@@ -66,16 +67,21 @@ export class Execution implements QueueEntry {
   addWaiter(call: Call): void {
     this.#waiters++;
     call.onLeave(() => {
-      if (--this.#waiters > 0 || this.#spec.remembered) return;
-      if (this.#startedAt === 0 || this.command.onDisconnect === 'kill') this.cancel('the caller left');
+      this.#waiters--;
+      if (this.#waiters > 0 || this.#spec.remembered) return;
+      const isQueued = this.#startedAt === 0;
+      if (isQueued || this.command.onDisconnect === 'kill') this.cancel('the caller left');
     });
   }
 
   cancel(because: string): void {
     this.#cancelledBecause ??= because;
-    if (this.#services.queue.withdraw(this))
+    const wasQueued = this.#services.queue.withdraw(this);
+    if (wasQueued) {
       this.#resolve(this.#finish(withoutProcess('cancelled', 'Cancelled before it started')));
-    else this.#supervisor?.cancel();
+    } else {
+      this.#supervisor?.cancel();
+    }
   }
 
   start(): void {
@@ -112,7 +118,9 @@ export class Execution implements QueueEntry {
     const { call, invocation, sink, remembered } = this.#spec;
     const { command } = this;
     const { endIfMatched } = command;
-    const timeoutMs = this.#supervisor ? command.timeoutMs - (performance.now() - this.#startedAt) : command.timeoutMs;
+    // Guards and the command share one timeout. The first process gets all of it.
+    const spentMs = this.#supervisor ? performance.now() - this.#startedAt : 0;
+    const timeoutMs = command.timeoutMs - spentMs;
     if (this.cancelled || timeoutMs <= 0) {
       const reason = this.cancelled ? 'cancelled' : 'timed_out';
       return Promise.resolve({
@@ -125,6 +133,8 @@ export class Execution implements QueueEntry {
         fault: undefined,
       });
     }
+    // Streamed output is not kept, unless the run may be asked for again.
+    const maxOutput = sink && !remembered ? 0 : command.maxOutput;
     this.#supervisor = new Supervisor(this.#services.launcher, {
       argv: renderArgv(template, invocation),
       env: environmentOf(invocation, call.id, call.caller?.name ?? ''),
@@ -132,7 +142,7 @@ export class Execution implements QueueEntry {
       stdin: isGuard ? [] : invocation.stdin,
       mergeStderr: command.captureAll && !isGuard,
       timeoutMs,
-      maxOutput: isGuard ? GUARD_MAX_OUTPUT : sink && !remembered ? 0 : command.maxOutput,
+      maxOutput: isGuard ? GUARD_MAX_OUTPUT : maxOutput,
       keep: command.keep,
       endOnLine: endIfMatched && !isGuard ? (line) => isFoundIn(endIfMatched, line) : undefined,
       sink: isGuard ? undefined : sink,

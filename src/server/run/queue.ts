@@ -6,14 +6,14 @@ import { busy } from '../memory.js';
 
 export interface QueueEntry {
   readonly command: Command;
-  /** It has a place, until it calls `release`. */
+  /** Called when it may run. It counts as running until it is passed to `release`. */
   start(): void;
   /** After a reload: why it may no longer start. */
   refusalAfterReload(): Refusal | undefined;
   refuse(refusal: Refusal): void;
 }
 
-/** One command's calls. Lanes go by name, so calls from before a reload still count. */
+/** One command's calls. They are kept by the command's name, so calls from before a reload still count. */
 interface CommandQueue {
   running: number;
   readonly waiting: Map<QueueEntry, NodeJS.Timeout>;
@@ -40,25 +40,24 @@ export class ExecutionQueue {
       }
     }
     this.#limits = limits;
-    // They may be of commands that are gone.
-    for (const [name, commandQueue] of this.#commandQueues)
-      if (commandQueue.running === 0 && commandQueue.waiting.size === 0) this.#commandQueues.delete(name);
+    // Idle queues are dropped, since the reload may have removed their commands.
+    for (const [name, { running, waiting }] of this.#commandQueues) {
+      if (running === 0 && waiting.size === 0) this.#commandQueues.delete(name);
+    }
     this.#startWaiting();
   }
 
-  /** Admits the ticket now or later. Throws when it cannot even wait. */
+  /** Starts the entry now or later. Throws when it cannot even wait. */
   enter(entry: QueueEntry): void {
     if (this.#closed) throw busy('The daemon is stopping');
     const { name } = entry.command;
     const commandQueue = this.#commandQueues.get(name) ?? { running: 0, waiting: new Map() };
     const { maxConcurrent, maxQueue, queueTimeoutMs } = this.#limits;
-    const free =
-      this.running < maxConcurrent &&
-      commandQueue.waiting.size === 0 &&
-      commandQueue.running < entry.command.maxConcurrent;
-    if (!free && this.queued >= maxQueue) this.#makeRoom(commandQueue);
+    const commandHasRoom = commandQueue.waiting.size === 0 && commandQueue.running < entry.command.maxConcurrent;
+    const canStart = commandHasRoom && this.running < maxConcurrent;
+    if (!canStart && this.queued >= maxQueue) this.#makeRoom(commandQueue);
     this.#commandQueues.set(name, commandQueue);
-    if (free) {
+    if (canStart) {
       this.#start(commandQueue, entry);
       return;
     }
@@ -67,7 +66,7 @@ export class ExecutionQueue {
     this.queued++;
   }
 
-  /** Takes a waiting ticket out. Says whether it was waiting. */
+  /** Takes a waiting entry out. Says whether it was waiting. */
   withdraw(entry: QueueEntry): boolean {
     const commandQueue = this.#commandQueues.get(entry.command.name);
     if (!commandQueue || !this.#remove(commandQueue, entry)) return false;
@@ -94,27 +93,31 @@ export class ExecutionQueue {
   #makeRoom(own: CommandQueue): void {
     const message = `The queue is full (max_queue is ${this.#limits.maxQueue}); try again later`;
     const longest = [...this.#commandQueues.values()].reduce((a, b) => (b.waiting.size > a.waiting.size ? b : a), own);
-    const newest = longest.waiting.size > own.waiting.size + 1 ? [...longest.waiting.keys()].at(-1) : undefined;
+    const isLongerThanOwn = longest.waiting.size > own.waiting.size + 1;
+    const newest = isLongerThanOwn ? [...longest.waiting.keys()].at(-1) : undefined;
     if (!newest) throw busy(message);
     this.#refuse(newest, message);
   }
 
+  /** The first waiting entry of the command that has the fewest running, among the commands that have room. */
+  #nextToStart(): [CommandQueue, QueueEntry] | undefined {
+    let next: [CommandQueue, QueueEntry] | undefined;
+    for (const commandQueue of this.#commandQueues.values()) {
+      const [first] = commandQueue.waiting.keys();
+      if (!first || commandQueue.running >= first.command.maxConcurrent) continue;
+      if (!next || commandQueue.running < next[0].running) next = [commandQueue, first];
+    }
+    return next;
+  }
+
   #startWaiting(): void {
-    while (this.queued > 0 && this.running < this.#limits.maxConcurrent && !this.#closed) {
-      let next: [CommandQueue, QueueEntry] | undefined;
-      for (const commandQueue of this.#commandQueues.values()) {
-        const [first] = commandQueue.waiting.keys();
-        if (
-          first &&
-          commandQueue.running < first.command.maxConcurrent &&
-          (!next || commandQueue.running < next[0].running)
-        )
-          next = [commandQueue, first];
-      }
+    const hasRoom = (): boolean => !this.#closed && this.running < this.#limits.maxConcurrent;
+    while (this.queued > 0 && hasRoom()) {
+      const next = this.#nextToStart();
       if (!next) return;
       const [commandQueue, entry] = next;
       this.#remove(commandQueue, entry);
-      // To the back, so that lanes with equal claims alternate.
+      // Move the command to the end of the map, so that commands with equally many running take turns.
       this.#commandQueues.delete(entry.command.name);
       this.#commandQueues.set(entry.command.name, commandQueue);
       this.#start(commandQueue, entry);

@@ -36,7 +36,8 @@ export class RateLimiter {
       throw new Refusal('rate_limited', message, { 'Retry-After': String(seconds) });
     }
     // Forgetting a window to make room would lift its limit.
-    if (this.#calls >= MAX_CALLS || (!this.#windows.has(key) && this.#windows.size >= MAX_WINDOWS)) {
+    const hasRoomForWindow = this.#windows.has(key) || this.#windows.size < MAX_WINDOWS;
+    if (this.#calls >= MAX_CALLS || !hasRoomForWindow) {
       throw busy('Too many calls are being counted for rate limits; try again later');
     }
     calls.push(now);
@@ -48,7 +49,7 @@ export class RateLimiter {
     };
   }
 
-  /** After a reload, the calls so far are judged by the new limits. Those of a command with none now run out as before. */
+  /** Applies a reload's limits to the calls counted so far. Where a limit was removed, they expire by the old one. */
   setLimits(limitOf: (command: string) => RateLimit | undefined): void {
     for (const window of this.#windows.values()) window.perMs = limitOf(window.command)?.perMs ?? window.perMs;
   }

@@ -13,7 +13,7 @@ export interface Result {
   readonly stillWritten: boolean;
   readonly cached: boolean;
   readonly durationMs: number;
-  /** Of the request that started the process. */
+  /** The id of the request that started the process. */
   readonly requestId: string;
   /** The daemon's own words on the outcome. */
   readonly message: string | undefined;
@@ -28,7 +28,7 @@ function ownMemory(output: Output): Output {
   return { ...output, bytes: copy };
 }
 
-/** A result fit to be kept. A small buffer is a slice of a shared pool, all of which it would keep alive. */
+/** Copies small outputs before a result is stored: each is a slice of Node's buffer pool, and would keep it alive. */
 export function forKeeping(result: Result): Result {
   return { ...result, stdout: ownMemory(result.stdout), stderr: ownMemory(result.stderr) };
 }

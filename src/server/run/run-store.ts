@@ -18,13 +18,14 @@ const RECORD_BYTES = 1024;
 export type RunState =
   | { readonly phase: 'running'; readonly execution: Pick<Execution, 'result' | 'cancel' | 'addWaiter'> }
   | { readonly phase: 'ended'; readonly result: Result }
-  /** It never started, or the daemon failed at it. */
+  /** It never started, or it met an internal error. */
   | { readonly phase: 'refused'; readonly error: unknown };
 
 export interface KeyedRun extends Values {
   readonly command: string;
-  /** Of its input once that was checked, and of its request as that was sent. */
+  /** The fingerprint of its checked input. */
   readonly fingerprint: string;
+  /** The fingerprint of its request, as that was sent. */
   readonly request: string;
   state: RunState;
 }

@@ -24,7 +24,7 @@ export function withoutProcess(outcome: RunOutcome, message: string): StepResult
 
 function stepResultOf({ command }: Invocation, ended: ProcessResult, guard?: string): StepResult {
   const { exitCode, signal, stdout, stderr, stillWritten, fault } = ended;
-  const as = (outcome: RunOutcome, message?: string): StepResult => ({
+  const withOutcome = (outcome: RunOutcome, message?: string): StepResult => ({
     outcome,
     exitCode,
     signal,
@@ -36,21 +36,22 @@ function stepResultOf({ command }: Invocation, ended: ProcessResult, guard?: str
   const detail = `${guard ? ` in the ${guard} guard` : ''}${fault ? `; ${fault}` : ''}`;
   switch (ended.reason) {
     case 'spawn_failed':
-      return as('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${fault}`);
+      return withOutcome('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${fault}`);
     case 'timed_out':
-      return as('timed_out', `Timed out after ${formatDuration(command.timeoutMs)}${detail}`);
+      return withOutcome('timed_out', `Timed out after ${formatDuration(command.timeoutMs)}${detail}`);
     case 'cancelled':
-      return as('cancelled', `Cancelled${detail}`);
+      return withOutcome('cancelled', `Cancelled${detail}`);
     case 'matched':
-      return as('ok', fault && `A line matched${detail}`);
+      return withOutcome('ok', fault && `A line matched${detail}`);
     case 'exited':
-      if (guard)
-        return as(
-          'failed',
-          `The ${guard} guard gave no answer: ${signal ? `signal ${signal}` : `exit code ${exitCode}`}`,
-        );
-      if (command.endIfMatched) return as('failed', `No line of output matched ${command.endIfMatched.source}`);
-      return as(exitCode === 0 ? 'ok' : 'failed');
+      if (guard) {
+        const how = signal ? `signal ${signal}` : `exit code ${exitCode}`;
+        return withOutcome('failed', `The ${guard} guard gave no answer: ${how}`);
+      }
+      if (command.endIfMatched) {
+        return withOutcome('failed', `No line of output matched ${command.endIfMatched.source}`);
+      }
+      return withOutcome(exitCode === 0 ? 'ok' : 'failed');
   }
 }
 
@@ -75,9 +76,11 @@ async function checkGuard(
 ): Promise<StepResult | undefined> {
   const ended = await run(guard, true);
   const code = ended.exitCode;
-  if (code === null || code === 126 || code === 127 || (guard.script !== undefined && code > 128 && code <= 192))
-    return stepResultOf(invocation, ended, key);
-  if ((code === 0) === (key === 'only_if')) return undefined;
+  const couldNotRun = code === 126 || code === 127;
+  const shellSawSignal = guard.script !== undefined && code !== null && code > 128 && code <= 192;
+  if (code === null || couldNotRun || shellSawSignal) return stepResultOf(invocation, ended, key);
+  const letsCommandRun = key === 'only_if' ? code === 0 : code !== 0;
+  if (letsCommandRun) return undefined;
   // A guard's complaint, such as of a missing file, may be the only sign that it is skipping for the wrong reason.
   return { ...withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ended.stderr };
 }
