@@ -13,9 +13,10 @@ import { Gate, refuseLostAccess, requireAccessSection } from './access/gate.js';
 import { handleCall } from './app.js';
 import type { Call } from './call.js';
 import type { DaemonState, LoadedConfig } from './daemon-state.js';
-import { listenAddressesOf } from './listen/address.js';
 import { type CallHandlers, Listener } from './listen/listener.js';
+import { socketTransports } from './listen/socket-transport.js';
 import { loadTls } from './listen/tls.js';
+import type { Transport } from './listen/transport.js';
 import { MemoryBudget } from './memory.js';
 import { Audit } from './observe/audit.js';
 import { createLog, type Log } from './observe/log.js';
@@ -65,14 +66,18 @@ export class Daemon implements DaemonState {
   #graceEndsAt = Infinity;
   #stopped: Promise<void> | undefined;
 
-  static async start(options: FocaServerOptions, hook: () => Hook | undefined): Promise<Daemon> {
+  static async start(
+    options: FocaServerOptions,
+    hook: () => Hook | undefined,
+    transports: readonly Transport[] = socketTransports(options),
+  ): Promise<Daemon> {
     const request = loadRequestOf(options);
     requireCommandsFile(request.file);
     const config = configFrom(loadCatalog(request.file, request.options), options);
     const daemon = new Daemon(options, hook, config, await chooseLauncher(options.launcher ?? 'auto'));
     try {
       daemon.audit.reopen();
-      await daemon.#listen();
+      await daemon.#listen(transports);
     } catch (error) {
       await daemon.stop(0);
       throw error;
@@ -142,7 +147,7 @@ export class Daemon implements DaemonState {
     this.log.info({ commands: commands.size }, 'commands reloaded');
   }
 
-  async #listen(): Promise<void> {
+  async #listen(transports: readonly Transport[]): Promise<void> {
     const handlers: CallHandlers = {
       log: this.log,
       handleCall: (call) => handleCall(this, call),
@@ -152,9 +157,9 @@ export class Daemon implements DaemonState {
         this.log.info({ address, outcome: refusal.outcome, reason: refusal.message }, 'request');
       },
     };
-    for (const address of listenAddressesOf(this.options)) {
-      const listener = new Listener('path' in address ? undefined : this.config.tls, handlers);
-      await listener.listen(address);
+    for (const transport of transports) {
+      const listener = new Listener(transport, this.config.tls, handlers);
+      await listener.open();
       this.listeners.push(listener);
       this.#requireAccessIfExposed(this.config);
     }
@@ -174,21 +179,21 @@ export class Daemon implements DaemonState {
       pid: process.pid,
       version: VERSION,
     };
-    for (const { url } of this.listeners) this.log.info({ url, ...about }, 'listening');
+    for (const { url } of transports) this.log.info({ url, ...about }, 'listening');
   }
 
   #requireAccessIfExposed({ catalog }: LoadedConfig): void {
-    const exposed = this.listeners.find((listener) => listener.exposed);
-    if (exposed) requireAccessSection(catalog, exposed.url);
+    const exposed = this.listeners.find(({ transport }) => transport.exposed);
+    if (exposed) requireAccessSection(catalog, exposed.transport.url);
   }
 
   #logWarnings(): void {
     const { catalog, tls } = this.config;
     for (const warning of catalog.warnings) this.log.warn(warning);
-    const exposed = this.listeners.some((listener) => listener.exposed);
+    const isExposedInClear = this.listeners.some(({ transport }) => transport.exposed && !transport.usesTls);
     for (const { name, certNames, tokenHashes } of catalog.access ?? []) {
       if (certNames && !tls?.context.ca) this.log.warn(`access entry "${name}" admits nobody without --tls-ca`);
-      if (tokenHashes && exposed && !tls) {
+      if (tokenHashes && isExposedInClear) {
         this.log.warn(`the token of "${name}" crosses the network in clear; use --tls-cert`);
       }
     }
@@ -211,7 +216,9 @@ export class Daemon implements DaemonState {
     const deadline = performance.now() + LAST_REPLIES_MS;
     const isReplying = (): boolean => this.listeners.some(({ replying }) => replying);
     while (isReplying() && performance.now() < deadline) await sleep(STOP_POLL_MS);
-    for (const { sockets } of this.listeners) for (const socket of sockets) socket.destroy();
+    for (const { streams } of this.listeners) {
+      for (const stream of streams) stream.destroy();
+    }
     await Promise.all(closed);
     this.audit.close();
   }

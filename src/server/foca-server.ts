@@ -50,7 +50,7 @@ export class FocaServer {
 
   /** Where it listens, such as `http://127.0.0.1:6666` or `unix:/run/foca/foca.sock`. Throws unless it is started. */
   get url(): string {
-    return this.#running().listeners[0]?.url ?? '';
+    return this.#running().listeners[0]?.transport.url ?? '';
   }
 
   /**

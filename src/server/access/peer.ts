@@ -14,9 +14,15 @@ export interface ClientCertificate {
   readonly verifiedBy: readonly X509Certificate[];
 }
 
+/**
+ * What a transport knows of its peers. An `addressless` one, such as a caller behind a relay, is never local and
+ * matches no `from`, whatever address the stream that carries it may have.
+ */
+export type PeerKind = 'ip' | 'unix' | 'addressless';
+
 /** The other end of a connection, as the kernel and TLS tell it. Nothing in it comes from a header. */
 export interface Peer {
-  /** An IP address, or `unix`. */
+  /** An IP address, `unix`, or `unknown` when it has none. */
   readonly address: string;
   /** What `from` is matched against. */
   readonly numbers: readonly bigint[];
@@ -74,11 +80,12 @@ function certificateOf(socket: Socket, verifiedBy: readonly X509Certificate[]): 
   };
 }
 
-/** `unix` comes from the listener: a TCP socket that is already closed has no address either. */
-export function peerOf(socket: Socket, unix: boolean, authorities: readonly X509Certificate[] = []): Peer {
+/** `kind` comes from the transport. A missing address does not show it: a closed TCP socket has none either. */
+export function peerOf(socket: Socket, kind: PeerKind, authorities: readonly X509Certificate[] = []): Peer {
   const certificate = certificateOf(socket, authorities);
-  if (unix) return { ...UNIX_PEER, certificate };
-  if (socket.remoteAddress === undefined) return { address: 'unknown', numbers: [], loopback: false, certificate };
-  const address = plainAddress(socket.remoteAddress);
+  if (kind === 'unix') return { ...UNIX_PEER, certificate };
+  const remoteAddress = kind === 'ip' ? socket.remoteAddress : undefined;
+  if (remoteAddress === undefined) return { address: 'unknown', numbers: [], loopback: false, certificate };
+  const address = plainAddress(remoteAddress);
   return { address, numbers: [addressNumber(address)], loopback: isLoopback(address), certificate };
 }

@@ -1,17 +1,18 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
-import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import { Server as TlsServer } from 'node:https';
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
-import { isLoopback } from '../../config/network.js';
 import { ArraySet } from '../../process/array-set.js';
 import type { Refusal } from '../../protocol/outcome.js';
-import { errorCode, reasonOf } from '../../text/errors.js';
+import { errorCode, InputError, reasonOf } from '../../text/errors.js';
 import { type Peer, peerOf } from '../access/peer.js';
 import { Call } from '../call.js';
 import type { Log } from '../observe/log.js';
-import { type ListenAddress, listenOn } from './address.js';
-import { HEAD_TIMEOUT_MS, LINGER_MS, MAX_HEAD_BYTES, REQUEST_TIMEOUT_MS, refuseMalformed } from './malformed.js';
+import { createUnboundServer } from './http-server.js';
+import { LINGER_MS, refuseMalformed } from './malformed.js';
 import type { TlsMaterial } from './tls.js';
+import type { Transport } from './transport.js';
 
 const MAX_CONNECTIONS = 4096;
 /** Requests that one connection may send ahead of their replies. */
@@ -30,49 +31,31 @@ export interface CallHandlers {
   refusedMalformed(peer: Peer, refusal: Refusal): void;
 }
 
-/** One listening socket and its connections. It turns requests into calls, and tells a call when its caller leaves. */
+/** Serves the connections of one transport. It turns requests into calls, and tells a call when its caller leaves. */
 export class Listener {
-  url = '';
-  /** It is bound to an address beyond loopback. */
-  exposed = false;
-  /** Open connections, TLS handshakes included. */
-  readonly sockets = new ArraySet<Socket>();
-  /** Those of them whose caller has stopped sending. */
+  /** Open connections as the transport gave them, TLS handshakes included. */
+  readonly streams = new ArraySet<Duplex>();
+  /** How many of them have a caller who has stopped sending. */
   halfClosed = 0;
   readonly #connections = new WeakMap<Socket, Connection>();
   readonly #server: Server;
   readonly #handlers: CallHandlers;
   #tls: TlsMaterial | undefined;
-  #unix = false;
   #closing = false;
   #unanswered = 0;
 
-  constructor(tls: TlsMaterial | undefined, handlers: CallHandlers) {
-    this.#tls = tls;
+  constructor(
+    readonly transport: Transport,
+    tls: TlsMaterial | undefined,
+    handlers: CallHandlers,
+  ) {
+    this.#tls = transport.usesTls ? tls : undefined;
+    const needsTls = transport.usesTls || transport.peerKind === 'addressless';
+    if (needsTls && !this.#tls) throw new InputError(`${transport.url} needs TLS; give --tls-cert and --tls-key`);
     this.#handlers = handlers;
-    const limits = {
-      maxHeaderSize: MAX_HEAD_BYTES,
-      headersTimeout: HEAD_TIMEOUT_MS,
-      requestTimeout: REQUEST_TIMEOUT_MS,
-      connectionsCheckingInterval: 1000,
-      keepAlive: true,
-      keepAliveInitialDelay: 60_000,
-    };
-    // A bad certificate is refused by the gate, which can say why and write it to the audit log.
-    const verifying = {
-      requestCert: tls?.context.ca !== undefined,
-      rejectUnauthorized: false,
-      handshakeTimeout: HEAD_TIMEOUT_MS,
-    };
-    const server = tls ? createTlsServer({ ...limits, ...verifying, ...tls.context }) : createServer(limits);
+    const server = createUnboundServer(this.#tls);
     this.#server = server;
-    server.maxConnections = MAX_CONNECTIONS;
-    Object.assign(server, { httpAllowHalfOpen: true });
-    server.on('connection', (socket: Socket) => {
-      this.sockets.add(socket);
-      socket.once('close', () => this.sockets.delete(socket));
-    });
-    server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => this.#track(socket));
+    server.on(this.#tls ? 'secureConnection' : 'connection', (socket: Socket) => this.#track(socket));
     for (const event of ['request', 'checkContinue']) {
       server.on(event, (incoming, outgoing) => this.#receive(incoming, outgoing));
     }
@@ -82,17 +65,16 @@ export class Listener {
     server.on('clientError', (error, socket) => this.#refuse(error, socket as Socket));
   }
 
-  async listen(address: ListenAddress): Promise<void> {
-    await listenOn(this.#server, address);
-    this.#server.on('error', (error) => this.#handlers.log.error(`cannot accept a connection: ${reasonOf(error)}`));
-    const bound = this.#server.address();
-    if (bound === null || typeof bound === 'string') {
-      this.#unix = true;
-      this.url = `unix:${bound ?? ''}`;
-      return;
+  async open(): Promise<void> {
+    try {
+      await this.transport.open({
+        accept: (stream) => this.#accept(stream),
+        error: (error) => this.#handlers.log.error(`cannot accept a connection: ${reasonOf(error)}`),
+      });
+    } catch (error) {
+      this.#server.close();
+      throw error;
     }
-    this.exposed = !isLoopback(bound.address);
-    this.url = `${this.#tls ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
   }
 
   /** New connections get the new files. Open ones go on, and are asked to close after their next reply. */
@@ -102,10 +84,11 @@ export class Listener {
     this.#tls = tls;
   }
 
-  /** Stops accepting. Resolves when the last connection has closed. */
+  /** Stops accepting, and closes idle connections. Resolves when the transport has closed. */
   close(): Promise<void> {
     this.#closing = true;
-    return new Promise((resolve) => this.#server.close(() => resolve()));
+    this.#server.close();
+    return this.transport.close();
   }
 
   /** Whether a reply is still to be written or read. */
@@ -113,9 +96,23 @@ export class Listener {
     return this.#unanswered > 0;
   }
 
+  #accept(stream: Duplex): void {
+    if (this.#closing || this.streams.size >= MAX_CONNECTIONS) {
+      stream.destroy();
+      return;
+    }
+    this.streams.add(stream);
+    stream.once('close', () => this.streams.delete(stream));
+    // A caller that stops sending during the TLS handshake can never finish it. `#track` allows it afterwards.
+    stream.allowHalfOpen = false;
+    this.#server.emit('connection', stream);
+  }
+
+  /** Follows a connection that is ready for HTTP. With TLS, `socket` is the one that wraps the transport's stream. */
   #track(socket: Socket): void {
     const calls = new ArraySet<Call>();
-    this.#connections.set(socket, { peer: peerOf(socket, this.#unix, this.#tls?.authorities), tls: this.#tls, calls });
+    const peer = peerOf(socket, this.transport.peerKind, this.#tls?.authorities);
+    this.#connections.set(socket, { peer, tls: this.#tls, calls });
     // A caller that stops sending has left, unless it is a tool such as socat. Its reply is sent in case it still
     // reads.
     socket.allowHalfOpen = true;
@@ -137,24 +134,31 @@ export class Listener {
       socket.destroy();
       return;
     }
-    if (this.#closing || connection.tls !== this.#tls) outgoing.shouldKeepAlive = false;
+    const hasOldTlsFiles = connection.tls !== this.#tls;
+    if (this.#closing || hasOldTlsFiles) outgoing.shouldKeepAlive = false;
     const call = new Call(incoming, outgoing, connection.peer);
     connection.calls.add(call);
     this.#unanswered++;
     outgoing.on('finish', () => {
       if (connection.calls.delete(call)) this.#unanswered--;
-      if (!incoming.complete) setTimeout(() => incoming.complete || socket.destroy(), LINGER_MS).unref();
+      if (incoming.complete) return;
+      // The reply went out before the body was in. The rest of the body gets a moment, and is not waited for longer.
+      const closeIfIncomplete = (): void => {
+        if (!incoming.complete) socket.destroy();
+      };
+      setTimeout(closeIfIncomplete, LINGER_MS).unref();
     });
     this.#handlers.handleCall(call);
   }
 
   #refuse(error: Error, socket: Socket): void {
     const connection = this.#connections.get(socket);
-    // Words written now would be taken for the reply to a request that is under way.
-    if (!connection || connection.calls.size > 0) socket.destroy();
-    else {
-      const refusal = refuseMalformed(error, socket);
-      if (refusal && socket.bytesRead > 0) this.#handlers.refusedMalformed(connection.peer, refusal);
+    // A refusal written now would be taken for the reply to a request that is under way.
+    if (!connection || connection.calls.size > 0) {
+      socket.destroy();
+      return;
     }
+    const refusal = refuseMalformed(error, socket);
+    if (refusal && socket.bytesRead > 0) this.#handlers.refusedMalformed(connection.peer, refusal);
   }
 }

@@ -1,0 +1,28 @@
+import type { Duplex } from 'node:stream';
+import type { PeerKind } from '../access/peer.js';
+
+/** What a transport calls while it is open. */
+export interface TransportEvents {
+  /** Hands over a new connection, before any of it is read. The daemon owns it from then on, and may close it at once. */
+  accept(connection: Duplex): void;
+  /** A connection could not be accepted. The transport stays open. */
+  error(error: unknown): void;
+}
+
+/**
+ * A source of connections, and the only way by which they reach the daemon. It carries bytes and nothing more: TLS,
+ * HTTP and every limit on them are the `Listener`'s. `url`, `peerKind` and `exposed` are read once it is open.
+ */
+export interface Transport {
+  /** Where it listens, for the log and for messages. */
+  readonly url: string;
+  readonly peerKind: PeerKind;
+  /** Callers beyond this machine can reach it, so the commands file must have `access`. */
+  readonly exposed: boolean;
+  /** Its connections start with a TLS handshake. That is required of any whose peers are `addressless`. */
+  readonly usesTls: boolean;
+  /** Rejects with a message fit to print. */
+  open(events: TransportEvents): Promise<void>;
+  /** Stops accepting, and leaves open connections alone. It may wait for them to close before it resolves. */
+  close(): Promise<void>;
+}
