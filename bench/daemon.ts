@@ -91,6 +91,7 @@ export async function daemon() {
     'Requests, 16 connections: foca / release 0.1.0',
     besideRelease(({ many }) => many.rate),
     'x',
+    { atLeast: 1.1 },
   );
   figure(
     'Median latency, 1 connection: foca / release 0.1.0',
