@@ -25,6 +25,7 @@ export function status({ state, config, call }: AdmittedCall): Reply {
     launcher: state.launcher.name,
     ...(state.fallback === undefined ? {} : { launcher_fallback: state.fallback }),
     version: VERSION,
+    ...(config.tls && { tls_expires: new Date(config.tls.expiresAt).toJSON() }),
   };
   if (call.format === 'json') return pageReply(`${JSON.stringify(fields)}\n`, MEDIA.json);
   return pageReply(

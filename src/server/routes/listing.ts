@@ -59,8 +59,27 @@ function describe(command: Command): object {
   };
 }
 
+/** Choices that would take more characters than this are cut short. The first is always shown. */
+const MAX_CHOICES_WIDTH = 32;
+
+/** Such as `nginx|haproxy`, or `a|b|(7 more)`. Those of a secret could give it away. */
+function choicesOf({ choices, secret }: Param): string {
+  if (secret || !choices) return '';
+  const shown: string[] = [];
+  for (const choice of choices) {
+    const isPlain = /^[^\s|"()[\]]+$/.test(choice);
+    const word = isPlain ? choice : JSON.stringify(choice);
+    const fits = [...shown, word].join('|').length <= MAX_CHOICES_WIDTH;
+    if (shown.length > 0 && !fits) break;
+    shown.push(word);
+  }
+  if (shown.length < choices.length) shown.push(`(${choices.length - shown.length} more)`);
+  return shown.join('|');
+}
+
 function usageOf(param: Param): string {
-  const usage = `${param.name}=${param.maxValues === undefined ? '' : '...'}`;
+  const repeats = param.maxValues === undefined ? '' : '...';
+  const usage = `${param.name}=${choicesOf(param)}${repeats}`;
   return isRequired(param) ? usage : `[${usage}]`;
 }
 
