@@ -53,6 +53,7 @@ test.each([
   ['for x in {%foca_args%}; do printf "<%s>" "$x"; done', '<V><V>'],
 ])('a value stays one word in %j', (cmd, expected) => {
   const value = '* $(id)  "';
+
   for (const shell of shells)
     expect(output(shell, cmd, [value, value], { p: value })).toBe(expected.replaceAll('V', value));
 });
@@ -134,19 +135,33 @@ test('any script compiles or is refused clearly, and no value ever enters its te
     }
   });
   fc.assert(property, { seed: 21, numRuns: 3000 });
+});
+
+test('a script that nests too deeply is refused', () => {
   expect(() => render('$('.repeat(1000).replaceAll('(', '( '))).toThrow(/nested deeper/);
 });
 
-test('quoted words split back into themselves, and any text splits or is refused', () => {
-  const property = fc.property(fc.array(anyText), anyText, (words, text) => {
+test('quoted words split back into themselves', () => {
+  const property = fc.property(fc.array(anyText), (words) => {
     expect(splitWords(words.map(quoteWord).join(' '))).toEqual(words);
+  });
+
+  fc.assert(property, { seed: 22, numRuns: 1000 });
+});
+
+test('any text splits or is refused', () => {
+  const property = fc.property(anyText, (text) => {
     try {
       expect(splitWords(text).join('').length).toBeLessThanOrEqual(text.length);
     } catch (error) {
       if (!(error instanceof OpenQuoteError)) throw error;
     }
   });
+
   fc.assert(property, { seed: 22, numRuns: 1000 });
+});
+
+test('backslashes escape as they do in a shell', () => {
   expect(splitWords(`a\\ b "c\\"d\\e" 'f\\' ""`)).toEqual(['a b', 'c"d\\e', 'f\\', '']);
 });
 

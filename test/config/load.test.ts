@@ -1,6 +1,6 @@
 import { chmodSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { renderArgv } from '../../src/command/template.js';
 import { loadCatalog } from '../../src/config/load.js';
 import { addressNumber, contains, parseNetwork } from '../../src/config/network.js';
@@ -15,6 +15,7 @@ test('scalars mean what they say', () => {
   const catalog = load(
     'commands:\n  true: {cmd: true, capture_all: Y}\n  010: {cmd: [head, -n, 010, null, ~, 1e3], stream: Off}\n  constructor: {cmd: id}',
   );
+
   expect(argv(catalog, 'true')).toEqual(['true']);
   expect(argv(catalog, '010')).toEqual(['head', '-n', '010', 'null', '~', '1e3']);
   expect([catalog.commands.get('true').captureAll, catalog.commands.get('010').stream, catalog.commands.size]).toEqual([
@@ -28,6 +29,7 @@ test('anchors and merge keys work, and a key of its own wins', () => {
   const { commands } = load(
     'x-base: &base {cmd: id, timeout: 5, cache: 1m}\ncommands:\n  a: {timeout: 2s, <<: *base}\n  b: *base\n---\n',
   );
+
   expect(commands.get('a')).toMatchObject({ timeoutMs: 2000, cacheMs: 60_000 });
   expect(commands.get('b').timeoutMs).toBe(5000);
 });
@@ -101,44 +103,90 @@ test.each([
   expect(() => load(text)).toThrow(message);
 });
 
-test('includes inherit defaults, resolve paths from themselves, and may not repeat a name', () => {
+describe('an included file', () => {
   const files = {
     'conf.d/b.yaml': 'defaults: {timeout: 2, env: {B: b}}\ncommands: {b: {cmd: ./tool, cache: no}}',
     'conf.d/c.yml': 'commands: {c: {cmd: id}}',
     'conf.d/c.yaml.dpkg-old': 'broken: [',
   };
   const main = 'include: [conf.d, missing.d]\ndefaults: {timeout: 9, cache: 5, env: {A: a}}\ncommands: {a: {cmd: id}}';
-  const catalog = load(main, files);
-  expect(catalog.commands.get('b')).toMatchObject({
-    timeoutMs: 2000,
-    cacheMs: undefined,
-    env: { A: 'a', B: 'b' },
-    cwd: expect.stringMatching(/conf.d$/),
+
+  test('adds its own defaults to those that it inherits', () => {
+    const catalog = load(main, files);
+
+    expect(catalog.commands.get('b')).toMatchObject({
+      timeoutMs: 2000,
+      cacheMs: undefined,
+      env: { A: 'a', B: 'b' },
+      cwd: expect.stringMatching(/conf.d$/),
+    });
+    expect(catalog.commands.get('c')).toMatchObject({ timeoutMs: 9000, cacheMs: 5000 });
   });
-  expect(argv(catalog, 'b')[0]).toMatch(/conf.d\/tool$/);
-  expect(catalog.commands.get('c')).toMatchObject({ timeoutMs: 9000, cacheMs: 5000 });
-  expect(catalog.warnings.join()).toMatch(/missing.d does not exist/);
-  expect(() => load(main, { 'conf.d/x.yaml': 'commands: {a: {cmd: ls}}' })).toThrow(
-    /x.yaml:1:12: "a" is already defined .*commands.yaml:3:12/,
-  );
+
+  test('resolves paths from itself', () => {
+    const catalog = load(main, files);
+
+    expect(argv(catalog, 'b')[0]).toMatch(/conf.d\/tool$/);
+  });
+
+  test('is a warning when its folder is missing', () => {
+    const catalog = load(main, files);
+
+    expect(catalog.warnings.join()).toMatch(/missing.d does not exist/);
+  });
+
+  test('may not repeat a name', () => {
+    expect(() => load(main, { 'conf.d/x.yaml': 'commands: {a: {cmd: ls}}' })).toThrow(
+      /x.yaml:1:12: "a" is already defined .*commands.yaml:3:12/,
+    );
+  });
 });
 
-test('a folder offers its executables, and passes over the rest', () => {
-  const names = ['good', 'listed', '.hidden', 'good~', 'good.dpkg-old', 'good.bak', 'sub/inner', 'open'];
-  const files = Object.fromEntries(names.map((name) => [`bin/${name}`, '#!/bin/sh\n']));
-  const dir = scratch({
-    ...files,
-    'bin/README': 'text',
-    'commands.yaml': 'commands_dir: bin\ncommands: {listed: {cmd: id}}',
+describe('a folder of commands', () => {
+  function withFolder() {
+    const names = ['good', 'listed', '.hidden', 'good~', 'good.dpkg-old', 'good.bak', 'sub/inner', 'open'];
+    const files = Object.fromEntries(names.map((name) => [`bin/${name}`, '#!/bin/sh\n']));
+    const dir = scratch({
+      ...files,
+      'bin/README': 'text',
+      'commands.yaml': 'commands_dir: bin\ncommands: {listed: {cmd: id}}',
+    });
+    chmodSync(join(dir, 'bin/open'), 0o777);
+    symlinkSync('good', join(dir, 'bin/link'));
+    return dir;
+  }
+
+  test('offers its executables, and passes over the rest', () => {
+    const catalog = loadIn(withFolder());
+
+    expect([...catalog.commands.keys()]).toEqual(['good', 'link', 'listed']);
   });
-  chmodSync(join(dir, 'bin/open'), 0o777);
-  symlinkSync('good', join(dir, 'bin/link'));
-  const catalog = loadIn(dir);
-  expect([...catalog.commands.keys()]).toEqual(['good', 'link', 'listed']);
-  expect([catalog.commands.get('good').args.max, argv(catalog, 'listed')]).toEqual([256, ['id']]);
-  expect(catalog.warnings).toEqual([expect.stringMatching(/open is passed over: every user may write/)]);
-  chmodSync(join(dir, 'bin'), 0o777);
-  expect([...loadIn(dir).commands.keys()]).toEqual(['listed']);
+
+  test('lets its commands take arguments', () => {
+    const catalog = loadIn(withFolder());
+
+    expect(catalog.commands.get('good').args.max).toBe(256);
+  });
+
+  test('gives way to a listed command', () => {
+    const catalog = loadIn(withFolder());
+
+    expect(argv(catalog, 'listed')).toEqual(['id']);
+  });
+
+  test('warns of a file that every user may write', () => {
+    const catalog = loadIn(withFolder());
+
+    expect(catalog.warnings).toEqual([expect.stringMatching(/open is passed over: every user may write/)]);
+  });
+
+  test('offers nothing when every user may write to it', () => {
+    const dir = withFolder();
+
+    chmodSync(join(dir, 'bin'), 0o777);
+
+    expect([...loadIn(dir).commands.keys()]).toEqual(['listed']);
+  });
 });
 
 test('appending arguments to a program that runs others is a warning', () => {

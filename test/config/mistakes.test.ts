@@ -88,11 +88,13 @@ test.each([
   ['"id, df"', /write several names as a list/],
 ])('access to %s is a warning', (commands, warning) => {
   const { warnings } = loadText(`commands: {id: {cmd: id}}\naccess: {a: {from: "::1", commands: ${commands}}}`);
+
   expect(warnings.join('\n')).toMatch(warning);
 });
 
 test('typographic quotes around any value but a description are a warning', () => {
   const { warnings } = loadText('commands:\n  a:\n    cmd: id\n    description: “Who”\n    env: {A: ‘b’}');
+
   expect(warnings).toEqual([expect.stringMatching(/:5:11: the typographic quotes in "‘b’"/)]);
 });
 
@@ -100,6 +102,7 @@ test.each(['', '\n'])('an executable that holds only %j is a warning', (content)
   const dir = scratch({ 'commands.yaml': 'commands_dirs: bin', 'bin/check': content });
   chmodSync(join(dir, 'bin/check'), 0o755);
   const { warnings } = loadCatalog(join(dir, 'commands.yaml'), { timeoutMs: 1000 });
+
   expect(warnings).toEqual([expect.stringMatching(/bin\/check is empty/)]);
 });
 

@@ -60,22 +60,29 @@ test('reports a signal by name', async () => {
 test('passes arguments unchanged, empty and long ones too', async () => {
   const words = ['', 'a b', '$x', 'é😀', 'x'.repeat(100_000), 'y'.repeat(100_000)];
   const { stdout } = await start(['/bin/sh', '-c', 'printf "%s|" "$@"', 'sh', ...words]);
+
   expect(stdout).toBe(`${words.join('|')}|`);
 });
 
-test('gives exactly the environment and folder asked for', async () => {
-  const cwd = scratch();
+test('gives exactly the environment asked for', async () => {
   expect((await start(['/usr/bin/env'], { env: { A: 'b=c é' } })).stdout).toBe('A=b=c é\n');
+});
+
+test('starts in the folder asked for', async () => {
+  const cwd = scratch();
+
   expect((await sh('pwd -P', { cwd })).stdout).toBe(`${cwd}\n`);
 });
 
 test('merges stderr in the order written', async () => {
   const result = await sh('for n in 1 2 3; do echo o$n; echo e$n >&2; done', { mergeStderr: true });
+
   expect(result).toMatchObject({ stdout: 'o1\ne1\no2\ne2\no3\ne3\n', stderr: '' });
 });
 
 test('feeds more input than a pipe holds, and returns every byte', async () => {
   const stdin = [randomBytes(700_000), randomBytes(700_001)];
+
   expect((await sh('cat', { stdin })).bytes.equals(Buffer.concat(stdin))).toBe(true);
 });
 
@@ -90,6 +97,7 @@ test('gives empty input when there is none', async () => {
 test('makes the child the leader of its own process group', async () => {
   let pid = 0;
   const { stdout } = await sh('kill -s 0 -- -$$ && echo $$', {}, (child) => ({ pid } = child));
+
   expect(Number(stdout)).toBe(pid);
 });
 
@@ -105,13 +113,16 @@ onLinux("gives no child another's descriptors, however many start at once", asyn
   // ls has the folder open as 3. What this process itself inherited may be passed on.
   const inherited = execFileSync('/bin/ls', ['/proc/self/fd'], { encoding: 'utf8' }).split('\n');
   const seen = new Set(results.flatMap(({ stdout }) => stdout.split('\n')));
+
   expect([...seen]).toEqual(expect.arrayContaining(['0', '1', '2', '3']));
   expect(inherited).toEqual(expect.arrayContaining([...seen]));
 });
 
 test('never crosses the outputs or codes of 300 commands at once', async () => {
   const numbers = Array.from({ length: 300 }, (_, index) => index);
+
   const results = await Promise.all(numbers.map((n) => sh(`echo ${n}; exit ${n % 100}`)));
+
   expect(results.map(({ stdout, code }) => [Number(stdout), code])).toEqual(numbers.map((n) => [n, n % 100]));
 });
 
@@ -123,6 +134,7 @@ test('delivers output that comes after the exit', async () => {
 
 test('ends when told to, although a background process holds the output', async () => {
   const cwd = scratch();
+
   expect((await sh('sleep 60 & echo $! > pids; echo started', { cwd }, undefined, closeAtExit)).stdout).toBe(
     'started\n',
   );
@@ -144,17 +156,20 @@ test('blocks a writer while paused, and loses nothing', async () => {
   expect((await sh('head -c 20000000 /dev/zero')).bytes.length).toBe(20_000_000);
   expect(existsSync(join(cwd, 'written'))).toBe(false);
   child.resume();
+
   expect((await ended).bytes.length).toBe(5_000_000);
 });
 
 test('delivers what a paused command wrote before it exited', async () => {
   const { bytes } = await sh('sleep 0.05; head -c 30000 /dev/zero', {}, (child) => child.pause());
+
   expect(bytes.length).toBe(30_000);
 });
 
 test('runs a script without "#!" through the shell', async () => {
   const dir = scratch({ plain: 'echo "got $1"\n' });
   execFileSync('chmod', ['+x', join(dir, 'plain')]);
+
   expect((await start([join(dir, 'plain'), 'a;b'])).stdout).toBe('got a;b\n');
 });
 
@@ -177,11 +192,13 @@ onLinux('leaves no descriptor behind, on any path', async () => {
   const before = open();
   for (let count = 0; count < 10; count++) await round();
   await until(() => open() <= before);
+
   expect(open()).toBeLessThanOrEqual(before);
 });
 
 test('does not take the exits of children that Node started itself', async () => {
   const ours = sh('sleep 0.05');
+
   expect(() => execFileSync('/bin/sh', ['-c', 'sleep 0.1; exit 9'])).toThrow(expect.objectContaining({ status: 9 }));
   expect((await ours).code).toBe(0);
 });

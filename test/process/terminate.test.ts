@@ -48,5 +48,6 @@ test.each([
   onTestFinished(() => vi.unstubAllEnvs());
   await terminate(child.pid, 'NO=mark', false);
   vi.unstubAllEnvs();
+
   expect(pids.filter(isAlive)).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import { copyFileSync } from 'node:fs';
 import { Agent } from 'node:https';
 import { hostname } from 'node:os';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { app } from '../../src/server/app.js';
 import { request, startDaemon } from '../support/daemon.js';
 import { authority, bearer, sha256 } from '../support/identity.js';
@@ -84,27 +84,61 @@ onLinux('from matches networks, and an IPv4 peer of an IPv6 socket', async () =>
   const access = { near: { from: ['127.0.0.0/31', '::1'], commands: ['w*'] } };
   const { port } = await startDaemon({ commands: { who }, access }, { args: ['--host', '::ffff:127.0.0.1'] });
   const from = (localAddress, path = '/who') => request(`http://127.0.0.1:${port}${path}`, { localAddress });
+
   expect((await from('127.0.0.1')).text).toBe('127.0.0.1\n');
   expect((await from('127.0.0.2')).status).toBe(403);
   expect((await from('127.0.0.2', '/status')).status).toBe(200);
 });
 
-test('a caller is its token’s entry, else its certificate, else its address, and gets every matching entry', async () => {
-  const pki = await authority();
-  const access = {
-    local: { from: '127.0.0.1', commands: ['who'] },
-    bot: { token_sha256: [sha256('old'), sha256('new').toUpperCase()], commands: ['extra'] },
-    deploy: { cert: 'Deploy.example.com', commands: [] },
-  };
-  const daemon = await startDaemon({ commands: { who, extra: who }, access }, { args: pki.serverArgs });
-  const cert = await pki.client('deploy.example.com');
-  const ask = async (path, options) => (await daemon.call(path, { ca: pki.ca, ...options })).text.trim();
-  expect(await ask('/who')).toBe('127.0.0.1');
-  expect(await ask('/who', cert)).toBe('deploy.example.com');
-  expect(await ask('/who', { ...cert, headers: bearer('old') })).toBe('bot');
-  expect(await ask('/extra', { headers: bearer('new') })).toBe('bot');
-  expect(await ask('/who', { headers: bearer('wrong') })).toBe('The token is not valid');
-  expect(await ask('/extra')).toMatch(/may not run/);
+describe('a caller', () => {
+  async function serve() {
+    const pki = await authority();
+    const access = {
+      local: { from: '127.0.0.1', commands: ['who'] },
+      bot: { token_sha256: [sha256('old'), sha256('new').toUpperCase()], commands: ['extra'] },
+      deploy: { cert: 'Deploy.example.com', commands: [] },
+    };
+    const daemon = await startDaemon({ commands: { who, extra: who }, access }, { args: pki.serverArgs });
+    const cert = await pki.client('deploy.example.com');
+    const ask = async (path, options) => (await daemon.call(path, { ca: pki.ca, ...options })).text.trim();
+    return { ask, cert };
+  }
+
+  test('is named by its address when it shows nothing else', async () => {
+    const { ask } = await serve();
+
+    expect(await ask('/who')).toBe('127.0.0.1');
+  });
+
+  test('is named by its certificate before its address', async () => {
+    const { ask, cert } = await serve();
+
+    expect(await ask('/who', cert)).toBe('deploy.example.com');
+  });
+
+  test('is named by its token’s entry before its certificate, and gets every matching entry', async () => {
+    const { ask, cert } = await serve();
+
+    expect(await ask('/who', { ...cert, headers: bearer('old') })).toBe('bot');
+  });
+
+  test('may use any token of an entry', async () => {
+    const { ask } = await serve();
+
+    expect(await ask('/extra', { headers: bearer('new') })).toBe('bot');
+  });
+
+  test('is refused for a wrong token, although its address is admitted', async () => {
+    const { ask } = await serve();
+
+    expect(await ask('/who', { headers: bearer('wrong') })).toBe('The token is not valid');
+  });
+
+  test('gets nothing of an entry that it does not match', async () => {
+    const { ask } = await serve();
+
+    expect(await ask('/extra')).toMatch(/may not run/);
+  });
 });
 
 test('all_metrics names commands that the caller may not run', async () => {
@@ -114,64 +148,114 @@ test('all_metrics names commands that the caller may not run', async () => {
     b: { token_sha256: sha256('b'), commands: [], all_metrics: true },
   };
   const daemon = await startDaemon({ commands: { who }, access });
+
   await daemon.call('/who', { headers: bearer('a') });
+
   expect((await daemon.call('/metrics')).text).toContain('{command="(not shown)",outcome="ok"} 1');
   expect((await daemon.call('/metrics', { headers: bearer('b') })).text).toContain('{command="who",outcome="ok"} 1');
 });
 
-test('a web page cannot drive the daemon', async () => {
+describe('the guard against web pages', () => {
   const access = { local: { from: '127.0.0.1', commands: '*' }, bot: { token_sha256: sha256('t'), commands: '*' } };
-  const daemon = await startDaemon({ commands: { who }, access, host_names: ['*.corp.example'] });
-  const status = async (headers, path = '/who') => (await daemon.call(path, { headers })).status;
-  const refused = [
-    { 'sec-fetch-site': 'cross-site' },
-    { 'sec-fetch-site': 'same-site' },
-    { origin: 'http://evil.example' },
-    { origin: 'null' },
-    { host: 'evil.example' },
-    { host: `${hostname()}.evil.example` },
-    { host: '127.0.0.1.evil.example' },
-  ];
-  for (const headers of refused)
-    for (const path of ['/who', '/reload', '/status'])
-      expect(await status(headers, path), JSON.stringify(headers)).toBe(403);
-  const allowed = [
-    { 'sec-fetch-site': 'none' },
-    { origin: daemon.url },
-    { host: 'LOCALHOST:6666' },
-    { host: '[::1]:6666' },
-    { host: hostname() },
-    { host: 'web1.corp.example.' },
-    { host: 'any.example', ...bearer('t') },
-  ];
-  for (const headers of allowed) expect(await status(headers), JSON.stringify(headers)).toBe(200);
-  expect((await daemon.call('/who', { headers: { host: 'alias.example:1' } })).text).toContain(
-    'host_names: ["alias.example"]',
-  );
+  const config = { commands: { who }, access, host_names: ['*.corp.example'] };
+  const status = async (daemon, headers, path = '/who') => (await daemon.call(path, { headers })).status;
+
+  test('refuses other sites and foreign host names on every kind of route', async () => {
+    const daemon = await startDaemon(config);
+    const refused = [
+      { 'sec-fetch-site': 'cross-site' },
+      { 'sec-fetch-site': 'same-site' },
+      { origin: 'http://evil.example' },
+      { origin: 'null' },
+      { host: 'evil.example' },
+      { host: `${hostname()}.evil.example` },
+      { host: '127.0.0.1.evil.example' },
+    ];
+
+    for (const headers of refused) {
+      for (const path of ['/who', '/reload', '/status']) {
+        expect(await status(daemon, headers, path), JSON.stringify(headers)).toBe(403);
+      }
+    }
+  });
+
+  test('lets in this machine’s names, listed names and callers with a token', async () => {
+    const daemon = await startDaemon(config);
+    const allowed = [
+      { 'sec-fetch-site': 'none' },
+      { origin: daemon.url },
+      { host: 'LOCALHOST:6666' },
+      { host: '[::1]:6666' },
+      { host: hostname() },
+      { host: 'web1.corp.example.' },
+      { host: 'any.example', ...bearer('t') },
+    ];
+
+    for (const headers of allowed) expect(await status(daemon, headers), JSON.stringify(headers)).toBe(200);
+  });
+
+  test('says how to allow a host name', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call('/who', { headers: { host: 'alias.example:1' } })).text).toContain(
+      'host_names: ["alias.example"]',
+    );
+  });
 });
 
-test('new certificates and tokens take over at a reload, and no connection is dropped', async () => {
-  const [first, second] = [await authority(), await authority()];
-  const config = (token) => ({
-    commands: { who, slow: { cmd: GATED } },
-    access: { bot: { token_sha256: sha256(token), commands: '*' } },
+describe('a reload with a new certificate and token', () => {
+  /** A daemon with a call under way, whose certificate and token have been replaced on disk, but not yet its key. */
+  async function halfReplaced() {
+    const [first, second] = [await authority(), await authority()];
+    const config = (token) => ({
+      commands: { who, slow: { cmd: GATED } },
+      access: { bot: { token_sha256: sha256(token), commands: '*' } },
+    });
+    const daemon = await startDaemon(config('old'), { args: first.serverArgs });
+    const agent = new Agent({ keepAlive: true, ca: first.ca });
+    const slow = daemon.call('/slow', { agent, headers: bearer('old') });
+    await until(() => linesOf(daemon.dir, 'runs').length === 1);
+
+    copyFileSync(second.path('localhost.crt'), first.path('localhost.crt'));
+    writeFiles(daemon.dir, { 'commands.yaml': JSON.stringify(config('new')) });
+    const finishSlow = () => {
+      writeFiles(daemon.dir, { go: '' });
+      return slow;
+    };
+    const replaceKeyAndReload = async () => {
+      copyFileSync(second.path('localhost.key'), first.path('localhost.key'));
+      daemon.child.kill('SIGHUP');
+      await until(() => daemon.seen.stderr.includes('commands reloaded'));
+    };
+    return { daemon, first, second, agent, finishSlow, replaceKeyAndReload };
+  }
+
+  test('changes nothing while the key does not match', async () => {
+    const { daemon, first, finishSlow } = await halfReplaced();
+
+    expect((await daemon.call('/reload', { ca: first.ca })).text).toMatch(/Not reloaded.*not the unencrypted PEM key/s);
+
+    expect((await daemon.call('/who', { ca: first.ca, headers: bearer('old') })).status).toBe(200);
+    expect((await finishSlow()).text).toBe('done\n');
   });
-  const daemon = await startDaemon(config('old'), { args: first.serverArgs });
-  const agent = new Agent({ keepAlive: true, ca: first.ca });
-  const slow = daemon.call('/slow', { agent, headers: bearer('old') });
-  await until(() => linesOf(daemon.dir, 'runs').length === 1);
 
-  copyFileSync(second.path('localhost.crt'), first.path('localhost.crt'));
-  writeFiles(daemon.dir, { 'commands.yaml': JSON.stringify(config('new')) });
-  expect((await daemon.call('/reload', { ca: first.ca })).text).toMatch(/Not reloaded.*not the unencrypted PEM key/s);
-  expect((await daemon.call('/who', { ca: first.ca, headers: bearer('old') })).status).toBe(200);
+  test('takes over for new connections, even after a failed reload', async () => {
+    const { daemon, first, second, finishSlow, replaceKeyAndReload } = await halfReplaced();
+    await daemon.call('/reload', { ca: first.ca });
 
-  copyFileSync(second.path('localhost.key'), first.path('localhost.key'));
-  daemon.child.kill('SIGHUP');
-  await until(() => daemon.seen.stderr.includes('commands reloaded'));
-  expect((await daemon.call('/who', { ca: second.ca, headers: bearer('new') })).status).toBe(200);
-  writeFiles(daemon.dir, { go: '' });
-  expect((await slow).text).toBe('done\n');
-  const last = await daemon.call('/who', { agent, headers: bearer('old') });
-  expect([last.status, last.headers.connection]).toEqual([401, 'close']);
+    await replaceKeyAndReload();
+
+    expect((await daemon.call('/who', { ca: second.ca, headers: bearer('new') })).status).toBe(200);
+    await finishSlow();
+  });
+
+  test('lets an open connection finish its call, and then holds it to the new token', async () => {
+    const { daemon, agent, finishSlow, replaceKeyAndReload } = await halfReplaced();
+
+    await replaceKeyAndReload();
+
+    expect((await finishSlow()).text).toBe('done\n');
+    const last = await daemon.call('/who', { agent, headers: bearer('old') });
+    expect([last.status, last.headers.connection]).toEqual([401, 'close']);
+  });
 });

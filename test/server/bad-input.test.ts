@@ -22,6 +22,7 @@ test.each([
   const { status, text, headers } = await daemon.call(path, options);
   await until(() => daemon.seen.stderr.includes(headers['x-request-id']));
   const audit = linesOf(daemon.dir, 'audit');
+
   expect([status >= 400, audit.length]).toEqual([true, 1]);
   expect(text + daemon.seen.stderr + audit).not.toContain('Tail99');
 });
@@ -31,13 +32,16 @@ test('a multipart form never becomes standard input', async () => {
   const body = new FormData();
   body.set('file', new Blob(['content']), 'app.conf');
   const reply = await fetch(`${daemon.url}/put`, { method: 'POST', body });
+
   expect([reply.status, await reply.text()]).toEqual([400, expect.stringContaining('--data-binary')]);
   expect(linesOf(daemon.dir, 'file')).toEqual([]);
 });
 
 test('arguments to a script are refused with advice that loads', async () => {
   const daemon = await startDaemon({ defaults: { args: true }, commands: { x: { cmd: 'id || true' } } });
+
   const { text } = await daemon.call('/x?args=a');
+
   expect(text).toContain('{%foca_args%}');
   expect(text).not.toContain('args: true');
 });
@@ -51,5 +55,6 @@ test.each([
   ['{"args": ["a', 'it ends before its last quote or bracket is closed'],
 ])('the body %j is refused with its cause and place', async (body, message) => {
   const daemon = await startDaemon({ commands: { x: { cmd: 'echo', args: true } } });
+
   expect((await daemon.call('/x', { body, headers: JSON_BODY })).text).toContain(message);
 });

@@ -28,12 +28,14 @@ test.each([
 
 test('the options of a "#!" line hold', async () => {
   const daemon = await serve({ cmd: '#!/usr/bin/env -S bash -eo pipefail\nfalse | true\necho went on' });
+
   expect(await daemon.result('/x')).toMatchObject({ outcome: 'failed', stdout: '' });
 });
 
 test('bash reads no start-up file', async () => {
   const keys = { cmd: 'cat; echo done', shell: 'bash', stdin: true, env: { HOME: '.' } };
   const daemon = await serve(keys, { files: { '.bashrc': 'echo from bashrc' } });
+
   expect(await textOf(daemon, '/x', { body: 'in ' })).toBe('in done\n');
 });
 
@@ -60,6 +62,7 @@ test.each([
   ['set -u; x={%max%}; [ -n {%max%} ] && printf sent; printf "[%s]" "$x"', 'sent[3]', '[]'],
 ])('an absent optional parameter takes its words out of %j', async (cmd, sent, absent) => {
   const daemon = await serve({ cmd, params: optional });
+
   expect([await textOf(daemon, '/x?max=3'), await textOf(daemon, '/x')]).toEqual([sent, absent]);
 });
 
@@ -76,6 +79,7 @@ test('a variable is unset for an absent parameter, and has a line for each value
     cmd: 'printf %s "${V-unset}"',
     params: { v: { optional: true, multiple: true, env: 'V' } },
   });
+
   expect([await textOf(daemon, '/x'), await textOf(daemon, '/x?v=a&v=b')]).toEqual(['unset', 'a\nb']);
 });
 
@@ -95,6 +99,7 @@ test.each([
     await textOf(daemon, '/x', { body: query, headers: FORM }),
     await textOf(daemon, '/x', { json: { params: { n: values } } }),
   ];
+
   expect(texts).toEqual(Array(3).fill(typeof expected === 'string' ? expected : expect.stringMatching(expected)));
 });
 
@@ -107,6 +112,7 @@ test.each([
   [{ multiple: true, type: 'path', under: '.' }, ['a', '../b'], /does not lead to a place inside/],
 ])('a parameter %j refuses a bad list', async (v, values, message) => {
   const daemon = await serve({ cmd: [...SHOW, '{%v%}'], params: { v } });
+
   expect(await daemon.call('/x', { json: { params: { v: values } } })).toMatchObject({
     status: 400,
     text: expect.stringMatching(message),
@@ -118,6 +124,7 @@ test('each path is resolved, and an absent one is not', async () => {
     cmd: [...SHOW, '{%f%}'],
     params: { f: { type: 'path', under: '.', multiple: true, optional: true } },
   });
+
   expect([await textOf(daemon, '/x?f=a&f=b'), await textOf(daemon, '/x')]).toEqual([
     `[${daemon.dir}/a][${daemon.dir}/b]`,
     '[]',
@@ -132,6 +139,7 @@ test('the cache tells apart absent, empty, joined and reordered values', async (
   });
   const texts = [];
   for (const query of ['', 'v=', 'v=a+b', 'v=a&v=b', 'v=b&v=a']) texts.push(await textOf(daemon, `/x?${query}`));
+
   expect(texts).toEqual(['[x]', '[x][]', '[x][a b]', '[x][a][b]', '[x][b][a]']);
 });
 
@@ -140,6 +148,7 @@ test('the audit log lists repeated values, and masks secret ones', async () => {
   const daemon = await serve({ cmd: [...SHOW, '{%v%}', '{%max%}'], params }, { args: ['--audit-log', 'audit'] });
   await daemon.call('/x?v=a&v=b&key=k1&key=k2');
   const { v, params: logged } = JSON.parse(linesOf(daemon.dir, 'audit')[0]);
+
   expect([v, logged]).toEqual([1, { v: ['a', 'b'], key: '***' }]);
 });
 
@@ -156,6 +165,7 @@ test('validateRequest gets text in params, and the lists beside it', async () =>
   const { url } = await serveWithHook(keys, (_name, _request, { params, paramLists }) => ({
     message: JSON.stringify([params, paramLists]),
   }));
+
   expect(JSON.parse((await request(`${url}/x?v=a&v=b`)).text)).toEqual([{ v: 'a\nb' }, { v: ['a', 'b'] }]);
 });
 
@@ -164,6 +174,7 @@ test('a secret that validateRequest repeats is masked in each spelling', async (
   const { url } = await serveWithHook(keys, (_name, sent, { paramLists }) => ({
     message: `${new URL(sent.url).search} ${JSON.stringify(paramLists.key)}`,
   }));
+
   expect((await request(`${url}/x?key=ab&key=ab+%22%63d`)).text).toBe('?key=***&key=*** ["***","***"]\n');
 });
 
@@ -182,6 +193,7 @@ test('a kept tail is marked in JSON', async () => {
 test('a cached tail keeps its mark', async () => {
   const daemon = await serve({ ...noisy, cache: '1m' });
   const first = await textOf(daemon, '/x');
+
   expect([first, await textOf(daemon, '/x')]).toEqual([expect.stringMatching(/^\[foca: output cut before/), first]);
 });
 
@@ -212,6 +224,7 @@ test('the JSON listing shows how a command runs and what it takes', async () => 
 
 test('OpenAPI has an array for a multiple parameter, and does not require an optional one', async () => {
   const { get } = (await (await serve(listed)).call('/-/openapi.json')).json.paths['/foca/x'];
+
   expect(get).toMatchObject({
     'x-foca-read-only': true,
     parameters: [
@@ -226,6 +239,7 @@ test('patterns that only RE2 reads leave OpenAPI valid', async () => {
   const params = { a: { pattern: '(?i)abc', env: 'A' }, b: { pattern: '[[:alnum:]]+', env: 'B' } };
   const { json } = await (await serve({ cmd: 'true', params })).call('/-/openapi.json');
   const [, a, b] = json.paths['/foca/x'].get.parameters;
+
   expect([a.schema.pattern, a.schema['x-foca-re2-pattern'], b.schema.pattern]).toEqual([
     undefined,
     '(?i)abc',

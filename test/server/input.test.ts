@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startDaemon } from '../support/daemon.js';
 import { linesOf, rawSocket } from '../support/processes.js';
 import { until } from '../support/programs.js';
@@ -25,6 +25,7 @@ test('each metacharacter is refused by name, however it is sent, and nothing run
     ['\x1b[2J', 'U+001B'],
     ['\x9b', 'U+009B'],
   ];
+
   for (const [text, named] of cases) {
     const encoded = `args=${encodeURIComponent(text)}`;
     const replies = [
@@ -34,9 +35,34 @@ test('each metacharacter is refused by name, however it is sent, and nothing run
     ];
     for (const reply of replies) expect([reply.status, reply.text]).toEqual([400, expect.stringContaining(named)]);
   }
+
+  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+});
+
+test('a metacharacter in Perl Foca’s header is refused', async () => {
+  const daemon = await startDaemon({ commands: { show } });
+
   expect((await daemon.call('/foca/show', { headers: { 'Foca-Cmd-Params': '$(id)' } })).status).toBe(400);
+  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+});
+
+test('a quote that is never closed is refused', async () => {
+  const daemon = await startDaemon({ commands: { show } });
+
   expect((await daemon.call("/show?args='open")).text).toMatch(/quote ' is never closed/);
+  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+});
+
+test('bytes that are not UTF-8 are refused', async () => {
+  const daemon = await startDaemon({ commands: { show } });
+
   expect((await daemon.call('/show?args=%ff')).text).toMatch(/not UTF-8/);
+  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+});
+
+test('half of a surrogate pair is refused', async () => {
+  const daemon = await startDaemon({ commands: { show } });
+
   expect(
     (await daemon.call('/show', { body: '{"args":["\\ud800"]}', headers: { 'content-type': 'application/json' } }))
       .status,
@@ -46,6 +72,7 @@ test('each metacharacter is refused by name, however it is sent, and nothing run
 
 test('arguments are split at quotes and never expanded', async () => {
   const daemon = await startDaemon({ commands: { show } });
+
   expect((await daemon.call(`/show?args=${encodeURIComponent("'/mnt/a b' 50% *")}`)).text).toBe('[/mnt/a b][50%][*]');
   expect((await daemon.call('/show?args=50%&args=~+{a,b}&args=""')).text).toBe('[50%][~][{a,b}][]');
   expect((await daemon.call('/show', { json: { args: ["it's a", 7] } })).text).toBe("[it's a][7]");
@@ -67,39 +94,83 @@ commands:
     daemon.port,
     'GET /foca/last HTTP/1.1\r\nHost: localhost:6666\r\nAccept: */*\r\nFoca-Cmd-Params:-n café /\r\nConnection: close\r\n\r\n',
   );
+
   expect(await closed).toMatch(/^HTTP\/1.1 200 .*\r\n\r\ncafé \/$/s);
   expect((await daemon.call('/foca/true')).status).toBe(200);
   expect((await daemon.call('/status')).text).toMatch(/^active_connections: \d+\nclosed_connections: 0\n/);
 });
 
-test('a command takes nothing that it does not declare', async () => {
-  const daemon = await startDaemon({ commands: { hi: { cmd: ['echo', 'hi'] } } });
-  expect(await daemon.result('/hi?args=x')).toEqual({
-    outcome: 'bad_request',
-    message: expect.stringMatching(/takes no arguments.*args: true/),
+describe('a command that declares no input', () => {
+  test('refuses arguments', async () => {
+    const daemon = await startDaemon({ commands: { hi: { cmd: ['echo', 'hi'] } } });
+
+    expect(await daemon.result('/hi?args=x')).toEqual({
+      outcome: 'bad_request',
+      message: expect.stringMatching(/takes no arguments.*args: true/),
+    });
   });
-  expect((await daemon.result('/hi?PATH=/x')).message).toMatch(/no parameter "PATH"/);
-  expect((await daemon.result('/hi', { body: 'x', headers: { 'content-type': 'text/plain' } })).message).toMatch(
-    /no standard input/,
-  );
-  expect((await daemon.call('/hi?args=')).text).toBe('hi\n');
+
+  test('refuses a parameter', async () => {
+    const daemon = await startDaemon({ commands: { hi: { cmd: ['echo', 'hi'] } } });
+
+    expect((await daemon.result('/hi?PATH=/x')).message).toMatch(/no parameter "PATH"/);
+  });
+
+  test('refuses a body', async () => {
+    const daemon = await startDaemon({ commands: { hi: { cmd: ['echo', 'hi'] } } });
+
+    expect((await daemon.result('/hi', { body: 'x', headers: { 'content-type': 'text/plain' } })).message).toMatch(
+      /no standard input/,
+    );
+  });
+
+  test('accepts an empty args', async () => {
+    const daemon = await startDaemon({ commands: { hi: { cmd: ['echo', 'hi'] } } });
+
+    expect((await daemon.call('/hi?args=')).text).toBe('hi\n');
+  });
 });
 
-test('a default of args: true appends to programs and never to scripts', async () => {
-  const daemon = await startDaemon({
+describe('a default of args: true', () => {
+  const config = {
     defaults: { args: true },
     commands: { script: { cmd: 'echo run >> runs\necho b\n' }, direct: { cmd: 'echo a' } },
+  };
+
+  test('never appends to a script', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call('/script?args=id')).status).toBe(400);
+    expect(linesOf(daemon.dir, 'runs')).toEqual([]);
   });
-  expect((await daemon.call('/script?args=id')).status).toBe(400);
-  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
-  expect((await daemon.call('/direct?args=id')).text).toBe('a id\n');
+
+  test('appends to a program', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call('/direct?args=id')).text).toBe('a id\n');
+  });
 });
 
-test('args can be narrowed by pattern and count', async () => {
-  const daemon = await startDaemon({ commands: { show: { ...show, args: { pattern: '(a+)+b?', max: 2 } } } });
-  expect((await daemon.call('/show?args=a+aab')).text).toBe('[a][aab]');
-  expect((await daemon.call('/show?args=a+a+a')).text).toMatch(/at most 2/);
-  expect((await daemon.call(`/show?args=a+${'a'.repeat(5000)}c`)).text).toMatch(/Argument 2 must match/);
+describe('args that are narrowed', () => {
+  const config = { commands: { show: { ...show, args: { pattern: '(a+)+b?', max: 2 } } } };
+
+  test('take what fits', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call('/show?args=a+aab')).text).toBe('[a][aab]');
+  });
+
+  test('refuse too many', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call('/show?args=a+a+a')).text).toMatch(/at most 2/);
+  });
+
+  test('refuse one that does not match', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call(`/show?args=a+${'a'.repeat(5000)}c`)).text).toMatch(/Argument 2 must match/);
+  });
 });
 
 test('what is too large is refused with the limit, before anything runs', async () => {
@@ -115,6 +186,7 @@ test('what is too large is refused with the limit, before anything runs', async 
     ],
     [await daemon.call(`/show?args=${big.slice(0, 20_000)}`), '16 KiB'],
   ];
+
   for (const [reply, limit] of replies)
     expect([reply.status, reply.text]).toEqual([413, expect.stringContaining(limit)]);
   expect(linesOf(daemon.dir, 'runs')).toEqual([]);
@@ -171,61 +243,116 @@ test('parameters are typed alike from a query, a form and JSON', async () => {
       );
     }
   }
+});
+
+test('a parameter may not be in both the query and the body', async () => {
+  const daemon = await startDaemon({ commands: { typed } });
+
   expect((await daemon.call('/typed?unit=nginx', { json: { params: { unit: '-x' } } })).text).toMatch(/given twice/);
 });
 
-test('a path must resolve inside its folder, links followed', async () => {
-  const files = { 'logs/a.log': 'inside', 'logs-old/b': 'beside', secret: 'outside' };
-  const daemon = await startDaemon(
-    { commands: { x: { cmd: ['echo', '{%file%}'], params: { file: { type: 'path', under: 'logs' } } } } },
-    { files },
-  );
-  const logs = join(daemon.dir, 'logs');
-  symlinkSync('../secret', join(logs, 'out'));
-  symlinkSync('../not-yet', join(logs, 'dangling'));
-  symlinkSync('a.log', join(logs, 'in'));
-  symlinkSync('../logs-old', join(logs, 'folder'));
-  const ask = async (file) => (await daemon.call('/x', { json: { params: { file } } })).text;
-  for (const file of ['a.log', 'in', `${logs}/a.log`, '../logs/a.log']) expect(await ask(file)).toBe(`${logs}/a.log\n`);
-  expect(await ask('')).toMatch(/"file" is empty/);
-  expect(await ask('-new')).toBe(`${logs}/-new\n`);
-  for (const file of [
-    '../secret',
-    'out',
-    'dangling',
-    'dangling/',
-    '/etc/passwd',
-    '../logs-old/b',
-    'folder/new',
-    'folder/../secret',
-    'no/../../secret',
-    '..',
-  ]) {
-    expect(await ask(file)).toMatch(/"file" does not lead to a place inside/);
+describe('a path', () => {
+  async function serve() {
+    const files = { 'logs/a.log': 'inside', 'logs-old/b': 'beside', secret: 'outside' };
+    const daemon = await startDaemon(
+      { commands: { x: { cmd: ['echo', '{%file%}'], params: { file: { type: 'path', under: 'logs' } } } } },
+      { files },
+    );
+    const logs = join(daemon.dir, 'logs');
+    symlinkSync('../secret', join(logs, 'out'));
+    symlinkSync('../not-yet', join(logs, 'dangling'));
+    symlinkSync('a.log', join(logs, 'in'));
+    symlinkSync('../logs-old', join(logs, 'folder'));
+    const ask = async (file) => (await daemon.call('/x', { json: { params: { file } } })).text;
+    return { ask, logs };
   }
-});
 
-test('a body becomes standard input, whatever its type, unless it is marked as input', async () => {
-  const daemon = await startDaemon({
-    commands: { x: { cmd: 'printf {%tag%}; cat', stdin: '2M', params: { tag: { default: 't' } } } },
+  test('is resolved inside its folder, links followed', async () => {
+    const { ask, logs } = await serve();
+
+    for (const file of ['a.log', 'in', `${logs}/a.log`, '../logs/a.log'])
+      expect(await ask(file)).toBe(`${logs}/a.log\n`);
   });
-  const body = randomBytes(1_500_000);
-  expect(
-    (await daemon.call('/x?tag=u', { body, headers: FORM })).body.equals(Buffer.concat([Buffer.from('u'), body])),
-  ).toBe(true);
-  expect((await daemon.call('/x', { json: { params: { tag: 'v' } } })).text).toBe('t{"params":{"tag":"v"}}');
-  const headers = { 'content-type': 'application/json; profile=foca' };
-  expect((await daemon.call('/x', { json: { params: { tag: 'v' } }, headers })).text).toBe('v');
+
+  test('may not be empty', async () => {
+    const { ask } = await serve();
+
+    expect(await ask('')).toMatch(/"file" is empty/);
+  });
+
+  test('may be new, and start with a dash', async () => {
+    const { ask, logs } = await serve();
+
+    expect(await ask('-new')).toBe(`${logs}/-new\n`);
+  });
+
+  test('may not lead out of its folder', async () => {
+    const { ask } = await serve();
+
+    for (const file of [
+      '../secret',
+      'out',
+      'dangling',
+      'dangling/',
+      '/etc/passwd',
+      '../logs-old/b',
+      'folder/new',
+      'folder/../secret',
+      'no/../../secret',
+      '..',
+    ]) {
+      expect(await ask(file)).toMatch(/"file" does not lead to a place inside/);
+    }
+  });
 });
 
-test('an upload that is too large or cut short starts nothing', async () => {
-  const daemon = await startDaemon({ commands: { x: { cmd: 'echo run >> runs; cat', stdin: 100 } } });
+describe('the body of a command with stdin', () => {
+  const config = { commands: { x: { cmd: 'printf {%tag%}; cat', stdin: '2M', params: { tag: { default: 't' } } } } };
+
+  test('is its input when it is sent as a form', async () => {
+    const daemon = await startDaemon(config);
+    const body = randomBytes(1_500_000);
+
+    const reply = await daemon.call('/x?tag=u', { body, headers: FORM });
+
+    expect(reply.body.equals(Buffer.concat([Buffer.from('u'), body]))).toBe(true);
+  });
+
+  test('is its input when it is sent as JSON', async () => {
+    const daemon = await startDaemon(config);
+
+    expect((await daemon.call('/x', { json: { params: { tag: 'v' } } })).text).toBe('t{"params":{"tag":"v"}}');
+  });
+
+  test('holds parameters when it is marked as doing so', async () => {
+    const daemon = await startDaemon(config);
+    const headers = { 'content-type': 'application/json; profile=foca' };
+
+    expect((await daemon.call('/x', { json: { params: { tag: 'v' } }, headers })).text).toBe('v');
+  });
+});
+
+describe('an upload starts nothing', () => {
+  const config = { commands: { x: { cmd: 'echo run >> runs; cat', stdin: 100 } } };
   const head = 'POST /x HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n';
-  const large = rawSocket(daemon.port, `${head}Content-Length: 101\r\n\r\n`);
-  expect(await large.closed).toMatch(/^HTTP\/1.1 413 .*100 bytes/s);
-  const short = rawSocket(daemon.port, `${head}Content-Length: 100\r\n\r\n`);
-  await until(() => short.seen.text.startsWith('HTTP/1.1 100'));
-  short.socket.end('half');
-  await until(() => daemon.seen.stderr.includes('cut short'));
-  expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+
+  test('when it is too large', async () => {
+    const daemon = await startDaemon(config);
+
+    const large = rawSocket(daemon.port, `${head}Content-Length: 101\r\n\r\n`);
+
+    expect(await large.closed).toMatch(/^HTTP\/1.1 413 .*100 bytes/s);
+    expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+  });
+
+  test('when it is cut short', async () => {
+    const daemon = await startDaemon(config);
+    const short = rawSocket(daemon.port, `${head}Content-Length: 100\r\n\r\n`);
+    await until(() => short.seen.text.startsWith('HTTP/1.1 100'));
+
+    short.socket.end('half');
+
+    await until(() => daemon.seen.stderr.includes('cut short'));
+    expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+  });
 });

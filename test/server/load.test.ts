@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startDaemon } from '../support/daemon.js';
 import { bearer, sha256 } from '../support/identity.js';
 import { GATED, isAlive, linesOf, pidsIn, rawGet } from '../support/processes.js';
@@ -9,22 +9,40 @@ const fast = { cmd: 'echo fast' };
 const reaches = (daemon, expected) => until(async () => expect(await daemon.status()).toMatchObject(expected) ?? true);
 const open = (daemon) => writeFiles(daemon.dir, { go: '' });
 
-test('a full queue is a 503, and a backlog holds up no other command', async () => {
-  const daemon = await startDaemon({
-    limits: { max_queue: 2 },
-    commands: { slow: { cmd: GATED, max_concurrent: 1 }, fast },
+describe('while one command’s backlog fills the queue', () => {
+  async function fullQueue() {
+    const daemon = await startDaemon({
+      limits: { max_queue: 2 },
+      commands: { slow: { cmd: GATED, max_concurrent: 1 }, fast },
+    });
+    const calls = [1, 2, 3].map(() => daemon.call('/slow'));
+    await reaches(daemon, { running: '1', queued: '2' });
+    const finish = () => {
+      open(daemon);
+      return Promise.all(calls);
+    };
+    return { daemon, finish };
+  }
+
+  test('another call of it is a 503, and the backlog still runs', async () => {
+    const { daemon, finish } = await fullQueue();
+
+    const refused = await daemon.call('/slow');
+
+    expect([refused.status, refused.headers['retry-after'], refused.headers['x-foca-outcome']]).toEqual([
+      503,
+      '1',
+      'busy',
+    ]);
+    expect((await finish()).map(({ text }) => text)).toEqual(['done\n', 'done\n', 'done\n']);
   });
-  const calls = [1, 2, 3].map(() => daemon.call('/slow'));
-  await reaches(daemon, { running: '1', queued: '2' });
-  const refused = await daemon.call('/slow');
-  expect([refused.status, refused.headers['retry-after'], refused.headers['x-foca-outcome']]).toEqual([
-    503,
-    '1',
-    'busy',
-  ]);
-  expect((await daemon.call('/fast')).text).toBe('fast\n');
-  open(daemon);
-  expect((await Promise.all(calls)).map(({ text }) => text)).toEqual(['done\n', 'done\n', 'done\n']);
+
+  test('another command is not held up', async () => {
+    const { daemon, finish } = await fullQueue();
+
+    expect((await daemon.call('/fast')).text).toBe('fast\n');
+    await finish();
+  });
 });
 
 test('a backlog that fills the whole daemon gives way to another command', async () => {
@@ -37,6 +55,7 @@ test('a backlog that fills the whole daemon gives way to another command', async
   open(daemon);
   expect((await other).status).toBe(200);
   await Promise.all(calls);
+
   expect(linesOf(daemon.dir, 'runs')).toEqual(['run', 'run', 'other', 'run', 'run']);
 });
 
@@ -47,6 +66,7 @@ test('a call that waits too long is turned away', async () => {
   });
   rawGet(daemon.port, '/slow');
   await reaches(daemon, { running: '1' });
+
   expect(await daemon.result('/fast')).toEqual({ outcome: 'busy', message: expect.stringContaining('100ms') });
 });
 
@@ -62,6 +82,7 @@ test('callers who leave the queue start nothing, pipelined ones too', async () =
   open(daemon);
   await first;
   await reaches(daemon, { running: '0' });
+
   expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
 });
 
@@ -73,6 +94,7 @@ test('a command outlives its caller by default, and is counted', async () => {
   await reaches(daemon, { running: '1', closed_connections: '1' });
   open(daemon);
   await reaches(daemon, { running: '0', closed_connections: '0' });
+
   expect(linesOf(daemon.dir, 'runs')).toEqual(['run', 'finished']);
 });
 
@@ -95,6 +117,7 @@ test('a rate limit counts each caller apart, across a reload', async () => {
   expect([(await as('a')).status, (await as('a')).status]).toEqual([200, 200]);
   await daemon.call('/reload');
   const third = await as('a');
+
   expect(third.status).toBe(429);
   expect(Number(third.headers['retry-after'])).toBeGreaterThan(3500);
   expect((await as('b')).status).toBe(200);
@@ -105,7 +128,9 @@ test('200 equal calls at once to a cached command start one process', async () =
   const calls = Array.from({ length: 200 }, () => daemon.result('/x'));
   await until(async () => Number((await daemon.status()).active_connections) > 200);
   open(daemon);
+
   const results = await Promise.all(calls);
+
   expect(results.filter(({ stdout }) => stdout === 'done\n')).toHaveLength(200);
   expect(results.filter(({ cached }) => !cached)).toHaveLength(1);
   expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
@@ -123,29 +148,62 @@ test('a shared process survives the caller who started it', async () => {
   socket.destroy();
   await reaches(daemon, { closed_connections: '1' });
   open(daemon);
+
   expect((await Promise.all(others)).map(({ text }) => text)).toContain('done\n');
 });
 
-test('the cache keeps inputs apart, keeps no failure, expires, and is cleared by a reload', async () => {
-  const cmd = 'echo "$FOCA_CALLER"{%p%}/{%foca_args%}; cat; exit {%code%}';
-  const params = { p: { default: '' }, code: { type: 'integer', default: 0 } };
-  const daemon = await startDaemon({
-    commands: { x: { cmd, params, cache: '1h', stdin: true }, brief: { ...fast, cache: '50ms' } },
+describe('the cache', () => {
+  async function serve() {
+    const cmd = 'echo "$FOCA_CALLER"{%p%}/{%foca_args%}; cat; exit {%code%}';
+    const params = { p: { default: '' }, code: { type: 'integer', default: 0 } };
+    const daemon = await startDaemon({
+      commands: { x: { cmd, params, cache: '1h', stdin: true }, brief: { ...fast, cache: '50ms' } },
+    });
+    const ask = async (path, options) => {
+      const { stdout, cached } = await daemon.result(path, options);
+      return `${stdout.trim()} ${cached}`;
+    };
+    return { daemon, ask };
+  }
+
+  test('keeps parameters and arguments apart', async () => {
+    const { ask } = await serve();
+
+    expect([await ask('/x?p=a'), await ask('/x?p=b'), await ask('/x?args=a'), await ask('/x?p=a')]).toEqual([
+      'a/ false',
+      'b/ false',
+      '/a false',
+      'a/ true',
+    ]);
   });
-  const ask = async (path, options) => {
-    const { stdout, cached } = await daemon.result(path, options);
-    return `${stdout.trim()} ${cached}`;
-  };
-  expect([await ask('/x?p=a'), await ask('/x?p=b'), await ask('/x?args=a'), await ask('/x?p=a')]).toEqual([
-    'a/ false',
-    'b/ false',
-    '/a false',
-    'a/ true',
-  ]);
-  expect(await ask('/x?p=a', { body: 'in' })).toBe('a/\nin false');
-  expect([await ask('/x?code=1'), await ask('/x?code=1')]).toEqual(['/ false', '/ false']);
-  await daemon.call('/reload');
-  expect(await ask('/x?p=a')).toBe('a/ false');
-  await ask('/brief');
-  await until(async () => (await ask('/brief')) === 'fast false');
+
+  test('keeps standard input apart', async () => {
+    const { ask } = await serve();
+    await ask('/x?p=a');
+
+    expect(await ask('/x?p=a', { body: 'in' })).toBe('a/\nin false');
+  });
+
+  test('keeps no failure', async () => {
+    const { ask } = await serve();
+
+    expect([await ask('/x?code=1'), await ask('/x?code=1')]).toEqual(['/ false', '/ false']);
+  });
+
+  test('is cleared by a reload', async () => {
+    const { daemon, ask } = await serve();
+    await ask('/x?p=a');
+
+    await daemon.call('/reload');
+
+    expect(await ask('/x?p=a')).toBe('a/ false');
+  });
+
+  test('expires', async () => {
+    const { ask } = await serve();
+
+    await ask('/brief');
+
+    await until(async () => (await ask('/brief')) === 'fast false');
+  });
 });

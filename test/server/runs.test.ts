@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { RateLimiter } from '../../src/server/run/rate-limit.js';
 import { RunStore } from '../../src/server/run/run-store.js';
 import { startDaemon } from '../support/daemon.js';
@@ -10,23 +10,62 @@ import { writeFiles } from '../support/scratch.js';
 const keyed = (key, more) => ({ headers: { 'idempotency-key': key, ...more } });
 const ASYNC = { prefer: 'respond-async' };
 
-test('a run outlives its connection, is joined by its key, and runs once', async () => {
-  const daemon = await startDaemon({ commands: { x: { cmd: `${GATED} {%foca_args%}`, on_disconnect: 'kill' } } });
-  const { socket } = rawGet(daemon.port, '/x', 'Idempotency-Key: a/b\r\n');
-  await pidsIn(daemon.dir);
-  socket.destroy();
-  await until(async () => (await daemon.status()).closed_connections === '1');
-  const pending = await daemon.call('/-/runs/a%2Fb');
-  expect([pending.status, pending.headers['x-foca-outcome']]).toEqual([202, 'running']);
-  expect((await daemon.call('/x?args=other', keyed('a/b'))).status).toBe(400);
-  const joined = daemon.result('/x', keyed('a/b'));
-  writeFiles(daemon.dir, { go: '' });
-  expect(await joined).toMatchObject({ outcome: 'ok', stdout: 'done\n' });
-  await daemon.call('/reload');
-  expect(await daemon.result('/-/runs/a%2Fb')).toEqual(await joined);
-  expect(await daemon.result('/x', keyed('"a/b"'))).toEqual(await joined);
-  expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
-  expect((await daemon.result('/-/runs/other')).outcome).toBe('unknown_run');
+describe('a run whose connection has dropped', () => {
+  async function abandonedRun() {
+    const daemon = await startDaemon({ commands: { x: { cmd: `${GATED} {%foca_args%}`, on_disconnect: 'kill' } } });
+    const { socket } = rawGet(daemon.port, '/x', 'Idempotency-Key: a/b\r\n');
+    await pidsIn(daemon.dir);
+    socket.destroy();
+    await until(async () => (await daemon.status()).closed_connections === '1');
+    return daemon;
+  }
+
+  function joinAndFinish(daemon) {
+    const joined = daemon.result('/x', keyed('a/b'));
+    writeFiles(daemon.dir, { go: '' });
+    return joined;
+  }
+
+  test('goes on', async () => {
+    const daemon = await abandonedRun();
+
+    const pending = await daemon.call('/-/runs/a%2Fb');
+
+    expect([pending.status, pending.headers['x-foca-outcome']]).toEqual([202, 'running']);
+  });
+
+  test('keeps its key from other input', async () => {
+    const daemon = await abandonedRun();
+
+    expect((await daemon.call('/x?args=other', keyed('a/b'))).status).toBe(400);
+    expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
+  });
+
+  test('is joined by its key, and runs once', async () => {
+    const daemon = await abandonedRun();
+
+    const joined = await joinAndFinish(daemon);
+
+    expect(joined).toMatchObject({ outcome: 'ok', stdout: 'done\n' });
+    expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
+  });
+
+  test('is remembered across a reload', async () => {
+    const daemon = await abandonedRun();
+    const joined = await joinAndFinish(daemon);
+
+    await daemon.call('/reload');
+
+    expect(await daemon.result('/-/runs/a%2Fb')).toEqual(joined);
+    expect(await daemon.result('/x', keyed('"a/b"'))).toEqual(joined);
+    expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
+  });
+
+  test('is not found under another key', async () => {
+    const daemon = await abandonedRun();
+
+    expect((await daemon.result('/-/runs/other')).outcome).toBe('unknown_run');
+  });
 });
 
 test('respond-async answers at once, and DELETE cancels a running or a waiting run', async () => {
@@ -34,6 +73,7 @@ test('respond-async answers at once, and DELETE cancels a running or a waiting r
   const [running, waiting] = [await daemon.call('/x', { headers: ASYNC }), await daemon.call('/x', keyed('w', ASYNC))];
   expect([running.status, waiting.headers.location]).toEqual([202, '/-/runs/w']);
   const [pid] = await pidsIn(daemon.dir);
+
   for (const { headers } of [waiting, running]) {
     const cancelled = await daemon.call(headers.location, { method: 'DELETE' });
     expect([cancelled.status, cancelled.headers['x-foca-outcome']]).toEqual([200, 'cancelled']);
@@ -43,20 +83,42 @@ test('respond-async answers at once, and DELETE cancels a running or a waiting r
   expect(linesOf(daemon.dir, 'runs')).toHaveLength(1);
 });
 
-test('a key is its caller’s alone, bypasses the cache, and obeys access as it is now', async () => {
+describe('a key', () => {
   const config = (commands) => ({
     commands: { x: { cmd: 'echo run >> runs', cache: 60 } },
     access: { '127.0.0.1': { token_sha256: sha256('t'), commands }, local: { from: '127.0.0.1', commands } },
   });
-  const daemon = await startDaemon(config('*'));
-  await daemon.call('/x');
-  await daemon.call('/x', keyed('k', bearer('t')));
-  expect((await daemon.call('/-/runs/k')).status).toBe(404);
-  await daemon.call('/x', keyed('k'));
-  expect(linesOf(daemon.dir, 'runs')).toHaveLength(3);
-  writeFiles(daemon.dir, { 'commands.yaml': JSON.stringify(config([])) });
-  await daemon.call('/reload');
-  expect((await daemon.call('/-/runs/k')).status).toBe(403);
+
+  test('is its caller’s alone', async () => {
+    const daemon = await startDaemon(config('*'));
+    await daemon.call('/x', keyed('k', bearer('t')));
+
+    const lookup = await daemon.call('/-/runs/k');
+    await daemon.call('/x', keyed('k'));
+
+    expect(lookup.status).toBe(404);
+    expect(linesOf(daemon.dir, 'runs')).toHaveLength(2);
+  });
+
+  test('bypasses the cache', async () => {
+    const daemon = await startDaemon(config('*'));
+    await daemon.call('/x');
+
+    await daemon.call('/x', keyed('k', bearer('t')));
+    await daemon.call('/x', keyed('k'));
+
+    expect(linesOf(daemon.dir, 'runs')).toHaveLength(3);
+  });
+
+  test('obeys access as it is now', async () => {
+    const daemon = await startDaemon(config('*'));
+    await daemon.call('/x', keyed('k'));
+
+    writeFiles(daemon.dir, { 'commands.yaml': JSON.stringify(config([])) });
+    await daemon.call('/reload');
+
+    expect((await daemon.call('/-/runs/k')).status).toBe(403);
+  });
 });
 
 test('a run that was turned away says so, and its key may try again', async () => {
@@ -70,28 +132,49 @@ test('a run that was turned away says so, and its key may try again', async () =
   expect((await daemon.result('/-/runs/k')).outcome).toBe('busy');
   writeFiles(daemon.dir, { go: '' });
   await slow;
+
   expect((await daemon.call('/x', keyed('k'))).text).toBe('hi\n');
 });
 
-test('the store drops output, then refuses, and forgets a key only when its time is up', async () => {
-  let now = 0;
-  const runs = new RunStore({ keepMs: 100, maxRuns: 5, maxBytes: 4000 }, () => now);
-  const output = (size) => ({ bytes: Buffer.alloc(size), cut: false });
-  const add = async (key) => {
-    const result = Promise.resolve({ outcome: 'ok', stdout: output(900), stderr: output(0) });
-    runs.add('me', key, { command: 'x', fingerprint: 'x', args: [], params: new Map() }, () => ({ result }));
-    await result;
-  };
-  for (const key of ['a', 'b', 'c']) await add(key);
-  const kept = (key) => runs.find('me', key).state.result.stdout;
-  expect([kept('a').cut, kept('b').cut, kept('c').cut, kept('c').bytes.length]).toEqual([true, true, false, 900]);
-  now = 99;
-  await expect(add('d')).rejects.toMatchObject({ outcome: 'busy' });
-  expect(runs.find('me', 'a').state.result.outcome).toBe('ok');
-  now = 100;
-  expect(runs.find('me', 'a')).toBeUndefined();
-  await add('d');
-  expect(kept('d').cut).toBe(false);
+describe('a full store', () => {
+  async function fullStore() {
+    const clock = { now: 0 };
+    const runs = new RunStore({ keepMs: 100, maxRuns: 5, maxBytes: 4000 }, () => clock.now);
+    const output = (size) => ({ bytes: Buffer.alloc(size), cut: false });
+    const add = async (key) => {
+      const result = Promise.resolve({ outcome: 'ok', stdout: output(900), stderr: output(0) });
+      runs.add('me', key, { command: 'x', fingerprint: 'x', args: [], params: new Map() }, () => ({ result }));
+      await result;
+    };
+    for (const key of ['a', 'b', 'c']) await add(key);
+    const kept = (key) => runs.find('me', key).state.result.stdout;
+    return { clock, runs, add, kept };
+  }
+
+  test('drops the oldest output', async () => {
+    const { kept } = await fullStore();
+
+    expect([kept('a').cut, kept('b').cut, kept('c').cut, kept('c').bytes.length]).toEqual([true, true, false, 900]);
+  });
+
+  test('refuses a new run, and forgets no key early', async () => {
+    const { clock, runs, add } = await fullStore();
+
+    clock.now = 99;
+
+    await expect(add('d')).rejects.toMatchObject({ outcome: 'busy' });
+    expect(runs.find('me', 'a').state.result.outcome).toBe('ok');
+  });
+
+  test('forgets a key when its time is up, and has room again', async () => {
+    const { clock, runs, add, kept } = await fullStore();
+
+    clock.now = 100;
+
+    expect(runs.find('me', 'a')).toBeUndefined();
+    await add('d');
+    expect(kept('d').cut).toBe(false);
+  });
 });
 
 test('a rate limit slides', () => {
@@ -103,5 +186,6 @@ test('a rate limit slides', () => {
       return false;
     }
   });
+
   expect(allowed).toEqual([0, 600, 1000, 1600]);
 });
