@@ -3,7 +3,7 @@ import type { Operand, Risk } from './code-risk.js';
 /** How a program that runs code reads its command line. */
 export interface Interpreter {
   readonly name: RegExp;
-  /** Of a placeholder in the code on its command line. */
+  /** The risk of a placeholder that stands in code given on its command line. */
   readonly risk: Risk;
   /** An option whose value is code. */
   readonly code?: RegExp;

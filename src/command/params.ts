@@ -53,7 +53,9 @@ export function accepts(param: Param): string {
   if (param.type === 'boolean') return 'true or false';
   if (param.type === 'integer') {
     const lowest = lowestOf(param);
-    return `a whole number${lowest === undefined ? '' : ` from ${lowest}`}${param.max === undefined ? '' : ` up to ${param.max}`}`;
+    const from = lowest === undefined ? '' : ` from ${lowest}`;
+    const upTo = param.max === undefined ? '' : ` up to ${param.max}`;
+    return `a whole number${from}${upTo}`;
   }
   const kind = param.type === 'path' ? `a path under ${param.under}` : `text of at most ${param.maxLength} characters`;
   return param.pattern ? `${kind} that matches ${param.pattern.source}` : kind;
@@ -128,10 +130,10 @@ function unknownParam(command: string, params: ReadonlyMap<string, Param>, name:
     const hint = didYouMean(name, [...known, 'args']) || takes;
     return new Refusal('bad_request', `Command "${command}" has no parameter ${quoted(name)}${hint}`);
   }
-  const hint = didYouMean(name, known) || takes;
+  const hint = didYouMean(name, known) || `${takes}.`;
   const advice = 'Write "&" in a value as %26, as curl --data-urlencode does';
   const problem = `Command "${command}" has no parameter of a name that was sent (not shown: it may be part of a secret)`;
-  return new Refusal('bad_request', `${problem}${hint}${hint.endsWith('?') ? '' : '.'} ${advice}`);
+  return new Refusal('bad_request', `${problem}${hint} ${advice}`);
 }
 
 /** The one check for parameters, whether they came in a query, a form or JSON. */

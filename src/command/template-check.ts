@@ -54,7 +54,7 @@ function absentSets(optional: readonly string[]): string[][] {
   return optional.reduce<string[][]>((sets, name) => sets.flatMap((set) => [set, [...set, name]]), [[]]);
 }
 
-/** A word more or less can move a caller's value to where the program or its code belongs. */
+/** The forms that the words can take as values are left out or repeated, which can shift a value into code's place. */
 function formsOf<T>(words: readonly T[], needs: (word: T) => readonly string[], repeats: (word: T) => boolean): T[][] {
   const forms = absentSets([...new Set(words.flatMap(needs))]).map((absent) =>
     words.filter((word) => !needs(word).some((name) => absent.includes(name))),
@@ -157,7 +157,7 @@ export function checkArguments(words: readonly Argument[], inputs: Inputs): stri
   return judge(risksOfArguments(words, inputs), inputs);
 }
 
-/** The same for free arguments at the end, which a `defaults` may give to a program such as `env` in passing. */
+/** Checks free arguments that are appended. A `defaults` can append them to a program such as `env` by accident. */
 export function checkAppended(
   words: readonly Argument[],
   inputs: Inputs,

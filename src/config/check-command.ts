@@ -59,7 +59,7 @@ function checkSyntax(draft: Draft, command: Command): void {
     if (!shell) continue;
     const hint = script.shell.dialect === 'posix' ? '; if it is written for bash, add "shell: bash"' : '';
     const report = (fault: string): void => {
-      // A guard's syntax error would exit 2, and pass for its answer.
+      // In a guard it is an error: the shell would exit 2, which would be read as the guard's own verdict.
       if (key === 'cmd') draft.warn(key, `in "${key}", ${fault}${hint}`);
       else draft.error(key, `in "${key}", ${fault}${hint}`);
     };

@@ -20,7 +20,7 @@ function filesOf(folder: string, place: Place, warnOfMissing: (message: string) 
   try {
     names = readdirSync(folder).sort();
   } catch (error) {
-    // Any other failure may pass, and a reload must not take it for an empty folder.
+    // Only a missing folder counts as empty. Another failure may be temporary, and must not remove its commands.
     if (errorCode(error) === 'ENOENT') warnOfMissing(`the folder ${folder} does not exist`);
     else place.error(`cannot read the folder ${folder}: ${reasonOf(error)}`);
     return [];

@@ -31,7 +31,7 @@ function isFile(path: string): boolean {
   }
 }
 
-/** YAML takes them for part of the value. A description is prose, and may start with one. */
+/** YAML reads typographic quotes as part of the value. A description is prose, and may start with one. */
 function warnOfTypographicQuotes(file: Place): void {
   for (const { path, text } of file.document.inTypographicQuotes()) {
     const isProse = path.at(-1) === 'description' || String(path[0]).startsWith('x-');

@@ -18,7 +18,7 @@ import {
 import { parseNetwork } from './network.js';
 
 const DEFAULT_MAX_STDIN = 16 * MIB;
-/** Six times this, the most that JSON escapes make of two streams, still fits in one string. */
+/** Both streams must fit in one string once JSON has escaped them, which can make them six times as long. */
 const MAX_OUTPUT = 32 * MIB;
 /** Each value lengthens a script, which must stay within the 128 KiB that Linux takes in one argument. */
 const MAX_VALUES = 1024;
@@ -34,7 +34,7 @@ function parseRate(value: string): RateLimit | undefined {
   return Number(count) > 0 && perMs ? { count: Number(count), perMs } : undefined;
 }
 
-/** A value that an editor reads as `false`, and that takes a key set in `defaults` back. */
+/** A value, or `no` to turn off what `defaults` has set. The schema allows a boolean, as editors read `no` as one. */
 function orOff<T>(expected: string, parse: (value: string) => T | undefined): z.ZodMiniType<T | false, unknown> {
   return scalar(`${expected}, or no`, (value) => (parseBoolean(value) === false ? false : parse(value)), {
     type: ['string', 'number', 'boolean'],

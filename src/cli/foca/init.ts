@@ -49,7 +49,7 @@ function writeNewFile(file: string, text: string): void {
   try {
     writeFileSync(fd, text);
   } catch (error) {
-    // Half a starter would block the next try.
+    // A partly written file is removed, because `init` never overwrites and could not be run again.
     rmSync(file);
     throw error;
   } finally {
