@@ -13,6 +13,8 @@ const UNPAUSED_BYTES = 2 * MIB;
 export class LateOutput {
   /** The streams that were in use when the wait ran out, and so may be incomplete. */
   stillWriting: readonly StreamName[] = [];
+  /** How long the wait took, once it is over. */
+  waitedMs = 0;
   readonly #exitedAt = performance.now();
   readonly #lastWriteAt = { stdout: 0, stderr: 0 };
   #bytes = 0;
@@ -39,6 +41,7 @@ export class LateOutput {
 
   /** The outputs have closed. */
   end(): void {
+    this.waitedMs = performance.now() - this.#exitedAt;
     clearTimeout(this.#timer);
     this.#timer = undefined;
   }

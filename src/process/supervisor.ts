@@ -80,6 +80,11 @@ export class Supervisor implements ProcessObserver {
     else launcher.launch({ file, argv, env, cwd, stdin, mergeStderr }, this);
   }
 
+  /** The time from its exit until its outputs closed. */
+  get lateOutputMs(): number {
+    return this.#lateOutput?.waitedMs ?? 0;
+  }
+
   cancel(): void {
     this.#stop('cancelled');
   }

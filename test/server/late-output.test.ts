@@ -94,3 +94,24 @@ test('a skipping guard shows its stderr under capture_all', async () => {
 
   expect((await daemon.call('/x')).text).toBe('Skipped: the only_if guard exited 2\nno such file\n');
 });
+
+test('the wait for what a guard has left in the background is no part of the timeout', async () => {
+  const leaves = 'sleep 300 & echo $! >> pids;';
+  const daemon = await one({
+    cmd: 'echo ran',
+    only_if: `${leaves} true`,
+    unless: `${leaves} false`,
+    timeout: '1100ms',
+  });
+
+  const result = await daemon.result('/x');
+  await pidsIn(daemon.dir, 2);
+
+  expect(result).toMatchObject({ outcome: 'ok', stdout: 'ran\n' });
+});
+
+test('a tail says at both ends that it is cut, when something was still writing', async () => {
+  const daemon = await one({ cmd: `echo ${'x'.repeat(30)}; ${KEEPS_WRITING}`, keep: 'tail', max_output: 20 });
+
+  expect((await daemon.call('/x')).text).toMatch(/^\[foca: output cut before.*was still writing\]\n$/s);
+});

@@ -130,6 +130,17 @@ describe('a call that has not started when a reload comes', () => {
     expect(linesOf(daemon.dir, 'notes')).toEqual([]);
   });
 
+  test('a queued run that nobody waits on still starts when only its description has changed', async () => {
+    const { daemon, finish } = await busyDaemon();
+    await daemon.call('/x?word=a', { headers: { ...bearer('bot'), prefer: 'respond-async' } });
+
+    await reloadWith(daemon, { ...config, ...withX({ description: 'Reworded' }) });
+    await finish();
+
+    await until(() => linesOf(daemon.dir, 'notes').length === 1);
+    expect(linesOf(daemon.dir, 'notes')).toEqual(['old a']);
+  });
+
   test.each([
     ['started', ['bot', 'ops'], [401, 200]],
     ['joined', ['ops', 'bot'], [200, 401]],

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { MemoryBudget } from '../../src/server/memory.js';
 import { startDaemon } from '../support/daemon.js';
 import { GATED, isAlive, linesOf, pidsIn, rawGet, rawSocket } from '../support/processes.js';
-import { until } from '../support/programs.js';
+import { root, until } from '../support/programs.js';
 import { writeFiles } from '../support/scratch.js';
 
 const one = (command, options) => startDaemon({ commands: { x: command } }, options);
@@ -28,6 +28,21 @@ test.each([
   const slow = daemon.call('/slow');
   await pidsIn(daemon.dir);
   expect((await daemon.call('/x', { headers })).status).toBe(503);
+  writeFiles(daemon.dir, { go: '' });
+  await slow;
+
+  expect([(await daemon.call('/x')).status, (await daemon.call('/x')).status]).toEqual([200, 429]);
+});
+
+test.each([{}, { cache: 60 }])('a call that leaves the queue does not use its rate limit, with %j', async (keys) => {
+  const commands = { slow: { cmd: GATED }, x: { cmd: 'true', rate_limit: '1/d', ...keys } };
+  const daemon = await startDaemon({ limits: { max_concurrent: 1 }, commands });
+  const slow = daemon.call('/slow');
+  await pidsIn(daemon.dir);
+  const { socket, closed } = rawGet(daemon.port, '/x');
+  await until(async () => (await daemon.status()).queued === '1');
+  socket.end();
+  await closed;
   writeFiles(daemon.dir, { go: '' });
   await slow;
 
@@ -82,6 +97,38 @@ describe('a caller that stops sending, as socat does', () => {
     socket.end();
 
     expect(await closed).toContain('Cancelled: the caller left');
+  });
+
+  test('while the hook is asked starts nothing, and is told so on a connection that then closes', async () => {
+    const hook = `import { FocaServer } from '${root}dist/index.js';
+      export default class extends FocaServer {
+        validateRequest() { return new Promise((resolve) => setTimeout(resolve, 300, true)); }
+      }`;
+    const daemon = await one({ cmd: GATED }, { files: { 'hook.mjs': hook }, args: ['--server-class', 'hook.mjs'] });
+    const { socket, closed } = rawGet(daemon.port, '/x');
+
+    socket.end();
+
+    expect(await closed).toContain('Cancelled before it started: the caller left');
+    expect(linesOf(daemon.dir, 'runs')).toEqual([]);
+  });
+
+  test('is closed once 1024 more have done the same', async () => {
+    const daemon = await one({ cmd: GATED, cache: 60 });
+    const leave = () => {
+      const caller = rawGet(daemon.port, '/x');
+      caller.socket.end();
+      return caller;
+    };
+    const oldest = leave();
+    await until(async () => (await daemon.status()).closed_connections === '1');
+
+    for (let count = 1; count < 1025; count += 128) {
+      for (let each = 0; each < 128; each++) leave();
+      await until(async () => Number((await daemon.status()).closed_connections) === count + 128);
+    }
+
+    expect(await oldest.closed).toBe('');
   });
 });
 

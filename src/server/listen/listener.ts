@@ -15,6 +15,8 @@ import type { TlsMaterial } from './tls.js';
 import type { Transport } from './transport.js';
 
 const MAX_CONNECTIONS = 4096;
+/** A caller that has left looks like one that has only stopped sending. Past this many, the oldest is closed. */
+const MAX_HALF_CLOSED = 1024;
 /** Requests that one connection may send ahead of their replies. */
 const MAX_PIPELINED = 32;
 
@@ -35,8 +37,8 @@ export interface CallHandlers {
 export class Listener {
   /** Open connections as the transport gave them, TLS handshakes included. */
   readonly streams = new ArraySet<Duplex>();
-  /** How many of them have a caller who has stopped sending. */
-  halfClosed = 0;
+  /** Those of the connections whose caller has stopped sending, the oldest first. */
+  readonly halfClosed = new Set<Socket>();
   readonly #connections = new WeakMap<Socket, Connection>();
   readonly #server: Server;
   readonly #handlers: CallHandlers;
@@ -117,14 +119,22 @@ export class Listener {
     // reads.
     socket.allowHalfOpen = true;
     socket.once('end', () => {
-      this.halfClosed++;
+      this.#keepHalfClosed(socket);
       for (const call of calls) call.leave();
     });
     socket.once('close', () => {
-      if (socket.readableEnded) this.halfClosed--;
+      this.halfClosed.delete(socket);
       this.#unanswered -= calls.size;
       for (const call of calls) if (calls.delete(call)) call.close();
     });
+  }
+
+  #keepHalfClosed(socket: Socket): void {
+    if (!socket.destroyed) this.halfClosed.add(socket);
+    if (this.halfClosed.size <= MAX_HALF_CLOSED) return;
+    const [oldest = socket] = this.halfClosed;
+    this.halfClosed.delete(oldest);
+    oldest.destroy();
   }
 
   #receive(incoming: IncomingMessage, outgoing: ServerResponse): void {

@@ -33,6 +33,8 @@ function plainBody(result: Result): BodyParts {
   if (outputs.some(({ cut, isTail }) => cut && !isTail)) {
     const kept = outputs.reduce((sum, { bytes }) => sum + bytes.length, 0);
     parts.push(markLine(parts, `output cut after ${kept} bytes`));
+  } else if (result.stillWritten && outputs.some(({ isTail }) => isTail)) {
+    parts.push(markLine(parts, 'output cut: a background process was still writing'));
   }
   return parts;
 }

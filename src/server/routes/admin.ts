@@ -9,7 +9,7 @@ import { noticeReply, pageReply, type Reply } from '../reply/reply.js';
 import type { AdmittedCall } from './route.js';
 
 function openConnections({ listeners }: DaemonState): number {
-  return listeners.reduce((sum, { streams, halfClosed }) => sum + streams.size - halfClosed, 0);
+  return listeners.reduce((sum, { streams, halfClosed }) => sum + streams.size - halfClosed.size, 0);
 }
 
 export function status({ state, config, call }: AdmittedCall): Reply {

@@ -25,12 +25,19 @@ export function readmit(admitted: AdmittedCall): AdmittedCall {
   return { ...admitted, config, caller };
 }
 
+/** A command without what only describes it. */
+function behaviourOf(command: Command): object {
+  const params = [...command.params].map(([name, param]) => [name, { ...param, description: undefined }]);
+  return { ...command, description: undefined, readOnly: undefined, params };
+}
+
 /** Whether a call that was accepted for `command` may start as it is, and so keep its place in the queue. */
 export function isStillAllowed({ state, call, caller }: AdmittedCall, command: Command): boolean {
   const { gate, catalog } = state.config;
   try {
     const now = gate.admit(call.peer, call.incoming.headers, 'admitted');
-    const isSameCommand = isDeepStrictEqual(catalog.commands.get(command.name), command);
+    const reloaded = catalog.commands.get(command.name);
+    const isSameCommand = reloaded !== undefined && isDeepStrictEqual(behaviourOf(reloaded), behaviourOf(command));
     return isSameCommand && now.key === caller.key && now.mayRun(command.name);
   } catch (error) {
     if (error instanceof Refusal) return false;

@@ -10,7 +10,7 @@ import { withoutValues } from '../input/form.js';
 import { requestFingerprint } from '../run/fingerprint.js';
 import { checkKey } from '../run/run-store.js';
 import { OutdatedByReload, readmit } from './after-reload.js';
-import { joinRun, type RunKey, runAlone, runCached, runRemembered } from './execute.js';
+import { cancelUnstarted, joinRun, type RunKey, runAlone, runCached, runRemembered } from './execute.js';
 import { type AdmittedCall, commandsOf, type RouteResult, requireAccess, requireMethod, secretsOf } from './route.js';
 
 const KEY_HEADER = HEADER.idempotencyKey.toLowerCase();
@@ -106,6 +106,6 @@ async function checkAndRun(
   if (runKey) return runRemembered(admitted, invocation, runKey, request);
   // A hook can take seconds, so a caller that stopped sending meanwhile has most likely given up.
   const hasGivenUp = call.closed || (hasHook && call.left);
-  if (hasGivenUp) return 'cancelled';
+  if (hasGivenUp) return cancelUnstarted(admitted);
   return command.cacheMs ? runCached(admitted, invocation, command.cacheMs) : runAlone(admitted, invocation);
 }

@@ -1,6 +1,6 @@
 // The three ways in which an accepted call gets its result: alone, through the cache, or as a remembered run.
 import type { Command, Invocation } from '../../command/command.js';
-import { Refusal } from '../../protocol/outcome.js';
+import { Refusal, type RunOutcome } from '../../protocol/outcome.js';
 import { LiveReply } from '../reply/live.js';
 import { resultReply } from '../reply/reply.js';
 import { Execution } from '../run/execution.js';
@@ -39,6 +39,14 @@ async function withRateLimit<T>(
   }
 }
 
+/** A call that the queue refuses, or that is cancelled there, has used nothing. */
+function refundIfUnstarted(execution: AwaitedExecution, refund: () => void): void {
+  const onResult = ({ outcome, durationMs }: Result): void => {
+    if (outcome === 'cancelled' && durationMs === 0) refund();
+  };
+  execution.result.then(onResult, refund);
+}
+
 function liveReply({ call }: AdmittedCall, command: Command): LiveReply | undefined {
   const isStreamed = call.format === 'ndjson' || (call.format === 'plain' && command.stream);
   return isStreamed ? new LiveReply(call) : undefined;
@@ -62,15 +70,19 @@ function start(admitted: AdmittedCall, invocation: Invocation, sink?: LiveReply,
   return execution;
 }
 
+/** A result that comes from the daemon, and from no process. */
+function ownResult({ call, name }: AdmittedCall, outcome: RunOutcome, message: string): Result {
+  return { ...withoutProcess(outcome, message), command: name, cached: false, durationMs: 0, requestId: call.id };
+}
+
 /** For a probe, a timeout takes the place of a result that would come too late for Prometheus to read. */
-function inTimeForProbe({ call, name }: AdmittedCall, result: Promise<Result>, onLate?: () => void): Promise<Result> {
-  const leftMs = probeTimeLeftMs(call);
+function inTimeForProbe(admitted: AdmittedCall, result: Promise<Result>, onLate?: () => void): Promise<Result> {
+  const leftMs = probeTimeLeftMs(admitted.call);
   if (leftMs === undefined) return result;
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => {
-      const timedOut = withoutProcess('timed_out', "Not ended within Prometheus's scrape timeout");
-      const durationMs = performance.now() - call.startedAt;
-      resolve({ ...timedOut, command: name, cached: false, durationMs, requestId: call.id });
+      const timedOut = ownResult(admitted, 'timed_out', "Not ended within Prometheus's scrape timeout");
+      resolve({ ...timedOut, durationMs: performance.now() - admitted.call.startedAt });
       onLate?.();
     }, leftMs);
     result.then(resolve, reject).finally(() => clearTimeout(timer));
@@ -102,10 +114,16 @@ function replyWith({ call }: AdmittedCall, result: Result, live?: LiveReply): Ro
   return result.outcome;
 }
 
+/** The reply is sent in case the caller still reads, and it ends the connection if not. */
+export function cancelUnstarted(admitted: AdmittedCall): RouteResult {
+  return replyWith(admitted, ownResult(admitted, 'cancelled', 'Cancelled before it started: the caller left'));
+}
+
 export function runAlone(admitted: AdmittedCall, invocation: Invocation): Promise<RouteResult> {
-  return withRateLimit(admitted, invocation.command, async () => {
+  return withRateLimit(admitted, invocation.command, async (refund) => {
     const live = liveReply(admitted, invocation.command);
     const execution = start(admitted, invocation, live);
+    refundIfUnstarted(execution, refund);
     const result = await waitFor(admitted, execution, () => execution.cancel("Prometheus's scrape timeout had passed"));
     return replyWith(admitted, result, live);
   });
@@ -118,7 +136,7 @@ export function runCached(admitted: AdmittedCall, invocation: Invocation, cacheM
     admitted.state.audit.reused(admitted.call, invocation, result);
     return replyWith(admitted, result);
   };
-  return withRateLimit(admitted, invocation.command, async () => {
+  return withRateLimit(admitted, invocation.command, async (refund) => {
     const kept = cache.get(key);
     if (kept) return reuse(kept);
     const shared = cache.inFlight(key);
@@ -129,6 +147,7 @@ export function runCached(admitted: AdmittedCall, invocation: Invocation, cacheM
       return reuse({ ...result, cached: result.outcome === 'ok' });
     }
     const execution = start(admitted, invocation);
+    refundIfUnstarted(execution, refund);
     cache.track(key, execution, cacheMs);
     return replyWith(admitted, await waitFor(admitted, execution));
   });
@@ -170,7 +189,7 @@ export function runRemembered(
     const live = runKey.wantsAsync ? undefined : liveReply(admitted, command);
     const run = state.runs.add(caller.key, runKey.key, about, () => start(admitted, invocation, live, true));
     // With `respond-async` this call has returned by the time the queue refuses the run, so the refund is made here.
-    if (run.state.phase === 'running') run.state.execution.result.catch(refund);
+    if (run.state.phase === 'running') refundIfUnstarted(run.state.execution, refund);
     return awaitRun(admitted, runKey, run, live);
   });
 }

@@ -43,6 +43,8 @@ export class Execution implements QueueEntry {
   #reject!: (error: unknown) => void;
   #supervisor: Supervisor | undefined;
   #startedAt = 0;
+  /** Time spent waiting for what a guard left in the background, which is no part of the timeout. */
+  #lateOutputMs = 0;
   #cancelledBecause: string | undefined;
   #waiters = 0;
 
@@ -119,7 +121,8 @@ export class Execution implements QueueEntry {
     const { command } = this;
     const { endIfMatched } = command;
     // Guards and the command share one timeout. The first process gets all of it.
-    const spentMs = this.#supervisor ? performance.now() - this.#startedAt : 0;
+    this.#lateOutputMs += this.#supervisor?.lateOutputMs ?? 0;
+    const spentMs = this.#supervisor ? performance.now() - this.#startedAt - this.#lateOutputMs : 0;
     const timeoutMs = command.timeoutMs - spentMs;
     if (this.cancelled || timeoutMs <= 0) {
       const reason = this.cancelled ? 'cancelled' : 'timed_out';

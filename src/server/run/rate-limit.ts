@@ -43,8 +43,10 @@ export class RateLimiter {
     calls.push(now);
     this.#calls++;
     this.#windows.set(key, window);
+    let isRefunded = false;
     return () => {
-      const at = calls.lastIndexOf(now);
+      const at = isRefunded ? -1 : calls.lastIndexOf(now);
+      isRefunded = true;
       if (at >= 0) this.#calls -= calls.splice(at, 1).length;
     };
   }
