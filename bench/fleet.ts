@@ -1,17 +1,25 @@
 import { once } from 'node:events';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { figure, insist, median, multiPath, start, timed } from './rig.js';
+import { init, issue } from '../src/ca/authority.js';
+import { dir, figure, insist, median, multiPath, start, timed } from './rig.js';
 
 const ROUNDS = 9;
 const PORT = 16_600;
+const TLS_PORT = PORT + 11;
 const addresses = (count) => `127.1.[0-${count / 250 - 1}].[1-250]`;
 
-async function listen(firstPort, ports, lines = 1) {
+async function listen(options) {
   const script = fileURLToPath(new URL('listeners.js', import.meta.url));
-  const child = start(process.execPath, [script, '5000', String(firstPort), String(ports), String(lines)]);
+  const args = [script, JSON.stringify({ addresses: 5000, ...options })];
+  const child = start(process.execPath, args, ['ignore', 'ignore', 'inherit', 'ipc']);
   // Nothing is sent unless every port is this benchmark's own.
-  insist(Array.isArray(await Promise.race([once(child.stdout, 'data'), child.exited])), 'the listeners did not start');
-  return child;
+  insist(Array.isArray(await Promise.race([once(child, 'message'), child.exited])), 'the listeners did not start');
+  const served = async () => {
+    child.send('served');
+    return (await once(child, 'message'))[0];
+  };
+  return Object.assign(child, { served });
 }
 
 async function counted(count, file, args) {
@@ -21,48 +29,102 @@ async function counted(count, file, args) {
   return run;
 }
 
-const multi = (count, hosts = `${addresses(count)}:${PORT}`) =>
-  counted(count, process.execPath, [multiPath, '-w', hosts, 'hi']);
-const curl = (count) =>
+const multi = (count, hosts, flags = []) => counted(count, process.execPath, [multiPath, '-w', hosts, ...flags, 'hi']);
+
+/** It sends the request that foca-multi sends, so it has no idle connections to look after either. */
+const curl = (count, origin, flags = []) =>
   counted(count, 'curl', [
-    '--no-progress-meter',
-    '--parallel',
-    '--parallel-max',
-    '64',
-    `http://${addresses(count)}:${PORT}/foca/hi`,
+    ...['--no-progress-meter', '--parallel', '--parallel-immediate', '--parallel-max', '64'],
+    ...['--data', '', '--header', 'Accept: application/json', '--header', 'Connection: close'],
+    ...flags,
+    `${origin}/foca/hi`,
   ]);
+
 const clush = (count) =>
   counted(count, 'clush', [
-    '-R',
-    'exec',
-    '-f',
-    '64',
-    '-n',
-    '-w',
-    addresses(count),
+    ...['-R', 'exec', '-f', '64', '-n', '-w', addresses(count)],
     `curl -s http://%h:${PORT}/foca/hi`,
   ]);
 
-async function race(count, name, rival, rounds) {
+/** Runs two named programs in turns. Gives the median of the rounds' own ratios, the first to the second. */
+async function race(title, rivals, { rounds = ROUNDS, measure = 'seconds' } = {}) {
+  const [first, second] = Object.values(rivals);
   const pairs = [];
-  for (let round = 0; round < rounds; round++) pairs.push([(await multi(count)).seconds, (await rival(count)).seconds]);
-  figure(`${count} hosts: foca-multi`, median(pairs.map(([ours]) => ours)), 's');
-  figure(`${count} hosts: ${name}`, median(pairs.map(([, theirs]) => theirs)), 's');
+  for (let round = 0; round < rounds; round++) pairs.push([(await first())[measure], (await second())[measure]]);
+  for (const [index, name] of Object.keys(rivals).entries()) {
+    figure(`${title}: ${name}`, median(pairs.map((pair) => pair[index])), 's');
+  }
   return median(pairs.map(([ours, theirs]) => ours / theirs));
 }
 
-export async function fleet() {
-  const listeners = [await listen(PORT, 1)];
-  await curl(5000);
-  figure('5000 hosts: foca-multi / curl', await race(5000, 'curl', curl, ROUNDS), 'x', { atMost: 1.5 });
-  figure('1000 hosts: clush / foca-multi', 1 / (await race(1000, 'clush', clush, 3)), 'x', { atLeast: 8 });
-  for (const offset of [1, 4, 7]) listeners.push(await listen(PORT + offset, 3));
+async function overHttp() {
+  const listeners = [await listen({ firstPort: PORT })];
+  const multiOn = (count) => () => multi(count, `${addresses(count)}:${PORT}`);
+  const curlOnAll = () => curl(5000, `http://${addresses(5000)}:${PORT}`);
+  await curlOnAll();
+  const toCurl = await race('5000 hosts', { 'foca-multi': multiOn(5000), curl: curlOnAll });
+  figure('5000 hosts: foca-multi / curl', toCurl, 'x', { atMost: 1.25 });
+  const toClush = await race('1000 hosts', { 'foca-multi': multiOn(1000), clush: () => clush(1000) }, { rounds: 3 });
+  figure('1000 hosts: clush / foca-multi', 1 / toClush, 'x', { atLeast: 8 });
+
+  for (const offset of [1, 4, 7]) listeners.push(await listen({ firstPort: PORT + offset, ports: 3 }));
   const { seconds, peak } = await multi(50_000, `${addresses(5000)}:[${PORT}-${PORT + 9}]`);
   figure('50000 hosts: foca-multi', seconds, 's');
   figure('50000 hosts: peak memory', peak, 'MB', { atMost: 200 });
-  listeners.push(await listen(PORT + 10, 1, 33_333));
+
+  listeners.push(await listen({ firstPort: PORT + 10, lines: 33_333 }));
   const gathered = await timed(process.execPath, [multiPath, '-w', `${addresses(5000)}:${PORT + 10}`, '-b', 'hi']);
   insist(gathered.stdout.includes('(5000)'), 'the answers were not one group');
   figure('5000 equal answers of 100 kB with -b: peak memory', gathered.peak, 'MB');
   await Promise.all(listeners.map((child) => child.stop()));
+}
+
+/** The folder of an authority, as `foca ca` makes it, with a certificate for each host and one for the caller. */
+async function issueCertificates(count) {
+  const folder = join(dir, 'ca');
+  await init(folder, 2);
+  await issue(folder, ['deploy'], 1);
+  for (let index = 0; index < count; index++) {
+    await issue(folder, [`127.1.${Math.floor(index / 250)}.${(index % 250) + 1}`], 1);
+  }
+  return folder;
+}
+
+async function overMutualTls() {
+  const count = 1000;
+  const certificates = await issueCertificates(count);
+  const listener = await listen({ addresses: count, firstPort: TLS_PORT, certificates });
+  const hosts = `${addresses(count)}:${TLS_PORT}`;
+  const [ca, cert, key] = ['ca.crt', 'deploy.crt', 'deploy.key'].map((name) => join(certificates, name));
+
+  /** The hosts must have run each step once, over one verified connection each. */
+  const checked = (steps, run) => async () => {
+    const figures = await run();
+    const { connections, commands } = await listener.served();
+    insist(commands === steps * count, `the hosts ran ${commands} of ${steps * count} commands`);
+    insist(connections === count, `${count} hosts took ${connections} connections`);
+    return figures;
+  };
+  const multiWith = (steps, ...flags) =>
+    checked(steps, () => multi(count, hosts, ['--tls-ca', ca, '--tls-cert', cert, '--tls-key', key, ...flags]));
+  // Without --capath, curl would also search the system's authorities, which foca-multi does not trust here.
+  const curlFlags = ['--cacert', ca, '--capath', dir, '--cert', cert, '--key', key];
+  const curlOnAll = checked(1, () => curl(count, `https://${hosts}`, curlFlags));
+
+  await curlOnAll();
+  const toCurl = await race('1000 hosts, mutual TLS', { 'foca-multi': multiWith(1), curl: curlOnAll });
+  figure('1000 hosts, mutual TLS: foca-multi / curl', toCurl, 'x', { atMost: 0.8 });
+
+  const rollouts = {
+    'four steps': multiWith(4, '--window', '64', '--before', 'drain', '--check', 'healthy', '--after', 'enable'),
+    'one step': multiWith(1, '--window', '64'),
+  };
+  const toOneStep = await race('Their rollout, processor time', rollouts, { measure: 'cpuSeconds' });
+  figure('Their rollout: four steps / one step', toOneStep, 'x', { atMost: 1.5 });
+  await listener.stop();
+}
+
+export async function fleet() {
+  await overHttp();
+  await overMutualTls();
 }

@@ -93,15 +93,22 @@ export async function peakOf(child) {
   return peak;
 }
 
+/** The processor time of every child that has ended so far. Linux counts it in hundredths of a second. */
+function childrenCpuSeconds() {
+  const [user, system] = readFileSync('/proc/self/stat', 'utf8').split(') ').at(-1).split(' ').slice(13, 15);
+  return (Number(user) + Number(system)) / 100;
+}
+
 /** Runs a program to its end. Its output goes to a file, so that this process takes no time from it. */
 export async function timed(file, args) {
   const path = join(dir, 'output');
+  const cpuBefore = childrenCpuSeconds();
   const startedAt = performance.now();
   const child = start(file, args, ['ignore', openSync(path, 'w'), 'inherit']);
   const [peak, code] = await Promise.all([peakOf(child), child.exited]);
   const seconds = (performance.now() - startedAt) / 1000;
   if (code !== 0) throw new Error(`${file} exited with ${code}`);
-  return { seconds, peak, stdout: readFileSync(path, 'utf8') };
+  return { seconds, cpuSeconds: childrenCpuSeconds() - cpuBefore, peak, stdout: readFileSync(path, 'utf8') };
 }
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
