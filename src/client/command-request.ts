@@ -57,8 +57,9 @@ function legacyRequest(path: string, args: readonly string[], input: CallInput):
   if (input.stdin !== undefined || paramPairs(input).length > 0) {
     throw new InputError('Perl Foca servers take no parameters and no standard input');
   }
-  if (args.some((word) => /\p{Cc}/u.test(word)))
+  if (args.some((word) => /\p{Cc}/u.test(word))) {
     throw new InputError('a header cannot carry an argument with a control character');
+  }
   const line = Buffer.from(args.map(quoteWord).join(' ')).toString('latin1');
   return { method: 'GET', path, headers: args.length > 0 ? { [HEADER.legacyArgs]: line } : {} };
 }
@@ -76,28 +77,16 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
   // In a query these would be taken for something else.
   const reserved = params.find(([name]) => name === 'args' || name === '_format');
   if (reserved) throw new InputError(`${quoted(reserved[0])} cannot be a parameter's name`);
-  const query = String(
-    new URLSearchParams([...args.map((word): [string, string] => ['args', quoteWord(word)]), ...params]),
-  );
+  const argPairs = args.map((word): [string, string] => ['args', quoteWord(word)]);
+  const query = String(new URLSearchParams([...argPairs, ...params]));
   const withQuery = query === '' ? path : `${path}?${query}`;
   const stdin = stdinBytes(input);
   if (stdin) {
-    return {
-      command,
-      request: {
-        method: 'POST',
-        path: withQuery,
-        headers: { 'Content-Type': 'application/octet-stream' },
-        body: stdin,
-      },
-    };
+    const headers = { 'Content-Type': 'application/octet-stream' };
+    return { command, request: { method: 'POST', path: withQuery, headers, body: stdin } };
   }
-  const body = Buffer.from(
-    query === '' ? '' : JSON.stringify({ args, params: Object.fromEntries(paramEntries(input)) }),
-  );
-  return {
-    command,
-    request: { method: 'POST', path, headers: body.length > 0 ? { 'Content-Type': MEDIA.input } : {}, body },
-    fallback: { method: 'GET', path: withQuery, headers: {} },
-  };
+  const fallback: HttpRequest = { method: 'GET', path: withQuery, headers: {} };
+  if (query === '') return { command, request: { method: 'POST', path, headers: {}, body: Buffer.alloc(0) }, fallback };
+  const body = Buffer.from(JSON.stringify({ args, params: Object.fromEntries(paramEntries(input)) }));
+  return { command, request: { method: 'POST', path, headers: { 'Content-Type': MEDIA.input }, body }, fallback };
 }

@@ -5,6 +5,7 @@ import type { CommandRequest, HttpRequest } from './command-request.js';
 import { exchange } from './http-exchange.js';
 import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
+import { OutputForwarder } from './output-forwarder.js';
 import { findProtocolMismatch } from './protocol-mismatch.js';
 import {
   type BodyReader,
@@ -15,7 +16,7 @@ import {
   readLegacy,
   readPage,
 } from './replies.js';
-import { bytesOf, hostResult, withoutOutput } from './result.js';
+import { hostResult } from './result.js';
 import type { Settings } from './settings.js';
 import type { HostResult, OnOutput } from './types.js';
 
@@ -35,36 +36,11 @@ export interface CallOptions {
   readonly timeoutMs?: number | undefined;
 }
 
-/** Passes one host's output on, each byte once, even when a broken stream is followed by the whole result. */
-class OutputForwarder {
-  readonly #passed = { stdout: 0, stderr: 0 };
-
-  constructor(
-    readonly host: Host,
-    readonly onOutput: OnOutput,
-  ) {}
-
-  readonly deliver: Deliver = (stream, bytes) => {
-    this.#passed[stream] += bytes.length;
-    return this.onOutput(this.host, stream, bytes);
-  };
-
-  async finish(result: HostResult): Promise<HostResult> {
-    try {
-      for (const stream of ['stdout', 'stderr'] as const) {
-        const rest = bytesOf(result, stream).subarray(this.#passed[stream]);
-        if (rest.length > 0) await this.deliver(stream, rest);
-      }
-      return withoutOutput(result);
-    } catch (error) {
-      return hostResult(result.host, result.command, 'unconfirmed', {
-        message: error instanceof Error ? error.message : String(error),
-      });
-    }
-  }
+function runRequest(method: 'GET' | 'DELETE', key: string): HttpRequest {
+  return { method, path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
 }
 
-/** Asks one host at a time. Every method resolves with an account of that host, whatever it does. */
+/** Sends requests to one host at a time. No method rejects: whatever the host does is in the result. */
 export class HostClient {
   constructor(
     readonly settings: Settings,
@@ -76,21 +52,17 @@ export class HostClient {
     const { command, request, fallback } = commandRequest;
     const forwarder = onOutput && new OutputForwarder(host, onOutput);
     const startedAt = performance.now();
-    let answer = await this.#send(host, command, request, timeoutMs, key, forwarder?.deliver);
+    let reply = await this.#send(host, command, request, timeoutMs, key, forwarder?.deliver);
     // The daemon has said that it started nothing, so this is no second run.
-    if (answer.outcome === 'method_not_allowed' && fallback) {
-      const left = Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
-      answer = await this.#send(host, command, fallback, left, key, forwarder?.deliver);
+    if (reply.outcome === 'method_not_allowed' && fallback) {
+      const leftMs = Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
+      reply = await this.#send(host, command, fallback, leftMs, key, forwarder?.deliver);
     }
-    if (key !== undefined) answer = await this.#explainNoReply(host, answer);
-    const { outcome, details } = answer;
+    if (key !== undefined) reply = await this.#explainNoReply(host, reply);
+    const { outcome, details } = reply;
     let result = hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);
-    if (
-      result.outcome === 'unconfirmed' &&
-      key !== undefined &&
-      !this.settings.legacy &&
-      !this.interrupter.interrupted
-    ) {
+    const canAskAgain = key !== undefined && !this.settings.legacy && !this.interrupter.interrupted;
+    if (result.outcome === 'unconfirmed' && canAskAgain) {
       result = await this.#poll(host, command, key, startedAt + timeoutMs);
     }
     return forwarder ? forwarder.finish(result) : result;
@@ -108,15 +80,15 @@ export class HostClient {
       request: { method: 'GET', path, headers: {} } satisfies HttpRequest,
       headers: { Accept: MEDIA.json },
       timeoutMs: Math.min(timeoutMs, OUT_OF_TOUCH_MS),
-      read: (reply: Head) => readPage(reply, Math.max(maxReply, MAX_LISTING_BYTES), parse),
+      read: (head: Head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
     };
-    const answer = await exchange(spec, this.settings, this.interrupter);
-    return 'page' in answer ? answer : this.#explainNoReply(host, answer);
+    const reply = await exchange(spec, this.settings, this.interrupter);
+    return 'page' in reply ? reply : this.#explainNoReply(host, reply);
   }
 
   /** Asks once about the run with this key, or with DELETE cancels it. */
   async requestRun(host: Host, key: string, method: 'GET' | 'DELETE'): Promise<HostResult> {
-    const request: HttpRequest = { method, path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
+    const request = runRequest(method, key);
     const { outcome, details, command = '' } = await this.#send(host, undefined, request, this.settings.timeoutMs);
     if (outcome !== 'running') return hostResult(host, command, outcome, details);
     return hostResult(host, command, 'unconfirmed', { stillRunning: true, message: 'it is still running' });
@@ -124,32 +96,30 @@ export class HostClient {
 
   /** Finds out what became of a request that was sent with this key. */
   async recoverResult(host: Host, command: string, key: string, onOutput?: OnOutput): Promise<HostResult> {
-    if (this.settings.legacy)
+    if (this.settings.legacy) {
       return hostResult(host, command, 'unconfirmed', { message: 'Perl Foca remembers no runs' });
+    }
     const result = await this.#poll(host, command, key, performance.now() + this.settings.timeoutMs);
     return onOutput ? new OutputForwarder(host, onOutput).finish(result) : result;
   }
 
   /** Before a long wait for a lost answer, finds out whether the host could read the request at all. */
-  async #explainNoReply(host: Host, answer: ParsedReply): Promise<ParsedReply> {
-    if (answer.fault !== 'no_reply') return answer;
+  async #explainNoReply(host: Host, reply: ParsedReply): Promise<ParsedReply> {
+    if (reply.fault !== 'no_reply') return reply;
     const message = await findProtocolMismatch(host, this.settings, this.interrupter);
-    return message === undefined ? answer : { outcome: 'unreachable', details: { message } };
+    return message === undefined ? reply : { outcome: 'unreachable', details: { message } };
   }
 
+  /** Asks about a run until it has ended, the deadline has passed, or the host has been out of touch for too long. */
   async #poll(host: Host, command: string, key: string, deadline: number): Promise<HostResult> {
-    const request: HttpRequest = { method: 'GET', path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
+    const request = runRequest('GET', key);
+    const timeoutMs = Math.min(this.settings.timeoutMs, OUT_OF_TOUCH_MS);
     const unconfirmed = (message: string): HostResult => hostResult(host, command, 'unconfirmed', { message });
     let inTouchAt = performance.now();
-    for (let pause = FIRST_POLL_MS; !this.interrupter.interrupted; pause = Math.min(pause * 2, LAST_POLL_MS)) {
-      const { outcome, details, fault } = await this.#send(
-        host,
-        command,
-        request,
-        Math.min(this.settings.timeoutMs, OUT_OF_TOUCH_MS),
-      );
-      if (fault === 'perl_reply')
-        return unconfirmed(`the answer was lost, and asking again failed: ${details.message}`);
+    for (let pauseMs = FIRST_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, LAST_POLL_MS)) {
+      const { outcome, details, fault } = await this.#send(host, command, request, timeoutMs);
+      const askingFailed = `the answer was lost, and asking again failed: ${details.message}`;
+      if (fault === 'perl_reply') return unconfirmed(askingFailed);
       const now = performance.now();
       switch (outcome) {
         case 'unknown_run':
@@ -164,10 +134,9 @@ export class HostClient {
         case 'unconfirmed':
         case 'not_run':
         case 'rate_limited':
-          if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS))
-            return unconfirmed(`the answer was lost, and asking again failed: ${details.message}`);
+          if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS)) return unconfirmed(askingFailed);
           break;
-        // These refuse the question, and say nothing of the run.
+        // These refuse the request about the run, and say nothing of the run itself.
         case 'bad_request':
         case 'unauthorized':
         case 'forbidden':
@@ -178,7 +147,7 @@ export class HostClient {
         default:
           return hostResult(host, command, outcome, details);
       }
-      await this.interrupter.sleep(pause);
+      await this.interrupter.sleep(pauseMs);
     }
     return unconfirmed('interrupted');
   }
@@ -194,9 +163,9 @@ export class HostClient {
     const { legacy, maxReply } = this.settings;
     const headers: Record<string, string> = legacy ? {} : { Accept: deliver ? MEDIA.ndjson : MEDIA.json };
     if (key !== undefined) headers[HEADER.idempotencyKey] = key;
-    const read = (reply: Head): BodyReader => {
-      if (legacy) return readLegacy(reply, maxReply);
-      return deliver ? readEvents(reply, command, deliver) : readJson(reply, command, maxReply);
+    const read = (head: Head): BodyReader => {
+      if (legacy) return readLegacy(head, maxReply);
+      return deliver ? readEvents(head, command, deliver) : readJson(head, command, maxReply);
     };
     return exchange({ host, request, headers, timeoutMs, read }, this.settings, this.interrupter);
   }

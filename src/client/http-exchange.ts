@@ -133,8 +133,8 @@ class HttpExchange<T> {
     this.#hasReply = true;
     try {
       const pieces = this.#parser.push(chunk);
-      const { head, invited } = this.#parser;
-      if (invited) this.#sendUpload(socket);
+      const { head, hasGoAhead } = this.#parser;
+      if (hasGoAhead) this.#sendUpload(socket);
       if (head) this.#reader ??= this.spec.read(head);
       const busy = this.#reader?.add(pieces);
       this.#held = busy !== undefined;

@@ -21,7 +21,7 @@ function notHttp(): Error {
 export class ReplyParser {
   head: Head | undefined;
   /** A "100 Continue" has come. */
-  invited = false;
+  hasGoAhead = false;
   #expecting: Expecting = 'status';
   #status = 0;
   #headers = new Map<string, string>();
@@ -67,22 +67,34 @@ export class ReplyParser {
   }
 
   #takeLine(line: string): void {
-    if (this.#expecting === 'status') {
-      this.#status = Number(STATUS_LINE.exec(line)?.[1]);
-      if (!(this.#status >= 100) || this.#status === 101) throw notHttp();
-      this.#expecting = 'header';
-    } else if (this.#expecting === 'header') {
-      if (line === '') this.#endHead();
-      else if (line.startsWith(' ') || line.startsWith('\t')) this.#continueHeader(line);
-      else this.#takeHeader(line);
-    } else if (this.#expecting === 'chunk size') {
-      this.#bytesLeft = Number.parseInt(CHUNK_SIZE.exec(line)?.[1] ?? '', 16);
-      if (Number.isNaN(this.#bytesLeft)) throw notHttp();
-      this.#expecting = this.#bytesLeft > 0 ? 'bytes' : 'trailer';
-    } else if (this.#expecting === 'chunk end') {
-      if (line !== '') throw notHttp();
-      this.#expecting = 'chunk size';
-    } else if (line === '') this.#expecting = 'nothing';
+    switch (this.#expecting) {
+      case 'status':
+        this.#takeStatus(line);
+        break;
+      case 'header':
+        if (line === '') this.#endHead();
+        else if (line.startsWith(' ') || line.startsWith('\t')) this.#continueHeader(line);
+        else this.#takeHeader(line);
+        break;
+      case 'chunk size':
+        this.#bytesLeft = Number.parseInt(CHUNK_SIZE.exec(line)?.[1] ?? '', 16);
+        if (Number.isNaN(this.#bytesLeft)) throw notHttp();
+        this.#expecting = this.#bytesLeft > 0 ? 'bytes' : 'trailer';
+        break;
+      case 'chunk end':
+        if (line !== '') throw notHttp();
+        this.#expecting = 'chunk size';
+        break;
+      case 'trailer':
+        if (line === '') this.#expecting = 'nothing';
+        break;
+    }
+  }
+
+  #takeStatus(line: string): void {
+    this.#status = Number(STATUS_LINE.exec(line)?.[1] ?? 0);
+    if (this.#status < 100 || this.#status === 101) throw notHttp();
+    this.#expecting = 'header';
   }
 
   #takeHeader(line: string): void {
@@ -106,7 +118,7 @@ export class ReplyParser {
     const headers = this.#headers;
     this.#lastHeader = undefined;
     if (this.#status < 200) {
-      this.invited ||= this.#status === 100;
+      this.hasGoAhead ||= this.#status === 100;
       this.#headers = new Map();
       this.#expecting = 'status';
       return;
@@ -118,7 +130,9 @@ export class ReplyParser {
     this.head = { status: this.#status, headers };
     this.#chunked = encoding !== undefined;
     this.#bytesLeft = Number(length ?? Infinity);
-    if (this.#bytesLeft === 0 || this.#status === 204 || this.#status === 304) this.#expecting = 'nothing';
-    else this.#expecting = this.#chunked ? 'chunk size' : length === undefined ? 'rest' : 'bytes';
+    const hasNoBody = this.#bytesLeft === 0 || this.#status === 204 || this.#status === 304;
+    if (hasNoBody) this.#expecting = 'nothing';
+    else if (this.#chunked) this.#expecting = 'chunk size';
+    else this.#expecting = length === undefined ? 'rest' : 'bytes';
   }
 }

@@ -15,7 +15,7 @@ function probeContext(): SecureContext {
 }
 
 /**
- * Asks a host that has closed without a reply a harmless question. Gives a message only when the host cannot have
+ * Sends a harmless request to a host that has closed without a reply. Gives a message only when the host cannot have
  * understood the earlier request, so that nothing has run.
  */
 export async function findProtocolMismatch(
@@ -33,9 +33,9 @@ export async function findProtocolMismatch(
   } as const;
   // The route is open to all, so the token stays here.
   const anonymous = { ...settings, token: undefined };
-  const answer = await exchange(health, anonymous, interrupter);
-  if (answer === 'perl') return settings.legacy ? undefined : 'it is a Perl Foca server; add --legacy';
-  if (answer === 'other' || answer.fault !== 'no_reply') return undefined;
+  const reply = await exchange(health, anonymous, interrupter);
+  if (reply === 'perl') return settings.legacy ? undefined : 'it is a Perl Foca server; add --legacy';
+  if (reply === 'other' || reply.fault !== 'no_reply') return undefined;
   const overTls = await exchange(health, { ...anonymous, tls: probeContext() }, interrupter);
   const speaksTls = typeof overTls === 'string' || overTls.fault === 'tls_refusal';
   return speaksTls ? 'it serves only TLS; add --tls or --tls-ca' : undefined;

@@ -3,6 +3,7 @@ import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../protocol/outcome.js';
 import { HEADER, MEDIA, type StreamName } from '../protocol/wire.js';
 import { formatSize, MIB } from '../text/units.js';
 import type { Head } from './http-reply.js';
+import { asString, type JsonObject, parseJsonObject } from './json-fields.js';
 import { type Details, outputDetails } from './result.js';
 import type { HostOutcome } from './types.js';
 
@@ -34,21 +35,19 @@ export interface ParsedReply {
 export class ForeignReplyError extends Error {
   readonly fault: ParsedReply['fault'];
 
-  constructor(reply: Head) {
-    const fromPerl = isFromPerl(reply);
-    super(`the reply (HTTP ${reply.status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
+  constructor(head: Head) {
+    const fromPerl = isFromPerl(head);
+    super(`the reply (HTTP ${head.status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
     // A proxy's 502 or 429 says nothing of the server behind it.
-    const isPassing = reply.status >= 500 || reply.status === 429;
+    const mayBeTemporary = head.status >= 500 || head.status === 429;
     if (fromPerl) this.fault = 'perl_reply';
-    else this.fault = isPassing ? undefined : 'foreign_reply';
+    else if (!mayBeTemporary) this.fault = 'foreign_reply';
   }
 }
 
 export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
 
-type Json = Record<string, unknown>;
-
-/** Makes an answer of a reply's body. Either method throws when the body cannot be one. */
+/** Parses a reply's body as it arrives. `add` and `end` throw when it is not what was asked for. */
 export interface BodyReader<T = ParsedReply> {
   /** A promise holds the next pieces back. */
   add(pieces: readonly Buffer[]): Promise<void> | undefined;
@@ -77,27 +76,19 @@ function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader
   };
 }
 
-function parseObject(bytes: Buffer, reply: Head): Json {
-  try {
-    const value: unknown = JSON.parse(bytes.toString());
-    if (typeof value === 'object' && value !== null) return value as Json;
-  } catch {
-    // Reported below, without the host's text.
-  }
-  throw new ForeignReplyError(reply);
+function requireJsonObject(bytes: Buffer, head: Head): JsonObject {
+  const json = parseJsonObject(bytes);
+  if (!json) throw new ForeignReplyError(head);
+  return json;
 }
 
-function short(text: unknown): string | undefined {
+function shortText(value: unknown): string | undefined {
   // The copy lets go of the long string that a slice would keep alive.
-  return typeof text === 'string' ? Buffer.from(text.slice(0, MAX_MESSAGE_LENGTH)).toString() : undefined;
+  return typeof value === 'string' ? Buffer.from(value.slice(0, MAX_MESSAGE_LENGTH)).toString() : undefined;
 }
 
-function optionalText(value: unknown): string | undefined {
-  return typeof value === 'string' ? value : undefined;
-}
-
-/** Only a whole result, for `command` if that is known, or a refusal, counts as an answer. */
-function parsedReplyOf(json: Json, reply: Head, command: string | undefined, withOutput: boolean): ParsedReply {
+/** Only a whole result, for `command` if that is known, or a refusal, is accepted. */
+function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined, withOutput: boolean): ParsedReply {
   const {
     outcome,
     exit_code: exitCode,
@@ -109,74 +100,74 @@ function parsedReplyOf(json: Json, reply: Head, command: string | undefined, wit
     duration_ms: durationMs,
     request_id: id,
   } = json;
-  const message = short(json.message);
+  const message = shortText(json.message);
   const refusal = REFUSALS.find((each) => each === outcome);
-  if (refusal && reply.status >= 400) return { outcome: refusal, details: { message } };
-  if (outcome === 'running' && reply.status === 202) return { outcome, details: {} };
+  if (refusal && head.status >= 400) return { outcome: refusal, details: { message } };
+  if (outcome === 'running' && head.status === 202) return { outcome, details: {} };
   if (outcome === 'internal_error') throw new Error('the daemon had an internal error');
-  const ran = RUN_OUTCOMES.find((each) => each === outcome);
-  const whole =
-    ran !== undefined &&
-    (command === undefined ? typeof json.command === 'string' : json.command === command) &&
-    (reply.status === 200 || !isSuccess(ran)) &&
+  const runOutcome = RUN_OUTCOMES.find((each) => each === outcome);
+  if (runOutcome === undefined) throw new ForeignReplyError(head);
+  const isForCommand = command === undefined ? typeof json.command === 'string' : json.command === command;
+  const statusAgrees = head.status === 200 || !isSuccess(runOutcome);
+  const lacksOutput = withOutput && (typeof stdout !== 'string' || typeof stderr !== 'string');
+  const hasEveryField =
     (exitCode === null || typeof exitCode === 'number') &&
     (signal === null || typeof signal === 'string') &&
     typeof truncated === 'boolean' &&
     typeof cached === 'boolean' &&
     typeof durationMs === 'number' &&
-    typeof id === 'string' &&
-    (!withOutput || (typeof stdout === 'string' && typeof stderr === 'string'));
-  if (!whole) throw new ForeignReplyError(reply);
+    typeof id === 'string';
+  if (!isForCommand || !statusAgrees || lacksOutput || !hasEveryField) throw new ForeignReplyError(head);
   const details: Details = {
     exitCode,
-    signal: signal === null ? null : short(signal),
+    signal: signal === null ? null : shortText(signal),
     truncated,
     cached,
     durationMs,
-    requestId: id.length > MAX_MESSAGE_LENGTH ? short(id) : id,
+    requestId: id.length > MAX_MESSAGE_LENGTH ? shortText(id) : id,
     message,
-    stdout: optionalText(stdout),
-    stderr: optionalText(stderr),
-    stdoutBase64: optionalText(json.stdout_base64),
-    stderrBase64: optionalText(json.stderr_base64),
+    stdout: asString(stdout),
+    stderr: asString(stderr),
+    stdoutBase64: asString(json.stdout_base64),
+    stderrBase64: asString(json.stderr_base64),
   };
-  return { outcome: ran, details, command: command ?? short(json.command) };
+  return { outcome: runOutcome, details, command: command ?? shortText(json.command) };
 }
 
-export function readJson(reply: Head, command: string | undefined, limit: number): BodyReader {
+export function readJson(head: Head, command: string | undefined, limit: number): BodyReader {
   return wholeBody(limit, (body) => {
     // The daemon refuses in plain text what it could not read as a request.
-    const plain = reply.status >= 400 && reply.headers.get('content-type')?.startsWith('text/plain');
-    const json = plain
-      ? { outcome: reply.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
-      : parseObject(body, reply);
-    return parsedReplyOf(json, reply, command, true);
+    const isPlainRefusal = head.status >= 400 && head.headers.get('content-type')?.startsWith('text/plain');
+    const json = isPlainRefusal
+      ? { outcome: head.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
+      : requireJsonObject(body, head);
+    return parsedReplyOf(json, head, command, true);
   });
 }
 
-export function readEvents(reply: Head, command: string | undefined, deliver: Deliver): BodyReader {
-  if (!reply.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(reply, command, MAX_EVENT_BYTES);
+export function readEvents(head: Head, command: string | undefined, deliver: Deliver): BodyReader {
+  if (!head.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(head, command, MAX_EVENT_BYTES);
   let rest = Buffer.alloc(0);
-  let answer: ParsedReply | undefined;
+  let result: ParsedReply | undefined;
   let stopped = false;
   return {
     async add(pieces) {
       rest = Buffer.concat([rest, ...pieces]);
       for (let end = rest.indexOf(10); end >= 0 && !stopped; end = rest.indexOf(10)) {
-        const event = parseObject(rest.subarray(0, end), reply);
+        const event = requireJsonObject(rest.subarray(0, end), head);
         rest = rest.subarray(end + 1);
         const { stream, data, data_base64: encoded } = event;
-        if (answer) throw new ForeignReplyError(reply);
-        if (stream !== 'stdout' && stream !== 'stderr') answer = parsedReplyOf(event, reply, command, false);
+        if (result) throw new ForeignReplyError(head);
+        if (stream !== 'stdout' && stream !== 'stderr') result = parsedReplyOf(event, head, command, false);
         else if (typeof data === 'string') await deliver(stream, Buffer.from(data));
         else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
-        else throw new ForeignReplyError(reply);
+        else throw new ForeignReplyError(head);
       }
-      if (rest.length > MAX_EVENT_BYTES) throw new ForeignReplyError(reply);
+      if (rest.length > MAX_EVENT_BYTES) throw new ForeignReplyError(head);
     },
     end() {
-      if (!answer) throw new Error('the stream ended without a result');
-      return answer;
+      if (!result) throw new Error('the stream ended without a result');
+      return result;
     },
     stop() {
       stopped = true;
@@ -186,21 +177,21 @@ export function readEvents(reply: Head, command: string | undefined, deliver: De
 
 /** One of the daemon's own pages, or its refusal to give it. `parse` gives nothing for a body that is not that page. */
 export function readPage<T>(
-  reply: Head,
+  head: Head,
   limit: number,
   parse: (body: Buffer) => T | undefined,
 ): BodyReader<{ page: T } | ParsedReply> {
-  if (reply.status >= 400) return readJson(reply, '', limit);
+  if (head.status >= 400) return readJson(head, '', limit);
   return wholeBody(limit, (body) => {
     const page = parse(body);
-    if (page === undefined) throw new ForeignReplyError(reply);
+    if (page === undefined) throw new ForeignReplyError(head);
     return { page };
   });
 }
 
 /** Only which kind of server has replied. */
-export function readAnyReply(reply: Head): BodyReader<'perl' | 'other'> {
-  return { add: () => undefined, end: () => (isFromPerl(reply) ? 'perl' : 'other') };
+export function readAnyReply(head: Head): BodyReader<'perl' | 'other'> {
+  return { add: () => undefined, end: () => (isFromPerl(head) ? 'perl' : 'other') };
 }
 
 /** Perl Foca says all it has to say in the status and one body. */
@@ -209,8 +200,9 @@ export function readLegacy({ status, headers }: Head, limit: number): BodyReader
   const outcome = named ?? LEGACY_OUTCOMES[status];
   if (!outcome) throw new Error(`the reply (HTTP ${status}) is not one that Perl Foca gives`);
   return wholeBody(limit, (body) => {
-    if (REFUSALS.some((each) => each === outcome))
-      return { outcome, details: { message: short(body.toString().trim()) } };
+    if (REFUSALS.some((each) => each === outcome)) {
+      return { outcome, details: { message: shortText(body.toString().trim()) } };
+    }
     const code = Number(headers.get(HEADER.exitCode.toLowerCase()));
     const details = outputDetails(isSuccess(outcome) ? 'stdout' : 'stderr', body);
     return { outcome, details: { ...details, exitCode: Number.isInteger(code) ? code : null } };

@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import type { HostResult } from './types.js';
 
 /** V8 hashes a longer string by its length alone, which would make a map of them slow. */
-const HASHED_WHOLE = 16_000;
+const LONGEST_MAP_KEY = 16_000;
 
 export function digestOf(text: string): string {
-  return text.length < HASHED_WHOLE ? `=${text}` : createHash('sha256').update(text).digest('base64');
+  return text.length < LONGEST_MAP_KEY ? `=${text}` : createHash('sha256').update(text).digest('base64');
 }
 
 /** Makes equal outputs one string, so that a thousand hosts that say the same cost the memory of one. */
