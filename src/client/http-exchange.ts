@@ -1,20 +1,17 @@
-import type { LookupAddress } from 'node:dns';
-import { isIP, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { addressOf, type Host, withoutPort } from '../hosts/host.js';
 import { formatDuration, KIB } from '../text/units.js';
 import type { HttpRequest } from './command-request.js';
-import { CUT_SHORT, describeFailure, describeNoReply, isTlsRefusal, openSocket } from './connection.js';
+import { CUT_SHORT, describeFailure } from './connection-errors.js';
 import { type Head, ReplyParser } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
-import { findAddresses } from './name-lookup.js';
 import { type BodyReader, ForeignReplyError, type ParsedReply } from './replies.js';
 import type { Settings } from './settings.js';
-import { socketSlots } from './socket-slots.js';
+import type { ConnectFailure, Connection, ConnectListener } from './transport.js';
 
 /** A larger body waits for the daemon's go-ahead, so that a refusal is not lost in the upload. */
 const ASK_FIRST_BYTES = 64 * KIB;
 const GO_AHEAD_WAIT_MS = 1000;
-const KEEP_ALIVE_MS = 30_000;
 /** The first byte of the record with which some TLS servers turn plain text away. */
 const TLS_ALERT = 0x15;
 
@@ -27,140 +24,163 @@ export interface ExchangeSpec<T> {
   read(head: Head): BodyReader<T>;
 }
 
-/** One request on a connection of its own, which is never retried or redirected. */
-class HttpExchange<T> {
+/** For a connection that closed before any reply. A host that expects another protocol closes in just this way. */
+function describeNoReply({ tls, legacy }: Settings): string {
+  const fact = 'the connection closed without an answer';
+  if (tls) return fact;
+  return `${fact}; a host that serves TLS needs --tls${legacy ? '' : ', and a Perl Foca server --legacy'}`;
+}
+
+function requestHead(
+  { host, request, headers }: ExchangeSpec<unknown>,
+  settings: Settings,
+  asksFirst: boolean,
+): string {
+  const { port } = addressOf(host, settings.port);
+  let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\n`;
+  head += 'Connection: close\r\n';
+  for (const name in request.headers) head += `${name}: ${request.headers[name]}\r\n`;
+  for (const name in headers) head += `${name}: ${headers[name]}\r\n`;
+  if (settings.token !== undefined) head += `Authorization: Bearer ${settings.token}\r\n`;
+  if (request.body) head += `Content-Length: ${request.body.length}\r\n`;
+  if (asksFirst) head += 'Expect: 100-continue\r\n';
+  return `${head}\r\n`;
+}
+
+/** One request and its reply. A request that has been sent is never repeated or redirected. */
+class HttpExchange<T> implements ConnectListener {
   readonly #parser = new ReplyParser();
-  readonly #cleanups: (() => void)[] = [];
+  #connection: Connection | undefined;
+  #stream: Duplex | undefined;
   #reader: BodyReader<T> | undefined;
-  /** The body, until it has been sent. */
-  #upload: Uint8Array | undefined;
-  #freeSlot: (() => void) | undefined;
+  #answerTimer: NodeJS.Timeout | undefined;
+  #goAheadTimer: NodeJS.Timeout | undefined;
+  #stopListening: (() => void) | undefined;
+  /** The body, while it waits for the go-ahead. */
+  #withheldBody: Uint8Array | undefined;
+  /** The host may have enough of the request to act on it. */
   #sent = false;
   #hasReply = false;
-  /** The reader is still busy with the last piece. */
-  #held = false;
+  /** The reader has not finished with the last piece. */
+  #readerBusy = false;
   /** Why no more will come. */
   #closedBy: string | undefined;
+  #ended = false;
 
   constructor(
     readonly spec: ExchangeSpec<T>,
     readonly settings: Settings,
     readonly interrupter: Interrupter,
-    readonly done: (answer: T | ParsedReply) => void,
+    readonly done: (reply: T | ParsedReply) => void,
   ) {}
 
   begin(): void {
-    const { name, port } = addressOf(this.spec.host, this.settings.port);
-    const isAddress = isIP(name) !== 0;
-    this.#cleanups.push(this.interrupter.onInterrupt(() => this.#fail('interrupted')));
-    if (this.interrupter.interrupted) this.#fail('interrupted');
-    // The system would read 10.0.0.010 as 10.0.0.8, and 5 as 0.0.0.5.
-    else if (!isAddress && /^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i.test(name)) this.#fail('it is not a valid IP address');
-    else this.#freeSlot = socketSlots.take(() => this.#connect(name, port, isAddress));
-  }
-
-  #connect(name: string, port: number, isAddress: boolean): void {
-    // An interruption frees slots before it has reached every exchange that waits for one.
-    if (this.interrupter.interrupted) return;
-    if (isAddress) {
-      this.#dial(name, port, undefined);
+    if (this.interrupter.interrupted) {
+      this.#fail('interrupted');
       return;
     }
-    const found = (answer: LookupAddress[] | Error): void =>
-      answer instanceof Error ? this.#fail(answer.message) : this.#dial(name, port, answer);
-    this.#cleanups.push(findAddresses(name, this.settings.connectMs, found));
+    this.#stopListening = this.interrupter.onInterrupt(() => this.#fail('interrupted'));
+    this.#connect();
   }
 
-  #after(ms: number, action: () => void): NodeJS.Timeout {
-    const timer = setTimeout(action, ms);
-    this.#cleanups.push(() => clearTimeout(timer));
-    return timer;
+  #connect(): void {
+    this.#connection = this.settings.transport.connect(this.spec.host, this.settings, this);
+    // A transport may have called back before it returned.
+    if (this.#ended) this.#connection.close();
+    else if (this.#stream) this.#watchPeer();
   }
 
-  #dial(name: string, port: number, addresses: LookupAddress[] | undefined): void {
-    const { connectMs, tls } = this.settings;
+  onDial(): void {
     const { timeoutMs } = this.spec;
-    const socket = openSocket(name, port, addresses, tls);
-    socket.allowHalfOpen = true;
-    this.#cleanups.push(() => socket.destroy());
-    const connecting = this.#after(connectMs, () => this.#fail(`no connection within ${formatDuration(connectMs)}`));
-    if (timeoutMs < Infinity) this.#after(timeoutMs, () => this.#fail(`no answer within ${formatDuration(timeoutMs)}`));
-    socket.on('error', (error) => {
-      if (!this.#sent && isTlsRefusal(error)) this.#fail(describeFailure(error), 'tls_refusal');
-      else this.#close(describeFailure(error));
-    });
-    socket.on(tls ? 'secureConnect' : 'connect', () => {
-      clearTimeout(connecting);
-      // With no timeout, only a probe would notice a host that has vanished.
-      if (timeoutMs === Infinity) socket.setKeepAlive(true, KEEP_ALIVE_MS);
-      if (!this.#sent) this.#send(socket, port);
-    });
+    if (timeoutMs === Infinity) return;
+    this.#answerTimer = setTimeout(() => this.#fail(`no answer within ${formatDuration(timeoutMs)}`), timeoutMs);
   }
 
-  #send(socket: Socket, port: number): void {
-    const { host, request, headers } = this.spec;
-    const { body } = request;
+  onFailure({ message, fault }: ConnectFailure): void {
+    this.#fail(message, fault);
+  }
+
+  onOpen(stream: Duplex): void {
+    this.#stream = stream;
+    this.#watchPeer();
+    stream.on('data', this.#onData).on('end', this.#onEnd).on('error', this.#onError);
+    this.#send(stream);
+  }
+
+  #watchPeer(): void {
+    if (this.spec.timeoutMs === Infinity) this.#connection?.watchPeer?.();
+  }
+
+  #send(stream: Duplex): void {
+    const { body } = this.spec.request;
     const asksFirst = body !== undefined && body.length > ASK_FIRST_BYTES;
-    let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\nConnection: close\r\n`;
-    for (const each of [request.headers, headers]) for (const name in each) head += `${name}: ${each[name]}\r\n`;
-    if (this.settings.token !== undefined) head += `Authorization: Bearer ${this.settings.token}\r\n`;
-    if (body) head += `Content-Length: ${body.length}\r\n${asksFirst ? 'Expect: 100-continue\r\n' : ''}`;
-    head += '\r\n';
+    const head = requestHead(this.spec, this.settings, asksFirst);
     this.#sent = true;
-    socket.on('data', (chunk: Buffer) => this.#receive(socket, chunk));
-    socket.on('end', () => {
-      this.#parser.close();
-      this.#close(CUT_SHORT);
-    });
     if (asksFirst) {
-      this.#upload = body;
-      this.#after(GO_AHEAD_WAIT_MS, () => this.#sendUpload(socket));
+      this.#withheldBody = body;
+      this.#goAheadTimer = setTimeout(() => this.#sendWithheldBody(), GO_AHEAD_WAIT_MS);
     }
-    if (body?.length && !asksFirst) socket.write(Buffer.concat([Buffer.from(head, 'latin1'), body]));
-    else socket.write(head, 'latin1');
+    if (body?.length && !asksFirst) stream.write(Buffer.concat([Buffer.from(head, 'latin1'), body]));
+    else stream.write(head, 'latin1');
   }
 
-  #sendUpload(socket: Socket): void {
-    if (this.#upload && !this.#parser.head) socket.write(this.#upload);
-    this.#upload = undefined;
+  #sendWithheldBody(): void {
+    const body = this.#withheldBody;
+    if (!body || this.#parser.head) return;
+    this.#withheldBody = undefined;
+    this.#stream?.write(body);
   }
 
-  #receive(socket: Socket, chunk: Buffer): void {
+  readonly #onData = (chunk: Buffer): void => {
     if (!this.#hasReply && chunk[0] === TLS_ALERT) {
-      this.#close(CUT_SHORT);
+      this.#noteClosed(CUT_SHORT);
       return;
     }
     this.#hasReply = true;
     try {
-      const pieces = this.#parser.push(chunk);
-      const { head, hasGoAhead } = this.#parser;
-      if (hasGoAhead) this.#sendUpload(socket);
-      if (head) this.#reader ??= this.spec.read(head);
-      const busy = this.#reader?.add(pieces);
-      this.#held = busy !== undefined;
-      if (busy) socket.pause();
-      busy?.then(
-        () => {
-          this.#held = false;
-          socket.resume();
-          this.#conclude();
-        },
-        (error: unknown) => this.#failWith(error),
-      );
-      this.#conclude();
+      this.#read(chunk);
     } catch (error) {
       this.#failWith(error);
     }
+  };
+
+  readonly #onEnd = (): void => {
+    this.#parser.close();
+    this.#noteClosed(CUT_SHORT);
+  };
+
+  readonly #onError = (error: Error): void => this.#noteClosed(describeFailure(error));
+
+  #read(chunk: Buffer): void {
+    const pieces = this.#parser.push(chunk);
+    const { head, hasGoAhead } = this.#parser;
+    if (hasGoAhead) this.#sendWithheldBody();
+    if (!head) return;
+    this.#reader ??= this.spec.read(head);
+    const reading = this.#reader.add(pieces);
+    if (reading) this.#pauseUntil(reading);
+    else this.#endIfOver();
   }
 
-  #close(why: string): void {
+  #pauseUntil(reading: Promise<void>): void {
+    this.#readerBusy = true;
+    this.#stream?.pause();
+    const resume = (): void => {
+      this.#readerBusy = false;
+      this.#stream?.resume();
+      this.#endIfOver();
+    };
+    reading.then(resume, (error: unknown) => this.#failWith(error));
+  }
+
+  #noteClosed(why: string): void {
     this.#closedBy ??= why;
-    this.#conclude();
+    this.#endIfOver();
   }
 
-  #conclude(): void {
-    if (this.#held) return;
-    const closedWithoutReply = this.#closedBy === CUT_SHORT && this.#sent && !this.#hasReply;
+  #endIfOver(): void {
+    if (this.#readerBusy) return;
+    const closedWithoutReply = this.#closedBy === CUT_SHORT && !this.#hasReply;
     try {
       if (this.#reader && this.#parser.complete) this.#end(this.#reader.end());
       else if (closedWithoutReply) this.#fail(describeNoReply(this.settings), 'no_reply');
@@ -179,18 +199,20 @@ class HttpExchange<T> {
     this.#end({ outcome: this.#sent ? 'unconfirmed' : unsent, details: { message }, fault });
   }
 
-  #end(answer: T | ParsedReply): void {
+  #end(reply: T | ParsedReply): void {
+    if (this.#ended) return;
+    this.#ended = true;
     this.#reader?.stop?.();
     this.#reader = undefined;
-    for (const cleanup of this.#cleanups.splice(0)) cleanup();
-    // The socket is closed by now, so its descriptor is free for the next host.
-    this.#freeSlot?.();
-    this.#freeSlot = undefined;
-    this.done(answer);
+    this.#stopListening?.();
+    clearTimeout(this.#answerTimer);
+    clearTimeout(this.#goAheadTimer);
+    this.#connection?.close();
+    this.done(reply);
   }
 }
 
-/** Never rejects. Without a usable answer, the outcome says whether the request may have arrived. */
+/** Never rejects. Without a usable reply, the outcome says whether the request may have arrived. */
 export function exchange<T>(
   spec: ExchangeSpec<T>,
   settings: Settings,

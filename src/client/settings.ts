@@ -5,6 +5,8 @@ import { readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
 import { MIB } from '../text/units.js';
+import { directTransport } from './direct-transport.js';
+import type { Transport } from './transport.js';
 import type { FocaClientOptions } from './types.js';
 
 export const DEFAULT_FANOUT = 64;
@@ -24,6 +26,7 @@ export interface Settings {
   readonly token: string | undefined;
   readonly tls: SecureContext | undefined;
   readonly legacy: boolean;
+  readonly transport: Transport;
 }
 
 export function wholeOption(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {
@@ -64,5 +67,6 @@ export function settingsOf(options: FocaClientOptions): Settings {
     token,
     tls: tlsContext(options),
     legacy: options.legacy ?? false,
+    transport: directTransport,
   };
 }

@@ -9,25 +9,40 @@ export function roomForSockets(): number {
   return Math.max(1, spareDescriptors() - RESERVED);
 }
 
+export interface SlotUser {
+  /** It may now open its socket. */
+  onSlot(): void;
+}
+
 /** Keeps the connections of this whole process within its limit on open files, so that no host is blamed for it. */
 class SocketSlots {
   #size = 0;
   #measuredAt = -Infinity;
-  #taken = 0;
-  readonly #waiting = new Set<() => void>();
+  readonly #holders = new Set<SlotUser>();
+  readonly #waiting = new Set<SlotUser>();
 
-  /** Calls `use` once a slot is free, which may be at once. Returns what gives the slot up, or stops waiting for one. */
-  take(use: () => void): () => void {
-    if (this.#taken === 0) this.#measure();
-    if (this.#taken < this.#size) {
-      this.#taken++;
-      use();
-    } else {
-      this.#waiting.add(use);
+  /** The slot may be granted before this returns. */
+  request(user: SlotUser): void {
+    if (this.#holders.size === 0) this.#measure();
+    this.#waiting.add(user);
+    this.#grant();
+  }
+
+  /** Gives a slot up, or stops waiting for one. */
+  release(user: SlotUser): void {
+    this.#waiting.delete(user);
+    const wasHeld = this.#holders.delete(user);
+    // Not at once: an interruption closes connections one by one, and those still waiting must not dial meanwhile.
+    if (wasHeld && this.#waiting.size > 0) queueMicrotask(() => this.#grant());
+  }
+
+  #grant(): void {
+    for (const user of this.#waiting) {
+      if (this.#holders.size >= this.#size) return;
+      this.#waiting.delete(user);
+      this.#holders.add(user);
+      user.onSlot();
     }
-    return () => {
-      if (!this.#waiting.delete(use)) this.#release();
-    };
   }
 
   /** Counting takes time in proportion to the open files, so a recent count is used again. */
@@ -36,16 +51,6 @@ class SocketSlots {
     if (now - this.#measuredAt < MEASURE_EVERY_MS) return;
     this.#measuredAt = now;
     this.#size = roomForSockets();
-  }
-
-  #release(): void {
-    const [next] = this.#waiting;
-    if (next === undefined) {
-      this.#taken--;
-      return;
-    }
-    this.#waiting.delete(next);
-    next();
   }
 }
 
