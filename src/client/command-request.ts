@@ -5,6 +5,8 @@ import { checkKind } from '../text/options.js';
 import { quoted } from '../text/printable.js';
 import type { CallInput } from './types.js';
 
+const NO_ARGUMENTS = Buffer.from('{}');
+
 export interface HttpRequest {
   readonly method: 'GET' | 'POST' | 'DELETE';
   readonly path: string;
@@ -51,6 +53,15 @@ export function paramPairs(input: CallInput): [name: string, value: string][] {
 
 export function stdinBytes({ stdin }: CallInput): Uint8Array | undefined {
   return typeof stdin === 'string' ? Buffer.from(stdin) : stdin;
+}
+
+/** The same request with a body of at least one byte, if it has such a form. A GET and empty standard input have none. */
+export function withNonEmptyBody(request: HttpRequest): HttpRequest | undefined {
+  const { body, headers } = request;
+  if (body === undefined) return undefined;
+  if (body.length > 0) return request;
+  const isEmptyStdin = 'Content-Type' in headers;
+  return isEmptyStdin ? undefined : { ...request, headers: { 'Content-Type': MEDIA.input }, body: NO_ARGUMENTS };
 }
 
 function legacyRequest(path: string, args: readonly string[], input: CallInput): HttpRequest {

@@ -5,7 +5,7 @@ import { addressOf } from '../hosts/host.js';
 import { formatDuration } from '../text/units.js';
 import { describeFailure, isTlsRefusal } from './connection-errors.js';
 import { findAddresses } from './name-lookup.js';
-import { socketSlots } from './socket-slots.js';
+import { type SlotUser, socketSlots } from './socket-slots.js';
 import type { Connection, ConnectListener, ConnectOptions, Transport } from './transport.js';
 
 /** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant host. */
@@ -45,7 +45,7 @@ function openSocket(
 }
 
 /** Waits for a slot, looks the name up, connects, and shakes hands. */
-class DirectConnection implements Connection {
+class DirectConnection implements Connection, SlotUser {
   #cancelLookup: (() => void) | undefined;
   #connectTimer: NodeJS.Timeout | undefined;
   #socket: Socket | undefined;
@@ -86,6 +86,10 @@ class DirectConnection implements Connection {
 
   watchPeer(): void {
     this.#socket?.setKeepAlive(true, KEEP_ALIVE_MS);
+  }
+
+  setIdle(idle: boolean): void {
+    socketSlots.setIdle(this, idle);
   }
 
   #dial(addresses: LookupAddress[] | undefined): void {

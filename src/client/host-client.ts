@@ -5,6 +5,7 @@ import type { CommandRequest, HttpRequest } from './command-request.js';
 import { exchange } from './http-exchange.js';
 import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
+import { KeptConnection } from './kept-connection.js';
 import { OutputForwarder } from './output-forwarder.js';
 import { findProtocolMismatch } from './protocol-mismatch.js';
 import {
@@ -42,10 +43,25 @@ function runRequest(method: 'GET' | 'DELETE', key: string): HttpRequest {
 
 /** Sends requests to one host at a time. No method rejects: whatever the host does is in the result. */
 export class HostClient {
+  readonly #keptByHost = new Map<Host, KeptConnection>();
+
   constructor(
     readonly settings: Settings,
     readonly interrupter: Interrupter,
   ) {}
+
+  /** While `work` runs, its requests to this host share a connection where that is safe. It is closed afterwards. */
+  async withKeptConnection<T>(host: Host, work: () => Promise<T>): Promise<T> {
+    if (this.settings.legacy || this.#keptByHost.has(host)) return work();
+    const kept = new KeptConnection();
+    this.#keptByHost.set(host, kept);
+    try {
+      return await work();
+    } finally {
+      this.#keptByHost.delete(host);
+      kept.close();
+    }
+  }
 
   async call(host: Host, commandRequest: CommandRequest, options: CallOptions = {}): Promise<HostResult> {
     const { key, onOutput, timeoutMs = this.settings.timeoutMs } = options;
@@ -80,6 +96,7 @@ export class HostClient {
       request: { method: 'GET', path, headers: {} } satisfies HttpRequest,
       headers: { Accept: MEDIA.json },
       timeoutMs: Math.min(timeoutMs, OUT_OF_TOUCH_MS),
+      kept: this.#keptByHost.get(host),
       read: (head: Head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
     };
     const reply = await exchange(spec, this.settings, this.interrupter);
@@ -167,6 +184,7 @@ export class HostClient {
       if (legacy) return readLegacy(head, maxReply);
       return deliver ? readEvents(head, command, deliver) : readJson(head, command, maxReply);
     };
-    return exchange({ host, request, headers, timeoutMs, read }, this.settings, this.interrupter);
+    const kept = this.#keptByHost.get(host);
+    return exchange({ host, request, headers, timeoutMs, kept, read }, this.settings, this.interrupter);
   }
 }

@@ -1,11 +1,12 @@
 import type { Duplex } from 'node:stream';
-import { addressOf, type Host, withoutPort } from '../hosts/host.js';
 import { formatDuration, KIB } from '../text/units.js';
-import type { HttpRequest } from './command-request.js';
+import { type HttpRequest, withNonEmptyBody } from './command-request.js';
 import { CUT_SHORT, describeFailure } from './connection-errors.js';
 import { type Head, ReplyParser } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
-import { type BodyReader, ForeignReplyError, type ParsedReply } from './replies.js';
+import type { KeptConnection, OpenConnection } from './kept-connection.js';
+import { type BodyReader, ForeignReplyError, isFromDaemon, type ParsedReply } from './replies.js';
+import { type AddressedRequest, requestHead } from './request-head.js';
 import type { Settings } from './settings.js';
 import type { ConnectFailure, Connection, ConnectListener } from './transport.js';
 
@@ -15,12 +16,10 @@ const GO_AHEAD_WAIT_MS = 1000;
 /** The first byte of the record with which some TLS servers turn plain text away. */
 const TLS_ALERT = 0x15;
 
-export interface ExchangeSpec<T> {
-  readonly host: Host;
-  /** Every header's value here has been checked to be one line of Latin-1. */
-  readonly request: HttpRequest;
-  readonly headers: Readonly<Record<string, string>>;
+export interface ExchangeSpec<T> extends AddressedRequest {
   readonly timeoutMs: number;
+  /** Where the host's last connection may be waiting, and where this one is left if it can serve again. */
+  readonly kept?: KeptConnection | undefined;
   read(head: Head): BodyReader<T>;
 }
 
@@ -31,25 +30,15 @@ function describeNoReply({ tls, legacy }: Settings): string {
   return `${fact}; a host that serves TLS needs --tls${legacy ? '' : ', and a Perl Foca server --legacy'}`;
 }
 
-function requestHead(
-  { host, request, headers }: ExchangeSpec<unknown>,
-  settings: Settings,
-  asksFirst: boolean,
-): string {
-  const { port } = addressOf(host, settings.port);
-  let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\n`;
-  head += 'Connection: close\r\n';
-  for (const name in request.headers) head += `${name}: ${request.headers[name]}\r\n`;
-  for (const name in headers) head += `${name}: ${headers[name]}\r\n`;
-  if (settings.token !== undefined) head += `Authorization: Bearer ${settings.token}\r\n`;
-  if (request.body) head += `Content-Length: ${request.body.length}\r\n`;
-  if (asksFirst) head += 'Expect: 100-continue\r\n';
-  return `${head}\r\n`;
-}
-
-/** One request and its reply. A request that has been sent is never repeated or redirected. */
+/**
+ * One request and its reply. A request that the host could act on is never repeated or redirected.
+ *
+ * A kept connection may be closing just as a request leaves, and a request lost there could not be told from one that
+ * ran. So only the head is sent on it, and the body follows the daemon's go-ahead. The daemon starts nothing without
+ * the whole body, so until then the request can safely move to a new connection.
+ */
 class HttpExchange<T> implements ConnectListener {
-  readonly #parser = new ReplyParser();
+  #parser = new ReplyParser();
   #connection: Connection | undefined;
   #stream: Duplex | undefined;
   #reader: BodyReader<T> | undefined;
@@ -60,6 +49,8 @@ class HttpExchange<T> implements ConnectListener {
   #withheldBody: Uint8Array | undefined;
   /** The host may have enough of the request to act on it. */
   #sent = false;
+  /** The connection is a kept one, and the daemon has not yet shown that it is still there. */
+  #onTrial = false;
   #hasReply = false;
   /** The reader has not finished with the last piece. */
   #readerBusy = false;
@@ -80,6 +71,43 @@ class HttpExchange<T> implements ConnectListener {
       return;
     }
     this.#stopListening = this.interrupter.onInterrupt(() => this.#fail('interrupted'));
+    const { kept, request } = this.spec;
+    const requestWithBody = kept && withNonEmptyBody(request);
+    const open = requestWithBody && kept.take();
+    if (open) {
+      this.#beginTrial(open, requestWithBody);
+    } else {
+      kept?.close();
+      this.#connect();
+    }
+  }
+
+  #beginTrial({ connection, stream }: OpenConnection, request: HttpRequest): void {
+    this.#connection = connection;
+    this.#onTrial = true;
+    this.#withheldBody = request.body;
+    this.#goAheadTimer = setTimeout(() => this.#moveToNewConnection(), GO_AHEAD_WAIT_MS);
+    this.#attach(stream);
+    const head = requestHead({ ...this.spec, request }, this.settings, { keepAlive: true, asksFirst: true });
+    stream.write(head, 'latin1');
+  }
+
+  #passTrial(): void {
+    clearTimeout(this.#goAheadTimer);
+    this.#onTrial = false;
+    this.#sent = true;
+    this.#startAnswerTimer();
+  }
+
+  #moveToNewConnection(): void {
+    clearTimeout(this.#goAheadTimer);
+    this.#detach();
+    this.#connection?.close();
+    this.#connection = undefined;
+    this.#onTrial = false;
+    this.#withheldBody = undefined;
+    this.#hasReply = false;
+    this.#parser = new ReplyParser();
     this.#connect();
   }
 
@@ -91,6 +119,10 @@ class HttpExchange<T> implements ConnectListener {
   }
 
   onDial(): void {
+    this.#startAnswerTimer();
+  }
+
+  #startAnswerTimer(): void {
     const { timeoutMs } = this.spec;
     if (timeoutMs === Infinity) return;
     this.#answerTimer = setTimeout(() => this.#fail(`no answer within ${formatDuration(timeoutMs)}`), timeoutMs);
@@ -101,10 +133,20 @@ class HttpExchange<T> implements ConnectListener {
   }
 
   onOpen(stream: Duplex): void {
+    this.#attach(stream);
+    this.#send(stream);
+  }
+
+  #attach(stream: Duplex): void {
     this.#stream = stream;
     this.#watchPeer();
-    stream.on('data', this.#onData).on('end', this.#onEnd).on('error', this.#onError);
-    this.#send(stream);
+    stream.on('data', this.#onData).on('end', this.#onEnd).on('error', this.#onError).on('close', this.#onClose);
+  }
+
+  #detach(): void {
+    const stream = this.#stream;
+    this.#stream = undefined;
+    stream?.off('data', this.#onData).off('end', this.#onEnd).off('error', this.#onError).off('close', this.#onClose);
   }
 
   #watchPeer(): void {
@@ -114,7 +156,7 @@ class HttpExchange<T> implements ConnectListener {
   #send(stream: Duplex): void {
     const { body } = this.spec.request;
     const asksFirst = body !== undefined && body.length > ASK_FIRST_BYTES;
-    const head = requestHead(this.spec, this.settings, asksFirst);
+    const head = requestHead(this.spec, this.settings, { keepAlive: this.spec.kept !== undefined, asksFirst });
     this.#sent = true;
     if (asksFirst) {
       this.#withheldBody = body;
@@ -140,7 +182,8 @@ class HttpExchange<T> implements ConnectListener {
     try {
       this.#read(chunk);
     } catch (error) {
-      this.#failWith(error);
+      if (this.#onTrial) this.#moveToNewConnection();
+      else this.#failWith(error);
     }
   };
 
@@ -151,11 +194,25 @@ class HttpExchange<T> implements ConnectListener {
 
   readonly #onError = (error: Error): void => this.#noteClosed(describeFailure(error));
 
+  readonly #onClose = (): void => this.#noteClosed(CUT_SHORT);
+
   #read(chunk: Buffer): void {
     const pieces = this.#parser.push(chunk);
     const { head, hasGoAhead } = this.#parser;
-    if (hasGoAhead) this.#sendWithheldBody();
-    if (!head) return;
+    if (!head && !hasGoAhead) return;
+    if (this.#onTrial) {
+      // A proxy may say 408 as it closes an idle connection, which is no reply to this request.
+      const isStray = head !== undefined && !hasGoAhead && !isFromDaemon(head);
+      if (isStray) {
+        this.#moveToNewConnection();
+        return;
+      }
+      this.#passTrial();
+    }
+    if (!head) {
+      this.#sendWithheldBody();
+      return;
+    }
     this.#reader ??= this.spec.read(head);
     const reading = this.#reader.add(pieces);
     if (reading) this.#pauseUntil(reading);
@@ -174,20 +231,43 @@ class HttpExchange<T> implements ConnectListener {
   }
 
   #noteClosed(why: string): void {
+    if (this.#onTrial) {
+      this.#moveToNewConnection();
+      return;
+    }
     this.#closedBy ??= why;
     this.#endIfOver();
   }
 
   #endIfOver(): void {
-    if (this.#readerBusy) return;
+    if (this.#readerBusy || this.#ended) return;
     const closedWithoutReply = this.#closedBy === CUT_SHORT && !this.#hasReply;
     try {
-      if (this.#reader && this.#parser.complete) this.#end(this.#reader.end());
+      if (this.#reader && this.#parser.complete) this.#endWithReply(this.#reader.end());
       else if (closedWithoutReply) this.#fail(describeNoReply(this.settings), 'no_reply');
       else if (this.#closedBy !== undefined) this.#fail(this.#closedBy);
     } catch (error) {
       this.#failWith(error);
     }
+  }
+
+  /** Both sides have said all that they announced and no more, and the other one is a daemon that keeps it open. */
+  #canServeAgain(stream: Duplex): boolean {
+    const { head, leavesConnectionOpen } = this.#parser;
+    const sentAll = this.#withheldBody === undefined && stream.writableLength === 0;
+    const isOpen = leavesConnectionOpen && this.#closedBy === undefined;
+    return sentAll && isOpen && head !== undefined && isFromDaemon(head);
+  }
+
+  #endWithReply(reply: T): void {
+    const { kept } = this.spec;
+    const [connection, stream] = [this.#connection, this.#stream];
+    if (kept && connection && stream && this.#canServeAgain(stream)) {
+      this.#detach();
+      this.#connection = undefined;
+      kept.keep({ connection, stream });
+    }
+    this.#end(reply);
   }
 
   #failWith(error: unknown): void {
@@ -207,6 +287,7 @@ class HttpExchange<T> implements ConnectListener {
     this.#stopListening?.();
     clearTimeout(this.#answerTimer);
     clearTimeout(this.#goAheadTimer);
+    this.#detach();
     this.#connection?.close();
     this.done(reply);
   }

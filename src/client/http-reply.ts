@@ -15,7 +15,7 @@ function notHttp(): Error {
 }
 
 /**
- * Reads the one HTTP/1 reply of a connection. node:http is not used, because setting up its client for each
+ * Reads one HTTP/1 reply. node:http is not used, because setting up its client for each
  * connection costs as much as all the rest of asking a host. Throws on anything that is not strictly HTTP.
  */
 export class ReplyParser {
@@ -24,6 +24,8 @@ export class ReplyParser {
   hasGoAhead = false;
   #expecting: Expecting = 'status';
   #status = 0;
+  #isHttp11 = false;
+  #hasSurplus = false;
   #headers = new Map<string, string>();
   #lastHeader: string | undefined;
   #chunked = false;
@@ -36,6 +38,12 @@ export class ReplyParser {
     return this.#expecting === 'nothing';
   }
 
+  /** The reply is complete, nothing came after it, and the server has not said that it will close. */
+  get leavesConnectionOpen(): boolean {
+    const saysClose = /\bclose\b/i.test(this.head?.headers.get('connection') ?? '');
+    return this.complete && this.#isHttp11 && !saysClose && !this.#hasSurplus;
+  }
+
   /** The connection was closed in good order, which ends a body that has no stated length. */
   close(): void {
     if (this.#expecting === 'rest') this.#expecting = 'nothing';
@@ -44,7 +52,8 @@ export class ReplyParser {
   /** Returns the parts of `chunk` that are body. */
   push(chunk: Buffer): Buffer[] {
     const body: Buffer[] = [];
-    for (let at = 0; at < chunk.length && !this.complete; ) {
+    let at = 0;
+    while (at < chunk.length && !this.complete) {
       if (this.#expecting === 'bytes' || this.#expecting === 'rest') {
         const end = Math.min(chunk.length, at + this.#bytesLeft);
         body.push(chunk.subarray(at, end));
@@ -63,6 +72,7 @@ export class ReplyParser {
       if (newline >= 0) this.#takeLine(line.endsWith('\r') ? line.slice(0, -1) : line);
       at = end + 1;
     }
+    if (at < chunk.length) this.#hasSurplus = true;
     return body;
   }
 
@@ -94,6 +104,7 @@ export class ReplyParser {
   #takeStatus(line: string): void {
     this.#status = Number(STATUS_LINE.exec(line)?.[1] ?? 0);
     if (this.#status < 100 || this.#status === 101) throw notHttp();
+    this.#isHttp11 = line.startsWith('HTTP/1.1');
     this.#expecting = 'header';
   }
 

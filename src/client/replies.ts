@@ -56,6 +56,11 @@ export interface BodyReader<T = ParsedReply> {
   stop?(): void;
 }
 
+/** A stream's outcome comes at its end, and every other reply of the daemon has one in its head. */
+export function isFromDaemon({ headers }: Head): boolean {
+  return headers.has(OUTCOME_HEADER) || headers.get('content-type')?.startsWith(MEDIA.ndjson) === true;
+}
+
 function isFromPerl({ headers }: Head): boolean {
   return !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
 }

@@ -12,6 +12,8 @@ export function roomForSockets(): number {
 export interface SlotUser {
   /** It may now open its socket. */
   onSlot(): void;
+  /** Closes its socket and releases its slot. */
+  close(): void;
 }
 
 /** Keeps the connections of this whole process within its limit on open files, so that no host is blamed for it. */
@@ -19,6 +21,8 @@ class SocketSlots {
   #size = 0;
   #measuredAt = -Infinity;
   readonly #holders = new Set<SlotUser>();
+  /** The holders that may be closed for one that waits, longest idle first. */
+  readonly #idle = new Set<SlotUser>();
   readonly #waiting = new Set<SlotUser>();
 
   /** The slot may be granted before this returns. */
@@ -31,14 +35,32 @@ class SocketSlots {
   /** Gives a slot up, or stops waiting for one. */
   release(user: SlotUser): void {
     this.#waiting.delete(user);
+    this.#idle.delete(user);
     const wasHeld = this.#holders.delete(user);
     // Not at once: an interruption closes connections one by one, and those still waiting must not dial meanwhile.
     if (wasHeld && this.#waiting.size > 0) queueMicrotask(() => this.#grant());
   }
 
+  setIdle(holder: SlotUser, idle: boolean): void {
+    if (idle) {
+      this.#idle.add(holder);
+      this.#grant();
+    } else {
+      this.#idle.delete(holder);
+    }
+  }
+
+  /** Whether a slot is free, after closing an idle connection if need be. */
+  #makeRoom(): boolean {
+    if (this.#holders.size < this.#size) return true;
+    const [longestIdle] = this.#idle;
+    longestIdle?.close();
+    return longestIdle !== undefined;
+  }
+
   #grant(): void {
     for (const user of this.#waiting) {
-      if (this.#holders.size >= this.#size) return;
+      if (!this.#makeRoom()) return;
       this.#waiting.delete(user);
       this.#holders.add(user);
       user.onSlot();

@@ -22,7 +22,7 @@ export interface ConnectFailure {
 export interface ConnectListener {
   /** The wait for a turn and for the host's address is over, so the host's own time begins. */
   onDial(): void;
-  /** The stream stays writable after its `end`. Its errors are now the listener's to handle. */
+  /** The stream stays writable after its `end`. The transport keeps a listener on `error` for the stream's life. */
   onOpen(stream: Duplex): void;
   /** Nothing was sent. */
   onFailure(failure: ConnectFailure): void;
@@ -34,6 +34,8 @@ export interface Connection {
   close(): void;
   /** A reply may take any time, so a host that vanishes must be noticed in some other way. */
   watchPeer?(): void;
+  /** While it is idle, the transport may destroy the stream to make room for another. */
+  setIdle?(idle: boolean): void;
 }
 
 export interface Transport {

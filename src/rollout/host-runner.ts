@@ -64,8 +64,8 @@ export class HostRunner {
 
   /** The command's result if every step succeeds, else that of the step that did not. */
   async runSteps(othersWait: () => boolean): Promise<HostResult> {
-    const { plan, callbacks } = this.context;
-    const failure = await this.#runRemainingSteps();
+    const { plan, hostClient, callbacks } = this.context;
+    const failure = await hostClient.withKeptConnection(this.#host, () => this.#runRemainingSteps());
     if (failure) return failure;
     if (plan.pause > 0) {
       await this.#pause(othersWait);

@@ -14,7 +14,7 @@ function inMemory(handle) {
   const streams = [];
   const connect = (host, _options, listener) => {
     const [up, down] = [new PassThrough(), new PassThrough()];
-    const stream = Duplex.from({ readable: down, writable: up });
+    const stream = Duplex.from({ readable: down, writable: up }).on('error', () => {});
     hosts.push(host);
     streams.push(stream);
     server.emit('connection', Duplex.from({ readable: up, writable: down }));
