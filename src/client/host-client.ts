@@ -68,12 +68,17 @@ export class HostClient {
     const { command, request, fallback } = commandRequest;
     const forwarder = onOutput && new OutputForwarder(host, onOutput);
     const startedAt = performance.now();
-    let reply = await this.#send(host, command, request, timeoutMs, key, forwarder?.deliver);
-    // The daemon has said that it started nothing, so this is no second run.
-    if (reply.outcome === 'method_not_allowed' && fallback) {
-      const leftMs = Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
-      reply = await this.#send(host, command, fallback, leftMs, key, forwarder?.deliver);
-    }
+    const send = (each: HttpRequest, limitMs: number): Promise<ParsedReply> =>
+      this.#send(host, command, each, limitMs, key, forwarder?.deliver);
+    const leftMs = (): number => Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
+    const kept = this.#keptByHost.get(host);
+    const hadConnection = kept?.isOpen;
+    let reply = await send(request, timeoutMs);
+    // With either refusal below, the daemon has said that it started nothing, so neither leads to a second run.
+    // A daemon that is stopping says busy and closes, and a new connection may reach its successor.
+    const mayBeStopping = reply.outcome === 'busy' && hadConnection && !kept.isOpen;
+    if (mayBeStopping) reply = await send(request, leftMs());
+    if (reply.outcome === 'method_not_allowed' && fallback) reply = await send(fallback, leftMs());
     if (key !== undefined) reply = await this.#explainNoReply(host, reply);
     const { outcome, details } = reply;
     let result = hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);

@@ -13,6 +13,10 @@ const IDLE_EVENTS = ['data', 'end', 'error', 'close'];
 export class KeptConnection {
   #idle: OpenConnection | undefined;
 
+  get isOpen(): boolean {
+    return this.#idle !== undefined;
+  }
+
   keep(open: OpenConnection): void {
     this.close();
     this.#idle = open;

@@ -145,6 +145,24 @@ describe('a step runs once, on a new connection', () => {
     expect([result.outcome, runs()]).toEqual(['ok', ['drain', 'x']]);
   });
 
+  test('when the kept one leads to a daemon that is stopping, and its successor listens', async () => {
+    const { daemon, runs } = await relayedDaemon({
+      drain: { cmd: GATED },
+      slow: { cmd: 'echo slow >> runs; sleep 60' },
+    });
+    daemon.call('/slow').catch(() => {});
+    await until(() => runs().length === 1);
+    const running = runRollout(daemon.host, { before: 'drain' });
+    await until(() => runs().length === 2);
+
+    daemon.child.kill('SIGTERM');
+    await until(() => daemon.seen.stderr.includes('stopping'));
+    await listening(launch(process.execPath, [focaPath, '--port', String(daemon.port)], { cwd: daemon.dir }));
+    writeFiles(daemon.dir, { go: '' });
+
+    expect([(await running).ok, runs()]).toEqual([true, ['slow', 'run', 'x']]);
+  });
+
   test('after a reload of the certificate has ended the kept one', async () => {
     const pki = await authority();
     await pki.client('deploy');
