@@ -15,15 +15,30 @@ const saying = (fields) =>
 const names = (...hosts) => hosts.map((each) => each.host ?? each);
 const multi = (hosts, ...args) => focaMulti(['-w', names(...hosts).join(), ...args]);
 
-test('-b prints each distinct answer once, the largest group first, and options end at the command', async () => {
+test('-b prints each distinct answer once, the largest group first', async () => {
   const fleet = await startFleet(3, (index) => ({
-    commands: { df: { cmd: ['echo', index === 1 ? 'full' : 'fine'], args: true } },
+    commands: { df: { cmd: ['echo', index === 1 ? 'full' : 'fine'] } },
   }));
+
+  const ended = await multi(fleet, '-b', 'df');
+
   const both = foldHosts(names(fleet[0], fleet[2]));
-  expect(await multi(fleet, '-b', 'df', '-h', '--json', '/')).toMatchObject({
+  expect(ended).toMatchObject({
     code: 0,
     stderr: '',
-    stdout: `${RULE}\n${both} (2)\n${RULE}\nfine -h --json /\n${RULE}\n${fleet[1].host} (1)\n${RULE}\nfull -h --json /\n`,
+    stdout: `${RULE}\n${both} (2)\n${RULE}\nfine\n${RULE}\n${fleet[1].host} (1)\n${RULE}\nfull\n`,
+  });
+});
+
+test('options end at the command', async () => {
+  const daemon = await startDaemon({ commands: { df: { cmd: ['echo', 'fine'], args: true } } });
+
+  const ended = await multi([daemon], '-b', 'df', '-h', '--json', '/');
+
+  expect(ended).toMatchObject({
+    code: 0,
+    stderr: '',
+    stdout: `${RULE}\n${daemon.host} (1)\n${RULE}\nfine -h --json /\n`,
   });
 });
 
@@ -35,20 +50,35 @@ test('a daemon on the default port is reached with no flags', async (context) =>
   expect(await focaMulti(['-w', 'localhost', 'true'])).toMatchObject({ code: 0, stderr: '' });
 });
 
-test('every line has its host, and the summary names each failure as -w takes it', async () => {
-  const good = await saying({ stdout: 'a\n\nno newline', stderr: 'note\n' });
-  const bad = await saying({ outcome: 'failed', exit_code: 3, stdout: 'half', truncated: true });
-  const [hung, lacking, dead] = [
-    await fakeHost(() => {}),
-    await startDaemon({ commands: { other: { cmd: 'true' } } }),
-    await deadHost(),
-  ];
-  const { code, stdout, stderr } = await multi([good, bad, hung, lacking, dead], '-u', '2', '-f', '1', 'x');
-  expect(code).toBe(1);
+const untidyHost = () => saying({ stdout: 'a\n\nno newline', stderr: 'note\n' });
+const failingHost = () => saying({ outcome: 'failed', exit_code: 3, stdout: 'half', truncated: true });
+
+test('every line has its host', async () => {
+  const [good, bad] = [await untidyHost(), await failingHost()];
+
+  const { stdout, stderr } = await multi([good, bad, await deadHost()], '-f', '1', 'x');
+
   expect(stdout).toBe(`${good.host}: a\n${good.host}: \n${good.host}: no newline\n${bad.host}: half\n`);
+  expect(stderr.split('\n')).toContain(`${good.host}: note`);
+});
+
+test('-N leaves the host out of each line', async () => {
+  const hosts = [await untidyHost(), await deadHost()];
+
+  const { stdout } = await multi(hosts, '-N', 'x');
+
+  expect(stdout).toBe('a\n\nno newline\n');
+});
+
+test('the summary names each failure as -w takes it', async () => {
+  const [good, bad, hung, dead] = [await untidyHost(), await failingHost(), await fakeHost(() => {}), await deadHost()];
+  const lacking = await startDaemon({ commands: { other: { cmd: 'true' } } });
+
+  const { code, stderr } = await multi([good, bad, hung, lacking, dead], '-u', '2', '-f', '1', 'x');
+
+  expect(code).toBe(1);
   expect(stderr.split('\n')).toEqual(
     expect.arrayContaining([
-      `${good.host}: note`,
       `foca-multi: output was cut: ${bad.host}`,
       `foca-multi: ${bad.host}: failed (exit code 3)`,
       `foca-multi: ${hung.host}: unconfirmed (no answer within 2s)`,
@@ -57,12 +87,6 @@ test('every line has its host, and the summary names each failure as -w takes it
       `foca-multi: 1 of 5 ok; not ok: ${foldHosts(names(bad, hung, lacking, dead))}`,
     ]),
   );
-});
-
-test("-N leaves the labels out, and ends each host's last line", async () => {
-  const good = await saying({ stdout: 'a\n\nno newline', stderr: 'note\n' });
-
-  expect((await multi([good, await deadHost()], '-N', 'x')).stdout).toBe('a\n\nno newline\n');
 });
 
 test('--diff shows the others against the largest group, and equal text with another outcome is apart', async () => {
@@ -92,40 +116,42 @@ test('--json is the daemon’s result with host and ok, which a host cannot forg
 });
 
 describe('--outdir', () => {
-  const ECHO = { commands: { x: { cmd: 'cat; printf {%p%} >&2', stdin: true, max_output: 10, params: { p: {} } } } };
-  const gather = (host, cwd) =>
-    focaMulti(['-w', host, '--stdin', 'file', '-p', 'p=a=b', '--outdir', 'out', 'x'], { cwd });
+  const file = randomBytes(3_000_000);
 
-  test('gathers what --stdin handed out, byte for byte and past max_output', async () => {
-    const { host } = await startDaemon(ECHO);
-    const file = randomBytes(3_000_000);
-    const cwd = scratch({ file });
-
-    expect(await gather(host, cwd)).toMatchObject({ code: 0, stdout: '' });
-    expect(readFileSync(join(cwd, `out/${host}.stdout`)).equals(file)).toBe(true);
-    expect(readFileSync(join(cwd, `out/${host}.stderr`), 'utf8')).toBe('a=b');
-  });
-
-  test('writes through no link', async () => {
-    const { host } = await startDaemon(ECHO);
-    const cwd = scratch({ file: 'theirs', victim: 'mine', 'out/other': '' });
-    symlinkSync('../victim', join(cwd, 'out', `${host}.stdout`));
-
-    const { code, stderr } = await gather(host, cwd);
-
-    expect(code).toBe(1);
-    expect(stderr).toContain(`${host}: unconfirmed (its output cannot be written`);
-    expect([readFileSync(join(cwd, 'victim'), 'utf8'), readdirSync(cwd).sort()]).toEqual([
-      'mine',
-      ['file', 'out', 'victim'],
-    ]);
-  });
-
-  test('names the hosts whose files are from an earlier run', async () => {
+  /** Hands `file` to a good host, one whose output file is a symbolic link, and a dead one with an old file. */
+  async function gather() {
+    const [good, linked] = await startFleet(2, () => ({
+      commands: { x: { cmd: 'cat; printf {%p%} >&2', stdin: true, max_output: 10, params: { p: {} } } },
+    }));
     const dead = await deadHost();
-    const cwd = scratch({ file: '', [`out/${dead}.stdout`]: 'old' });
+    const cwd = scratch({ file, victim: 'mine', [`out/${dead}.stdout`]: 'old' });
+    symlinkSync('../victim', join(cwd, 'out', `${linked.host}.stdout`));
+    const args = ['-w', names(good, linked, dead).join(), '--stdin', 'file', '-p', 'p=a=b', '--outdir', 'out', 'x'];
+    const ended = await focaMulti(args, { cwd });
+    return { ...ended, good, linked, dead, cwd, read: (name) => readFileSync(join(cwd, name)) };
+  }
 
-    expect((await gather(dead, cwd)).stderr).toContain(`files are from an earlier run: ${dead}`);
+  test('gathers what --stdin handed out, byte for byte past max_output', async () => {
+    const { stdout, good, read } = await gather();
+
+    expect(read(`out/${good.host}.stdout`).equals(file)).toBe(true);
+    expect(String(read(`out/${good.host}.stderr`))).toBe('a=b');
+    expect(stdout).toBe('');
+  });
+
+  test('does not write through a symbolic link', async () => {
+    const { code, stderr, linked, cwd, read } = await gather();
+
+    expect(String(read('victim'))).toBe('mine');
+    expect(readdirSync(cwd).sort()).toEqual(['file', 'out', 'victim']);
+    expect(stderr).toContain(`${linked.host}: unconfirmed (its output cannot be written`);
+    expect(code).toBe(1);
+  });
+
+  test('names hosts whose files are from an earlier run', async () => {
+    const { stderr, dead } = await gather();
+
+    expect(stderr).toContain(`files are from an earlier run: ${dead}`);
   });
 });
 
@@ -175,37 +201,42 @@ test('Ctrl-C accounts for the host that is done, the one running and the one wai
 });
 
 describe('--nagios', () => {
-  const plugin = (code, stdout, fields) =>
-    saying({ stdout, exit_code: code, ...(code > 0 && { outcome: 'failed', stderr: 'noise' }), ...fields });
+  const plugin = (code, stdout) =>
+    saying({ stdout, exit_code: code, ...(code > 0 && { outcome: 'failed', stderr: 'noise' }) });
   const nagios = (...hosts) => multi(hosts, '--nagios', 'x');
 
   test.each([
     [0, 'OK|a=1\n'],
     [1, 'WARN|a=5\n'],
-  ])("passes on a plugin's code %i, its text and its performance data", async (code, stdout) => {
-    expect(await nagios(await plugin(code, stdout))).toMatchObject({ code, stdout });
+  ])("passes on a plugin's code %i, with its text and performance data", async (code, stdout) => {
+    const host = await plugin(code, stdout);
+
+    expect(await nagios(host)).toMatchObject({ code, stdout });
   });
 
-  test('says when the text was cut', async () => {
-    expect(await nagios(await plugin(0, 'OK|a', { truncated: true }))).toMatchObject({
-      code: 0,
-      stdout: '[output cut] OK|a\n',
-    });
+  test('says when output was cut', async () => {
+    const host = await saying({ stdout: 'OK|a', truncated: true });
+
+    expect(await nagios(host)).toMatchObject({ code: 0, stdout: '[output cut] OK|a\n' });
   });
 
-  test('takes a code that no plugin has as unknown', async () => {
-    expect(await nagios(await plugin(42, 'x'))).toMatchObject({ code: 3, stdout: 'UNKNOWN: failed (exit code 42)\n' });
+  test('takes any other exit code as unknown', async () => {
+    const host = await plugin(42, 'x');
+
+    expect(await nagios(host)).toMatchObject({ code: 3, stdout: 'UNKNOWN: failed (exit code 42)\n' });
   });
 
-  test('ranks unknown above a warning', async () => {
-    expect((await nagios(await plugin(1, 'WARN|a=5\n'), await deadHost())).code).toBe(3);
+  test('ranks a dead host above a warning', async () => {
+    const hosts = [await plugin(1, 'WARN|a=5\n'), await deadHost()];
+
+    expect(await nagios(...hosts)).toMatchObject({ code: 3 });
   });
 
-  test('ranks critical above all, and lists the hosts by their state', async () => {
-    const [ok, critical, dead] = [
+  test('gives the worst code of several hosts, with its text first', async () => {
+    const [ok, dead, critical] = [
       await plugin(0, 'OK|a=1\n'),
-      await plugin(2, 'CRIT|a=9\nmore|b=1\n'),
       await deadHost(),
+      await plugin(2, 'CRIT|a=9\nmore|b=1\n'),
     ];
 
     expect(await nagios(ok, dead, critical)).toMatchObject({
@@ -222,46 +253,49 @@ describe('--nagios', () => {
   });
 });
 
-test('wrong usage exits 2, and nothing is sent', async () => {
+const WRONG_USAGE = [
+  ['-w', 's[5-1]', 'x'],
+  ['-w', 's[1-', 'x'],
+  ['-w', 's[1-999999999]', 'x'],
+  ['-w', '', 'x'],
+  ['-x', 'HOST', 'x'],
+  [],
+  ['-f', '0', 'x'],
+  ['-p', 'hunter2', 'x'],
+  ['-b', '--json', 'x'],
+  ['--stdin', '/no/file', 'x'],
+  ['--legacy', '-p', 'a=b', 'x'],
+  ['df -h'],
+  ['--retry', 'failed', 'x'],
+  ['--window', '0', 'x'],
+  ['--window', 'abc', 'x'],
+  ['--window', '0%', 'x'],
+  ['--check', "a 'b", 'x'],
+  ['--outdir', '/dev/null/x', 'x'],
+];
+
+test.each(WRONG_USAGE.map((args) => [args]))('the wrong usage %j exits 2, and nothing is sent', async (args) => {
   const { host, sockets } = await saying({});
-  const wrong = [
-    ['-w', 's[5-1]', 'x'],
-    ['-w', 's[1-', 'x'],
-    ['-w', 's[1-999999999]', 'x'],
-    ['-w', '', 'x'],
-    ['-x', host, 'x'],
-    [],
-    ['-f', '0', 'x'],
-    ['-p', 'hunter2', 'x'],
-    ['-b', '--json', 'x'],
-    ['--stdin', '/no/file', 'x'],
-    ['--legacy', '-p', 'a=b', 'x'],
-    ['df -h'],
-    ['--retry', 'failed', 'x'],
-    ['--window', '0', 'x'],
-    ['--window', 'abc', 'x'],
-    ['--window', '0%', 'x'],
-    ['--check', "a 'b", 'x'],
-    ['--outdir', '/dev/null/x', 'x'],
-  ];
-  for (const args of wrong) {
-    const { code, stdout, stderr } = await multi([host], ...args);
-    expect([code, stdout], String(args)).toEqual([2, '']);
-    expect(stderr).not.toMatch(/hunter2|^\s+at /m);
-  }
-  expect(sockets.size).toBe(0);
+
+  const { code, stdout, stderr } = await multi([host], ...args.map((word) => (word === 'HOST' ? host : word)));
+
+  expect([code, stdout, sockets.size]).toEqual([2, '', 0]);
+  expect(stderr).not.toMatch(/hunter2|^\s+at /m);
 });
 
-test('a token is warned of before it would go in clear beyond loopback', async () => {
+test('a token file wins over FOCA_TOKEN, and goes to loopback without a warning', async () => {
   const seen = [];
   const { host } = await fakeHost(
     ({ headers }, response) => seen.push(headers.authorization) && response.end(wireResult('x')),
   );
   const cwd = scratch({ token: '\ufeffsecret\r\n' });
-  expect(
-    (await focaMulti(['-w', host, '--token-file', 'token', 'x'], { cwd, env: { FOCA_TOKEN: 'other' } })).stderr,
-  ).toBe('');
-  expect(seen).toEqual(['Bearer secret']);
+
+  const { stderr } = await focaMulti(['-w', host, '--token-file', 'token', 'x'], { cwd, env: { FOCA_TOKEN: 'other' } });
+
+  expect([seen, stderr]).toEqual([['Bearer secret'], '']);
+});
+
+test('a token is warned of before it would go in clear beyond loopback', async () => {
   // This is neither an address nor a name that can be looked up, so nothing leaves the machine.
   const { stderr } = await focaMulti(['-w', '999.0.0.1', 'x'], { env: { FOCA_TOKEN: 'secret' } });
   expect(stderr).toMatch(

@@ -1,4 +1,4 @@
-import { appendFileSync, readFileSync, statSync } from 'node:fs';
+import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -21,6 +21,15 @@ const outcomesOf = ({ stdout }, hosts) =>
 const runsOf = (fleet) => fleet.map(({ dir }) => linesOf(dir, 'runs').length);
 const gatedFleet = (count) => startFleet(count, () => ({ commands: { x: { cmd: GATED } } }));
 const openAll = (fleet) => fleet.map(({ dir }) => writeFiles(dir, { go: '' }));
+
+/** A rollout of two hosts, one at a time, whose first host is running the command. */
+async function underWay() {
+  const fleet = await gatedFleet(2);
+  const cwd = scratch();
+  const client = start(cwd, '-w', fleet.hosts, '--window', '1', '--json', 'x');
+  await until(() => runsOf(fleet)[0] === 1);
+  return { fleet, cwd, client };
+}
 
 test('after kill -9 at any point, no step has run twice on any host', { timeout: 120_000 }, async () => {
   const fleet = await startFleet(3, () => ({
@@ -58,119 +67,163 @@ test('after kill -9 at any point, no step has run twice on any host', { timeout:
   }
 });
 
-test("after a daemon's restart its host is unconfirmed, and runs again only when told to", async () => {
-  const fleet = await gatedFleet(2);
-  const cwd = scratch();
-  const client = start(cwd, '-w', fleet.hosts, '--window', '1', 'x');
-  await until(() => runsOf(fleet)[0] === 1);
-  client.child.kill('SIGKILL');
-  openAll(fleet);
-  fleet[0].child.kill('SIGTERM');
-  await fleet[0].ended;
-  await listening(launch(process.execPath, [focaPath, '--port', String(fleet[0].port)], { cwd: fleet[0].dir }));
-  for (const args of [[], [], ['--retry', 'failed']])
-    expect(outcomesOf(await resume(cwd, ...args), fleet)).toEqual(['unconfirmed', 'not_run']);
-  expect(outcomesOf(await resume(cwd, '--max-failures', '1'), fleet)).toEqual(['unconfirmed', 'ok']);
-  expect(runsOf(fleet)).toEqual([1, 1]);
-  expect((await resume(cwd, '--retry', 'unconfirmed')).code).toBe(0);
-  expect((await resume(cwd, '--retry', 'unconfirmed,failed')).code).toBe(0);
-  expect(runsOf(fleet)).toEqual([2, 1]);
-});
+describe("after a daemon's restart, its host", () => {
+  async function restartUnderWay() {
+    const { fleet, cwd, client } = await underWay();
+    client.child.kill('SIGKILL');
+    openAll(fleet);
+    fleet[0].child.kill('SIGTERM');
+    await fleet[0].ended;
+    await listening(launch(process.execPath, [focaPath, '--port', String(fleet[0].port)], { cwd: fleet[0].dir }));
+    return { fleet, cwd };
+  }
 
-test('the first Ctrl-C waits for running hosts, and a resume runs the rest', async () => {
-  const fleet = await gatedFleet(2);
-  const cwd = scratch();
-  const client = start(cwd, '-w', fleet.hosts, '--window', '1', '--json', 'x');
-  await until(() => runsOf(fleet)[0] === 1);
+  test('stays unconfirmed at every resume, also with --retry failed', async () => {
+    const { fleet, cwd } = await restartUnderWay();
 
-  client.child.kill('SIGINT');
-  await until(() => client.seen.stderr.includes('foca-multi --resume j'));
-  openAll(fleet);
-  const ended = await client.ended;
+    const resumes = [await resume(cwd), await resume(cwd), await resume(cwd, '--retry', 'failed')];
 
-  expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'ok', 'not_run']);
-  expect([(await resume(cwd)).code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
-});
+    for (const each of resumes) expect(outcomesOf(each, fleet)).toEqual(['unconfirmed', 'not_run']);
+    expect(runsOf(fleet)).toEqual([1, 0]);
+  });
 
-test('a journal has one user at a time', async () => {
-  const fleet = await gatedFleet(1);
-  const cwd = scratch();
-  start(cwd, '-w', fleet.hosts, 'x');
-  await until(() => runsOf(fleet)[0] === 1);
+  test('is left alone by --max-failures, which goes on with the rest', async () => {
+    const { fleet, cwd } = await restartUnderWay();
 
-  expect(await resume(cwd)).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining('another run is using this journal'),
+    const resumed = await resume(cwd, '--max-failures', '1');
+
+    expect(outcomesOf(resumed, fleet)).toEqual(['unconfirmed', 'ok']);
+    expect(runsOf(fleet)).toEqual([1, 1]);
+  });
+
+  test('runs again with --retry unconfirmed, and only once', async () => {
+    const { fleet, cwd } = await restartUnderWay();
+    await resume(cwd, '--max-failures', '1');
+
+    const first = await resume(cwd, '--retry', 'unconfirmed');
+    const second = await resume(cwd, '--retry', 'unconfirmed,failed');
+
+    expect([first.code, second.code]).toEqual([0, 0]);
+    expect(runsOf(fleet)).toEqual([2, 1]);
   });
 });
 
-test('a journal is never overwritten', async () => {
-  const fleet = await gatedFleet(1);
-  const cwd = scratch({ j: STORED });
+test('a journal has one user at a time', async () => {
+  const { cwd } = await underWay();
 
-  const refusal = await start(cwd, '-w', fleet.hosts, 'x').ended;
+  const second = await resume(cwd);
 
-  expect(refusal).toMatchObject({ code: 2, stderr: expect.stringContaining('never overwritten') });
-  expect(readFileSync(join(cwd, 'j'))).toEqual(STORED);
+  expect(second).toMatchObject({ code: 2, stderr: expect.stringContaining('another run is using this journal') });
 });
 
-test('the second Ctrl-C leaves at once, and a resume finds the result past a torn line', async () => {
-  const fleet = await gatedFleet(2);
-  const cwd = scratch();
-  const client = start(cwd, '-w', fleet.hosts, '--window', '1', '--json', 'x');
-  await until(() => runsOf(fleet)[0] === 1);
-  client.child.kill('SIGINT');
-  await until(() => client.seen.stderr.includes('starting no more'));
-  client.child.kill('SIGINT');
-  const ended = await client.ended;
-  expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'unconfirmed', 'not_run']);
-  expect(ended.stderr).toContain('to go on: foca-multi --resume j');
-  appendFileSync(join(cwd, 'j'), '{"type":"res');
-  openAll(fleet);
-  expect(jsonLines((await resume(cwd)).stdout)).toMatchObject([{ stdout: 'done\n' }, { stdout: 'done\n' }]);
-  expect([(await resume(cwd)).code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
+describe('the first Ctrl-C', () => {
+  async function interruptOnce() {
+    const { fleet, cwd, client } = await underWay();
+    client.child.kill('SIGINT');
+    await until(() => client.seen.stderr.includes('foca-multi --resume j'));
+    openAll(fleet);
+    return { fleet, cwd, ended: await client.ended };
+  }
+
+  test('waits for running hosts', async () => {
+    const { fleet, ended } = await interruptOnce();
+
+    expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'ok', 'not_run']);
+  });
+
+  test('leaves a journal that a new run does not overwrite', async () => {
+    const { fleet, cwd } = await interruptOnce();
+    const before = readFileSync(join(cwd, 'j'), 'utf8');
+
+    const second = await start(cwd, '-w', fleet.hosts, 'x').ended;
+
+    expect(second).toMatchObject({ code: 2, stderr: expect.stringContaining('never overwritten') });
+    expect(readFileSync(join(cwd, 'j'), 'utf8')).toBe(before);
+  });
+
+  test('leaves the rest to a resume', async () => {
+    const { fleet, cwd } = await interruptOnce();
+
+    const { code } = await resume(cwd);
+
+    expect([code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
+  });
 });
 
-describe('a rollout with input whose last step has failed', () => {
+describe('the second Ctrl-C', () => {
+  async function interruptTwice() {
+    const { fleet, cwd, client } = await underWay();
+    client.child.kill('SIGINT');
+    await until(() => client.seen.stderr.includes('starting no more'));
+    client.child.kill('SIGINT');
+    return { fleet, cwd, ended: await client.ended };
+  }
+
+  test('leaves at once, and says how to go on', async () => {
+    const { fleet, ended } = await interruptTwice();
+
+    expect([ended.code, ...outcomesOf(ended, fleet)]).toEqual([130, 'unconfirmed', 'not_run']);
+    expect(ended.stderr).toContain('to go on: foca-multi --resume j');
+  });
+
+  test('leaves a result that a resume finds, even past a torn line', async () => {
+    const { fleet, cwd } = await interruptTwice();
+    appendFileSync(join(cwd, 'j'), '{"type":"res');
+    openAll(fleet);
+
+    const [first, second] = [await resume(cwd), await resume(cwd)];
+
+    expect(jsonLines(first.stdout)).toMatchObject([{ stdout: 'done\n' }, { stdout: 'done\n' }]);
+    expect([second.code, ...runsOf(fleet)]).toEqual([0, 1, 1]);
+  });
+});
+
+describe('a rollout with secret input whose last step has failed', () => {
   const input = { params: { key: 'hunter2' }, stdin: 'confidential', token: 'tok3n' };
 
-  async function failedAtLastStep() {
+  /** The step would pass by the time that this returns. */
+  async function failLastStep() {
     const x = { cmd: 'echo run >> runs; cat; echo $KEY', stdin: true, params: { key: { secret: true, env: 'KEY' } } };
     const daemon = await startDaemon({ commands: { x, last: { cmd: 'test -e go' } } });
     const journal = join(scratch(), 'j');
-    await (await Rollout.prepare(daemon.host, 'x', { ...input, journal, after: 'last' })).run();
+    const report = await (await Rollout.prepare(daemon.host, 'x', { ...input, journal, after: 'last' })).run();
+    expect(report.ok).toBe(false);
     writeFiles(daemon.dir, { go: '' });
     return { daemon, journal };
   }
 
-  test('has a private journal with none of the input', async () => {
-    const { journal } = await failedAtLastStep();
+  test('has a private journal that holds none of the input', async () => {
+    const { journal } = await failLastStep();
 
     expect(readFileSync(journal, 'utf8')).not.toMatch(/hunter2|confidential|tok3n/);
     expect(statSync(journal).mode & 0o777).toBe(0o600);
   });
 
-  test('resumes only with the same input', async () => {
-    const { journal } = await failedAtLastStep();
+  test.each([
+    ['another parameter', { params: { key: 'other' } }],
+    ['no standard input', { stdin: undefined }],
+    ['no token', { token: undefined }],
+  ])('is not resumed with %s', async (_, change) => {
+    const { journal } = await failLastStep();
 
-    for (const change of [{ params: { key: 'other' } }, { stdin: undefined }, { token: undefined }]) {
-      await expect(Rollout.resume(journal, { ...input, ...change })).rejects.toThrow(/again/);
-    }
+    await expect(Rollout.resume(journal, { ...input, ...change })).rejects.toThrow(/again/);
   });
 
-  test('stays failed on a plain resume', async () => {
-    const { journal } = await failedAtLastStep();
+  test('stays failed at a plain resume', async () => {
+    const { daemon, journal } = await failLastStep();
 
     const { results } = await (await Rollout.resume(journal, input)).run();
 
     expect(results).toMatchObject([{ outcome: 'failed', step: 'after', fromJournal: true }]);
+    expect(runsOf([daemon])).toEqual([1]);
   });
 
-  test('is retried from that step', async () => {
-    const { daemon, journal } = await failedAtLastStep();
+  test('goes on from that step at a retry', async () => {
+    const { daemon, journal } = await failLastStep();
 
-    expect((await (await Rollout.resume(journal, { ...input, retry: ['failed'] })).run()).ok).toBe(true);
-    expect(runsOf([daemon])).toEqual([1]);
+    const { ok } = await (await Rollout.resume(journal, { ...input, retry: ['failed'] })).run();
+
+    expect([ok, ...runsOf([daemon])]).toEqual([true, 1]);
   });
 });
 
@@ -212,15 +265,20 @@ test('a journal of format 1 opens whole', () => {
 test.each([
   ['newer', '"foca_journal":1', '"foca_journal":2', /needs a newer foca-multi/],
   ['damaged', '{"type":"send"', '{"type":"se', /j:2: this line is damaged/],
-])('a %s journal is refused', async (_, from, to, message) => {
-  const file = join(scratch({ j: String(STORED).replace(from, to) }), 'j');
+])('a %s journal is refused', async (_, original, replacement, message) => {
+  const file = join(scratch(), 'j');
+  writeFileSync(file, String(STORED).replace(original, replacement));
 
   await expect(Rollout.resume(file)).rejects.toThrow(message);
 });
 
-test('a journal cut anywhere after its first line opens, and a mangled one opens or is refused clearly', () => {
-  for (let end = STORED.indexOf(10); end <= STORED.length; end++)
+test('a journal cut anywhere after its first line opens', () => {
+  for (let end = STORED.indexOf(10); end <= STORED.length; end++) {
     expect(Object.keys(standings(STORED.subarray(0, end))).length).toBeLessThan(4);
+  }
+});
+
+test('a mangled journal opens or is refused clearly', () => {
   const edit = fc.tuple(
     fc.nat(STORED.length),
     fc.nat(40),

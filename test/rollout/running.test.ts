@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Rollout } from '../../src/index.js';
 import { startDaemon } from '../support/daemon.js';
 import { deadHost, fakeHost, relayTo, startFleet, wireResult } from '../support/fleet.js';
@@ -27,12 +27,24 @@ async function heldHosts(count) {
   return { hosts, asked, end, reach: (length) => until(() => asked.length === length) };
 }
 
-test('with a window of 1, an unreachable first host keeps requests from the rest', async () => {
-  const [dead, { hosts, asked }] = [await deadHost(), await heldHosts(2)];
-  const { code, stderr } = await focaMulti(['-w', [dead, ...hosts].join(), '--window', '1', 'x']);
-  expect([code, asked]).toEqual([1, []]);
-  expect(stderr).toContain(`stopped: more hosts are not ok than --max-failures (0) allows: ${dead}`);
-  expect(stderr).toMatch(/not_run\n.*to go on, run it again with -w/s);
+describe('with a window of 1, an unreachable first host', () => {
+  async function rollFromDeadHost() {
+    const [dead, { hosts, asked }] = [await deadHost(), await heldHosts(2)];
+    return { dead, asked, ...(await focaMulti(['-w', [dead, ...hosts].join(), '--window', '1', 'x'])) };
+  }
+
+  test('keeps requests from the rest', async () => {
+    const { code, asked } = await rollFromDeadHost();
+
+    expect([code, asked]).toEqual([1, []]);
+  });
+
+  test('is named as the reason to stop, with how to go on', async () => {
+    const { dead, stderr } = await rollFromDeadHost();
+
+    expect(stderr).toContain(`stopped: more hosts are not ok than --max-failures (0) allows: ${dead}`);
+    expect(stderr).toMatch(/not_run\n.*to go on, run it again with -w/s);
+  });
 });
 
 test.each([
@@ -45,20 +57,35 @@ test.each([
   expect(outcomes(await runRollout(hosts, { window: 1, maxFailures: '20%' }))).toBe(expected);
 });
 
-test('a limit slides, a failed host keeps its place, and a run that cannot go on says why', async () => {
-  const { hosts, asked, end, reach } = await heldHosts(4);
-  const running = runRollout(hosts, {
-    maxFailures: 9,
-    policy: policyFile({ tag: { t: hosts }, constraint: { $t: { max_parallel: 2 } } }),
+describe('under a limit of 2', () => {
+  async function startFour() {
+    const held = await heldHosts(4);
+    const policy = policyFile({ tag: { t: held.hosts }, constraint: { $t: { max_parallel: 2 } } });
+    const running = runRollout(held.hosts, { maxFailures: 9, policy });
+    await held.reach(2);
+    return { ...held, running };
+  }
+
+  test('a host that succeeds frees its place, and one that fails keeps it', async () => {
+    const { asked, end, reach, running } = await startFour();
+
+    end(1);
+    await reach(3);
+    end(0, false);
+    end(2, false);
+
+    expect([outcomes(await running), asked.length]).toEqual(['failed ok failed not_run', 3]);
   });
-  await reach(2);
-  end(1);
-  await reach(3);
-  end(0, false);
-  end(2, false);
-  const report = await running;
-  expect([outcomes(report), asked.length]).toEqual(['failed ok failed not_run', 3]);
-  expect(report.stopped).toMatch(/^the limit of 2 down in \$t is held by hosts that are not ok: 127.0.0.1:\[/);
+
+  test('a run that cannot go on says why', async () => {
+    const { end, running } = await startFour();
+
+    end(0, false);
+    end(1, false);
+
+    const { stopped } = await running;
+    expect(stopped).toMatch(/^the limit of 2 down in \$t is held by hosts that are not ok: 127.0.0.1:\[/);
+  });
 });
 
 test('a failed canary stops the run, whatever may fail later', async () => {
@@ -97,30 +124,47 @@ test('sites one and three run together, and two only after all of one', async ()
   expect((await running).ok).toBe(true);
 });
 
-test('each host goes through its steps before the next begins, and the check is repeated past the cache', async () => {
-  const dir = scratch();
-  const fleet = await startFleet(2, (index) => ({
-    commands: {
-      note: { cmd: `echo ${index} {%foca_args%} >> ${dir}/log` },
-      x: { cmd: `echo ${index} x {%p%} >> ${dir}/log; echo restarted`, params: { p: {} } },
-      up: { cmd: `echo ${index} check >> ${dir}/log; test -e warm || ! touch warm`, cache: 60 },
-    },
-  }));
-  const steps = [];
-  const options = {
-    window: 1,
-    before: 'note drain',
-    check: 'up',
-    after: ['note', 'enable'],
-    pause: 0.05,
-    params: { p: 'v' },
-  };
-  const report = await runRollout(fleet.hosts, options, { onStep: (_, step) => steps.push(step) });
-  expect(linesOf(dir, 'log')).toEqual(
-    [0, 1].flatMap((index) => ['drain', 'x v', 'check', 'check', 'enable'].map((step) => `${index} ${step}`)),
-  );
-  expect(steps.join(' ')).toBe('before command check after pause before command check after');
-  expect(report.results).toMatchObject([{ ok: true, output: 'restarted\n' }, { ok: true }]);
+describe('two hosts with every step', () => {
+  async function roll() {
+    const dir = scratch();
+    const fleet = await startFleet(2, (index) => ({
+      commands: {
+        note: { cmd: `echo ${index} {%foca_args%} >> ${dir}/log` },
+        x: { cmd: `echo ${index} x {%p%} >> ${dir}/log; echo restarted`, params: { p: {} } },
+        up: { cmd: `echo ${index} check >> ${dir}/log; test -e warm || ! touch warm`, cache: 60 },
+      },
+    }));
+    const steps = [];
+    const options = {
+      window: 1,
+      before: 'note drain',
+      check: 'up',
+      after: ['note', 'enable'],
+      pause: 0.05,
+      params: { p: 'v' },
+    };
+    const report = await runRollout(fleet.hosts, options, { onStep: (_, step) => steps.push(step) });
+    return { log: linesOf(dir, 'log'), steps, report };
+  }
+
+  test('each goes through its steps before the next begins, with its check repeated past the cache', async () => {
+    const { log } = await roll();
+
+    const perHost = ['drain', 'x v', 'check', 'check', 'enable'];
+    expect(log).toEqual([0, 1].flatMap((index) => perHost.map((step) => `${index} ${step}`)));
+  });
+
+  test('each step is announced, and the last host has no pause', async () => {
+    const { steps } = await roll();
+
+    expect(steps.join(' ')).toBe('before command check after pause before command check after');
+  });
+
+  test("the result is the command's", async () => {
+    const { report } = await roll();
+
+    expect(report.results).toMatchObject([{ ok: true, output: 'restarted\n' }, { ok: true }]);
+  });
 });
 
 test.each([
@@ -144,15 +188,15 @@ test.each([false, true])(
   'a connection cut mid-command still yields the true result (streamed: %s)',
   async (streamed) => {
     const daemon = await startDaemon({ commands: { x: { cmd: `echo begun; ${GATED}; exit 7`, stream: true } } });
-    const forwarder = await relayTo(daemon.port);
+    const relay = await relayTo(daemon.port);
     let output = '';
     const onOutput = (_host, _stream, bytes) => {
       output += bytes;
     };
-    const running = runRollout(forwarder.host, {}, streamed ? { onOutput } : {});
+    const running = runRollout(relay.host, {}, streamed ? { onOutput } : {});
     await until(() => (streamed ? output : linesOf(daemon.dir, 'runs').length));
-    forwarder.cut();
-    await until(() => forwarder.sockets.size > 1);
+    relay.cut();
+    await until(() => relay.sockets.size > 1);
     writeFiles(daemon.dir, { go: '' });
     const [result] = (await running).results;
     expect([result.outcome, result.exitCode, result.stdout + output, linesOf(daemon.dir, 'runs').length]).toEqual([
@@ -164,19 +208,32 @@ test.each([false, true])(
   },
 );
 
-test('a command that outlasts the timeout keeps its place in the window, and is never retried while it runs', async () => {
-  const fleet = await startFleet(2, () => ({ commands: { x: { cmd: GATED } } }));
-  const journal = join(scratch(), 'j');
-  const first = await runRollout(fleet.hosts, { window: 1, maxFailures: 9, timeout: 2, journal });
-  expect([outcomes(first), first.stopped]).toEqual([
-    'unconfirmed not_run',
-    expect.stringContaining(`still running on ${fleet[0].host}`),
-  ]);
-  const resume = async (options) => outcomes(await (await Rollout.resume(journal, options)).run());
-  expect(await resume({ retry: ['unconfirmed'] })).toBe('unconfirmed not_run');
-  for (const { dir } of fleet) writeFiles(dir, { go: '' });
-  expect(await resume({ timeout: 20 })).toBe('ok ok');
-  expect(fleet.map(({ dir }) => linesOf(dir, 'runs').length)).toEqual([1, 1]);
+describe('a command that outlasts the timeout', () => {
+  async function outlast() {
+    const fleet = await startFleet(2, () => ({ commands: { x: { cmd: GATED } } }));
+    const journal = join(scratch(), 'j');
+    const report = await runRollout(fleet.hosts, { window: 1, maxFailures: 9, timeout: 2, journal });
+    const resume = async (options) => outcomes(await (await Rollout.resume(journal, options)).run());
+    return { fleet, report, resume };
+  }
+
+  test('keeps its place in the window', async () => {
+    const { fleet, report } = await outlast();
+
+    expect(outcomes(report)).toBe('unconfirmed not_run');
+    expect(report.stopped).toContain(`still running on ${fleet[0].host}`);
+  });
+
+  test('is never retried while it runs, and is found once it has ended', async () => {
+    const { fleet, resume } = await outlast();
+
+    const whileRunning = await resume({ retry: ['unconfirmed'] });
+    for (const { dir } of fleet) writeFiles(dir, { go: '' });
+    const afterwards = await resume({ timeout: 20 });
+
+    expect([whileRunning, afterwards]).toEqual(['unconfirmed not_run', 'ok ok']);
+    expect(fleet.map(({ dir }) => linesOf(dir, 'runs').length)).toEqual([1, 1]);
+  });
 });
 
 test('a stop does not wait out a pause', async () => {
