@@ -1,5 +1,7 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { connect } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { init, issue } from '../src/ca/authority.js';
 import { dir, figure, insist, median, multiPath, start, timed } from './rig.js';
@@ -90,6 +92,16 @@ async function issueCertificates(count) {
   return folder;
 }
 
+/** The group decides much of a handshake's cost, so the figures mean little without it. */
+async function keyExchangeGroup(...paths) {
+  const [ca, cert, key] = paths.map((path) => readFileSync(path));
+  const socket = connect({ host: '127.1.0.1', port: TLS_PORT, ca, cert, key });
+  await once(socket, 'secureConnect');
+  const { name } = socket.getEphemeralKeyInfo();
+  await once(socket.end().resume(), 'close');
+  return name ?? 'a group that Node does not name';
+}
+
 async function overMutualTls() {
   const count = 1000;
   const certificates = await issueCertificates(count);
@@ -112,6 +124,10 @@ async function overMutualTls() {
   const curlOnAll = checked(1, () => curl(count, `https://${hosts}`, curlFlags));
 
   await curlOnAll();
+  console.log(
+    `  (keys are exchanged on ${await keyExchangeGroup(ca, cert, key)}, as the system's OpenSSL settings choose)`,
+  );
+  await listener.served();
   const toCurl = await race('1000 hosts, mutual TLS', { 'foca-multi': multiWith(1), curl: curlOnAll });
   figure('1000 hosts, mutual TLS: foca-multi / curl', toCurl, 'x', { atMost: 0.8 });
 
