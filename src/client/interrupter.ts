@@ -1,7 +1,9 @@
+import { Roster } from '../process/roster.js';
+
 /** Ends exchanges that are under way. One listener on the signal serves them all. */
 export class Interrupter {
   interrupted = false;
-  readonly #listeners = new Set<() => void>();
+  readonly #listeners = new Roster<() => void>();
   readonly #signal: AbortSignal | undefined;
 
   constructor(signal?: AbortSignal) {

@@ -1,4 +1,5 @@
 import { spareDescriptors } from '../process/headroom.js';
+import { Roster } from '../process/roster.js';
 
 /** Descriptors left for name lookups, the journal, output files and the rest of the program. */
 const RESERVED = 24;
@@ -20,7 +21,7 @@ export interface SlotUser {
 class SocketSlots {
   #size = 0;
   #measuredAt = -Infinity;
-  readonly #holders = new Set<SlotUser>();
+  readonly #holders = new Roster<SlotUser>();
   /** The holders that may be closed for one that waits, longest idle first. */
   readonly #idle = new Set<SlotUser>();
   readonly #waiting = new Set<SlotUser>();
@@ -28,8 +29,8 @@ class SocketSlots {
   /** The slot may be granted before this returns. */
   request(user: SlotUser): void {
     if (this.#holders.size === 0) this.#measure();
-    this.#waiting.add(user);
-    this.#grant();
+    if (this.#waiting.size === 0 && this.#makeRoom()) this.#give(user);
+    else this.#waiting.add(user);
   }
 
   /** Gives a slot up, or stops waiting for one. */
@@ -62,9 +63,13 @@ class SocketSlots {
     for (const user of this.#waiting) {
       if (!this.#makeRoom()) return;
       this.#waiting.delete(user);
-      this.#holders.add(user);
-      user.onSlot();
+      this.#give(user);
     }
+  }
+
+  #give(user: SlotUser): void {
+    this.#holders.add(user);
+    user.onSlot();
   }
 
   /** Counting takes time in proportion to the open files, so a recent count is used again. */
