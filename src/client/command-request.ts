@@ -1,8 +1,8 @@
 import { HEADER, MEDIA } from '../protocol/wire.js';
-import { quoteWord, splitWords } from '../protocol/words.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { checkKind } from '../text/options.js';
 import { quoted } from '../text/printable.js';
+import { quoteWord, splitWords } from '../text/words.js';
 import type { CallInput } from './types.js';
 
 const NO_ARGUMENTS = Buffer.from('{}');
@@ -17,6 +17,7 @@ export interface HttpRequest {
 /** What every host is asked, encoded once. */
 export interface CommandRequest {
   readonly command: string;
+  readonly paramNames: readonly string[];
   readonly request: HttpRequest;
   /** For a command that allows only GET. */
   readonly fallback?: HttpRequest | undefined;
@@ -82,9 +83,10 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
     throw new InputError(`${quoted(command)} is not a command's name${hint}`);
   }
   const path = `/foca/${encodeURIComponent(command)}`;
-  if (legacy) return { command, request: legacyRequest(path, args, input) };
+  if (legacy) return { command, paramNames: [], request: legacyRequest(path, args, input) };
 
   const params = paramPairs(input);
+  const paramNames = params.map(([name]) => name);
   // In a query these would be taken for something else.
   const reserved = params.find(([name]) => name === 'args' || name === '_format');
   if (reserved) throw new InputError(`${quoted(reserved[0])} cannot be a parameter's name`);
@@ -94,10 +96,16 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
   const stdin = stdinBytes(input);
   if (stdin) {
     const headers = { 'Content-Type': 'application/octet-stream' };
-    return { command, request: { method: 'POST', path: withQuery, headers, body: stdin } };
+    return { command, paramNames, request: { method: 'POST', path: withQuery, headers, body: stdin } };
   }
   const fallback: HttpRequest = { method: 'GET', path: withQuery, headers: {} };
-  if (query === '') return { command, request: { method: 'POST', path, headers: {}, body: Buffer.alloc(0) }, fallback };
+  if (query === '')
+    return { command, paramNames, request: { method: 'POST', path, headers: {}, body: Buffer.alloc(0) }, fallback };
   const body = Buffer.from(JSON.stringify({ args, params: Object.fromEntries(paramEntries(input)) }));
-  return { command, request: { method: 'POST', path, headers: { 'Content-Type': MEDIA.input }, body }, fallback };
+  return {
+    command,
+    paramNames,
+    request: { method: 'POST', path, headers: { 'Content-Type': MEDIA.input }, body },
+    fallback,
+  };
 }

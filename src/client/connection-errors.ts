@@ -9,7 +9,7 @@ export function describeFailure(error: unknown): string {
   if (code === 'ECONNRESET' || code === 'EPIPE') return CUT_SHORT;
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return 'its certificate is for another name';
   if (/^ERR_SSL_(?:WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(code)) {
-    return 'it does not speak TLS; leave out the --tls options';
+    return 'it does not speak TLS; leave out the --tls options, or add --no-tls if the inventory asks for TLS';
   }
   if (/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY_LEAF)/.test(code)) {
     return `its certificate is not trusted: ${reasonOf(cause)}; name its authority with --tls-ca`;

@@ -146,7 +146,8 @@ export class HostClient {
       switch (outcome) {
         case 'unknown_run':
           return unconfirmed(
-            'the daemon does not know this run: the request never arrived, or the daemon has restarted or forgotten it',
+            'the daemon does not know this run: the request never arrived, another caller sent it, ' +
+              'or the daemon has restarted or forgotten it',
           );
         case 'running':
           if (now >= deadline) return hostResult(host, command, 'unconfirmed', STILL_RUNNING);

@@ -1,9 +1,9 @@
-import { Roster } from '../process/roster.js';
+import { ArraySet } from '../runtime/array-set.js';
 
 /** Ends exchanges that are under way. One listener on the signal serves them all. */
 export class Interrupter {
   interrupted = false;
-  readonly #listeners = new Roster<() => void>();
+  readonly #listeners = new ArraySet<() => void>();
   readonly #signal: AbortSignal | undefined;
 
   constructor(signal?: AbortSignal) {

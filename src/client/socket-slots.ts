@@ -1,5 +1,5 @@
-import { spareDescriptors } from '../process/headroom.js';
-import { Roster } from '../process/roster.js';
+import { ArraySet } from '../runtime/array-set.js';
+import { spareDescriptors } from '../runtime/headroom.js';
 
 /** Descriptors left for name lookups, the journal, output files and the rest of the program. */
 const RESERVED = 24;
@@ -21,7 +21,7 @@ export interface SlotUser {
 class SocketSlots {
   #size = 0;
   #measuredAt = -Infinity;
-  readonly #holders = new Roster<SlotUser>();
+  readonly #holders = new ArraySet<SlotUser>();
   /** The holders that may be closed for one that waits, longest idle first. */
   readonly #idle = new Set<SlotUser>();
   readonly #waiting = new Set<SlotUser>();

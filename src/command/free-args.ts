@@ -1,6 +1,6 @@
 import { Refusal } from '../protocol/outcome.js';
-import { OpenQuoteError, splitWords } from '../protocol/words.js';
 import { formatSize, KIB } from '../text/units.js';
+import { OpenQuoteError, splitWords } from '../text/words.js';
 import { CHARACTER_RULE, refusedCharacter } from './characters.js';
 import { matchesWhole, type Pattern } from './pattern.js';
 

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { quoteWord } from '../protocol/words.js';
 import { errorCode, InputError } from '../text/errors.js';
+import { quoteWord } from '../text/words.js';
 
 export const DEFAULT_COMMANDS_FILE = 'commands.yaml';
 

@@ -1,10 +1,10 @@
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import * as z from 'zod/mini';
-import { splitWords } from '../protocol/words.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { parseDuration, parseInteger } from '../text/units.js';
+import { splitWords } from '../text/words.js';
 import type { KeyPath, YamlDocument } from '../yaml/document.js';
 import { duration, type Field, flag, list, named, oneOrMore, optional, scalar, section, text } from '../yaml/fields.js';
 import { validate } from '../yaml/validate.js';

@@ -1,7 +1,7 @@
 // What `--commands` shows.
 import { type CommandGroup, type CommandInfo, foldHosts, type HostCommands, type ParamInfo } from '../index.js';
-import { quoteWord } from '../protocol/words.js';
 import { formatSize } from '../text/units.js';
+import { quoteWord } from '../text/words.js';
 import { snakeCaseKeys } from './json.js';
 import { type Row, table } from './table.js';
 

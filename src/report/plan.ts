@@ -1,7 +1,7 @@
 import type { RolloutPlan } from '../index.js';
 import { foldHosts } from '../index.js';
-import { quoteWord } from '../protocol/words.js';
 import { formatDuration } from '../text/units.js';
+import { quoteWord } from '../text/words.js';
 import { type Row, table } from './table.js';
 
 const SHOWN_WAVES = 20;

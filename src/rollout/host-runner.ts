@@ -1,14 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { CommandRequest } from '../client/command-request.js';
-import type { HostClient } from '../client/host-client.js';
 import { hostResult } from '../client/result.js';
 import type { HostOutcome, HostResult, StepName } from '../client/types.js';
 import { formatDuration } from '../text/units.js';
-import type { Warn } from '../text/warning.js';
 import { commandOf, type HostProgress, isInDoubt, nextStep, noteResult, stepResult } from './host-progress.js';
 import type { Journal } from './journal/journal.js';
-import { checkStepsOffered } from './missing-steps.js';
-import type { Plan } from './scheduler.js';
+import { checkStepsOffered, type StepsToCheck } from './missing-steps.js';
 import type { RolloutCallbacks } from './types.js';
 
 const CHECK_INTERVAL_MS = 1000;
@@ -23,15 +20,10 @@ const LASTING_REFUSALS: readonly HostOutcome[] = [
   'too_large',
 ];
 
-export interface RolloutContext {
+export interface RolloutContext extends StepsToCheck {
   readonly id: string;
-  readonly plan: Plan;
-  /** One for each of the plan's steps. */
-  readonly commandRequests: readonly CommandRequest[];
-  readonly hostClient: HostClient;
   readonly journal: Journal | undefined;
   readonly callbacks: RolloutCallbacks;
-  readonly warn: Warn;
 }
 
 function whyNotOk({ message, exitCode, outcome }: HostResult): string {
@@ -132,12 +124,11 @@ export class HostRunner {
 
   /** The host's result if it must not begin its remaining steps. */
   async #refuseToBegin(firstIndex: number): Promise<HostResult | undefined> {
-    const { hostClient, plan, warn } = this.context;
-    const result = await checkStepsOffered(hostClient, this.#host, plan, firstIndex, warn);
+    const result = await checkStepsOffered(this.context, this.#host, firstIndex);
     if (!result?.step) return undefined;
     if (result.outcome === 'not_run') return this.knownResult();
-    // A missing step is not recorded, so that a resume looks for it again.
-    if (result.outcome === 'unknown_command') return result;
+    // A missing step or parameter is not recorded, so that a resume looks for it again.
+    if (result.outcome === 'unknown_command' || result.outcome === 'bad_request') return result;
     // The journal must go on saying that an earlier request may have run.
     if (isInDoubt(this.progress)) return result;
     // Anything else is recorded as the first step's result, so that a resume counts the host as failed.

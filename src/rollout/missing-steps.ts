@@ -1,11 +1,21 @@
+import type { CommandRequest } from '../client/command-request.js';
 import type { HostClient } from '../client/host-client.js';
-import { LISTING_PATH, parseListing } from '../client/listing.js';
+import { type CommandInfo, LISTING_PATH, parseListing } from '../client/listing.js';
 import type { ParsedReply } from '../client/replies.js';
 import { hostResult } from '../client/result.js';
-import type { HostResult } from '../client/types.js';
+import type { HostOutcome, HostResult } from '../client/types.js';
 import { quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
 import type { Warn } from '../text/warning.js';
 import type { Plan } from './scheduler.js';
+
+export interface StepsToCheck {
+  readonly hostClient: HostClient;
+  readonly plan: Plan;
+  /** One for each of the plan's steps. */
+  readonly commandRequests: readonly CommandRequest[];
+  readonly warn: Warn;
+}
 
 type Step = Plan['steps'][number];
 
@@ -14,11 +24,36 @@ function hasNoListing({ outcome, fault }: ParsedReply): boolean {
   return fault === 'foreign_reply' || outcome === 'unknown_command';
 }
 
-function missingStepResult(host: string, { name: step, command }: Step, hasBegun: boolean): HostResult {
-  const [name = ''] = command;
-  const consequence = hasBegun ? 'no further step was run' : 'no step was run';
-  const message = `the host does not offer ${quoted(name)} to this caller, so ${consequence}`;
-  return hostResult(host, name, 'unknown_command', { step, message });
+/** The host's commands. A proxy may also refuse the list with an error or a dropped connection, while the daemon is up. */
+async function askForCommands(hostClient: HostClient, host: string): Promise<{ page: CommandInfo[] } | ParsedReply> {
+  const first = await hostClient.getPage(host, LISTING_PATH, parseListing);
+  if ('page' in first || first.outcome !== 'unconfirmed' || hasNoListing(first)) return first;
+  const health = await hostClient.getPage(host, '/-/health', (body) => String(body) === 'ok\n' || undefined);
+  if (!('page' in health)) return first;
+  // Once may have been chance, as when the daemon was restarting.
+  const second = await hostClient.getPage(host, LISTING_PATH, parseListing);
+  const failedAgain = !('page' in second) && second.outcome === 'unconfirmed' && !hostClient.interrupter.interrupted;
+  return failedAgain ? { ...second, fault: 'foreign_reply' } : second;
+}
+
+/** Why the host would refuse a request, as far as its list of commands shows. */
+function foreseenRefusal(
+  { command, paramNames }: CommandRequest,
+  offered: readonly CommandInfo[],
+): { outcome: HostOutcome; reason: string } | undefined {
+  const params = offered.find(({ name }) => name === command)?.params;
+  if (!params)
+    return { outcome: 'unknown_command', reason: `the host does not offer ${quoted(command)} to this caller` };
+  const known = params.map(({ name }) => name);
+  const unknown = paramNames.find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    const reason = `${quoted(command)} has no parameter ${quoted(unknown)}${didYouMean(unknown, known)}`;
+    return { outcome: 'bad_request', reason };
+  }
+  const missing = params.find(({ name, required }) => required && !paramNames.includes(name));
+  return (
+    missing && { outcome: 'bad_request', reason: `${quoted(command)} needs the parameter ${quoted(missing.name)}` }
+  );
 }
 
 /** For a host that did not give its list. No step was sent, so the result is never `unconfirmed`. */
@@ -31,31 +66,33 @@ function unlistedResult(host: string, first: Step, { outcome, details }: ParsedR
 }
 
 /**
- * A misspelt `--after` should stop a host before it is drained, not afterwards. Gives the host's result if it lacks one
- * of the steps from `firstIndex` on, or if it has not begun and cannot be asked.
+ * A misspelt `--after` or `-p` should stop a host before it is drained, not afterwards. Gives the host's result if it
+ * would refuse one of the steps from `firstIndex` on, or if it has not begun and cannot be asked.
  */
 export async function checkStepsOffered(
-  hostClient: HostClient,
+  { hostClient, plan, commandRequests, warn }: StepsToCheck,
   host: string,
-  { steps }: Plan,
   firstIndex: number,
-  warn: Warn,
 ): Promise<HostResult | undefined> {
-  const remaining = steps.slice(firstIndex);
+  const remaining = plan.steps.slice(firstIndex);
   const [first] = remaining;
   if (!first || remaining.length === 1 || hostClient.settings.legacy) return undefined;
   const hasBegun = firstIndex > 0;
 
-  const reply = await hostClient.getPage(host, LISTING_PATH, parseListing);
+  const reply = await askForCommands(hostClient, host);
   if ('page' in reply) {
-    const offered = new Set(reply.page.map(({ name }) => name));
-    const missing = remaining.find(({ command }) => !offered.has(command[0] ?? ''));
-    return missing && missingStepResult(host, missing, hasBegun);
+    for (const [index, request] of commandRequests.entries()) {
+      const refusal = index >= firstIndex && foreseenRefusal(request, reply.page);
+      if (!refusal) continue;
+      const message = `${hasBegun ? 'no further step was run' : 'no step was run'}: ${refusal.reason}`;
+      return hostResult(host, request.command, refusal.outcome, { step: plan.steps[index]?.name, message });
+    }
+    return undefined;
   }
   // A host that has begun may be restarting, and its check is there to wait for that.
   if (hasBegun) return undefined;
   if (hasNoListing(reply)) {
-    const message = `${host} does not list its commands, so a step that it lacks is found only when its turn comes`;
+    const message = `${host} does not list its commands, so a step that it lacks is found only when its turn comes; other such hosts are not named`;
     warn({ code: 'steps_not_verified', message });
     return undefined;
   }

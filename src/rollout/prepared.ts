@@ -118,6 +118,15 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
   };
 }
 
+/** A warning about one host would else be repeated for a whole fleet. */
+function oncePerCode(warn: Warn): Warn {
+  const given = new Set<FocaWarning['code']>();
+  return (warning) => {
+    if (!given.has(warning.code)) warn(warning);
+    given.add(warning.code);
+  };
+}
+
 /** Resolves with why hosts were left unfinished, if any were. */
 export async function runPrepared(
   prepared: PreparedRollout,
@@ -129,7 +138,7 @@ export async function runPrepared(
   const { journal, entries } = await prepared.openJournal();
   const hostClient = new HostClient(settings, new Interrupter(callbacks.signal));
   try {
-    const context = { id, plan, commandRequests, hostClient, journal, callbacks, warn };
+    const context = { id, plan, commandRequests, hostClient, journal, callbacks, warn: oncePerCode(warn) };
     return await new RolloutRunner(context, progressFromJournal(plan, entries), onResult).run(resume);
   } finally {
     hostClient.interrupter.interrupt();

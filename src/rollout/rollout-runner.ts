@@ -1,4 +1,4 @@
-import { inWindow } from '../client/fan-out.js';
+import { inWindow } from '../client/in-window.js';
 import type { HostResult } from '../client/types.js';
 import { type HostProgress, isInDoubt, resumeStateOf } from './host-progress.js';
 import { HostRunner, type RolloutContext } from './host-runner.js';

@@ -1,6 +1,6 @@
 import type { Catalog } from '../config/catalog.js';
-import type { ArraySet } from '../process/array-set.js';
 import type { ChosenLauncher } from '../process/choose-launcher.js';
+import type { ArraySet } from '../runtime/array-set.js';
 import type { Gate } from './access/gate.js';
 import type { Call } from './call.js';
 import type { Listener } from './listen/listener.js';

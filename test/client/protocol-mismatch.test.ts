@@ -50,7 +50,9 @@ test('a host that drops the command and speaks plain HTTP is still asked what be
 test('TLS to a plain host names the flag', async () => {
   const [result] = await new FocaClient({ tls: true }).run((await startDaemon({ commands })).host, 'x');
 
-  expect(result.message).toBe('it does not speak TLS; leave out the --tls options');
+  expect(result.message).toBe(
+    'it does not speak TLS; leave out the --tls options, or add --no-tls if the inventory asks for TLS',
+  );
 });
 
 test('a legacy rollout warns that it cannot trust a check', async () => {

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { TemplateError } from '../../src/command/placeholder.js';
 import { shellNamed } from '../../src/command/shell.js';
 import { compileTemplate, renderArgv } from '../../src/command/template.js';
-import { OpenQuoteError, quoteWord, splitWords } from '../../src/protocol/words.js';
+import { OpenQuoteError, quoteWord, splitWords } from '../../src/text/words.js';
 
 const render = (cmd, args = [], params = {}) =>
   renderArgv(compileTemplate(cmd, '/etc/foca'), { args, params: new Map(Object.entries(params)) });

@@ -108,6 +108,32 @@ test('a host that has no list of commands is rolled with a warning', async () =>
   expect([ran, codes]).toEqual([['drain', 'x'], ['steps_not_verified']]);
 });
 
+test('hosts whose proxy fails only the list are rolled, with one warning for all', async () => {
+  const proxied = (request, response) => {
+    if (request.url === '/-/commands') response.writeHead(503).end('Unavailable');
+    else response.end(request.url === '/-/health' ? 'ok\n' : wireResult(request.url.split('/').at(-1)));
+  };
+  const hosts = [(await fakeHost(proxied)).host, (await fakeHost(proxied)).host];
+  const codes = [];
+
+  const { ok } = await runRollout(hosts, { before: 'drain', onWarning: ({ code }) => codes.push(code) });
+
+  expect([ok, codes]).toEqual([true, ['steps_not_verified']]);
+});
+
+test.each([
+  [{ unti: 'a' }, /no parameter "unti".*unit/],
+  [{}, /needs the parameter "unit"/],
+])('with the parameters %j no host is drained', async (params, message) => {
+  const x = { cmd: 'echo {%unit%}', params: { unit: {} } };
+  const { host, dir } = await startDaemon({ commands: { drain: noting('drain'), x } });
+
+  const { results } = await runRollout(host, { before: 'drain', params });
+
+  expect(results).toMatchObject([{ outcome: 'bad_request', step: 'command', message: expect.stringMatching(message) }]);
+  expect(linesOf(dir, 'runs')).toEqual([]);
+});
+
 test('the advice to resume keeps what a resume has set', async () => {
   const cwd = scratch();
   await focaMulti(['-w', await deadHost(), '--window', '5', '--journal', 'j', 'x'], { cwd });

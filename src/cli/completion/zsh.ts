@@ -1,4 +1,4 @@
-import { quoteWord } from '../../protocol/words.js';
+import { quoteWord } from '../../text/words.js';
 import {
   type CommandOutline,
   type FlagOutline,

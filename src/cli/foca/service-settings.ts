@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
-import { splitWords } from '../../protocol/words.js';
 import { errorCode, reasonOf } from '../../text/errors.js';
+import { splitWords } from '../../text/words.js';
 
 /** What the shipped unit says, for a system on which systemd cannot be asked. */
 const SHIPPED_UNIT = [

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { ArraySet } from '../array-set.js';
+import { ArraySet } from '../../runtime/array-set.js';
 import { type Libc, WNOHANG } from './libc.js';
 
 type OnExit = (code: number | null, signal: string | null) => void;
