@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { init, issue } from '../src/ca/authority.js';
+import { buildRelease } from '../test/support/released.js';
 import { dir, figure, insist, median, multiPath, start, timed } from './rig.js';
 
 const ROUNDS = 9;
@@ -31,7 +32,9 @@ async function counted(count, file, args) {
   return run;
 }
 
-const multi = (count, hosts, flags = []) => counted(count, process.execPath, [multiPath, '-w', hosts, ...flags, 'hi']);
+const multi = (count, hosts, flags = [], program = multiPath) =>
+  counted(count, process.execPath, [program, '-w', hosts, ...flags, 'hi']);
+const releasedMulti = () => join(buildRelease('0.1.0'), 'dist/foca-multi.cjs');
 
 /** It sends the request that foca-multi sends, so it has no idle connections to look after either. */
 const curl = (count, origin, flags = []) =>
@@ -66,6 +69,9 @@ async function overHttp() {
   await curlOnAll();
   const toCurl = await race('5000 hosts', { 'foca-multi': multiOn(5000), curl: curlOnAll });
   figure('5000 hosts: foca-multi / curl', toCurl, 'x', { atMost: 1.25 });
+  const released = () => multi(5000, `${addresses(5000)}:${PORT}`, [], releasedMulti());
+  const toRelease = await race('5000 hosts', { 'foca-multi': multiOn(5000), 'release 0.1.0': released });
+  figure('5000 hosts: foca-multi / release 0.1.0', toRelease, 'x');
   const toClush = await race('1000 hosts', { 'foca-multi': multiOn(1000), clush: () => clush(1000) }, { rounds: 3 });
   figure('1000 hosts: clush / foca-multi', 1 / toClush, 'x', { atLeast: 8 });
 
