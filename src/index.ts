@@ -2,10 +2,15 @@ import './runtime/require-node.js';
 
 export { CLIENT_DEFAULTS } from './client/defaults.js';
 export { FocaClient } from './client/foca-client.js';
-export type { HostCommands, HostReport, HostStatus } from './client/inspection.js';
-export type { CommandInfo, ParamInfo, ParamValue } from './client/listing.js';
-export { outputBytes, wasAnswered } from './client/result.js';
-export type { DaemonStatus } from './client/status.js';
+export type {
+  CommandInfo,
+  DaemonStatus,
+  HostCommands,
+  HostReport,
+  HostStatus,
+  ParamInfo,
+  ParamValue,
+} from './client/inspection-types.js';
 export type {
   FocaClientOptions,
   HostOutcome,
@@ -24,6 +29,7 @@ export { type CommandGroup, groupCommands } from './results/command-groups.js';
 export { differences, type GroupDifference } from './results/differences.js';
 export { type ResultGroup, ResultGroups } from './results/groups.js';
 export type { DiffHunk, DiffLine } from './results/line-diff.js';
+export { outputBytes, wasAnswered } from './results/result-facts.js';
 export { Rollout } from './rollout/rollout.js';
 export type {
   Amount,

@@ -94,13 +94,14 @@ export class HostClient {
     host: Host,
     path: string,
     parse: (body: Buffer) => T | undefined,
+    limitMs: number = OUT_OF_TOUCH_MS,
   ): Promise<{ page: T } | ParsedReply> {
     const { maxReply, timeoutMs } = this.settings;
     const spec = {
       host,
       request: { method: 'GET', path, headers: {} } satisfies HttpRequest,
       headers: { Accept: MEDIA.json },
-      timeoutMs: Math.min(timeoutMs, OUT_OF_TOUCH_MS),
+      timeoutMs: Math.min(timeoutMs, limitMs),
       kept: this.#keptByHost.get(host),
       read: (head: Head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
     };

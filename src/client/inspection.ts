@@ -2,30 +2,10 @@
 import { createHash } from 'node:crypto';
 import type { Host } from '../hosts/host.js';
 import type { HostClient } from './host-client.js';
-import { type CommandInfo, LISTING_PATH, parseListing } from './listing.js';
+import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } from './inspection-types.js';
+import { LISTING_PATH, parseListing } from './listing.js';
 import type { ParsedReply } from './replies.js';
-import { type DaemonStatus, parseExpiryMetric, parseStatus } from './status.js';
-import type { HostOutcome } from './types.js';
-
-/** How a host answered a question about itself. */
-export interface HostReport {
-  readonly host: string;
-  readonly ok: boolean;
-  readonly outcome: HostOutcome;
-  /** Why it is not ok. */
-  readonly message?: string | undefined;
-}
-
-export interface HostCommands extends HostReport {
-  /** What it offers this caller. Hosts with equal lists share one array. Absent when it did not answer. */
-  readonly commands: readonly CommandInfo[] | undefined;
-}
-
-/** `outcome` is `failed` when the host answers, and its last reload failed. */
-export interface HostStatus extends HostReport {
-  /** Absent when it did not answer. */
-  readonly status: DaemonStatus | undefined;
-}
+import { parseExpiryMetric, parseStatus } from './status.js';
 
 function unanswered(host: Host, { outcome, details }: ParsedReply): HostReport {
   // No command was sent, so nothing "may have run".

@@ -11,7 +11,9 @@ export function withInventoryDefaults<Options extends FocaClientOptions>(
   const { tokenFile, port, ...tlsDefaults } = defaults;
   // Perl's servers know neither TLS nor tokens.
   const usesTls = options.tls !== false && !options.legacy;
-  const usesToken = options.token === undefined && !options.legacy;
+  // A token that the inventory sends with TLS is never sent without it.
+  const losesTls = !usesTls && Object.values(tlsDefaults).some(Boolean);
+  const usesToken = options.token === undefined && !options.legacy && !losesTls;
   const { tls, tlsCa, tlsCert, tlsKey } = usesTls ? tlsDefaults : ({} as ClientDefaults);
   // A certificate and its key come as a pair.
   const hasOwnCertificate = options.tlsCert !== undefined || options.tlsKey !== undefined;

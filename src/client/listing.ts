@@ -1,46 +1,7 @@
+import type { CommandInfo, ParamInfo, ParamValue } from './inspection-types.js';
 import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './json-fields.js';
 
 export const LISTING_PATH = '/-/commands';
-
-export type ParamValue = string | number | boolean;
-
-/** A parameter's rules, as its host lists them. A secret shows no default, choices or pattern. */
-export interface ParamInfo {
-  readonly name: string;
-  /** `string`, `integer`, `boolean` or `path`. Later daemons may have more. */
-  readonly type: string;
-  readonly description: string | undefined;
-  readonly required: boolean;
-  /** It has no default, and may be left out. */
-  readonly optional: boolean;
-  readonly multiple: boolean;
-  readonly maxValues: number | undefined;
-  readonly secret: boolean;
-  readonly default: ParamValue | readonly ParamValue[] | undefined;
-  readonly choices: readonly ParamValue[] | undefined;
-  /** In RE2's syntax. */
-  readonly pattern: string | undefined;
-  readonly under: string | undefined;
-  readonly min: number | undefined;
-  readonly max: number | undefined;
-  readonly maxLength: number | undefined;
-}
-
-/** A command that a host offers. */
-export interface CommandInfo {
-  readonly name: string;
-  readonly description: string | undefined;
-  /** Its operator says that it changes nothing. */
-  readonly readOnly: boolean;
-  readonly methods: readonly string[];
-  /** Absent when it takes no free arguments. */
-  readonly args: { readonly max: number | undefined; readonly pattern: string | undefined } | undefined;
-  readonly params: readonly ParamInfo[];
-  /** The most bytes of standard input that it takes; 0 for none. */
-  readonly maxStdin: number;
-  readonly stream: boolean;
-  readonly timeoutSeconds: number | undefined;
-}
 
 function isParamValue(value: unknown): value is ParamValue {
   return ['string', 'number', 'boolean'].includes(typeof value);

@@ -36,11 +36,6 @@ export function outputDetails(stream: StreamName, bytes: Buffer): Details {
   return { [stream]: bytes.toString(), ...(isUtf8(bytes) ? {} : { [`${stream}Base64`]: bytes.toString('base64') }) };
 }
 
-/** The exact bytes of one output, whether or not they are UTF-8. */
-export function outputBytes(result: HostResult, stream: 'stdout' | 'stderr'): Uint8Array {
-  return bytesOf(result, stream);
-}
-
 export function bytesOf(result: HostResult, stream: StreamName): Buffer {
   const encoded = result[`${stream}Base64`];
   return encoded === undefined ? Buffer.from(result[stream]) : Buffer.from(encoded, 'base64');
@@ -49,11 +44,6 @@ export function bytesOf(result: HostResult, stream: StreamName): Buffer {
 export function withoutOutput(result: HostResult): HostResult {
   const none = { stdout: '', stderr: '', stdoutBase64: undefined, stderrBase64: undefined };
   return hostResult(result.host, result.command, result.outcome, { ...result, ...none });
-}
-
-/** The command was started, or its guard was, and how it ended is known. */
-export function wasAnswered({ outcome }: HostResult): boolean {
-  return ['ok', 'skipped', 'failed', 'timed_out', 'cancelled'].includes(outcome);
 }
 
 export async function notify(result: HostResult, { onHost, onGood, onBad }: Callbacks): Promise<void> {

@@ -1,24 +1,5 @@
+import type { DaemonStatus } from './inspection-types.js';
 import { asNumber, asString, parseJsonObject } from './json-fields.js';
-
-/** What a daemon says of itself. */
-export interface DaemonStatus {
-  readonly version: string;
-  readonly launcher: string;
-  /** Why it does not use the native launcher. */
-  readonly launcherFallback: string | undefined;
-  /** How many it has, whether or not this caller may run them. */
-  readonly commands: number;
-  readonly running: number;
-  readonly queued: number;
-  readonly activeConnections: number;
-  readonly closedConnections: number;
-  readonly uptimeSeconds: number;
-  /** An ISO time. Its start counts as a reload. */
-  readonly lastReload: string;
-  readonly lastReloadOk: boolean;
-  /** An ISO time, when it serves TLS. */
-  readonly tlsExpires: string | undefined;
-}
 
 const MAX_TEXT_LENGTH = 200;
 

@@ -1,5 +1,4 @@
-import type { HostCommands } from '../client/inspection.js';
-import type { CommandInfo } from '../client/listing.js';
+import type { CommandInfo, HostCommands } from '../client/inspection-types.js';
 
 /** One command's name across a fleet. */
 export interface CommandGroup {

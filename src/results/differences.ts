@@ -1,8 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { bytesOf, wasAnswered } from '../client/result.js';
+import { bytesOf } from '../client/result.js';
 import type { HostResult } from '../client/types.js';
 import type { ResultGroup } from './groups.js';
 import type { DiffHunk } from './line-diff.js';
+import { wasAnswered } from './result-facts.js';
 
 /** Finding lines that moved or repeat takes steps by the square of their number. All groups share this many steps. */
 const SEARCH_STEPS = 4_000_000;

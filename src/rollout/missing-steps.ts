@@ -1,6 +1,7 @@
 import type { CommandRequest } from '../client/command-request.js';
 import type { HostClient } from '../client/host-client.js';
-import { type CommandInfo, LISTING_PATH, parseListing } from '../client/listing.js';
+import type { CommandInfo } from '../client/inspection-types.js';
+import { LISTING_PATH, parseListing } from '../client/listing.js';
 import type { ParsedReply } from '../client/replies.js';
 import { hostResult } from '../client/result.js';
 import type { HostOutcome, HostResult } from '../client/types.js';
@@ -24,14 +25,23 @@ function hasNoListing({ outcome, fault }: ParsedReply): boolean {
   return fault === 'foreign_reply' || outcome === 'unknown_command';
 }
 
-/** The host's commands. A proxy may also refuse the list with an error or a dropped connection, while the daemon is up. */
+/** No command's name starts with a dash, so the daemon can only refuse this. Any proxy that passes commands passes it. */
+const PROBE_PATH = '/foca/-probe';
+
+function isUnanswered(reply: object): boolean {
+  return 'outcome' in reply && ['unconfirmed', 'unreachable', 'not_run'].includes(String(reply.outcome));
+}
+
+/** A proxy that passes only commands may fail, drop or stall the request for the list, while the daemon is up. */
 async function askForCommands(hostClient: HostClient, host: string): Promise<{ page: CommandInfo[] } | ParsedReply> {
-  const first = await hostClient.getPage(host, LISTING_PATH, parseListing);
+  const askForList = (): Promise<{ page: CommandInfo[] } | ParsedReply> =>
+    hostClient.getPage(host, LISTING_PATH, parseListing, hostClient.settings.connectMs);
+  const first = await askForList();
   if ('page' in first || first.outcome !== 'unconfirmed' || hasNoListing(first)) return first;
-  const health = await hostClient.getPage(host, '/-/health', (body) => String(body) === 'ok\n' || undefined);
-  if (!('page' in health)) return first;
+  const probe = await hostClient.getPage(host, PROBE_PATH, () => undefined);
+  if (isUnanswered(probe)) return first;
   // Once may have been chance, as when the daemon was restarting.
-  const second = await hostClient.getPage(host, LISTING_PATH, parseListing);
+  const second = await askForList();
   const failedAgain = !('page' in second) && second.outcome === 'unconfirmed' && !hostClient.interrupter.interrupted;
   return failedAgain ? { ...second, fault: 'foreign_reply' } : second;
 }

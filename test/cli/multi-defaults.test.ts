@@ -88,6 +88,15 @@ test('--no-tls sets the TLS keys aside', async () => {
   expect(await focaMulti(['-i', inventory, '-w', host, '--no-tls', 'who'])).toMatchObject({ code: 0 });
 });
 
+test('--no-tls does not send in clear a token that the inventory sends with TLS', async () => {
+  const { host } = await startDaemon({ commands: WHO, access: ACCESS });
+  const inventory = inventoryOf({ tls: true, token_file: 'bot.token' }, { 'bot.token': 'bot-token' });
+
+  const { stderr } = await focaMulti(['-i', inventory, '-w', host, '--no-tls', 'who']);
+
+  expect(stderr).toContain('unauthorized');
+});
+
 test('a resume with no flag has the certificate of the inventory that the rollout began with', async () => {
   const { daemon, inventory } = await mutualTls();
   const cwd = scratch();

@@ -1,4 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Rollout } from '../../src/index.js';
@@ -77,11 +78,11 @@ test('an unreachable host of several steps still counts as failed after a resume
   expect((await resume(journal)).results).toMatchObject([{ outcome: 'unreachable', fromJournal: true }]);
 });
 
-/** A host that runs every command, and does `list` when it is asked which it has. */
+/** A host that runs every command, and does `list` when it is asked anything else. */
 async function hostListing(list) {
   const ran = [];
-  const { host } = await fakeHost(({ url }, response) => {
-    if (!url.startsWith('/foca/')) return list(response);
+  const { host } = await fakeHost(({ url, method }, response) => {
+    if (method === 'GET') return list(response);
     ran.push(url.slice('/foca/'.length));
     response.end(wireResult(ran.at(-1)));
   });
@@ -108,17 +109,26 @@ test('a host that has no list of commands is rolled with a warning', async () =>
   expect([ran, codes]).toEqual([['drain', 'x'], ['steps_not_verified']]);
 });
 
-test('hosts whose proxy fails only the list are rolled, with one warning for all', async () => {
+test.each([
+  ['fails', (response) => response.writeHead(502).end('Bad Gateway')],
+  ['drops', (response) => response.destroy()],
+  ['stalls', () => {}],
+])('hosts whose proxy %s all but commands are rolled, with one warning for all', async (_, refuse) => {
+  const { port, dir } = await startDaemon({ commands: { drain: noting('drain'), x: noting('x') } });
   const proxied = (request, response) => {
-    if (request.url === '/-/commands') response.writeHead(503).end('Unavailable');
-    else response.end(request.url === '/-/health' ? 'ok\n' : wireResult(request.url.split('/').at(-1)));
+    const { url: path, method, headers } = request;
+    if (!path.startsWith('/foca/')) return refuse(response);
+    const passBack = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+    request.pipe(httpRequest({ host: '127.0.0.1', port, path, method, headers, agent: false }, passBack));
   };
   const hosts = [(await fakeHost(proxied)).host, (await fakeHost(proxied)).host];
   const codes = [];
+  const options = { before: 'drain', window: 1, connectTimeout: 1, onWarning: ({ code }) => codes.push(code) };
 
-  const { ok } = await runRollout(hosts, { before: 'drain', onWarning: ({ code }) => codes.push(code) });
+  await runRollout(hosts, options);
 
-  expect([ok, codes]).toEqual([true, ['steps_not_verified']]);
+  expect(linesOf(dir, 'runs')).toEqual(['drain', 'x', 'drain', 'x']);
+  expect(codes).toEqual(['steps_not_verified']);
 });
 
 test.each([
