@@ -16,6 +16,11 @@ groups:
         for: 10m
         annotations: { summary: "{{ $labels.instance }} serves old commands, and would not start again" }
 
+      - alert: FocaCannotRecordRuns
+        expr: foca_run_store_writable == 0
+        for: 10m
+        annotations: { summary: "{{ $labels.instance }} cannot write its state folder, and refuses rollouts" }
+
       - alert: FocaTurnsCallersAway
         expr: sum by (instance) (rate(foca_requests_total{outcome=~"busy|spawn_failed"}[5m])) > 0
         for: 10m

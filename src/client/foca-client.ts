@@ -4,6 +4,7 @@ import { openInventory } from '../hosts/open-inventory.js';
 import { type HostSelection, type Hosts, isSelection, parseQuery } from '../hosts/query.js';
 import { Selector } from '../hosts/selector.js';
 import { listTags, type TagInfo } from '../hosts/tags.js';
+import { NOT_WATCHED } from '../protocol/restarts.js';
 import { checkRunKey } from '../protocol/run-key.js';
 import { DEFAULT_PORT } from '../protocol/wire.js';
 import { InputError } from '../text/errors.js';
@@ -165,8 +166,11 @@ export class FocaClient {
       const { key, onOutput, signal } = options;
       if (key !== undefined) checkRunKey(key);
       const request = encodeCommand(wordsOf(command), options, this.#settings.legacy);
-      const callOptions = { key, onOutput };
-      await this.#forEachHost(targets, interrupter, signal, async (client, host, index) => {
+      const selection = await this.#selectionOf(targets, signal);
+      // Each daemon then refuses a command that restarts it, so no host has to be asked first.
+      const restartWatch = selection.hosts.length > 1 ? NOT_WATCHED : undefined;
+      const callOptions = { run: key === undefined ? undefined : { key }, restartWatch, onOutput };
+      await this.#forEachHost(selection, interrupter, signal, async (client, host, index) => {
         const result = interrupter.interrupted
           ? hostResult(host, request.command, 'not_run', { message: 'interrupted' })
           : await client.call(host, request, callOptions);

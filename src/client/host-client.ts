@@ -1,11 +1,11 @@
 import type { Host } from '../hosts/host.js';
-import { HEADER, MEDIA } from '../protocol/wire.js';
+import { HEADER, MEDIA, WANTS_MARK } from '../protocol/wire.js';
 import { MIB } from '../text/units.js';
 import type { CommandRequest, HttpRequest } from './command-request.js';
-import { exchange } from './http-exchange.js';
+import { HostSession } from './host-session.js';
+import { type ExchangeSpec, exchange } from './http-exchange.js';
 import type { Head } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
-import { KeptConnection } from './kept-connection.js';
 import { OutputForwarder } from './output-forwarder.js';
 import { findProtocolMismatch } from './protocol-mismatch.js';
 import {
@@ -18,6 +18,7 @@ import {
   readPage,
 } from './replies.js';
 import { hostResult } from './result.js';
+import { newsOf, type RunNews, resultOfNews } from './run-news.js';
 import type { Settings } from './settings.js';
 import type { HostResult, OnOutput } from './types.js';
 
@@ -25,68 +26,105 @@ import type { HostResult, OnOutput } from './types.js';
 const OUT_OF_TOUCH_MS = 30_000;
 const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 2000;
-
-const STILL_RUNNING = { stillRunning: true, message: 'it was still running when the time ran out' };
 /** A `maxReply` that is set low for a command's output does not hold for the list of commands. */
 const MAX_LISTING_BYTES = 16 * MIB;
 
-export interface CallOptions {
-  /** The daemon remembers the run under this key, and is asked about it if the answer is lost. */
-  readonly key?: string | undefined;
-  readonly onOutput?: OnOutput | undefined;
+/** How a daemon remembers a request. */
+export interface RunRef {
+  readonly key: string;
+  /** A mark that the daemon gave earlier. The request can start only where that mark holds. */
+  readonly since?: string | undefined;
+}
+
+export interface SendOptions {
+  readonly run?: RunRef | undefined;
+  /** For `Foca-Restart-Watch`. */
+  readonly restartWatch?: string | undefined;
+  readonly deliver?: Deliver | undefined;
   readonly timeoutMs?: number | undefined;
 }
 
-function runRequest(method: 'GET' | 'DELETE', key: string): HttpRequest {
-  return { method, path: `/-/runs/${encodeURIComponent(key)}`, headers: {} };
+export interface CallOptions extends Pick<SendOptions, 'run' | 'restartWatch' | 'timeoutMs'> {
+  readonly onOutput?: OnOutput | undefined;
+}
+
+function runRequest(method: 'GET' | 'DELETE', { key, since }: RunRef): HttpRequest {
+  const query = since === undefined ? '' : `?since=${since}`;
+  return { method, path: `/-/runs/${encodeURIComponent(key)}${query}`, headers: {} };
+}
+
+/** A daemon that knows no marks refuses a key that has one, and so never runs it unchecked. */
+function keyHeader({ key, since }: RunRef): string {
+  return since === undefined ? key : `${key}; since=${since}`;
+}
+
+export function resultOfReply(host: Host, command: string, { outcome, details }: ParsedReply): HostResult {
+  return hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);
 }
 
 /** Sends requests to one host at a time. No method rejects: whatever the host does is in the result. */
 export class HostClient {
-  readonly #keptByHost = new Map<Host, KeptConnection>();
+  readonly #sessions = new Map<Host, HostSession>();
 
   constructor(
     readonly settings: Settings,
     readonly interrupter: Interrupter,
   ) {}
 
-  /** While `work` runs, its requests to this host share a connection where that is safe. It is closed afterwards. */
-  async withKeptConnection<T>(host: Host, work: () => Promise<T>): Promise<T> {
-    if (this.settings.legacy || this.#keptByHost.has(host)) return work();
-    const kept = new KeptConnection();
-    this.#keptByHost.set(host, kept);
+  /**
+   * While `work` runs, its requests to this host ask for marks, and share a connection where that is safe. The
+   * connection is closed afterwards.
+   */
+  async withSession<T>(host: Host, mark: string | undefined, work: () => Promise<T>): Promise<T> {
+    if (this.settings.legacy || this.#sessions.has(host)) return work();
+    const session = new HostSession(mark);
+    this.#sessions.set(host, session);
     try {
       return await work();
     } finally {
-      this.#keptByHost.delete(host);
-      kept.close();
+      this.#sessions.delete(host);
+      session.kept.close();
     }
   }
 
+  /** The latest mark of the host's session. */
+  markOf(host: Host): string | undefined {
+    return this.#sessions.get(host)?.mark;
+  }
+
+  /** Sends a command. If it has a key and its answer is lost, the daemon is asked about it. */
   async call(host: Host, commandRequest: CommandRequest, options: CallOptions = {}): Promise<HostResult> {
-    const { key, onOutput, timeoutMs = this.settings.timeoutMs } = options;
-    const { command, request, fallback } = commandRequest;
+    const { run, restartWatch, onOutput, timeoutMs = this.settings.timeoutMs } = options;
+    const { command } = commandRequest;
     const forwarder = onOutput && new OutputForwarder(host, onOutput);
-    const startedAt = performance.now();
-    const send = (each: HttpRequest, limitMs: number): Promise<ParsedReply> =>
-      this.#send(host, command, each, limitMs, key, forwarder?.deliver);
-    const leftMs = (): number => Math.max(1, Math.ceil(startedAt + timeoutMs - performance.now()));
-    const kept = this.#keptByHost.get(host);
+    const deadline = performance.now() + timeoutMs;
+    const reply = await this.send(host, commandRequest, { run, restartWatch, timeoutMs, deliver: forwarder?.deliver });
+    let result = resultOfReply(host, command, reply);
+    if (run && result.outcome === 'unconfirmed' && this.canAskAgain) {
+      result = resultOfNews(host, command, await this.awaitRun(host, command, run, deadline));
+    }
+    return forwarder ? forwarder.finish(result) : result;
+  }
+
+  get canAskAgain(): boolean {
+    return !this.settings.legacy && !this.interrupter.interrupted;
+  }
+
+  /** Sends a command, and gives the reply as it is. */
+  async send(host: Host, { command, request, fallback }: CommandRequest, options: SendOptions): Promise<ParsedReply> {
+    const { timeoutMs = this.settings.timeoutMs } = options;
+    const deadline = performance.now() + timeoutMs;
+    const leftMs = (): number => Math.max(1, Math.ceil(deadline - performance.now()));
+    const kept = this.#sessions.get(host)?.kept;
     const hadConnection = kept?.isOpen;
-    let reply = await send(request, timeoutMs);
+    let reply = await this.#request(host, command, request, timeoutMs, options);
     // With either refusal below, the daemon has said that it started nothing, so neither leads to a second run.
     // A daemon that is stopping says busy and closes, and a new connection may reach its successor.
     const mayBeStopping = reply.outcome === 'busy' && hadConnection && !kept.isOpen;
-    if (mayBeStopping) reply = await send(request, leftMs());
-    if (reply.outcome === 'method_not_allowed' && fallback) reply = await send(fallback, leftMs());
-    if (key !== undefined) reply = await this.#explainNoReply(host, reply);
-    const { outcome, details } = reply;
-    let result = hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);
-    const canAskAgain = key !== undefined && !this.settings.legacy && !this.interrupter.interrupted;
-    if (result.outcome === 'unconfirmed' && canAskAgain) {
-      result = await this.#poll(host, command, key, startedAt + timeoutMs);
-    }
-    return forwarder ? forwarder.finish(result) : result;
+    if (mayBeStopping) reply = await this.#request(host, command, request, leftMs(), options);
+    const allowsOnlyGet = reply.outcome === 'method_not_allowed';
+    if (allowsOnlyGet && fallback) reply = await this.#request(host, command, fallback, leftMs(), options);
+    return options.run ? this.#explainNoReply(host, reply) : reply;
   }
 
   /** Reads one of the daemon's own pages, such as its list of commands. */
@@ -97,101 +135,80 @@ export class HostClient {
     limitMs: number = OUT_OF_TOUCH_MS,
   ): Promise<{ page: T } | ParsedReply> {
     const { maxReply, timeoutMs } = this.settings;
-    const spec = {
+    const reply = await this.#exchange({
       host,
-      request: { method: 'GET', path, headers: {} } satisfies HttpRequest,
+      request: { method: 'GET', path, headers: {} },
       headers: { Accept: MEDIA.json },
       timeoutMs: Math.min(timeoutMs, limitMs),
-      kept: this.#keptByHost.get(host),
-      read: (head: Head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
-    };
-    const reply = await exchange(spec, this.settings, this.interrupter);
+      read: (head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
+    });
     return 'page' in reply ? reply : this.#explainNoReply(host, reply);
   }
 
   /** Asks once about the run with this key, or with DELETE cancels it. */
   async requestRun(host: Host, key: string, method: 'GET' | 'DELETE'): Promise<HostResult> {
-    const request = runRequest(method, key);
-    const { outcome, details, command = '' } = await this.#send(host, undefined, request, this.settings.timeoutMs);
+    const request = runRequest(method, { key });
+    const { outcome, details, command = '' } = await this.#request(host, undefined, request, this.settings.timeoutMs);
     if (outcome !== 'running') return hostResult(host, command, outcome, details);
     return hostResult(host, command, 'unconfirmed', { stillRunning: true, message: 'it is still running' });
   }
 
-  /** Finds out what became of a request that was sent with this key. */
-  async recoverResult(host: Host, command: string, key: string, onOutput?: OnOutput): Promise<HostResult> {
-    if (this.settings.legacy) {
-      return hostResult(host, command, 'unconfirmed', { message: 'Perl Foca remembers no runs' });
+  /** Asks once what became of a request. */
+  async askAboutRun(host: Host, command: string, run: RunRef, limitMs: number = OUT_OF_TOUCH_MS): Promise<RunNews> {
+    if (this.settings.legacy) return { kind: 'cannot_tell', message: 'Perl Foca remembers no runs' };
+    const timeoutMs = Math.min(this.settings.timeoutMs, limitMs);
+    const reply = await this.#request(host, command, runRequest('GET', run), timeoutMs);
+    return newsOf(host, command, reply, run.since !== undefined);
+  }
+
+  /** Asks about a run until it has ended, the deadline has passed, or the host has been out of touch for too long. */
+  async awaitRun(host: Host, command: string, run: RunRef, deadline: number): Promise<RunNews> {
+    let inTouchAt = performance.now();
+    for (let pauseMs = FIRST_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, LAST_POLL_MS)) {
+      const news = await this.askAboutRun(host, command, run);
+      if (news.kind !== 'running' && news.kind !== 'no_contact') return news;
+      const now = performance.now();
+      if (news.kind === 'running') inTouchAt = now;
+      if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS)) return news;
+      await this.interrupter.sleep(pauseMs);
     }
-    const result = await this.#poll(host, command, key, performance.now() + this.settings.timeoutMs);
-    return onOutput ? new OutputForwarder(host, onOutput).finish(result) : result;
+    return { kind: 'no_contact', message: 'interrupted' };
   }
 
   /** Before a long wait for a lost answer, finds out whether the host could read the request at all. */
   async #explainNoReply(host: Host, reply: ParsedReply): Promise<ParsedReply> {
-    if (reply.fault !== 'no_reply') return reply;
+    // A daemon that has answered before could read it, even if it comes back from a restart with TLS.
+    if (reply.fault !== 'no_reply' || this.#sessions.get(host)?.hasAnswered) return reply;
     const message = await findProtocolMismatch(host, this.settings, this.interrupter);
     return message === undefined ? reply : { outcome: 'unreachable', details: { message } };
   }
 
-  /** Asks about a run until it has ended, the deadline has passed, or the host has been out of touch for too long. */
-  async #poll(host: Host, command: string, key: string, deadline: number): Promise<HostResult> {
-    const request = runRequest('GET', key);
-    const timeoutMs = Math.min(this.settings.timeoutMs, OUT_OF_TOUCH_MS);
-    const unconfirmed = (message: string): HostResult => hostResult(host, command, 'unconfirmed', { message });
-    let inTouchAt = performance.now();
-    for (let pauseMs = FIRST_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, LAST_POLL_MS)) {
-      const { outcome, details, fault } = await this.#send(host, command, request, timeoutMs);
-      const askingFailed = `the answer was lost, and asking again failed: ${details.message}`;
-      if (fault === 'perl_reply') return unconfirmed(askingFailed);
-      const now = performance.now();
-      switch (outcome) {
-        case 'unknown_run':
-          return unconfirmed(
-            'the daemon does not know this run: the request never arrived, another caller sent it, ' +
-              'or the daemon has restarted or forgotten it',
-          );
-        case 'running':
-          if (now >= deadline) return hostResult(host, command, 'unconfirmed', STILL_RUNNING);
-          inTouchAt = now;
-          break;
-        case 'unreachable':
-        case 'unconfirmed':
-        case 'not_run':
-        case 'rate_limited':
-          if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS)) return unconfirmed(askingFailed);
-          break;
-        // These refuse the request about the run, and say nothing of the run itself.
-        case 'bad_request':
-        case 'unauthorized':
-        case 'forbidden':
-        case 'unknown_command':
-        case 'method_not_allowed':
-        case 'too_large':
-          return unconfirmed(`the answer was lost, and asking again was refused: ${details.message}`);
-        default:
-          return hostResult(host, command, outcome, details);
-      }
-      await this.interrupter.sleep(pauseMs);
-    }
-    return unconfirmed('interrupted');
-  }
-
-  #send(
+  #request(
     host: Host,
     command: string | undefined,
     request: HttpRequest,
     timeoutMs: number,
-    key?: string,
-    deliver?: Deliver,
+    { run, restartWatch, deliver }: SendOptions = {},
   ): Promise<ParsedReply> {
     const { legacy, maxReply } = this.settings;
     const headers: Record<string, string> = legacy ? {} : { Accept: deliver ? MEDIA.ndjson : MEDIA.json };
-    if (key !== undefined) headers[HEADER.idempotencyKey] = key;
+    if (run) headers[HEADER.idempotencyKey] = keyHeader(run);
+    if (restartWatch !== undefined) headers[HEADER.restartWatch] = restartWatch;
     const read = (head: Head): BodyReader => {
       if (legacy) return readLegacy(head, maxReply);
       return deliver ? readEvents(head, command, deliver) : readJson(head, command, maxReply);
     };
-    const kept = this.#keptByHost.get(host);
-    return exchange({ host, request, headers, timeoutMs, kept, read }, this.settings, this.interrupter);
+    return this.#exchange({ host, request, headers, timeoutMs, read });
+  }
+
+  #exchange<T>(spec: ExchangeSpec<T>): Promise<T | ParsedReply> {
+    const session = this.#sessions.get(spec.host);
+    if (!session) return exchange(spec, this.settings, this.interrupter);
+    const read = (head: Head): BodyReader<T> => {
+      session.noteReply(head);
+      return spec.read(head);
+    };
+    const headers = { ...spec.headers, Prefer: WANTS_MARK };
+    return exchange({ ...spec, headers, kept: session.kept, read }, this.settings, this.interrupter);
   }
 }

@@ -1,4 +1,5 @@
 // What hosts say of themselves. These are public, and so name none of Node's own types, which a user may not have.
+import type { RestartKind } from '../protocol/restarts.js';
 import type { HostOutcome } from './types.js';
 
 export type ParamValue = string | number | boolean;
@@ -31,6 +32,7 @@ export interface CommandInfo {
   readonly description: string | undefined;
   /** Its operator says that it changes nothing. */
   readonly readOnly: boolean;
+  readonly restarts: RestartKind | undefined;
   readonly methods: readonly string[];
   /** Absent when it takes no free arguments. */
   readonly args: { readonly max: number | undefined; readonly pattern: string | undefined } | undefined;
@@ -59,6 +61,14 @@ export interface DaemonStatus {
   readonly lastReloadOk: boolean;
   /** An ISO time, when it serves TLS. */
   readonly tlsExpires: string | undefined;
+  /** New at each start of the daemon, and at each boot of its host. Release 0.1.0 has none of these fields. */
+  readonly instance: string | undefined;
+  readonly bootId: string | undefined;
+  readonly machineId: string | undefined;
+  /** Names the runs that it keeps on disk, if it keeps any. */
+  readonly runStore: string | undefined;
+  /** Why it cannot write them. */
+  readonly runStoreFault: string | undefined;
 }
 
 /** How a host answered a question about itself. */
@@ -75,7 +85,7 @@ export interface HostCommands extends HostReport {
   readonly commands: readonly CommandInfo[] | undefined;
 }
 
-/** `outcome` is `failed` when the host answers, and its last reload failed. */
+/** `outcome` is `failed` when the host answers, and its last reload failed or it cannot write its runs. */
 export interface HostStatus extends HostReport {
   /** Absent when it did not answer. */
   readonly status: DaemonStatus | undefined;

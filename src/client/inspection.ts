@@ -34,10 +34,15 @@ async function withExpiry(client: HostClient, host: Host, status: DaemonStatus):
   return 'page' in reply ? { ...status, tlsExpires: reply.page } : status;
 }
 
+function faultOf({ lastReloadOk, runStoreFault }: DaemonStatus): string | undefined {
+  if (!lastReloadOk) return 'its last reload failed, and the old commands serve';
+  return runStoreFault && `its state folder cannot be written, so no rollout can run there: ${runStoreFault}`;
+}
+
 export async function statusOf(client: HostClient, host: Host): Promise<HostStatus> {
   const reply = await client.getPage(host, '/status', parseStatus);
   if (!('page' in reply)) return { ...unanswered(host, reply), status: undefined };
   const status = await withExpiry(client, host, reply.page);
-  if (status.lastReloadOk) return { host, ok: true, outcome: 'ok', message: undefined, status };
-  return { host, ok: false, outcome: 'failed', message: 'its last reload failed, and the old commands serve', status };
+  const message = faultOf(status);
+  return { host, ok: message === undefined, outcome: message === undefined ? 'ok' : 'failed', message, status };
 }

@@ -1,3 +1,4 @@
+import { asRestartKind } from '../protocol/restarts.js';
 import type { CommandInfo, ParamInfo, ParamValue } from './inspection-types.js';
 import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './json-fields.js';
 
@@ -38,6 +39,7 @@ function commandInfo(name: string, json: JsonObject): CommandInfo {
     name,
     description: asString(json.description),
     readOnly: json.read_only === true,
+    restarts: asRestartKind(json.restarts),
     methods: asValues(json.methods)?.map(String) ?? [],
     args: args && { max: asNumber(args.max), pattern: asString(args.pattern) },
     params: params.map(([param, rules]) => paramInfo(param, asObject(rules) ?? {})),

@@ -1,5 +1,6 @@
 import { Capture } from '../process/capture.js';
 import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../protocol/outcome.js';
+import { asRestartKind, type RestartKind } from '../protocol/restarts.js';
 import { HEADER, MEDIA, type StreamName } from '../protocol/wire.js';
 import { formatSize, MIB } from '../text/units.js';
 import type { Head } from './http-reply.js';
@@ -26,9 +27,21 @@ export interface ParsedReply {
   readonly command?: string | undefined;
   /**
    * Why there is no answer, where that decides the next request: the host closed without a byte, its TLS handshake
-   * was turned down, or it replied as Perl Foca or as some other HTTP server.
+   * was turned down, it replied as Perl Foca or as some other HTTP server, the run's end is not on record, or the
+   * request's mark or instance is not this daemon's.
    */
-  readonly fault?: 'no_reply' | 'tls_refusal' | 'perl_reply' | 'foreign_reply' | undefined;
+  readonly fault?:
+    | 'no_reply'
+    | 'tls_refusal'
+    | 'perl_reply'
+    | 'foreign_reply'
+    | 'run_interrupted'
+    | 'precondition_failed'
+    | undefined;
+  /** For a refusal: it came with a mark, so the daemon knows marks. */
+  readonly hasMark?: boolean;
+  /** For a refusal: its cause is that the command restarts this. */
+  readonly restarts?: RestartKind | undefined;
 }
 
 /** A reply that is HTTP, and is not what this daemon sends. */
@@ -92,6 +105,22 @@ function shortText(value: unknown): string | undefined {
   return typeof value === 'string' ? Buffer.from(value.slice(0, MAX_MESSAGE_LENGTH)).toString() : undefined;
 }
 
+/** A reply that holds no result. */
+function noticeOf(outcome: unknown, message: string | undefined, head: Head): ParsedReply {
+  const { status, headers } = head;
+  const details = { message };
+  const refusal = REFUSALS.find((each) => each === outcome);
+  if (refusal && status >= 400) {
+    const restarts = asRestartKind(headers.get(HEADER.restarts.toLowerCase()));
+    return { outcome: refusal, details, restarts, hasMark: headers.has(HEADER.runMark.toLowerCase()) };
+  }
+  if (outcome === 'running' && status === 202) return { outcome, details: {} };
+  if (outcome === 'precondition_failed' && status === 412) return { outcome: 'busy', details, fault: outcome };
+  if (outcome === 'interrupted') return { outcome: 'unconfirmed', details, fault: 'run_interrupted' };
+  if (outcome === 'internal_error') throw new Error('the daemon had an internal error');
+  throw new ForeignReplyError(head);
+}
+
 /** Only a whole result, for `command` if that is known, or a refusal, is accepted. */
 function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined, withOutput: boolean): ParsedReply {
   const {
@@ -106,12 +135,8 @@ function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined
     request_id: id,
   } = json;
   const message = shortText(json.message);
-  const refusal = REFUSALS.find((each) => each === outcome);
-  if (refusal && head.status >= 400) return { outcome: refusal, details: { message } };
-  if (outcome === 'running' && head.status === 202) return { outcome, details: {} };
-  if (outcome === 'internal_error') throw new Error('the daemon had an internal error');
   const runOutcome = RUN_OUTCOMES.find((each) => each === outcome);
-  if (runOutcome === undefined) throw new ForeignReplyError(head);
+  if (runOutcome === undefined) return noticeOf(outcome, message, head);
   const isForCommand = command === undefined ? typeof json.command === 'string' : json.command === command;
   const statusAgrees = head.status === 200 || !isSuccess(runOutcome);
   const lacksOutput = withOutput && (typeof stdout !== 'string' || typeof stderr !== 'string');

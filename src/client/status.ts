@@ -7,6 +7,11 @@ function shortText(value: unknown): string | undefined {
   return asString(value)?.slice(0, MAX_TEXT_LENGTH);
 }
 
+/** An id may go back to the host in a header. */
+function asId(value: unknown): string | undefined {
+  return typeof value === 'string' && /^[\w-]{1,100}$/.test(value) ? value : undefined;
+}
+
 /** Nothing when the body is not a daemon's `/status`. */
 export function parseStatus(body: Buffer): DaemonStatus | undefined {
   const json = parseJsonObject(body) ?? {};
@@ -26,6 +31,11 @@ export function parseStatus(body: Buffer): DaemonStatus | undefined {
     lastReload: shortText(json.last_reload) ?? '',
     lastReloadOk: reloadOutcome === 'ok',
     tlsExpires: shortText(json.tls_expires),
+    instance: asId(json.instance),
+    bootId: asId(json.boot_id),
+    machineId: asId(json.machine_id),
+    runStore: asId(json.run_store),
+    runStoreFault: shortText(json.run_store_fault),
   };
 }
 

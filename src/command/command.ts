@@ -1,4 +1,5 @@
 import type { Keep } from '../process/capture.js';
+import type { RestartKind } from '../protocol/restarts.js';
 import type { ArgsRule } from './free-args.js';
 import type { Param } from './params.js';
 import type { Pattern } from './pattern.js';
@@ -17,6 +18,7 @@ export interface Command {
   readonly description: string | undefined;
   /** The operator's word that it changes nothing. */
   readonly readOnly: boolean;
+  readonly restarts: RestartKind | undefined;
   readonly template: Template;
   readonly args: ArgsRule | undefined;
   readonly params: ReadonlyMap<string, Param>;

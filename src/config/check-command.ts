@@ -43,6 +43,12 @@ function checkCombinations(draft: Draft, command: Command): void {
   if (command.methods.length === 0) draft.error('methods', '"methods" is empty');
   if (command.maxStdin > 0 && !command.methods.includes('POST')) draft.error('methods', '"stdin" needs POST');
   if (command.stream && command.cacheMs) draft.error('cache', 'a streamed reply cannot be cached; give it "cache: no"');
+  if (command.restarts && command.readOnly) {
+    draft.error('restarts', 'a command that restarts something is not read-only; give it "read_only: no"');
+  }
+  if (command.restarts && command.cacheMs) {
+    draft.error('restarts', 'a cached reply would restart nothing; give it "cache: no"');
+  }
   for (const name of namesIn(command.creates?.path ?? [])) {
     const param = command.params.get(name);
     const isOneValue = !param?.optional && param?.maxValues === undefined;

@@ -61,6 +61,7 @@ export function defineCommand(
     name,
     description: keys.description,
     readOnly: keys.read_only ?? false,
+    restarts: keys.restarts,
     ...templates,
     params,
     cwd: resolve(draft.place('cwd').folder, keys.cwd ?? ''),

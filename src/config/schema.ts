@@ -78,6 +78,7 @@ const commandKeys = section(
     ),
     description: optional(text, 'Shown in listings'),
     read_only: optional(flag, 'Your word that it changes nothing; shown in listings'),
+    restarts: optional(oneOf('daemon', 'host'), 'What it restarts; a rollout then waits for that to come back'),
     timeout: optional(duration, 'Seconds, or a time such as 500ms or 5m'),
     capture_all: optional(flag, 'Merge stderr into stdout, in the order written'),
     args: optional(

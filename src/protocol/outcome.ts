@@ -17,8 +17,18 @@ export const REFUSALS = [
 export type RunOutcome = (typeof RUN_OUTCOMES)[number];
 export type RefusalOutcome = (typeof REFUSALS)[number];
 
-/** `running` is a remembered run that has not ended. After `internal_error` the command may or may not have run. */
-export type Outcome = RunOutcome | RefusalOutcome | 'running' | 'internal_error';
+/**
+ * Answers that hold no result, and that a client does not pass on as they are.
+ *
+ * - `running`: a remembered run has not ended.
+ * - `interrupted`: a remembered run began, and its end is not on record.
+ * - `precondition_failed`: the request's mark or instance is not this daemon's. It started nothing.
+ * - `internal_error`: the command may or may not have run.
+ */
+export const NOTICES = ['running', 'interrupted', 'precondition_failed', 'internal_error'] as const;
+
+export type NoticeOutcome = (typeof NOTICES)[number];
+export type Outcome = RunOutcome | RefusalOutcome | NoticeOutcome;
 
 export function isSuccess(outcome: string): boolean {
   return outcome === 'ok' || outcome === 'skipped';
@@ -27,7 +37,7 @@ export function isSuccess(outcome: string): boolean {
 /** Thrown by any step of a request to turn it down. */
 export class Refusal extends Error {
   constructor(
-    readonly outcome: RefusalOutcome,
+    readonly outcome: RefusalOutcome | 'precondition_failed',
     message: string,
     readonly headers: Readonly<Record<string, string>> = {},
   ) {

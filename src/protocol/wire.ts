@@ -1,16 +1,22 @@
 import { isUtf8 } from 'node:buffer';
-import type { RefusalOutcome, RunOutcome } from './outcome.js';
+import type { NoticeOutcome, RefusalOutcome, RunOutcome } from './outcome.js';
 
 export const DEFAULT_PORT = 6666;
 
 export const HEADER = {
   legacyArgs: 'Foca-Cmd-Params',
   idempotencyKey: 'Idempotency-Key',
+  restartWatch: 'Foca-Restart-Watch',
+  restarts: 'X-Foca-Restarts',
+  runMark: 'X-Foca-Run-Mark',
   outcome: 'X-Foca-Outcome',
   exitCode: 'X-Foca-Exit-Code',
   responseTime: 'X-Foca-ResponseTime',
   requestId: 'X-Request-Id',
 } as const;
+
+/** In `Prefer`, it asks for the reply to carry a mark. */
+export const WANTS_MARK = 'run-mark';
 
 export const MEDIA = {
   json: 'application/json',
@@ -38,7 +44,7 @@ export interface WireSummary {
 }
 
 export interface WireNotice {
-  outcome: RefusalOutcome | 'running' | 'internal_error';
+  outcome: RefusalOutcome | NoticeOutcome;
   message: string;
 }
 

@@ -17,6 +17,11 @@ function usageOf({ name, params, args, maxStdin }: CommandInfo): string {
   return [name, ...inputs, ...(args ? ['[ARGS]'] : []), ...(maxStdin > 0 ? ['[STDIN]'] : [])].join(' ');
 }
 
+function descriptionOf({ description, readOnly, restarts }: CommandInfo): string {
+  const parts = [oneLine(description), readOnly && '(read-only)', restarts && `(restarts the ${restarts})`];
+  return parts.filter(Boolean).join(' ');
+}
+
 function acceptedBy({ type, choices, min, max, under, pattern }: ParamInfo): string {
   if (choices) return choices.map((choice) => quoteWord(String(choice))).join(' | ');
   if (type === 'boolean') return 'true | false';
@@ -68,10 +73,9 @@ function groupRows({ variants, missing }: CommandGroup): Row[] {
   const finePrints = variants.map(({ command }) => finePrintOf(command));
   const differs = (rule: string): boolean => finePrints.some((rules) => !rules.includes(rule));
   const rows = variants.flatMap(({ command, hosts }): Row[] => {
-    const description = `${oneLine(command.description)}${command.readOnly ? ' (read-only)' : ''}`.trim();
     const ownRules = finePrintOf(command).filter(differs);
     return [
-      ...wrappedRows(usageOf(command), description),
+      ...wrappedRows(usageOf(command), descriptionOf(command)),
       ...command.params.flatMap(paramRows),
       ...(ownRules.length > 0 ? wrappedRows('  with', ownRules.join('; ')) : []),
       ...(variants.length > 1 ? [['  as on', foldHosts(hosts)]] : []),

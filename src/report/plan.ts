@@ -22,6 +22,8 @@ function settingRows({
   canary,
   maxFailures,
   checkTimeout,
+  expectRestart,
+  restartTimeout,
   pause,
 }: RolloutPlan): Row[] {
   const time = (seconds: number): string => formatDuration(Math.round(seconds * 1000));
@@ -31,6 +33,7 @@ function settingRows({
       name,
       command.map(quoteWord).join(' ') + (name === 'check' ? `  (for up to ${time(checkTimeout)})` : ''),
     ]),
+    ...(expectRestart ? [['restart', `of the ${expectRestart}  (waited for up to ${time(restartTimeout)})`]] : []),
     ...(pause > 0 ? [['pause', time(pause)]] : []),
     ['window', [window, ...ramp].join(', then ')],
     ...(canary > 0 ? [['canary', canary]] : []),

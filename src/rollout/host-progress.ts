@@ -1,15 +1,31 @@
+import type { RunRef } from '../client/host-client.js';
 import { hostResult } from '../client/result.js';
 import type { HostResult, StepName } from '../client/types.js';
-import type { Entry } from './journal/format.js';
+import type { Baseline, Entry } from './journal/format.js';
 import type { Plan, ResumeState } from './scheduler.js';
 import type { ResumeOptions } from './types.js';
+
+/** A step's request, and what is known of it. */
+export interface SentRequest extends RunRef {
+  readonly step: StepName;
+  /** Present when the step is to restart the host or its daemon. */
+  readonly restart?: Baseline | undefined;
+  result?: HostResult;
+  /** For a restart: the daemon has said that the command ran. */
+  hasRun?: boolean;
+  /** The daemon that should have had it did not know it. A restart after that is not its work. */
+  wasDenied?: boolean;
+  /** The daemon has just proved so. A resume asks for the proof anew, so the journal does not keep this. */
+  neverStarted?: boolean;
+}
 
 /** How far one host has come. */
 export interface HostProgress {
   /** Requests so far, over all steps. It makes each key new. */
   attempts: number;
-  /** The latest request, and its result once that is known. */
-  last?: { readonly step: StepName; readonly key: string; result?: HostResult };
+  last?: SentRequest;
+  /** The latest mark that a request carried. It serves until the daemon gives another. */
+  mark?: string | undefined;
   /** The result of the command itself, once it has succeeded. */
   main?: HostResult;
   ended: boolean;
@@ -22,8 +38,9 @@ export function stepResult(step: StepName, answer: HostResult): HostResult {
   return hostResult(answer.host, answer.command, 'failed', { ...answer, step, message });
 }
 
-export function noteResult(progress: HostProgress, result: HostResult): void {
+export function noteResult(progress: HostProgress, result: HostResult, wasDenied: boolean): void {
   if (progress.last) progress.last.result = result;
+  if (progress.last && wasDenied) progress.last.wasDenied = true;
   if (result.step === 'command' && result.ok) progress.main = result;
 }
 
@@ -41,8 +58,12 @@ export function progressFromJournal(plan: Plan, entries: readonly Entry[]): Map<
     const passedUnchecked = entry.type === 'end' && entry.ok && !progress.last?.result?.ok;
     progress.ended = entry.type === 'end' && !passedUnchecked;
     if (entry.type === 'send') {
+      const { step, key, since, restart } = entry;
       progress.attempts++;
-      progress.last = { step: entry.step, key: entry.key };
+      progress.mark = since ?? progress.mark;
+      progress.last = { step, key, since, restart };
+    } else if (entry.type === 'restarting') {
+      if (progress.last) progress.last.hasRun = true;
     } else if (entry.type === 'result') {
       const { host, step, outcome, exit_code: exitCode, signal, message, still_running: stillRunning } = entry;
       const answer = hostResult(host, commandOf(plan, step), outcome, {
@@ -52,7 +73,7 @@ export function progressFromJournal(plan: Plan, entries: readonly Entry[]): Map<
         stillRunning,
         fromJournal: true,
       });
-      noteResult(progress, stepResult(step, answer));
+      noteResult(progress, stepResult(step, answer), entry.denied ?? false);
     }
   }
   return progressByHost;
@@ -75,7 +96,7 @@ export function nextStep(plan: Plan, { last }: HostProgress): number {
   return last.result?.ok ? index + 1 : index;
 }
 
-/** A step that was sent is sent again only when it is a check, or `retry` says so. */
+/** A step that was sent is sent again only when it is a check, it is known not to have started, or `retry` says so. */
 export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeOptions['retry'] = []): ResumeState {
   const { last, ended } = progress;
   const step = nextStep(plan, progress);
@@ -83,6 +104,8 @@ export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeO
 
   const wasNeverSent = last?.result?.outcome === 'not_run';
   if (wasNeverSent) return step === 0 ? 'retry' : 'underway';
+  // A host whose turn was over has given up its place, and must wait for another.
+  if (last?.neverStarted) return step === 0 || ended ? 'retry' : 'underway';
   const wasChecking = last?.step === 'check' && !ended;
   if (wasChecking) return 'underway';
   if (last?.result?.stillRunning) return 'still_running';

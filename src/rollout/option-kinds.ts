@@ -8,6 +8,7 @@ export const PLAN_ADJUSTMENTS: OptionKinds<PlanAdjustments> = {
   window: 'numbers or percentages',
   maxFailures: 'a number or a percentage',
   checkTimeout: 'a number',
+  restartTimeout: 'a number',
 };
 
 const ADJUSTABLE = { ...givenAgain, ...INPUT_OPTIONS, ...PLAN_ADJUSTMENTS, signal: 'an object' } as const;
@@ -20,6 +21,7 @@ export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
   before: 'a string or a list of strings',
   check: 'a string or a list of strings',
   after: 'a string or a list of strings',
+  expectRestart: 'a string',
   pause: 'a number',
   journal: 'a string',
 };

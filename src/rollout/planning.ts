@@ -3,6 +3,7 @@ import { DEFAULT_FANOUT, wholeOption } from '../client/settings.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { Host } from '../hosts/host.js';
 import type { Selector } from '../hosts/selector.js';
+import { asRestartKind } from '../protocol/restarts.js';
 import { describeShare, hostsIn, parseShare, splitRamp } from '../text/amount.js';
 import { InputError } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
@@ -13,12 +14,28 @@ import { wavesOf } from './scheduler.js';
 import type { Amount, Plan, RolloutOptions, RolloutPlan } from './types.js';
 
 const DEFAULT_CHECK_SECONDS = 60;
+export const DEFAULT_RESTART_SECONDS = 600;
 const STEP_ORDER = ['before', 'command', 'check', 'after'] as const;
 
 export function amountOf(name: string, amount: Amount, total: number, least: 0 | 1): number {
   const share = parseShare(String(amount), least);
   if (!share) throw new InputError(`${name} must be ${describeShare(least)}, not ${quoted(String(amount))}`);
   return hostsIn(share, total, least);
+}
+
+export function secondsOf(name: string, seconds: number): number {
+  return millisecondsOf(name, seconds) / 1000;
+}
+
+/** Whether the options say how many hosts may be down at once. The default window is far too wide for restarts. */
+export function isPaced({ window, fanout, policy, expectRestart }: RolloutOptions): boolean {
+  return (window ?? fanout ?? policy ?? expectRestart) !== undefined;
+}
+
+function checkExpectRestart({ expectRestart, legacy }: RolloutOptions): void {
+  if (expectRestart === undefined) return;
+  if (!asRestartKind(expectRestart)) throw new InputError('expectRestart takes "host" or "daemon"');
+  if (legacy) throw new InputError('a Perl Foca server does not say when it has restarted; use a check instead');
 }
 
 /** The sizes in a window or a ramp, in hosts. `cap` is the most that any may be. */
@@ -56,6 +73,9 @@ export async function makePlan(
   selector: Selector,
 ): Promise<Plan> {
   const { window, fanout, before, check, after, pause = 0, checkTimeout = DEFAULT_CHECK_SECONDS } = options;
+  const { expectRestart, restartTimeout = DEFAULT_RESTART_SECONDS } = options;
+  checkExpectRestart(options);
+  const defaultWindow = expectRestart && !policy ? 1 : DEFAULT_FANOUT;
   const commands = { before, command, check, after };
   const steps = STEP_ORDER.flatMap((name) => {
     const words = commands[name];
@@ -65,11 +85,13 @@ export async function makePlan(
     hosts,
     steps,
     // A window that was asked for is not narrowed by a fanout that was not.
-    ...windowOf(window ?? fanout ?? DEFAULT_FANOUT, hosts.length, fanout),
+    ...windowOf(window ?? fanout ?? defaultWindow, hosts.length, fanout),
     canary: wholeOption('canary', options.canary ?? 0, 0),
     maxFailures: amountOf('maxFailures', options.maxFailures ?? 0, hosts.length, 0),
-    checkTimeout: millisecondsOf('checkTimeout', checkTimeout) / 1000,
-    pause: pause === 0 ? 0 : millisecondsOf('pause', pause) / 1000,
+    checkTimeout: secondsOf('checkTimeout', checkTimeout),
+    expectRestart,
+    restartTimeout: secondsOf('restartTimeout', restartTimeout),
+    pause: pause === 0 ? 0 : secondsOf('pause', pause),
     ...(policy ? await applyPolicy(policy, selector, hosts) : { chains: [], limits: [] }),
   };
   if (policy) refuseCycles(plan, policy);

@@ -16,7 +16,7 @@ import { progressFromJournal } from './host-progress.js';
 import type { Entry, Header } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
 import { Journal, readJournal } from './journal/journal.js';
-import { makePlan, narrowPlan } from './planning.js';
+import { isPaced, makePlan, narrowPlan } from './planning.js';
 import { readPolicy } from './policy.js';
 import { type OnResult, type ResumeChoices, RolloutRunner } from './rollout-runner.js';
 import type { Stop } from './stop.js';
@@ -37,6 +37,7 @@ export interface PreparedRollout {
   readonly settings: Settings;
   /** One for each of the plan's steps. */
   readonly commandRequests: readonly CommandRequest[];
+  readonly isPaced: boolean;
   readonly resume: ResumeChoices;
   readonly warn: Warn;
   /** Creates or locks the journal, if there is one, and gives the lines of the earlier runs. */
@@ -76,6 +77,7 @@ export async function prepare(
     ignored: selection.ignored,
     settings,
     commandRequests: encodeSteps(plan, options, settings),
+    isPaced: isPaced(options) || plan.hosts.length === 1,
     resume: { retry: [], restartsRamp: false },
     warn: selector.warn,
     async openJournal() {
@@ -112,6 +114,7 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
     ignored: selection.ignored,
     settings,
     commandRequests: encodeSteps(plan, options, settings),
+    isPaced: header.paced !== false || options.window !== undefined || plan.hosts.length === 1,
     resume: { retry, restartsRamp: options.window !== undefined },
     warn: selector.warn,
     openJournal: () => Journal.reopen(file, header.id),
@@ -138,7 +141,16 @@ export async function runPrepared(
   const { journal, entries } = await prepared.openJournal();
   const hostClient = new HostClient(settings, new Interrupter(callbacks.signal));
   try {
-    const context = { id, plan, commandRequests, hostClient, journal, callbacks, warn: oncePerCode(warn) };
+    const context = {
+      id,
+      plan,
+      commandRequests,
+      isPaced: prepared.isPaced,
+      hostClient,
+      journal,
+      callbacks,
+      warn: oncePerCode(warn),
+    };
     return await new RolloutRunner(context, progressFromJournal(plan, entries), onResult).run(resume);
   } finally {
     hostClient.interrupter.interrupt();

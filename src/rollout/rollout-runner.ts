@@ -1,7 +1,8 @@
 import { inWindow } from '../client/in-window.js';
 import type { HostResult } from '../client/types.js';
+import { isAborted, type RolloutContext } from './context.js';
 import { type HostProgress, isInDoubt, resumeStateOf } from './host-progress.js';
-import { HostRunner, type RolloutContext } from './host-runner.js';
+import { HostRunner } from './host-runner.js';
 import { type ResumeState, Scheduler } from './scheduler.js';
 import { blockedBy, INTERRUPTED, journalFailed, type Stop } from './stop.js';
 import type { ResumeOptions } from './types.js';
@@ -86,13 +87,12 @@ export class RolloutRunner {
 
   /** Resolves when no host runs and none can start. */
   #runHosts(scheduler: Scheduler): Promise<void> {
-    const { hostClient, journal, callbacks } = this.#context;
-    const maySend = (): boolean => !hostClient.interrupter.interrupted && journal?.fault === undefined;
+    const { callbacks } = this.#context;
     return new Promise((resolve) => {
       let running = 0;
       const startMore = (): void => {
         if (callbacks.stopSignal?.aborted) scheduler.stop();
-        while (maySend()) {
+        while (!isAborted(this.#context)) {
           const host = scheduler.next();
           if (host === undefined) break;
           running++;

@@ -1,6 +1,7 @@
 import type { Callbacks, CallInput, FocaClientOptions, HostResult, StepName } from '../client/types.js';
 import type { PolicyData } from '../hosts/data.js';
 import type { HostSources } from '../hosts/query.js';
+import type { RestartKind } from '../protocol/restarts.js';
 
 /** A number of hosts, or a percentage such as `'25%'`. */
 export type Amount = number | string;
@@ -23,6 +24,10 @@ export interface RolloutOptions extends FocaClientOptions, CallInput {
   after?: string | readonly string[] | undefined;
   /** Seconds. Default: 60. */
   checkTimeout?: number | undefined;
+  /** The command restarts this, though it does not say so. Without a `policy`, the window is then 1 by default. */
+  expectRestart?: RestartKind | undefined;
+  /** Seconds for a host to come back from a restart. Default: 600. */
+  restartTimeout?: number | undefined;
   /** Seconds that a host keeps its place after its last step. */
   pause?: number | undefined;
   /** The path of a new journal. */
@@ -32,7 +37,7 @@ export interface RolloutOptions extends FocaClientOptions, CallInput {
 }
 
 /** What a resume may change of the plan. */
-export type PlanAdjustments = Pick<RolloutOptions, 'window' | 'maxFailures' | 'checkTimeout'>;
+export type PlanAdjustments = Pick<RolloutOptions, 'window' | 'maxFailures' | 'checkTimeout' | 'restartTimeout'>;
 
 /** What a journal does not keep, and what may be changed on the way. */
 export interface ResumeOptions
@@ -49,6 +54,7 @@ export interface ResumeOptions
     | 'window'
     | 'maxFailures'
     | 'checkTimeout'
+    | 'restartTimeout'
     | 'maxReply'
     | 'inventory'
     | 'onWarning'
@@ -63,8 +69,11 @@ export interface ResumeOptions
 export interface RolloutCallbacks extends Callbacks {
   /** Starts no more hosts, and lets those under way finish. `signal` leaves at once. */
   stopSignal?: AbortSignal | undefined;
-  /** A host begins a step. `settle` is the question, after a resume, of what became of a request. */
-  onStep?: ((host: string, step: StepName | 'pause' | 'settle') => void) | undefined;
+  /**
+   * A host begins a step. `restart` is the wait for it to come back, and `settle` the question, after a resume, of what
+   * became of a request.
+   */
+  onStep?: ((host: string, step: StepName | 'pause' | 'settle' | 'restart') => void) | undefined;
   /** The first host of a chain's step starts. */
   onChainStep?: ((chain: string, step: string) => void) | undefined;
 }
@@ -94,6 +103,8 @@ export interface Schedule<Member> {
   readonly canary: number;
   readonly maxFailures: number;
   readonly checkTimeout: number;
+  readonly expectRestart?: RestartKind | undefined;
+  readonly restartTimeout: number;
   readonly pause: number;
   readonly chains: readonly {
     readonly name: string;
@@ -117,7 +128,10 @@ export interface RolloutPlan extends Schedule<string> {
 
 export interface JournalHost {
   readonly host: string;
-  /** `underway` is between two steps. `unconfirmed` has a request with no known result, which may be running now. */
+  /**
+   * `underway` is between two steps. `unconfirmed` has a request with no known result, which may be running now, or a
+   * restart that has not been seen.
+   */
   readonly state: 'waiting' | 'underway' | 'ok' | 'failed' | 'unconfirmed';
   /** Of its latest request. `FocaClient.getRun` takes the key. */
   readonly step: StepName | undefined;

@@ -3,6 +3,7 @@ import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Context } from 'hono';
 import { Hono } from 'hono/tiny';
 import { Refusal } from '../protocol/outcome.js';
+import { WANTS_MARK } from '../protocol/wire.js';
 import type { Audience } from './access/gate.js';
 import type { Call } from './call.js';
 import type { DaemonState } from './daemon-state.js';
@@ -15,6 +16,7 @@ import { list, listAsJson } from './routes/listing.js';
 import { openApi } from './routes/openapi.js';
 import { type Handler, type RouteResult, requireMethod } from './routes/route.js';
 import { showOrCancelRun } from './routes/runs.js';
+import { markOf } from './run/marks.js';
 
 type Env = { Bindings: { state: DaemonState; call: Call } };
 type HonoHandler = (context: Context<Env>) => Promise<Response>;
@@ -52,6 +54,7 @@ function gated(audience: Audience, handler: Handler, methods?: readonly string[]
     }
     const caller = config.gate.admit(call.peer, call.incoming.headers, audience);
     call.caller = caller;
+    if (call.prefers(WANTS_MARK)) call.runMark = markOf(state.runs.history, caller.key);
     if (badFormat) throw badFormat;
     if (methods) requireMethod(call, methods);
     return handler({ state, config, call, caller, url: req.url, name: req.param('name') ?? '' });

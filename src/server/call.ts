@@ -18,6 +18,8 @@ export class Call {
   caller: Caller | undefined;
   /** Set only to a listed name, so it is never a caller's text. */
   command: string | undefined;
+  /** For the reply, if the caller has asked for one. */
+  runMark: string | undefined;
   /** Bytes of its upload that count against the daemon's memory. */
   held = 0;
   /** The caller closed its side of the connection before the reply was out. */
@@ -46,6 +48,20 @@ export class Call {
   header(name: string): string | undefined {
     const value = this.incoming.headers[name];
     return Array.isArray(value) ? value.join(', ') : value;
+  }
+
+  /** Whether its `Prefer` header names this preference. */
+  prefers(name: string): boolean {
+    const preferences = this.header('prefer')?.split(',');
+    return (
+      preferences?.some(
+        (each) =>
+          each
+            .trim()
+            .toLowerCase()
+            .split(/[\s;=]/, 1)[0] === name,
+      ) ?? false
+    );
   }
 
   onLeave(callback: () => void): void {

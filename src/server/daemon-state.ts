@@ -27,6 +27,12 @@ export interface DaemonState extends ExecutionServices, ChosenLauncher {
   readonly config: LoadedConfig;
   readonly lastReload: { readonly at: Date; readonly ok: boolean };
   readonly startedAt: number;
+  /** Setting the machine's clock does not change it. */
+  readonly uptimeMs: number;
+  /** New at each start. */
+  readonly instance: string;
+  readonly bootId: string | undefined;
+  readonly machineId: string | undefined;
   readonly log: Log;
   /** The `validateRequest` in force now, unless it is the one that always agrees. */
   hook(): Hook | undefined;

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalog } from '../config/catalog.js';
 import { loadCatalog } from '../config/load.js';
@@ -17,6 +18,7 @@ import { type CallHandlers, Listener } from './listen/listener.js';
 import { socketTransports } from './listen/socket-transport.js';
 import { loadTls } from './listen/tls.js';
 import type { Transport } from './listen/transport.js';
+import { readBootId, readMachineId } from './machine.js';
 import { MemoryBudget } from './memory.js';
 import { Audit } from './observe/audit.js';
 import { createLog, type Log } from './observe/log.js';
@@ -46,6 +48,9 @@ function configFrom(catalog: Catalog, options: FocaServerOptions): LoadedConfig 
 /** A running daemon: its start, its reloads and its stop. */
 export class Daemon implements DaemonState {
   readonly startedAt = Date.now();
+  readonly instance = randomUUID();
+  readonly bootId = readBootId();
+  readonly machineId = readMachineId();
   lastReload = { at: new Date(), ok: true };
   readonly log: Log;
   readonly audit: Audit;
@@ -54,12 +59,13 @@ export class Daemon implements DaemonState {
   readonly fallback: string | undefined;
   readonly metrics = new Metrics();
   readonly rateLimiter = new RateLimiter();
-  readonly runs = new RunStore();
+  runs = new RunStore();
   readonly uploads = new MemoryBudget('uploads');
   readonly replies = new MemoryBudget('replies that callers have not read');
   readonly executions = new ArraySet<Execution>();
   readonly abandoned = new Set<Call>();
   readonly listeners: Listener[] = [];
+  readonly #monotonicStart = performance.now();
   readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();
   readonly #loader = new BackgroundLoader();
   readonly #reloads = new ReloadQueue(() => this.#reloadNow());
@@ -77,6 +83,7 @@ export class Daemon implements DaemonState {
     const daemon = new Daemon(options, hook, config, await chooseLauncher(options.launcher ?? 'auto'));
     try {
       daemon.audit.reopen();
+      if (options.stateDir) await daemon.#keepRunsIn(options.stateDir);
       await daemon.#listen(transports);
     } catch (error) {
       await daemon.stop(0);
@@ -98,6 +105,10 @@ export class Daemon implements DaemonState {
     this.fallback = fallback;
   }
 
+  get uptimeMs(): number {
+    return performance.now() - this.#monotonicStart;
+  }
+
   async reload(call?: Call): Promise<void> {
     if (this.#stopped) throw new InputError('the daemon is stopping');
     try {
@@ -114,6 +125,11 @@ export class Daemon implements DaemonState {
     this.#graceEndsAt = Math.min(this.#graceEndsAt, performance.now() + graceMs);
     this.#stopped ??= this.#shutDown();
     return this.#stopped;
+  }
+
+  async #keepRunsIn(stateDir: string): Promise<void> {
+    const { RunArchive } = await import('./run/disk/run-archive.js');
+    this.runs = new RunStore(await RunArchive.open(stateDir, this.log));
   }
 
   async #reloadNow(): Promise<void> {
@@ -213,6 +229,8 @@ export class Daemon implements DaemonState {
       }
       await sleep(STOP_POLL_MS);
     }
+    // This lets go of the state folder, for the daemon that comes next.
+    await this.runs.archive?.close();
     const deadline = performance.now() + LAST_REPLIES_MS;
     const isReplying = (): boolean => this.listeners.some(({ replying }) => replying);
     while (isReplying() && performance.now() < deadline) await sleep(STOP_POLL_MS);

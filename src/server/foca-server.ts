@@ -17,6 +17,7 @@ const OPTIONS: OptionKinds<FocaServerOptions> = {
   listenFds: 'a list',
   commandsTimeout: 'a number',
   auditLog: 'a string',
+  stateDir: 'a string',
   tlsCert: 'a string',
   tlsKey: 'a string',
   tlsCa: 'a string',

@@ -12,6 +12,8 @@ export interface FocaServerOptions {
   /** Seconds for a command with no `timeout` of its own or from `defaults`. Default: 60. */
   commandsTimeout?: number | undefined;
   auditLog?: string | undefined;
+  /** A folder in which runs with a key are kept across restarts. Without it they are kept in memory. */
+  stateDir?: string | undefined;
   /** Paths of PEM files. With `tlsCa`, client certificates are asked for and verified. */
   tlsCert?: string | undefined;
   tlsKey?: string | undefined;

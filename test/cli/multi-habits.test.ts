@@ -40,11 +40,12 @@ describe('an option after the command', () => {
     expect(await focaMulti(['-w', host, ...args])).toMatchObject({ code: 0, stderr: '' });
   });
 
+  // A rollout that goes ahead asks for the list of commands, and then sends its own.
   withTerminal.each([
     ['n\n', [], 2, 0],
     ['\n', [], 2, 0],
-    ['y\n', [], 0, 1],
-    ['', ['--'], 0, 1],
+    ['y\n', [], 0, 2],
+    ['', ['--'], 0, 2],
   ])('on a terminal, with %j typed and %j before the command', async (input, marker, code, requests) => {
     const { host, sockets } = await goodHost();
 

@@ -1,11 +1,13 @@
 // The two promises: programs written against a release keep working, and what it stored opens whole.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { listening, request } from '../support/daemon.js';
 import { jsonLines } from '../support/fleet.js';
+import { isRequestBody, startMachine, startRollout } from '../support/machines.js';
 import { GATED, linesOf, pidsIn } from '../support/processes.js';
-import { launch, root, run } from '../support/programs.js';
+import { focaPath, launch, root, run } from '../support/programs.js';
 import { buildRelease, RELEASES } from '../support/released.js';
 import { scratch, writeFiles } from '../support/scratch.js';
 
@@ -149,6 +151,48 @@ describe.each(Object.keys(RELEASES))('release %s', (version) => {
         expect([linesOf(daemon.cwd, 'runs'), linesOf(daemon.cwd, 'notes')]).toEqual([['run'], ['after']]);
     },
   );
+
+  describe("today's client with its daemon", () => {
+    const config = { commands: { x: { cmd: 'echo x >> runs' }, healthy: { cmd: 'echo check >> runs' } } };
+    const startReleased = () =>
+      startMachine(config, { program: join(builds.released.folder, 'dist/foca.cjs'), args: [] });
+    const RESTART = ['--expect-restart', 'daemon', '--check', 'healthy'];
+
+    test.each([
+      ['the same release', {}],
+      ["today's daemon", { program: focaPath, args: ['--state-dir', 'state'] }],
+    ])('sees it restart as %s, and checks only then', async (_, successor) => {
+      const machine = await startReleased();
+      const rollout = startRollout([machine], [...RESTART, 'x']);
+      await rollout.untilJournalHas('restarting');
+      await sleep(1500);
+      expect(machine.runs()).toEqual(['x']);
+
+      await machine.restart({ meanwhile: () => Object.assign(machine, successor) });
+
+      expect([(await rollout.ended).code, machine.runs()]).toEqual([0, ['x', 'check']]);
+    });
+
+    test('does not take a reload for a restart', async () => {
+      const machine = await startReleased();
+      const rollout = startRollout([machine], [...RESTART, '--restart-timeout', '4s', 'x']);
+      await rollout.untilJournalHas('restarting');
+
+      await machine.call('/reload');
+
+      expect([(await rollout.ended).outcomes, machine.runs()]).toEqual([['unconfirmed'], ['x']]);
+    });
+
+    test('does not send a lost request again, for lack of proof', async () => {
+      const machine = await startReleased();
+      void machine.strikeOnce(isRequestBody, (piece) => piece.cut());
+      const rollout = startRollout([machine], ['x']);
+
+      const ends = [await rollout.ended, await rollout.resume()];
+
+      expect([ends.flatMap(({ outcomes }) => outcomes), machine.runs()]).toEqual([['unconfirmed', 'unconfirmed'], []]);
+    });
+  });
 
   test("today's client shows the commands and the status of its daemon, with the certificate's days", async () => {
     const cwd = scratch({ 'commands.yaml': COMMANDS });

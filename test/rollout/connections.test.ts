@@ -37,8 +37,8 @@ const asCommandLeaves = (relay, act) => ({
 /** Runs `drain`, then `between`, then `x`, all within one kept connection. Gives the result of `x`. */
 function callTwice(host, between, options = {}) {
   const client = new HostClient(settingsOf(options), new Interrupter());
-  const call = (name) => client.call(host, encodeCommand([name], {}, false), { key: name });
-  return client.withKeptConnection(host, async () => {
+  const call = (name) => client.call(host, encodeCommand([name], {}, false), { run: { key: name } });
+  return client.withSession(host, undefined, async () => {
     await call('drain');
     await between();
     return call('x');

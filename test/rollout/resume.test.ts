@@ -31,7 +31,7 @@ async function underWay() {
   return { fleet, cwd, client };
 }
 
-test('after kill -9 at any point, no step has run twice on any host', { timeout: 120_000 }, async () => {
+test('after kill -9 at any point, a resume has each step run once on each host', { timeout: 120_000 }, async () => {
   const fleet = await startFleet(3, () => ({
     commands: { note: { cmd: 'echo {%foca_args%} >> runs; sleep 0.03' }, up: { cmd: 'true' } },
   }));
@@ -57,12 +57,9 @@ test('after kill -9 at any point, no step has run twice on any host', { timeout:
     const results = jsonLines((await resume(cwd)).stdout);
     expect(results).toHaveLength(3);
     for (const { host, dir } of fleet) {
-      const { outcome, step, message } = results.find((line) => line.host === host);
+      const { outcome } = results.find((line) => line.host === host);
       const ran = linesOf(dir, 'runs').flatMap((line) => (line.startsWith(`${lines} `) ? line.split(' ')[1] : []));
-      const all = ['before', 'command', 'after'];
-      expect(ran).toEqual(outcome === 'ok' ? all : all.slice(0, all.indexOf(step)));
-      if (outcome !== 'ok')
-        expect([outcome, message]).toEqual(['unconfirmed', expect.stringContaining('never arrived')]);
+      expect([outcome, ...ran]).toEqual(['ok', 'before', 'command', 'after']);
     }
   }
 });
@@ -263,7 +260,7 @@ test('a journal of format 1 opens whole', () => {
 });
 
 test.each([
-  ['newer', '"foca_journal":1', '"foca_journal":2', /needs a newer foca-multi/],
+  ['newer', '"foca_journal":1', '"foca_journal":3', /needs a newer foca-multi/],
   ['damaged', '{"type":"send"', '{"type":"se', /j:2: this line is damaged/],
 ])('a %s journal is refused', async (_, original, replacement, message) => {
   const file = join(scratch(), 'j');

@@ -11,11 +11,15 @@ const outcomes = ({ results }) => results.map(({ outcome }) => outcome).join(' '
 const runRollout = async (hosts, options, callbacks) => (await Rollout.prepare(hosts, 'x', options)).run(callbacks);
 const policyFile = (policy) => join(scratch({ 'p.yaml': JSON.stringify(policy) }), 'p.yaml');
 
-/** Hosts that answer when told to. `asked` has the indexes of those with a request, in order. */
+const answerWithListing = (response) =>
+  response.writeHead(200, { 'content-type': 'application/json' }).end('{"commands":[{"name":"x"}]}');
+
+/** Hosts that answer when told to. `asked` has the indexes of those with a command, in order. */
 async function heldHosts(count) {
   const asked = [];
   const responses = [];
-  const hold = (index) => (_, response) => {
+  const hold = (index) => (request, response) => {
+    if (request.method === 'GET') return answerWithListing(response);
     asked.push(index);
     responses[index] = response;
   };

@@ -139,11 +139,12 @@ test('a run that was turned away says so, and its key may try again', async () =
 describe('a full store', () => {
   async function fullStore() {
     const clock = { now: 0 };
-    const runs = new RunStore({ keepMs: 100, maxRuns: 5, maxBytes: 4000 }, () => clock.now);
+    const runs = new RunStore(undefined, { keepMs: 100, maxBytes: 6000 }, () => clock.now);
     const output = (size) => ({ bytes: Buffer.alloc(size), cut: false });
-    const add = async (key) => {
-      const result = Promise.resolve({ outcome: 'ok', stdout: output(900), stderr: output(0) });
-      runs.add('me', key, { command: 'x', fingerprint: 'x', args: [], params: new Map() }, () => ({ result }));
+    const add = async (key, caller = 'me') => {
+      const result = Promise.resolve({ outcome: 'ok', stdout: output(1800), stderr: output(0) });
+      const invocation = { command: { name: 'x' }, args: [], params: new Map(), stdin: [] };
+      runs.add({ caller, key, invocation }, () => ({ result }));
       await result;
     };
     for (const key of ['a', 'b', 'c']) await add(key);
@@ -154,7 +155,7 @@ describe('a full store', () => {
   test('drops the oldest output', async () => {
     const { kept } = await fullStore();
 
-    expect([kept('a').cut, kept('b').cut, kept('c').cut, kept('c').bytes.length]).toEqual([true, true, false, 900]);
+    expect([kept('a').cut, kept('b').cut, kept('c').cut, kept('c').bytes.length]).toEqual([true, true, false, 1800]);
   });
 
   test('refuses a new run, and forgets no key early', async () => {
@@ -164,6 +165,14 @@ describe('a full store', () => {
 
     await expect(add('d')).rejects.toMatchObject({ outcome: 'busy' });
     expect(runs.find('me', 'a').state.result.outcome).toBe('ok');
+  });
+
+  test('has room for another caller', async () => {
+    const { runs, add } = await fullStore();
+
+    await add('a', 'other');
+
+    expect(runs.find('other', 'a').state.result.outcome).toBe('ok');
   });
 
   test('forgets a key when its time is up, and has room again', async () => {

@@ -46,6 +46,7 @@ function addServe(program: Command): Command {
     )
     .addOption(setting('--server-class <file>', 'a module whose default export extends FocaServer'))
     .addOption(setting('--audit-log <file>', 'append a JSON line for each start, end, refusal and reload'))
+    .addOption(setting('--state-dir <dir>', 'keep runs with a key there, across restarts'))
     .addOption(setting('--control-socket <path>', 'take "foca reload" on this Unix socket'))
     .addOption(setting('--tls-cert <file>', 'serve HTTPS with this certificate'))
     .addOption(setting('--tls-key <file>', "the certificate's key"))

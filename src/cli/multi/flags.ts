@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { CLIENT_DEFAULTS, VERSION } from '../../index.js';
+import { CLIENT_DEFAULTS, type RestartKind, VERSION } from '../../index.js';
 import { describeShare, parseShare, splitRamp } from '../../text/amount.js';
 import { MIB, parseDuration, parseSize } from '../../text/units.js';
 import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
@@ -42,6 +42,8 @@ export interface Flags {
   before?: string;
   check?: string;
   checkTimeout?: number;
+  expectRestart?: RestartKind;
+  restartTimeout?: number;
   after?: string;
   pause?: number;
   plan?: boolean;
@@ -58,6 +60,7 @@ export const ROLLOUT_FLAGS = [
   'maxFailures',
   'before',
   'check',
+  'expectRestart',
   'after',
   'pause',
   'plan',
@@ -72,7 +75,7 @@ export function optionName(flag: string): string {
 
 /** What a journal has settled. */
 const IN_THE_JOURNAL =
-  'hosts group all hostsFile port list fold legacy fanout canary policy before check after pause journal';
+  'hosts group all hostsFile port list fold legacy fanout canary policy before check expectRestart after pause journal';
 
 const NOT_WITH_INSPECTION = [
   ...'list fold param stdin legacy gather diff stream outdir nagios'.split(' '),
@@ -88,6 +91,7 @@ Examples:
   foca-multi -g web --stream -p file=syslog log_follow
   foca-multi -g web --canary 1 --window 25% --check healthy --journal r.jsonl restart
   foca-multi --resume r.jsonl
+  foca-multi -g web --window 1 --expect-restart host --check healthy reboot
 
 Options end at COMMAND, or at -- before it. The exit code is 0 when every host is ok
 or skipped, 1 when one is not, 2 for wrong usage and 130 after Ctrl-C.`;
@@ -201,6 +205,12 @@ export function defineProgram(): Command {
     .option('--check <cmd>', 'one to repeat after the command until it is ok')
     .option('--check-timeout <time>', 'how long to repeat it (default: 60)', seconds)
     .option('--after <cmd>', 'one to run last')
+    .addOption(
+      new Option('--expect-restart <what>', 'the command restarts this; wait for it to come back')
+        .choices(['host', 'daemon'])
+        .conflicts('legacy'),
+    )
+    .option('--restart-timeout <time>', 'how long to wait for a restart (default: 10m)', seconds)
     .option('--pause <time>', 'how long a host then keeps its place', secondsOrZero)
     .option('--plan', 'print the schedule and send nothing')
     .option('--journal <file>', 'record the run in this new file')

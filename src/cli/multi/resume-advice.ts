@@ -11,6 +11,7 @@ const SET_BY_RESUME = [
   'window',
   'maxFailures',
   'checkTimeout',
+  'restartTimeout',
   'connectTimeout',
   'timeout',
   'maxReply',

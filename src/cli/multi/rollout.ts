@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { type HostResult, Rollout, type RolloutPlan } from '../../index.js';
-import { jsonLine } from '../../report/json.js';
+import { foldHosts, type HostResult, Rollout, type RolloutPlan } from '../../index.js';
+import { jsonLine, snakeCaseKeys } from '../../report/json.js';
 import { planLines } from '../../report/plan.js';
 import { noteIgnored } from '../../report/summary.js';
 import type { CommandLine } from './command-line.js';
@@ -9,21 +9,25 @@ import { checkLateOptions } from './late-options.js';
 import { adviseResume, resumeLine } from './resume-advice.js';
 import { sizePoolFor } from './thread-pool.js';
 
-const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause'];
+const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause', 'restart'];
 
 function printPlan({ flags, terminal }: CommandLine, plan: RolloutPlan, ignored: readonly string[]): number {
-  const { maxFailures, checkTimeout, ...rest } = plan;
-  const data = { ...rest, max_failures: maxFailures, check_timeout: checkTimeout, ignored };
+  const { maxFailures, checkTimeout, expectRestart, restartTimeout, ...rest } = plan;
+  const data = { ...rest, ...snakeCaseKeys({ maxFailures, checkTimeout, expectRestart, restartTimeout }), ignored };
   terminal.writeLine('stdout', flags.json ? jsonLine(data) : planLines(plan).join('\n'));
   noteIgnored(terminal, ignored);
   return 0;
 }
 
-/** For the progress line: how many hosts are in each step. */
+/** For the progress line: how many hosts are in each step, and which are being waited for. */
 function stepCounts(stepByHost: ReadonlyMap<string, string>): string {
-  const steps = [...stepByHost.values()];
-  const counts = STEP_ORDER.map((name) => ({ name, count: steps.filter((step) => step === name).length }));
-  return counts.map(({ name, count }) => (count > 0 ? ` | ${name} ${count}` : '')).join('');
+  const entries = [...stepByHost];
+  const describe = (name: string): string => {
+    const hosts = entries.flatMap(([host, step]) => (step === name ? host : []));
+    if (hosts.length === 0) return '';
+    return name === 'restart' ? ` | waiting for ${foldHosts(hosts)}` : ` | ${name} ${hosts.length}`;
+  };
+  return STEP_ORDER.map(describe).join('');
 }
 
 function noteStopping(commandLine: CommandLine, underway: number): void {
@@ -74,10 +78,12 @@ async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> 
 export async function startRollout(commandLine: CommandLine): Promise<number> {
   const { flags, hosts, words, clientOptions, input, interruptions } = commandLine;
   const { window, canary, policy, maxFailures, before, check, checkTimeout, after, pause, journal } = flags;
+  const { expectRestart, restartTimeout } = flags;
   const rollout = await Rollout.prepare(hosts, words, {
     ...clientOptions,
     ...input,
     ...{ window, canary, policy, maxFailures, before, check, checkTimeout, after, pause, journal },
+    ...{ expectRestart, restartTimeout },
     signal: interruptions.signal,
   });
   await checkLateOptions(commandLine, rollout.hosts);
@@ -86,9 +92,9 @@ export async function startRollout(commandLine: CommandLine): Promise<number> {
 
 export async function resumeRollout(commandLine: CommandLine, journal: string): Promise<number> {
   const { flags, hosts, input, terminal, interruptions } = commandLine;
-  const { window, maxFailures, checkTimeout, retry } = flags;
+  const { window, maxFailures, checkTimeout, restartTimeout, retry } = flags;
   if (flags.plan) {
-    const { plan } = await Rollout.inspect(journal, { window, maxFailures, checkTimeout });
+    const { plan } = await Rollout.inspect(journal, { window, maxFailures, checkTimeout, restartTimeout });
     terminal.note('this is the whole plan as the rollout began, finished hosts too');
     return printPlan(commandLine, plan, []);
   }
@@ -97,7 +103,7 @@ export async function resumeRollout(commandLine: CommandLine, journal: string): 
   const rollout = await Rollout.resume(journal, {
     ...clientOptions,
     ...input,
-    ...{ window, maxFailures, checkTimeout, retry },
+    ...{ window, maxFailures, checkTimeout, restartTimeout, retry },
     inventory: flags.inventory ?? (await inventoryOfJournal(journal)) ?? inventory,
     exclude: hosts.exclude,
     signal: interruptions.signal,

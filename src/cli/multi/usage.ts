@@ -1,6 +1,6 @@
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
-import type { Flags } from './flags.js';
+import { type Flags, ROLLOUT_FLAGS } from './flags.js';
 import { refuseSharedStdin } from './inputs.js';
 
 function checkCommand(flags: Flags, [command]: readonly string[]): void {
@@ -24,6 +24,9 @@ export function checkUsage(flags: Flags, words: readonly string[]): void {
   if (flags.retry && !resumes) throw new InputError('--retry goes with --resume');
   if (flags.checkTimeout !== undefined && flags.check === undefined && !resumes) {
     throw new InputError('--check-timeout goes with --check');
+  }
+  if (flags.restartTimeout !== undefined && ROLLOUT_FLAGS.every((name) => flags[name] === undefined)) {
+    throw new InputError('--restart-timeout goes with a rollout; give --window, such as --window 1');
   }
   if (flags.tls === false && (flags.tlsCa ?? flags.tlsCert ?? flags.tlsKey) !== undefined) {
     throw new InputError('--no-tls does not go with --tls-ca, --tls-cert or --tls-key');

@@ -1,9 +1,10 @@
 import * as z from 'zod/mini';
+import { MARK_PATTERN } from '../../client/host-session.js';
 import { isHost } from '../../hosts/host.js';
 import { REFUSALS, RUN_OUTCOMES } from '../../protocol/outcome.js';
 import { InputError } from '../../text/errors.js';
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 const count = z.int().check(z.minimum(0));
 const positive = z.int().check(z.minimum(1));
@@ -12,8 +13,22 @@ const stepName = z.enum(['before', 'command', 'check', 'after']);
 const members = z.readonly(z.array(count));
 const outcome = z.enum([...RUN_OUTCOMES, ...REFUSALS, 'unreachable', 'unconfirmed', 'not_run']);
 
+const restartKind = z.enum(['daemon', 'host']);
+
+const baselineSchema = z.object({
+  kind: restartKind,
+  time_ms: z.number(),
+  uptime_seconds: z.number(),
+  last_reload: z.string(),
+  instance: z.optional(z.string()),
+  boot_id: z.optional(z.string()),
+  machine_id: z.optional(z.string()),
+  run_store: z.optional(z.string()),
+});
+
+// Format 1 is format 2 without the optional fields. Its reader must refuse format 2, as it would wait for no restart.
 const headerSchema = z.object({
-  foca_journal: z.literal(FORMAT_VERSION),
+  foca_journal: z.literal([1, FORMAT_VERSION]),
   id: z.uuid(),
   time: z.string(),
   client: z.object({
@@ -32,13 +47,15 @@ const headerSchema = z.object({
   hosts: z.readonly(z.array(z.string().check(z.refine(isHost))).check(z.minLength(1))),
   steps: z.readonly(z.array(z.object({ name: stepName, command: z.readonly(z.array(z.string())) }))),
   window: positive,
-  // Release 0.1.0 passes over these two, and then keeps to the first size.
   ramp: z.optional(z.readonly(z.array(positive))),
   inventory: z.optional(z.string()),
   canary: count,
   max_failures: count,
   check_timeout: seconds,
   pause: seconds,
+  expect_restart: z.optional(restartKind),
+  restart_timeout: z.optional(seconds),
+  paced: z.optional(z.boolean()),
   chains: z.readonly(
     z.array(z.object({ name: z.string(), steps: z.readonly(z.array(z.object({ name: z.string(), hosts: members }))) })),
   ),
@@ -51,7 +68,10 @@ const entrySchema = z.discriminatedUnion('type', [
     host: z.string(),
     step: stepName,
     key: z.string().check(z.regex(/^[\w-]{1,200}$/)),
+    since: z.optional(z.string().check(z.regex(MARK_PATTERN))),
+    restart: z.optional(baselineSchema),
   }),
+  z.object({ type: z.literal('restarting'), host: z.string(), step: stepName }),
   z.object({
     type: z.literal('result'),
     host: z.string(),
@@ -61,10 +81,12 @@ const entrySchema = z.discriminatedUnion('type', [
     signal: z.nullable(z.string()),
     message: z.optional(z.string()),
     still_running: z.optional(z.boolean()),
+    denied: z.optional(z.boolean()),
   }),
   z.object({ type: z.literal('end'), host: z.string(), ok: z.boolean() }),
 ]);
 
+export type Baseline = z.output<typeof baselineSchema>;
 export type Header = z.output<typeof headerSchema>;
 export type Entry = z.output<typeof entrySchema>;
 

@@ -7,8 +7,7 @@ import type { Settings } from '../../client/settings.js';
 import type { CallInput, FocaClientOptions } from '../../client/types.js';
 import type { ClientDefaults } from '../../hosts/inventory.js';
 import { InputError } from '../../text/errors.js';
-import { millisecondsOf } from '../../text/options.js';
-import { amountOf, windowOf } from '../planning.js';
+import { amountOf, DEFAULT_RESTART_SECONDS, isPaced, secondsOf, windowOf } from '../planning.js';
 import type { Plan } from '../scheduler.js';
 import type { ResumeOptions, RolloutOptions } from '../types.js';
 import { FORMAT_VERSION, type Header } from './format.js';
@@ -41,7 +40,7 @@ function takenFromInventory(given: RolloutOptions, options: RolloutOptions): str
 export function headerOf(plan: Plan, settings: Settings, given: RolloutOptions, options: RolloutOptions): Header {
   const salt = randomBytes(16).toString('hex');
   const digest = inputDigest(options, salt);
-  const { maxFailures, checkTimeout, ...rest } = plan;
+  const { maxFailures, checkTimeout, expectRestart, restartTimeout, ...rest } = plan;
   return {
     foca_journal: FORMAT_VERSION,
     id: randomUUID(),
@@ -62,11 +61,15 @@ export function headerOf(plan: Plan, settings: Settings, given: RolloutOptions, 
     inventory: inventoryPathOf(options),
     max_failures: maxFailures,
     check_timeout: checkTimeout,
+    expect_restart: expectRestart,
+    restart_timeout: restartTimeout,
+    paced: isPaced(options),
     ...rest,
   };
 }
 
-export function planOf(header: Header, { window, maxFailures, checkTimeout }: ResumeOptions): Plan {
+export function planOf(header: Header, adjustments: ResumeOptions): Plan {
+  const { window, maxFailures, checkTimeout, restartTimeout } = adjustments;
   const { hosts, steps, canary, pause, chains, limits } = header;
   return {
     hosts,
@@ -74,8 +77,9 @@ export function planOf(header: Header, { window, maxFailures, checkTimeout }: Re
     ...windowOf(window ?? [header.window, ...(header.ramp ?? [])], hosts.length),
     canary,
     maxFailures: amountOf('maxFailures', maxFailures ?? header.max_failures, hosts.length, 0),
-    checkTimeout:
-      checkTimeout === undefined ? header.check_timeout : millisecondsOf('checkTimeout', checkTimeout) / 1000,
+    checkTimeout: checkTimeout === undefined ? header.check_timeout : secondsOf('checkTimeout', checkTimeout),
+    expectRestart: header.expect_restart,
+    restartTimeout: secondsOf('restartTimeout', restartTimeout ?? header.restart_timeout ?? DEFAULT_RESTART_SECONDS),
     pause,
     chains,
     limits,

@@ -1,14 +1,22 @@
 import { closeSync, constants, fdatasync, fsyncSync, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
+import { tryLock, type Unlock } from '../../runtime/lock.js';
 import { readBounded } from '../../text/decode.js';
 import { errorCode, InputError, reasonOf } from '../../text/errors.js';
 import { GIB } from '../../text/units.js';
 import { type Contents, type Entry, type Header, parseJournal } from './format.js';
-import { lockJournal } from './lock.js';
 
 export function readJournal(file: string): Contents {
   return parseJournal(readBounded(file, GIB), file);
+}
+
+async function lockJournal(file: string, id: string): Promise<Unlock> {
+  const unlock = await tryLock(file, `foca-journal-${id}`).catch((error: unknown) => {
+    throw new InputError(`${file}: cannot lock the journal: ${reasonOf(error)}`);
+  });
+  if (!unlock) throw new InputError(`${file}: another run is using this journal`);
+  return unlock;
 }
 
 function syncFolder(file: string): void {

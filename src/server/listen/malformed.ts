@@ -38,7 +38,7 @@ export function refuseMalformed(error: Error, socket: Duplex): Refusal | undefin
     return undefined;
   }
   const body = `${refusal.message}\n`;
-  const headers = commonHeaders(randomUUID(), CONTENT_TYPE.plain);
+  const headers = commonHeaders({ id: randomUUID() }, CONTENT_TYPE.plain);
   headers.push(HEADER.outcome, refusal.outcome, 'Content-Length', String(body.length), 'Connection', 'close');
   const head = headers.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
   socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${head}\r\n${body}`);

@@ -24,7 +24,7 @@ export class LiveReply implements OutputSink {
   }
 
   open(): void {
-    const { outgoing, incoming, id, format } = this.#call;
+    const { outgoing, incoming, format } = this.#call;
     this.opened = true;
     const resume = (): void => this.#resume?.();
     // A command that outlives its caller must not stay paused for a reader that has gone.
@@ -32,7 +32,7 @@ export class LiveReply implements OutputSink {
     const trailers = incoming.httpVersion === '1.0' ? [] : ['Trailer', TRAILERS];
     outgoing
       .on('drain', resume)
-      .writeHead(200, [...commonHeaders(id, CONTENT_TYPE[format]), 'X-Accel-Buffering', 'no', ...trailers]);
+      .writeHead(200, [...commonHeaders(this.#call, CONTENT_TYPE[format]), 'X-Accel-Buffering', 'no', ...trailers]);
     outgoing.flushHeaders();
   }
 

@@ -15,11 +15,13 @@ const STATUS: Record<Outcome, number> = {
   unknown_command: 404,
   unknown_run: 404,
   method_not_allowed: 405,
+  precondition_failed: 412,
   too_large: 413,
   rate_limited: 429,
   failed: 500,
   spawn_failed: 500,
   cancelled: 500,
+  interrupted: 500,
   internal_error: 500,
   busy: 503,
   timed_out: 504,
@@ -36,17 +38,19 @@ export interface Reply {
 }
 
 /** The same on every reply, as names and values in turn. */
-export function commonHeaders(requestId: string, type: string): string[] {
-  return [
+export function commonHeaders({ id, runMark }: { id: string; runMark?: string | undefined }, type: string): string[] {
+  const headers = [
     'Content-Type',
     type,
     HEADER.requestId,
-    requestId,
+    id,
     'Cache-Control',
     'no-store',
     'X-Content-Type-Options',
     'nosniff',
   ];
+  if (runMark !== undefined) headers.push(HEADER.runMark, runMark);
+  return headers;
 }
 
 export function secondsSince({ startedAt }: Call): number {

@@ -50,7 +50,7 @@ function writeAsRead({ outgoing }: Call, parts: readonly Buffer[]): void {
 export function send(call: Call, { outcome, status, type, body, headers }: Reply, memory: MemoryBudget): void {
   const { outgoing } = call;
   const length = body.reduce((sum, part) => sum + Buffer.byteLength(part), 0);
-  const all = commonHeaders(call.id, type);
+  const all = commonHeaders(call, type);
   all.push('Content-Length', String(length), HEADER.outcome, outcome);
   all.push(HEADER.responseTime, String(secondsSince(call)), ...headers);
   outgoing.writeHead(status, all);

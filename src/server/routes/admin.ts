@@ -13,19 +13,25 @@ function openConnections({ listeners }: DaemonState): number {
 }
 
 export function status({ state, config, call }: AdmittedCall): Reply {
+  const { archive } = state.runs;
   const fields = {
     active_connections: openConnections(state),
     closed_connections: state.abandoned.size,
     running: state.queue.running,
     queued: state.queue.queued,
     commands: config.catalog.commands.size,
-    uptime_seconds: Math.floor((Date.now() - state.startedAt) / 1000),
+    uptime_seconds: Math.floor(state.uptimeMs / 1000),
     last_reload: state.lastReload.at.toISOString(),
     last_reload_outcome: state.lastReload.ok ? 'ok' : 'failed',
     launcher: state.launcher.name,
     ...(state.fallback === undefined ? {} : { launcher_fallback: state.fallback }),
     version: VERSION,
     ...(config.tls && { tls_expires: new Date(config.tls.expiresAt).toJSON() }),
+    instance: state.instance,
+    ...(state.bootId && { boot_id: state.bootId }),
+    ...(state.machineId && { machine_id: state.machineId }),
+    ...(archive && { run_store: archive.id }),
+    ...(archive?.fault && { run_store_fault: archive.fault }),
   };
   if (call.format === 'json') return pageReply(`${JSON.stringify(fields)}\n`, MEDIA.json);
   return pageReply(
@@ -52,6 +58,10 @@ export async function metrics({ state, config, caller }: AdmittedCall): Promise<
   ];
   if (config.tls) {
     readings.push(['foca_tls_expiry_timestamp_seconds', 'When the certificate expires.', config.tls.expiresAt / 1000]);
+  }
+  const { archive } = state.runs;
+  if (archive) {
+    readings.push(['foca_run_store_writable', 'Whether the state folder took its last write.', archive.fault ? 0 : 1]);
   }
   return pageReply(
     await state.metrics.render(readings, (command) => caller.maySeeMetricsOf(command)),

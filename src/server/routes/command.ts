@@ -8,9 +8,10 @@ import { type Body, bind, bodyRole, withPathsResolved } from '../input/bind.js';
 import { bodyTooLarge, hasBody, readBody } from '../input/body.js';
 import { withoutValues } from '../input/form.js';
 import { requestFingerprint } from '../run/fingerprint.js';
-import { checkKey } from '../run/run-store.js';
+import { parseKeyHeader } from '../run/keyed-run.js';
 import { OutdatedByReload, readmit } from './after-reload.js';
 import { cancelUnstarted, joinRun, type RunKey, runAlone, runCached, runRemembered } from './execute.js';
+import { checkRestartWatch } from './restart-watch.js';
 import { type AdmittedCall, commandsOf, type RouteResult, requireAccess, requireMethod, secretsOf } from './route.js';
 
 const KEY_HEADER = HEADER.idempotencyKey.toLowerCase();
@@ -20,6 +21,8 @@ export async function runCommand(firstAdmitted: AdmittedCall): Promise<RouteResu
   const { state, call } = firstAdmitted;
   const command = resolveCommand(firstAdmitted);
   const runKey = runKeyOf(firstAdmitted);
+  // This spares an upload. A request with a key may be a repeat, which starts nothing, so it is checked later.
+  if (!runKey) checkRestartWatch(firstAdmitted, command);
   try {
     const expected = hasBody(call) ? bodyRole(call, command) : undefined;
     const body = expected && { role: expected.role, blocks: await readBody(call, expected.limit, state.uploads) };
@@ -54,9 +57,9 @@ function resolveCommand(admitted: AdmittedCall): Command {
 }
 
 function runKeyOf({ call }: AdmittedCall): RunKey | undefined {
-  const wantsAsync = /(?:^|,)\s*respond-async\b/i.test(call.header('prefer') ?? '');
+  const wantsAsync = call.prefers('respond-async');
   const sentKey = call.header(KEY_HEADER);
-  if (sentKey !== undefined) return { key: checkKey(sentKey), wantsAsync };
+  if (sentKey !== undefined) return { ...parseKeyHeader(sentKey), wantsAsync };
   return wantsAsync ? { key: call.id, wantsAsync } : undefined;
 }
 
@@ -104,6 +107,7 @@ async function checkAndRun(
   if (state.config !== admitted.config) throw new OutdatedByReload();
 
   if (runKey) return runRemembered(admitted, invocation, runKey, request);
+  checkRestartWatch(admitted, command);
   // A hook can take seconds, so a caller that stopped sending meanwhile has most likely given up.
   const hasGivenUp = call.closed || (hasHook && call.left);
   if (hasGivenUp) return cancelUnstarted(admitted);

@@ -3,18 +3,22 @@ import type { Command, Invocation } from '../../command/command.js';
 import { Refusal, type RunOutcome } from '../../protocol/outcome.js';
 import { LiveReply } from '../reply/live.js';
 import { resultReply } from '../reply/reply.js';
-import { Execution } from '../run/execution.js';
-import { fingerprint } from '../run/fingerprint.js';
+import { Execution, type ExecutionSpec } from '../run/execution.js';
+import { fingerprint, publicFingerprint } from '../run/fingerprint.js';
+import { type KeyedRun, wasTurnedAway } from '../run/keyed-run.js';
+import { requireMarkHolds } from '../run/marks.js';
 import type { Result } from '../run/result.js';
-import type { KeyedRun } from '../run/run-store.js';
 import { withoutProcess } from '../run/steps.js';
 import { isStillAllowed, OutdatedByReload, readmit } from './after-reload.js';
 import { probeTimeLeftMs } from './probe-deadline.js';
+import { checkRestartWatch } from './restart-watch.js';
 import { type AdmittedCall, type RouteResult, requireAccess } from './route.js';
 import { runReply, tooManyUnreadReplies } from './runs.js';
 
 export interface RunKey {
   readonly key: string;
+  /** A mark: the run may start only if this daemon would remember one that began after it. */
+  readonly since?: string | undefined;
   /** The caller wants a 202 at once, and will ask for the result. */
   readonly wantsAsync: boolean;
 }
@@ -52,11 +56,15 @@ function liveReply({ call }: AdmittedCall, command: Command): LiveReply | undefi
   return isStreamed ? new LiveReply(call) : undefined;
 }
 
-function start(admitted: AdmittedCall, invocation: Invocation, sink?: LiveReply, remembered = false): Execution {
+function start(
+  admitted: AdmittedCall,
+  invocation: Invocation,
+  { sink, remembered = false, recorder }: Pick<ExecutionSpec, 'sink' | 'remembered' | 'recorder'> = {},
+): Execution {
   const { state, call } = admitted;
   const refusalAfterReload = (): Refusal | undefined =>
     isStillAllowed(admitted, invocation.command) ? undefined : new OutdatedByReload();
-  const execution = new Execution(state, { call, invocation, sink, remembered, refusalAfterReload });
+  const execution = new Execution(state, { call, invocation, sink, remembered, recorder, refusalAfterReload });
   // The upload now lives as long as the execution, which can be longer than the call.
   const { held } = call;
   call.held = 0;
@@ -122,7 +130,7 @@ export function cancelUnstarted(admitted: AdmittedCall): RouteResult {
 export function runAlone(admitted: AdmittedCall, invocation: Invocation): Promise<RouteResult> {
   return withRateLimit(admitted, invocation.command, async (refund) => {
     const live = liveReply(admitted, invocation.command);
-    const execution = start(admitted, invocation, live);
+    const execution = start(admitted, invocation, { sink: live });
     refundIfUnstarted(execution, refund);
     const result = await waitFor(admitted, execution, () => execution.cancel("Prometheus's scrape timeout had passed"));
     return replyWith(admitted, result, live);
@@ -168,6 +176,12 @@ export function joinRun(admitted: AdmittedCall, runKey: RunKey, run: KeyedRun): 
   return awaitRun(admitted, runKey, run);
 }
 
+function isSameCall(earlier: KeyedRun, invocation: Invocation, request: string): boolean {
+  // A damaged record cannot be compared, and its key must not start anything.
+  if (earlier.command === undefined || earlier.request === request) return true;
+  return [fingerprint(invocation), publicFingerprint(invocation)].includes(earlier.fingerprint);
+}
+
 /** `request` is the fingerprint of the request as it was sent. */
 export function runRemembered(
   admitted: AdmittedCall,
@@ -175,19 +189,20 @@ export function runRemembered(
   runKey: RunKey,
   request: string,
 ): Promise<RouteResult> {
-  const { state, caller } = admitted;
-  const { command, args, params } = invocation;
-  const about = { command: command.name, args, params, request, fingerprint: fingerprint(invocation) };
-  const earlier = state.runs.find(caller.key, runKey.key);
-  if (earlier && earlier.request !== request && earlier.fingerprint !== about.fingerprint) {
+  const { state, call, caller } = admitted;
+  const { key, since } = runKey;
+  const earlier = state.runs.find(caller.key, key);
+  if (earlier && !isSameCall(earlier, invocation, request)) {
     throw new Refusal('bad_request', 'This Idempotency-Key was already used with another command or other input');
   }
-  // A run that was turned away never started, so its key may try again.
-  const wasTurnedAway = earlier?.state.phase === 'refused' && earlier.state.error instanceof Refusal;
-  if (earlier && !wasTurnedAway) return joinRun(admitted, runKey, earlier);
-  return withRateLimit(admitted, command, (refund) => {
-    const live = runKey.wantsAsync ? undefined : liveReply(admitted, command);
-    const run = state.runs.add(caller.key, runKey.key, about, () => start(admitted, invocation, live, true));
+  if (earlier && !wasTurnedAway(earlier)) return joinRun(admitted, runKey, earlier);
+  if (since !== undefined) requireMarkHolds(state.runs.history, caller.key, since);
+  checkRestartWatch(admitted, invocation.command);
+  return withRateLimit(admitted, invocation.command, (refund) => {
+    const live = runKey.wantsAsync ? undefined : liveReply(admitted, invocation.command);
+    const run = state.runs.add({ caller: caller.key, key, invocation, request, requestId: call.id }, (recorder) =>
+      start(admitted, invocation, { sink: live, remembered: true, recorder }),
+    );
     // With `respond-async` this call has returned by the time the queue refuses the run, so the refund is made here.
     if (run.state.phase === 'running') refundIfUnstarted(run.state.execution, refund);
     return awaitRun(admitted, runKey, run, live);

@@ -48,6 +48,7 @@ function describe(command: Command): object {
     name: command.name,
     description: command.description ?? null,
     read_only: command.readOnly,
+    restarts: command.restarts ?? null,
     methods: command.methods,
     args: command.args ? { max: command.args.max, pattern: command.args.pattern?.source } : false,
     params: Object.fromEntries([...command.params].map(([name, param]) => [name, describeParam(param)])),
@@ -85,11 +86,12 @@ function usageOf(param: Param): string {
 
 /** One line a command: how to call it, then what it does. */
 export function commandTable(commands: Iterable<Command>): string {
-  const rows = [...commands].map(({ name, params, args, readOnly, description = '' }) => {
+  const rows = [...commands].map(({ name, params, args, readOnly, restarts, description = '' }) => {
     const inputs = [...params.values()].map(usageOf);
+    const notes = `${readOnly ? ' (read-only)' : ''}${restarts ? ` (restarts the ${restarts})` : ''}`;
     return {
       usage: [name, ...inputs, ...(args ? ['[ARGS]'] : [])].join(' '),
-      description: `${description}${readOnly ? ' (read-only)' : ''}`.replace(/\s+/g, ' ').trim(),
+      description: `${description}${notes}`.replace(/\s+/g, ' ').trim(),
     };
   });
   const width = Math.min(

@@ -1,6 +1,6 @@
 import type { Command } from '../../command/command.js';
 import { isRequired, type Param } from '../../command/params.js';
-import { REFUSALS, RUN_OUTCOMES } from '../../protocol/outcome.js';
+import { NOTICES, REFUSALS, RUN_OUTCOMES } from '../../protocol/outcome.js';
 import { VERSION } from '../../protocol/version.js';
 import { HEADER, MEDIA } from '../../protocol/wire.js';
 import { pageReply, type Reply } from '../reply/reply.js';
@@ -32,7 +32,7 @@ const schemas = {
   Notice: {
     type: 'object',
     required: ['outcome', 'message'],
-    properties: { outcome: { enum: [...REFUSALS, 'running', 'internal_error'] }, message: STRING },
+    properties: { outcome: { enum: [...REFUSALS, ...NOTICES] }, message: STRING },
   },
 };
 
@@ -100,6 +100,7 @@ function operation(command: Command, method: string): object {
     operationId: `${method.toLowerCase()}_${command.name}`,
     summary: command.description,
     'x-foca-read-only': command.readOnly,
+    'x-foca-restarts': command.restarts,
     'x-foca-shell': shellName(command),
     'x-foca-keep': command.keep,
     parameters,

@@ -2,7 +2,8 @@ import { Refusal } from '../../protocol/outcome.js';
 import { requireHookApproval } from '../access/hook.js';
 import type { Call } from '../call.js';
 import { noticeReply, type Reply, resultReply } from '../reply/reply.js';
-import type { KeyedRun } from '../run/run-store.js';
+import type { KeyedRun } from '../run/keyed-run.js';
+import { requireMarkHolds } from '../run/marks.js';
 import { type AdmittedCall, requireAccess, secretsOf } from './route.js';
 
 /** Its outcome is not `busy`, because a client reads `busy` as saying that the run never started. */
@@ -19,20 +20,36 @@ export function runReply(call: Call, key: string, { state }: KeyedRun): Reply {
     }
     case 'ended':
       return resultReply(call, state.result);
+    case 'interrupted':
+      return noticeReply(call, 'interrupted', state.message);
     case 'refused':
       throw state.error;
   }
 }
 
-export async function showOrCancelRun({ state, config, call, caller, url, name: key }: AdmittedCall): Promise<Reply> {
-  const run = state.runs.find(caller.key, key);
-  if (!run) throw new Refusal('unknown_run', 'No run with this key is remembered for this caller');
-  requireAccess(caller, run.command);
+/** With a mark that holds, `unknown_run` proves that no request with this key has started. */
+function unknownRun({ state, call, caller }: AdmittedCall): Refusal {
+  const since = new URLSearchParams(call.query).get('since');
+  if (since !== null) requireMarkHolds(state.runs.history, caller.key, since);
+  return new Refusal('unknown_run', 'No run with this key is remembered for this caller');
+}
+
+async function requireLeaveToLook(admitted: AdmittedCall, { command, args, params }: KeyedRun): Promise<void> {
+  const { state, config, call, caller, url } = admitted;
+  // A damaged record has no command, and shows nothing.
+  if (command === undefined) return;
+  requireAccess(caller, command);
   const hook = state.hook();
-  if (hook) {
-    const secrets = secretsOf(config.catalog.commands.get(run.command), run.params);
-    await requireHookApproval(hook, call, { ...run, url, body: [] }, secrets, state.log);
-  }
+  if (!hook) return;
+  const secrets = secretsOf(config.catalog.commands.get(command), params);
+  await requireHookApproval(hook, call, { command, args, params, url, body: [] }, secrets, state.log);
+}
+
+export async function showOrCancelRun(admitted: AdmittedCall): Promise<Reply> {
+  const { state, call, caller, name: key } = admitted;
+  const run = state.runs.find(caller.key, key);
+  if (!run) throw unknownRun(admitted);
+  await requireLeaveToLook(admitted, run);
   if (call.method === 'DELETE' && run.state.phase === 'running') {
     const { execution } = run.state;
     execution.cancel('its caller asked for it');

@@ -22,12 +22,22 @@ export interface ExecutionServices {
   readonly replies: MemoryBudget;
 }
 
+/** Keeps a run on disk. */
+export interface RunRecorder {
+  /** Resolves once the start is on disk. Rejects with a refusal if it is not. */
+  starting(): Promise<void>;
+  /** Takes the start back. This and `ended` never reject. */
+  notStarted(): Promise<void>;
+  ended(result: Result): Promise<void>;
+}
+
 export interface ExecutionSpec {
   readonly call: Call;
   readonly invocation: Invocation;
   readonly sink?: OutputSink | undefined;
   /** It has an idempotency key, so it goes on without its caller and its output is kept. */
   readonly remembered?: boolean;
+  readonly recorder?: RunRecorder | undefined;
   /** Asked after a reload, while it waits: why it may no longer start as it is. */
   refusalAfterReload(): Refusal | undefined;
 }
@@ -100,19 +110,33 @@ export class Execution implements QueueEntry {
   }
 
   async #perform(): Promise<Result> {
-    const { call, invocation } = this.#spec;
+    const { call, invocation, recorder } = this.#spec;
     const { audit, queue, replies } = this.#services;
     try {
       // Replies may have piled up while it waited.
       replies.assertRoom();
-      audit.starting(call, invocation);
+      if (recorder) await this.#recordStart(recorder);
+      else audit.starting(call, invocation);
       const result = this.#finish(await runSteps(invocation, (template, isGuard) => this.#run(template, isGuard)));
       audit.ended(call, result);
+      if (recorder) await recorder.ended(result);
       return result;
     } finally {
       // A process that could not be ended keeps its place, or such processes would pile up past every limit.
       if (this.#supervisor) this.#supervisor.whenGone(() => queue.release(this));
       else queueMicrotask(() => queue.release(this));
+    }
+  }
+
+  async #recordStart(recorder: RunRecorder): Promise<void> {
+    await recorder.starting();
+    // The wait for the disk is no part of the command's time.
+    this.#startedAt = performance.now();
+    try {
+      this.#services.audit.starting(this.#spec.call, this.#spec.invocation);
+    } catch (error) {
+      await recorder.notStarted();
+      throw error;
     }
   }
 

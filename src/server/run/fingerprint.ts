@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Invocation } from '../../command/command.js';
+import { type Invocation, maskedParams } from '../../command/command.js';
 import { HEADER } from '../../protocol/wire.js';
 import type { Call } from '../call.js';
 
@@ -25,6 +25,16 @@ function hashOf(parts: readonly unknown[]): string {
 export function fingerprint({ command, args, params, stdin }: Invocation): string {
   if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
   return `${command.name}/${hashOf([args, [...params], digestOf(stdin)])}`;
+}
+
+export function hasSecrets({ command, params }: Invocation): boolean {
+  return [...params.keys()].some((name) => command.params.get(name)?.secret);
+}
+
+/** The same, but equal for calls that differ only in their secrets. */
+export function publicFingerprint(invocation: Invocation): string {
+  if (!hasSecrets(invocation)) return fingerprint(invocation);
+  return fingerprint({ ...invocation, params: new Map(Object.entries(maskedParams(invocation))) });
 }
 
 /** Equal for requests that send the same input in the same way. It depends on no definition and no file. */

@@ -1,39 +1,27 @@
+import { randomUUID } from 'node:crypto';
 import type { Values } from '../../command/values.js';
 import { NO_OUTPUT, type Output } from '../../process/capture.js';
-import { Refusal } from '../../protocol/outcome.js';
 import { MIB } from '../../text/units.js';
 import { busy } from '../memory.js';
-import type { Execution } from './execution.js';
-import { forKeeping, outputBytes, type Result } from './result.js';
+import type { RunArchive } from './disk/run-archive.js';
+import type { Execution, RunRecorder } from './execution.js';
+import { fingerprint } from './fingerprint.js';
+import { type KeyedRun, type NewRun, type RunState, wasTurnedAway } from './keyed-run.js';
+import { type RunHistory, shortDigest } from './marks.js';
+import { forKeeping, outputBytes } from './result.js';
+import { Shares } from './shares.js';
 
 export interface RunLimits {
   readonly keepMs: number;
-  readonly maxRuns: number;
   readonly maxBytes: number;
 }
 
-const LIMITS: RunLimits = { keepMs: 15 * 60_000, maxRuns: 20_000, maxBytes: 64 * MIB };
+const LIMITS: RunLimits = { keepMs: 15 * 60_000, maxBytes: 64 * MIB };
 const RECORD_BYTES = 1024;
 
-export type RunState =
-  | { readonly phase: 'running'; readonly execution: Pick<Execution, 'result' | 'cancel' | 'addWaiter'> }
-  | { readonly phase: 'ended'; readonly result: Result }
-  /** It never started, or it met an internal error. */
-  | { readonly phase: 'refused'; readonly error: unknown };
-
-export interface KeyedRun extends Values {
-  readonly command: string;
-  /** The fingerprint of its checked input. */
-  readonly fingerprint: string;
-  /** The fingerprint of its request, as that was sent. */
-  readonly request: string;
-  state: RunState;
-}
-
-export function checkKey(written: string): string {
-  const key = written.replace(/^"(.*)"$/, '$1');
-  if (/^(?!\.\.?$)[!-~]{1,200}$/.test(key)) return key;
-  throw new Refusal('bad_request', 'An Idempotency-Key is 1 to 200 visible ASCII characters, and not "." or ".."');
+interface RunInMemory extends KeyedRun {
+  readonly caller: string;
+  readonly number: number;
 }
 
 function inputBytes({ args, params }: Values): number {
@@ -44,37 +32,62 @@ function dropped(output: Output): Output {
   return { ...NO_OUTPUT, cut: output.cut || output.bytes.length > 0 };
 }
 
-/** Runs by caller and idempotency key. Short of memory it drops output and then refuses; it never forgets early. */
+/**
+ * Runs by caller and idempotency key: the recent ones in memory, and with an archive the older ones too. Short of
+ * memory it drops output and then refuses; it never forgets early.
+ */
 export class RunStore {
-  readonly #runs = new Map<string, KeyedRun>();
+  readonly #runs = new Map<string, RunInMemory>();
   /** When each ended run may be forgotten, soonest first. */
   readonly #expiries = new Map<string, number>();
   /** Ended runs that still have output, oldest first. */
   readonly #withOutput = new Set<KeyedRun>();
+  /** Output is not counted here, since it can be dropped. */
+  readonly #shares: Shares;
+  readonly #memoryHistory = { id: shortDigest(randomUUID()), lastNumber: 0, forgottenNumber: 0 };
   #bytes = 0;
 
   constructor(
+    readonly archive?: RunArchive,
     readonly limits: RunLimits = LIMITS,
     readonly now: () => number = () => performance.now(),
-  ) {}
+  ) {
+    this.#shares = new Shares(limits.maxBytes);
+  }
+
+  get history(): RunHistory {
+    return this.archive ?? this.#memoryHistory;
+  }
 
   find(caller: string, key: string): KeyedRun | undefined {
-    this.sweep();
-    return this.#runs.get(`${key} ${caller}`);
+    this.#forgetExpired();
+    return this.#runs.get(`${key} ${caller}`) ?? this.archive?.find(caller, key);
   }
 
   /** Calls `start` only when there is room to remember what it starts. */
-  add(caller: string, key: string, about: Omit<KeyedRun, 'state'>, start: () => Execution): KeyedRun {
+  add(newRun: NewRun, start: (recorder: RunRecorder | undefined) => Execution): KeyedRun {
+    const { caller, key, invocation, request } = newRun;
     const id = `${key} ${caller}`;
-    const bytes = inputBytes(about);
-    if (this.#runs.size >= this.limits.maxRuns || !this.#makeRoom(bytes)) {
-      throw busy('Too many runs are remembered to take another; try again later', 60);
+    const bytes = inputBytes(invocation);
+    if (!this.#shares.hasRoom(caller, bytes)) {
+      throw busy('Too many runs of this caller are remembered to take another; try again later', 60);
     }
-    const execution = start();
-    this.#forget(id);
-    const run: KeyedRun = { ...about, state: { phase: 'running', execution } };
+    const execution = start(this.archive?.recorderOf(newRun));
+    this.#remove(id);
+    const run: RunInMemory = {
+      caller,
+      number: ++this.#memoryHistory.lastNumber,
+      command: invocation.command.name,
+      args: invocation.args,
+      params: invocation.params,
+      fingerprint: fingerprint(invocation),
+      request,
+      state: { phase: 'running', execution },
+    };
     this.#runs.set(id, run);
+    this.#shares.add(caller, bytes);
     this.#bytes += bytes;
+    this.#dropExcessOutput();
     const end = (state: RunState): void => {
       run.state = state;
       this.#expiries.set(id, this.now() + this.limits.keepMs);
@@ -84,7 +97,7 @@ export class RunStore {
         end({ phase: 'ended', result: forKeeping(result) });
         this.#bytes += outputBytes(result);
         this.#withOutput.add(run);
-        this.#makeRoom(0);
+        this.#dropExcessOutput();
       },
       (error: unknown) => end({ phase: 'refused', error }),
     );
@@ -92,27 +105,36 @@ export class RunStore {
   }
 
   sweep(): void {
+    this.#forgetExpired();
+    void this.archive?.sweep();
+  }
+
+  #forgetExpired(): void {
+    const history = this.#memoryHistory;
     for (const [id, expiry] of this.#expiries) {
       if (expiry > this.now()) return;
-      this.#forget(id);
+      const run = this.#remove(id);
+      if (run && !wasTurnedAway(run)) history.forgottenNumber = Math.max(history.forgottenNumber, run.number);
     }
   }
 
-  #forget(id: string): void {
+  #remove(id: string): RunInMemory | undefined {
     const run = this.#runs.get(id);
-    if (!run) return;
+    if (!run) return undefined;
+    const bytes = inputBytes(run);
     this.#dropOutput(run);
-    this.#bytes -= inputBytes(run);
+    this.#bytes -= bytes;
+    this.#shares.add(run.caller, -bytes);
     this.#runs.delete(id);
     this.#expiries.delete(id);
+    return run;
   }
 
-  #makeRoom(bytes: number): boolean {
+  #dropExcessOutput(): void {
     for (const run of this.#withOutput) {
-      if (this.#bytes + bytes <= this.limits.maxBytes) break;
+      if (this.#bytes <= this.limits.maxBytes) return;
       this.#dropOutput(run);
     }
-    return this.#bytes + bytes <= this.limits.maxBytes;
   }
 
   #dropOutput(run: KeyedRun): void {

@@ -1,0 +1,24 @@
+import { HEADER } from '../protocol/wire.js';
+import type { Head } from './http-reply.js';
+import { KeptConnection } from './kept-connection.js';
+import { isFromDaemon } from './replies.js';
+
+/** A mark goes back into a header, a query and the journal. */
+export const MARK_PATTERN = /^[\w.]{1,100}$/;
+
+/** What a series of requests to one host share. */
+export class HostSession {
+  readonly kept = new KeptConnection();
+  /** A daemon has answered, so the two sides speak the same protocol. */
+  hasAnswered = false;
+
+  /** `mark` is the latest that the daemon has given. It is absent when the daemon gives none. */
+  constructor(public mark: string | undefined) {}
+
+  noteReply(head: Head): void {
+    if (!isFromDaemon(head)) return;
+    const mark = head.headers.get(HEADER.runMark.toLowerCase()) ?? '';
+    this.mark = MARK_PATTERN.test(mark) ? mark : undefined;
+    this.hasAnswered = true;
+  }
+}

@@ -1,0 +1,13 @@
+/** What a command takes down and up again. */
+export type RestartKind = 'daemon' | 'host';
+
+/** In `Foca-Restart-Watch`: the client waits for no restart. */
+export const NOT_WATCHED = 'none';
+
+export function asRestartKind(value: unknown): RestartKind | undefined {
+  return value === 'daemon' || value === 'host' ? value : undefined;
+}
+
+export function describeUnpacedRestart(command: string, kind: RestartKind): string {
+  return `"${command}" restarts the ${kind}, so it does not go to several hosts at once; give --window, such as --window 1`;
+}

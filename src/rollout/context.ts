@@ -1,0 +1,24 @@
+import type { CommandRequest } from '../client/command-request.js';
+import type { HostClient } from '../client/host-client.js';
+import type { Warn } from '../text/warning.js';
+import type { Journal } from './journal/journal.js';
+import type { Plan, RolloutCallbacks } from './types.js';
+
+/** What every host of one run of a rollout shares. */
+export interface RolloutContext {
+  readonly id: string;
+  readonly plan: Plan;
+  /** One for each of the plan's steps. */
+  readonly commandRequests: readonly CommandRequest[];
+  /** Someone has chosen how many hosts may be down at once, so a step may restart them. */
+  readonly isPaced: boolean;
+  readonly hostClient: HostClient;
+  readonly journal: Journal | undefined;
+  readonly callbacks: RolloutCallbacks;
+  readonly warn: Warn;
+}
+
+/** No further request may leave: the rollout was interrupted, or its journal cannot be written. */
+export function isAborted({ hostClient, journal }: RolloutContext): boolean {
+  return hostClient.interrupter.interrupted || journal?.fault !== undefined;
+}

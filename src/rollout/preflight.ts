@@ -1,0 +1,169 @@
+import type { CommandRequest } from '../client/command-request.js';
+import type { HostClient } from '../client/host-client.js';
+import type { CommandInfo } from '../client/inspection-types.js';
+import { LISTING_PATH, parseListing } from '../client/listing.js';
+import type { ParsedReply } from '../client/replies.js';
+import { hostResult } from '../client/result.js';
+import type { HostOutcome, HostResult } from '../client/types.js';
+import { describeUnpacedRestart, type RestartKind } from '../protocol/restarts.js';
+import { quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
+import { askAgainIfCut } from './ask-again.js';
+import type { RolloutContext } from './context.js';
+import { takeBaseline } from './restart/baseline.js';
+import type { Plan } from './types.js';
+
+/** What is learnt of a host before its steps. */
+export interface Preflight {
+  /** The host's result, if it must not begin. */
+  readonly refusal?: HostResult | undefined;
+  /** For each of the plan's steps, what it restarts. */
+  readonly restarts: readonly (RestartKind | undefined)[];
+}
+
+interface ForeseenRefusal {
+  readonly outcome: HostOutcome;
+  readonly reason: string;
+}
+
+type Step = Plan['steps'][number];
+
+/** The host answers but has no list to give, as behind a proxy that passes only commands. */
+function hasNoListing({ outcome, fault }: ParsedReply): boolean {
+  return fault === 'foreign_reply' || outcome === 'unknown_command';
+}
+
+/** No command's name starts with a dash, so the daemon can only refuse this. Any proxy that passes commands passes it. */
+const PROBE_PATH = '/foca/-probe';
+
+function isUnanswered(reply: object): boolean {
+  return 'outcome' in reply && ['unconfirmed', 'unreachable', 'not_run'].includes(String(reply.outcome));
+}
+
+/** A proxy that passes only commands may fail, drop or stall the request for the list, while the daemon is up. */
+async function askForCommands(hostClient: HostClient, host: string): Promise<{ page: CommandInfo[] } | ParsedReply> {
+  const askForList = (): Promise<{ page: CommandInfo[] } | ParsedReply> =>
+    hostClient.getPage(host, LISTING_PATH, parseListing, hostClient.settings.connectMs);
+  const first = await askForList();
+  if ('page' in first || first.outcome !== 'unconfirmed' || hasNoListing(first)) return first;
+  const probe = await hostClient.getPage(host, PROBE_PATH, () => undefined);
+  if (isUnanswered(probe)) return first;
+  // Once may have been chance, as when the daemon was restarting.
+  const second = await askForList();
+  const failedAgain = !('page' in second) && second.outcome === 'unconfirmed' && !hostClient.interrupter.interrupted;
+  return failedAgain ? { ...second, fault: 'foreign_reply' } : second;
+}
+
+/** Why the host would refuse a request, as far as its list of commands shows. */
+function foreseenRefusal(
+  { command, paramNames }: CommandRequest,
+  offered: readonly CommandInfo[],
+): ForeseenRefusal | undefined {
+  const params = offered.find(({ name }) => name === command)?.params;
+  if (!params)
+    return { outcome: 'unknown_command', reason: `the host does not offer ${quoted(command)} to this caller` };
+  const known = params.map(({ name }) => name);
+  const unknown = paramNames.find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    const reason = `${quoted(command)} has no parameter ${quoted(unknown)}${didYouMean(unknown, known)}`;
+    return { outcome: 'bad_request', reason };
+  }
+  const missing = params.find(({ name, required }) => required && !paramNames.includes(name));
+  return (
+    missing && { outcome: 'bad_request', reason: `${quoted(command)} needs the parameter ${quoted(missing.name)}` }
+  );
+}
+
+/** For a host that did not give its list. No step was sent, so the result is never `unconfirmed`. */
+function unlistedResult(host: string, first: Step, { outcome, details }: ParsedReply): HostResult {
+  const { name: step, command } = first;
+  const [name = ''] = command;
+  if (outcome !== 'unconfirmed' && outcome !== 'running') return hostResult(host, name, outcome, { ...details, step });
+  const message = `it did not list its commands, so no step was sent: ${details.message}`;
+  return hostResult(host, name, 'unreachable', { step, message });
+}
+
+function refusalOfRestart(
+  { name, command: [command = ''] }: Step,
+  kind: RestartKind | undefined,
+  isPaced: boolean,
+): ForeseenRefusal | undefined {
+  if (!kind) return undefined;
+  if (name === 'check') {
+    return { outcome: 'bad_request', reason: `a check is repeated, and ${quoted(command)} restarts the ${kind}` };
+  }
+  return isPaced ? undefined : { outcome: 'bad_request', reason: describeUnpacedRestart(command, kind) };
+}
+
+/** A host's restart takes its daemon along, so where the list and the plan differ, it is the one to wait for. */
+function restartsOf({ steps, expectRestart }: Plan, offered: readonly CommandInfo[]): (RestartKind | undefined)[] {
+  return steps.map(({ name, command: [command] }) => {
+    const listed = offered.find((each) => each.name === command)?.restarts;
+    const expected = name === 'command' ? expectRestart : undefined;
+    return listed === 'host' ? listed : (expected ?? listed);
+  });
+}
+
+function checkListing(
+  { plan, commandRequests, isPaced }: RolloutContext,
+  host: string,
+  firstIndex: number,
+  offered: readonly CommandInfo[],
+): HostResult | undefined {
+  const restarts = restartsOf(plan, offered);
+  // The daemon's own refusal says more, and a single step has nothing to leave half done.
+  const hasOneStepLeft = firstIndex === plan.steps.length - 1;
+  for (const [index, step] of plan.steps.entries()) {
+    const request = commandRequests[index];
+    if (index < firstIndex || !request) continue;
+    const ofRequest = hasOneStepLeft ? undefined : foreseenRefusal(request, offered);
+    const refusal = ofRequest ?? refusalOfRestart(step, restarts[index], isPaced);
+    if (!refusal) continue;
+    const message = `${firstIndex > 0 ? 'no further step was run' : 'no step was run'}: ${refusal.reason}`;
+    return hostResult(host, request.command, refusal.outcome, { step: step.name, message });
+  }
+  return undefined;
+}
+
+function checkWithoutListing(
+  { plan, hostClient, warn }: RolloutContext,
+  host: string,
+  firstIndex: number,
+  reply: ParsedReply,
+): HostResult | undefined {
+  const [first] = plan.steps;
+  // A host that has begun may be restarting, and its check is there to wait for that.
+  if (firstIndex > 0 || !first) return undefined;
+  if (hostClient.interrupter.interrupted) return unlistedResult(host, first, { ...reply, outcome: 'not_run' });
+  if (plan.steps.length === 1) return reply.outcome === 'unreachable' ? unlistedResult(host, first, reply) : undefined;
+  if (!hasNoListing(reply)) return unlistedResult(host, first, reply);
+  const message = `${host} does not list its commands, so a step that it lacks is found only when its turn comes; other such hosts are not named`;
+  warn({ code: 'steps_not_verified', message });
+  return undefined;
+}
+
+/** Where the list is hidden, `/status` may be too, and a host would be drained for a restart that cannot be seen. */
+async function checkStatus({ plan, hostClient }: RolloutContext, host: string): Promise<HostResult | undefined> {
+  const [first] = plan.steps;
+  if (!plan.expectRestart || first?.name !== 'before') return undefined;
+  const baseline = await takeBaseline(hostClient, host, first.command[0] ?? '', plan.expectRestart);
+  return 'outcome' in baseline ? { ...baseline, step: first.name } : undefined;
+}
+
+/**
+ * Asks a host for its commands before its steps from `firstIndex` on. A misspelt `--after` or `-p` should stop a host
+ * before it is drained, not afterwards. The reply also brings the first mark.
+ */
+export async function preflight(context: RolloutContext, host: string, firstIndex: number): Promise<Preflight> {
+  const { hostClient, plan } = context;
+  const hasNothingToAsk = firstIndex >= plan.steps.length || hostClient.settings.legacy;
+  if (hasNothingToAsk) return { restarts: [] };
+
+  const reply = await askAgainIfCut(hostClient, () => askForCommands(hostClient, host));
+  if ('page' in reply) {
+    return { refusal: checkListing(context, host, firstIndex, reply.page), restarts: restartsOf(plan, reply.page) };
+  }
+  let refusal = checkWithoutListing(context, host, firstIndex, reply);
+  if (!refusal && firstIndex === 0) refusal = await checkStatus(context, host);
+  return { refusal, restarts: restartsOf(plan, []) };
+}

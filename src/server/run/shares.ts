@@ -1,0 +1,24 @@
+/**
+ * Divides something scarce among callers. A caller may hold as much as is still free, so one alone gets half, and
+ * however much it asks for, the others find room.
+ */
+export class Shares {
+  #free: number;
+  readonly #heldByCaller = new Map<string, number>();
+
+  constructor(total: number) {
+    this.#free = total;
+  }
+
+  hasRoom(caller: string, amount: number): boolean {
+    return (this.#heldByCaller.get(caller) ?? 0) + amount <= this.#free;
+  }
+
+  /** A negative amount gives back. */
+  add(caller: string, amount: number): void {
+    const held = (this.#heldByCaller.get(caller) ?? 0) + amount;
+    if (held > 0) this.#heldByCaller.set(caller, held);
+    else this.#heldByCaller.delete(caller);
+    this.#free -= amount;
+  }
+}
