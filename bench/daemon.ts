@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../test/support/ports.js';
 import { buildRelease } from '../test/support/released.js';
-import { fetchText, figure, firstReply, insist, median, memoryOf, start, startFoca, timed, write } from './rig.js';
+import { fetchText, figure, firstReply, median, memoryOf, start, startFoca, write } from './rig.js';
+import { load } from './wrk.js';
 
 /** Many short rounds, so that a change in the machine's speed hits both servers alike. */
 const ROUNDS = 21;
@@ -17,32 +18,6 @@ const HOOKS = [
     'include-command-output-in-response': true,
   },
 ];
-
-const CHECK_EVERY_REPLY = `
-wrong = 0
-local threads = {}
-function setup(thread) table.insert(threads, thread) end
-function response(status, headers, body) if status ~= 200 or body ~= "hi\\n" then wrong = wrong + 1 end end
-function done(summary, latency)
-  local errors = summary.errors
-  local bad = threads[1]:get("wrong") + errors.connect + errors.read + errors.write + errors.timeout
-  print(string.format('{"rate":%f,"p50":%f,"p99":%f,"bad":%d}', summary.requests / summary.duration * 1e6,
-    latency:percentile(50) / 1000, latency:percentile(99) / 1000, bad))
-end`;
-
-async function load(url, connections, seconds = SECONDS) {
-  const { stdout } = await timed('wrk', [
-    '-t1',
-    `-c${connections}`,
-    `-d${seconds}s`,
-    '-s',
-    write('check.lua', CHECK_EVERY_REPLY),
-    url,
-  ]);
-  const result = JSON.parse(stdout.slice(stdout.indexOf('{')));
-  insist(result.bad === 0 && result.rate > 0, `${url} gave ${result.bad} wrong replies`);
-  return result;
-}
 
 export async function daemon() {
   const port = await freePort();
@@ -69,7 +44,7 @@ export async function daemon() {
   for (let round = 0; round < ROUNDS; round++) {
     const sample = { foca: {}, released: {}, webhook: {} };
     const order = round % 2 === 0 ? ['released', 'foca', 'webhook'] : ['webhook', 'foca', 'released'];
-    for (const name of order) sample[name].many = await load(urls[name], 16);
+    for (const name of order) sample[name].many = await load(urls[name], 16, SECONDS);
     for (const name of order) sample[name].one = await load(urls[name], 1, SECONDS / 2);
     rounds.push({ ...sample, cached: await load(`${foca.url}/cached`, 16, SECONDS / 2) });
   }
