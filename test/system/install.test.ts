@@ -2,15 +2,8 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
 import { run, until } from '../support/programs.js';
-import { bootSystem, INSTALL, systemWithFoca } from './support/system.js';
+import { bootSystem, INSTALL, MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
 
-/** Makes /root/next.deb: the same package as a later version, whose daemon says so. */
-const MAKE_NEXT_VERSION = `
-  dpkg-deb --raw-extract /packages/foca_*.deb /root/next
-  version=$(dpkg-deb --field /packages/foca_*.deb Version)
-  sed -i 's/^Version: .*/Version: 99.0.0/' /root/next/DEBIAN/control
-  sed -i "s/version: \\"$version\\"/version: \\"99.0.0\\"/" /root/next/usr/lib/foca/dist/lib/foca.cjs
-  rm /root/next/DEBIAN/md5sums`;
 const UPGRADE = 'dpkg-deb -Znone --build /root/next /root/next.deb; apt-get install -y /root/next.deb';
 const EDITED = { commands: { mine: { cmd: 'echo mine' } } };
 

@@ -1,19 +1,14 @@
 #!/bin/sh
-# boot.sh BASE WORK PACKAGES: becomes systemd, on a copy-on-write view of the Debian root in BASE.
-# It must run as process 1 of new pid, mount, net, uts, ipc and cgroup namespaces.
+# boot.sh ROOT BOOT_ID PACKAGES: becomes systemd, in ROOT, with the boot id that is in that file.
+# It must run as process 1 of new pid, mount, uts, ipc and cgroup namespaces, on a network of its own.
 set -eu
-base=$1 work=$2 packages=$3
-root=$work/root
-
-# All that the system writes goes to memory, and is gone with its mount namespace.
-mount -t tmpfs tmpfs "$work"
-mkdir "$root" "$work/upper" "$work/overlay"
-mount -t overlay overlay -o "lowerdir=$base,upperdir=$work/upper,workdir=$work/overlay" "$root"
+root=$1 boot_id=$2 packages=$3
 cd "$root"
 
 # The kernel's settings and devices belong to the real machine, and stay out of reach.
 mount -t proc proc proc
 mount --bind -o ro proc/sys proc/sys
+mount --bind -o ro "$boot_id" proc/sys/kernel/random/boot_id
 mount -t sysfs -o ro sysfs sys
 mount -t cgroup2 cgroup2 sys/fs/cgroup
 mount -t tmpfs -o mode=755 tmpfs dev
@@ -22,7 +17,7 @@ mkdir dev/pts dev/shm
 mount -t devpts -o newinstance,ptmxmode=0666 devpts dev/pts
 ln -s pts/ptmx dev/ptmx
 
-mkdir packages old-root
+mkdir -p packages old-root
 mount --bind -o ro "$packages" packages
 echo testhost > etc/hostname
 printf '127.0.0.1 localhost testhost\n::1 localhost\n' > etc/hosts

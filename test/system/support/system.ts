@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, inject, onTestFinished } from 'vitest';
-import { run, until } from '../../support/programs.js';
+import { multiPath, run, until } from '../../support/programs.js';
 import { scratch } from '../../support/scratch.js';
 import { makeControlGroup, NEW_NAMESPACES, removeControlGroup } from './namespaces.js';
 
-const BOOT_SCRIPT = fileURLToPath(new URL('boot.sh', import.meta.url));
+const POWER_SCRIPT = fileURLToPath(new URL('power.sh', import.meta.url));
 const ENVIRONMENT = {
   PATH: '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin',
   HOME: '/root',
@@ -16,11 +16,26 @@ const ENVIRONMENT = {
 
 export const INSTALL = 'apt-get install -y /packages/foca_*.deb';
 
-/** Starts systemd, and gives its process id as this machine knows it. The system is ended with the test. */
+/** Unpacks into /root/next the same package as a later version, whose daemon says so. */
+export const MAKE_NEXT_VERSION = `
+  dpkg-deb --raw-extract /packages/foca_*.deb /root/next
+  version=$(dpkg-deb --field /packages/foca_*.deb Version)
+  sed -i 's/^Version: .*/Version: 99.0.0/' /root/next/DEBIAN/control
+  sed -i "s/version: \\"$version\\"/version: \\"99.0.0\\"/" /root/next/usr/lib/foca/dist/lib/foca.cjs
+  rm /root/next/DEBIAN/md5sums`;
+
+function onlyChildOf(pid) {
+  return readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim();
+}
+
+/**
+ * Starts systemd. Process ids are as this machine knows them, and `powerPid` outlasts a reboot. The system is ended
+ * with the test.
+ */
 async function startSystemd() {
   const work = scratch();
   const group = makeControlGroup();
-  const boot = ['unshare', ...NEW_NAMESPACES, 'sh', BOOT_SCRIPT, inject('debianRoot'), work, inject('packages')];
+  const boot = ['unshare', ...NEW_NAMESPACES, 'sh', POWER_SCRIPT, inject('debianRoot'), work, inject('packages')];
   const joinGroup = 'echo $$ > "$0/cgroup.procs" && exec "$@"';
   const unshare = spawn('sh', ['-c', joinGroup, group, ...boot], { stdio: ['ignore', 'ignore', 'pipe'] });
   const ended = once(unshare, 'exit');
@@ -36,21 +51,21 @@ async function startSystemd() {
     removeControlGroup(group);
   });
   const systemdPid = () => {
-    const pid = readFileSync(`/proc/${unshare.pid}/task/${unshare.pid}/children`, 'utf8').trim();
+    const pid = onlyChildOf(onlyChildOf(onlyChildOf(unshare.pid)));
     return readFileSync(`/proc/${pid}/comm`, 'utf8') === 'systemd\n' && pid;
   };
-  const pid = await until(() => unshare.exitCode !== null || systemdPid());
+  await until(() => unshare.exitCode !== null || systemdPid());
   if (unshare.exitCode !== null) throw new Error(`the system did not boot:\n${complaints}`);
-  return pid;
+  return { systemdPid, powerPid: onlyChildOf(unshare.pid) };
 }
 
 /** A fresh Debian under a real systemd, with no Node and no network but its own loopback. */
 export async function bootSystem() {
-  const pid = await startSystemd();
+  const { systemdPid, powerPid } = await startSystemd();
 
   /** Runs a script as root in the system. Resolves with `{ code, stdout, stderr }`. */
-  const attempt = (script, input) =>
-    run('nsenter', ['--target', pid, '--all', 'bash', '-e', '-o', 'pipefail', '-c', script], {
+  const attempt = async (script, input) =>
+    run('nsenter', ['--target', await until(systemdPid), '--all', 'bash', '-e', '-o', 'pipefail', '-c', script], {
       env: ENVIRONMENT,
       input,
     });
@@ -67,6 +82,8 @@ export async function bootSystem() {
   return {
     attempt,
     sh,
+    /** Runs this checkout's foca-multi on the system's network, where the system's reboot does not end it. */
+    multi: (...args) => run('nsenter', ['--target', powerPid, '--net', process.execPath, multiPath, ...args]),
     write: (path, text) => sh(`mkdir -p "$(dirname '${path}')"; cat > '${path}'`, text),
     /** The JSON reply to a POST to the daemon. */
     call: async (path) =>
