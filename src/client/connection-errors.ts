@@ -1,5 +1,6 @@
 import { errorCode, reasonOf } from '../text/errors.js';
 
+export const NO_REPLY = 'the connection closed without an answer';
 export const CUT_SHORT = 'the connection closed before the answer was complete';
 
 /** Worded without the host's name or address, so that equal failures can be grouped. */

@@ -2,6 +2,7 @@ import type { Host } from '../hosts/host.js';
 import { HEADER, MEDIA, WANTS_MARK } from '../protocol/wire.js';
 import { MIB } from '../text/units.js';
 import type { CommandRequest, HttpRequest } from './command-request.js';
+import { NO_REPLY } from './connection-errors.js';
 import { HostSession } from './host-session.js';
 import { type ExchangeSpec, exchange } from './http-exchange.js';
 import type { Head } from './http-reply.js';
@@ -177,8 +178,9 @@ export class HostClient {
 
   /** Before a long wait for a lost answer, finds out whether the host could read the request at all. */
   async #explainNoReply(host: Host, reply: ParsedReply): Promise<ParsedReply> {
+    if (reply.fault !== 'no_reply') return reply;
     // A daemon that has answered before could read it, even if it comes back from a restart with TLS.
-    if (reply.fault !== 'no_reply' || this.#sessions.get(host)?.hasAnswered) return reply;
+    if (this.#sessions.get(host)?.hasAnswered) return { ...reply, details: { message: NO_REPLY } };
     const message = await findProtocolMismatch(host, this.settings, this.interrupter);
     return message === undefined ? reply : { outcome: 'unreachable', details: { message } };
   }

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { formatDuration, KIB } from '../text/units.js';
 import { type HttpRequest, withNonEmptyBody } from './command-request.js';
-import { CUT_SHORT, describeFailure } from './connection-errors.js';
+import { CUT_SHORT, describeFailure, NO_REPLY } from './connection-errors.js';
 import { type Head, ReplyParser } from './http-reply.js';
 import type { Interrupter } from './interrupter.js';
 import type { KeptConnection, OpenConnection } from './kept-connection.js';
@@ -25,9 +25,8 @@ export interface ExchangeSpec<T> extends AddressedRequest {
 
 /** For a connection that closed before any reply. A host that expects another protocol closes in just this way. */
 function describeNoReply({ tls, legacy }: Settings): string {
-  const fact = 'the connection closed without an answer';
-  if (tls) return fact;
-  return `${fact}; a host that serves TLS needs --tls${legacy ? '' : ', and a Perl Foca server --legacy'}`;
+  if (tls) return NO_REPLY;
+  return `${NO_REPLY}; a host that serves TLS needs --tls${legacy ? '' : ', and a Perl Foca server --legacy'}`;
 }
 
 /**

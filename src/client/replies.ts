@@ -121,6 +121,11 @@ function noticeOf(outcome: unknown, message: string | undefined, head: Head): Pa
   throw new ForeignReplyError(head);
 }
 
+/** Release 0.1.0 has no field for it, and says so in these words alone. */
+function isUnstarted({ unstarted, message }: JsonObject): boolean {
+  return unstarted === true || /^Cancelled (?:before it started|in the \w+ guard)/.test(asString(message) ?? '');
+}
+
 /** Only a whole result, for `command` if that is known, or a refusal, is accepted. */
 function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined, withOutput: boolean): ParsedReply {
   const {
@@ -156,6 +161,7 @@ function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined
     durationMs,
     requestId: id.length > MAX_MESSAGE_LENGTH ? shortText(id) : id,
     message,
+    unstarted: (runOutcome === 'cancelled' && isUnstarted(json)) || undefined,
     stdout: asString(stdout),
     stderr: asString(stderr),
     stdoutBase64: asString(json.stdout_base64),

@@ -27,6 +27,7 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
     message,
     // A result that is made from an unconfirmed one, as a check's verdict is, has ended.
     stillRunning: outcome === 'unconfirmed' ? details.stillRunning : undefined,
+    unstarted: details.unstarted,
     step: details.step,
     fromJournal: details.fromJournal,
   };

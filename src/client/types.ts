@@ -57,6 +57,8 @@ export interface HostResult {
   readonly message?: string | undefined;
   /** For `unconfirmed`: the daemon has said that the command is still running. */
   readonly stillRunning?: boolean | undefined;
+  /** For `cancelled`: the command itself never began. */
+  readonly unstarted?: boolean | undefined;
   /** In a rollout, the step that this is the result of. */
   readonly step?: StepName | undefined;
   /** In a resumed rollout: this is from the journal, which keeps no output. */

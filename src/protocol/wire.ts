@@ -41,6 +41,8 @@ export interface WireSummary {
   request_id: string;
   /** The daemon's own words: why it timed out, was skipped or could not start. */
   message?: string;
+  /** It was cancelled before the command itself began. */
+  unstarted?: true;
 }
 
 export interface WireNotice {

@@ -49,6 +49,7 @@ export class JsonReporter implements Reporter {
       request_id: result.requestId,
       message: result.message,
       still_running: result.stillRunning,
+      unstarted: result.unstarted,
       step: result.step,
       from_journal: result.fromJournal,
     };

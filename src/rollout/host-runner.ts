@@ -64,7 +64,7 @@ export class HostRunner {
   async #runRemainingSteps(): Promise<HostResult | undefined> {
     const { plan, commandRequests, callbacks } = this.context;
     const firstIndex = nextStep(plan, this.progress);
-    const { refusal, restarts } = await preflight(this.context, this.#host, firstIndex);
+    const { refusal, restarts } = await preflight(this.context, this.#host, this.progress);
     if (refusal) return this.#refuseToBegin(refusal);
 
     for (const [index, { name }] of plan.steps.entries()) {

@@ -27,9 +27,13 @@ export function secondsOf(name: string, seconds: number): number {
   return millisecondsOf(name, seconds) / 1000;
 }
 
-/** Whether the options say how many hosts may be down at once. The default window is far too wide for restarts. */
-export function isPaced({ window, fanout, policy, expectRestart }: RolloutOptions): boolean {
-  return (window ?? fanout ?? policy ?? expectRestart) !== undefined;
+function limitsEveryHost({ hosts, limits }: Pick<Plan, 'hosts' | 'limits'>): boolean {
+  return new Set(limits.flatMap((limit) => limit.hosts)).size === hosts.length;
+}
+
+/** Whether someone has said how many hosts may be down at once. The default window is far too wide for restarts. */
+export function isPaced({ window, fanout, expectRestart }: RolloutOptions, plan: Plan): boolean {
+  return (window ?? fanout ?? expectRestart) !== undefined || limitsEveryHost(plan);
 }
 
 function checkExpectRestart({ expectRestart, legacy }: RolloutOptions): void {
@@ -75,7 +79,8 @@ export async function makePlan(
   const { window, fanout, before, check, after, pause = 0, checkTimeout = DEFAULT_CHECK_SECONDS } = options;
   const { expectRestart, restartTimeout = DEFAULT_RESTART_SECONDS } = options;
   checkExpectRestart(options);
-  const defaultWindow = expectRestart && !policy ? 1 : DEFAULT_FANOUT;
+  const rules = policy ? await applyPolicy(policy, selector, hosts) : { chains: [], limits: [] };
+  const defaultWindow = expectRestart && !limitsEveryHost({ hosts, ...rules }) ? 1 : DEFAULT_FANOUT;
   const commands = { before, command, check, after };
   const steps = STEP_ORDER.flatMap((name) => {
     const words = commands[name];
@@ -92,7 +97,7 @@ export async function makePlan(
     expectRestart,
     restartTimeout: secondsOf('restartTimeout', restartTimeout),
     pause: pause === 0 ? 0 : secondsOf('pause', pause),
-    ...(policy ? await applyPolicy(policy, selector, hosts) : { chains: [], limits: [] }),
+    ...rules,
   };
   if (policy) refuseCycles(plan, policy);
   return plan;

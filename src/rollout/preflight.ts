@@ -10,6 +10,8 @@ import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import { askAgainIfCut } from './ask-again.js';
 import type { RolloutContext } from './context.js';
+import { type HostProgress, isInDoubt, nextStep } from './host-progress.js';
+import { DEFAULT_RESTART_SECONDS } from './planning.js';
 import { takeBaseline } from './restart/baseline.js';
 import type { Plan } from './types.js';
 
@@ -142,28 +144,45 @@ function checkWithoutListing(
   return undefined;
 }
 
-/** Where the list is hidden, `/status` may be too, and a host would be drained for a restart that cannot be seen. */
-async function checkStatus({ plan, hostClient }: RolloutContext, host: string): Promise<HostResult | undefined> {
+/** `/status` may be hidden, and a host would then be drained for a restart that cannot be seen. */
+async function checkStatus(
+  { plan, hostClient }: RolloutContext,
+  host: string,
+  restarts: Preflight['restarts'],
+): Promise<HostResult | undefined> {
   const [first] = plan.steps;
-  if (!plan.expectRestart || first?.name !== 'before') return undefined;
-  const baseline = await takeBaseline(hostClient, host, first.command[0] ?? '', plan.expectRestart);
+  const laterRestart = restarts.slice(1).find((kind) => kind !== undefined);
+  if (!first || !laterRestart) return undefined;
+  const baseline = await takeBaseline(hostClient, host, first.command[0] ?? '', laterRestart);
   return 'outcome' in baseline ? { ...baseline, step: first.name } : undefined;
 }
 
+function warnOfUnusedTimeout({ plan, warn }: RolloutContext, host: string, restarts: Preflight['restarts']): void {
+  if (plan.restartTimeout === DEFAULT_RESTART_SECONDS || restarts.some(Boolean)) return;
+  const message = `no step says "restarts" on ${host}, so --restart-timeout waits for nothing; add --expect-restart`;
+  warn({ code: 'restart_not_expected', message });
+}
+
 /**
- * Asks a host for its commands before its steps from `firstIndex` on. A misspelt `--after` or `-p` should stop a host
+ * Asks a host for its commands before the steps that it has left. A misspelt `--after` or `-p` should stop a host
  * before it is drained, not afterwards. The reply also brings the first mark.
  */
-export async function preflight(context: RolloutContext, host: string, firstIndex: number): Promise<Preflight> {
+export async function preflight(context: RolloutContext, host: string, progress: HostProgress): Promise<Preflight> {
   const { hostClient, plan } = context;
-  const hasNothingToAsk = firstIndex >= plan.steps.length || hostClient.settings.legacy;
-  if (hasNothingToAsk) return { restarts: [] };
+  const firstIndex = nextStep(plan, progress);
+  const step = plan.steps[firstIndex];
+  if (!step || hostClient.settings.legacy) return { restarts: [] };
 
   const reply = await askAgainIfCut(hostClient, () => askForCommands(hostClient, host));
-  if ('page' in reply) {
-    return { refusal: checkListing(context, host, firstIndex, reply.page), restarts: restartsOf(plan, reply.page) };
-  }
-  let refusal = checkWithoutListing(context, host, firstIndex, reply);
-  if (!refusal && firstIndex === 0) refusal = await checkStatus(context, host);
-  return { refusal, restarts: restartsOf(plan, []) };
+  const restarts = restartsOf(plan, 'page' in reply ? reply.page : []);
+  if (firstIndex === 0 && 'page' in reply) warnOfUnusedTimeout(context, host, restarts);
+  // A new request would take the place of the one in doubt, and its failure would then read as "never ran".
+  const mustWait = !('page' in reply) && isUnanswered(reply) && !hasNoListing(reply) && isInDoubt(progress);
+  if (mustWait) return { refusal: unlistedResult(host, step, reply), restarts };
+  let refusal =
+    'page' in reply
+      ? checkListing(context, host, firstIndex, reply.page)
+      : checkWithoutListing(context, host, firstIndex, reply);
+  if (!refusal && firstIndex === 0) refusal = await checkStatus(context, host, restarts);
+  return { refusal, restarts };
 }

@@ -77,7 +77,7 @@ export async function prepare(
     ignored: selection.ignored,
     settings,
     commandRequests: encodeSteps(plan, options, settings),
-    isPaced: isPaced(options) || plan.hosts.length === 1,
+    isPaced: isPaced(options, plan) || plan.hosts.length === 1,
     resume: { retry: [], restartsRamp: false },
     warn: selector.warn,
     async openJournal() {

@@ -8,8 +8,9 @@ import type { HostResult, StepName } from '../client/types.js';
 import { RUN_OUTCOMES } from '../protocol/outcome.js';
 import { NOT_WATCHED, type RestartKind } from '../protocol/restarts.js';
 import { isAborted } from './context.js';
-import { commandOf, type SentRequest } from './host-progress.js';
+import { commandOf, isInDoubt, type SentRequest } from './host-progress.js';
 import type { HostRecord } from './host-record.js';
+import type { Baseline } from './journal/format.js';
 import { takeBaseline } from './restart/baseline.js';
 import { RestartWait } from './restart/restart-wait.js';
 
@@ -31,6 +32,11 @@ function finalResult(result: HostResult): Attempt {
 function repeatFailed({ outcome, message }: HostResult, isWorthRepeating: boolean): Attempt {
   const why = `the request had not arrived, and sending it again failed: ${message ?? outcome}`;
   return { news: { kind: 'never_started', message: why }, isWorthRepeating };
+}
+
+/** A retry that cannot be sent leaves the earlier request as it was, for the next resume to ask about. */
+function retryFailed({ outcome, message = outcome }: HostResult): Attempt {
+  return { news: { kind: 'cannot_tell', message }, isWorthRepeating: false };
 }
 
 function mayHaveStarted({ outcome }: HostResult): boolean {
@@ -84,8 +90,11 @@ export class StepRunner {
     const earlier = progress.last?.neverStarted ? progress.last : undefined;
 
     const baseline = this.#restarts && (await takeBaseline(hostClient, host, this.#command, this.#restarts));
+    const lateNews = earlier && baseline && (await this.#newsOfLateArrival(earlier, baseline));
+    if (lateNews) return { news: lateNews, isWorthRepeating: false };
     if (baseline && 'outcome' in baseline) {
-      if (earlier) return repeatFailed(baseline, false);
+      if (earlier) return repeatFailed(baseline, true);
+      if (isInDoubt(progress)) return retryFailed(baseline);
       this.record.request(this.step, { key: this.record.newKey() });
       return finalResult(baseline);
     }
@@ -106,6 +115,15 @@ export class StepRunner {
     if (isLost && !hostClient.canAskAgain) return finalResult(result);
     const news = await this.#settle(request, isLost ? undefined : { kind: 'ended', result }, deadline);
     return { news, isWorthRepeating: news.kind === 'never_started' };
+  }
+
+  /** A host that has gone down or come back since its proof may have got the earlier request after all. */
+  async #newsOfLateArrival(earlier: SentRequest, now: Baseline | HostResult): Promise<RunNews | undefined> {
+    const { restart } = earlier;
+    const isSameInstance = !('outcome' in now) && now.instance === restart?.instance;
+    if (!restart || isSameInstance) return undefined;
+    const news = await new RestartWait(this.record, earlier, restart).wait(undefined);
+    return news.kind === 'never_started' ? undefined : news;
   }
 
   async #send(commandRequest: CommandRequest, run: SentRequest, deliver: Deliver | undefined): Promise<ParsedReply> {

@@ -24,7 +24,7 @@ export interface RolloutOptions extends FocaClientOptions, CallInput {
   after?: string | readonly string[] | undefined;
   /** Seconds. Default: 60. */
   checkTimeout?: number | undefined;
-  /** The command restarts this, though it does not say so. Without a `policy`, the window is then 1 by default. */
+  /** The command restarts this, though it does not say so. The window is then 1, unless a `policy` limits every host. */
   expectRestart?: RestartKind | undefined;
   /** Seconds for a host to come back from a restart. Default: 600. */
   restartTimeout?: number | undefined;

@@ -8,6 +8,8 @@ export interface FocaWarning {
     | 'policy_rule_empty'
     | 'steps_not_verified'
     | 'inventory_missing'
+    | 'restart_unchecked'
+    | 'restart_not_expected'
     | 'legacy_rollout'
     | 'open_files_limit'
     | 'token_in_clear';

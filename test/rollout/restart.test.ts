@@ -61,7 +61,9 @@ describe.each([
 
     const { results } = await startRollout([machine], [...STEPS, 'x']).ended;
 
-    expect(results).toMatchObject([{ outcome: 'ok', exit_code: null, message: 'the daemon has restarted' }]);
+    expect(results).toMatchObject([
+      { outcome: 'ok', exit_code: null, message: expect.stringContaining('end was not seen') },
+    ]);
   });
 
   test('a new daemon on the old boot is no reboot', async () => {
@@ -70,7 +72,7 @@ describe.each([
     const { results } = await startRollout([machine], [...STEPS, '--restart-timeout', '2s', 'x']).ended;
 
     expect(results).toMatchObject([
-      { outcome: 'unconfirmed', message: expect.stringContaining('not seen to restart') },
+      { outcome: 'unconfirmed', message: expect.stringContaining('boot id is the same') },
     ]);
     expect(machine.runs()).toEqual(['x']);
   });
@@ -127,6 +129,60 @@ test.each([
   expect((await startRollout([machine], [...STEPS, 'x']).ended).outcomes).toEqual([outcome]);
 });
 
+test.each([
+  ['is delivered', () => {}],
+  ['is lost', (machine) => machine.strikeOnce(isResult, (piece) => piece.cut())],
+])('a restart during its guard does not pass for the command, when the reply %s', async (_, strike) => {
+  const unless = 'kill $PPID; sleep 0.3; kill $PPID; sleep 60';
+  const machine = await startMachine(configWith({ unless, restarts: 'daemon' }));
+  void strike(machine);
+
+  const { results } = await startRollout([machine], [...STEPS, 'x']).ended;
+
+  expect([results, machine.runs()]).toMatchObject([[{ outcome: 'cancelled' }], []]);
+});
+
+test('a request that arrives late and reboots the host just before it is sent again is the one that counts', async () => {
+  const machine = await startMachine(configWith());
+  const rollout = startRollout([machine], [...STEPS, 'x']);
+  const { deliver } = await machine.strikeOnce(isRequestBody, (piece) => ({ deliver: piece.hold() }));
+
+  await machine.strikeOnce(
+    ({ request, isReply }) => request === 'GET /status' && !isReply,
+    async (piece) => {
+      await deliver();
+      await machine.restart({ reboots: true });
+      piece.cut();
+    },
+  );
+
+  expect([(await rollout.ended).outcomes, machine.runs()]).toEqual([['ok'], ['x', 'check']]);
+});
+
+test.each([
+  [
+    'a restart that hid the end of its command, with no check',
+    { cmd: 'kill -KILL $PPID', restarts: 'daemon' },
+    'add --check',
+  ],
+  ['a --restart-timeout with nothing to wait for', {}, 'add --expect-restart'],
+])('%s gets a warning', async (_, x, advice) => {
+  const machine = await startMachine(configWith(x));
+
+  const ended = await startRollout([machine], ['--restart-timeout', '1m', 'x']).ended;
+
+  expect(ended).toMatchObject({ code: 0, stderr: expect.stringContaining(advice) });
+});
+
+test('a host whose /status is hidden is not drained', async () => {
+  const machine = await startMachine(configWith());
+  machine.relay.intercept = (piece) => (piece.request === 'GET /status' ? piece.cut() : piece.pass());
+
+  const { results } = await startRollout([machine], ['--before', 'healthy', 'x']).ended;
+
+  expect([results[0].message, machine.runs()]).toEqual([expect.stringContaining('without /status'), []]);
+});
+
 test('a failure whose reply was lost stays one, though the host then reboots', async () => {
   const machine = await startMachine(configWith({ cmd: 'exit 3', restarts: 'host' }));
   void machine.strikeOnce(isResult, async (piece) => {
@@ -170,6 +226,20 @@ describe('a host that goes down and', () => {
 
     expect([code, outcomes, runsOf(machines)]).toEqual([1, ['unconfirmed', 'not_run'], [['x'], []]]);
     expect(results[0].message).toContain('the host was not seen to restart within 1s');
+    expect(results[0].message).not.toContain('--tls');
+  });
+
+  test('is still down at --retry unconfirmed stays unconfirmed, and is not rebooted twice', async () => {
+    const { machines, rollout, down } = await rollUntilDown([...BRIEFLY, '--before', 'healthy']);
+    await rollout.ended;
+    const alone = ['-x', machines[1].host];
+
+    const retried = await rollout.resume([...alone, '--retry', 'unconfirmed']);
+    await down.boot();
+    const resumed = await rollout.resume([...alone, '--retry', 'failed']);
+
+    expect([retried.outcomes[0], resumed.outcomes[0]]).toEqual(['unconfirmed', 'ok']);
+    expect(down.runs()).toEqual(['check', 'x', 'check']);
   });
 
   test('comes back too late is finished by a resume', async () => {
@@ -268,6 +338,24 @@ test.each([
   expect(runsOf(machines)).toEqual([[], []]);
 });
 
+test.each([
+  ['limits every host', 'web[1-3]', 64],
+  ['misses a host', 'web[1-2]', 1],
+])('with --expect-restart and a policy that %s, the window is as wide as is safe', async (_, web, window) => {
+  const policy = { tag: { web: [web] }, constraint: { $web: 2 } };
+
+  expect((await Rollout.prepare('web[1-3]', 'x', { expectRestart: 'host', policy })).plan().window).toBe(window);
+});
+
+test('a policy that misses a host does not pace a command that says restarts', async () => {
+  const hosts = (await startPair()).map(({ host }) => host);
+  const policy = { tag: { db: [hosts[0]] }, constraint: { $db: 1 } };
+
+  const { results } = await (await Rollout.prepare(hosts, 'x', { policy })).run();
+
+  expect(results.map(({ outcome }) => outcome)).toEqual(['bad_request', 'bad_request']);
+});
+
 test('--expect-restart alone takes one host at a time', async () => {
   const rollout = await Rollout.prepare('web[1-3]', 'x', { expectRestart: 'host' });
 
@@ -290,6 +378,6 @@ withTerminal('the progress line names the hosts that are waited for', async () =
 
   const { seen } = onTerminal(['-w', machines.map(({ host }) => host).join(), '--window', '1', 'x']);
 
-  await until(() => seen.stdout.includes(`waiting for ${machines[0].host}`));
-  expect(seen.stdout).not.toContain(`waiting for ${machines[1].host}`);
+  await until(() => seen.stdout.includes(`waiting for the restart of ${machines[0].host}`));
+  expect(seen.stdout).not.toContain(`waiting for the restart of ${machines[1].host}`);
 });

@@ -88,6 +88,18 @@ test("it later makes room with its own oldest run, and never with another's", as
   expect([archive.find('other', 'a').state.phase, logged]).toEqual(['ended', [expect.stringContaining('is full')]]);
 });
 
+test("a caller that makes room spoils its own marks, and not another's", async () => {
+  const { archive, clock, add, fillShareOf } = await openArchive();
+  const [own, others] = ['greedy', 'other'].map((caller) => markOf(archive, caller));
+  await fillShareOf('greedy');
+
+  clock.now = 100;
+  await add('greedy', 'e');
+
+  expect(() => requireMarkHolds(archive, 'greedy', own)).toThrow('has forgotten runs');
+  expect(() => requireMarkHolds(archive, 'other', others)).not.toThrow();
+});
+
 test('output beyond a share is dropped, and says so', async () => {
   const { archive, add } = await openArchive();
   const runs = [

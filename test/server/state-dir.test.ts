@@ -13,6 +13,7 @@ const CONFIG = {
     x: { cmd: 'echo x >> runs; echo said {%foca_args%}; echo warned >&2; exit 3' },
     gated: { cmd: GATED },
     login: { cmd: 'echo login >> runs; echo "$WORD"', params: { word: { secret: true, env: 'WORD' } } },
+    upload: { cmd: 'cat', stdin: true },
     flood: { cmd: 'head -c 200000 /dev/zero' },
   },
   access: { local: { from: '127.0.0.1', commands: '*' }, bot: { token_sha256: sha256('t'), commands: '*' } },
@@ -126,6 +127,19 @@ describe('the files', () => {
       undefined,
       { base64: '', cut: true },
     ]);
+  });
+
+  test('hold nothing that depends on standard input', async () => {
+    const machine = await startMachine(CONFIG);
+    for (const secret of ['hunter2', 'letmein'])
+      await machine.call('/upload', { ...keyed(secret.at(-1)), body: secret });
+
+    const [first, second] = runFilesOf(machine).map((file) => {
+      const [{ fingerprint, request }, { stdout }] = jsonLines(readFileSync(file, 'utf8'));
+      return { fingerprint, request, stdout };
+    });
+
+    expect(first).toEqual(second);
   });
 
   test('keep a key with a secret from running again', async () => {

@@ -25,7 +25,7 @@ function stepCounts(stepByHost: ReadonlyMap<string, string>): string {
   const describe = (name: string): string => {
     const hosts = entries.flatMap(([host, step]) => (step === name ? host : []));
     if (hosts.length === 0) return '';
-    return name === 'restart' ? ` | waiting for ${foldHosts(hosts)}` : ` | ${name} ${hosts.length}`;
+    return name === 'restart' ? ` | waiting for the restart of ${foldHosts(hosts)}` : ` | ${name} ${hosts.length}`;
   };
   return STEP_ORDER.map(describe).join('');
 }

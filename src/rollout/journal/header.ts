@@ -63,7 +63,7 @@ export function headerOf(plan: Plan, settings: Settings, given: RolloutOptions, 
     check_timeout: checkTimeout,
     expect_restart: expectRestart,
     restart_timeout: restartTimeout,
-    paced: isPaced(options),
+    paced: isPaced(options, plan),
     ...rest,
   };
 }

@@ -13,10 +13,11 @@ const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 700;
 const LEAST_ANSWER_MS = 1000;
 const MOST_ANSWER_MS = 10_000;
+const SAME_BOOT = 'its daemon has restarted, but its boot id is the same; in a container, say "restarts: daemon"';
 
 /** The restart may cancel its own command. A command that fails, is skipped or never starts restarts nothing. */
-function leadsToRestart({ outcome, durationMs }: HostResult): boolean {
-  return outcome === 'ok' || (outcome === 'cancelled' && durationMs !== 0);
+function leadsToRestart({ outcome, unstarted }: HostResult): boolean {
+  return outcome === 'ok' || (outcome === 'cancelled' && !unstarted);
 }
 
 function showsItRan(news: RunNews | undefined): boolean {
@@ -72,7 +73,8 @@ export class RestartWait {
     if (change === 'new') {
       return this.baseline.run_store === undefined ? this.#judgeByStatus(sighting) : this.#judgeByStore(sighting);
     }
-    this.#obstacle = 'it still answers as before';
+    const hasNewDaemon = sighting.status.instance !== this.baseline.instance;
+    this.#obstacle = hasNewDaemon ? SAME_BOOT : 'it still answers as before';
     const isDenied = change === 'same' && this.#news?.kind === 'unknown' && !this.request.hasRun;
     return isDenied ? this.#news : undefined;
   }
@@ -115,9 +117,17 @@ export class RestartWait {
   #restarted(): RunNews {
     const reply = this.#reply;
     if (reply?.outcome === 'ok') return { kind: 'ended', result: reply };
-    const message = `the ${this.baseline.kind} has restarted`;
+    this.#warnIfUnchecked();
+    const message = `the ${this.baseline.kind} has restarted; the command's own end was not seen`;
     const details = { ...reply, exitCode: null, signal: null, message };
     return { kind: 'ended', result: hostResult(this.record.host, this.#command, 'ok', details) };
+  }
+
+  #warnIfUnchecked(): void {
+    const { context, host } = this.record;
+    if (context.plan.steps.some(({ name }) => name === 'check')) return;
+    const message = `${host} restarted before the command's end was seen, and counts as ok; add --check to be sure of such hosts`;
+    context.warn({ code: 'restart_unchecked', message });
   }
 
   #timedOut(): RunNews {

@@ -50,6 +50,7 @@ export function summaryOf(result: Result): WireSummary {
     duration_ms: Math.round(result.durationMs * 1000) / 1000,
     request_id: result.requestId,
     message: result.message,
+    unstarted: result.unstarted,
   };
 }
 

@@ -124,7 +124,8 @@ function replyWith({ call }: AdmittedCall, result: Result, live?: LiveReply): Ro
 
 /** The reply is sent in case the caller still reads, and it ends the connection if not. */
 export function cancelUnstarted(admitted: AdmittedCall): RouteResult {
-  return replyWith(admitted, ownResult(admitted, 'cancelled', 'Cancelled before it started: the caller left'));
+  const result = ownResult(admitted, 'cancelled', 'Cancelled before it started: the caller left');
+  return replyWith(admitted, { ...result, unstarted: true });
 }
 
 export function runAlone(admitted: AdmittedCall, invocation: Invocation): Promise<RouteResult> {

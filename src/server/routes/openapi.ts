@@ -27,7 +27,13 @@ const schemas = {
   Result: {
     type: 'object',
     required: Object.keys(resultFields),
-    properties: { ...resultFields, message: STRING, stdout_base64: STRING, stderr_base64: STRING },
+    properties: {
+      ...resultFields,
+      message: STRING,
+      unstarted: { const: true },
+      stdout_base64: STRING,
+      stderr_base64: STRING,
+    },
   },
   Notice: {
     type: 'object',

@@ -56,6 +56,7 @@ export class Execution implements QueueEntry {
   /** Time spent waiting for what a guard left in the background, which is no part of the timeout. */
   #lateOutputMs = 0;
   #cancelledBecause: string | undefined;
+  #hasCommandBegun = false;
   #waiters = 0;
 
   /** Throws when the queue is full. */
@@ -160,6 +161,7 @@ export class Execution implements QueueEntry {
         fault: undefined,
       });
     }
+    this.#hasCommandBegun = !isGuard;
     // Streamed output is not kept, unless the run may be asked for again.
     const maxOutput = sink && !remembered ? 0 : command.maxOutput;
     this.#supervisor = new Supervisor(this.#services.launcher, {
@@ -186,6 +188,7 @@ export class Execution implements QueueEntry {
       stdout,
       stderr,
       stillWritten,
+      unstarted: (outcome === 'cancelled' && !this.#hasCommandBegun) || undefined,
       cached: false,
       durationMs: this.#startedAt && performance.now() - this.#startedAt,
       requestId: this.#spec.call.id,

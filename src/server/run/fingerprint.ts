@@ -3,6 +3,7 @@ import { type Invocation, maskedParams } from '../../command/command.js';
 import { HEADER } from '../../protocol/wire.js';
 import type { Call } from '../call.js';
 
+const MASKED_INPUT = [Buffer.from('***')];
 const digests = new WeakMap<readonly Buffer[], string>();
 
 /** An upload can be a gigabyte, so it is hashed once for both fingerprints. */
@@ -27,14 +28,16 @@ export function fingerprint({ command, args, params, stdin }: Invocation): strin
   return `${command.name}/${hashOf([args, [...params], digestOf(stdin)])}`;
 }
 
-export function hasSecrets({ command, params }: Invocation): boolean {
-  return [...params.keys()].some((name) => command.params.get(name)?.secret);
+/** Standard input is a usual way to send a secret, so it counts as one. */
+export function hasSecrets({ command, params, stdin }: Invocation): boolean {
+  return stdin.length > 0 || [...params.keys()].some((name) => command.params.get(name)?.secret);
 }
 
 /** The same, but equal for calls that differ only in their secrets. */
 export function publicFingerprint(invocation: Invocation): string {
   if (!hasSecrets(invocation)) return fingerprint(invocation);
-  return fingerprint({ ...invocation, params: new Map(Object.entries(maskedParams(invocation))) });
+  const params = new Map(Object.entries(maskedParams(invocation)));
+  return fingerprint({ ...invocation, params, stdin: invocation.stdin.length > 0 ? MASKED_INPUT : [] });
 }
 
 /** Equal for requests that send the same input in the same way. It depends on no definition and no file. */

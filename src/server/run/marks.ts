@@ -8,8 +8,8 @@ export interface RunHistory {
   /** No other store has it, and an emptied store has a new one. */
   readonly id: string;
   readonly lastNumber: number;
-  /** The highest number of any run that has been forgotten. */
-  readonly forgottenNumber: number;
+  /** No run of this caller with a higher number has been forgotten. */
+  forgottenNumberOf(caller: string): number;
 }
 
 /** Short, and fit for a header or a file's name whatever the text holds. */
@@ -27,7 +27,7 @@ function whyMarkFails(history: RunHistory, caller: string, mark: string): string
   const isSameStore = id === history.id && Number(number) <= history.lastNumber;
   if (!isSameStore) return 'this daemon has lost its runs since then, or it is another daemon';
   if (callerDigest !== shortDigest(caller)) return 'another caller sent it';
-  if (Number(number) < history.forgottenNumber) return 'this daemon has forgotten runs since then';
+  if (Number(number) < history.forgottenNumberOf(caller)) return 'this daemon has forgotten runs since then';
   return undefined;
 }
 

@@ -11,6 +11,8 @@ export interface Result {
   readonly stderr: Output;
   /** A background process was still writing when the outputs were closed. */
   readonly stillWritten: boolean;
+  /** It was cancelled before the command itself began, as in the queue or in a guard. */
+  readonly unstarted?: true | undefined;
   readonly cached: boolean;
   readonly durationMs: number;
   /** The id of the request that started the process. */

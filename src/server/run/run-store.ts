@@ -56,7 +56,8 @@ export class RunStore {
   }
 
   get history(): RunHistory {
-    return this.archive ?? this.#memoryHistory;
+    const { id, lastNumber, forgottenNumber } = this.#memoryHistory;
+    return this.archive ?? { id, lastNumber, forgottenNumberOf: () => forgottenNumber };
   }
 
   find(caller: string, key: string): KeyedRun | undefined {

@@ -49,6 +49,7 @@ export interface EndRecord {
   readonly signal: string | null;
   readonly duration_ms: number;
   readonly message: string | undefined;
+  readonly unstarted: true | undefined;
   readonly still_written: boolean;
   readonly stdout: StoredOutput;
   readonly stderr: StoredOutput;
@@ -140,6 +141,7 @@ export function endRecordOf(result: Result, clockMs: number, outputLimit: number
     signal: result.signal,
     duration_ms: result.durationMs,
     message: result.message,
+    unstarted: result.unstarted,
     still_written: result.stillWritten,
     stdout: storedOutput(result.stdout, outputLimit, keep),
     stderr: storedOutput(result.stderr, outputLimit, keep),
@@ -159,6 +161,7 @@ function resultOf(start: StartRecord, end: EndRecord): Result {
     stdout: outputOf(end.stdout),
     stderr: outputOf(end.stderr),
     stillWritten: end.still_written,
+    unstarted: end.unstarted,
     cached: false,
     durationMs: end.duration_ms,
     requestId: start.request_id,

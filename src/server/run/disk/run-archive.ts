@@ -10,6 +10,7 @@ import { hasSecrets } from '../fingerprint.js';
 import type { KeyedRun, NewRun } from '../keyed-run.js';
 import { type RunHistory, shortDigest } from '../marks.js';
 import type { Result } from '../result.js';
+import { Forgotten } from './forgotten.js';
 import {
   decodeRunFile,
   type EndRecord,
@@ -48,11 +49,11 @@ const SWEEP_BATCH = 200;
 export class RunArchive implements RunHistory {
   readonly id: string;
   lastNumber: number;
-  forgottenNumber: number;
   /** Why the last write failed, if it did. */
   fault: string | undefined;
   readonly #folder: RunFolder;
   readonly #index: RunIndex;
+  readonly #forgotten: Forgotten;
   readonly #writes: WriteQueue;
   readonly #storedId: string;
   readonly #clockOffset: number;
@@ -88,7 +89,7 @@ export class RunArchive implements RunHistory {
     // A machine that was cloned with its state folder must not pass for the first one.
     this.id = shortDigest([header.id, folder.inode, readMachineId(), hostname()].join());
     this.lastNumber = header.last_number;
-    this.forgottenNumber = header.forgotten_number;
+    this.#forgotten = new Forgotten(header.forgotten_number);
     this.#folder = folder;
     this.#index = new RunIndex(limits);
     this.#writes = new WriteQueue(limits.writeMs);
@@ -96,6 +97,10 @@ export class RunArchive implements RunHistory {
     this.#clockOffset = header.clock_ms - now();
     this.#isHeaderNew = isHeaderNew;
     for (const entry of entries) this.#index.set(entry);
+  }
+
+  forgottenNumberOf(caller: string): number {
+    return this.#forgotten.of(shortDigest(caller));
   }
 
   find(caller: string, key: string): KeyedRun | undefined {
@@ -114,7 +119,7 @@ export class RunArchive implements RunHistory {
       });
     return {
       starting: () => this.#recordStart(name, owner, run),
-      notStarted: () => withEntry((entry) => this.#forget([entry])),
+      notStarted: () => withEntry((entry) => this.#forgetEarly(entry)),
       ended: (result) => withEntry((entry) => this.#recordEnd(entry, run, result)),
     };
   }
@@ -128,7 +133,7 @@ export class RunArchive implements RunHistory {
     const expired = entries.filter(isExpired);
     do {
       const batch = expired.splice(0, SWEEP_BATCH);
-      await this.#writeQuietly(() => this.#forget(batch.filter(isCurrent)));
+      await this.#writeQuietly(() => this.#forgetExpired(batch.filter(isCurrent)));
     } while (expired.length > 0);
   }
 
@@ -182,7 +187,7 @@ export class RunArchive implements RunHistory {
       if (!mayGo) continue;
       if (!this.#hasWarnedOfShare) this.log.warn("a caller's share of the state folder is full; its oldest runs go");
       this.#hasWarnedOfShare = true;
-      await this.#forget([entry]);
+      await this.#forgetEarly(entry);
     }
     if (!hasRoom()) throw busy('Too many runs of this caller are remembered to take another; try again later', 60);
   }
@@ -199,9 +204,18 @@ export class RunArchive implements RunHistory {
     this.#index.set({ ...withOutput, endedAt: end.clock_ms, hasEnd: true });
   }
 
+  #forgetEarly(entry: IndexEntry): Promise<void> {
+    this.#forgotten.addEarly(entry);
+    return this.#remove([entry]);
+  }
+
+  #forgetExpired(entries: readonly IndexEntry[]): Promise<void> {
+    this.#forgotten.addExpired(entries);
+    return this.#remove(entries);
+  }
+
   /** The header says so first, so that no crash can leave a run gone and a mark from before it holding. */
-  async #forget(entries: readonly IndexEntry[]): Promise<void> {
-    this.forgottenNumber = Math.max(this.forgottenNumber, ...entries.map(({ number }) => number));
+  async #remove(entries: readonly IndexEntry[]): Promise<void> {
     await this.#saveHeader({ sync: entries.length > 0 });
     for (const entry of entries) {
       await this.#folder.remove(entry.name);
@@ -214,7 +228,7 @@ export class RunArchive implements RunHistory {
       id: this.#storedId,
       clock_ms: this.#clockMs,
       last_number: lastNumber,
-      forgotten_number: this.forgottenNumber,
+      forgotten_number: this.#forgotten.highest,
     });
     try {
       if (!this.#isHeaderNew) return await this.#folder.overwrite(HEADER_FILE, text, options);
