@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { Rollout } from '../../src/index.js';
 import { Scheduler } from '../../src/rollout/scheduler.js';
 import { startFleet } from '../support/fleet.js';
-import { focaMulti } from '../support/programs.js';
-import { scratch } from '../support/scratch.js';
+import { GATED, linesOf } from '../support/processes.js';
+import { focaMulti, until } from '../support/programs.js';
+import { scratch, writeFiles } from '../support/scratch.js';
 
 const waveSizes = (plan) => plan.waves.map((wave) => wave.length);
 
@@ -71,17 +72,21 @@ test.each([
   ['goes on at the size that the ramp had reached', {}, 3],
   ['with a window of its own starts from its first size', { window: '1,2' }, 1],
 ])('a resume %s', async (_, options, expected) => {
-  const fleet = await startFleet(4, () => ({ commands: { x: { cmd: 'true' } } }));
+  const fleet = await startFleet(4, () => ({ commands: { x: { cmd: GATED } } }));
+  writeFiles(fleet[0].dir, { go: '' });
   const journal = join(scratch(), 'j');
   const stop = new AbortController();
   const first = await Rollout.prepare(fleet.hosts, 'x', { window: '1,100%', journal });
   await first.run({ stopSignal: stop.signal, onHost: () => stop.abort() });
 
   const events = [];
-  await (await Rollout.resume(journal, options)).run({
+  const resumed = (await Rollout.resume(journal, options)).run({
     onStep: () => events.push('start'),
     onHost: ({ fromJournal }) => fromJournal || events.push('end'),
   });
+  await until(() => fleet.slice(1, 1 + expected).every(({ dir }) => linesOf(dir, 'runs').length > 0));
+  for (const { dir } of fleet) writeFiles(dir, { go: '' });
+  await resumed;
 
   expect(events.indexOf('end')).toBe(expected);
 });
