@@ -16,16 +16,20 @@ export class LateOutput {
   /** How long the wait took, once it is over. */
   waitedMs = 0;
   readonly #exitedAt = performance.now();
-  readonly #lastWriteAt = { stdout: 0, stderr: 0 };
+  /** The streams that were written to after the command's own output had been read. Absent until then. */
+  #writtenLate: Set<StreamName> | undefined;
   #bytes = 0;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(closeOutput: () => void) {
-    this.#timer = afterPendingEvents(WAIT_MS, () => {
-      if (!this.#timer) return;
-      const wasWritten = (stream: StreamName): boolean => this.#lastWriteAt[stream] > this.#exitedAt + OWN_OUTPUT_MS;
-      this.stillWriting = this.mayPause ? STREAMS : STREAMS.filter(wasWritten);
-      closeOutput();
+    // The clock alone would not do: a busy daemon may come to read the command's own output much later.
+    this.#after(OWN_OUTPUT_MS, () => {
+      const writtenLate = new Set<StreamName>();
+      this.#writtenLate = writtenLate;
+      this.#after(WAIT_MS - OWN_OUTPUT_MS, () => {
+        this.stillWriting = this.mayPause ? STREAMS : [...writtenLate];
+        closeOutput();
+      });
     });
   }
 
@@ -35,7 +39,7 @@ export class LateOutput {
   }
 
   note(stream: StreamName, bytes: number): void {
-    this.#lastWriteAt[stream] = performance.now();
+    this.#writtenLate?.add(stream);
     this.#bytes += bytes;
   }
 
@@ -44,5 +48,11 @@ export class LateOutput {
     this.waitedMs = performance.now() - this.#exitedAt;
     clearTimeout(this.#timer);
     this.#timer = undefined;
+  }
+
+  #after(ms: number, callback: () => void): void {
+    this.#timer = afterPendingEvents(ms, () => {
+      if (this.#timer) callback();
+    });
   }
 }
