@@ -2,6 +2,8 @@ import { defineConfig } from 'vitest/config';
 
 const patience = { testTimeout: 30_000, hookTimeout: 30_000 };
 const daemonTests = ['test/server/**/*.test.ts', 'test/process/**/*.test.ts'];
+/** These run once more, with every request sent through a real broker. */
+const brokeredTests = ['test/server/{access,streaming,runs}.test.ts'];
 const interopTests = ['test/interop/**/*.test.ts'];
 const systemTests = ['test/system/**/*.test.ts'];
 const longPatience = { testTimeout: 240_000, hookTimeout: 240_000 };
@@ -30,6 +32,7 @@ export default defineConfig({
       },
       { test: { ...patience, name: 'portable', include: daemonTests, env: { FOCA_LAUNCHER: 'portable' } } },
       { test: { ...longPatience, name: 'interop', include: interopTests } },
+      { test: { ...longPatience, name: 'broker', include: brokeredTests, env: { FOCA_TEST_ROUTE: 'broker' } } },
       { test: { ...longPatience, name: 'system', include: systemTests, globalSetup: 'test/system/support/setup.ts' } },
     ],
   },

@@ -2,38 +2,13 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
-import { fileURLToPath } from 'node:url';
-import { init, issue } from '../src/ca/authority.js';
 import { buildRelease } from '../test/support/released.js';
-import { dir, figure, insist, median, multiPath, start, timed } from './rig.js';
+import { dir, figure, insist, multiPath, timed } from './rig.js';
+import { addresses, checked, counted, issueCertificates, listen, multi, race } from './stand-in-fleet.js';
 
-const ROUNDS = 9;
 const PORT = 16_600;
 const TLS_PORT = PORT + 11;
-const addresses = (count) => `127.1.[0-${count / 250 - 1}].[1-250]`;
 
-async function listen(options) {
-  const script = fileURLToPath(new URL('listeners.js', import.meta.url));
-  const args = [script, JSON.stringify({ addresses: 5000, ...options })];
-  const child = start(process.execPath, args, ['ignore', 'ignore', 'inherit', 'ipc']);
-  // Nothing is sent unless every port is this benchmark's own.
-  insist(Array.isArray(await Promise.race([once(child, 'message'), child.exited])), 'the listeners did not start');
-  const served = async () => {
-    child.send('served');
-    return (await once(child, 'message'))[0];
-  };
-  return Object.assign(child, { served });
-}
-
-async function counted(count, file, args) {
-  const run = await timed(file, args);
-  const answers = run.stdout.match(/: hi$|"outcome":"ok"/gm)?.length;
-  insist(answers === count, `${file} got ${answers} of ${count} answers`);
-  return run;
-}
-
-const multi = (count, hosts, flags = [], program = multiPath) =>
-  counted(count, process.execPath, [program, '-w', hosts, ...flags, 'hi']);
 const releasedMulti = () => join(buildRelease('0.1.0'), 'dist/foca-multi.cjs');
 
 /** It sends the request that foca-multi sends, so it has no idle connections to look after either. */
@@ -50,17 +25,6 @@ const clush = (count) =>
     ...['-R', 'exec', '-f', '64', '-n', '-w', addresses(count)],
     `curl -s http://%h:${PORT}/foca/hi`,
   ]);
-
-/** Runs two named programs in turns. Gives the median of the rounds' own ratios, the first to the second. */
-async function race(title, rivals, { rounds = ROUNDS, measure = 'seconds' } = {}) {
-  const [first, second] = Object.values(rivals);
-  const pairs = [];
-  for (let round = 0; round < rounds; round++) pairs.push([(await first())[measure], (await second())[measure]]);
-  for (const [index, name] of Object.keys(rivals).entries()) {
-    figure(`${title}: ${name}`, median(pairs.map((pair) => pair[index])), 's');
-  }
-  return median(pairs.map(([ours, theirs]) => ours / theirs));
-}
 
 async function overHttp() {
   const listeners = [await listen({ firstPort: PORT })];
@@ -87,17 +51,6 @@ async function overHttp() {
   await Promise.all(listeners.map((child) => child.stop()));
 }
 
-/** The folder of an authority, as `foca ca` makes it, with a certificate for each host and one for the caller. */
-async function issueCertificates(count) {
-  const folder = join(dir, 'ca');
-  await init(folder, 2);
-  await issue(folder, ['deploy'], 1);
-  for (let index = 0; index < count; index++) {
-    await issue(folder, [`127.1.${Math.floor(index / 250)}.${(index % 250) + 1}`], 1);
-  }
-  return folder;
-}
-
 /** The group decides much of a handshake's cost, so the figures mean little without it. */
 async function keyExchangeGroup(...paths) {
   const [ca, cert, key] = paths.map((path) => readFileSync(path));
@@ -115,19 +68,13 @@ async function overMutualTls() {
   const hosts = `${addresses(count)}:${TLS_PORT}`;
   const [ca, cert, key] = ['ca.crt', 'deploy.crt', 'deploy.key'].map((name) => join(certificates, name));
 
-  /** The hosts must have run each step once, over one verified connection each. */
-  const checked = (steps, run) => async () => {
-    const figures = await run();
-    const { connections, commands } = await listener.served();
-    insist(commands === steps * count, `the hosts ran ${commands} of ${steps * count} commands`);
-    insist(connections === count, `${count} hosts took ${connections} connections`);
-    return figures;
-  };
   const multiWith = (steps, ...flags) =>
-    checked(steps, () => multi(count, hosts, ['--tls-ca', ca, '--tls-cert', cert, '--tls-key', key, ...flags]));
+    checked(listener, count, steps, () =>
+      multi(count, hosts, ['--tls-ca', ca, '--tls-cert', cert, '--tls-key', key, ...flags]),
+    );
   // Without --capath, curl would also search the system's authorities, which foca-multi does not trust here.
   const curlFlags = ['--cacert', ca, '--capath', dir, '--cert', cert, '--key', key];
-  const curlOnAll = checked(1, () => curl(count, `https://${hosts}`, curlFlags));
+  const curlOnAll = checked(listener, count, 1, () => curl(count, `https://${hosts}`, curlFlags));
 
   await curlOnAll();
   console.log(

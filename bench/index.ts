@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { broker } from './broker.js';
 import { daemon } from './daemon.js';
 import { fleet } from './fleet.js';
 import { keys } from './keys.js';
@@ -10,7 +11,7 @@ import { figure } from './rig.js';
 import { startUp } from './start-up.js';
 import { stream } from './stream.js';
 
-const parts = { daemon, keys, start: startUp, pressure, fleet, stream, planning, packages };
+const parts = { daemon, keys, start: startUp, pressure, fleet, stream, broker, planning, packages };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 
 /** Processor time so far: all of it, and what a virtual machine's host gave to others. */

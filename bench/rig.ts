@@ -13,7 +13,7 @@ export const multiPath = fileURLToPath(new URL('../dist/foca-multi.cjs', import.
 export const dir = mkdtempSync(join(tmpdir(), 'foca-bench-'));
 
 /** Every program gets the same small environment. A proxy or NODE_EXTRA_CA_CERTS in the caller's would skew figures. */
-const env = { PATH: '/usr/local/bin:/usr/bin:/bin', HOME: dir };
+const env = { PATH: '/usr/local/bin:/usr/bin:/bin:/usr/sbin', HOME: dir };
 const children = new Set();
 
 process.on('exit', () => {
@@ -91,6 +91,12 @@ export async function peakOf(child) {
     await sleep(10);
   }
   return peak;
+}
+
+/** A process's own processor time so far. */
+export function cpuSecondsOf(pid) {
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').slice(11, 13);
+  return (Number(user) + Number(system)) / 100;
 }
 
 /** The processor time of every child that has ended so far. Linux counts it in hundredths of a second. */

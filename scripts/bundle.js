@@ -11,6 +11,7 @@ const PROGRAMS = ['foca', 'foca-multi'];
 
 /** Those that src/runtime/libraries.ts loads at first use. */
 const LAZY_LIBRARIES = [
+  '@nats-io/nkeys',
   '@peculiar/x509',
   'csv-parse/sync',
   'execa',

@@ -21,6 +21,16 @@ groups:
         for: 10m
         annotations: { summary: "{{ $labels.instance }} cannot write its state folder, and refuses rollouts" }
 
+      - alert: FocaBrokerAway
+        expr: foca_broker_connected == 0
+        for: 5m
+        annotations: { summary: "{{ $labels.instance }} is not connected to its broker" }
+
+      - alert: FocaBrokerFault
+        expr: foca_broker_fault == 1 and foca_broker_connected == 1
+        for: 5m
+        annotations: { summary: "{{ $labels.instance }} shares its name, or the broker refuses its new certificate" }
+
       - alert: FocaTurnsCallersAway
         expr: sum by (instance) (rate(foca_requests_total{outcome=~"busy|spawn_failed"}[5m])) > 0
         for: 10m

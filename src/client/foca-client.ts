@@ -9,6 +9,7 @@ import { checkRunKey } from '../protocol/run-key.js';
 import { DEFAULT_PORT } from '../protocol/wire.js';
 import { InputError } from '../text/errors.js';
 import { checkOptions } from '../text/options.js';
+import { discover, withRoute } from './broker-route.js';
 import { encodeCommand, wordsOf } from './command-request.js';
 import { HostClient } from './host-client.js';
 import { inWindow } from './in-window.js';
@@ -54,10 +55,11 @@ export class FocaClient {
   /** Works the hosts out once. Any method that takes hosts takes the result too, and then asks exactly those. */
   async select(hosts: Hosts, options: SelectOptions = {}): Promise<HostSelection> {
     checkOptions(options, SELECT_OPTIONS);
-    const selector = this.#selector(await this.#inventoryWith(options.policy), options.signal);
+    const selector = await this.#selector(options);
     const { include, exclude } = parseQuery(hosts, selector.warn);
     const selected = await selector.select(include, exclude);
-    const selection = Object.freeze({ hosts: Object.freeze(selected.hosts), ignored: Object.freeze(selected.ignored) });
+    for (const list of Object.values(selected)) Object.freeze(list);
+    const selection = Object.freeze(selected);
     this.#selections.set(selection, selector.inventory.client);
     return selection;
   }
@@ -65,7 +67,7 @@ export class FocaClient {
   /** Every tag of the inventory, with its hosts. */
   async tags(options: SelectOptions = {}): Promise<TagInfo[]> {
     checkOptions(options, SELECT_OPTIONS);
-    return listTags(this.#selector(await this.#inventoryWith(options.policy), options.signal));
+    return listTags(await this.#selector(options));
   }
 
   /** Resolves with one result for each host, in the order of the hosts. */
@@ -128,10 +130,18 @@ export class FocaClient {
     return withPolicyTags(inventory, policy);
   }
 
-  #selector(inventory: Inventory, signal: AbortSignal | undefined): Selector {
+  #settingsWith(defaults: ClientDefaults | undefined): Settings {
+    return defaults ? settingsOf(withInventoryDefaults(this.#options, defaults)) : this.#settings;
+  }
+
+  async #selector({ policy, signal }: SelectOptions): Promise<Selector> {
+    const inventory = await this.#inventoryWith(policy);
     const { maxHosts, onWarning } = this.#options;
     const port = this.#options.port ?? inventory.client?.port ?? DEFAULT_PORT;
-    return new Selector(inventory, { port, maxHosts, signal, onWarning });
+    const connected = this.#options.discover
+      ? await discover(this.#settingsWith(inventory.client), signal, onWarning)
+      : undefined;
+    return new Selector(inventory, { port, maxHosts, signal, onWarning, connected });
   }
 
   async #selectionOf(targets: Hosts, signal: AbortSignal | undefined): Promise<HostSelection> {
@@ -148,11 +158,17 @@ export class FocaClient {
     work: (client: HostClient, host: Host, index: number) => Promise<void>,
   ): Promise<void> {
     const selection = await this.#selectionOf(targets, signal);
-    const defaults = this.#selections.get(selection);
-    const settings = defaults ? settingsOf(withInventoryDefaults(this.#options, defaults)) : this.#settings;
+    const settings = this.#settingsWith(this.#selections.get(selection));
     warnBeforeSending(selection.hosts, settings, settings.fanout, this.#options.onWarning);
-    const client = new HostClient(settings, interrupter);
-    await inWindow(selection.hosts, settings.fanout, (host, index) => work(client, host, index), interrupter.interrupt);
+    await withRoute(settings, { signal }, (routed) => {
+      const client = new HostClient(routed, interrupter);
+      return inWindow(
+        selection.hosts,
+        routed.fanout,
+        (host, index) => work(client, host, index),
+        interrupter.interrupt,
+      );
+    });
   }
 
   async #runOnEach(

@@ -69,6 +69,12 @@ export interface DaemonStatus {
   readonly runStore: string | undefined;
   /** Why it cannot write them. */
   readonly runStoreFault: string | undefined;
+  /** `connected` or `disconnected`, when it dials a broker. */
+  readonly broker: string | undefined;
+  readonly brokerName: string | undefined;
+  /** The server that it is connected to. */
+  readonly brokerUrl: string | undefined;
+  readonly brokerFault: string | undefined;
 }
 
 /** How a host answered a question about itself. */
@@ -85,7 +91,7 @@ export interface HostCommands extends HostReport {
   readonly commands: readonly CommandInfo[] | undefined;
 }
 
-/** `outcome` is `failed` when the host answers, and its last reload failed or it cannot write its runs. */
+/** `outcome` is `failed` when the host answers, and tells of a fault in its last reload, its runs or its broker. */
 export interface HostStatus extends HostReport {
   /** Absent when it did not answer. */
   readonly status: DaemonStatus | undefined;

@@ -34,9 +34,10 @@ async function withExpiry(client: HostClient, host: Host, status: DaemonStatus):
   return 'page' in reply ? { ...status, tlsExpires: reply.page } : status;
 }
 
-function faultOf({ lastReloadOk, runStoreFault }: DaemonStatus): string | undefined {
+function faultOf({ lastReloadOk, runStoreFault, brokerFault }: DaemonStatus): string | undefined {
   if (!lastReloadOk) return 'its last reload failed, and the old commands serve';
-  return runStoreFault && `its state folder cannot be written, so no rollout can run there: ${runStoreFault}`;
+  if (runStoreFault) return `its state folder cannot be written, so no rollout can run there: ${runStoreFault}`;
+  return brokerFault;
 }
 
 export async function statusOf(client: HostClient, host: Host): Promise<HostStatus> {

@@ -8,15 +8,16 @@ export function withInventoryDefaults<Options extends FocaClientOptions>(
   defaults: ClientDefaults | undefined,
 ): Options {
   if (!defaults) return options;
-  const { tokenFile, port, ...tlsDefaults } = defaults;
+  const { tokenFile, port, broker, brokerCa, brokerCreds, ...tlsDefaults } = defaults;
   // Perl's servers know neither TLS nor tokens.
   const usesTls = options.tls !== false && !options.legacy;
   // A token that the inventory sends with TLS is never sent without it.
-  const losesTls = !usesTls && Object.values(tlsDefaults).some(Boolean);
+  const losesTls = !usesTls && [broker, ...Object.values(tlsDefaults)].some(Boolean);
   const usesToken = options.token === undefined && !options.legacy && !losesTls;
   const { tls, tlsCa, tlsCert, tlsKey } = usesTls ? tlsDefaults : ({} as ClientDefaults);
   // A certificate and its key come as a pair.
   const hasOwnCertificate = options.tlsCert !== undefined || options.tlsKey !== undefined;
+  const usesBroker = usesTls && Boolean(options.broker ?? broker);
   return {
     ...options,
     port: options.port ?? port,
@@ -24,5 +25,10 @@ export function withInventoryDefaults<Options extends FocaClientOptions>(
     tls: options.tls ?? tls,
     tlsCa: options.tlsCa ?? tlsCa,
     ...(hasOwnCertificate ? {} : { tlsCert, tlsKey }),
+    ...(usesBroker && {
+      broker: options.broker ?? broker,
+      brokerCa: options.brokerCa ?? brokerCa,
+      brokerCreds: options.brokerCreds ?? brokerCreds,
+    }),
   };
 }

@@ -14,6 +14,10 @@ export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   tlsCa: 'a string',
   tlsCert: 'a string',
   tlsKey: 'a string',
+  broker: 'URLs or false',
+  brokerCa: 'a string',
+  brokerCreds: 'a string',
+  discover: 'a boolean',
   legacy: 'a boolean',
   onWarning: 'a function',
 };

@@ -30,5 +30,6 @@ export function warnBeforeSending(
 ): void {
   if (!warn) return;
   warnOfTokenInClear(hosts, settings, warn);
-  warnOfFileLimit(Math.min(hosts.length, window), warn);
+  // All that goes through a broker shares one socket.
+  if (!settings.broker) warnOfFileLimit(Math.min(hosts.length, window), warn);
 }

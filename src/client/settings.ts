@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
+import { type BrokerSettings, readBrokerSettings, type TlsFiles } from '../protocol/broker-settings.js';
 import { DEFAULT_PORT } from '../protocol/wire.js';
 import { readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
@@ -26,6 +27,8 @@ export interface Settings {
   readonly token: string | undefined;
   readonly tls: SecureContext | undefined;
   readonly legacy: boolean;
+  readonly broker: BrokerSettings | undefined;
+  /** With a broker, `withRoute` puts another in its place for the length of a run. */
   readonly transport: Transport;
 }
 
@@ -36,13 +39,18 @@ export function wholeOption(name: string, value: number, min: number, max: numbe
   );
 }
 
-function tlsContext({ tls, tlsCa, tlsCert, tlsKey }: FocaClientOptions): SecureContext | undefined {
-  if (!tls && tlsCa === undefined && tlsCert === undefined && tlsKey === undefined) return undefined;
+function readTlsFiles({ tlsCa, tlsCert, tlsKey }: FocaClientOptions): TlsFiles {
   if ((tlsCert === undefined) !== (tlsKey === undefined))
     throw new InputError('a client certificate needs both --tls-cert and --tls-key');
   const [ca, cert, key] = [tlsCa, tlsCert, tlsKey].map((path) =>
     path === undefined ? undefined : readText(path, MIB),
   );
+  return { ca, cert, key };
+}
+
+function tlsContext(options: FocaClientOptions, { ca, cert, key }: TlsFiles): SecureContext | undefined {
+  const { tls, tlsCa, tlsCert, tlsKey } = options;
+  if (!tls && ca === undefined && cert === undefined) return undefined;
   try {
     // A file with no certificate in it would otherwise pass, and fail on every host.
     if (ca !== undefined) new X509Certificate(ca);
@@ -58,6 +66,8 @@ export function settingsOf(options: FocaClientOptions): Settings {
   const { token, timeout = DEFAULT_ANSWER_SECONDS } = options;
   if (token !== undefined && !/^[!-~]+$/.test(token))
     throw new InputError('a token is one word of visible ASCII characters');
+  if (options.legacy && options.broker) throw new InputError('Perl Foca servers cannot be reached through a broker');
+  const tlsFiles = readTlsFiles(options);
   return {
     port: wholeOption('port', options.port ?? DEFAULT_PORT, 1, 65535),
     fanout: wholeOption('fanout', options.fanout ?? DEFAULT_FANOUT, 1),
@@ -65,7 +75,8 @@ export function settingsOf(options: FocaClientOptions): Settings {
     timeoutMs: timeout === Infinity ? timeout : millisecondsOf('timeout', timeout),
     maxReply: wholeOption('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
     token,
-    tls: tlsContext(options),
+    tls: tlsContext(options, tlsFiles),
+    broker: readBrokerSettings(options, tlsFiles),
     legacy: options.legacy ?? false,
     transport: directTransport,
   };

@@ -1,7 +1,7 @@
 import type { DaemonStatus } from './inspection-types.js';
 import { asNumber, asString, parseJsonObject } from './json-fields.js';
 
-const MAX_TEXT_LENGTH = 200;
+const MAX_TEXT_LENGTH = 400;
 
 function shortText(value: unknown): string | undefined {
   return asString(value)?.slice(0, MAX_TEXT_LENGTH);
@@ -36,6 +36,10 @@ export function parseStatus(body: Buffer): DaemonStatus | undefined {
     machineId: asId(json.machine_id),
     runStore: asId(json.run_store),
     runStoreFault: shortText(json.run_store_fault),
+    broker: shortText(json.broker),
+    brokerName: shortText(json.broker_name),
+    brokerUrl: shortText(json.broker_url),
+    brokerFault: shortText(json.broker_fault),
   };
 }
 

@@ -41,3 +41,10 @@ export interface Connection {
 export interface Transport {
   connect(host: Host, options: ConnectOptions, listener: ConnectListener): Connection;
 }
+
+/** For a transport that serves one run. */
+export interface RouteOptions {
+  readonly signal: AbortSignal | undefined;
+  /** A host that is not there gets its whole time to connect. A rollout would rather wait than stop. */
+  readonly isPatient?: boolean;
+}

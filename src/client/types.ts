@@ -23,6 +23,17 @@ export interface FocaClientOptions {
   tlsCa?: string | undefined;
   tlsCert?: string | undefined;
   tlsKey?: string | undefined;
+  /**
+   * The URLs of a NATS broker to reach the hosts through, as a list or with commas. It needs all three TLS files.
+   * `false` leaves out the inventory's.
+   */
+  broker?: string | readonly string[] | false | undefined;
+  /** The authority of the broker's own certificate. Default: `tlsCa`. */
+  brokerCa?: string | undefined;
+  /** A `.creds` file, for a broker that uses JWTs. */
+  brokerCreds?: string | undefined;
+  /** Wildcards and `@*` choose from the hosts that are connected to the broker, which is asked at each selection. */
+  discover?: boolean | undefined;
   /** Speak to Perl Foca servers. */
   legacy?: boolean | undefined;
   /** Told of what may not do what was meant, such as an exclusion that narrowly misses a host. Nothing is printed. */

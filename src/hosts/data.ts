@@ -21,6 +21,9 @@ export interface InventoryData {
         readonly tls_cert?: string | undefined;
         readonly tls_key?: string | undefined;
         readonly token_file?: string | undefined;
+        readonly broker?: string | readonly string[] | undefined;
+        readonly broker_ca?: string | undefined;
+        readonly broker_creds?: string | undefined;
       }
     | undefined;
 }

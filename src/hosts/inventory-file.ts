@@ -1,15 +1,15 @@
-import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import * as z from 'zod/mini';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
-import { parseDuration, parseInteger } from '../text/units.js';
+import { parseDuration } from '../text/units.js';
 import { splitWords } from '../text/words.js';
 import type { KeyPath, YamlDocument } from '../yaml/document.js';
-import { duration, type Field, flag, list, named, oneOrMore, optional, scalar, section, text } from '../yaml/fields.js';
+import { duration, type Field, list, named, oneOrMore, optional, scalar, section, text } from '../yaml/fields.js';
 import { validate } from '../yaml/validate.js';
+import { clientSection, defineClient } from './client-section.js';
 import { Expression } from './expression.js';
-import type { ClientDefaults, Inventory, Source, Tag } from './inventory.js';
+import type { Inventory, Source, Tag } from './inventory.js';
 import { readHostsYaml } from './yaml-file.js';
 
 const SOURCE_TIMEOUT_MS = 30_000;
@@ -23,11 +23,6 @@ export const tagsField = optional(
   'Tags: each a list of host expressions, or a map of further tags',
 );
 
-function parsePort(written: string): number | undefined {
-  const number = parseInteger(written);
-  return number !== undefined && number >= 1 && number <= 65535 ? number : undefined;
-}
-
 const source = section({
   cmd: z.union([text, list(text)]),
   cache: optional(
@@ -37,20 +32,9 @@ const source = section({
   timeout: optional(duration, 'How long it may take; 30 seconds by default'),
 });
 
-const port = scalar('a port from 1 to 65535', parsePort, { type: ['integer', 'string'] });
-
-const client = section({
-  port: optional(port, 'For hosts written without one'),
-  tls: optional(flag, "Use HTTPS with the system's authorities; the three files below imply it"),
-  tls_ca: optional(text, 'The authority to trust'),
-  tls_cert: optional(text, 'A client certificate'),
-  tls_key: optional(text, 'Its key'),
-  token_file: optional(text, 'A file that holds a Bearer token'),
-});
-
 export const inventorySchema = section({
   client: optional(
-    z.nullable(client),
+    z.nullable(clientSection),
     'Defaults for every front end. A flag wins, and paths are relative to this file',
   ),
   tag: tagsField,
@@ -122,34 +106,6 @@ function defineSource(document: YamlDocument, name: string, keys: z.output<typeo
   } catch (error) {
     throw new InputError(`${document.where(['sources', name, 'cmd'])}: in "cmd", ${reasonOf(error)}`);
   }
-}
-
-function defineClient(document: YamlDocument, keys: z.output<typeof client>): ClientDefaults {
-  const refuse = (key: string, message: string): never => {
-    throw new InputError(`${document.where(['client', key], 'key')}: ${message}`);
-  };
-  if (keys.tls_cert !== undefined && keys.tls_key === undefined) refuse('tls_cert', '"tls_cert" needs "tls_key"');
-  if (keys.tls_key !== undefined && keys.tls_cert === undefined) refuse('tls_key', '"tls_key" needs "tls_cert"');
-  if (keys.tls === false && (keys.tls_ca ?? keys.tls_cert) !== undefined) {
-    refuse('tls', '"tls" is off, but files for it are named; remove one or the other');
-  }
-  const folder = dirname(resolve(document.name));
-  // A team shares one inventory, and each member has a key of their own.
-  const pathOf = (written: string | undefined): string | undefined =>
-    written === undefined
-      ? undefined
-      : resolve(
-          folder,
-          written.replace(/^~(?=\/)/, () => homedir()),
-        );
-  return {
-    port: keys.port,
-    tls: keys.tls,
-    tlsCa: pathOf(keys.tls_ca),
-    tlsCert: pathOf(keys.tls_cert),
-    tlsKey: pathOf(keys.tls_key),
-    tokenFile: pathOf(keys.token_file),
-  };
 }
 
 export function readInventory(given: string | object): Inventory {

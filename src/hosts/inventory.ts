@@ -24,6 +24,9 @@ export interface ClientDefaults {
   readonly tlsCert?: string | undefined;
   readonly tlsKey?: string | undefined;
   readonly tokenFile?: string | undefined;
+  readonly broker?: readonly string[] | undefined;
+  readonly brokerCa?: string | undefined;
+  readonly brokerCreds?: string | undefined;
 }
 
 export interface Inventory {

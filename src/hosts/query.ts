@@ -23,6 +23,8 @@ export interface HostSelection {
   readonly hosts: readonly string[];
   /** Selected, but in the inventory's `ignore`. */
   readonly ignored: readonly string[];
+  /** After a discovery: the inventory's hosts that did not answer it, but for those that are left out anyway. */
+  readonly absent: readonly string[];
 }
 
 /** Which hosts are meant: expressions and host files, with or without some to leave out, or an earlier selection. */

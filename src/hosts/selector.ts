@@ -22,6 +22,8 @@ export interface Selection {
   readonly hosts: readonly Host[];
   /** Selected, but in the inventory's `ignore`. */
   readonly ignored: readonly Host[];
+  /** In the inventory, and neither connected nor left out. */
+  readonly absent: readonly Host[];
 }
 
 export interface SelectorOptions {
@@ -31,6 +33,8 @@ export interface SelectorOptions {
   readonly onWarning?: Warn | undefined;
   /** An exclusion that narrowly misses a host is an error, and not a warning, unless a tag lists the excluded name. */
   readonly refuseNearMatches?: boolean | undefined;
+  /** The hosts that a discovery found. They are "every host", in place of the inventory's. */
+  readonly connected?: readonly Host[] | undefined;
 }
 
 /** The tags being worked out, outermost first, to find a tag that includes itself. */
@@ -44,6 +48,10 @@ interface Scope {
   readonly universe?: Iterable<Host> | undefined;
   /** The set that the hosts will be taken out of, when they are an exclusion. */
   readonly removeFrom?: HostSet | undefined;
+}
+
+function refuse(message: string): never {
+  throw new InputError(message);
 }
 
 export function expressionsOf(hosts: string | readonly string[], where: string): Expression[] {
@@ -71,22 +79,38 @@ export class Selector {
   constructor(
     readonly inventory: Inventory,
     readonly options: SelectorOptions,
-  ) {}
+  ) {
+    if (options.connected) this.#known.set('*', new HostSet(options.port, options.connected));
+  }
 
   readonly warn: Warn = (warning) => this.options.onWarning?.(warning);
 
   /** The targets of a run. An empty selection is an error. */
   async select(include: readonly Expression[], exclude: readonly Expression[] = []): Promise<Selection> {
     const set = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
+    if (set.size === 0 && this.options.connected?.length === 0) refuse('no host is connected to the broker');
     const ignored = await this.#exclude(set, exclude, 'new');
-    return { hosts: set.targets(), ignored };
+    return { hosts: set.targets(), ignored, absent: await this.#absent(exclude) };
+  }
+
+  async #absent(exclude: readonly Expression[]): Promise<Host[]> {
+    const connected = this.#known.get('*');
+    if (!this.options.connected || !connected) return [];
+    const absent = new HostSet(this.options.port);
+    for (const name of this.#listingTags()) absent.addAll(await this.tag(name, refuse));
+    absent.keep((host) => !connected.covers(host));
+    for (const expressions of [exclude, this.inventory.ignore]) {
+      const unwanted = await this.evaluate(expressions, absent);
+      absent.keep((host) => !unwanted.covers(host));
+    }
+    return absent.targets();
   }
 
   /** The same for hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
   async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
     const set = new HostSet(this.options.port, hosts);
     const ignored = await this.#exclude(set, exclude, 'resumed');
-    return { hosts: hosts.filter((host) => set.has(host)), ignored };
+    return { hosts: hosts.filter((host) => set.has(host)), ignored, absent: [] };
   }
 
   /** Takes `exclude` and the inventory's `ignore` out of the set. Returns the hosts that `ignore` took. */
@@ -225,6 +249,14 @@ export class Selector {
     all.keep((host) => !unwanted.covers(host));
   }
 
+  /** Connected hosts come and go, so a tag may rightly have none today, and must not stop a run that has others. */
+  #reportNoMatch(wildcard: string, { trail }: Scope, fail: (message: string) => never): void {
+    if (!this.options.connected) fail(`no host in the inventory matches ${quoted(wildcard)}`);
+    const message = `no host that is connected to the broker matches ${quoted(wildcard)}`;
+    if (trail.length === 0) fail(message);
+    this.warn({ code: 'none_connected', message: `@${trail.at(-1)}: ${message}` });
+  }
+
   async #apply(set: HostSet, expression: Expression, term: Term, scope: Scope): Promise<void> {
     const fail = (message: string): never => expression.fail(message, term.offset);
     if (!(term.names.count <= scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
@@ -248,7 +280,7 @@ export class Selector {
         const universe = [...(known ?? (await this.tag('*', fail, scope.trail)))];
         const pattern = name.toLowerCase();
         const matches = universe.filter((host) => fitsWildcard(pattern, host));
-        if (matches.length === 0 && !known) fail(`no host in the inventory matches ${quoted(name)}`);
+        if (matches.length === 0 && !known) this.#reportNoMatch(name, scope, fail);
         if (matches.length === 0 && removeFrom) this.#nearMatches.checkWildcard(expression.where, pattern, universe);
         add(matches, universe.length);
       } else if (isHost(name)) plain.push(name);

@@ -1,4 +1,4 @@
-import { foldHosts } from '../index.js';
+import { foldHosts, type HostSelection } from '../index.js';
 import { describeOutcome, type HostSummary } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
@@ -6,7 +6,10 @@ const BAR_WIDTH = 20;
 /** Past this many different reasons, hosts are grouped by outcome alone. */
 const MAX_REASONS = 50;
 
-export function noteIgnored(terminal: Terminal, ignored: readonly string[]): void {
+export type LeftOut = Pick<HostSelection, 'ignored' | 'absent'>;
+
+export function noteLeftOut(terminal: Terminal, { ignored, absent }: LeftOut): void {
+  if (absent.length > 0) terminal.note(`in the inventory, but not discovered: ${foldHosts(absent)}`, 'yellow');
   if (ignored.length > 0) terminal.note(`ignored by the inventory: ${foldHosts(ignored)}`, 'yellow');
 }
 
@@ -45,8 +48,8 @@ export class Summary {
   }
 
   /** When all went well, only a terminal is told, so that a scheduled job stays silent. */
-  show(terminal: Terminal, ignored: readonly string[]): void {
-    noteIgnored(terminal, ignored);
+  show(terminal: Terminal, leftOut: LeftOut): void {
+    noteLeftOut(terminal, leftOut);
     if (this.#cut.length > 0) terminal.note(`output was cut: ${foldHosts(this.#cut)}`, 'yellow');
     const count = `${this.ok} of ${this.total} ok${this.#skipped > 0 ? ` (${this.#skipped} skipped)` : ''}`;
     if (this.notOk.length === 0) {

@@ -2,7 +2,7 @@ import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from '../client/optio
 import type { OptionKinds } from '../text/options.js';
 import type { PlanAdjustments, ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
 
-const { port, fanout, maxHosts, tls, legacy, ...givenAgain } = CLIENT_OPTIONS;
+const { port, fanout, maxHosts, tls, legacy, discover, ...givenAgain } = CLIENT_OPTIONS;
 
 export const PLAN_ADJUSTMENTS: OptionKinds<PlanAdjustments> = {
   window: 'numbers or percentages',

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { discover, withRoute } from '../client/broker-route.js';
 import { type CommandRequest, encodeCommand } from '../client/command-request.js';
 import { HostClient } from '../client/host-client.js';
 import { Interrupter } from '../client/interrupter.js';
@@ -34,6 +35,7 @@ export interface PreparedRollout {
   readonly id: string;
   readonly plan: Plan;
   readonly ignored: readonly string[];
+  readonly absent: readonly string[];
   readonly settings: Settings;
   /** One for each of the plan's steps. */
   readonly commandRequests: readonly CommandRequest[];
@@ -65,6 +67,7 @@ export async function prepare(
     onWarning,
     signal,
     refuseNearMatches: true,
+    connected: options.discover ? await discover(settings, signal, onWarning) : undefined,
   });
   const { include, exclude } = parseQuery(hosts, selector.warn);
   const selection = await selector.select(include, exclude);
@@ -75,6 +78,7 @@ export async function prepare(
     id: header.id,
     plan,
     ignored: selection.ignored,
+    absent: selection.absent,
     settings,
     commandRequests: encodeSteps(plan, options, settings),
     isPaced: isPaced(options, plan) || plan.hosts.length === 1,
@@ -102,7 +106,14 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
   }
   const { header } = readJournal(file);
   const inventory = await openInventory(options.inventory ?? rememberedInventory(header, onWarning));
-  const selector = new Selector(inventory, { port: header.client.port, onWarning, signal, refuseNearMatches: true });
+  const selector = new Selector(inventory, {
+    port: header.client.port,
+    onWarning,
+    signal,
+    refuseNearMatches: true,
+    // Nothing is discovered again: the journal's hosts stand for those that were connected.
+    connected: header.discovered ? header.hosts : undefined,
+  });
   const exclude = parseSources(options.exclude ?? [], 'exclude', selector.warn);
   const selection = await selector.narrow(header.hosts, exclude);
   const plan = narrowPlan(planOf(header, options), selection.hosts);
@@ -112,6 +123,7 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
     id: header.id,
     plan,
     ignored: selection.ignored,
+    absent: [],
     settings,
     commandRequests: encodeSteps(plan, options, settings),
     isPaced: header.paced !== false || options.window !== undefined || plan.hosts.length === 1,
@@ -130,8 +142,7 @@ function oncePerCode(warn: Warn): Warn {
   };
 }
 
-/** Resolves with why hosts were left unfinished, if any were. */
-export async function runPrepared(
+async function runOnRoute(
   prepared: PreparedRollout,
   callbacks: RolloutCallbacks,
   onResult: OnResult,
@@ -156,4 +167,15 @@ export async function runPrepared(
     hostClient.interrupter.interrupt();
     await journal?.close();
   }
+}
+
+/** Resolves with why hosts were left unfinished, if any were. A broker that cannot be used leaves no journal behind. */
+export function runPrepared(
+  prepared: PreparedRollout,
+  callbacks: RolloutCallbacks,
+  onResult: OnResult,
+): Promise<Stop | undefined> {
+  return withRoute(prepared.settings, { signal: callbacks.signal, isPatient: true }, (settings) =>
+    runOnRoute({ ...prepared, settings }, callbacks, onResult),
+  );
 }

@@ -33,6 +33,8 @@ export class Rollout {
   readonly hosts: readonly string[];
   /** Selected, but in the inventory's `ignore`. */
   readonly ignored: readonly string[];
+  /** After a discovery: the inventory's hosts that did not answer it. */
+  readonly absent: readonly string[];
   readonly #prepared: PreparedRollout;
   #hasRun = false;
 
@@ -40,6 +42,7 @@ export class Rollout {
     this.#prepared = prepared;
     this.hosts = [...prepared.plan.hosts];
     this.ignored = prepared.ignored;
+    this.absent = prepared.absent;
   }
 
   /** Checks everything and sends nothing. */

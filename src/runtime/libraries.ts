@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 
 /** Large libraries that most runs never use. The build makes each a file of its own, which is read at first use. */
 interface Libraries {
+  '@nats-io/nkeys': typeof import('@nats-io/nkeys');
   '@peculiar/x509': typeof import('@peculiar/x509');
   'csv-parse/sync': typeof import('csv-parse/sync');
   execa: typeof import('execa');

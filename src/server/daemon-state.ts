@@ -1,26 +1,16 @@
-import type { Catalog } from '../config/catalog.js';
+import type { HostTransport } from '../broker/host-transport.js';
 import type { ChosenLauncher } from '../process/choose-launcher.js';
 import type { ArraySet } from '../runtime/array-set.js';
-import type { Gate } from './access/gate.js';
 import type { Call } from './call.js';
 import type { Listener } from './listen/listener.js';
-import type { TlsMaterial } from './listen/tls.js';
+import type { LoadedConfig } from './loaded-config.js';
 import type { MemoryBudget } from './memory.js';
 import type { Log } from './observe/log.js';
 import type { Metrics } from './observe/metrics.js';
 import type { Hook } from './options.js';
-import type { ResultCache } from './run/cache.js';
 import type { Execution, ExecutionServices } from './run/execution.js';
 import type { RateLimiter } from './run/rate-limit.js';
 import type { RunStore } from './run/run-store.js';
-
-/** What a reload replaces, all at once. A command keeps the one that it started under. */
-export interface LoadedConfig {
-  readonly catalog: Catalog;
-  readonly gate: Gate;
-  readonly cache: ResultCache;
-  readonly tls: TlsMaterial | undefined;
-}
 
 /** What the routes see of a running daemon. */
 export interface DaemonState extends ExecutionServices, ChosenLauncher {
@@ -44,6 +34,7 @@ export interface DaemonState extends ExecutionServices, ChosenLauncher {
   /** Calls whose caller has left, while their command goes on. */
   readonly abandoned: Set<Call>;
   readonly listeners: readonly Listener[];
+  readonly broker: HostTransport | undefined;
   /** Rejects with what is wrong, and then nothing has changed. */
   reload(call?: Call): Promise<void>;
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Catalog } from '../config/catalog.js';
+import type { HostTransport } from '../broker/host-transport.js';
 import { loadCatalog } from '../config/load.js';
 import { BackgroundLoader, type LoadRequest } from '../config/load-in-background.js';
 import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../config/missing-file.js';
@@ -10,14 +10,14 @@ import { VERSION } from '../protocol/version.js';
 import { ArraySet } from '../runtime/array-set.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
-import { Gate, refuseLostAccess, requireAccessSection } from './access/gate.js';
+import { refuseLostAccess, requireAccessSection } from './access/gate.js';
 import { handleCall } from './app.js';
 import type { Call } from './call.js';
-import type { DaemonState, LoadedConfig } from './daemon-state.js';
+import type { DaemonState } from './daemon-state.js';
 import { type CallHandlers, Listener } from './listen/listener.js';
 import { socketTransports } from './listen/socket-transport.js';
-import { loadTls } from './listen/tls.js';
 import type { Transport } from './listen/transport.js';
+import { configFrom, type LoadedConfig, warningsOf } from './loaded-config.js';
 import { readBootId, readMachineId } from './machine.js';
 import { MemoryBudget } from './memory.js';
 import { Audit } from './observe/audit.js';
@@ -25,7 +25,6 @@ import { createLog, type Log } from './observe/log.js';
 import { Metrics } from './observe/metrics.js';
 import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions, type Hook } from './options.js';
 import { ReloadQueue } from './reload-queue.js';
-import { ResultCache } from './run/cache.js';
 import type { Execution } from './run/execution.js';
 import { ExecutionQueue } from './run/queue.js';
 import { RateLimiter } from './run/rate-limit.js';
@@ -38,11 +37,6 @@ const STOP_POLL_MS = 10;
 function loadRequestOf(options: FocaServerOptions): LoadRequest {
   const { commandsFile = DEFAULT_COMMANDS_FILE, commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
   return { file: commandsFile, options: { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) } };
-}
-
-function configFrom(catalog: Catalog, options: FocaServerOptions): LoadedConfig {
-  const tls = loadTls(options);
-  return { catalog, gate: new Gate(catalog, tls?.authorities), cache: new ResultCache(), tls };
 }
 
 /** A running daemon: its start, its reloads and its stop. */
@@ -65,6 +59,7 @@ export class Daemon implements DaemonState {
   readonly executions = new ArraySet<Execution>();
   readonly abandoned = new Set<Call>();
   readonly listeners: Listener[] = [];
+  broker: HostTransport | undefined;
   readonly #monotonicStart = performance.now();
   readonly #sweeper = setInterval(() => this.runs.sweep(), 60_000).unref();
   readonly #loader = new BackgroundLoader();
@@ -83,6 +78,7 @@ export class Daemon implements DaemonState {
     const daemon = new Daemon(options, hook, config, await chooseLauncher(options.launcher ?? 'auto'));
     try {
       daemon.audit.reopen();
+      await daemon.#prepareBroker();
       if (options.stateDir) await daemon.#keepRunsIn(options.stateDir);
       await daemon.#listen(transports);
     } catch (error) {
@@ -127,6 +123,12 @@ export class Daemon implements DaemonState {
     return this.#stopped;
   }
 
+  async #prepareBroker(): Promise<void> {
+    if (!this.config.broker) return;
+    const { HostTransport } = await import('../broker/host-transport.js');
+    this.broker = new HostTransport(this.config.broker, this.log);
+  }
+
   async #keepRunsIn(stateDir: string): Promise<void> {
     const { RunArchive } = await import('./run/disk/run-archive.js');
     this.runs = new RunStore(await RunArchive.open(stateDir, this.log));
@@ -140,7 +142,9 @@ export class Daemon implements DaemonState {
       if (this.#stopped) throw new InputError('the daemon is stopping');
       this.#requireAccessIfExposed(config);
       refuseLostAccess(this.config.catalog, config.catalog);
+      const renewLogin = config.broker && this.broker?.prepareRenewal(config.broker);
       this.#switchTo(config);
+      renewLogin?.();
       this.lastReload = { at: new Date(), ok: true };
     } catch (error) {
       this.lastReload = { at: new Date(), ok: false };
@@ -173,7 +177,7 @@ export class Daemon implements DaemonState {
         this.log.info({ address, outcome: refusal.outcome, reason: refusal.message }, 'request');
       },
     };
-    for (const transport of transports) {
+    for (const transport of this.broker ? [...transports, this.broker] : transports) {
       const listener = new Listener(transport, this.config.tls, handlers);
       await listener.open();
       this.listeners.push(listener);
@@ -204,15 +208,9 @@ export class Daemon implements DaemonState {
   }
 
   #logWarnings(): void {
-    const { catalog, tls } = this.config;
-    for (const warning of catalog.warnings) this.log.warn(warning);
+    const { tls } = this.config;
     const isExposedInClear = this.listeners.some(({ transport }) => transport.exposed && !transport.usesTls);
-    for (const { name, certNames, tokenHashes } of catalog.access ?? []) {
-      if (certNames && !tls?.context.ca) this.log.warn(`access entry "${name}" admits nobody without --tls-ca`);
-      if (tokenHashes && isExposedInClear) {
-        this.log.warn(`the token of "${name}" crosses the network in clear; use --tls-cert`);
-      }
-    }
+    for (const warning of warningsOf(this.config, isExposedInClear)) this.log.warn(warning);
     if (tls && tls.expiresAt < Date.now()) this.log.warn(`the certificate in ${this.options.tlsCert} has expired`);
   }
 

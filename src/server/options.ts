@@ -18,6 +18,12 @@ export interface FocaServerOptions {
   tlsCert?: string | undefined;
   tlsKey?: string | undefined;
   tlsCa?: string | undefined;
+  /** The URLs of a NATS broker to dial out to, as a list or with commas. It needs all three TLS files. */
+  broker?: string | readonly string[] | undefined;
+  /** The authority of the broker's own certificate. Default: `tlsCa`. */
+  brokerCa?: string | undefined;
+  /** A `.creds` file, for a broker that uses JWTs. */
+  brokerCreds?: string | undefined;
   /** Default: `auto`. */
   launcher?: 'auto' | 'native' | 'portable' | undefined;
   debug?: boolean | undefined;
@@ -29,7 +35,7 @@ export interface FocaServerOptions {
 export interface RequestContext {
   /** The name of the token's access entry, else the certificate's name, else the address. */
   readonly caller: string;
-  /** The peer's IP address, or `unix`. */
+  /** The peer's IP address, `unix`, or `broker`. */
   readonly address: string;
   readonly args: readonly string[];
   /**

@@ -17,6 +17,7 @@ const KINDS = {
   'a number or a percentage': (value: unknown) => typeof value === 'number' || typeof value === 'string',
   'a string or bytes': (value: unknown) => typeof value === 'string' || value instanceof Uint8Array,
   'a string or a list of strings': (value: unknown) => [value].flat().every((each) => typeof each === 'string'),
+  'URLs or false': (value: unknown): boolean => value === false || KINDS['a string or a list of strings'](value),
 };
 
 type Kind = keyof typeof KINDS;

@@ -11,6 +11,8 @@ export interface FocaWarning {
     | 'restart_unchecked'
     | 'restart_not_expected'
     | 'legacy_rollout'
+    | 'broker_name_conflict'
+    | 'none_connected'
     | 'open_files_limit'
     | 'token_in_clear';
   /** For people: one line with the place, the cause and the fix. */

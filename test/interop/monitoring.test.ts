@@ -64,7 +64,7 @@ test('promtool accepts the metrics, a probe and the rules, and Prometheus scrape
   const cwd = scratch({ 'prometheus.yml': config, 'alerts.yml': example('prometheus/alerts.yml') });
   expect(await run('promtool', ['check', 'config', 'prometheus.yml'], { cwd })).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining('6 rules found'),
+    stdout: expect.stringContaining('8 rules found'),
   });
 
   const address = `127.0.0.1:${await freePort()}`;

@@ -4,7 +4,7 @@ import { LateOutput } from '../../src/process/late-output.js';
 
 /** What is marked as cut, if output is read once `pass` has let 200 ms go by since the exit. */
 async function cutAfter(pass) {
-  let late;
+  let late = null;
   const closed = new Promise((resolve) => {
     late = new LateOutput(resolve);
   });

@@ -3,10 +3,11 @@ import { Agent } from 'node:https';
 import { hostname } from 'node:os';
 import { describe, expect, test } from 'vitest';
 import { app } from '../../src/server/app.js';
-import { request, startDaemon } from '../support/daemon.js';
+import { request } from '../support/daemon.js';
 import { authority, bearer, sha256 } from '../support/identity.js';
 import { GATED, linesOf } from '../support/processes.js';
 import { until } from '../support/programs.js';
+import { asAnother, startDaemon, TEST_NAME, THE_TEST, testDirectly, viaBroker } from '../support/route.js';
 import { writeFiles } from '../support/scratch.js';
 
 const who = { cmd: 'echo "$FOCA_CALLER"' };
@@ -34,7 +35,7 @@ onLinux('no route runs or reveals anything to a caller who is not admitted for i
     {
       commands: { classified: { cmd: 'echo run >> runs; echo hidden-output', description: 'hidden-text' }, who },
       access: {
-        owner: { token_sha256: sha256('right'), from: '127.0.0.1', commands: ['classified'] },
+        owner: { token_sha256: sha256('right'), ...THE_TEST, commands: ['classified'] },
         deploy: { cert: 'deploy', commands: ['*'] },
         other: { token_sha256: sha256('other'), commands: ['who'] },
       },
@@ -50,7 +51,7 @@ onLinux('no route runs or reveals anything to a caller who is not admitted for i
     none: [{}, 401],
     'wrong token': [{ headers: bearer('wrong') }, 401],
     'the hash as token': [{ headers: bearer(sha256('right')) }, 401],
-    'wrong address': [{ headers: bearer('right'), localAddress: '127.0.0.2' }, 403],
+    'right token, wrong peer': [{ headers: bearer('right'), ...(await asAnother(ours)) }, 403],
     'untrusted certificate': [await theirs.client('deploy'), 401],
     'expired certificate': [await ours.client('deploy', -0.01), 401],
     'certificate of another name': [await ours.client('intern'), 401],
@@ -80,21 +81,24 @@ onLinux('no route runs or reveals anything to a caller who is not admitted for i
   expect(daemon.seen.stderr).not.toMatch(/reloaded/);
 });
 
-onLinux('from matches networks, and an IPv4 peer of an IPv6 socket', async () => {
-  const access = { near: { from: ['127.0.0.0/31', '::1'], commands: ['w*'] } };
-  const { port } = await startDaemon({ commands: { who }, access }, { args: ['--host', '::ffff:127.0.0.1'] });
-  const from = (localAddress, path = '/who') => request(`http://127.0.0.1:${port}${path}`, { localAddress });
+test.runIf(process.platform === 'linux' && !viaBroker)(
+  'from matches networks, and an IPv4 peer of an IPv6 socket',
+  async () => {
+    const access = { near: { from: ['127.0.0.0/31', '::1'], commands: ['w*'] } };
+    const { port } = await startDaemon({ commands: { who }, access }, { args: ['--host', '::ffff:127.0.0.1'] });
+    const from = (localAddress, path = '/who') => request(`http://127.0.0.1:${port}${path}`, { localAddress });
 
-  expect((await from('127.0.0.1')).text).toBe('127.0.0.1\n');
-  expect((await from('127.0.0.2')).status).toBe(403);
-  expect((await from('127.0.0.2', '/status')).status).toBe(200);
-});
+    expect((await from('127.0.0.1')).text).toBe('127.0.0.1\n');
+    expect((await from('127.0.0.2')).status).toBe(403);
+    expect((await from('127.0.0.2', '/status')).status).toBe(200);
+  },
+);
 
 describe('a caller', () => {
   async function serve() {
     const pki = await authority();
     const access = {
-      local: { from: '127.0.0.1', commands: ['who'] },
+      local: { ...THE_TEST, commands: ['who'] },
       bot: { token_sha256: [sha256('old'), sha256('new').toUpperCase()], commands: ['extra'] },
       deploy: { cert: 'Deploy.example.com', commands: [] },
     };
@@ -104,10 +108,10 @@ describe('a caller', () => {
     return { ask, cert };
   }
 
-  test('is named by its address when it shows nothing else', async () => {
+  test('is named by what admits it when it shows nothing else', async () => {
     const { ask } = await serve();
 
-    expect(await ask('/who')).toBe('127.0.0.1');
+    expect(await ask('/who')).toBe(TEST_NAME);
   });
 
   test('is named by its certificate before its address', async () => {
@@ -143,7 +147,7 @@ describe('a caller', () => {
 
 test('all_metrics names commands that the caller may not run', async () => {
   const access = {
-    local: { from: '127.0.0.1', commands: [] },
+    local: { ...THE_TEST, commands: [] },
     a: { token_sha256: sha256('a'), commands: ['who'] },
     b: { token_sha256: sha256('b'), commands: [], all_metrics: true },
   };
@@ -156,27 +160,34 @@ test('all_metrics names commands that the caller may not run', async () => {
 });
 
 describe('the guard against web pages', () => {
-  const access = { local: { from: '127.0.0.1', commands: '*' }, bot: { token_sha256: sha256('t'), commands: '*' } };
+  const access = { local: { ...THE_TEST, commands: '*' }, bot: { token_sha256: sha256('t'), commands: '*' } };
   const config = { commands: { who }, access, host_names: ['*.corp.example'] };
   const status = async (daemon, headers, path = '/who') => (await daemon.call(path, { headers })).status;
 
-  test('refuses other sites and foreign host names on every kind of route', async () => {
+  async function expectRefused(refused) {
     const daemon = await startDaemon(config);
-    const refused = [
-      { 'sec-fetch-site': 'cross-site' },
-      { 'sec-fetch-site': 'same-site' },
-      { origin: 'http://evil.example' },
-      { origin: 'null' },
-      { host: 'evil.example' },
-      { host: `${hostname()}.evil.example` },
-      { host: '127.0.0.1.evil.example' },
-    ];
-
     for (const headers of refused) {
       for (const path of ['/who', '/reload', '/status']) {
         expect(await status(daemon, headers, path), JSON.stringify(headers)).toBe(403);
       }
     }
+  }
+
+  test('refuses other sites on every kind of route', async () => {
+    await expectRefused([
+      { 'sec-fetch-site': 'cross-site' },
+      { 'sec-fetch-site': 'same-site' },
+      { origin: 'http://evil.example' },
+      { origin: 'null' },
+    ]);
+  });
+
+  testDirectly('refuses foreign host names on every kind of route', async () => {
+    await expectRefused([
+      { host: 'evil.example' },
+      { host: `${hostname()}.evil.example` },
+      { host: '127.0.0.1.evil.example' },
+    ]);
   });
 
   test('lets in this machine’s names, listed names and callers with a token', async () => {
@@ -194,7 +205,7 @@ describe('the guard against web pages', () => {
     for (const headers of allowed) expect(await status(daemon, headers), JSON.stringify(headers)).toBe(200);
   });
 
-  test('says how to allow a host name', async () => {
+  testDirectly('says how to allow a host name', async () => {
     const daemon = await startDaemon(config);
 
     expect((await daemon.call('/who', { headers: { host: 'alias.example:1' } })).text).toContain(
@@ -233,7 +244,7 @@ describe('a reload with a new certificate and token', () => {
   test('changes nothing while the key does not match', async () => {
     const { daemon, first, finishSlow } = await halfReplaced();
 
-    expect((await daemon.call('/reload', { ca: first.ca })).text).toMatch(/Not reloaded.*not the unencrypted PEM key/s);
+    expect((await daemon.reload({ ca: first.ca })).text).toMatch(/Not reloaded.*not the unencrypted PEM key/s);
 
     expect((await daemon.call('/who', { ca: first.ca, headers: bearer('old') })).status).toBe(200);
     expect((await finishSlow()).text).toBe('done\n');
@@ -241,7 +252,7 @@ describe('a reload with a new certificate and token', () => {
 
   test('takes over for new connections, even after a failed reload', async () => {
     const { daemon, first, second, finishSlow, replaceKeyAndReload } = await halfReplaced();
-    await daemon.call('/reload', { ca: first.ca });
+    await daemon.reload({ ca: first.ca });
 
     await replaceKeyAndReload();
 

@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { RateLimiter } from '../../src/server/run/rate-limit.js';
 import { RunStore } from '../../src/server/run/run-store.js';
-import { startDaemon } from '../support/daemon.js';
 import { bearer, sha256 } from '../support/identity.js';
 import { GATED, isAlive, linesOf, pidsIn, rawGet } from '../support/processes.js';
 import { until } from '../support/programs.js';
+import { startDaemon, TEST_NAME, THE_TEST } from '../support/route.js';
 import { writeFiles } from '../support/scratch.js';
 
 const keyed = (key, more) => ({ headers: { 'idempotency-key': key, ...more } });
@@ -54,7 +54,7 @@ describe('a run whose connection has dropped', () => {
     const daemon = await abandonedRun();
     const joined = await joinAndFinish(daemon);
 
-    await daemon.call('/reload');
+    await daemon.reload();
 
     expect(await daemon.result('/-/runs/a%2Fb')).toEqual(joined);
     expect(await daemon.result('/x', keyed('"a/b"'))).toEqual(joined);
@@ -86,7 +86,7 @@ test('respond-async answers at once, and DELETE cancels a running or a waiting r
 describe('a key', () => {
   const config = (commands) => ({
     commands: { x: { cmd: 'echo run >> runs', cache: 60 } },
-    access: { '127.0.0.1': { token_sha256: sha256('t'), commands }, local: { from: '127.0.0.1', commands } },
+    access: { [TEST_NAME]: { token_sha256: sha256('t'), commands }, local: { ...THE_TEST, commands } },
   });
 
   test('is its caller’s alone', async () => {
@@ -115,7 +115,7 @@ describe('a key', () => {
     await daemon.call('/x', keyed('k'));
 
     writeFiles(daemon.dir, { 'commands.yaml': JSON.stringify(config([])) });
-    await daemon.call('/reload');
+    await daemon.reload();
 
     expect((await daemon.call('/-/runs/k')).status).toBe(403);
   });

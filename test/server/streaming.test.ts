@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
-import { startDaemon } from '../support/daemon.js';
 import { GATED, linesOf, rawGet, rawSocket } from '../support/processes.js';
 import { until } from '../support/programs.js';
+import { startDaemon } from '../support/route.js';
 import { writeFiles } from '../support/scratch.js';
 
 const events = ({ text }) =>

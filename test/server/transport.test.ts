@@ -38,7 +38,7 @@ function memoryTransport() {
   let events = null;
   return {
     url: 'memory:',
-    peerKind: 'addressless',
+    peerKind: 'broker',
     exposed: true,
     usesTls: true,
     async open(given) {

@@ -34,6 +34,23 @@ export async function listening({ child, seen }, timeout) {
   return line()[1];
 }
 
+/** The ways to ask the daemon at `url`. `defaults` are options for every request. */
+export function daemonAt(url, defaults = {}) {
+  const port = Number(url.match(/:(\d+)$/)?.[1]);
+  const call = (path, options) => request(url, { path, ...defaults, ...options });
+  return {
+    url,
+    port,
+    /** As `foca-multi -w` takes it. */
+    host: `127.0.0.1:${port}`,
+    call,
+    reload: (options) => call('/reload', options),
+    result: async (path, options = {}) =>
+      (await call(path, { ...options, headers: { accept: 'application/json', ...options.headers } })).json,
+    status: async () => Object.fromEntries((await call('/status')).text.split('\n').map((line) => line.split(': ', 2))),
+  };
+}
+
 /**
  * A real daemon on a free loopback port, ended with the test. `config` is YAML text or an object; commands run
  * in `dir`. A later `--port` in `args` wins.
@@ -42,19 +59,5 @@ export async function startDaemon(config, { files = {}, args = [], env = {} } = 
   const text = typeof config === 'string' ? config : JSON.stringify(config, null, 2);
   const dir = scratch({ 'commands.yaml': text, ...files });
   const program = launch(process.execPath, [focaPath, 'serve', '--port', '0', ...args], { cwd: dir, env });
-  const url = await listening(program);
-  const port = Number(url.match(/:(\d+)$/)?.[1]);
-  const call = (path, options) => request(url, { path, ...options });
-  return {
-    ...program,
-    dir,
-    url,
-    port,
-    /** As `foca-multi -w` takes it. */
-    host: `127.0.0.1:${port}`,
-    call,
-    result: async (path, options = {}) =>
-      (await call(path, { ...options, headers: { accept: 'application/json', ...options.headers } })).json,
-    status: async () => Object.fromEntries((await call('/status')).text.split('\n').map((line) => line.split(': ', 2))),
-  };
+  return { ...program, dir, ...daemonAt(await listening(program)) };
 }

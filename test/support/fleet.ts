@@ -10,7 +10,8 @@ export async function startFleet(count, configOf, options) {
   return Object.assign(daemons, { hosts: daemons.map(({ host }) => host).join(',') });
 }
 
-async function serve(server) {
+/** Has a server listen on a free loopback port until the test ends. */
+export async function serve(server) {
   const sockets = new Set();
   server.on('connection', (socket) => sockets.add(socket.on('error', () => {})));
   await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -12,6 +12,10 @@ export async function authority() {
   const dir = scratch();
   await init(dir, 30);
   await issue(dir, ['localhost', '127.0.0.1'], 30);
+  return authorityIn(dir);
+}
+
+export function authorityIn(dir) {
   const path = (name) => join(dir, name);
   const read = (name) => readFileSync(path(name));
   return {
@@ -19,8 +23,8 @@ export async function authority() {
     ca: read('ca.crt'),
     serverArgs: ['--tls-cert', path('localhost.crt'), '--tls-key', path('localhost.key'), '--tls-ca', path('ca.crt')],
     /** Negative `days` make one that has expired. */
-    async client(name, days = 30) {
-      await issue(dir, [name], days);
+    async client(name, days = 30, moreNames = [], only = undefined) {
+      await issue(dir, [name, ...moreNames], days, only);
       return { cert: read(`${name}.crt`), key: read(`${name}.key`) };
     },
   };

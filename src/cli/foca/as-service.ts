@@ -63,8 +63,9 @@ export function actAsService(service: ServiceSettings, serveOptions: readonly Op
   process.env.PATH = service.environment.get('PATH') ?? '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
   becomeServiceUser(service);
   if (isRoot || !isForbidden(options.tlsKey)) return { options, warnings };
+  const { tlsCert, tlsKey, tlsCa, broker, brokerCa, brokerCreds, ...checkable } = options;
   return {
-    options: { ...options, tlsCert: undefined, tlsKey: undefined, tlsCa: undefined },
+    options: checkable,
     warnings: [...warnings, `${options.tlsKey} cannot be read, so the TLS files are not checked; run this as root`],
   };
 }

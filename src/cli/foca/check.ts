@@ -6,7 +6,7 @@ import { loadCatalog } from '../../config/load.js';
 import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../../config/missing-file.js';
 import { isLoopback } from '../../config/network.js';
 import { requireAccessSection } from '../../server/access/gate.js';
-import { loadTls } from '../../server/listen/tls.js';
+import { configFrom } from '../../server/loaded-config.js';
 import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions } from '../../server/options.js';
 import { commandTable } from '../../server/routes/listing.js';
 import { printable } from '../../text/printable.js';
@@ -31,7 +31,7 @@ function fileAt(path: string): string {
 }
 
 /** Returns the exit code. Errors are thrown. */
-export function check(flags: CheckFlags, serveOptions: readonly Option[]): number {
+export async function check(flags: CheckFlags, serveOptions: readonly Option[]): Promise<number> {
   const service = serviceMeant(flags, serveOptions);
   const options = { ...service?.options, ...flags };
   const file = fileAt(flags.commandsFile ?? service?.options.commandsFile ?? DEFAULT_COMMANDS_FILE);
@@ -40,7 +40,8 @@ export function check(flags: CheckFlags, serveOptions: readonly Option[]): numbe
   const { commands } = catalog;
   const warnings = [...(service?.warnings ?? []), ...catalog.warnings];
   const { host = '' } = options;
-  loadTls(options);
+  const { broker } = configFrom(catalog, options);
+  if (broker) (await import('../../broker/login.js')).loginOf(broker, 'host');
   if (isIP(host) && !isLoopback(host)) requireAccessSection(catalog, host);
   process.stdout.write(commandTable(commands.values()));
   for (const warning of warnings) process.stderr.write(`warning: ${printable(warning)}\n`);

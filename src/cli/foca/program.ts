@@ -1,10 +1,12 @@
 import { Argument, Command, Option } from 'commander';
 import { DEFAULT_COMMANDS_FILE } from '../../config/missing-file.js';
+import { DEFAULT_BROKER_PORT } from '../../protocol/broker-settings.js';
 import { VERSION } from '../../protocol/version.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
 import { DEFAULT_GRACE_SECONDS, DEFAULT_TIMEOUT_SECONDS } from '../../server/options.js';
 import type { Shell } from '../completion/script.js';
-import { printWarning, seconds, wholeNumber } from '../flags.js';
+import { collect, printWarning, seconds, wholeNumber } from '../flags.js';
+import type { BrokerConfigFlags } from './broker-config.js';
 import { addCaCommands } from './ca.js';
 import { type CheckFlags, check } from './check.js';
 import { requestReload, SERVICE_CONTROL_SOCKET } from './control-socket.js';
@@ -51,6 +53,9 @@ function addServe(program: Command): Command {
     .addOption(setting('--tls-cert <file>', 'serve HTTPS with this certificate'))
     .addOption(setting('--tls-key <file>', "the certificate's key"))
     .addOption(setting('--tls-ca <file>', 'verify client certificates against this authority'))
+    .addOption(setting('--broker <urls>', 'also dial out to this NATS broker, and take calls through it'))
+    .addOption(setting('--broker-ca <file>', "the authority of the broker's own certificate (default: --tls-ca)"))
+    .addOption(setting('--broker-creds <file>', 'log in with this .creds file, at a broker that uses JWTs'))
     .addOption(
       setting('--launcher <name>', 'how processes are started').choices(['auto', 'native', 'portable']).default('auto'),
     )
@@ -75,10 +80,27 @@ function addCheck(program: Command, serveOptions: readonly Option[]): void {
     .addOption(setting('--tls-cert <file>', 'also check these TLS files'))
     .addOption(setting('--tls-key <file>', "the certificate's key"))
     .addOption(setting('--tls-ca <file>', 'the authority for client certificates'))
+    .addOption(setting('--broker <urls>', 'also check that it may be served through a broker, without dialling'))
     .option('--strict', 'exit 1 on warnings too')
-    .action((file: string | undefined, flags: CheckFlags) => {
-      process.exitCode = check({ ...flags, commandsFile: file ?? flags.commandsFile }, serveOptions);
+    .action(async (file: string | undefined, flags: CheckFlags) => {
+      process.exitCode = await check({ ...flags, commandsFile: file ?? flags.commandsFile }, serveOptions);
     });
+}
+
+function addBrokerConfig(program: Command): void {
+  program
+    .command('broker-config')
+    .description("print nats-server's configuration for a fleet")
+    .requiredOption('--cert <name>', 'the name that the certificate of this server was issued under')
+    .option('--dir <folder>', 'where the authority and its certificates are kept', 'foca-ca')
+    .option('--listen <address>', 'where hosts and callers connect', `0.0.0.0:${DEFAULT_BROKER_PORT}`)
+    .option('--hosts <expr>', 'the hosts that may connect, such as web[1-9].example.com (may repeat)', collect)
+    .option('--hosts-file <file>', 'a list of more of them (may repeat)', collect)
+    .option('-i, --inventory <file>', 'for tags in --hosts')
+    .requiredOption('--callers <names>', 'who may call them, with commas (may repeat)', collect)
+    .option('--routes <servers>', 'for a cluster: NAME:PORT of every server, with commas (default port: 6222)')
+    .option('--cluster-listen <address>', "where the other servers connect (default: this one's port in --routes)")
+    .action(async (flags: BrokerConfigFlags) => (await import('./broker-config.js')).brokerConfig(flags));
 }
 
 export function defineProgram(): Command {
@@ -112,6 +134,7 @@ export function defineProgram(): Command {
     .action((name: string, flags: { out?: string }) => token(name, flags.out));
 
   addCaCommands(program);
+  addBrokerConfig(program);
 
   program
     .command('completion')

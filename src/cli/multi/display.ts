@@ -7,7 +7,7 @@ import { LineReporter } from '../../report/lines.js';
 import { NagiosReporter } from '../../report/nagios.js';
 import type { Reporter } from '../../report/reporter.js';
 import { asBuffer } from '../../report/streams.js';
-import { Summary } from '../../report/summary.js';
+import { type LeftOut, Summary } from '../../report/summary.js';
 import type { Terminal } from '../../report/terminal.js';
 import type { CommandLine } from './command-line.js';
 
@@ -55,11 +55,11 @@ export class Display {
   }
 
   /** Returns the exit code. */
-  async end(ignored: readonly string[]): Promise<number> {
+  async end(leftOut: LeftOut): Promise<number> {
     const { reporter, summary, terminal } = this;
     await reporter.end?.();
     if (reporter instanceof NagiosReporter) return reporter.exitCode;
-    summary.show(terminal, ignored);
+    summary.show(terminal, leftOut);
     const lostFiles = reporter instanceof FileReporter && reporter.failed;
     return summary.notOk.length > 0 || lostFiles ? 1 : 0;
   }

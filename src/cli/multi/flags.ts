@@ -23,6 +23,10 @@ export interface Flags {
   tlsCa?: string;
   tlsCert?: string;
   tlsKey?: string;
+  broker?: string | false;
+  brokerCa?: string;
+  brokerCreds?: string;
+  discover?: boolean;
   legacy?: boolean;
   fanout?: number;
   connectTimeout?: number;
@@ -75,7 +79,7 @@ export function optionName(flag: string): string {
 
 /** What a journal has settled. */
 const IN_THE_JOURNAL =
-  'hosts group all hostsFile port list fold legacy fanout canary policy before check expectRestart after pause journal';
+  'hosts group all hostsFile discover port list fold legacy fanout canary policy before check expectRestart after pause journal';
 
 const NOT_WITH_INSPECTION = [
   ...'list fold param stdin legacy gather diff stream outdir nagios'.split(' '),
@@ -91,6 +95,7 @@ Examples:
   foca-multi -g web --stream -p file=syslog log_follow
   foca-multi -g web --canary 1 --window 25% --check healthy --journal r.jsonl restart
   foca-multi --resume r.jsonl
+  foca-multi --broker tls://nats1:4222 --tls-ca ca.crt --tls-cert me.crt --tls-key me.key --discover -b uptime
   foca-multi -g web --window 1 --expect-restart host --check healthy reboot
 
 Options end at COMMAND, or at -- before it. The exit code is 0 when every host is ok
@@ -130,6 +135,7 @@ export function defineProgram(): Command {
     .option('-g, --group <tag>', 'the hosts of an inventory tag', collect)
     .option('-a, --all', 'every host in the inventory')
     .option('--hosts-file <file>', 'a list of hosts or expressions', collect)
+    .option('--discover', 'let -a and wildcards choose from the hosts at the broker; alone, take them all')
     .option('-i, --inventory <file>', 'default: $FOCA_INVENTORY, else ~/.config/foca/inventory.yaml')
     .option('--port <port>', `for hosts without one (default: ${CLIENT_DEFAULTS.port})`, wholeNumber(1, 65535))
     .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts(['fold', 'json']))
@@ -154,6 +160,11 @@ export function defineProgram(): Command {
     .option('--tls-key <file>', 'its key')
     .option('--no-tls', "use plain HTTP, whatever the inventory's client says")
     .addOption(new Option('--legacy', 'speak to Perl Foca servers').conflicts(['stream', 'nagios']))
+    .optionsGroup('Broker:')
+    .option('--broker <urls>', 'reach the hosts through this NATS broker; it needs the three TLS files')
+    .option('--broker-ca <file>', "the authority of the broker's own certificate (default: --tls-ca)")
+    .option('--broker-creds <file>', 'log in with this .creds file, at a broker that uses JWTs')
+    .option('--no-broker', 'reach the hosts directly, whatever the inventory or the journal says')
     .optionsGroup('Pace:')
     .option('-f, --fanout <n>', `hosts asked at once (default: ${CLIENT_DEFAULTS.fanout})`, wholeNumber(1, 1_000_000))
     .option(

@@ -45,8 +45,9 @@ export async function hostQueryOf(flags: Flags): Promise<HostQuery> {
   // As in clush, -g takes several tags with commas between them.
   for (const tags of flags.group ?? []) include.push({ expression: tags.replace(TAG_START, '$1@'), label: '-g' });
   if (flags.all) include.push({ expression: '@*', label: '-a' });
+  if (flags.discover && include.length === 0) include.push({ expression: '@*', label: '--discover' });
   if (include.length === 0 && flags.resume === undefined) {
-    throw new InputError('no hosts are given; use -w, -g, -a or --hosts-file, or see --help');
+    throw new InputError('no hosts are given; use -w, -g, -a, --hosts-file or --discover, or see --help');
   }
   return { include, exclude: (flags.exclude ?? []).map((expression) => ({ expression, label: '-x' })) };
 }
@@ -64,8 +65,10 @@ function tokenOf({ tokenFile }: Flags): string | undefined {
 
 export function clientOptionsOf(flags: Flags, onWarning: FocaClientOptions['onWarning']): FocaClientOptions {
   const { port, fanout, connectTimeout, maxReply, tls, tlsCa, tlsCert, tlsKey, legacy } = flags;
+  const { broker, brokerCa, brokerCreds, discover } = flags;
   return {
     ...{ port, fanout, connectTimeout, maxReply, tls, tlsCa, tlsCert, tlsKey, legacy, onWarning },
+    ...{ broker, brokerCa, brokerCreds, discover },
     inventory: flags.inventory ?? defaultInventory(),
     timeout: flags.timeout ?? (flags.stream ? Infinity : undefined),
     token: tokenOf(flags),

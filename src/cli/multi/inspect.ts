@@ -32,7 +32,7 @@ async function inspect<Report extends HostReport>(commandLine: CommandLine, view
     for (const line of lines) terminal.writeLine('stdout', line);
     if (lines.length === 0 && summary.ok > 0) terminal.note('no command is offered to this caller');
   }
-  summary.show(terminal, selection.ignored);
+  summary.show(terminal, selection);
   return summary.notOk.length > 0 ? 1 : 0;
 }
 

@@ -1,5 +1,5 @@
 import { FocaClient, foldHosts } from '../../index.js';
-import { noteIgnored } from '../../report/summary.js';
+import { noteLeftOut } from '../../report/summary.js';
 import { quoted } from '../../text/printable.js';
 import type { CommandLine } from './command-line.js';
 
@@ -14,16 +14,16 @@ function mayBeMeantAsHost(command: string, { wordBeforeCommand, flags }: Command
 
 /** `--list` and `--fold`. Returns the exit code. */
 export async function listHosts(commandLine: CommandLine): Promise<number> {
-  const { flags, words, terminal, interruptions } = commandLine;
-  // Nothing is sent, so the TLS files need not be readable.
-  const { inventory, port, onWarning } = commandLine.clientOptions;
-  const client = new FocaClient({ inventory, port, onWarning });
-  const { hosts, ignored } = await client.select(commandLine.hosts, {
+  const { flags, words, clientOptions, terminal, interruptions } = commandLine;
+  // Without a discovery nothing is sent, so the TLS files need not be readable.
+  const { inventory, port, onWarning } = clientOptions;
+  const client = new FocaClient(flags.discover ? clientOptions : { inventory, port, onWarning });
+  const { hosts, ...leftOut } = await client.select(commandLine.hosts, {
     policy: flags.policy,
     signal: interruptions.signal,
   });
   terminal.writeLine('stdout', flags.fold ? foldHosts(hosts) : hosts.join('\n'));
-  noteIgnored(terminal, ignored);
+  noteLeftOut(terminal, leftOut);
   const [command] = words;
   if (command !== undefined && mayBeMeantAsHost(command, commandLine)) {
     terminal.note(`${quoted(command)} was taken as the command, not as a host; put commas between hosts`, 'yellow');

@@ -4,7 +4,7 @@ import type { CommandLine } from './command-line.js';
 import { type Flags, optionName } from './flags.js';
 
 /** The journal does not keep these. */
-const GIVEN_EACH_TIME = ['tokenFile', 'tlsCert', 'tlsKey', 'stdin', 'outdir'] as const;
+const GIVEN_EACH_TIME = ['tokenFile', 'tlsCert', 'tlsKey', 'brokerCreds', 'stdin', 'outdir'] as const;
 
 /** The journal has the first run's values of these, and not those that a resume has set. */
 const SET_BY_RESUME = [
@@ -16,11 +16,14 @@ const SET_BY_RESUME = [
   'timeout',
   'maxReply',
   'tlsCa',
+  'broker',
+  'brokerCa',
 ] as const;
 
 function optionWords(flags: Flags, names: readonly (keyof Flags)[]): string[] {
   return names.flatMap((name) => {
     const value = flags[name];
+    if (value === false) return [optionName(name).replace('--', '--no-')];
     // No timeout is written as 0.
     return value === undefined ? [] : [optionName(name), value === Infinity ? '0' : String(value)];
   });

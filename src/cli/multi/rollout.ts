@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { foldHosts, type HostResult, Rollout, type RolloutPlan } from '../../index.js';
 import { jsonLine, snakeCaseKeys } from '../../report/json.js';
 import { planLines } from '../../report/plan.js';
-import { noteIgnored } from '../../report/summary.js';
+import { type LeftOut, noteLeftOut } from '../../report/summary.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';
@@ -11,11 +11,17 @@ import { sizePoolFor } from './thread-pool.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause', 'restart'];
 
-function printPlan({ flags, terminal }: CommandLine, plan: RolloutPlan, ignored: readonly string[]): number {
+function printPlan({ flags, terminal }: CommandLine, plan: RolloutPlan, leftOut: LeftOut): number {
+  const { ignored, absent } = leftOut;
   const { maxFailures, checkTimeout, expectRestart, restartTimeout, ...rest } = plan;
-  const data = { ...rest, ...snakeCaseKeys({ maxFailures, checkTimeout, expectRestart, restartTimeout }), ignored };
+  const data = {
+    ...rest,
+    ...snakeCaseKeys({ maxFailures, checkTimeout, expectRestart, restartTimeout }),
+    ignored,
+    ...(flags.discover && { absent }),
+  };
   terminal.writeLine('stdout', flags.json ? jsonLine(data) : planLines(plan).join('\n'));
-  noteIgnored(terminal, ignored);
+  noteLeftOut(terminal, leftOut);
   return 0;
 }
 
@@ -68,7 +74,7 @@ async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> 
   if (succeededEarlier > 0) {
     terminal.note(`the command had already succeeded on ${succeededEarlier} host(s); the journal keeps no output`);
   }
-  const code = await display.end(rollout.ignored);
+  const code = await display.end(rollout);
   if (stopped !== undefined) terminal.note(`stopped: ${stopped}`, 'red');
   adviseResume(commandLine, notOk);
   return stopped === undefined ? code : 1;
@@ -87,7 +93,7 @@ export async function startRollout(commandLine: CommandLine): Promise<number> {
     signal: interruptions.signal,
   });
   await checkLateOptions(commandLine, rollout.hosts);
-  return flags.plan ? printPlan(commandLine, rollout.plan(), rollout.ignored) : run(commandLine, rollout);
+  return flags.plan ? printPlan(commandLine, rollout.plan(), rollout) : run(commandLine, rollout);
 }
 
 export async function resumeRollout(commandLine: CommandLine, journal: string): Promise<number> {
@@ -96,10 +102,10 @@ export async function resumeRollout(commandLine: CommandLine, journal: string): 
   if (flags.plan) {
     const { plan } = await Rollout.inspect(journal, { window, maxFailures, checkTimeout, restartTimeout });
     terminal.note('this is the whole plan as the rollout began, finished hosts too');
-    return printPlan(commandLine, plan, []);
+    return printPlan(commandLine, plan, { ignored: [], absent: [] });
   }
   // The journal has settled these.
-  const { port, fanout, tls, legacy, inventory, ...clientOptions } = commandLine.clientOptions;
+  const { port, fanout, tls, legacy, discover, inventory, ...clientOptions } = commandLine.clientOptions;
   const rollout = await Rollout.resume(journal, {
     ...clientOptions,
     ...input,

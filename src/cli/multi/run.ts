@@ -10,7 +10,7 @@ export async function runOnAll(commandLine: CommandLine): Promise<number> {
   const { signal } = commandLine.interruptions;
   const client = new FocaClient(commandLine.clientOptions);
   const selection = await client.select(commandLine.hosts, { signal });
-  const { hosts, ignored } = selection;
+  const { hosts } = selection;
   await checkLateOptions(commandLine, hosts);
   sizePoolFor(hosts);
   const display = new Display(commandLine, hosts.length);
@@ -21,5 +21,5 @@ export async function runOnAll(commandLine: CommandLine): Promise<number> {
   if (!flags.nagios) display.showProgress();
   const { onOutput, onHost } = display;
   await client.run(selection, words, { ...input, signal, onOutput, onHost, keepResults: false });
-  return display.end(ignored);
+  return display.end(selection);
 }

@@ -31,6 +31,7 @@ export function checkUsage(flags: Flags, words: readonly string[]): void {
   if (flags.tls === false && (flags.tlsCa ?? flags.tlsCert ?? flags.tlsKey) !== undefined) {
     throw new InputError('--no-tls does not go with --tls-ca, --tls-cert or --tls-key');
   }
+  if (flags.tls === false && flags.broker) throw new InputError('--no-tls does not go with --broker');
   if (flags.tls === false && resumes) throw new InputError('--no-tls does not go with --resume; the journal has it');
   refuseSharedStdin(flags);
 }

@@ -41,6 +41,8 @@ const headerSchema = z.object({
     tls_ca: z.nullable(z.string()),
     uses_token: z.boolean(),
     uses_cert: z.boolean(),
+    broker: z.optional(z.readonly(z.array(z.string()))),
+    broker_ca: z.optional(z.string()),
     from_inventory: z.optional(z.readonly(z.array(z.string()))),
   }),
   input: z.nullable(z.object({ salt: z.string(), digest: z.string() })),
@@ -56,6 +58,7 @@ const headerSchema = z.object({
   expect_restart: z.optional(restartKind),
   restart_timeout: z.optional(seconds),
   paced: z.optional(z.boolean()),
+  discovered: z.optional(z.boolean()),
   chains: z.readonly(
     z.array(z.object({ name: z.string(), steps: z.readonly(z.array(z.object({ name: z.string(), hosts: members }))) })),
   ),

@@ -32,7 +32,12 @@ function inventoryPathOf({ inventory }: RolloutOptions): string | undefined {
 
 /** The keys of the inventory's `client` that the rollout took, of those that a resume needs again. */
 function takenFromInventory(given: RolloutOptions, options: RolloutOptions): string[] {
-  const optionByKey = { token_file: 'token', tls_cert: 'tlsCert', tls_ca: 'tlsCa' } as const;
+  const optionByKey = {
+    token_file: 'token',
+    tls_cert: 'tlsCert',
+    tls_ca: 'tlsCa',
+    broker_creds: 'brokerCreds',
+  } as const;
   return Object.entries(optionByKey).flatMap(([key, option]) => (given[option] === options[option] ? [] : key));
 }
 
@@ -55,6 +60,8 @@ export function headerOf(plan: Plan, settings: Settings, given: RolloutOptions, 
       tls_ca: options.tlsCa === undefined ? null : resolve(options.tlsCa),
       uses_token: options.token !== undefined,
       uses_cert: options.tlsCert !== undefined,
+      broker: settings.broker?.servers.map(({ url }) => url),
+      broker_ca: settings.broker?.ca && resolve(settings.broker.ca.path),
       from_inventory: takenFromInventory(given, options),
     },
     input: digest === undefined ? null : { salt, digest },
@@ -64,6 +71,7 @@ export function headerOf(plan: Plan, settings: Settings, given: RolloutOptions, 
     expect_restart: expectRestart,
     restart_timeout: restartTimeout,
     paced: isPaced(options, plan),
+    discovered: options.discover || undefined,
     ...rest,
   };
 }
@@ -88,12 +96,13 @@ export function planOf(header: Header, adjustments: ResumeOptions): Plan {
 
 /** Only what the rollout took from the inventory. A credential that it did not take would make a resume another caller. */
 function defaultsTaken({ client }: Header, defaults: ClientDefaults = {}): ClientDefaults {
-  const { tokenFile, tlsCert, tlsKey, tlsCa } = defaults;
+  const { tokenFile, tlsCert, tlsKey, tlsCa, brokerCreds } = defaults;
   const took = (key: string): boolean => client.from_inventory?.includes(key) ?? false;
   return {
     ...(took('token_file') && { tokenFile }),
     ...(took('tls_cert') && { tlsCert, tlsKey }),
     ...(took('tls_ca') && { tlsCa }),
+    ...(took('broker_creds') && { brokerCreds }),
   };
 }
 
@@ -105,7 +114,10 @@ export function clientOptionsOf(
   file: string,
 ): FocaClientOptions {
   const { client, input } = header;
-  const options = withInventoryDefaults(given, defaultsTaken(header, defaults));
+  const options = withInventoryDefaults(
+    { ...given, broker: given.broker ?? client.broker },
+    defaultsTaken(header, defaults),
+  );
   const refuse = (message: string): never => {
     throw new InputError(`${file}: ${message}`);
   };
@@ -127,6 +139,9 @@ export function clientOptionsOf(
     tlsCa: options.tlsCa ?? client.tls_ca ?? undefined,
     tlsCert: options.tlsCert,
     tlsKey: options.tlsKey,
+    broker: options.broker,
+    brokerCa: options.brokerCa ?? client.broker_ca,
+    brokerCreds: options.brokerCreds,
     // A daemon shows a run only to the caller that started it, and a token would make this another caller.
     token: client.uses_token ? options.token : undefined,
   };

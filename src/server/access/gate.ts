@@ -56,7 +56,9 @@ function entriesWithToken(authorization: string | undefined, access: readonly Ac
   return entries;
 }
 
-function verifiedNames({ certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
+function verifiedNames({ kind, certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
+  // The broker itself could otherwise call, and try tokens.
+  if (kind === 'broker' && !certificate) throw unauthorized('A caller through the broker must show a certificate');
   const fault = certificate && certificateFault(certificate, authorities);
   if (fault) throw unauthorized(`The client certificate is not trusted: ${fault}`);
   return certificate?.names ?? [];
@@ -76,6 +78,13 @@ export function requireAccessSection({ access }: Catalog, where: string): void {
   throw new InputError(
     `${where} is beyond loopback, and the commands file does not say who may call. Add, for example:\n${fix}`,
   );
+}
+
+/** For a daemon that takes calls through a broker. */
+export function requireAccessForBroker({ access }: Catalog): void {
+  if (access) return;
+  const fix = "access:\n  deploy: { cert: deploy, commands: ['*'] }";
+  throw new InputError(`with --broker, the commands file must say who may call. Add, for example:\n${fix}`);
 }
 
 /** An operator may edit `access` out of a file. A file that has only gone missing must not open the daemon. */

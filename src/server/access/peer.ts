@@ -15,14 +15,15 @@ export interface ClientCertificate {
 }
 
 /**
- * What a transport knows of its peers. An `addressless` one, such as a caller behind a relay, is never local and
- * matches no `from`, whatever address the stream that carries it may have.
+ * What a transport knows of its peers. One that comes through a `broker` has no address, whatever the stream that
+ * carries it may claim. It is never local, matches no `from`, and must show a certificate.
  */
-export type PeerKind = 'ip' | 'unix' | 'addressless';
+export type PeerKind = 'ip' | 'unix' | 'broker';
 
 /** The other end of a connection, as the kernel and TLS tell it. Nothing in it comes from a header. */
 export interface Peer {
-  /** An IP address, `unix`, or `unknown` when it has none. */
+  readonly kind: PeerKind;
+  /** An IP address, `unix`, `broker`, or `unknown` for a socket that has closed. */
   readonly address: string;
   /** What `from` is matched against. */
   readonly numbers: readonly bigint[];
@@ -31,6 +32,7 @@ export interface Peer {
 }
 
 const UNIX_PEER: Peer = {
+  kind: 'unix',
   address: 'unix',
   numbers: [addressNumber('127.0.0.1'), addressNumber('::1')],
   loopback: true,
@@ -84,8 +86,9 @@ function certificateOf(socket: Socket, verifiedBy: readonly X509Certificate[]): 
 export function peerOf(socket: Socket, kind: PeerKind, authorities: readonly X509Certificate[] = []): Peer {
   const certificate = certificateOf(socket, authorities);
   if (kind === 'unix') return { ...UNIX_PEER, certificate };
-  const remoteAddress = kind === 'ip' ? socket.remoteAddress : undefined;
-  if (remoteAddress === undefined) return { address: 'unknown', numbers: [], loopback: false, certificate };
+  if (kind === 'broker') return { kind, address: 'broker', numbers: [], loopback: false, certificate };
+  const { remoteAddress } = socket;
+  if (remoteAddress === undefined) return { kind, address: 'unknown', numbers: [], loopback: false, certificate };
   const address = plainAddress(remoteAddress);
-  return { address, numbers: [addressNumber(address)], loopback: isLoopback(address), certificate };
+  return { kind, address, numbers: [addressNumber(address)], loopback: isLoopback(address), certificate };
 }

@@ -52,7 +52,7 @@ export class Listener {
     handlers: CallHandlers,
   ) {
     this.#tls = transport.usesTls ? tls : undefined;
-    const needsTls = transport.usesTls || transport.peerKind === 'addressless';
+    const needsTls = transport.usesTls || transport.peerKind === 'broker';
     if (needsTls && !this.#tls) throw new InputError(`${transport.url} needs TLS; give --tls-cert and --tls-key`);
     this.#handlers = handlers;
     const server = createUnboundServer(this.#tls);

@@ -1,12 +1,13 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import type { TlsFiles } from '../../protocol/broker-settings.js';
 import { readText } from '../../text/decode.js';
 import { InputError, reasonOf } from '../../text/errors.js';
 import { MIB } from '../../text/units.js';
 import type { FocaServerOptions } from '../options.js';
 
 export interface TlsMaterial {
-  readonly context: SecureContextOptions;
+  readonly context: SecureContextOptions & TlsFiles;
   readonly expiresAt: number;
   /** The certificates in `--tls-ca`. */
   readonly authorities: readonly X509Certificate[];
@@ -39,7 +40,7 @@ export function loadTls({ tlsCert, tlsKey, tlsCa }: FocaServerOptions): TlsMater
   if (tlsCert === undefined || tlsKey === undefined) throw new InputError('TLS needs both --tls-cert and --tls-key');
   const { pem: cert, first } = readCertificates(tlsCert);
   const ca = tlsCa === undefined ? undefined : readCertificates(tlsCa).pem;
-  const context: SecureContextOptions = { cert, key: readText(tlsKey, MIB), ca, minVersion: 'TLSv1.2' };
+  const context = { cert, key: readText(tlsKey, MIB), ca, minVersion: 'TLSv1.2' } as const;
   try {
     createSecureContext(context);
   } catch (error) {

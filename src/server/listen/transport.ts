@@ -19,7 +19,7 @@ export interface Transport {
   readonly peerKind: PeerKind;
   /** Callers beyond this machine can reach it, so the commands file must have `access`. */
   readonly exposed: boolean;
-  /** Its connections start with a TLS handshake. That is required of any whose peers are `addressless`. */
+  /** Its connections start with a TLS handshake. That is required of one whose peers come through a broker. */
   readonly usesTls: boolean;
   /** Rejects with a message fit to print. */
   open(events: TransportEvents): Promise<void>;

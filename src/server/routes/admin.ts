@@ -1,3 +1,4 @@
+import type { BrokerStatus } from '../../broker/host-transport.js';
 import { VERSION } from '../../protocol/version.js';
 import { MEDIA } from '../../protocol/wire.js';
 import { InputError } from '../../text/errors.js';
@@ -10,6 +11,23 @@ import type { AdmittedCall } from './route.js';
 
 function openConnections({ listeners }: DaemonState): number {
   return listeners.reduce((sum, { streams, halfClosed }) => sum + streams.size - halfClosed.size, 0);
+}
+
+function brokerFields({ name, url, fault }: BrokerStatus): Record<string, string> {
+  return {
+    broker: url === undefined ? 'disconnected' : 'connected',
+    broker_name: name,
+    ...(url && { broker_url: url }),
+    ...(fault && { broker_fault: fault }),
+  };
+}
+
+function brokerReadings({ url, fault, connects }: BrokerStatus): Reading[] {
+  return [
+    ['foca_broker_connected', 'Whether the daemon is connected to its broker.', url === undefined ? 0 : 1],
+    ['foca_broker_fault', 'Whether /status names a fault of that link.', fault === undefined ? 0 : 1],
+    ['foca_broker_connects_total', 'Connections made to the broker.', connects],
+  ];
 }
 
 export function status({ state, config, call }: AdmittedCall): Reply {
@@ -32,6 +50,7 @@ export function status({ state, config, call }: AdmittedCall): Reply {
     ...(state.machineId && { machine_id: state.machineId }),
     ...(archive && { run_store: archive.id }),
     ...(archive?.fault && { run_store_fault: archive.fault }),
+    ...(state.broker && brokerFields(state.broker.status)),
   };
   if (call.format === 'json') return pageReply(`${JSON.stringify(fields)}\n`, MEDIA.json);
   return pageReply(
@@ -63,6 +82,7 @@ export async function metrics({ state, config, caller }: AdmittedCall): Promise<
   if (archive) {
     readings.push(['foca_run_store_writable', 'Whether the state folder took its last write.', archive.fault ? 0 : 1]);
   }
+  if (state.broker) readings.push(...brokerReadings(state.broker.status));
   return pageReply(
     await state.metrics.render(readings, (command) => caller.maySeeMetricsOf(command)),
     CONTENT_TYPE.prometheus,

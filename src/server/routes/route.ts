@@ -5,8 +5,9 @@ import { Refusal } from '../../protocol/outcome.js';
 import { quoted } from '../../text/printable.js';
 import type { Caller } from '../access/gate.js';
 import type { Call } from '../call.js';
-import type { DaemonState, LoadedConfig } from '../daemon-state.js';
+import type { DaemonState } from '../daemon-state.js';
 import { withoutValues } from '../input/form.js';
+import type { LoadedConfig } from '../loaded-config.js';
 import type { Reply } from '../reply/reply.js';
 
 /** A call that the gate has let through. */

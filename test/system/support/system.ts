@@ -82,6 +82,8 @@ export async function bootSystem() {
   return {
     attempt,
     sh,
+    /** A process whose network is the system's. */
+    networkPid: powerPid,
     /** Runs this checkout's foca-multi on the system's network, where the system's reboot does not end it. */
     multi: (...args) => run('nsenter', ['--target', powerPid, '--net', process.execPath, multiPath, ...args]),
     write: (path, text) => sh(`mkdir -p "$(dirname '${path}')"; cat > '${path}'`, text),

@@ -1,0 +1,141 @@
+import { openSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { issue } from '../src/ca/authority.js';
+import { freePort } from '../test/support/ports.js';
+import {
+  cpuSecondsOf,
+  dir,
+  figure,
+  focaPath,
+  insist,
+  median,
+  memoryOf,
+  multiPath,
+  start,
+  startFoca,
+  timed,
+  write,
+} from './rig.js';
+import { addresses, checked, issueCertificates, listen, multi, race, startStandIns } from './stand-in-fleet.js';
+import { LINES, readSlowly } from './stream.js';
+
+const CALLED = 1000;
+const DISCOVERED = 10_000;
+const DIRECT_PORT = 16_620;
+const IDLE_SECONDS = 20;
+const CONFIG = {
+  commands: { hi: { cmd: '/bin/echo hi' }, lines: LINES },
+  access: { deploy: { cert: 'deploy', commands: '*' } },
+};
+
+async function untilLogged(file, text) {
+  for (let tries = 0; tries < 3000; tries++) {
+    if (readFileSync(file, 'utf8').includes(text)) return;
+    await sleep(10);
+  }
+  throw new Error(`${file} never said "${text}"`);
+}
+
+async function startNats(certificates) {
+  const port = await freePort();
+  const own = ['--dir', certificates, '--cert', 'localhost', '--listen', `127.0.0.1:${port}`];
+  const members = ['--hosts', `${addresses(DISCOVERED)},localhost`, '--callers', 'deploy'];
+  const { stdout } = await timed(process.execPath, [focaPath, 'broker-config', ...own, ...members]);
+  const log = join(dir, 'nats.log');
+  const startedAt = performance.now();
+  const server = start('nats-server', ['-c', write('nats.conf', stdout)], ['ignore', 'ignore', openSync(log, 'w')]);
+  await untilLogged(log, 'Server is ready');
+  figure(`nats-server: start with ${DISCOVERED} users`, (performance.now() - startedAt) / 1000, 's');
+  return Object.assign(server, { url: `tls://localhost:${port}` });
+}
+
+function tlsFlags(certificates, name) {
+  const [ca, cert, key] = ['ca.crt', `${name}.crt`, `${name}.key`].map((file) => join(certificates, file));
+  return ['--tls-ca', ca, '--tls-cert', cert, '--tls-key', key];
+}
+
+/** A real daemon with the same TLS files, with or without the broker, and the flags that reach it. */
+async function startHost(certificates, brokerFlags) {
+  const log = write('host.log', '');
+  const args = [...tlsFlags(certificates, 'localhost'), ...brokerFlags];
+  const daemon = await startFoca(CONFIG, { args, log: openSync(log, 'a') });
+  await untilLogged(log, brokerFlags.length > 0 ? 'connected to the broker' : 'listening');
+  const flags = [...tlsFlags(certificates, 'deploy'), ...brokerFlags, '--port', String(daemon.port)];
+  return Object.assign(daemon, { flags });
+}
+
+async function oneHost(certificates, nats) {
+  const memoryAfterCalls = (brokerFlags) => async () => {
+    const daemon = await startHost(certificates, brokerFlags);
+    for (let call = 0; call < 5; call++) await multi(1, 'localhost', daemon.flags);
+    const memory = memoryOf(daemon.pid, 'VmRSS');
+    await daemon.stop();
+    return memory;
+  };
+  const [withBroker, without] = [memoryAfterCalls(['--broker', nats.url]), memoryAfterCalls([])];
+  const added = [];
+  for (let round = 0; round < 5; round++) added.push((await withBroker()) - (await without()));
+  figure('The daemon: memory that the broker adds', median(added), 'MB', { atMost: 10 });
+
+  const daemon = await startHost(certificates, ['--broker', nats.url]);
+  await readSlowly(daemon, [...daemon.flags, '-w', 'localhost']);
+  await daemon.stop();
+}
+
+function dialIn(certificates, nats, first, count) {
+  const loadsTypeScript = ['--import', import.meta.resolve('tsx')];
+  return startStandIns('dialling-hosts.ts', { first, count, certificates, broker: nats.url }, loadsTypeScript);
+}
+
+async function besideDirect(certificates, nats, diallers) {
+  const listener = await listen({ addresses: CALLED, firstPort: DIRECT_PORT, certificates });
+  const callAll = (hosts, flags) =>
+    checked(hosts, CALLED, 1, () => multi(CALLED, addresses(CALLED), [...tlsFlags(certificates, 'deploy'), ...flags]));
+  const rivals = {
+    broker: callAll(diallers, ['--broker', nats.url]),
+    direct: callAll(listener, ['--port', String(DIRECT_PORT)]),
+  };
+  const cpuBefore = cpuSecondsOf(nats.pid);
+  await rivals.broker();
+  figure(`${CALLED} hosts, processor time: nats-server`, cpuSecondsOf(nats.pid) - cpuBefore, 's');
+  const ratio = await race(`${CALLED} hosts, processor time`, rivals, { measure: 'cpuSeconds' });
+  figure(`${CALLED} hosts: broker / direct mutual TLS`, ratio, 'x', { atMost: 1.2 });
+  await listener.stop();
+}
+
+async function wholeFleet(certificates, nats) {
+  const joining = DISCOVERED - CALLED;
+  const cpuBefore = cpuSecondsOf(nats.pid);
+  const diallers = await dialIn(certificates, nats, CALLED, joining);
+  const cpuJoined = cpuSecondsOf(nats.pid);
+  figure('nats-server: processor time to admit a host', (1000 * (cpuJoined - cpuBefore)) / joining, 'ms');
+  await sleep(IDLE_SECONDS * 1000);
+  const idleShare = (100 * (cpuSecondsOf(nats.pid) - cpuJoined)) / IDLE_SECONDS;
+  figure(`nats-server: load of ${DISCOVERED} idle hosts`, idleShare, '% of a core');
+
+  const line = [multiPath, '--broker', nats.url, ...tlsFlags(certificates, 'deploy'), '--discover', '--list'];
+  const seconds = [];
+  for (let round = 0; round < 9; round++) {
+    const run = await timed(process.execPath, line);
+    const found = new Set(run.stdout.trim().split('\n')).size;
+    insist(found === DISCOVERED, `${found} of ${DISCOVERED} hosts were discovered`);
+    seconds.push(run.seconds);
+  }
+  figure(`All of ${DISCOVERED} hosts discovered: median of 9`, median(seconds), 's');
+  figure(`All of ${DISCOVERED} hosts discovered: slowest of 9`, Math.max(...seconds), 's', { atMost: 5 });
+  figure(`nats-server: peak memory with ${DISCOVERED} hosts`, memoryOf(nats.pid, 'VmHWM'), 'MB');
+  await diallers.stop();
+}
+
+export async function broker() {
+  const certificates = await issueCertificates(DISCOVERED);
+  await issue(certificates, ['localhost'], 1);
+  const nats = await startNats(certificates);
+  await oneHost(certificates, nats);
+  const diallers = await dialIn(certificates, nats, 0, CALLED);
+  await besideDirect(certificates, nats, diallers);
+  await wholeFleet(certificates, nats);
+  await diallers.stop();
+  await nats.stop();
+}

@@ -1,0 +1,75 @@
+// What a stand-in host does with a connection: every command succeeds at once, and it is kept as the daemon keeps it.
+const COMMANDS = ['hi', 'drain', 'healthy', 'enable'];
+const IDLE_MS = 5000;
+
+function replies(json) {
+  const body = `${JSON.stringify(json)}\n`;
+  const head = `HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\nX-Foca-Outcome: ok`;
+  return {
+    closing: `${head}\r\nConnection: close\r\n\r\n${body}`,
+    keeping: `${head}\r\nConnection: keep-alive\r\nKeep-Alive: timeout=${IDLE_MS / 1000}\r\n\r\n${body}`,
+  };
+}
+
+const resultOf = (command, lines) => ({
+  command,
+  outcome: 'ok',
+  exit_code: 0,
+  signal: null,
+  stdout: 'hi\n'.repeat(lines),
+  stderr: '',
+  truncated: false,
+  cached: false,
+  duration_ms: 1,
+  request_id: 'id',
+});
+
+function repliesFor(lines) {
+  const repliesByPath = new Map(COMMANDS.map((name) => [`/foca/${name}`, replies(resultOf(name, lines))]));
+  return repliesByPath.set('/-/commands', replies({ commands: COMMANDS.map((name) => ({ name })) }));
+}
+
+/** What has been served since it was last asked for, so that the benchmark can check what a client claims. */
+let served = { connections: 0, commands: 0 };
+
+function serve(socket, repliesByPath) {
+  let received = '';
+  let invited = false;
+  served.connections++;
+  socket.on('error', () => {});
+  socket.on('data', (chunk) => {
+    received += chunk.toString('latin1');
+    const headEnd = received.indexOf('\r\n\r\n');
+    if (headEnd < 0) return;
+    const head = received.slice(0, headEnd);
+    const end = headEnd + 4 + Number(/^content-length: (\d+)/im.exec(head)?.[1] ?? 0);
+    if (received.length < end) {
+      if (!invited && /^expect: 100-continue/im.test(head)) socket.write('HTTP/1.1 100 Continue\r\n\r\n');
+      invited = true;
+      return;
+    }
+    received = received.slice(end);
+    invited = false;
+    const path = head.split(' ', 2)[1];
+    const { closing, keeping } = repliesByPath.get(path);
+    if (path.startsWith('/foca/')) served.commands++;
+    if (/^connection: close/im.test(head)) socket.end(closing);
+    else socket.setTimeout(IDLE_MS).write(keeping);
+  });
+  socket.on('timeout', () => socket.destroy());
+}
+
+/** Gives what serves one connection. Each command prints this many lines. */
+export function standIn(lines = 1) {
+  const repliesByPath = repliesFor(lines);
+  return (socket) => serve(socket, repliesByPath);
+}
+
+/** Tells the benchmark that the hosts are there, and from then on what they have served whenever it asks. */
+export function reportReady() {
+  process.on('message', () => {
+    process.send(served);
+    served = { connections: 0, commands: 0 };
+  });
+  process.send('ready');
+}

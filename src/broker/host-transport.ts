@@ -1,0 +1,172 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import type { BrokerSettings } from '../protocol/broker-settings.js';
+import type { Transport, TransportEvents } from '../server/listen/transport.js';
+import type { Log } from '../server/observe/log.js';
+import { quoted } from '../text/printable.js';
+import { decodeFrame, helloFrame } from './frame.js';
+import { BrokerLink, type LinkUser } from './link.js';
+import { loginOf } from './login.js';
+import { NameWatch } from './name-watch.js';
+import type { NatsMessage } from './nats/parser.js';
+import { NAME_CONFLICT } from './stream.js';
+import { StreamTable } from './stream-table.js';
+import { permissionsOf, pingAnswerSubject, twinSubject } from './subjects.js';
+
+const CLOSE_POLL_MS = 10;
+
+export interface BrokerStatus {
+  readonly name: string;
+  /** The server that it is connected to, if any. */
+  readonly url: string | undefined;
+  /** What an operator has to mend. A link that is up can have one too. */
+  readonly fault: string | undefined;
+  readonly connects: number;
+}
+
+/** The daemon's side of the broker. It dials out for ever, and hands over each stream that a caller opens. */
+export class HostTransport implements Transport, LinkUser {
+  readonly url: string;
+  readonly peerKind = 'broker';
+  readonly exposed = true;
+  readonly usesTls = true;
+  readonly dialMs = 10_000;
+  readonly pingMs = 5000;
+  readonly #link: BrokerLink;
+  readonly #streams: StreamTable;
+  readonly #nameWatch: NameWatch;
+  #settings: BrokerSettings;
+  #accept: TransportEvents['accept'] | undefined;
+  #linkFault: string | undefined = 'it has not reached the broker yet';
+  #hasWarnedOfDenial = false;
+  #connects = 0;
+
+  /** Throws if the settings cannot work. */
+  constructor(
+    settings: BrokerSettings,
+    readonly log: Log,
+  ) {
+    this.#settings = settings;
+    this.url = settings.servers.map(({ url }) => url).join(',');
+    this.#link = new BrokerLink(loginOf(settings, 'host'), this);
+    this.#streams = new StreamTable('host', this.#link);
+    this.#nameWatch = new NameWatch(
+      () => this.#sayHello(twinSubject(this.#link.name)),
+      (isInConflict) => this.#logConflict(isInConflict),
+    );
+  }
+
+  get status(): BrokerStatus {
+    const { name, url } = this.#link;
+    return {
+      name,
+      url,
+      fault: this.#nameWatch.isInConflict ? NAME_CONFLICT : this.#linkFault,
+      connects: this.#connects,
+    };
+  }
+
+  /** It does not wait for the broker, which may be away. */
+  async open({ accept }: TransportEvents): Promise<void> {
+    this.#accept = accept;
+    void this.#link.keepConnected();
+  }
+
+  /** Throws if the settings cannot work. Otherwise it returns what puts them in force. */
+  prepareRenewal(settings: BrokerSettings): () => void {
+    if (isDeepStrictEqual(settings, this.#settings)) return () => {};
+    const login = loginOf(settings, 'host');
+    return () => {
+      this.#settings = settings;
+      this.#link.renew(login);
+    };
+  }
+
+  async close(): Promise<void> {
+    this.#accept = undefined;
+    this.#nameWatch.stop();
+    while (this.isBusy()) await sleep(CLOSE_POLL_MS);
+    await this.#link.close();
+  }
+
+  subjectsFor(name: string): readonly string[] {
+    return permissionsOf('host', name).subscribe;
+  }
+
+  isBusy(): boolean {
+    return this.#streams.size > 0;
+  }
+
+  onOpen(): void {
+    const { name, url } = this.#link;
+    this.#streams.failAll('the daemon has another name now');
+    this.#linkFault = undefined;
+    this.#hasWarnedOfDenial = false;
+    this.#connects++;
+    this.log.info({ broker: url, broker_name: name }, 'connected to the broker');
+    if (this.#accept) this.#nameWatch.start();
+  }
+
+  onClose(reason: string): void {
+    this.#nameWatch.stop();
+    this.#streams.failAll(reason);
+    this.onFault(reason);
+  }
+
+  /** The same fault is logged once, however often the dial is repeated. */
+  onFault(message: string): void {
+    const isStillUp = this.#link.url !== undefined;
+    const fault = isStillUp ? `the renewed files do not work, and the old connection stays: ${message}` : message;
+    if (fault !== this.#linkFault) this.log.warn(fault);
+    this.#linkFault = fault;
+  }
+
+  onDenied(subject: string): void {
+    if (!this.#hasWarnedOfDenial) this.log.warn(`the broker does not let this host publish to ${quoted(subject)}`);
+    this.#hasWarnedOfDenial = true;
+  }
+
+  onDrain(): void {
+    this.#streams.resume();
+  }
+
+  onMessage({ subject, payload }: NatsMessage): void {
+    const { name } = this.#link;
+    const pingAnswer = pingAnswerSubject(subject, name);
+    if (pingAnswer !== undefined) this.#sayHello(pingAnswer);
+    else if (subject === twinSubject(name)) this.#hearTwin(payload);
+    else this.#receiveFrame(subject, payload);
+  }
+
+  #sayHello(subject: string): void {
+    if (this.#accept && !this.#link.isCongested) this.#link.publish(subject, helloFrame(this.#streams.sender));
+  }
+
+  #hearTwin(payload: Buffer): void {
+    const frame = decodeFrame(payload);
+    // A daemon hears itself while a renewed connection waits to take over.
+    const isOwn = typeof frame !== 'string' && frame.sender === this.#streams.sender;
+    if (this.#accept && !isOwn) this.#nameWatch.heardAnother();
+  }
+
+  #logConflict(isInConflict: boolean): void {
+    const name = quoted(this.#link.name);
+    if (isInConflict) this.log.error(`another daemon is connected to the broker as ${name}; neither takes calls there`);
+    else this.log.info(`no other daemon is connected to the broker as ${name} any more`);
+  }
+
+  #receiveFrame(subject: string, payload: Buffer): void {
+    const streams = this.#streams;
+    const frame = streams.receive(subject, payload);
+    if (frame === undefined) return;
+    if (frame === 'unreadable') streams.refuse(subject, 'fault');
+    else if (this.#nameWatch.isInConflict) streams.refuse(subject, 'name_conflict');
+    else if (frame.type !== 'data' || frame.sequence !== 0) streams.refuse(subject, 'unknown_stream');
+    else if (!this.#accept) streams.refuse(subject, 'stopping');
+    else {
+      const stream = streams.add(subject);
+      if (stream) this.#accept(stream);
+      if (stream && !stream.destroyed) stream.receive(frame);
+    }
+  }
+}

@@ -1,0 +1,200 @@
+// One connection to one NATS server. NATS's own client library trusts its server: it buffers without a bound, and
+// keeps the socket of a dial that has timed out. This speaks the few lines of the protocol that Foca needs.
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import type { BrokerServer } from '../../protocol/broker-settings.js';
+import { reasonOf } from '../../text/errors.js';
+import { formatDuration, MIB } from '../../text/units.js';
+import { MAX_FRAME_BYTES } from '../frame.js';
+import type { Login } from '../login.js';
+import { describeHangUp, describeServerError, describeSocketError } from './failures.js';
+import { connectLine, readGreeting } from './handshake.js';
+import { type NatsMessage, NatsParser, type ServerOp } from './parser.js';
+
+const MAX_MISSED_PINGS = 3;
+/** Past this many unsent bytes, streams hold their data back. */
+const CONGESTED_BYTES = MIB;
+/** Only pings and the like come on top of that, so this much means that the server has stopped reading. */
+const MAX_UNSENT_BYTES = 4 * MIB;
+const GOODBYE_MS = 1000;
+/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant server. */
+const ADDRESS_ATTEMPT_MS = 1500;
+const CRLF = Buffer.from('\r\n');
+
+export interface ConnectionSpec {
+  readonly server: BrokerServer;
+  readonly login: Login;
+  readonly subjects: readonly string[];
+  readonly dialMs: number;
+  readonly pingMs: number;
+}
+
+export interface ConnectionEvents {
+  /** It is logged in, and hears its subjects. */
+  onOpen(): void;
+  onMessage(message: NatsMessage): void;
+  /** The server has dropped a message that this login may not publish. */
+  onDenied(subject: string): void;
+  onDrain(): void;
+  /** Called once, whether or not it ever opened. */
+  onClose(reason: string): void;
+}
+
+export class NatsConnection {
+  #state: 'greeting' | 'login' | 'open' | 'closed' = 'greeting';
+  #socket: Socket;
+  #parser = new NatsParser(MAX_FRAME_BYTES);
+  #timer: NodeJS.Timeout;
+  #usesJwts = false;
+  #missedPings = 0;
+  /** What to call at the answer to each ping that is out. */
+  readonly #pings: (() => void)[] = [];
+  /** What was published in this turn of the event loop. It leaves in one write. */
+  #batch: Buffer[] = [];
+  #unsentBytes = 0;
+
+  constructor(
+    readonly spec: ConnectionSpec,
+    readonly events: ConnectionEvents,
+  ) {
+    const { host, port } = spec.server;
+    this.#socket = this.#watch(
+      connect({ host, port, noDelay: true, autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS }),
+    );
+    const tooLate = `it did not answer as a NATS server within ${formatDuration(spec.dialMs)}`;
+    this.#timer = setTimeout(() => this.destroy(tooLate), spec.dialMs);
+  }
+
+  get isOpen(): boolean {
+    return this.#state === 'open';
+  }
+
+  get isCongested(): boolean {
+    return this.#unsentBytes > CONGESTED_BYTES;
+  }
+
+  publish(subject: string, payload: Buffer, replyTo?: string): void {
+    const line = `PUB ${subject} ${replyTo === undefined ? '' : `${replyTo} `}${payload.length}\r\n`;
+    this.#write(Buffer.from(line, 'latin1'), payload, CRLF);
+  }
+
+  /** Resolves when the server has dealt with all that was published, or the connection has closed. */
+  flush(): Promise<void> {
+    return new Promise((resolve) => (this.isOpen ? this.#ping(resolve) : resolve()));
+  }
+
+  /** Gives what was published a moment to arrive. */
+  async close(): Promise<void> {
+    const timer = setTimeout(() => this.destroy('it was closed'), GOODBYE_MS);
+    await this.flush();
+    clearTimeout(timer);
+    this.destroy('it was closed');
+  }
+
+  destroy(reason: string): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'closed';
+    clearTimeout(this.#timer);
+    this.#batch = [];
+    this.#socket.destroy();
+    this.events.onClose(reason);
+    for (const answered of this.#pings.splice(0)) answered();
+  }
+
+  #watch(socket: Socket): Socket {
+    const { login } = this.spec;
+    socket.on('error', (error) => this.destroy(describeSocketError(error, login, this.#state === 'login')));
+    socket.on('end', () => this.destroy(describeHangUp(login, this.#state === 'login')));
+    return socket.on('data', (chunk: Buffer) => this.#read(chunk));
+  }
+
+  #read(chunk: Buffer): void {
+    const parser = this.#parser;
+    this.#missedPings = 0;
+    try {
+      for (const op of parser.push(chunk)) {
+        // Whatever follows the greeting in clear could be anybody's.
+        if (parser !== this.#parser || this.#state === 'closed') return;
+        if (this.#state === 'greeting') this.#startTls(op);
+        else this.#handle(op);
+      }
+    } catch (error) {
+      this.destroy(reasonOf(error));
+    }
+  }
+
+  #startTls(greeting: ServerOp): void {
+    const { server, login, subjects } = this.spec;
+    const { nonce } = readGreeting(greeting);
+    this.#usesJwts = nonce !== undefined;
+    this.#state = 'login';
+    this.#parser = new NatsParser(MAX_FRAME_BYTES);
+    const socket = connectTls({
+      socket: this.#socket.removeAllListeners('data'),
+      host: server.host,
+      servername: isIP(server.host) ? undefined : server.host.replace(/\.$/, ''),
+      secureContext: login.context,
+      // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
+      rejectUnauthorized: true,
+    });
+    this.#socket = this.#watch(socket);
+    socket.once('secureConnect', () => {
+      const subscriptions = subjects.map((subject, index) => `SUB ${subject} ${index + 1}\r\n`);
+      this.#write(Buffer.from(connectLine(login, nonce) + subscriptions.join('')));
+      this.#ping(() => this.#open());
+    });
+  }
+
+  #open(): void {
+    if (this.#state !== 'login') return;
+    this.#state = 'open';
+    clearTimeout(this.#timer);
+    this.#timer = setInterval(() => this.#checkPulse(), this.spec.pingMs);
+    this.events.onOpen();
+  }
+
+  #handle(op: ServerOp): void {
+    if (op.op === 'MSG' && this.isOpen) this.events.onMessage(op);
+    else if (op.op === 'PING') this.#write(Buffer.from('PONG\r\n'));
+    else if (op.op === 'PONG') this.#pings.shift()?.();
+    else if (op.op === '-ERR') this.#handleError(op.text);
+  }
+
+  #handleError(text: string): void {
+    const denied = /Permissions Violation for Publish to "([^"]+)"/i.exec(text)?.[1];
+    if (denied === undefined) this.destroy(describeServerError(text, this.spec.login, this.#usesJwts));
+    else this.events.onDenied(denied);
+  }
+
+  #checkPulse(): void {
+    const { pingMs } = this.spec;
+    if (this.#missedPings++ >= MAX_MISSED_PINGS) {
+      this.destroy(`it has been silent for ${formatDuration(MAX_MISSED_PINGS * pingMs)}`);
+    } else if (this.#pings.length === 0) {
+      this.#ping(() => {});
+    }
+  }
+
+  #ping(answered: () => void): void {
+    this.#pings.push(answered);
+    this.#write(Buffer.from('PING\r\n'));
+  }
+
+  #write(...pieces: Buffer[]): void {
+    if (this.#state === 'closed') return;
+    if (this.#batch.length === 0) setImmediate(() => this.#sendBatch());
+    this.#batch.push(...pieces);
+    for (const { length } of pieces) this.#unsentBytes += length;
+  }
+
+  #sendBatch(): void {
+    if (this.#unsentBytes > MAX_UNSENT_BYTES) this.destroy('it has stopped reading');
+    if (this.#state === 'closed') return;
+    const bytes = Buffer.concat(this.#batch);
+    this.#batch = [];
+    this.#socket.write(bytes, () => {
+      this.#unsentBytes -= bytes.length;
+      if (this.isOpen && !this.isCongested) this.events.onDrain();
+    });
+  }
+}

@@ -1,0 +1,29 @@
+// The .creds file of a broker that uses JWTs: a user's JWT, and the seed of the key that proves it is theirs.
+import type { TextFile } from '../../protocol/broker-settings.js';
+import { loadLibrary } from '../../runtime/libraries.js';
+import { InputError } from '../../text/errors.js';
+
+export interface Credentials {
+  readonly jwt: string;
+  /** Signs the server's challenge. */
+  sign(nonce: string): string;
+}
+
+function blockOf(text: string, title: string): string | undefined {
+  return new RegExp(`BEGIN ${title}-+\\s+([\\w.=-]+)\\s`).exec(text)?.[1];
+}
+
+export function parseCredentials({ path, text }: TextFile): Credentials {
+  const jwt = blockOf(text, 'NATS USER JWT');
+  const seed = blockOf(text, 'USER NKEY SEED');
+  if (jwt === undefined || seed === undefined) {
+    throw new InputError(`${path}: this is not a NATS .creds file, with a user's JWT and seed`);
+  }
+  const { fromSeed } = loadLibrary('@nats-io/nkeys');
+  try {
+    const key = fromSeed(Buffer.from(seed));
+    return { jwt, sign: (nonce) => Buffer.from(key.sign(Buffer.from(nonce))).toString('base64url') };
+  } catch {
+    throw new InputError(`${path}: the seed in it is damaged`);
+  }
+}

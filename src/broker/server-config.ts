@@ -1,0 +1,86 @@
+// The configuration of nats-server for a fleet.
+import { isIP } from 'node:net';
+import { addressOf } from '../hosts/host.js';
+import type { BrokerServer } from '../protocol/broker-settings.js';
+import { canonicalName } from './names.js';
+import { type Permissions, permissionsOf, type Role } from './subjects.js';
+
+/** nats-server's own limit, which is raised for a larger fleet. */
+const DEFAULT_MAX_CONNECTIONS = 65_536;
+
+export interface ServerConfig {
+  /** The absolute paths of the server's TLS files. */
+  readonly files: { readonly ca: string; readonly cert: string; readonly key: string };
+  readonly listen: BrokerServer;
+  /** Names as their certificates spell them. */
+  readonly members: Readonly<Record<Role, readonly string[]>>;
+  readonly cluster: { readonly listen: BrokerServer; readonly routes: readonly BrokerServer[] } | undefined;
+}
+
+/** NATS reads a JSON string, as long as it has no control character. */
+const quote = (text: string): string => JSON.stringify(text);
+const listOf = (texts: readonly string[]): string => `[${texts.map(quote).join(', ')}]`;
+const indented = (lines: readonly string[]): string[] => lines.map((line) => `  ${line}`);
+const addressIn = ({ url }: BrokerServer): string => url.replace('tls://', '');
+
+function tlsBlock({ files }: ServerConfig, verification: string): string[] {
+  const paths = [`cert_file: ${quote(files.cert)}`, `key_file: ${quote(files.key)}`, `ca_file: ${quote(files.ca)}`];
+  return ['tls {', ...indented([...paths, `${verification}: true`, 'timeout: 10']), '}'];
+}
+
+function clusterBlock(config: ServerConfig): string[] {
+  if (!config.cluster) return [];
+  const { listen, routes } = config.cluster;
+  const lines = [
+    'name: "foca"',
+    `listen: ${quote(addressIn(listen))}`,
+    `routes: ${listOf(routes.map((route) => `nats-route://${addressIn(route)}`))}`,
+    'no_advertise: true',
+    "# A server's certificate must have a name from the routes. Otherwise any host could join, and hear everything.",
+    ...tlsBlock(config, 'verify_cert_and_check_known_urls'),
+  ];
+  return ['', 'cluster {', ...indented(lines), '}'];
+}
+
+/** NATS finds a user by the DNS names in a certificate, and then by its subject. */
+function userOf(name: string): string {
+  const address = name.startsWith('[') ? addressOf(name, 0).name : name;
+  return isIP(address) ? `CN=${address}` : name;
+}
+
+function userLines({ members }: ServerConfig): string[] {
+  const permissionsByUser = new Map<string, Permissions[]>();
+  for (const role of ['host', 'caller'] as const) {
+    for (const name of new Set(members[role])) {
+      const user = userOf(name);
+      permissionsByUser.set(user, [...(permissionsByUser.get(user) ?? []), permissionsOf(role, canonicalName(name))]);
+    }
+  }
+  return [...permissionsByUser].map(([user, permissions]) => {
+    const subscribe = listOf(permissions.flatMap((each) => each.subscribe));
+    const publish = listOf(permissions.flatMap((each) => each.publish));
+    return `{ user: ${quote(user)}, permissions: { subscribe: ${subscribe}, publish: ${publish} } }`;
+  });
+}
+
+export function serverConfigText(config: ServerConfig): string {
+  const users = userLines(config);
+  const lines = [
+    '# For nats-server, from "foca broker-config". SIGHUP applies a change of the users or the certificate.',
+    `listen: ${quote(addressIn(config.listen))}`,
+    // A host has two connections while it changes to a renewed certificate.
+    `max_connections: ${Math.max(DEFAULT_MAX_CONNECTIONS, 2 * users.length)}`,
+    '# A host that has vanished is dropped within half a minute.',
+    'ping_interval: "10s"',
+    'ping_max: 2',
+    '',
+    ...tlsBlock(config, 'verify_and_map'),
+    ...clusterBlock(config),
+    '',
+    '# A host hears only its own name, and a caller only its own replies.',
+    'authorization {',
+    ...indented(['timeout: 10', 'users: [', ...indented(users), ']']),
+    '}',
+  ];
+  return `${lines.join('\n')}\n`;
+}
