@@ -98,7 +98,7 @@ export class CallerConnection implements Connection {
   }
 
   #retry(failure: string): void {
-    this.#lastFailure = failure;
+    this.#lastFailure = `${failure}; -t sets how long to wait`;
     this.dropStream();
     this.#retryTimer = setTimeout(() => this.dialler.dial(this), RETRY_MS);
   }

@@ -4,6 +4,7 @@ import type { BrokerSettings } from '../protocol/broker-settings.js';
 import { quoted } from '../text/printable.js';
 import { CallerConnection, type Dialler } from './caller-connection.js';
 import { CALLER_PING_MS, connectUnlessAborted, newSession } from './caller-link.js';
+import { decodeFrame, isPing } from './frame.js';
 import { BrokerLink, type LinkUser } from './link.js';
 import { loginOf } from './login.js';
 import { canonicalName } from './names.js';
@@ -14,7 +15,7 @@ import { oppositeSubject, sessionSubject, streamSubject } from './subjects.js';
 /** More at once would keep this process too busy to answer the pings of the streams that are open. */
 const MAX_HANDSHAKES = 256;
 
-const NOT_CONNECTED = 'no host is connected to the broker under this name';
+const NOT_CONNECTED = 'no host is connected to the broker under this name; --discover --list shows those that are';
 const HAS_PORT = 'it is written with a port, and the broker knows a host only by its name';
 
 /** The client's side of the broker, for one run. Whoever opens it must close it. */
@@ -85,7 +86,7 @@ export class CallerTransport implements Transport, LinkUser, Dialler {
     stream?.fail(`the broker does not let ${quoted(this.#link.name)} call it`);
   }
 
-  onDrain(): void {
+  onRoom(): void {
     this.#streams.resume();
   }
 
@@ -95,10 +96,10 @@ export class CallerTransport implements Transport, LinkUser, Dialler {
       stream?.fail(stream.isAnswered ? 'it has left the broker' : NOT_CONNECTED);
       return;
     }
-    const stray = this.#streams.receive(subject, payload);
+    if (this.#streams.receive(subject, payload)) return;
+    const frame = decodeFrame(payload);
     // The first frames after a stream's close are on their way already, but a ping shows that the close was lost.
-    const isPing = typeof stray === 'object' && stray.type === 'data' && stray.data.length === 0;
-    if (isPing) this.#streams.refuse(subject, 'unknown_stream');
+    if (typeof frame !== 'string' && isPing(frame)) this.#streams.refuse(subject, 'unknown_stream');
   }
 
   release(connection: CallerConnection): void {

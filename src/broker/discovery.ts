@@ -1,6 +1,6 @@
 // Asks every connected host for its name. An answer proves nothing: a host is verified when it is called.
 import type { BrokerSettings } from '../protocol/broker-settings.js';
-import { InputError } from '../text/errors.js';
+import { BrokerError } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { formatDuration } from '../text/units.js';
 import { CALLER_PING_MS, connectUnlessAborted, newSession } from './caller-link.js';
@@ -67,7 +67,7 @@ class Discovery implements LinkUser {
 
   onOpen(): void {}
 
-  onDrain(): void {}
+  onRoom(): void {}
 
   onClose(reason: string): void {
     this.#giveUp(reason);
@@ -110,7 +110,7 @@ class Discovery implements LinkUser {
   }
 
   #giveUp(reason: string): void {
-    this.#fail(new InputError(`cannot discover the hosts: ${reason}`));
+    this.#fail(new BrokerError(`cannot discover the hosts: ${reason}`));
   }
 }
 

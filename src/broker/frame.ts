@@ -33,6 +33,14 @@ export interface Frame {
 
 export const NO_DATA: Buffer = Buffer.alloc(0);
 
+export function opensStream({ type, sequence }: Frame): boolean {
+  return type === 'data' && sequence === 0;
+}
+
+export function isPing({ type, data }: Frame): boolean {
+  return type === 'data' && data.length === 0;
+}
+
 export function newSenderId(): number {
   return randomBytes(6).readUIntBE(0, 6);
 }

@@ -4,9 +4,9 @@ import type { BrokerSettings } from '../protocol/broker-settings.js';
 import type { Transport, TransportEvents } from '../server/listen/transport.js';
 import type { Log } from '../server/observe/log.js';
 import { quoted } from '../text/printable.js';
-import { decodeFrame, helloFrame } from './frame.js';
+import { type CloseReason, decodeFrame, type Frame, helloFrame, opensStream } from './frame.js';
 import { BrokerLink, type LinkUser } from './link.js';
-import { loginOf } from './login.js';
+import { type Login, loginOf } from './login.js';
 import { NameWatch } from './name-watch.js';
 import type { NatsMessage } from './nats/parser.js';
 import { NAME_CONFLICT } from './stream.js';
@@ -40,6 +40,9 @@ export class HostTransport implements Transport, LinkUser {
   #linkFault: string | undefined = 'it has not reached the broker yet';
   #hasWarnedOfDenial = false;
   #connects = 0;
+  #renewal: { readonly login: Login; readonly onAdmitted: () => void } | undefined;
+  /** This daemon is stopping, and another with its name takes the new calls. */
+  #hasSuccessor = false;
 
   /** Throws if the settings cannot work. */
   constructor(
@@ -72,12 +75,16 @@ export class HostTransport implements Transport, LinkUser {
     void this.#link.keepConnected();
   }
 
-  /** Throws if the settings cannot work. Otherwise it returns what puts them in force. */
-  prepareRenewal(settings: BrokerSettings): () => void {
+  /**
+   * Throws if the settings cannot work. Otherwise it returns what puts them in force. `onAdmitted` is called once the
+   * broker has admitted them: a certificate that it refuses would cut off a host that has no other way in.
+   */
+  prepareRenewal(settings: BrokerSettings, onAdmitted: () => void): () => void {
     if (isDeepStrictEqual(settings, this.#settings)) return () => {};
     const login = loginOf(settings, 'host');
     return () => {
       this.#settings = settings;
+      this.#renewal = { login, onAdmitted };
       this.#link.renew(login);
     };
   }
@@ -97,10 +104,18 @@ export class HostTransport implements Transport, LinkUser {
     return this.#streams.size > 0;
   }
 
+  onAdmitted(login: Login): void {
+    this.#linkFault = undefined;
+    if (login !== this.#renewal?.login) return;
+    this.#renewal.onAdmitted();
+    this.#renewal = undefined;
+    this.log.info('the broker has admitted the renewed files');
+  }
+
   onOpen(): void {
     const { name, url } = this.#link;
+    // Streams are open here only if the name has changed. Otherwise a new connection waits until there are none.
     this.#streams.failAll('the daemon has another name now');
-    this.#linkFault = undefined;
     this.#hasWarnedOfDenial = false;
     this.#connects++;
     this.log.info({ broker: url, broker_name: name }, 'connected to the broker');
@@ -116,7 +131,9 @@ export class HostTransport implements Transport, LinkUser {
   /** The same fault is logged once, however often the dial is repeated. */
   onFault(message: string): void {
     const isStillUp = this.#link.url !== undefined;
-    const fault = isStillUp ? `the renewed files do not work, and the old connection stays: ${message}` : message;
+    const fault = isStillUp
+      ? `the renewed files do not work, so the old ones stay in use at the broker: ${message}`
+      : message;
     if (fault !== this.#linkFault) this.log.warn(fault);
     this.#linkFault = fault;
   }
@@ -126,7 +143,7 @@ export class HostTransport implements Transport, LinkUser {
     this.#hasWarnedOfDenial = true;
   }
 
-  onDrain(): void {
+  onRoom(): void {
     this.#streams.resume();
   }
 
@@ -135,18 +152,20 @@ export class HostTransport implements Transport, LinkUser {
     const pingAnswer = pingAnswerSubject(subject, name);
     if (pingAnswer !== undefined) this.#sayHello(pingAnswer);
     else if (subject === twinSubject(name)) this.#hearTwin(payload);
-    else this.#receiveFrame(subject, payload);
+    else if (!this.#streams.receive(subject, payload)) this.#answerStray(subject, payload);
   }
 
   #sayHello(subject: string): void {
-    if (this.#accept && !this.#link.isCongested) this.#link.publish(subject, helloFrame(this.#streams.sender));
+    if (this.#accept && this.#link.hasRoomFor(0)) this.#link.publish(subject, helloFrame(this.#streams.sender));
   }
 
   #hearTwin(payload: Buffer): void {
     const frame = decodeFrame(payload);
     // A daemon hears itself while a renewed connection waits to take over.
     const isOwn = typeof frame !== 'string' && frame.sender === this.#streams.sender;
-    if (this.#accept && !isOwn) this.#nameWatch.heardAnother();
+    if (isOwn) return;
+    if (this.#accept) this.#nameWatch.heardAnother();
+    else this.#hasSuccessor = true;
   }
 
   #logConflict(isInConflict: boolean): void {
@@ -155,18 +174,24 @@ export class HostTransport implements Transport, LinkUser {
     else this.log.info(`no other daemon is connected to the broker as ${name} any more`);
   }
 
-  #receiveFrame(subject: string, payload: Buffer): void {
-    const streams = this.#streams;
-    const frame = streams.receive(subject, payload);
-    if (frame === undefined) return;
-    if (frame === 'unreadable') streams.refuse(subject, 'fault');
-    else if (this.#nameWatch.isInConflict) streams.refuse(subject, 'name_conflict');
-    else if (frame.type !== 'data' || frame.sequence !== 0) streams.refuse(subject, 'unknown_stream');
-    else if (!this.#accept) streams.refuse(subject, 'stopping');
-    else {
-      const stream = streams.add(subject);
-      if (stream) this.#accept(stream);
-      if (stream && !stream.destroyed) stream.receive(frame);
+  /** For a frame that belongs to no open stream. */
+  #answerStray(subject: string, payload: Buffer): void {
+    const frame = decodeFrame(payload);
+    const isClose = typeof frame !== 'string' && frame.type === 'close';
+    if (isClose || this.#hasSuccessor) return;
+    const refusal = typeof frame === 'string' ? 'fault' : this.#refusalOf(frame);
+    if (refusal) {
+      this.#streams.refuse(subject, refusal);
+      return;
     }
+    const stream = this.#streams.add(subject);
+    if (stream) this.#accept?.(stream);
+    this.#streams.receive(subject, payload);
+  }
+
+  #refusalOf(frame: Frame): CloseReason | undefined {
+    if (this.#nameWatch.isInConflict) return 'name_conflict';
+    if (!opensStream(frame)) return 'unknown_stream';
+    return this.#accept ? undefined : 'stopping';
   }
 }

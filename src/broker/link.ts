@@ -1,12 +1,13 @@
-import { InputError, reasonOf } from '../text/errors.js';
+import type { BrokerServer } from '../protocol/broker-settings.js';
+import { BrokerError, reasonOf } from '../text/errors.js';
 import type { Login } from './login.js';
 import { type ConnectionEvents, NatsConnection } from './nats/connection.js';
 import type { Publisher } from './stream-table.js';
 
 const FIRST_REDIAL_MS = 500;
 const LAST_REDIAL_MS = 10_000;
-/** A connection that lasted this long was a success, and the pauses start from their shortest again. */
-const SETTLED_MS = 10_000;
+/** A connection that lasted this long has ended the outage before it. */
+const SETTLED_MS = 2000;
 const IDLE_POLL_MS = 100;
 
 /** Whoever uses a link. Its events are those of the connection in use, whichever that is. */
@@ -16,6 +17,8 @@ export interface LinkUser extends ConnectionEvents {
   subjectsFor(name: string): readonly string[];
   /** No server could be used, while the link was trying by itself. */
   onFault?(message: string): void;
+  /** The broker has admitted this login. Its connection may not be in use yet. */
+  onAdmitted?(login: Login): void;
   /** A connection with a renewed login waits to take over until this is false. */
   isBusy?(): boolean;
 }
@@ -26,10 +29,12 @@ export class BrokerLink implements Publisher {
   #current: NatsConnection | undefined;
   /** The connection that is being made. */
   #next: NatsConnection | undefined;
-  #serverIndex: number;
-  #attempts = 0;
+  /** The servers in the order in which they will be tried. */
+  readonly #servers: BrokerServer[];
+  #outageBeganAt = performance.now();
   #openedAt = 0;
   #isClosed = false;
+  /** Ends the wait that `keepConnected` is in, whichever that is. */
   #wake: () => void = () => {};
 
   constructor(
@@ -38,7 +43,8 @@ export class BrokerLink implements Publisher {
   ) {
     this.#login = login;
     // This spreads a fleet over the servers.
-    this.#serverIndex = Math.floor(Math.random() * login.servers.length);
+    const first = Math.floor(Math.random() * login.servers.length);
+    this.#servers = [...login.servers.slice(first), ...login.servers.slice(0, first)];
   }
 
   /** The name that it is connected under, or will be. */
@@ -51,8 +57,8 @@ export class BrokerLink implements Publisher {
     return this.#current?.spec.server.url;
   }
 
-  get isCongested(): boolean {
-    return this.#current?.isCongested ?? false;
+  hasRoomFor(bytes: number): boolean {
+    return this.#current?.hasRoomFor(bytes) ?? true;
   }
 
   publish(subject: string, payload: Buffer, replyTo?: string): void {
@@ -67,36 +73,33 @@ export class BrokerLink implements Publisher {
   async connect(): Promise<void> {
     const login = this.#login;
     const urlsByReason = new Map<string, string[]>();
-    this.#attempts++;
-    for (let tries = 0; tries < login.servers.length && !this.#isClosed; tries++) {
-      // It moves on first, so that the server which was just lost comes last.
-      this.#serverIndex = (this.#serverIndex + 1) % login.servers.length;
-      const failure = await this.#dial(login);
-      if (!failure) return;
-      urlsByReason.set(failure.reason, [...(urlsByReason.get(failure.reason) ?? []), failure.url]);
+    for (const server of [...this.#servers]) {
+      if (this.#isClosed) return;
+      // It goes to the back, so that a server which is lost is tried last.
+      this.#servers.push(...this.#servers.splice(0, 1));
+      const reason = await this.#dial(server, login);
+      if (reason === undefined || this.#isClosed) return;
+      urlsByReason.set(reason, [...(urlsByReason.get(reason) ?? []), server.url]);
     }
-    if (this.#isClosed) return;
     const failures = [...urlsByReason].map(([reason, urls]) => `${urls.sort().join(', ')}: ${reason}`);
-    throw new InputError(`cannot use the broker at ${failures.sort().join('; or at ')}`);
+    throw new BrokerError(`cannot use the broker at ${failures.sort().join('; or at ')}`);
   }
 
   /** Dials whenever the link is down or its login has been renewed, until it is closed. Never rejects. */
   async keepConnected(): Promise<void> {
     while (!this.#isClosed) {
-      if (this.#current?.spec.login !== this.#login) {
-        await this.connect().catch((error: unknown) => this.user.onFault?.(reasonOf(error)));
-      }
-      if (this.#current?.spec.login === this.#login) await this.#sleep(undefined);
-      // The pause is random, so that a fleet does not come back all at once.
-      const longestMs = Math.min(LAST_REDIAL_MS, FIRST_REDIAL_MS * 2 ** this.#attempts);
-      await this.#sleep(Math.random() * longestMs);
+      if (!this.#usesLatestLogin) await this.connect().catch((error: unknown) => this.user.onFault?.(reasonOf(error)));
+      const login = this.#login;
+      if (this.#usesLatestLogin) await this.#waitForChange();
+      const wasRenewed = login !== this.#login;
+      if (!wasRenewed) await this.#waitForChange(this.#redialPauseMs());
     }
   }
 
-  /** The old connection stays until the broker has admitted the new login, so a bad one cuts nobody off. */
+  /** The old connection stays until the broker has admitted the new login. */
   renew(login: Login): void {
     this.#login = login;
-    this.#attempts = 0;
+    this.#outageBeganAt = performance.now();
     this.#wake();
   }
 
@@ -107,10 +110,20 @@ export class BrokerLink implements Publisher {
     await this.#current?.close();
   }
 
-  /** Ends early when the link is lost, renewed or closed. */
-  #sleep(ms: number | undefined): Promise<void> {
+  get #usesLatestLogin(): boolean {
+    return this.#current?.spec.login === this.#login;
+  }
+
+  /** It grows with the outage, and is random, so that a fleet does not come back all at once. */
+  #redialPauseMs(): number {
+    const outageMs = performance.now() - this.#outageBeganAt;
+    return Math.random() * Math.min(LAST_REDIAL_MS, Math.max(FIRST_REDIAL_MS, outageMs / 2));
+  }
+
+  /** Resolves when the link is lost, renewed or closed, or the time is up. */
+  #waitForChange(limitMs?: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = ms === undefined ? undefined : setTimeout(resolve, ms);
+      const timer = limitMs === undefined ? undefined : setTimeout(resolve, limitMs);
       this.#wake = () => {
         clearTimeout(timer);
         resolve();
@@ -119,11 +132,9 @@ export class BrokerLink implements Publisher {
     });
   }
 
-  /** Resolves with nothing once the new connection is in use. */
-  async #dial(login: Login): Promise<{ url: string; reason: string } | undefined> {
+  /** Resolves with why it failed, or with nothing once the new connection is in use or its login is outdated. */
+  async #dial(server: BrokerServer, login: Login): Promise<string | undefined> {
     const { user } = this;
-    const server = login.servers[this.#serverIndex];
-    if (!server) return undefined;
     const spec = { server, login, subjects: user.subjectsFor(login.name), dialMs: user.dialMs, pingMs: user.pingMs };
     let reason = '';
     const connection = await new Promise<NatsConnection>((resolve) => {
@@ -132,7 +143,7 @@ export class BrokerLink implements Publisher {
         onOpen: () => resolve(made),
         onMessage: (message) => isInUse() && user.onMessage(message),
         onDenied: (subject) => isInUse() && user.onDenied(subject),
-        onDrain: () => isInUse() && user.onDrain(),
+        onRoom: () => isInUse() && user.onRoom(),
         onClose: (why) => {
           reason = why;
           resolve(made);
@@ -141,11 +152,13 @@ export class BrokerLink implements Publisher {
       });
       this.#next = made;
     });
-    // Under another name the old connection is of no use, as callers would meet the new certificate.
-    const mustWait = (): boolean => this.name === login.name && (user.isBusy?.() ?? false);
-    while (connection.isOpen && mustWait()) await this.#sleep(IDLE_POLL_MS);
+    if (connection.isOpen) user.onAdmitted?.(login);
+    // Under another name the old connection is of no use, as callers now meet the new certificate.
+    const mustWait = (): boolean => this.name === login.name && login === this.#login && Boolean(user.isBusy?.());
+    while (connection.isOpen && mustWait()) await this.#waitForChange(IDLE_POLL_MS);
+    if (login !== this.#login && this.#current) connection.destroy('its login has been renewed again');
     this.#next = undefined;
-    if (!connection.isOpen) return { url: server.url, reason };
+    if (!connection.isOpen) return login === this.#login ? reason : undefined;
     this.#use(connection);
     return undefined;
   }
@@ -160,8 +173,9 @@ export class BrokerLink implements Publisher {
 
   #lose(reason: string): void {
     const { url } = this;
+    const now = performance.now();
     this.#current = undefined;
-    if (performance.now() - this.#openedAt >= SETTLED_MS) this.#attempts = 0;
+    if (now - this.#openedAt >= SETTLED_MS) this.#outageBeganAt = now;
     this.#wake();
     if (!this.#isClosed) this.user.onClose(`lost the broker at ${url}: ${reason}`);
   }

@@ -19,6 +19,10 @@ export interface Login {
   readonly credentials: Credentials | undefined;
 }
 
+export function isValidFor(side: keyof typeof USAGE, certificate: X509Certificate): boolean {
+  return certificate.keyUsage?.includes(USAGE[side]) ?? true;
+}
+
 function nameIn(cert: string, role: Role): string {
   const certificate = new X509Certificate(cert);
   const name = firstNameOf(certificate.toLegacyObject());
@@ -28,7 +32,7 @@ function nameIn(cert: string, role: Role): string {
   }
   // A host is a client to the broker, and a server to its callers.
   const sides = role === 'host' ? (['client', 'server'] as const) : (['client'] as const);
-  const lacking = sides.find((side) => certificate.keyUsage?.includes(USAGE[side]) === false);
+  const lacking = sides.find((side) => !isValidFor(side, certificate));
   if (lacking) {
     const fix = `remove its .crt file from the authority's folder, and issue it again without --only`;
     throw new InputError(`the certificate of ${quoted(name)} is not valid for a ${lacking}, as --broker needs; ${fix}`);

@@ -73,6 +73,8 @@ export function serverConfigText(config: ServerConfig): string {
     '# A host that has vanished is dropped within half a minute.',
     'ping_interval: "10s"',
     'ping_max: 2',
+    '# A caller on a slow line may take a while to read the answers of many hosts.',
+    'write_deadline: "60s"',
     '',
     ...tlsBlock(config, 'verify_and_map'),
     ...clusterBlock(config),

@@ -1,4 +1,4 @@
-import { type CloseReason, closeFrame, decodeFrame, type Frame, newSenderId } from './frame.js';
+import { type CloseReason, closeFrame, decodeFrame, newSenderId } from './frame.js';
 import { WindowPool } from './receive-window.js';
 import { BrokerStream, type Carrier } from './stream.js';
 import { oppositeSubject, type Role } from './subjects.js';
@@ -6,7 +6,9 @@ import { oppositeSubject, type Role } from './subjects.js';
 const TICK_MS = 250;
 
 export interface Publisher {
-  readonly isCongested: boolean;
+  hasRoomFor(bytes: number): boolean;
+  /** Resolves when all that the broker had for this connection has come. */
+  flush(): Promise<void>;
   /** If nobody hears `subject`, the broker says so on `replyTo`. */
   publish(subject: string, payload: Buffer, replyTo?: string): void;
 }
@@ -16,7 +18,9 @@ export class StreamTable implements Carrier {
   readonly sender = newSenderId();
   readonly pool = new WindowPool();
   readonly #byInSubject = new Map<string, BrokerStream>();
-  readonly #waiting = new Set<BrokerStream>();
+  /** The streams that wait for room, each with the size of its next frame. */
+  readonly #waiting = new Map<BrokerStream, number>();
+  #catchingUp: Promise<void> | undefined;
   #ticker: NodeJS.Timeout | undefined;
 
   constructor(
@@ -42,22 +46,20 @@ export class StreamTable implements Carrier {
     return stream;
   }
 
-  /** Hands a message to its stream. Returns a frame that belongs to none, and may want an answer. */
-  receive(subject: string, payload: Buffer): Frame | 'unreadable' | undefined {
+  /** Hands a message to its stream, and says whether there was one. */
+  receive(subject: string, payload: Buffer): boolean {
     const stream = this.#byInSubject.get(subject);
+    if (!stream) return false;
     const frame = decodeFrame(payload);
-    if (typeof frame === 'string') {
-      stream?.fail(frame);
-      return stream ? undefined : 'unreadable';
-    }
-    stream?.receive(frame);
-    return stream || frame.type === 'close' ? undefined : frame;
+    if (typeof frame === 'string') stream.fail(frame);
+    else stream.receive(frame);
+    return true;
   }
 
   /** Tells whoever sent on `inSubject` that there is no stream for it here. */
   refuse(inSubject: string, reason: CloseReason): void {
     const outSubject = oppositeSubject(inSubject);
-    if (outSubject === undefined || this.publisher.isCongested) return;
+    if (outSubject === undefined || !this.publisher.hasRoomFor(0)) return;
     this.publisher.publish(outSubject, closeFrame(this.sender, 0, reason));
   }
 
@@ -65,18 +67,25 @@ export class StreamTable implements Carrier {
     for (const stream of [...this.#byInSubject.values()]) stream.fail(message);
   }
 
-  /** The connection is no longer congested. Streams go on in the order in which they came to wait. */
+  /** The connection may have room again. Streams go on in the order in which they came to wait. */
   resume(): void {
-    for (const stream of this.#waiting) {
-      if (this.publisher.isCongested) return;
+    for (const [stream, bytes] of this.#waiting) {
+      if (!this.publisher.hasRoomFor(bytes)) return;
       this.#waiting.delete(stream);
       stream.flush();
     }
   }
 
-  mustWait(stream: BrokerStream): boolean {
-    if (this.publisher.isCongested) this.#waiting.add(stream);
-    return this.publisher.isCongested;
+  mustWait(stream: BrokerStream, bytes: number): boolean {
+    if (this.publisher.hasRoomFor(bytes)) return false;
+    this.#waiting.set(stream, bytes);
+    return true;
+  }
+
+  caughtUp(): Promise<void> {
+    // Many streams ask in one tick, and one question to the broker serves them all.
+    this.#catchingUp ??= this.publisher.flush();
+    return this.#catchingUp;
   }
 
   send({ inSubject, outSubject }: BrokerStream, frame: Buffer): void {
@@ -93,6 +102,7 @@ export class StreamTable implements Carrier {
 
   #tick(): void {
     const now = performance.now();
+    this.#catchingUp = undefined;
     for (const stream of this.#byInSubject.values()) stream.tick(now);
   }
 }

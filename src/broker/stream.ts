@@ -18,17 +18,19 @@ const PING_MS = 2000;
  * Three missed pings end a stream. The host gives up first, so that a request which was held up in a frozen broker
  * cannot start after its caller has stopped waiting.
  */
-const SILENCE_MS: Record<Role, number> = { host: 7000, caller: 9000 };
+const HOST_SILENCE_MS = 7000;
+const CALLER_SILENCE_MS = 9000;
 /** Unread pieces are joined up to this size, so that a window full of tiny frames takes no more memory than any. */
 const JOIN_BYTES = 16 * KIB;
 
+const OUT_OF_SEQUENCE = 'a frame was lost or repeated at the broker';
 export const NAME_CONFLICT = 'more than one daemon is connected to the broker under this name';
 
 const CLOSED_BECAUSE: Record<Exclude<CloseReason, 'done'>, string> = {
   stopping: 'the daemon is stopping',
   name_conflict: NAME_CONFLICT,
   unknown_stream: 'the daemon has restarted, or has lost the broker for a while',
-  fault: 'frames to it were lost, late or damaged at the broker',
+  fault: 'frames to it were lost, late or damaged on the way',
 };
 
 /** What a stream needs of the connection that carries it. */
@@ -37,7 +39,9 @@ export interface Carrier {
   readonly sender: number;
   readonly pool: WindowPool;
   /** Whether data must wait. If so, `flush` is called when it need not any more. */
-  mustWait(stream: BrokerStream): boolean;
+  mustWait(stream: BrokerStream, bytes: number): boolean;
+  /** Resolves when all that the broker had for this connection has come. */
+  caughtUp(): Promise<void>;
   send(stream: BrokerStream, frame: Buffer): void;
   /** The stream takes and sends no more frames. */
   forget(stream: BrokerStream): void;
@@ -57,6 +61,7 @@ export class BrokerStream extends Duplex {
   #readerWants = false;
   #peerHasEnded = false;
   #isAttached = true;
+  #isCheckingSilence = false;
   #heardAt = performance.now();
   #sentAt = performance.now();
 
@@ -78,12 +83,13 @@ export class BrokerStream extends Duplex {
 
   receive(frame: Frame): void {
     const now = performance.now();
-    if (this.#endIfSilent(now)) return;
-    this.#heardAt = now;
+    if (this.#endIfHostGaveUp(now)) return;
     if (frame.type === 'close') {
-      this.#closeFromPeer(frame);
+      // Another daemon with the same name knows nothing of this stream, and has no say in it.
+      if (frame.sender === (this.#peer ?? frame.sender)) this.#closeFromPeer(frame);
       return;
     }
+    this.#heardAt = now;
     this.#peer ??= frame.sender;
     const fault = this.#faultIn(frame);
     if (fault !== undefined) {
@@ -94,13 +100,17 @@ export class BrokerStream extends Duplex {
     this.#sendLimit = frame.limit;
     this.#peerHasEnded ||= frame.type === 'end';
     this.#keep(frame.data);
-    this.#deliver();
+    // A host first reads the frames that came with this one, in case the caller has left meanwhile.
+    if (this.#carrier.role === 'host') process.nextTick(() => this.#deliver());
+    else this.#deliver();
     this.flush();
   }
 
   /** To be called several times a second. */
   tick(now: number): void {
-    if (!this.#endIfSilent(now) && now - this.#sentAt >= PING_MS) this.#send('data', NO_DATA);
+    if (this.#endIfHostGaveUp(now)) return;
+    if (now - this.#sentAt >= PING_MS) this.#send('data', NO_DATA);
+    if (now - this.#heardAt >= CALLER_SILENCE_MS && !this.#isCheckingSilence) void this.#endIfStillSilent();
   }
 
   /** Sends as much of what was written as the other side allows. */
@@ -110,7 +120,7 @@ export class BrokerStream extends Duplex {
     // Once the other side has gone nobody reads it, but its reply may still be waiting to be read here.
     while (this.#isAttached && unsent.bytes.length > 0) {
       const size = Math.min(unsent.bytes.length, this.#sendLimit - this.#sentBytes, MAX_DATA_BYTES);
-      if (size === 0 || this.#carrier.mustWait(this)) return;
+      if (size === 0 || this.#carrier.mustWait(this, size)) return;
       this.#sentBytes += size;
       this.#send('data', unsent.bytes.subarray(0, size));
       unsent.bytes = unsent.bytes.subarray(size);
@@ -149,17 +159,31 @@ export class BrokerStream extends Duplex {
 
   #faultIn({ type, sender, sequence, limit, data }: Frame): string | undefined {
     if (sender !== this.#peer) return NAME_CONFLICT;
-    if (sequence !== this.#nextIn) return 'a frame was lost or repeated at the broker';
+    if (sequence !== this.#nextIn) return OUT_OF_SEQUENCE;
     if (type === 'hello' || (this.#peerHasEnded && data.length > 0)) return 'a frame is out of place';
     const isLimitPossible = limit >= this.#sendLimit && limit <= this.#sentBytes + MAX_WINDOW;
     return isLimitPossible && this.#window.receive(data.length) ? undefined : 'a frame is beyond its window';
   }
 
-  #endIfSilent(now: number): boolean {
-    const limitMs = SILENCE_MS[this.#carrier.role];
-    if (now - this.#heardAt < limitMs) return false;
-    this.fail(`nothing came through the broker for ${formatDuration(limitMs)}`);
-    return true;
+  #endIfHostGaveUp(now: number): boolean {
+    if (now - this.#sentAt >= HOST_SILENCE_MS) {
+      this.fail(
+        `this process was held up for more than ${formatDuration(HOST_SILENCE_MS)}, as by Ctrl-S or Ctrl-Z, and the call was given up`,
+      );
+    } else if (this.#carrier.role === 'host' && now - this.#heardAt >= HOST_SILENCE_MS) {
+      this.fail(`nothing came through the broker for ${formatDuration(HOST_SILENCE_MS)}`);
+    }
+    return this.destroyed;
+  }
+
+  /** On a slow line, this stream's frames may only be waiting behind those of many others. */
+  async #endIfStillSilent(): Promise<void> {
+    const heardAt = this.#heardAt;
+    this.#isCheckingSilence = true;
+    await this.#carrier.caughtUp();
+    this.#isCheckingSilence = false;
+    const isSilent = this.#isAttached && this.#heardAt === heardAt;
+    if (isSilent) this.fail(`nothing came through the broker for ${formatDuration(CALLER_SILENCE_MS)}`);
   }
 
   #closeFromPeer(frame: Frame): void {
@@ -167,8 +191,10 @@ export class BrokerStream extends Duplex {
     const reason = closeReasonOf(frame);
     if (reason !== 'done') {
       this.fail(CLOSED_BECAUSE[reason]);
+    } else if (frame.sequence !== this.#nextIn) {
+      this.fail(OUT_OF_SEQUENCE);
     } else if (this.#carrier.role === 'host') {
-      // What a caller sent before it left must not start anything now.
+      // Whatever is still unread is dropped, since nobody waits for what it would start.
       this.destroy();
     } else {
       this.#peerHasEnded = true;

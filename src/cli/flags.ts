@@ -44,6 +44,6 @@ export function printWarning(program: string, text: string): void {
 /** Prints a fault in the user's input without a stack. Anything else is a bug, and keeps its stack. */
 export function printError(program: string, error: unknown): void {
   // By its code, since a server class brings its own copy of the error's class.
-  const isBug = errorCode(error) !== 'FOCA_INPUT' && error instanceof Error;
+  const isBug = !errorCode(error)?.startsWith('FOCA_') && error instanceof Error;
   print('error', `${program}: ${isBug ? error.stack : reasonOf(error)}`);
 }

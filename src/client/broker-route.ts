@@ -31,7 +31,8 @@ export async function discover(
   signal: AbortSignal | undefined,
   warn: Warn | undefined,
 ): Promise<readonly Host[]> {
-  if (!broker) throw new InputError('--discover needs --broker, or "broker" in the inventory\'s "client"');
+  if (!broker)
+    throw new InputError(`--discover needs --broker, or the inventory's "broker" without --no-broker or --no-tls`);
   const { discoverHosts } = await import('../broker/discovery.js');
   const { hosts, inConflict } = await discoverHosts(broker, connectMs, signal);
   if (inConflict.length > 0) {

@@ -1,8 +1,8 @@
 import type { Host } from '../hosts/host.js';
 import type { ClientDefaults, Inventory } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
-import { type HostSelection, type Hosts, isSelection, parseQuery } from '../hosts/query.js';
-import { Selector } from '../hosts/selector.js';
+import { type HostSelection, type Hosts, isSelection } from '../hosts/query.js';
+import { Selector, type SelectorOptions } from '../hosts/selector.js';
 import { listTags, type TagInfo } from '../hosts/tags.js';
 import { NOT_WATCHED } from '../protocol/restarts.js';
 import { checkRunKey } from '../protocol/run-key.js';
@@ -20,6 +20,7 @@ import { withInventoryDefaults } from './inventory-defaults.js';
 import { CLIENT_OPTIONS, INSPECT_OPTIONS, RUN_OPTIONS, SELECT_OPTIONS } from './option-kinds.js';
 import { hostResult, notify } from './result.js';
 import { ResultStream } from './result-stream.js';
+import { selectHosts } from './select-hosts.js';
 import { warnBeforeSending } from './send-warnings.js';
 import { type Settings, settingsOf } from './settings.js';
 import { SharedText } from './shared-text.js';
@@ -55,19 +56,24 @@ export class FocaClient {
   /** Works the hosts out once. Any method that takes hosts takes the result too, and then asks exactly those. */
   async select(hosts: Hosts, options: SelectOptions = {}): Promise<HostSelection> {
     checkOptions(options, SELECT_OPTIONS);
-    const selector = await this.#selector(options);
-    const { include, exclude } = parseQuery(hosts, selector.warn);
-    const selected = await selector.select(include, exclude);
+    const inventory = await this.#inventoryWith(options.policy);
+    const settings = (): Settings => this.#settingsWith(inventory.client);
+    const selectorOptions = this.#selectorOptions(inventory, options.signal);
+    const { selection: selected } = await selectHosts(hosts, inventory, this.#options, settings, selectorOptions);
     for (const list of Object.values(selected)) Object.freeze(list);
     const selection = Object.freeze(selected);
-    this.#selections.set(selection, selector.inventory.client);
+    this.#selections.set(selection, inventory.client);
     return selection;
   }
 
   /** Every tag of the inventory, with its hosts. */
   async tags(options: SelectOptions = {}): Promise<TagInfo[]> {
     checkOptions(options, SELECT_OPTIONS);
-    return listTags(await this.#selector(options));
+    const inventory = await this.#inventoryWith(options.policy);
+    const selectorOptions = this.#selectorOptions(inventory, options.signal);
+    if (!this.#options.discover) return listTags(new Selector(inventory, selectorOptions));
+    const connected = await discover(this.#settingsWith(inventory.client), options.signal, this.#options.onWarning);
+    return listTags(new Selector(inventory, { ...selectorOptions, fleet: { hosts: () => connected } }));
   }
 
   /** Resolves with one result for each host, in the order of the hosts. */
@@ -134,14 +140,9 @@ export class FocaClient {
     return defaults ? settingsOf(withInventoryDefaults(this.#options, defaults)) : this.#settings;
   }
 
-  async #selector({ policy, signal }: SelectOptions): Promise<Selector> {
-    const inventory = await this.#inventoryWith(policy);
-    const { maxHosts, onWarning } = this.#options;
-    const port = this.#options.port ?? inventory.client?.port ?? DEFAULT_PORT;
-    const connected = this.#options.discover
-      ? await discover(this.#settingsWith(inventory.client), signal, onWarning)
-      : undefined;
-    return new Selector(inventory, { port, maxHosts, signal, onWarning, connected });
+  #selectorOptions({ client }: Inventory, signal: AbortSignal | undefined): SelectorOptions {
+    const { maxHosts, onWarning, port = client?.port ?? DEFAULT_PORT } = this.#options;
+    return { port, maxHosts, signal, onWarning };
   }
 
   async #selectionOf(targets: Hosts, signal: AbortSignal | undefined): Promise<HostSelection> {

@@ -23,7 +23,7 @@ export interface HostSelection {
   readonly hosts: readonly string[];
   /** Selected, but in the inventory's `ignore`. */
   readonly ignored: readonly string[];
-  /** After a discovery: the inventory's hosts that did not answer it, but for those that are left out anyway. */
+  /** After a discovery: the hosts that the inventory alone would have added, and that did not answer. */
   readonly absent: readonly string[];
 }
 

@@ -22,8 +22,17 @@ export interface Selection {
   readonly hosts: readonly Host[];
   /** Selected, but in the inventory's `ignore`. */
   readonly ignored: readonly Host[];
-  /** In the inventory, and neither connected nor left out. */
+  /** After a discovery: those that the inventory alone would have added. */
   readonly absent: readonly Host[];
+}
+
+/** Stands in for the inventory as "every host", which `@*` gives and wildcards choose from. */
+export interface Fleet {
+  hosts(): Iterable<Host> | Promise<Iterable<Host>>;
+  /** Without this, a wildcard may match none of them. `tag` is the one that it is written in. */
+  readonly onNoMatch?: (wildcard: string, tag: string | undefined, fail: (message: string) => never) => void;
+  /** A name that is written with a port stands for the host of that name. */
+  readonly hasNoPorts?: boolean;
 }
 
 export interface SelectorOptions {
@@ -33,8 +42,11 @@ export interface SelectorOptions {
   readonly onWarning?: Warn | undefined;
   /** An exclusion that narrowly misses a host is an error, and not a warning, unless a tag lists the excluded name. */
   readonly refuseNearMatches?: boolean | undefined;
-  /** The hosts that a discovery found. They are "every host", in place of the inventory's. */
-  readonly connected?: readonly Host[] | undefined;
+  readonly fleet?: Fleet | undefined;
+  /** A broker is set, so a wildcard that finds no host may have been meant for a discovery. */
+  readonly couldDiscover?: boolean | undefined;
+  /** What sources have printed, for selectors that must not run them again. */
+  readonly sourceAnswers?: Map<string, Expression[]> | undefined;
 }
 
 /** The tags being worked out, outermost first, to find a tag that includes itself. */
@@ -50,7 +62,7 @@ interface Scope {
   readonly removeFrom?: HostSet | undefined;
 }
 
-function refuse(message: string): never {
+export function refuse(message: string): never {
   throw new InputError(message);
 }
 
@@ -79,31 +91,35 @@ export class Selector {
   constructor(
     readonly inventory: Inventory,
     readonly options: SelectorOptions,
-  ) {
-    if (options.connected) this.#known.set('*', new HostSet(options.port, options.connected));
-  }
+  ) {}
 
   readonly warn: Warn = (warning) => this.options.onWarning?.(warning);
 
   /** The targets of a run. An empty selection is an error. */
   async select(include: readonly Expression[], exclude: readonly Expression[] = []): Promise<Selection> {
     const set = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
-    if (set.size === 0 && this.options.connected?.length === 0) refuse('no host is connected to the broker');
     const ignored = await this.#exclude(set, exclude, 'new');
-    return { hosts: set.targets(), ignored, absent: await this.#absent(exclude) };
+    return { hosts: set.targets(), ignored, absent: [] };
   }
 
-  async #absent(exclude: readonly Expression[]): Promise<Host[]> {
-    const connected = this.#known.get('*');
-    if (!this.options.connected || !connected) return [];
-    const absent = new HostSet(this.options.port);
-    for (const name of this.#listingTags()) absent.addAll(await this.tag(name, refuse));
-    absent.keep((host) => !connected.covers(host));
-    for (const expressions of [exclude, this.inventory.ignore]) {
-      const unwanted = await this.evaluate(expressions, absent);
-      absent.keep((host) => !unwanted.covers(host));
-    }
-    return absent.targets();
+  /** The same, but of the `chosen` hosts only. */
+  async selectAmong(
+    chosen: HostSet,
+    include: readonly Expression[],
+    exclude: readonly Expression[],
+  ): Promise<Selection> {
+    const included = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
+    const set = new HostSet(this.options.port, chosen);
+    set.keep((host) => included.covers(host));
+    const ignored = await this.#exclude(set, exclude, 'new');
+    return { hosts: set.targets(), ignored, absent: [] };
+  }
+
+  /** The hosts that the inventory's tags list. */
+  async listedHosts(): Promise<HostSet> {
+    const hosts = new HostSet(this.options.port);
+    for (const name of this.#listingTags()) hosts.addAll(await this.tag(name, refuse));
+    return hosts;
   }
 
   /** The same for hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
@@ -132,17 +148,19 @@ export class Selector {
     if (set.size === 0)
       throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
     const ofIgnore = this.#nearMatches.take();
-    this.#reportNearMatches(set, ofRun, ofIgnore, run);
+    // At a broker, a name is shown to be another host's only if that host is connected too.
+    const listed = this.options.fleet ? await this.tag('*', refuse) : new ListedNames(this.inventory.tags, this.#known);
+    this.#reportNearMatches(set, listed, ofRun, ofIgnore, run);
     return ignored;
   }
 
   #reportNearMatches(
     targets: HostSet,
+    listed: Pick<ListedNames, 'has'>,
     ofRun: readonly NearMatch[],
     ofIgnore: readonly NearMatch[],
     run: 'new' | 'resumed',
   ): void {
-    const listed = new ListedNames(this.inventory.tags, this.#known);
     const runDoubts = nearMatchesWhere(ofRun, (host) => targets.has(host));
     // `ignore` holds for every run, so it rightly names hosts of other tags.
     const ignoreDoubts = nearMatchesWhere(
@@ -173,6 +191,8 @@ export class Selector {
 
   async #lookUp(name: string, fail: (message: string) => never, trail: Trail): Promise<HostSet> {
     const { tags, sources } = this.inventory;
+    const { fleet, port, sourceAnswers, signal } = this.options;
+    if (fleet && name === '*') return new HostSet(port, await fleet.hosts());
     const colon = name.indexOf(':');
     if (colon >= 0) {
       const sourceName = name.slice(0, colon);
@@ -180,12 +200,15 @@ export class Selector {
         sources.get(sourceName) ??
         fail(`unknown source ${quoted(sourceName)}${didYouMean(sourceName, sources.keys())}`);
       const { askSource } = await import('./source.js');
-      const expressions = await askSource(source, name.slice(colon + 1), this.options.signal, this.warn);
+      const expressions =
+        sourceAnswers?.get(name) ?? (await askSource(source, name.slice(colon + 1), signal, this.warn));
+      sourceAnswers?.set(name, expressions);
       const hosts = await this.#list(expressions, { trail, limit: MAX_HOSTS });
       return hosts.size > 0 ? hosts : fail(`the source @${name} printed no hosts`);
     }
+    const needsTags = 'needs an inventory with tags; name one with -i';
     if (tags.size === 0)
-      fail(`${name === '*' ? 'this' : `the tag ${quoted(name)}`} needs an inventory with tags; name one with -i`);
+      fail(name === '*' ? `this ${needsTags}${this.#discoveryHint}` : `the tag ${quoted(name)} ${needsTags}`);
     const tag = name === '*' ? { expressions: [], values: this.#listingTags() } : tags.get(name);
     if (!tag) return fail(`unknown tag ${quoted(name)}${didYouMean(name, tags.keys())}`);
     const hosts = await this.#list(tag.expressions, { trail, limit: MAX_HOSTS });
@@ -249,12 +272,14 @@ export class Selector {
     all.keep((host) => !unwanted.covers(host));
   }
 
-  /** Connected hosts come and go, so a tag may rightly have none today, and must not stop a run that has others. */
+  get #discoveryHint(): string {
+    return this.options.couldDiscover ? '; with --discover, it chooses from the hosts at the broker' : '';
+  }
+
   #reportNoMatch(wildcard: string, { trail }: Scope, fail: (message: string) => never): void {
-    if (!this.options.connected) fail(`no host in the inventory matches ${quoted(wildcard)}`);
-    const message = `no host that is connected to the broker matches ${quoted(wildcard)}`;
-    if (trail.length === 0) fail(message);
-    this.warn({ code: 'none_connected', message: `@${trail.at(-1)}: ${message}` });
+    const { fleet } = this.options;
+    if (!fleet) fail(`no host in the inventory matches ${quoted(wildcard)}${this.#discoveryHint}`);
+    fleet.onNoMatch?.(wildcard, trail.at(-1), fail);
   }
 
   async #apply(set: HostSet, expression: Expression, term: Term, scope: Scope): Promise<void> {
@@ -283,7 +308,7 @@ export class Selector {
         if (matches.length === 0 && !known) this.#reportNoMatch(name, scope, fail);
         if (matches.length === 0 && removeFrom) this.#nearMatches.checkWildcard(expression.where, pattern, universe);
         add(matches, universe.length);
-      } else if (isHost(name)) plain.push(name);
+      } else if (isHost(name)) plain.push(this.options.fleet?.hasNoPorts ? withoutPort(name) : name);
       else fail(`${quoted(name)} is not a host name, with or without a port from 1 to 65535`);
     }
     // Not inside a tag, where looking up another could make a cycle that nobody wrote.

@@ -1,5 +1,4 @@
-import { InputError } from '../text/errors.js';
-import type { Selector } from './selector.js';
+import { refuse, type Selector } from './selector.js';
 
 export interface TagInfo {
   /** As it is written after `@`, such as `colo.east`. */
@@ -10,17 +9,13 @@ export interface TagInfo {
   readonly hosts: readonly string[];
 }
 
-function fail(message: string): never {
-  throw new InputError(message);
-}
-
 export async function listTags(selector: Selector): Promise<TagInfo[]> {
   const { tags, ignore } = selector.inventory;
   if (tags.size === 0) return [];
-  const ignored = await selector.evaluate(ignore, await selector.tag('*', fail));
+  const ignored = await selector.evaluate(ignore, await selector.tag('*', refuse));
   const listed: TagInfo[] = [];
   for (const [name, { values }] of tags) {
-    const hosts = (await selector.tag(name, fail)).targets();
+    const hosts = (await selector.tag(name, refuse)).targets();
     listed.push({ name, values: [...values], hosts: hosts.filter((host) => !ignored.covers(host)) });
   }
   return listed;

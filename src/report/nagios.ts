@@ -48,6 +48,8 @@ function checkOf(result: HostResult): Check {
 
 /** The plugin convention: the worst host's code, text and performance data, and a line for each state. */
 export class NagiosReporter implements Reporter {
+  /** The inventory's hosts that a discovery did not find. They are named, and do not change the state. */
+  absent: readonly string[] = [];
   readonly #hostsByCode: string[][] = NAMES.map(() => []);
   #worst: Check | undefined;
 
@@ -75,7 +77,8 @@ export class NagiosReporter implements Reporter {
       const hosts = this.#hostsByCode[code] ?? [];
       return hosts.length > 0 ? `${NAMES[code]}: ${foldHosts(hosts)}` : [];
     });
-    const alone = this.#hostsByCode.flat().length === 1;
+    if (this.absent.length > 0) states.push(`NOT DISCOVERED: ${foldHosts(this.absent)}`);
+    const alone = this.#hostsByCode.flat().length + this.absent.length === 1;
     // The plugin's further lines come last, since all that follows a "|" in them is performance data.
     const lines = alone ? [first, ...rest] : [`${this.#worst.host}: ${first}`, ...states, ...rest];
     this.terminal.writeLines('stdout', '', Buffer.from(lines.join('\n'), 'latin1'));

@@ -32,11 +32,11 @@ export class HostRunner {
     await hostClient.withSession(this.#host, last.since, () => new StepRunner(this.#record, last.step).recover(last));
   }
 
-  /** The command's result if every step succeeds, else that of the step that did not. */
-  async runSteps(othersWait: () => boolean): Promise<HostResult> {
+  /** The command's result if every step succeeds, else that of the step that did not. Nothing if it never began. */
+  async runSteps(othersWait: () => boolean): Promise<HostResult | undefined> {
     const { plan, hostClient, callbacks } = this.context;
     const failure = await hostClient.withSession(this.#host, this.progress.mark, () => this.#runRemainingSteps());
-    if (failure) return failure;
+    if (failure) return failure === 'stopped' ? undefined : failure;
     if (plan.pause > 0) {
       await this.#pause(othersWait);
       // With no end in the journal, the host gets its pause after a resume.
@@ -61,10 +61,12 @@ export class HostRunner {
   }
 
   /** The host's result if a step does not succeed, or cannot begin. */
-  async #runRemainingSteps(): Promise<HostResult | undefined> {
+  async #runRemainingSteps(): Promise<HostResult | 'stopped' | undefined> {
     const { plan, commandRequests, callbacks } = this.context;
     const firstIndex = nextStep(plan, this.progress);
     const { refusal, restarts } = await preflight(this.context, this.#host, this.progress);
+    // A host that has had no step yet is not under way, however long it took to answer.
+    if (firstIndex === 0 && callbacks.stopSignal?.aborted) return 'stopped';
     if (refusal) return this.#refuseToBegin(refusal);
 
     for (const [index, { name }] of plan.steps.entries()) {

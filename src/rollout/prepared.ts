@@ -1,15 +1,17 @@
 import { existsSync } from 'node:fs';
-import { discover, withRoute } from '../client/broker-route.js';
+import { withRoute } from '../client/broker-route.js';
 import { type CommandRequest, encodeCommand } from '../client/command-request.js';
 import { HostClient } from '../client/host-client.js';
 import { Interrupter } from '../client/interrupter.js';
 import { withInventoryDefaults } from '../client/inventory-defaults.js';
+import { selectHosts } from '../client/select-hosts.js';
 import { warnBeforeSending } from '../client/send-warnings.js';
 import { type Settings, settingsOf } from '../client/settings.js';
 import type { CallInput } from '../client/types.js';
+import { selectorOver } from '../hosts/discovered.js';
 import { withTags } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
-import { type Hosts, parseQuery, parseSources } from '../hosts/query.js';
+import { type Hosts, parseSources } from '../hosts/query.js';
 import { Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
 import type { FocaWarning, Warn } from '../text/warning.js';
@@ -61,16 +63,8 @@ export async function prepare(
   const options = withInventoryDefaults(given, inventory.client);
   const settings = settingsOf(options);
   const { maxHosts, onWarning, signal, journal: file } = options;
-  const selector = new Selector(inventory, {
-    port: settings.port,
-    maxHosts,
-    onWarning,
-    signal,
-    refuseNearMatches: true,
-    connected: options.discover ? await discover(settings, signal, onWarning) : undefined,
-  });
-  const { include, exclude } = parseQuery(hosts, selector.warn);
-  const selection = await selector.select(include, exclude);
+  const selectorOptions = { port: settings.port, maxHosts, onWarning, signal, refuseNearMatches: true };
+  const { selector, selection } = await selectHosts(hosts, inventory, options, () => settings, selectorOptions);
   const plan = await makePlan(selection.hosts, command, options, policy, selector);
   if (settings.legacy) selector.warn(LEGACY_WARNING);
   const header = headerOf(plan, settings, given, options);
@@ -106,14 +100,11 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
   }
   const { header } = readJournal(file);
   const inventory = await openInventory(options.inventory ?? rememberedInventory(header, onWarning));
-  const selector = new Selector(inventory, {
-    port: header.client.port,
-    onWarning,
-    signal,
-    refuseNearMatches: true,
-    // Nothing is discovered again: the journal's hosts stand for those that were connected.
-    connected: header.discovered ? header.hosts : undefined,
-  });
+  const selectorOptions = { port: header.client.port, onWarning, signal, refuseNearMatches: true };
+  // Nothing is discovered again: the journal's hosts stand for those that were connected.
+  const selector = header.discovered
+    ? selectorOver(header.hosts, inventory, selectorOptions)
+    : new Selector(inventory, selectorOptions);
   const exclude = parseSources(options.exclude ?? [], 'exclude', selector.warn);
   const selection = await selector.narrow(header.hosts, exclude);
   const plan = narrowPlan(planOf(header, options), selection.hosts);

@@ -113,6 +113,8 @@ export class RolloutRunner {
     try {
       this.#announce(host);
       const result = await this.#hostRunner(host).runSteps(othersWait);
+      // The rollout is stopping, and reports this host with the others that never began.
+      if (!result) return;
       // A failure counts at once, so that no host starts while a slow callback takes the result.
       if (result.stillRunning) scheduler.giveUp(host);
       else if (!result.ok) scheduler.finish(host, false);

@@ -142,7 +142,7 @@ export class Daemon implements DaemonState {
       if (this.#stopped) throw new InputError('the daemon is stopping');
       this.#requireAccessIfExposed(config);
       refuseLostAccess(this.config.catalog, config.catalog);
-      const renewLogin = config.broker && this.broker?.prepareRenewal(config.broker);
+      const renewLogin = this.#prepareRenewal(config);
       this.#switchTo(config);
       renewLogin?.();
       this.lastReload = { at: new Date(), ok: true };
@@ -153,9 +153,14 @@ export class Daemon implements DaemonState {
     }
   }
 
+  #prepareRenewal({ broker, tls }: LoadedConfig): (() => void) | undefined {
+    const listener = this.listeners.find(({ transport }) => transport === this.broker);
+    return broker && this.broker?.prepareRenewal(broker, () => listener?.renew(tls));
+  }
+
   #switchTo(config: LoadedConfig): void {
     const { commands, limits, access } = config.catalog;
-    for (const listener of this.listeners) listener.renew(config.tls);
+    for (const listener of this.listeners) if (listener.transport !== this.broker) listener.renew(config.tls);
     if (this.config.catalog.access && !access) {
       this.log.warn('"access" is gone, so every local user may run every command');
     }

@@ -23,6 +23,11 @@ export function configFrom(catalog: Catalog, options: FocaServerOptions): Loaded
   return { catalog, gate: new Gate(catalog, tls?.authorities), cache: new ResultCache(), tls, broker };
 }
 
+export function brokerWarningsOf({ catalog, broker }: Pick<LoadedConfig, 'catalog' | 'broker'>): string[] {
+  if (!broker || catalog.access?.some(({ from }) => !from)) return [];
+  return ['every access entry has "from", which no caller through the broker matches; add one with "cert"'];
+}
+
 /** What is wrong with the commands file, alone or beside the daemon's options. */
 export function warningsOf({ catalog, tls, broker }: LoadedConfig, isExposedInClear: boolean): string[] {
   const warnings = [...catalog.warnings];
@@ -32,8 +37,5 @@ export function warningsOf({ catalog, tls, broker }: LoadedConfig, isExposedInCl
       warnings.push(`the token of "${name}" crosses the network in clear; use --tls-cert`);
     }
   }
-  if (broker && catalog.access?.every(({ from }) => from)) {
-    warnings.push('every access entry has "from", which no caller through the broker matches; add one with "cert"');
-  }
-  return warnings;
+  return [...warnings, ...brokerWarningsOf({ catalog, broker })];
 }

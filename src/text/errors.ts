@@ -2,7 +2,12 @@ import { getSystemErrorMap } from 'node:util';
 
 /** A fault in what a person wrote or asked for. Programs print its message and no stack. */
 export class InputError extends Error {
-  readonly code = 'FOCA_INPUT';
+  readonly code: string = 'FOCA_INPUT';
+}
+
+/** The broker is away or turns the caller down. It is printed in the same way, but may pass by itself. */
+export class BrokerError extends InputError {
+  override readonly code = 'FOCA_BROKER';
 }
 
 /** The `code` of a system error, such as `ENOENT`. */

@@ -13,6 +13,7 @@ export interface FocaWarning {
     | 'legacy_rollout'
     | 'broker_name_conflict'
     | 'none_connected'
+    | 'absent_unknown'
     | 'open_files_limit'
     | 'token_in_clear';
   /** For people: one line with the place, the cause and the fix. */

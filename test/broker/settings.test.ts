@@ -53,6 +53,16 @@ describe.each(['serve', 'check'])('foca %s with --broker', (command) => {
   });
 });
 
+test('foca check warns if no caller through the broker could be admitted', async () => {
+  const cwd = scratch({ 'commands.yaml': 'commands: {}\naccess: { near: { from: 127.0.0.1, commands: [] } }' });
+
+  const ended = await foca(['check', '--strict', '--broker', '127.0.0.1:1', ...(await authority()).serverArgs], {
+    cwd,
+  });
+
+  expect(ended).toMatchObject({ code: 1, stderr: expect.stringContaining('no caller through the broker matches') });
+});
+
 test.each([
   ['--discover needs --broker', ['--discover', 'hi']],
   ['--no-tls does not go with --broker', ['--broker', '127.0.0.1:1', '--no-tls', '-w', 'a', 'hi']],
@@ -62,6 +72,12 @@ test.each([
   const cwd = scratch({ 'inventory.yaml': 'client:\n  broker: http://nats1\n' });
 
   expect(await focaMulti(args, { cwd })).toMatchObject(oneLine(cause, 2));
+});
+
+test('a wildcard that needs --discover is told so', async () => {
+  const { stderr } = await focaMulti(['--broker', '127.0.0.1:1', '-w', 'web*', 'hi']);
+
+  expect(stderr).toContain('with --discover, it chooses from the hosts at the broker');
 });
 
 describe('a server that misbehaves', () => {
@@ -87,7 +103,8 @@ describe('a server that misbehaves', () => {
   ])('is left with no socket: %s (%#)', async (cause, greeting) => {
     const { client, sockets } = await clientOf((socket) => socket.resume().write(greeting));
 
-    await expect(client.run('web1', 'hi')).rejects.toThrow(cause);
+    const failure = { code: 'FOCA_BROKER', message: expect.stringContaining(cause) };
+    await expect(client.run('web1', 'hi')).rejects.toMatchObject(failure);
 
     await until(() => sockets.size === 1 && [...sockets][0].destroyed);
   });
@@ -129,7 +146,8 @@ describe('a server that misbehaves', () => {
 describe('foca broker-config', () => {
   async function configure(...args) {
     const pki = await authority();
-    for (const name of ['web1', 'deploy']) await pki.client(name);
+    await pki.client('web1');
+    await pki.client('deploy', 30, [], 'client');
     const cwd = scratch({ hosts: 'hostname,role\nweb1,web\n', 'i.yaml': 'tag: { web: [web1] }\nignore: [web1]' });
     return foca(['broker-config', '--dir', pki.path('.'), '--cert', 'localhost', '--callers', 'deploy', ...args], {
       cwd,
@@ -145,6 +163,12 @@ describe('foca broker-config', () => {
     },
   );
 
+  test('has a cluster listen where its clients do', async () => {
+    const { stdout } = await configure('--hosts', 'web1', '--listen', '[::1]:4333', '--routes', 'localhost,nats2');
+
+    expect(stdout.match(/listen: .*/g)).toEqual(['listen: "[::1]:4333"', 'listen: "[::1]:6222"']);
+  });
+
   test('warns of names that have no certificate', async () => {
     expect((await configure('--hosts', 'web[1-3]')).stderr).toMatch(/no certificate yet for 2 name.*: web\[2-3\]\n/);
   });
@@ -157,6 +181,12 @@ describe('foca broker-config', () => {
     ['--listen takes an address', ['--hosts', 'web1', '--listen', 'a b']],
     ['--cluster-listen goes with --routes', ['--hosts', 'web1', '--cluster-listen', '6222']],
     ['--routes takes names', ['--hosts', 'web1', '--routes', 'localhost,192.0.2.7']],
+    ["not the authority's", ['--hosts', 'web1', '--cert', 'ca']],
+    ['is not valid for a server', ['--hosts', 'web1', '--cert', 'deploy']],
+    ['--routes takes NAME or NAME:PORT', ['--hosts', 'web1', '--routes', 'nats[1-3]']],
+    ['needs a port of its own', ['--hosts', 'web1', '--routes', 'localhost:4222,nats2']],
+    ['with several ports', ['--hosts', 'web1', '--routes', 'localhost:6222,localhost:6223']],
+    ['could join as a server', ['--hosts', 'web1', '--routes', 'localhost,Web1']],
     ['is not among them', ['--hosts', 'web1', '--routes', 'nats2,nats3']],
   ])('says: %s', async (cause, args) => {
     expect(await configure(...args)).toMatchObject({ ...oneLine(cause, 1), stdout: '' });

@@ -11,15 +11,20 @@ const MIB = 2 ** 20;
 /** A caller's table and a host's. Messages wait in `wire` until `settle` passes them through `tamper`. */
 function linkedTables() {
   const link = { wire: [], accepted: new Map(), errors: new Map(), tamper: (payload) => [payload] };
-  const publisher = { isCongested: false, publish: (subject, payload) => link.wire.push({ subject, payload }) };
+  const publisher = {
+    isFull: false,
+    hasRoomFor: () => !publisher.isFull,
+    flush: () => link.settle(),
+    publish: (subject, payload) => link.wire.push({ subject, payload }),
+  };
   const [caller, host] = [new StreamTable('caller', publisher), new StreamTable('host', publisher)];
   const watched = (stream) => stream.on('error', ({ message }) => link.errors.set(stream, message));
   let count = 0;
 
   function deliver(subject, payload) {
     if (subject.startsWith('foca.c.')) return caller.receive(subject, payload);
-    const frame = host.receive(subject, payload);
-    if (frame === undefined) return;
+    const frame = decodeFrame(payload);
+    if (host.receive(subject, payload) || frame.type === 'close') return;
     if (frame.sequence !== 0 || link.accepted.has(subject)) return host.refuse(subject, 'unknown_stream');
     link.accepted.set(subject, watched(host.add(subject)));
     host.receive(subject, payload);
@@ -181,20 +186,45 @@ describe('readers that have stalled', () => {
   });
 });
 
-test('data waits while the connection is congested', async () => {
+test('data waits while the connection has no room', async () => {
   const link = linkedTables();
   const [near, far] = await openPair(link);
   const read = gather(far);
-  link.publisher.isCongested = true;
+  link.publisher.isFull = true;
   near.write('later');
   await link.settle();
   expect(read()).toHaveLength(0);
 
-  link.publisher.isCongested = false;
+  link.publisher.isFull = false;
   link.caller.resume();
   await link.settle();
 
   expect(String(read())).toBe('later');
+});
+
+test('a host drops a request whose caller’s leaving came with it', async () => {
+  const link = linkedTables();
+  const [near, far] = await openPair(link);
+  const read = gather(far);
+  await turn();
+
+  near.write('request');
+  near.destroy();
+  await link.settle();
+
+  expect([read().length, far.destroyed]).toEqual([0, true]);
+});
+
+test('a close after a lost frame is no clean end', async () => {
+  const link = linkedTables();
+  const [near, far] = await openPair(link);
+  far.write('lost');
+  link.wire.length = 0;
+
+  far.destroy();
+  await link.settle();
+
+  expect(link.errors.get(near)).toBe('a frame was lost or repeated at the broker');
 });
 
 test('a caller still reads a reply whose host has let go of the stream', async () => {
@@ -229,14 +259,46 @@ describe('as time passes', () => {
   });
 
   test('silence ends a stream on the host first, and then at the caller', async () => {
-    const [, near, far] = await timedPair();
-    const destroyedAfter = (ms) => vi.advanceTimersByTime(ms) && [far.destroyed, near.destroyed];
+    const [link, near, far] = await timedPair();
+    link.tamper = () => [];
+    const destroyedAfter = async (ms) => {
+      vi.advanceTimersByTime(ms);
+      await link.settle();
+      await turn();
+      return [far.destroyed, near.destroyed];
+    };
 
-    expect([destroyedAfter(6500), destroyedAfter(1000), destroyedAfter(2000)]).toEqual([
+    expect([await destroyedAfter(6500), await destroyedAfter(1000), await destroyedAfter(2000)]).toEqual([
       [false, false],
       [true, false],
       [true, true],
     ]);
+  });
+
+  test('a caller waits for frames that are only queued on its own slow line', async () => {
+    const [link, near] = await timedPair();
+    const queued = [];
+    link.tamper = (payload, subject) => (subject === near.inSubject && queued.push(payload) ? [] : [payload]);
+    link.publisher.flush = async () => {
+      for (const payload of queued.splice(0)) link.caller.receive(near.inSubject, payload);
+    };
+
+    for (let second = 0; second < 30; second++) {
+      vi.advanceTimersByTime(1000);
+      await link.settle();
+    }
+
+    expect(near.destroyed).toBe(false);
+  });
+
+  test('a caller that was itself held up says so', async () => {
+    const link = linkedTables();
+    const [near] = await openPair(link);
+
+    near.tick(performance.now() + 8000);
+    await turn();
+
+    expect(link.errors.get(near)).toMatch(/^this process was held up/);
   });
 
   test('a host that was itself frozen does not take the request that waited for it', async () => {

@@ -169,3 +169,18 @@ test('a journal with two spellings of one name keeps both hosts', async () => {
 
   expect((await Rollout.resume(journal)).plan().hosts).toEqual(['db1', 'db1.']);
 });
+
+test('a stop keeps back a host that was still being asked for its commands', async () => {
+  const stop = new AbortController();
+  const paths = [];
+  const { host } = await fakeHost(({ url }, response) => {
+    paths.push(url);
+    stop.abort();
+    response.writeHead(200, { 'content-type': 'application/json' }).end('{"commands":[{"name":"x"}]}');
+  });
+
+  const report = await (await Rollout.prepare(host, 'x', { window: 1 })).run({ stopSignal: stop.signal });
+
+  expect(report).toMatchObject({ results: [{ outcome: 'not_run' }], stopReason: 'interrupted' });
+  expect(paths).toEqual(['/-/commands']);
+});

@@ -7,7 +7,7 @@ import { request } from '../support/daemon.js';
 import { authority, bearer, sha256 } from '../support/identity.js';
 import { GATED, linesOf } from '../support/processes.js';
 import { until } from '../support/programs.js';
-import { asAnother, startDaemon, TEST_NAME, THE_TEST, testDirectly, viaBroker } from '../support/route.js';
+import { asAnother, RENEWED, startDaemon, TEST_NAME, THE_TEST, testDirectly, viaBroker } from '../support/route.js';
 import { writeFiles } from '../support/scratch.js';
 
 const who = { cmd: 'echo "$FOCA_CALLER"' };
@@ -222,7 +222,7 @@ describe('a reload with a new certificate and token', () => {
       commands: { who, slow: { cmd: GATED } },
       access: { bot: { token_sha256: sha256(token), commands: '*' } },
     });
-    const daemon = await startDaemon(config('old'), { args: first.serverArgs });
+    const daemon = await startDaemon(config('old'), { args: first.serverArgs, nextAuthority: second });
     const agent = new Agent({ keepAlive: true, ca: first.ca });
     const slow = daemon.call('/slow', { agent, headers: bearer('old') });
     await until(() => linesOf(daemon.dir, 'runs').length === 1);
@@ -236,7 +236,7 @@ describe('a reload with a new certificate and token', () => {
     const replaceKeyAndReload = async () => {
       copyFileSync(second.path('localhost.key'), first.path('localhost.key'));
       daemon.child.kill('SIGHUP');
-      await until(() => daemon.seen.stderr.includes('commands reloaded'));
+      await until(() => daemon.seen.stderr.includes(RENEWED));
     };
     return { daemon, first, second, agent, finishSlow, replaceKeyAndReload };
   }

@@ -1,7 +1,7 @@
 // The tests of access, streams and runs take their daemon from here. They run directly, and again through a broker.
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { connect } from 'node:tls';
 import { onTestFinished, test } from 'vitest';
 import { startServers } from './broker/nats.js';
@@ -10,6 +10,7 @@ import { connects } from './broker/site.js';
 import { daemonAt, startDaemon as startDirectly } from './daemon.js';
 import { authority, authorityIn } from './identity.js';
 import { until } from './programs.js';
+import { scratch } from './scratch.js';
 
 export const viaBroker = process.env.FOCA_TEST_ROUTE === 'broker';
 
@@ -18,6 +19,8 @@ export const THE_TEST = viaBroker ? { cert: ['tester', 'deploy.example.com'] } :
 export const TEST_NAME = viaBroker ? 'tester' : '127.0.0.1';
 /** The options of a request that such an entry does not admit. */
 export const asAnother = (pki) => (viaBroker ? pki.client('another') : { localAddress: '127.0.0.2' });
+/** What the daemon logs once new connections get a renewed certificate. */
+export const RENEWED = viaBroker ? 'admitted the renewed files' : 'commands reloaded';
 /** For what depends on the caller's address. */
 export const testDirectly = test.skipIf(viaBroker);
 
@@ -33,12 +36,14 @@ async function tunnel(open) {
   return server.address().port;
 }
 
-/** A test that gives no TLS files speaks plain HTTP, and the tunnel adds the TLS. */
-async function startBehindBroker(config, { args = [], ...options } = {}) {
+/** A test that gives no TLS files speaks plain HTTP, and the tunnel adds the TLS. The broker also trusts `nextAuthority`. */
+async function startBehindBroker(config, { args = [], nextAuthority, ...options } = {}) {
   const speaksTls = args.includes('--tls-ca');
   const pki = speaksTls ? authorityIn(dirname(args[args.indexOf('--tls-ca') + 1])) : await authority();
   const identity = { ca: pki.ca, ...(await pki.client('tester')) };
-  const [server] = await startServers(pki, { hosts: ['localhost'], callers: ['tester'] });
+  const trusted = join(scratch({ trusted: `${pki.ca}${nextAuthority?.ca ?? ''}` }), 'trusted');
+  const edit = (text) => text.replace(pki.path('ca.crt'), trusted);
+  const [server] = await startServers(pki, { hosts: ['localhost'], callers: ['tester'] }, { edit });
   const access = { tester: { ...THE_TEST, commands: '*' } };
   const allArgs = [...pki.serverArgs, ...args, '--broker', server.url];
   const direct = await startDirectly({ access, ...config }, { ...options, args: allArgs });

@@ -9,13 +9,12 @@ import { MAX_FRAME_BYTES } from '../frame.js';
 import type { Login } from '../login.js';
 import { describeHangUp, describeServerError, describeSocketError } from './failures.js';
 import { connectLine, readGreeting } from './handshake.js';
+import { Pacer } from './pacer.js';
 import { type NatsMessage, NatsParser, type ServerOp } from './parser.js';
 
 const MAX_MISSED_PINGS = 3;
-/** Past this many unsent bytes, streams hold their data back. */
-const CONGESTED_BYTES = MIB;
-/** Only pings and the like come on top of that, so this much means that the server has stopped reading. */
-const MAX_UNSENT_BYTES = 4 * MIB;
+/** Far more than the pacer lets out, so the server has stopped reading. */
+const MAX_UNSENT_BYTES = 8 * MIB;
 const GOODBYE_MS = 1000;
 /** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant server. */
 const ADDRESS_ATTEMPT_MS = 1500;
@@ -35,7 +34,8 @@ export interface ConnectionEvents {
   onMessage(message: NatsMessage): void;
   /** The server has dropped a message that this login may not publish. */
   onDenied(subject: string): void;
-  onDrain(): void;
+  /** The server has taken some of what was published, so there may be room for more. */
+  onRoom(): void;
   /** Called once, whether or not it ever opened. */
   onClose(reason: string): void;
 }
@@ -51,7 +51,7 @@ export class NatsConnection {
   readonly #pings: (() => void)[] = [];
   /** What was published in this turn of the event loop. It leaves in one write. */
   #batch: Buffer[] = [];
-  #unsentBytes = 0;
+  readonly #pacer = new Pacer();
 
   constructor(
     readonly spec: ConnectionSpec,
@@ -69,8 +69,8 @@ export class NatsConnection {
     return this.#state === 'open';
   }
 
-  get isCongested(): boolean {
-    return this.#unsentBytes > CONGESTED_BYTES;
+  hasRoomFor(bytes: number): boolean {
+    return this.#pacer.hasRoomFor(bytes);
   }
 
   publish(subject: string, payload: Buffer, replyTo?: string): void {
@@ -184,17 +184,19 @@ export class NatsConnection {
     if (this.#state === 'closed') return;
     if (this.#batch.length === 0) setImmediate(() => this.#sendBatch());
     this.#batch.push(...pieces);
-    for (const { length } of pieces) this.#unsentBytes += length;
+    const confirm = this.#pacer.wrote(pieces.reduce((sum, { length }) => sum + length, 0));
+    if (!confirm) return;
+    this.#ping(() => {
+      confirm();
+      if (this.isOpen) this.events.onRoom();
+    });
   }
 
   #sendBatch(): void {
-    if (this.#unsentBytes > MAX_UNSENT_BYTES) this.destroy('it has stopped reading');
+    const unsentBytes = Math.max(this.#pacer.unconfirmedBytes, this.#socket.writableLength);
+    if (unsentBytes > MAX_UNSENT_BYTES) this.destroy('it has stopped reading');
     if (this.#state === 'closed') return;
-    const bytes = Buffer.concat(this.#batch);
+    this.#socket.write(Buffer.concat(this.#batch));
     this.#batch = [];
-    this.#socket.write(bytes, () => {
-      this.#unsentBytes -= bytes.length;
-      if (this.isOpen && !this.isCongested) this.events.onDrain();
-    });
   }
 }

@@ -3,20 +3,19 @@ import { errorCode, reasonOf } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
 import type { Login } from '../login.js';
 
-/** A server that turns a certificate down may reset the connection before its alert has been read. */
+/** A server that turns a certificate down sends an alert, but may reset the connection before that has been read. */
 export function describeHangUp({ name }: Login, isLoggingIn: boolean): string {
   if (!isLoggingIn) return 'it closed the connection';
-  return `it hung up at the login; perhaps it does not trust the certificate of ${quoted(name)}, or that has expired`;
+  return `it hung up at the login, as it does if it does not trust the certificate of ${quoted(name)}, or that has expired`;
 }
 
 export function describeSocketError(error: unknown, login: Login, isLoggingIn: boolean): string {
-  const { name } = login;
   const cause = error instanceof AggregateError ? error.errors.at(-1) : error;
   const code = errorCode(cause) ?? '';
-  if (code === 'ECONNRESET' || code === 'EPIPE') return describeHangUp(login, isLoggingIn);
+  if (/ECONNRESET|EPIPE|ALERT/.test(code)) return describeHangUp(login, isLoggingIn);
   if (code === 'ENOTFOUND') return 'its name is not known';
-  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return 'its certificate is for another name';
-  if (code.includes('ALERT')) return `it does not trust the certificate of ${quoted(name)}, or that has expired`;
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID')
+    return 'its certificate is for another name; dial it by one that it was issued for';
   if (/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY_LEAF)/.test(code)) {
     return `its certificate is not trusted: ${reasonOf(cause)}; name its authority with --broker-ca`;
   }

@@ -2,9 +2,11 @@ import { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
+import { isValidFor } from '../../broker/login.js';
+import { canonicalName } from '../../broker/names.js';
 import { type ServerConfig, serverConfigText } from '../../broker/server-config.js';
 import { foldHosts } from '../../hosts/fold.js';
-import { withoutPort } from '../../hosts/host.js';
+import { bracketed, withoutPort } from '../../hosts/host.js';
 import { openInventory } from '../../hosts/open-inventory.js';
 import { parseSources } from '../../hosts/query.js';
 import { Selector } from '../../hosts/selector.js';
@@ -52,26 +54,67 @@ function filesOf({ dir, cert: name }: BrokerConfigFlags): ServerConfig['files'] 
   return files;
 }
 
-function listenAddress(flag: string, text: string, defaultPort?: number): BrokerServer {
+/** A bare port is on `defaultHost`. */
+function listenAddress(flag: string, text: string, defaultHost: string, defaultPort?: number): BrokerServer {
   try {
-    // A bare port stands for every address.
-    return parseBrokerServer(text.replace(/^:?(\d+)$/, '0.0.0.0:$1'), defaultPort);
+    return parseBrokerServer(text.replace(/^:?(?=\d+$)/, `${bracketed(defaultHost) ?? defaultHost}:`), defaultPort);
   } catch {
     throw new InputError(`${flag} takes an address and a port, such as 0.0.0.0:4222, not ${quoted(text)}`);
   }
 }
 
-function clusterOf(flags: BrokerConfigFlags, certificate: X509Certificate): ServerConfig['cluster'] {
+function routesIn(text: string): BrokerServer[] {
+  try {
+    return parseBrokerServers(text, DEFAULT_CLUSTER_PORT);
+  } catch {
+    throw new InputError(`--routes takes NAME or NAME:PORT for each server, with commas, not ${quoted(text)}`);
+  }
+}
+
+function clusterOf(
+  flags: BrokerConfigFlags,
+  certificate: X509Certificate,
+  clients: BrokerServer,
+): ServerConfig['cluster'] {
+  const { clusterListen, cert } = flags;
   if (flags.routes === undefined) {
-    if (flags.clusterListen !== undefined) throw new InputError('--cluster-listen goes with --routes');
+    if (clusterListen !== undefined) throw new InputError('--cluster-listen goes with --routes');
     return undefined;
   }
-  const routes = parseBrokerServers(flags.routes, DEFAULT_CLUSTER_PORT);
+  const routes = routesIn(flags.routes);
   const address = routes.find(({ host }) => isIP(host));
   if (address) throw new InputError(`--routes takes names, since NATS admits a server by them, not ${address.host}`);
-  const own = routes.find(({ host }) => certificate.checkHost(host));
-  if (!own) throw new InputError(`--routes must name every server, and ${quoted(flags.cert)} is not among them`);
-  return { routes, listen: listenAddress('--cluster-listen', flags.clusterListen ?? `${own.port}`, own.port) };
+  const [own, ...others] = routes.filter(({ host }) => certificate.checkHost(host));
+  if (!own) throw new InputError(`--routes must name every server, and ${quoted(cert)} is not among them`);
+  if (clusterListen === undefined && others.some(({ port }) => port !== own.port)) {
+    throw new InputError(`${quoted(cert)} is in --routes with several ports; give this server's with --cluster-listen`);
+  }
+  const listen = listenAddress('--cluster-listen', clusterListen ?? `${own.port}`, clients.host, own.port);
+  if (listen.port === clients.port) {
+    throw new InputError(
+      `--routes needs a port of its own, such as ${DEFAULT_CLUSTER_PORT}; ${listen.port} is --listen's`,
+    );
+  }
+  return { routes, listen };
+}
+
+/** In a cluster, a server is also the client of the others. */
+function checkCertificate(certificate: X509Certificate, { cert, routes }: BrokerConfigFlags): void {
+  if (certificate.ca) throw new InputError("--cert takes the server's own certificate, not the authority's");
+  const sides = routes === undefined ? (['server'] as const) : (['server', 'client'] as const);
+  const lacking = sides.find((side) => !isValidFor(side, certificate));
+  if (lacking)
+    throw new InputError(`the certificate of ${quoted(cert)} is not valid for a ${lacking}; issue one without --only`);
+}
+
+function refuseMemberAsServer(names: readonly string[], cluster: ServerConfig['cluster']): void {
+  const servers = new Set(cluster?.routes.map(({ host }) => canonicalName(host)));
+  const shared = names.find((name) => servers.has(canonicalName(name)));
+  if (shared === undefined) return;
+  throw new InputError(
+    `${quoted(shared)} is in --routes too, so its key could join as a server and hear everything; ` +
+      'give the server a name of its own',
+  );
 }
 
 /** The inventory's `ignore` does not count here: such a host is still part of the fleet. */
@@ -102,8 +145,12 @@ function warnOfUnissued(dir: string, names: readonly string[]): void {
 export async function brokerConfig(flags: BrokerConfigFlags): Promise<void> {
   const files = filesOf(flags);
   const members = { host: await hostsOf(flags), caller: callersOf(flags) };
-  const listen = listenAddress('--listen', flags.listen);
-  const cluster = clusterOf(flags, readCertificate(files.cert));
-  warnOfUnissued(flags.dir, [...members.host, ...members.caller]);
+  const names = [...members.host, ...members.caller];
+  const certificate = readCertificate(files.cert);
+  checkCertificate(certificate, flags);
+  const listen = listenAddress('--listen', flags.listen, '0.0.0.0');
+  const cluster = clusterOf(flags, certificate, listen);
+  refuseMemberAsServer(names, cluster);
+  warnOfUnissued(flags.dir, names);
   process.stdout.write(serverConfigText({ files, listen, members, cluster }));
 }

@@ -57,6 +57,7 @@ export class Display {
   /** Returns the exit code. */
   async end(leftOut: LeftOut): Promise<number> {
     const { reporter, summary, terminal } = this;
+    if (reporter instanceof NagiosReporter) reporter.absent = leftOut.absent;
     await reporter.end?.();
     if (reporter instanceof NagiosReporter) return reporter.exitCode;
     summary.show(terminal, leftOut);

@@ -98,6 +98,19 @@ describe('through the broker', () => {
     expect((await web1.ended).code).toBe(0);
   });
 
+  test('a successor takes the new calls, while the daemon that is stopping finishes its own', async () => {
+    const site = await startSite();
+    const old = await site.startHost('web1', { x: { cmd: 'echo $$ > pids; sleep 6; echo done' } });
+    const underWay = site.ask('web1', 'x');
+    await pidsIn(old.dir);
+    old.child.kill('SIGTERM');
+
+    await site.startHost('web1', { hi });
+
+    expect(await site.ask('web1', 'hi')).toMatchObject({ outcome: 'ok' });
+    expect(await underWay).toMatchObject({ outcome: 'ok', stdout: 'done\n' });
+  });
+
   test('a host that dies in a command is unconfirmed', async () => {
     const site = await startSite();
     const web1 = await site.startHost('web1', { x: { cmd: GATED } });
@@ -115,7 +128,7 @@ describe('through the broker', () => {
 
     expect(await site.ask('web1', 'hi')).toMatchObject({
       outcome: 'unreachable',
-      message: 'no host is connected to the broker under this name',
+      message: expect.stringMatching(/^no host is connected to the broker under this name/),
     });
   });
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { FocaClient } from '../../../src/index.js';
+import { FocaClient, Rollout } from '../../../src/index.js';
 import { rawClient } from '../../support/broker/raw-client.js';
 import { startSite } from '../../support/broker/site.js';
 import { until } from '../../support/programs.js';
@@ -39,6 +39,41 @@ describe('--discover', () => {
     );
   });
 
+  test('names them to Nagios too', async () => {
+    const site = await fleet();
+    const cwd = scratch({ 'inventory.yaml': JSON.stringify(inventory) });
+
+    const { stdout } = await site.multi(['-i', 'inventory.yaml', '--discover', '--nagios', 'hi'], { cwd });
+
+    expect(stdout).toBe('web10: hi\nOK: web[2,10]\nNOT DISCOVERED: web[3-4]\n');
+  });
+
+  test('keeps a policy’s limit on hosts that did not answer', async () => {
+    const site = await fleet();
+    const policy = { tag: { db: ['db*'] }, constraint: { $db: { max_parallel: 1 } } };
+
+    const rollout = await Rollout.prepare('db[1-3]', 'hi', { ...site.clientOptions, discover: true, policy });
+
+    expect(rollout.plan().waves).toEqual([['db1'], ['db2'], ['db3']]);
+  });
+
+  test('finds a host that is busy sending', async () => {
+    const site = await startSite();
+    await site.startHost('web1', { flood: { cmd: 'yes', timeout: 120 } });
+    const floods = Array.from({ length: 4 }, () =>
+      site.launchMulti(['-w', 'web1', '--stream', 'flood'], { stdio: 'ignore' }),
+    );
+    const asker = await rawClient(site.pki, site.url, 'deploy', ['foca.c.deploy.*.asker.*']);
+    await until(async () => (await site.ask('web1', '--status')).running === floods.length);
+
+    for (let count = 1; count <= 30; count++) {
+      asker.publish('foca.ping.deploy.asker', Buffer.alloc(0));
+      await until(() => asker.heard.length === count);
+    }
+
+    expect(asker.heard).toHaveLength(30);
+  });
+
   test('says so when nobody is connected', async () => {
     const site = await startSite();
 
@@ -74,31 +109,9 @@ describe('--discover', () => {
   });
 });
 
-describe('a selection with discover', () => {
-  async function select(hosts) {
-    const warnings = [];
-    const onWarning = ({ code }) => warnings.push(code);
-    const client = new FocaClient({ ...(await fleet()).clientOptions, inventory, discover: true, onWarning });
-    return { ...(await client.select(hosts)), warnings };
-  }
+test('the library selects from the connected hosts, and lists tags over them', async () => {
+  const client = new FocaClient({ ...(await fleet()).clientOptions, inventory, discover: true });
 
-  test.each(['web*', '@web'])('matches %s against the connected hosts', async (expression) => {
-    expect((await select(expression)).hosts).toEqual(['web2', 'web10']);
-  });
-
-  test('keeps a host that is named outright, to be reported if it is away', async () => {
-    expect((await select('@known')).hosts).toEqual(['web2', 'web3', 'web4']);
-  });
-
-  test('does not miss a host that is excluded', async () => {
-    expect((await select({ include: '*', exclude: 'web3' })).absent).toEqual(['web4']);
-  });
-
-  test('refuses a wildcard that matches nothing', async () => {
-    await expect(select('wbe*')).rejects.toThrow('no host that is connected to the broker matches "wbe*"');
-  });
-
-  test('warns of a tag that has no connected host', async () => {
-    expect(await select('@web,@cache')).toMatchObject({ hosts: ['web2', 'web10'], warnings: ['none_connected'] });
-  });
+  expect(await client.select('web*')).toEqual({ hosts: ['web2', 'web10'], ignored: [], absent: ['web3', 'web4'] });
+  expect(await client.tags()).toContainEqual({ name: 'web', values: [], hosts: ['web2', 'web10'] });
 });

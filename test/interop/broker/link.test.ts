@@ -1,5 +1,7 @@
+import { once } from 'node:events';
 import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { connect } from 'node:tls';
 import {
   createAccount,
   createOperator,
@@ -12,6 +14,7 @@ import {
 import { describe, expect, test } from 'vitest';
 import { permissionsOf } from '../../../src/broker/subjects.js';
 import { brokerConfig } from '../../support/broker/nats.js';
+import { streamOpener } from '../../support/broker/raw-client.js';
 import { connects, startSite } from '../../support/broker/site.js';
 import { authority } from '../../support/identity.js';
 import { GATED, pidsIn } from '../../support/processes.js';
@@ -111,7 +114,9 @@ describe('one line names the cause', () => {
   test('when the broker’s certificate is for another name', async () => {
     const site = await startSite({ edit: (config) => config.replace(/localhost\.(crt|key)/g, 'web1.$1') });
 
-    expect((await ask(site, site.tlsArgs('deploy'))).stderr).toBe(lineFor(site, 'its certificate is for another name'));
+    expect((await ask(site, site.tlsArgs('deploy'))).stderr).toBe(
+      lineFor(site, 'its certificate is for another name; dial it by one that it was issued for'),
+    );
   });
 
   test('when the broker has no TLS', async () => {
@@ -157,7 +162,7 @@ describe('a reload with another certificate', () => {
     return { site, web1, install };
   }
 
-  test('takes effect at once for calls, and for the link when no call is under way', async () => {
+  test('takes effect for new calls, and for the link when no call is under way', async () => {
     const { site, web1, install } = await reloadable();
     const underWay = site.ask('web1', 'slow');
     await pidsIn(web1.dir);
@@ -165,7 +170,13 @@ describe('a reload with another certificate', () => {
 
     await install(site.pki, 'web1');
 
-    expect(await site.ask('web1', '--status')).toMatchObject({ ok: true, tls_days_left: 4 });
+    await until(() => web1.seen.stderr.includes('admitted the renewed files'));
+    const open = await streamOpener(site.pki, site.url, 'deploy');
+    const socket = connect({ socket: open('web1'), servername: 'web1', ...site.pemOf('deploy') });
+    await once(socket, 'secureConnect');
+    expect(socket.getPeerX509Certificate().toString().trim()).toBe(site.pemOf('web1').cert.trim());
+    socket.destroy();
+    expect(connects(web1)).toBe(1);
     writeFiles(web1.dir, { go: '' });
     expect(await underWay).toMatchObject({ outcome: 'ok' });
     await until(() => connects(web1) === 2);
@@ -181,16 +192,23 @@ describe('a reload with another certificate', () => {
     expect((await site.multi(['--discover', 'hi'])).stdout).toBe('web2: hi\n');
   });
 
-  test('keeps the old link if the broker refuses the new one, and says so', async () => {
-    const { web1, install } = await reloadable();
-    const other = await authority();
-    await other.client('web1');
+  test.each([
+    ['of another authority', 'web1', () => authority()],
+    ['for a name that is not listed', 'web7', (site) => site.pki],
+  ])('%s leaves the host within reach, and --status says why', async (_, name, authorityOf) => {
+    const { site, web1, install } = await reloadable();
+    const pki = await authorityOf(site);
+    await pki.client(name);
 
-    await install(other, 'web1');
+    await install(pki, name);
 
-    await until(() => web1.seen.stderr.includes('the old connection stays'));
-    const { text } = await web1.local('/metrics', { ca: other.ca });
-    expect(text).toMatch(/foca_broker_connected 1\n.*foca_broker_fault 1\n/s);
+    await until(() => web1.seen.stderr.includes('the old ones stay in use'));
+    expect((await site.ask('web1', 'hi')).outcome).toBe('ok');
+    expect(await site.ask('web1', '--status')).toMatchObject({
+      ok: false,
+      broker: 'connected',
+      message: expect.stringContaining('the renewed files do not work'),
+    });
   });
 
   test('fails if that could not log in at all', async () => {

@@ -12,7 +12,7 @@ export function pemOf(pki, name) {
 }
 
 /** Logs in to the broker under a name, hears `subjects`, and publishes whatever the test likes. */
-export function rawClient(pki, url, name, subjects, { onMessage, onDrain = () => {} } = {}) {
+export function rawClient(pki, url, name, subjects, { onMessage, onRoom = () => {} } = {}) {
   const servers = parseBrokerServers(url);
   const login = loginOf({ servers, tls: pemOf(pki, name) }, 'caller');
   const spec = { server: servers[0], login, subjects, dialMs: 10_000, pingMs: 10_000 };
@@ -22,7 +22,7 @@ export function rawClient(pki, url, name, subjects, { onMessage, onDrain = () =>
       onOpen: () => resolve(Object.assign(connection, { heard, denied })),
       onMessage: onMessage ?? ((message) => heard.push(message)),
       onDenied: (subject) => denied.push(subject),
-      onDrain,
+      onRoom,
       onClose: (reason) => reject(new Error(reason)),
     });
     onTestFinished(() => connection.destroy('the test has ended'));
@@ -33,7 +33,7 @@ export function rawClient(pki, url, name, subjects, { onMessage, onDrain = () =>
 export async function streamOpener(pki, url, name) {
   const connection = await rawClient(pki, url, name, [sessionSubject(name, 'test')], {
     onMessage: ({ subject, payload }) => streams.receive(subject, payload),
-    onDrain: () => streams.resume(),
+    onRoom: () => streams.resume(),
   });
   const streams = new StreamTable('caller', connection);
   onTestFinished(() => streams.failAll('the test has ended'));
