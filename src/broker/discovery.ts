@@ -1,4 +1,5 @@
 // Asks every connected host for its name. An answer proves nothing: a host is verified when it is called.
+import { MAX_HOSTS } from '../hosts/host-set.js';
 import type { BrokerSettings } from '../protocol/broker-settings.js';
 import { BrokerError } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
@@ -14,7 +15,6 @@ import { pingSubject, senderToken, sessionSubject } from './subjects.js';
 /** It ends when no new host has answered for this long. The answers of a large fleet come with pauses of a second. */
 const QUIET_MS = 1500;
 const LONGEST_MS = 120_000;
-const MAX_HOSTS = 1_000_000;
 
 export interface Discovered {
   /** In the order of their names, with numbers by their value. */

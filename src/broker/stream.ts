@@ -23,6 +23,7 @@ const CALLER_SILENCE_MS = 9000;
 /** Unread pieces are joined up to this size, so that a window full of tiny frames takes no more memory than any. */
 const JOIN_BYTES = 16 * KIB;
 
+const HELD_UP = `this process was held up for over ${formatDuration(HOST_SILENCE_MS)}, as by Ctrl-S, and lost the call`;
 const OUT_OF_SEQUENCE = 'a frame was lost or repeated at the broker';
 export const NAME_CONFLICT = 'more than one daemon is connected to the broker under this name';
 
@@ -167,9 +168,7 @@ export class BrokerStream extends Duplex {
 
   #endIfHostGaveUp(now: number): boolean {
     if (now - this.#sentAt >= HOST_SILENCE_MS) {
-      this.fail(
-        `this process was held up for more than ${formatDuration(HOST_SILENCE_MS)}, as by Ctrl-S or Ctrl-Z, and the call was given up`,
-      );
+      this.fail(HELD_UP);
     } else if (this.#carrier.role === 'host' && now - this.#heardAt >= HOST_SILENCE_MS) {
       this.fail(`nothing came through the broker for ${formatDuration(HOST_SILENCE_MS)}`);
     }

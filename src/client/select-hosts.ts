@@ -1,6 +1,7 @@
 import type { Inventory } from '../hosts/inventory.js';
 import { type Hosts, parseQuery } from '../hosts/query.js';
-import { type Selection, Selector, type SelectorOptions } from '../hosts/selector.js';
+import type { Selection, SelectorOptions } from '../hosts/selection.js';
+import { Selector } from '../hosts/selector.js';
 import { discover } from './broker-route.js';
 import type { Settings } from './settings.js';
 import type { FocaClientOptions } from './types.js';

@@ -6,7 +6,8 @@ import type { Expression } from './expression.js';
 import type { Host } from './host.js';
 import { HostSet } from './host-set.js';
 import type { Inventory } from './inventory.js';
-import { type Fleet, type Selection, Selector, type SelectorOptions } from './selector.js';
+import type { Fleet, Selection, SelectorOptions } from './selection.js';
+import { Selector } from './selector.js';
 
 /** Connected hosts come and go, so a tag may rightly have none today, and must not stop a run that has others. */
 function warnOrRefuse(warn: Warn | undefined): Fleet['onNoMatch'] {

@@ -1,5 +1,7 @@
 import { type Host, keyOf, keysOf } from './host.js';
 
+export const MAX_HOSTS = 1_000_000;
+
 /** Hosts in the order in which they were first named, each once however it is spelt. */
 export class HostSet implements Iterable<Host> {
   readonly #hosts = new Map<string, Host>();

@@ -4,50 +4,18 @@ import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import type { Warn } from '../text/warning.js';
 import { matchesWildcard } from '../text/wildcard.js';
+import { reportDoubts } from './exclusion-doubts.js';
 import { Expression, type Term } from './expression.js';
 import { type Host, isHost, keyOf, withoutPort } from './host.js';
-import { HostSet } from './host-set.js';
+import { HostSet, MAX_HOSTS } from './host-set.js';
 import type { Inventory } from './inventory.js';
-import { describeNearMatches, ListedNames, type NearMatch, NearMatches, nearMatchesWhere } from './near-matches.js';
+import { listingTags } from './listing-tags.js';
+import { ListedNames, NearMatches } from './near-matches.js';
+import type { Selection, SelectorOptions } from './selection.js';
 import { dashAdvice, hasOnlyDashedTerms } from './stray-dash.js';
 
-const MAX_HOSTS = 1_000_000;
 /** Names spelt out or compared for one selection, so that no expression takes minutes. */
 const MAX_WORK = 30_000_000;
-
-const NEAR_MATCH_ADVICE =
-  'a rollout does not start while an exclusion is in doubt; if it is for another host, select that host too';
-
-export interface Selection {
-  readonly hosts: readonly Host[];
-  /** Selected, but in the inventory's `ignore`. */
-  readonly ignored: readonly Host[];
-  /** After a discovery: those that the inventory alone would have added. */
-  readonly absent: readonly Host[];
-}
-
-/** Stands in for the inventory as "every host", which `@*` gives and wildcards choose from. */
-export interface Fleet {
-  hosts(): Iterable<Host> | Promise<Iterable<Host>>;
-  /** Without this, a wildcard may match none of them. `tag` is the one that it is written in. */
-  readonly onNoMatch?: (wildcard: string, tag: string | undefined, fail: (message: string) => never) => void;
-  /** A name that is written with a port stands for the host of that name. */
-  readonly hasNoPorts?: boolean;
-}
-
-export interface SelectorOptions {
-  readonly port: number;
-  readonly maxHosts?: number | undefined;
-  readonly signal?: AbortSignal | undefined;
-  readonly onWarning?: Warn | undefined;
-  /** An exclusion that narrowly misses a host is an error, and not a warning, unless a tag lists the excluded name. */
-  readonly refuseNearMatches?: boolean | undefined;
-  readonly fleet?: Fleet | undefined;
-  /** A broker is set, so a wildcard that finds no host may have been meant for a discovery. */
-  readonly couldDiscover?: boolean | undefined;
-  /** What sources have printed, for selectors that must not run them again. */
-  readonly sourceAnswers?: Map<string, Expression[]> | undefined;
-}
 
 /** The tags being worked out, outermost first, to find a tag that includes itself. */
 type Trail = readonly string[];
@@ -118,7 +86,7 @@ export class Selector {
   /** The hosts that the inventory's tags list. */
   async listedHosts(): Promise<HostSet> {
     const hosts = new HostSet(this.options.port);
-    for (const name of this.#listingTags()) hosts.addAll(await this.tag(name, refuse));
+    for (const name of listingTags(this.inventory)) hosts.addAll(await this.tag(name, refuse));
     return hosts;
   }
 
@@ -150,30 +118,8 @@ export class Selector {
     const ofIgnore = this.#nearMatches.take();
     // At a broker, a name is shown to be another host's only if that host is connected too.
     const listed = this.options.fleet ? await this.tag('*', refuse) : new ListedNames(this.inventory.tags, this.#known);
-    this.#reportNearMatches(set, listed, ofRun, ofIgnore, run);
+    reportDoubts({ targets: set, listed, ofRun, ofIgnore, run }, this.options);
     return ignored;
-  }
-
-  #reportNearMatches(
-    targets: HostSet,
-    listed: Pick<ListedNames, 'has'>,
-    ofRun: readonly NearMatch[],
-    ofIgnore: readonly NearMatch[],
-    run: 'new' | 'resumed',
-  ): void {
-    const runDoubts = nearMatchesWhere(ofRun, (host) => targets.has(host));
-    // `ignore` holds for every run, so it rightly names hosts of other tags.
-    const ignoreDoubts = nearMatchesWhere(
-      ofIgnore,
-      (host, { written }) => targets.has(host) && !(listed.has(written) && listed.has(host)),
-    );
-    // A resume cannot add hosts, so it has no way to settle a doubt about `ignore`.
-    const refusable = run === 'resumed' ? runDoubts : [...runDoubts, ...ignoreDoubts];
-    const unlisted = refusable.filter(({ written }) => !listed.has(written));
-    if (unlisted.length > 0 && this.options.refuseNearMatches)
-      throw new InputError([...describeNearMatches(unlisted), NEAR_MATCH_ADVICE].join('\n'));
-    for (const message of describeNearMatches([...runDoubts, ...ignoreDoubts]))
-      this.warn({ code: 'exclusion_near_match', message });
   }
 
   evaluate(expressions: readonly Expression[], universe?: Iterable<Host>): Promise<HostSet> {
@@ -209,7 +155,7 @@ export class Selector {
     const needsTags = 'needs an inventory with tags; name one with -i';
     if (tags.size === 0)
       fail(name === '*' ? `this ${needsTags}${this.#discoveryHint}` : `the tag ${quoted(name)} ${needsTags}`);
-    const tag = name === '*' ? { expressions: [], values: this.#listingTags() } : tags.get(name);
+    const tag = name === '*' ? { expressions: [], values: listingTags(this.inventory) } : tags.get(name);
     if (!tag) return fail(`unknown tag ${quoted(name)}${didYouMean(name, tags.keys())}`);
     const hosts = await this.#list(tag.expressions, { trail, limit: MAX_HOSTS });
     for (const value of tag.values) {
@@ -217,17 +163,6 @@ export class Selector {
       if (hosts.size > MAX_HOSTS) fail(`this is more than ${MAX_HOSTS} hosts`);
     }
     return hosts;
-  }
-
-  /** The tags that bring hosts of their own. One made only of other tags and wildcards adds none to "every host". */
-  #listingTags(): string[] {
-    const lists = ({ isTag, names }: Term): boolean =>
-      !(names.count <= MAX_HOSTS) || names.expand().some((name) => (isTag ? name.includes(':') : !/[*?]/.test(name)));
-    const adds = (term: Term): boolean => (term.operator === ',' || term.operator === '^') && lists(term);
-    return [...this.inventory.tags].flatMap(([name, { expressions }]) =>
-      // A mistyped list is included so that it is refused, and does not make "every host" fewer.
-      hasOnlyDashedTerms(expressions) || expressions.some(({ terms }) => terms.some(adds)) ? name : [],
-    );
   }
 
   /** The union of the expressions, less every `-host` in any of them. */
