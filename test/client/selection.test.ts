@@ -19,7 +19,7 @@ test.each([
 });
 
 test('a selection names the hosts that the inventory ignores', async () => {
-  expect(await client.select('@colo.east')).toEqual({ hosts: ['web1'], ignored: ['web2'] });
+  expect(await client.select('@colo.east')).toEqual({ hosts: ['web1'], ignored: ['web2'], absent: [] });
 });
 
 test("a policy's tags can be selected", async () => {
