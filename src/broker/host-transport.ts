@@ -116,6 +116,7 @@ export class HostTransport implements Transport, LinkUser {
     const { name, url } = this.#link;
     // Streams are open here only if the name has changed. Otherwise a new connection waits until there are none.
     this.#streams.failAll('the daemon has another name now');
+    this.#linkFault = undefined;
     this.#hasWarnedOfDenial = false;
     this.#connects++;
     this.log.info({ broker: url, broker_name: name }, 'connected to the broker');
@@ -156,7 +157,7 @@ export class HostTransport implements Transport, LinkUser {
   }
 
   #sayHello(subject: string): void {
-    if (this.#accept && this.#link.hasRoomFor(0)) this.#link.publish(subject, helloFrame(this.#streams.sender));
+    if (this.#accept && this.#link.hasRoomFor('urgent')) this.#link.publish(subject, helloFrame(this.#streams.sender));
   }
 
   #hearTwin(payload: Buffer): void {

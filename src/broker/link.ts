@@ -2,6 +2,7 @@ import type { BrokerServer } from '../protocol/broker-settings.js';
 import { BrokerError, reasonOf } from '../text/errors.js';
 import type { Login } from './login.js';
 import { type ConnectionEvents, NatsConnection } from './nats/connection.js';
+import type { Traffic } from './nats/pacer.js';
 import type { Publisher } from './stream-table.js';
 
 const FIRST_REDIAL_MS = 500;
@@ -26,6 +27,8 @@ export interface LinkUser extends ConnectionEvents {
 /** The way to the broker, through any one of its servers. Nothing is published, or kept for later, while it is down. */
 export class BrokerLink implements Publisher {
   #login: Login;
+  /** The last login that the broker admitted. It serves for as long as a renewed one is refused. */
+  #admittedLogin: Login | undefined;
   #current: NatsConnection | undefined;
   /** The connection that is being made. */
   #next: NatsConnection | undefined;
@@ -57,8 +60,8 @@ export class BrokerLink implements Publisher {
     return this.#current?.spec.server.url;
   }
 
-  hasRoomFor(bytes: number): boolean {
-    return this.#current?.hasRoomFor(bytes) ?? true;
+  hasRoomFor(traffic: Traffic): boolean {
+    return this.#current?.hasRoomFor(traffic) ?? true;
   }
 
   publish(subject: string, payload: Buffer, replyTo?: string): void {
@@ -70,8 +73,7 @@ export class BrokerLink implements Publisher {
   }
 
   /** Tries each server once. Rejects with one line that says what was wrong with each. */
-  async connect(): Promise<void> {
-    const login = this.#login;
+  async connect(login: Login = this.#login): Promise<void> {
     const urlsByReason = new Map<string, string[]>();
     for (const server of [...this.#servers]) {
       if (this.#isClosed) return;
@@ -88,7 +90,7 @@ export class BrokerLink implements Publisher {
   /** Dials whenever the link is down or its login has been renewed, until it is closed. Never rejects. */
   async keepConnected(): Promise<void> {
     while (!this.#isClosed) {
-      if (!this.#usesLatestLogin) await this.connect().catch((error: unknown) => this.user.onFault?.(reasonOf(error)));
+      if (!this.#usesLatestLogin) await this.#redial();
       const login = this.#login;
       if (this.#usesLatestLogin) await this.#waitForChange();
       const wasRenewed = login !== this.#login;
@@ -96,7 +98,7 @@ export class BrokerLink implements Publisher {
     }
   }
 
-  /** The old connection stays until the broker has admitted the new login. */
+  /** The old login stays in use until the broker has admitted the new one. */
   renew(login: Login): void {
     this.#login = login;
     this.#outageBeganAt = performance.now();
@@ -108,6 +110,17 @@ export class BrokerLink implements Publisher {
     this.#wake();
     this.#next?.destroy('it was closed');
     await this.#current?.close();
+  }
+
+  async #redial(): Promise<void> {
+    try {
+      await this.connect();
+    } catch (error) {
+      const earlier = this.#admittedLogin;
+      // The cause that matters is that of the latest login.
+      if (!this.#current && earlier && earlier !== this.#login) await this.connect(earlier).catch(() => {});
+      if (!this.#isClosed) this.user.onFault?.(reasonOf(error));
+    }
   }
 
   get #usesLatestLogin(): boolean {
@@ -136,6 +149,8 @@ export class BrokerLink implements Publisher {
   async #dial(server: BrokerServer, login: Login): Promise<string | undefined> {
     const { user } = this;
     const spec = { server, login, subjects: user.subjectsFor(login.name), dialMs: user.dialMs, pingMs: user.pingMs };
+    const latest = this.#login;
+    const isOutdated = (): boolean => latest !== this.#login;
     let reason = '';
     const connection = await new Promise<NatsConnection>((resolve) => {
       const isInUse = (): boolean => made === this.#current;
@@ -152,13 +167,16 @@ export class BrokerLink implements Publisher {
       });
       this.#next = made;
     });
-    if (connection.isOpen) user.onAdmitted?.(login);
+    if (connection.isOpen && !isOutdated()) {
+      this.#admittedLogin = login;
+      user.onAdmitted?.(login);
+    }
     // Under another name the old connection is of no use, as callers now meet the new certificate.
-    const mustWait = (): boolean => this.name === login.name && login === this.#login && Boolean(user.isBusy?.());
+    const mustWait = (): boolean => this.name === login.name && !isOutdated() && Boolean(user.isBusy?.());
     while (connection.isOpen && mustWait()) await this.#waitForChange(IDLE_POLL_MS);
-    if (login !== this.#login && this.#current) connection.destroy('its login has been renewed again');
+    if (isOutdated()) connection.destroy('its login has been renewed again');
     this.#next = undefined;
-    if (!connection.isOpen) return login === this.#login ? reason : undefined;
+    if (!connection.isOpen) return isOutdated() ? undefined : reason;
     this.#use(connection);
     return undefined;
   }

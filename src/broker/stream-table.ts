@@ -1,4 +1,5 @@
 import { type CloseReason, closeFrame, decodeFrame, newSenderId } from './frame.js';
+import type { Traffic } from './nats/pacer.js';
 import { WindowPool } from './receive-window.js';
 import { BrokerStream, type Carrier } from './stream.js';
 import { oppositeSubject, type Role } from './subjects.js';
@@ -6,7 +7,7 @@ import { oppositeSubject, type Role } from './subjects.js';
 const TICK_MS = 250;
 
 export interface Publisher {
-  hasRoomFor(bytes: number): boolean;
+  hasRoomFor(traffic: Traffic): boolean;
   /** Resolves when all that the broker had for this connection has come. */
   flush(): Promise<void>;
   /** If nobody hears `subject`, the broker says so on `replyTo`. */
@@ -18,8 +19,8 @@ export class StreamTable implements Carrier {
   readonly sender = newSenderId();
   readonly pool = new WindowPool();
   readonly #byInSubject = new Map<string, BrokerStream>();
-  /** The streams that wait for room, each with the size of its next frame. */
-  readonly #waiting = new Map<BrokerStream, number>();
+  /** The streams that wait for room on the connection. */
+  readonly #waiting = new Set<BrokerStream>();
   #catchingUp: Promise<void> | undefined;
   #ticker: NodeJS.Timeout | undefined;
 
@@ -59,7 +60,7 @@ export class StreamTable implements Carrier {
   /** Tells whoever sent on `inSubject` that there is no stream for it here. */
   refuse(inSubject: string, reason: CloseReason): void {
     const outSubject = oppositeSubject(inSubject);
-    if (outSubject === undefined || !this.publisher.hasRoomFor(0)) return;
+    if (outSubject === undefined || !this.publisher.hasRoomFor('urgent')) return;
     this.publisher.publish(outSubject, closeFrame(this.sender, 0, reason));
   }
 
@@ -69,16 +70,16 @@ export class StreamTable implements Carrier {
 
   /** The connection may have room again. Streams go on in the order in which they came to wait. */
   resume(): void {
-    for (const [stream, bytes] of this.#waiting) {
-      if (!this.publisher.hasRoomFor(bytes)) return;
+    for (const stream of this.#waiting) {
+      if (!this.publisher.hasRoomFor('bulk')) return;
       this.#waiting.delete(stream);
       stream.flush();
     }
   }
 
-  mustWait(stream: BrokerStream, bytes: number): boolean {
-    if (this.publisher.hasRoomFor(bytes)) return false;
-    this.#waiting.set(stream, bytes);
+  mustWait(stream: BrokerStream, traffic: Traffic): boolean {
+    if (this.publisher.hasRoomFor(traffic)) return false;
+    this.#waiting.add(stream);
     return true;
   }
 

@@ -10,6 +10,7 @@ import {
   NO_DATA,
   sequenceAfter,
 } from './frame.js';
+import type { Traffic } from './nats/pacer.js';
 import { MAX_WINDOW, MIN_WINDOW, ReceiveWindow, type WindowPool } from './receive-window.js';
 import type { Role } from './subjects.js';
 
@@ -20,6 +21,8 @@ const PING_MS = 2000;
  */
 const HOST_SILENCE_MS = 7000;
 const CALLER_SILENCE_MS = 9000;
+/** A stream's first bytes, which hold its handshake and a small call, go ahead of others' data. */
+const URGENT_BYTES = 4 * KIB;
 /** Unread pieces are joined up to this size, so that a window full of tiny frames takes no more memory than any. */
 const JOIN_BYTES = 16 * KIB;
 
@@ -40,7 +43,7 @@ export interface Carrier {
   readonly sender: number;
   readonly pool: WindowPool;
   /** Whether data must wait. If so, `flush` is called when it need not any more. */
-  mustWait(stream: BrokerStream, bytes: number): boolean;
+  mustWait(stream: BrokerStream, traffic: Traffic): boolean;
   /** Resolves when all that the broker had for this connection has come. */
   caughtUp(): Promise<void>;
   send(stream: BrokerStream, frame: Buffer): void;
@@ -121,7 +124,8 @@ export class BrokerStream extends Duplex {
     // Once the other side has gone nobody reads it, but its reply may still be waiting to be read here.
     while (this.#isAttached && unsent.bytes.length > 0) {
       const size = Math.min(unsent.bytes.length, this.#sendLimit - this.#sentBytes, MAX_DATA_BYTES);
-      if (size === 0 || this.#carrier.mustWait(this, size)) return;
+      const traffic = this.#sentBytes + size <= URGENT_BYTES ? 'urgent' : 'bulk';
+      if (size === 0 || this.#carrier.mustWait(this, traffic)) return;
       this.#sentBytes += size;
       this.#send('data', unsent.bytes.subarray(0, size));
       unsent.bytes = unsent.bytes.subarray(size);

@@ -236,6 +236,8 @@ export class Selector {
         const hosts = await this.tag(name, fail, scope.trail);
         add(hosts, hosts.size);
       } else if (name.includes('*') || name.includes('?')) {
+        const needsPort = this.options.fleet?.hasNoPorts && /:[\d*?]+$/.test(name);
+        if (needsPort) fail(`${quoted(name)} can match no discovered host, since the broker knows no ports`);
         const known = narrows ? set : scope.universe;
         const universe = [...(known ?? (await this.tag('*', fail, scope.trail)))];
         const pattern = name.toLowerCase();

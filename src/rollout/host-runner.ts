@@ -77,6 +77,7 @@ export class HostRunner {
         ? checkUntilOk(this.#record, commandRequest)
         : new StepRunner(this.#record, name).run(commandRequest, restarts[index]));
       if (result.ok) continue;
+      if (index === 0 && result.outcome === 'not_run' && callbacks.stopSignal?.aborted) return 'stopped';
       if (!isAborted(this.context)) return this.#record.end(result);
       // After an earlier step has run, "not run" would be untrue of this host.
       const stoppedHalfway = result.outcome === 'not_run' && index > 0;

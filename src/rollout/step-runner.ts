@@ -99,6 +99,12 @@ export class StepRunner {
       return finalResult(baseline);
     }
 
+    // The baseline may have taken a while, and a host that has had no step yet is not under way.
+    if (!progress.last && context.callbacks.stopSignal?.aborted && baseline) {
+      this.record.request(this.step, { key: this.record.newKey() });
+      return finalResult(hostResult(host, this.#command, 'not_run', { message: 'interrupted' }));
+    }
+
     const run = earlier ?? { key: this.record.newKey(), since: hostClient.markOf(host) };
     const request = this.record.request(this.step, run, baseline);
     await journal?.sync();

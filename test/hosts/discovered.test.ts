@@ -65,6 +65,10 @@ describe('what takes hosts out', () => {
     expect((await select(hosts, inventory)).hosts).toEqual(['db1', 'web10']);
   });
 
+  test('is refused if it is a wildcard with a port, which would match nothing', async () => {
+    await expect(select('*', { ignore: 'web*:7000' })).rejects.toThrow('the broker knows no ports');
+  });
+
   test('stops a rollout if it has the short name of a connected host, though a tag lists that', async () => {
     const inventory = { tag: { old: ['web[1-2]'], web: ['web*'] }, ignore: 'web2' };
 

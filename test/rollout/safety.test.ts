@@ -170,17 +170,22 @@ test('a journal with two spellings of one name keeps both hosts', async () => {
   expect((await Rollout.resume(journal)).plan().hosts).toEqual(['db1', 'db1.']);
 });
 
-test('a stop keeps back a host that was still being asked for its commands', async () => {
+test.each([
+  ['its commands', '/-/commands', {}],
+  ['its status before a restart', '/status', { expectRestart: 'daemon' }],
+])('a stop keeps back a host that was still being asked for %s', async (_, page, options) => {
   const stop = new AbortController();
-  const paths = [];
-  const { host } = await fakeHost(({ url }, response) => {
-    paths.push(url);
-    stop.abort();
-    response.writeHead(200, { 'content-type': 'application/json' }).end('{"commands":[{"name":"x"}]}');
+  const methods = [];
+  const pages = { commands: [{ name: 'x' }], version: '0.2.0', last_reload_outcome: 'ok', instance: 'first' };
+  const { host } = await fakeHost(({ url, method }, response) => {
+    methods.push(method);
+    if (url === page) stop.abort();
+    response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(pages));
   });
+  const rollout = await Rollout.prepare(host, 'x', { window: 1, restartTimeout: 1, ...options });
 
-  const report = await (await Rollout.prepare(host, 'x', { window: 1 })).run({ stopSignal: stop.signal });
+  const report = await rollout.run({ stopSignal: stop.signal });
 
   expect(report).toMatchObject({ results: [{ outcome: 'not_run' }], stopReason: 'interrupted' });
-  expect(paths).toEqual(['/-/commands']);
+  expect(methods).not.toContain('POST');
 });

@@ -9,7 +9,7 @@ import { MAX_FRAME_BYTES } from '../frame.js';
 import type { Login } from '../login.js';
 import { describeHangUp, describeServerError, describeSocketError } from './failures.js';
 import { connectLine, readGreeting } from './handshake.js';
-import { Pacer } from './pacer.js';
+import { Pacer, type Traffic } from './pacer.js';
 import { type NatsMessage, NatsParser, type ServerOp } from './parser.js';
 
 const MAX_MISSED_PINGS = 3;
@@ -69,8 +69,8 @@ export class NatsConnection {
     return this.#state === 'open';
   }
 
-  hasRoomFor(bytes: number): boolean {
-    return this.#pacer.hasRoomFor(bytes);
+  hasRoomFor(traffic: Traffic): boolean {
+    return this.#pacer.hasRoomFor(traffic);
   }
 
   publish(subject: string, payload: Buffer, replyTo?: string): void {

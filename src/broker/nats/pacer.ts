@@ -4,12 +4,14 @@ const LEAST_ALLOWANCE = 32 * KIB;
 const MOST_ALLOWANCE = 2 * MIB;
 /** The server is asked to confirm after this much, which must be less than the least allowance. */
 const CONFIRM_EVERY_BYTES = 16 * KIB;
-/** Small messages may go this far beyond the allowance, so that a handshake or a discovery never waits for an upload. */
-const SMALL_MESSAGE_ROOM = MIB;
-const SMALL_MESSAGE_BYTES = 4 * KIB;
+/** Urgent messages may go this far beyond the allowance. */
+const URGENT_ROOM = MIB;
 
 const GROW_BELOW_MS = 500;
 const SHRINK_ABOVE_MS = 1000;
+
+/** A handshake or the answer to a discovery is small and `urgent`, and never waits for an upload. */
+export type Traffic = 'urgent' | 'bulk';
 
 /**
  * Keeps about a second's worth of bytes on their way to the server. Every stream shares the one connection, so on a slow
@@ -21,8 +23,8 @@ export class Pacer {
   #unaskedBytes = 0;
   #allowance = 2 * LEAST_ALLOWANCE;
 
-  hasRoomFor(bytes: number): boolean {
-    return this.unconfirmedBytes <= this.#allowance + (bytes <= SMALL_MESSAGE_BYTES ? SMALL_MESSAGE_ROOM : 0);
+  hasRoomFor(traffic: Traffic): boolean {
+    return this.unconfirmedBytes <= this.#allowance + (traffic === 'urgent' ? URGENT_ROOM : 0);
   }
 
   /** When it is time to ask the server, this returns what to call at its answer. */

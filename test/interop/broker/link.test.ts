@@ -16,6 +16,7 @@ import { permissionsOf } from '../../../src/broker/subjects.js';
 import { brokerConfig } from '../../support/broker/nats.js';
 import { streamOpener } from '../../support/broker/raw-client.js';
 import { connects, startSite } from '../../support/broker/site.js';
+import { relayTo } from '../../support/fleet.js';
 import { authority } from '../../support/identity.js';
 import { GATED, pidsIn } from '../../support/processes.js';
 import { focaMulti, until } from '../../support/programs.js';
@@ -209,6 +210,38 @@ describe('a reload with another certificate', () => {
       broker: 'connected',
       message: expect.stringContaining('the renewed files do not work'),
     });
+  });
+
+  test('that is refused does not keep the host from coming back after a restart of the broker', async () => {
+    const { site, web1, install } = await reloadable();
+    await site.pki.client('web7');
+    await install(site.pki, 'web7');
+
+    await site.servers[0].kill();
+    await site.servers[0].start();
+
+    await until(() => connects(web1) === 2);
+    expect(await site.ask('web1', '--status')).toMatchObject({
+      broker_fault: expect.stringContaining('renewed files'),
+    });
+  });
+
+  test('leaves no fault behind if the old connection dies while the new one waits', async () => {
+    const site = await startSite();
+    const relay = await relayTo(site.servers[0].port);
+    const web1 = await site.startHost('web1', { slow: { cmd: GATED } }, { broker: relay.host });
+    const underWay = site.ask('web1', 'slow');
+    await pidsIn(web1.dir);
+    await site.pki.client('web1', 5);
+    web1.child.kill('SIGHUP');
+    await until(() => web1.seen.stderr.includes('admitted the renewed files'));
+
+    [...relay.sockets][0].destroy();
+
+    await until(() => connects(web1) === 2);
+    expect(await web1.status()).not.toHaveProperty('broker_fault');
+    expect((await underWay).outcome).toBe('unconfirmed');
+    writeFiles(web1.dir, { go: '' });
   });
 
   test('fails if that could not log in at all', async () => {

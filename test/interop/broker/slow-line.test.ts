@@ -47,12 +47,16 @@ async function streamsOnSlowLine() {
 }
 
 test.each([
-  ['callers', 'hosts'],
-  ['hosts', 'callers'],
-])('%s who fill a slow line lose no stream', async (senders, readers) => {
+  ['callers', 20_000, 'hosts'],
+  ['callers', 4000, 'hosts'],
+  ['hosts', 20_000, 'callers'],
+])('%s who fill a slow line with writes of %i bytes lose no stream', async (senders, size, readers) => {
   const ends = await streamsOnSlowLine();
 
-  for (const stream of ends[senders]) stream.end(PAYLOAD);
+  for (const stream of ends[senders]) {
+    for (let at = 0; at < PAYLOAD.length; at += size) stream.write(PAYLOAD.subarray(at, at + size));
+    stream.end();
+  }
 
   const sizes = await Promise.all(ends[readers].map(async (stream) => Buffer.concat(await stream.toArray()).length));
   expect(sizes).toEqual(Array(STREAMS).fill(PAYLOAD.length));
