@@ -17,12 +17,21 @@ export function linesOf(dir, name) {
   return existsSync(path) ? readFileSync(path, 'utf8').split('\n').slice(0, -1) : [];
 }
 
+function killIfAlive(pid) {
+  try {
+    if (isAlive(pid)) process.kill(pid, 'SIGKILL');
+  } catch (error) {
+    // It has ended since it was looked for.
+    if (error.code !== 'ESRCH') throw error;
+  }
+}
+
 /** Waits for `count` pids in the file `pids`. Whichever still lives when the test ends is killed. */
 export async function pidsIn(dir, count = 1) {
   await until(() => linesOf(dir, 'pids').length >= count);
   const pids = linesOf(dir, 'pids').map(Number);
   onTestFinished(() => {
-    for (const pid of pids) if (isAlive(pid)) process.kill(pid, 'SIGKILL');
+    for (const pid of pids) killIfAlive(pid);
   });
   return pids;
 }
