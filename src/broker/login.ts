@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { BrokerServer, BrokerSettings, TextFile } from '../protocol/broker-settings.js';
+import { parseCertificate } from '../text/certificate.js';
 import { InputError } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { firstNameOf, isHostName } from './names.js';
@@ -41,12 +42,8 @@ function nameIn(cert: string, role: Role): string {
 }
 
 function authorityIn({ path, text }: TextFile): string {
-  try {
-    new X509Certificate(text);
-    return text;
-  } catch {
-    throw new InputError(`${path}: this is not a PEM certificate`);
-  }
+  parseCertificate(text, path);
+  return text;
 }
 
 /** The TLS files in the settings have been checked already. */

@@ -12,6 +12,7 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import type { Extension, Name, Pkcs10CertificateRequest, PublicKey } from '@peculiar/x509';
 import { loadLibrary } from '../runtime/libraries.js';
+import { CERTIFICATE_NAME } from '../text/certificate.js';
 import { decodeText, readBounded, readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
@@ -106,7 +107,7 @@ async function certify(
 
 /** The first name, which names the files. None can be a path or the authority's own. */
 function checkNames(names: readonly string[]): string {
-  const bad = names.find((name) => !isIP(name) && !/^\w[\w.@-]{0,252}$/.test(name));
+  const bad = names.find((name) => !isIP(name) && !CERTIFICATE_NAME.test(name));
   if (bad !== undefined) throw new InputError(`${quoted(bad)} is not a host name, an address or a caller's name`);
   const zoned = names.find((name) => name.includes('%'));
   if (zoned)

@@ -2,14 +2,13 @@ import type { LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction, Socket, type TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
 import { addressOf } from '../hosts/host.js';
+import { ADDRESS_ATTEMPT_MS } from '../protocol/wire.js';
 import { formatDuration } from '../text/units.js';
 import { describeFailure, isTlsRefusal } from './connection-errors.js';
 import { findAddresses } from './name-lookup.js';
 import { type SlotUser, socketSlots } from './socket-slots.js';
 import type { Connection, ConnectListener, ConnectOptions, Transport } from './transport.js';
 
-/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant host. */
-const ADDRESS_ATTEMPT_MS = 1500;
 const KEEP_ALIVE_MS = 30_000;
 /** The system would read 10.0.0.010 as 10.0.0.8, and 5 as 0.0.0.5. */
 const ONLY_NUMBERS = /^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i;

@@ -1,7 +1,7 @@
 // A selection in which wildcards and "every host" choose from the hosts that are connected to a broker.
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
-import type { FocaWarning, Warn } from '../text/warning.js';
+import { oncePer, type Warn } from '../text/warning.js';
 import type { Expression } from './expression.js';
 import type { Host } from './host.js';
 import { HostSet } from './host-set.js';
@@ -48,15 +48,6 @@ async function expectedHosts(
   }
 }
 
-/** The same expressions are worked out more than once here. */
-function oncePerMessage(warn: Warn | undefined): Warn {
-  const given = new Set<string>();
-  return (warning: FocaWarning) => {
-    if (!given.has(warning.message)) warn?.(warning);
-    given.add(warning.message);
-  };
-}
-
 /**
  * A host that is named outright is selected though it is not connected, and may connect a moment later. So whatever
  * takes hosts out or holds them back must match it too. The `selector` that is returned does, for a policy's tags.
@@ -67,13 +58,14 @@ export async function selectDiscovered(
   given: SelectorOptions,
   { include, exclude }: { include: readonly Expression[]; exclude: readonly Expression[] },
 ): Promise<{ selector: Selector; selection: Selection }> {
-  const options = { ...given, onWarning: oncePerMessage(given.onWarning), sourceAnswers: new Map() };
+  // The same expressions are worked out more than once here.
+  const options = { ...given, onWarning: oncePer('message', given.onWarning), sourceAnswers: new Map() };
   const fleet = { hosts: () => connected, onNoMatch: warnOrRefuse(options.onWarning) };
   const chosen = await new Selector(inventory, { ...options, fleet }).evaluate(include);
   if (chosen.size === 0 && connected.length === 0) throw new InputError('no host is connected to the broker');
 
   const selector = selectorOver([...connected, ...chosen], inventory, options);
-  const selection = await selector.selectAmong(chosen, include, exclude);
+  const selection = await selector.select(include, exclude, chosen);
 
   const seen = new HostSet(options.port, [...connected, ...chosen]);
   const expected = await expectedHosts(inventory, options, include, exclude);

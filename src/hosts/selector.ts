@@ -63,22 +63,16 @@ export class Selector {
 
   readonly warn: Warn = (warning) => this.options.onWarning?.(warning);
 
-  /** The targets of a run. An empty selection is an error. */
-  async select(include: readonly Expression[], exclude: readonly Expression[] = []): Promise<Selection> {
-    const set = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
-    const ignored = await this.#exclude(set, exclude, 'new');
-    return { hosts: set.targets(), ignored, absent: [] };
-  }
-
-  /** The same, but of the `chosen` hosts only. */
-  async selectAmong(
-    chosen: HostSet,
+  /** The targets of a run, taken only from `among` if that is given. An empty selection is an error. */
+  async select(
     include: readonly Expression[],
-    exclude: readonly Expression[],
+    exclude: readonly Expression[] = [],
+    among?: HostSet,
   ): Promise<Selection> {
-    const included = await this.#list(include, { trail: [], limit: this.options.maxHosts ?? MAX_HOSTS });
-    const set = new HostSet(this.options.port, chosen);
-    set.keep((host) => included.covers(host));
+    const { port, maxHosts = MAX_HOSTS } = this.options;
+    const included = await this.#list(include, { trail: [], limit: maxHosts });
+    const isIncluded = (host: Host): boolean => included.covers(host);
+    const set = among ? new HostSet(port, [...among].filter(isIncluded)) : included;
     const ignored = await this.#exclude(set, exclude, 'new');
     return { hosts: set.targets(), ignored, absent: [] };
   }
@@ -90,7 +84,7 @@ export class Selector {
     return hosts;
   }
 
-  /** The same for hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
+  /** A selection of hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
   async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
     const set = new HostSet(this.options.port, hosts);
     const ignored = await this.#exclude(set, exclude, 'resumed');

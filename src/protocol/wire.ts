@@ -55,3 +55,6 @@ type WireEvent = { stream: StreamName; data: string } | { stream: StreamName; da
 export function wireEvent(stream: StreamName, bytes: Buffer): WireEvent {
   return isUtf8(bytes) ? { stream, data: bytes.toString() } : { stream, data_base64: bytes.toString('base64') };
 }
+
+/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant machine. */
+export const ADDRESS_ATTEMPT_MS = 1500;

@@ -14,7 +14,7 @@ import { openInventory } from '../hosts/open-inventory.js';
 import { type Hosts, parseSources } from '../hosts/query.js';
 import { Selector } from '../hosts/selector.js';
 import { InputError } from '../text/errors.js';
-import type { FocaWarning, Warn } from '../text/warning.js';
+import { type FocaWarning, oncePer, type Warn } from '../text/warning.js';
 import { progressFromJournal } from './host-progress.js';
 import type { Entry, Header } from './journal/format.js';
 import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
@@ -124,15 +124,6 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
   };
 }
 
-/** A warning about one host would else be repeated for a whole fleet. */
-function oncePerCode(warn: Warn): Warn {
-  const given = new Set<FocaWarning['code']>();
-  return (warning) => {
-    if (!given.has(warning.code)) warn(warning);
-    given.add(warning.code);
-  };
-}
-
 async function runOnRoute(
   prepared: PreparedRollout,
   callbacks: RolloutCallbacks,
@@ -151,7 +142,8 @@ async function runOnRoute(
       hostClient,
       journal,
       callbacks,
-      warn: oncePerCode(warn),
+      // A warning about one host would else be repeated for a whole fleet.
+      warn: oncePer('code', warn),
     };
     return await new RolloutRunner(context, progressFromJournal(plan, entries), onResult).run(resume);
   } finally {

@@ -21,3 +21,12 @@ export interface FocaWarning {
 }
 
 export type Warn = (warning: FocaWarning) => void;
+
+/** Passes on only the first of the warnings that have the same code, or the same message. */
+export function oncePer(field: keyof FocaWarning, warn: Warn | undefined): Warn {
+  const given = new Set<string>();
+  return (warning) => {
+    if (!given.has(warning[field])) warn?.(warning);
+    given.add(warning[field]);
+  };
+}

@@ -3,6 +3,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { BrokerServer } from '../../protocol/broker-settings.js';
+import { ADDRESS_ATTEMPT_MS } from '../../protocol/wire.js';
 import { reasonOf } from '../../text/errors.js';
 import { formatDuration, MIB } from '../../text/units.js';
 import { MAX_FRAME_BYTES } from '../frame.js';
@@ -16,8 +17,6 @@ const MAX_MISSED_PINGS = 3;
 /** Far more than the pacer lets out, so the server has stopped reading. */
 const MAX_UNSENT_BYTES = 8 * MIB;
 const GOODBYE_MS = 1000;
-/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant server. */
-const ADDRESS_ATTEMPT_MS = 1500;
 const CRLF = Buffer.from('\r\n');
 
 export interface ConnectionSpec {

@@ -1,4 +1,4 @@
-import { X509Certificate } from 'node:crypto';
+import type { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
@@ -12,6 +12,7 @@ import { parseSources } from '../../hosts/query.js';
 import { Selector } from '../../hosts/selector.js';
 import { type BrokerServer, parseBrokerServer, parseBrokerServers } from '../../protocol/broker-settings.js';
 import { DEFAULT_PORT } from '../../protocol/wire.js';
+import { CERTIFICATE_NAME, parseCertificate } from '../../text/certificate.js';
 import { readText } from '../../text/decode.js';
 import { InputError } from '../../text/errors.js';
 import { printable, quoted } from '../../text/printable.js';
@@ -33,15 +34,6 @@ export interface BrokerConfigFlags {
 }
 
 const warn = (message: string): void => printWarning('foca', message);
-
-function readCertificate(path: string): X509Certificate {
-  const pem = readText(path, MIB);
-  try {
-    return new X509Certificate(pem);
-  } catch {
-    throw new InputError(`${path}: this is not a PEM certificate`);
-  }
-}
 
 function filesOf({ dir, cert: name }: BrokerConfigFlags): ServerConfig['files'] {
   const files = { ca: resolve(dir, 'ca.crt'), cert: resolve(dir, `${name}.crt`), key: resolve(dir, `${name}.key`) };
@@ -129,7 +121,7 @@ async function hostsOf({ hosts = [], hostsFile = [], inventory }: BrokerConfigFl
 
 function callersOf({ callers }: BrokerConfigFlags): string[] {
   const names = callers.flatMap((each) => each.split(',')).map((name) => name.trim());
-  const bad = names.find((name) => !/^\w[\w.@-]{0,252}$/.test(name));
+  const bad = names.find((name) => !CERTIFICATE_NAME.test(name));
   if (bad !== undefined) throw new InputError(`${quoted(bad)} in --callers is not a caller's name`);
   return names;
 }
@@ -146,7 +138,7 @@ export async function brokerConfig(flags: BrokerConfigFlags): Promise<void> {
   const files = filesOf(flags);
   const members = { host: await hostsOf(flags), caller: callersOf(flags) };
   const names = [...members.host, ...members.caller];
-  const certificate = readCertificate(files.cert);
+  const certificate = parseCertificate(readText(files.cert, MIB), files.cert);
   checkCertificate(certificate, flags);
   const listen = listenAddress('--listen', flags.listen, '0.0.0.0');
   const cluster = clusterOf(flags, certificate, listen);

@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import type { TlsFiles } from '../../protocol/broker-settings.js';
+import { parseCertificate } from '../../text/certificate.js';
 import { readText } from '../../text/decode.js';
 import { InputError, reasonOf } from '../../text/errors.js';
 import { MIB } from '../../text/units.js';
@@ -15,11 +16,7 @@ export interface TlsMaterial {
 
 function readCertificates(path: string): { pem: string; first: X509Certificate } {
   const pem = readText(path, MIB);
-  try {
-    return { pem, first: new X509Certificate(pem) };
-  } catch {
-    throw new InputError(`${path}: this is not a PEM certificate`);
-  }
+  return { pem, first: parseCertificate(pem, path) };
 }
 
 function certificatesIn(pem: string): X509Certificate[] {
