@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -7,7 +7,7 @@ import { recordBundledPackages } from './bundled-packages.js';
 export const root = fileURLToPath(new URL('..', import.meta.url));
 const dist = join(root, 'dist');
 
-const PROGRAMS = ['foca', 'foca-multi'];
+const PROGRAMS = Object.keys(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).bin);
 
 /** Those that src/runtime/libraries.ts loads at first use. */
 const LAZY_LIBRARIES = [
@@ -71,6 +71,19 @@ function loadWorker() {
   });
 }
 
+/** The console's page, which runs in a browser. */
+function consolePage() {
+  return compile({
+    entryPoints: ['app.tsx', 'app.css', 'index.html', 'icon.svg'].map((name) => `src/console/page/${name}`),
+    outdir: 'dist/console',
+    platform: 'browser',
+    target: 'es2022',
+    format: 'esm',
+    minify: true,
+    loader: { '.html': 'copy', '.svg': 'copy' },
+  });
+}
+
 function bootFile(name) {
   return compile({
     entryPoints: ['src/cli/boot.ts'],
@@ -87,7 +100,7 @@ function lazyLibrary(name) {
   });
 }
 
-/** Writes the two programs and the library to dist/. */
+/** Writes the programs and the library to dist/. */
 export async function bundle() {
   mkdirSync(dist, { recursive: true });
   // The declarations are the type checker's to write, and tests bundle without it.
@@ -95,6 +108,7 @@ export async function bundle() {
   const inputs = await Promise.all([
     publicLibrary(),
     loadWorker(),
+    consolePage(),
     ...PROGRAMS.map(program),
     ...PROGRAMS.map(bootFile),
     ...LAZY_LIBRARIES.map(lazyLibrary),

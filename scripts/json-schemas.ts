@@ -1,9 +1,15 @@
 import * as z from 'zod/mini';
 import { commandsFileSchema } from '../src/config/schema.js';
+import { usersFileSchema } from '../src/console/users/users-file.js';
 import { inventorySchema } from '../src/hosts/inventory-file.js';
 import { policySchema } from '../src/rollout/policy.js';
 
-const VALIDATORS = { commands: commandsFileSchema, inventory: inventorySchema, policy: policySchema };
+const VALIDATORS = {
+  commands: commandsFileSchema,
+  inventory: inventorySchema,
+  policy: policySchema,
+  users: usersFileSchema,
+};
 
 /** The text of each file in schemas/, by name. */
 export function jsonSchemas(): [name: string, text: string][] {

@@ -23,7 +23,9 @@ export type {
 export type { InventoryData, PolicyData, TagData } from './hosts/data.js';
 export { foldHosts } from './hosts/fold.js';
 export type { HostQuery, HostSelection, HostSource, Hosts } from './hosts/query.js';
+export type { HostScope } from './hosts/scope.js';
 export type { TagInfo } from './hosts/tags.js';
+export { type InputFault, inputFaults } from './input/input-faults.js';
 export type { RestartKind } from './protocol/restarts.js';
 export { VERSION } from './protocol/version.js';
 export { type CommandGroup, groupCommands } from './results/command-groups.js';

@@ -2,7 +2,7 @@
 // Each program starts here. This file is built for very old versions of Node, which could not even parse the rest.
 import { nodeVersionFault } from '../runtime/node-version.js';
 
-/** The build sets this to `foca` or `foca-multi`. */
+/** The build sets this to the program's name. */
 declare const PROGRAM: string;
 
 const NAGIOS_UNKNOWN = 3;

@@ -31,10 +31,14 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
-function print(level: 'error' | 'warn', text: string): void {
+function print(level: 'error' | 'warn' | 'info', text: string): void {
   const prefix = stderrIsJournal() ? priorityPrefix(level) : '';
   const lines = text.split('\n').map((line) => `${prefix}${printable(line)}\n`);
   process.stderr.write(lines.join(''));
+}
+
+export function printNote(program: string, text: string): void {
+  print('info', `${program}: ${text}`);
 }
 
 export function printWarning(program: string, text: string): void {

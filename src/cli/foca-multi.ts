@@ -3,18 +3,19 @@ import { UNKNOWN } from '../report/nagios.js';
 import { Terminal } from '../report/terminal.js';
 import { errorCode, InputError, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
+import { clientOptionsOf, hostQueryOf } from './client-inputs.js';
 import { printError, USAGE_ERROR } from './flags.js';
 import type { CommandLine } from './multi/command-line.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { outlivesHangUp } from './multi/hang-up.js';
-import { clientOptionsOf, hostQueryOf, inputOf } from './multi/inputs.js';
+import { inputOf } from './multi/inputs.js';
 import { showCommands, showStatus } from './multi/inspect.js';
 import { Interruptions } from './multi/interruptions.js';
 import { listHosts } from './multi/list-hosts.js';
 import { resumeRollout, startRollout } from './multi/rollout.js';
 import { runOnAll } from './multi/run.js';
-import { sizePoolForAnyFleet } from './multi/thread-pool.js';
 import { checkUsage } from './multi/usage.js';
+import { sizePoolForAnyFleet } from './thread-pool.js';
 
 sizePoolForAnyFleet();
 
@@ -28,7 +29,11 @@ async function readCommandLine(flags: Flags, words: readonly string[]): Promise<
     words,
     wordBeforeCommand: process.argv.at(-words.length - 1) ?? '',
     hosts: await hostQueryOf(flags),
-    clientOptions: clientOptionsOf(flags, ({ message }) => terminal.warn(message)),
+    clientOptions: {
+      ...clientOptionsOf(flags, ({ message }) => terminal.warn(message)),
+      legacy: flags.legacy,
+      timeout: flags.timeout ?? (flags.stream ? Infinity : undefined),
+    },
     input: await inputOf(flags),
     terminal,
     interruptions,

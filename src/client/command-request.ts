@@ -1,4 +1,4 @@
-import { HEADER, MEDIA } from '../protocol/wire.js';
+import { HEADER, MEDIA, REQUIRE } from '../protocol/wire.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { checkKind } from '../text/options.js';
 import { quoted } from '../text/printable.js';
@@ -88,7 +88,7 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
   const params = paramPairs(input);
   const paramNames = params.map(([name]) => name);
   // In a query these would be taken for something else.
-  const reserved = params.find(([name]) => name === 'args' || name === '_format');
+  const reserved = params.find(([name]) => name === 'args' || name === '_format' || name === REQUIRE.field);
   if (reserved) throw new InputError(`${quoted(reserved[0])} cannot be a parameter's name`);
   const argPairs = args.map((word): [string, string] => ['args', quoteWord(word)]);
   const query = String(new URLSearchParams([...argPairs, ...params]));
@@ -108,4 +108,14 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
     request: { method: 'POST', path, headers: { 'Content-Type': MEDIA.input }, body },
     fallback,
   };
+}
+
+/** The same call, which a daemon refuses unless the command says `read_only`. */
+export function requiringReadOnly({ request, fallback, ...rest }: CommandRequest, legacy: boolean): CommandRequest {
+  if (legacy) throw new InputError('Perl Foca servers do not know which commands only read');
+  const marked = (each: HttpRequest): HttpRequest => {
+    const separator = each.path.includes('?') ? '&' : '?';
+    return { ...each, path: `${each.path}${separator}${REQUIRE.field}=${REQUIRE.readOnly}` };
+  };
+  return { ...rest, request: marked(request), fallback: fallback && marked(fallback) };
 }

@@ -2,6 +2,7 @@ import type { Host } from '../hosts/host.js';
 import type { ClientDefaults, Inventory } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
 import { type HostSelection, type Hosts, isSelection } from '../hosts/query.js';
+import type { HostScope } from '../hosts/scope.js';
 import type { SelectorOptions } from '../hosts/selection.js';
 import { Selector } from '../hosts/selector.js';
 import { listTags, type TagInfo } from '../hosts/tags.js';
@@ -11,7 +12,7 @@ import { DEFAULT_PORT } from '../protocol/wire.js';
 import { InputError } from '../text/errors.js';
 import { checkOptions } from '../text/options.js';
 import { discover, withRoute } from './broker-route.js';
-import { encodeCommand, wordsOf } from './command-request.js';
+import { encodeCommand, requiringReadOnly, wordsOf } from './command-request.js';
 import { HostClient } from './host-client.js';
 import { inWindow } from './in-window.js';
 import { commandLister, statusOf } from './inspection.js';
@@ -75,6 +76,17 @@ export class FocaClient {
     if (!this.#options.discover) return listTags(new Selector(inventory, selectorOptions));
     const connected = await discover(this.#settingsWith(inventory.client), options.signal, this.#options.onWarning);
     return listTags(new Selector(inventory, { ...selectorOptions, fleet: { hosts: () => connected } }));
+  }
+
+  /** Fixes the hosts and their tags, for a program that takes expressions from others and must reach no other host. */
+  async scope(hosts: Hosts, options: SelectOptions = {}): Promise<HostScope> {
+    checkOptions(options, SELECT_OPTIONS);
+    const inventory = await this.#inventoryWith(options.policy);
+    const settings = (): Settings => this.#settingsWith(inventory.client);
+    const selectorOptions = { ...this.#selectorOptions(inventory, options.signal), refuseNearMatches: true };
+    const { selector, selection } = await selectHosts(hosts, inventory, this.#options, settings, selectorOptions);
+    const { scopeOf } = await import('../hosts/fixed-scope.js');
+    return scopeOf(selection, selector);
   }
 
   /** Resolves with one result for each host, in the order of the hosts. */
@@ -183,12 +195,15 @@ export class FocaClient {
     try {
       const { key, onOutput, signal } = options;
       if (key !== undefined) checkRunKey(key);
-      const request = encodeCommand(wordsOf(command), options, this.#settings.legacy);
+      const { legacy } = this.#settings;
+      const plainRequest = encodeCommand(wordsOf(command), options, legacy);
+      const request = options.readOnly ? requiringReadOnly(plainRequest, legacy) : plainRequest;
       const selection = await this.#selectionOf(targets, signal);
       // Each daemon then refuses a command that restarts it, so no host has to be asked first.
       const restartWatch = selection.hosts.length > 1 ? NOT_WATCHED : undefined;
       const callOptions = { run: key === undefined ? undefined : { key }, restartWatch, onOutput };
       await this.#forEachHost(selection, interrupter, signal, async (client, host, index) => {
+        if (!interrupter.interrupted) options.onStart?.(host);
         const result = interrupter.interrupted
           ? hostResult(host, request.command, 'not_run', { message: 'interrupted' })
           : await client.call(host, request, callOptions);

@@ -16,6 +16,8 @@ export interface ParamInfo {
   readonly multiple: boolean;
   readonly maxValues: number | undefined;
   readonly secret: boolean;
+  /** A value may start with a dash. Release 0.1.0 does not say. */
+  readonly allowDash?: boolean | undefined;
   readonly default: ParamValue | readonly ParamValue[] | undefined;
   readonly choices: readonly ParamValue[] | undefined;
   /** In RE2's syntax. */

@@ -22,6 +22,7 @@ function paramInfo(name: string, json: JsonObject): ParamInfo {
     multiple: json.multiple === true,
     maxValues: asNumber(json.max_values),
     secret: json.secret === true,
+    allowDash: typeof json.allow_dash === 'boolean' ? json.allow_dash : undefined,
     default: isParamValue(json.default) ? json.default : asValues(json.default),
     choices: asValues(json.choices),
     pattern: asString(json.pattern),

@@ -10,6 +10,7 @@ export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   maxHosts: 'a number',
   inventory: 'a path or an object',
   token: 'a string',
+  onBehalfOf: 'a string',
   tls: 'a boolean',
   tlsCa: 'a string',
   tlsCert: 'a string',
@@ -33,7 +34,13 @@ export const CALLBACK_OPTIONS: OptionKinds<Callbacks> = {
   keepResults: 'a boolean',
 };
 
-export const RUN_OPTIONS: OptionKinds<RunOptions> = { ...INPUT_OPTIONS, ...CALLBACK_OPTIONS, key: 'a string' };
+export const RUN_OPTIONS: OptionKinds<RunOptions> = {
+  ...INPUT_OPTIONS,
+  ...CALLBACK_OPTIONS,
+  key: 'a string',
+  readOnly: 'a boolean',
+  onStart: 'a function',
+};
 
 export const SELECT_OPTIONS: OptionKinds<SelectOptions> = { policy: 'a path or an object', signal: 'an object' };
 

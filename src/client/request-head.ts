@@ -1,4 +1,5 @@
 import { addressOf, type Host, withoutPort } from '../hosts/host.js';
+import { HEADER } from '../protocol/wire.js';
 import type { HttpRequest } from './command-request.js';
 import type { Settings } from './settings.js';
 
@@ -21,6 +22,7 @@ export function requestHead(
   for (const name in request.headers) head += `${name}: ${request.headers[name]}\r\n`;
   for (const name in headers) head += `${name}: ${headers[name]}\r\n`;
   if (settings.token !== undefined) head += `Authorization: Bearer ${settings.token}\r\n`;
+  if (settings.onBehalfOf !== undefined) head += `${HEADER.onBehalfOf}: ${settings.onBehalfOf}\r\n`;
   if (request.body) head += `Content-Length: ${request.body.length}\r\n`;
   if (asksFirst) head += 'Expect: 100-continue\r\n';
   return `${head}\r\n`;

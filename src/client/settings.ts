@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { type BrokerSettings, readBrokerSettings, type TlsFiles } from '../protocol/broker-settings.js';
-import { DEFAULT_PORT } from '../protocol/wire.js';
+import { DEFAULT_PORT, MAX_ON_BEHALF_OF_LENGTH } from '../protocol/wire.js';
 import { readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { millisecondsOf } from '../text/options.js';
@@ -25,6 +25,7 @@ export interface Settings {
   readonly timeoutMs: number;
   readonly maxReply: number;
   readonly token: string | undefined;
+  readonly onBehalfOf: string | undefined;
   readonly tls: SecureContext | undefined;
   readonly legacy: boolean;
   readonly broker: BrokerSettings | undefined;
@@ -62,6 +63,12 @@ function tlsContext(options: FocaClientOptions, { ca, cert, key }: TlsFiles): Se
   }
 }
 
+function checkedOnBehalfOf({ onBehalfOf }: FocaClientOptions): string | undefined {
+  if (onBehalfOf === undefined) return undefined;
+  if (/^[ -~]+$/.test(onBehalfOf) && onBehalfOf.length <= MAX_ON_BEHALF_OF_LENGTH) return onBehalfOf;
+  throw new InputError(`onBehalfOf is one line of up to ${MAX_ON_BEHALF_OF_LENGTH} ASCII characters`);
+}
+
 export function settingsOf(options: FocaClientOptions): Settings {
   const { token, timeout = DEFAULT_ANSWER_SECONDS } = options;
   if (token !== undefined && !/^[!-~]+$/.test(token))
@@ -75,6 +82,7 @@ export function settingsOf(options: FocaClientOptions): Settings {
     timeoutMs: timeout === Infinity ? timeout : millisecondsOf('timeout', timeout),
     maxReply: wholeOption('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
     token,
+    onBehalfOf: checkedOnBehalfOf(options),
     tls: tlsContext(options, tlsFiles),
     broker: readBrokerSettings(options, tlsFiles),
     legacy: options.legacy ?? false,

@@ -18,6 +18,8 @@ export interface FocaClientOptions {
   /** An inventory or its path, for tags, wildcards, sources, `ignore` and defaults for these options. It is read at each call. */
   inventory?: string | InventoryData | undefined;
   token?: string | undefined;
+  /** Whom the calls are made for. A daemon writes it to its audit log as a claim, and grants nothing by it. */
+  onBehalfOf?: string | undefined;
   /** Use HTTPS. Any of the three PEM paths below implies it. Certificates are always verified. `false` leaves out the inventory's TLS. */
   tls?: boolean | undefined;
   tlsCa?: string | undefined;
@@ -103,6 +105,10 @@ export interface Callbacks {
 export interface RunOptions extends CallInput, Callbacks {
   /** Each daemon remembers the run under this key, and never starts it twice. A lost answer is asked for again. */
   key?: string | undefined;
+  /** Each daemon refuses the command unless it says `read_only`. Without a `key`, it ends the command at a `signal`. */
+  readOnly?: boolean | undefined;
+  /** A host's turn has come. */
+  onStart?: ((host: string) => void) | undefined;
 }
 
 export interface SelectOptions {

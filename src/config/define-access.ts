@@ -1,3 +1,4 @@
+import { ENTRY_NAME_RULE, isEntryName } from '../text/entry-name.js';
 import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import { matchesWildcard } from '../text/wildcard.js';
@@ -6,12 +7,6 @@ import type { Place } from './findings.js';
 import type { AccessKeys } from './schema.js';
 
 const CONDITIONS = ['from', 'token_sha256', 'cert'] as const;
-
-export const ENTRY_NAME_RULE = 'use up to 64 letters, digits and _ . @ -';
-
-export function isEntryName(name: string): boolean {
-  return /^\w[\w.@-]{0,63}$/.test(name);
-}
 
 function unmatched(name: string, commands: ReadonlyMap<string, unknown>): string | undefined {
   if (name === '*' || commands.has(name)) return undefined;

@@ -14,6 +14,7 @@ import {
   scalar,
   section,
   text,
+  tokenHash,
 } from '../yaml/fields.js';
 import { parseNetwork } from './network.js';
 
@@ -124,12 +125,6 @@ const commandKeys = section(
     real: optional(text, 'Accepted for Perl Foca files; it has no effect'),
   },
   'a map such as { cmd: uptime }',
-);
-
-const tokenHash = z.pipe(
-  z.string({ error: 'text' }),
-  // Not a `scalar`, whose message would repeat a token that was pasted here by mistake.
-  z.string().check(z.regex(/^[0-9a-fA-F]{64}$/, 'expected the 64 hexadecimal digits that "foca token" prints')),
 );
 
 const accessEntry = section({

@@ -7,6 +7,7 @@ export const HEADER = {
   legacyArgs: 'Foca-Cmd-Params',
   idempotencyKey: 'Idempotency-Key',
   restartWatch: 'Foca-Restart-Watch',
+  onBehalfOf: 'Foca-On-Behalf-Of',
   restarts: 'X-Foca-Restarts',
   runMark: 'X-Foca-Run-Mark',
   outcome: 'X-Foca-Outcome',
@@ -14,6 +15,11 @@ export const HEADER = {
   responseTime: 'X-Foca-ResponseTime',
   requestId: 'X-Request-Id',
 } as const;
+
+/** A field of the query. It is no header, since a daemon that does not know it must refuse the call. */
+export const REQUIRE = { field: '_require', readOnly: 'read-only' } as const;
+
+export const MAX_ON_BEHALF_OF_LENGTH = 200;
 
 /** In `Prefer`, it asks for the reply to carry a mark. */
 export const WANTS_MARK = 'run-mark';

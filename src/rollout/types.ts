@@ -46,6 +46,7 @@ export interface ResumeOptions
     | 'params'
     | 'stdin'
     | 'token'
+    | 'onBehalfOf'
     | 'tlsCa'
     | 'tlsCert'
     | 'tlsKey'

@@ -18,6 +18,8 @@ export class Call {
   caller: Caller | undefined;
   /** Set only to a listed name, so it is never a caller's text. */
   command: string | undefined;
+  /** It runs only a command that says `read_only`, and that is ended if the caller leaves. */
+  requiresReadOnly = false;
   /** For the reply, if the caller has asked for one. */
   runMark: string | undefined;
   /** Bytes of its upload that count against the daemon's memory. */

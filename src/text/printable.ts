@@ -11,7 +11,11 @@ export function printable(text: string): string {
   return text.replace(UNPRINTABLE, escapeCharacter);
 }
 
+export function shortened(text: string, maxLength: number): string {
+  return text.length > maxLength ? `${text.slice(0, maxLength).toWellFormed()}...` : text;
+}
+
 /** Someone's text for use in a message: in quotes, printable and short. */
 export function quoted(text: string): string {
-  return `"${printable(text.length > 80 ? `${text.slice(0, 80).toWellFormed()}...` : text)}"`;
+  return `"${printable(shortened(text, 80))}"`;
 }

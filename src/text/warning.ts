@@ -14,6 +14,7 @@ export interface FocaWarning {
     | 'broker_name_conflict'
     | 'none_connected'
     | 'absent_unknown'
+    | 'tag_unavailable'
     | 'open_files_limit'
     | 'token_in_clear';
   /** For people: one line with the place, the cause and the fix. */

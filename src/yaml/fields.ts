@@ -32,6 +32,12 @@ export const duration: Field<number> = scalar(
   { type: ['number', 'string'] },
 );
 
+export const tokenHash: Field<string> = z.pipe(
+  z.string({ error: 'text' }),
+  // Not a `scalar`, whose message would repeat a token that was pasted here by mistake.
+  z.string().check(z.regex(/^[0-9a-fA-F]{64}$/, 'expected the 64 hexadecimal digits that "foca token" prints')),
+);
+
 export function integer(min: number = Number.MIN_SAFE_INTEGER): Field<number> {
   const expected = min === Number.MIN_SAFE_INTEGER ? 'a whole number' : `a whole number of at least ${min}`;
   const parse = (value: string): number | undefined => {

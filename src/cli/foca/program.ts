@@ -131,14 +131,15 @@ export function defineProgram(): Command {
     .description('print a new random token and the access entry for it')
     .argument('<name>', 'the name of the caller')
     .option('--out <file>', 'write the token to this new file (mode 0600) and print only the entry')
-    .action((name: string, flags: { out?: string }) => token(name, flags.out));
+    .option('--console', "print an entry for foca-console's users file")
+    .action(token);
 
   addCaCommands(program);
   addBrokerConfig(program);
 
   program
     .command('completion')
-    .description("print a shell's completion for foca and foca-multi")
+    .description("print a shell's completion for Foca's programs")
     .addArgument(new Argument('<shell>', 'bash, zsh or fish').choices(['bash', 'zsh', 'fish']))
     .action(async (shell: Shell) => {
       const { completionScript } = await import('../completion/script.js');

@@ -4,9 +4,8 @@ import { setFlagsFromString } from 'node:v8';
 import { FocaServer } from '../../server/foca-server.js';
 import type { FocaServerOptions } from '../../server/options.js';
 import { InputError, reasonOf } from '../../text/errors.js';
-
+import { activatedSockets, notifyReady } from '../systemd.js';
 import { listenForReloads } from './control-socket.js';
-import { activatedSockets, notifyReady } from './systemd.js';
 
 export interface ServeFlags extends Omit<FocaServerOptions, 'commandsTimeout' | 'listenFds' | 'log'> {
   timeout?: number;
@@ -66,6 +65,6 @@ export async function serve({ timeout, serverClass, controlSocket, ...options }:
   }
   await started;
   if (controlSocket !== undefined) await takeReloads(server, controlSocket);
-  await notifyReady();
+  await notifyReady('foca');
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
 }

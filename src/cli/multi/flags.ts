@@ -1,37 +1,24 @@
 import { Command, Option } from 'commander';
 import { CLIENT_DEFAULTS, type RestartKind, VERSION } from '../../index.js';
 import { describeShare, parseShare, splitRamp } from '../../text/amount.js';
-import { MIB, parseDuration, parseSize } from '../../text/units.js';
+import {
+  addBrokerFlags,
+  addCredentialFlags,
+  addHostFlags,
+  addPaceFlags,
+  type ClientFlags,
+  secondsOrZero,
+} from '../client-flags.js';
 import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
 
-export interface Flags {
-  hosts?: string[];
-  exclude?: string[];
-  group?: string[];
-  all?: boolean;
-  hostsFile?: string[];
-  inventory?: string;
-  port?: number;
+export interface Flags extends ClientFlags {
   list?: boolean;
   fold?: boolean;
   commands?: boolean;
   status?: boolean;
   param?: string[];
   stdin?: string;
-  tokenFile?: string;
-  tls?: boolean;
-  tlsCa?: string;
-  tlsCert?: string;
-  tlsKey?: string;
-  broker?: string | false;
-  brokerCa?: string;
-  brokerCreds?: string;
-  discover?: boolean;
   legacy?: boolean;
-  fanout?: number;
-  connectTimeout?: number;
-  timeout?: number;
-  maxReply?: number;
   gather?: boolean;
   diff?: boolean;
   json?: boolean;
@@ -107,37 +94,19 @@ const windowSizes = flagValue(`${describeShare(1)}, or several with commas`, (te
   splitRamp(text).every((size) => parseShare(size, 1)) ? text : undefined,
 );
 
-const secondsOrZero = flagValue('seconds, or a time such as 500ms or 5m', (text) => {
-  const ms = parseDuration(text);
-  return ms === undefined ? undefined : ms / 1000;
-});
-
-const replySize = flagValue('a size up to 500M', (text) => {
-  const bytes = parseSize(text);
-  return bytes && bytes <= 500 * MIB ? bytes : undefined;
-});
-
 const retryKinds = flagValue('failed, unconfirmed, or both with a comma', (text) =>
   text.split(',').every((kind) => kind === 'failed' || kind === 'unconfirmed') ? text.split(',') : undefined,
 );
 
 export function defineProgram(): Command {
-  return new Command('foca-multi')
+  const program = new Command('foca-multi')
     .description('Run a listed command on many Foca hosts.')
     .usage('[OPTIONS] COMMAND [ARG...]')
     .version(VERSION)
     .argument('[words...]')
     .passThroughOptions()
-    .exitOverride()
-    .optionsGroup('Hosts:')
-    .option('-w, --hosts <expr>', 'hosts such as web[01-20],db1; - reads a list from stdin', collect)
-    .option('-x, --exclude <expr>', 'leave these hosts out', collect)
-    .option('-g, --group <tag>', 'the hosts of an inventory tag', collect)
-    .option('-a, --all', 'every host in the inventory')
-    .option('--hosts-file <file>', 'a list of hosts or expressions', collect)
-    .option('--discover', 'let -a and wildcards choose from the hosts at the broker; alone, take them all')
-    .option('-i, --inventory <file>', 'default: $FOCA_INVENTORY, else ~/.config/foca/inventory.yaml')
-    .option('--port <port>', `for hosts without one (default: ${CLIENT_DEFAULTS.port})`, wholeNumber(1, 65535))
+    .exitOverride();
+  addHostFlags(program, { takesStdin: true })
     .addOption(new Option('--list', 'only print the hosts, one to a line').conflicts(['fold', 'json']))
     .option('--fold', 'only print the hosts, as one expression')
     .optionsGroup('In place of a command:')
@@ -152,32 +121,12 @@ export function defineProgram(): Command {
     )
     .optionsGroup('Request:')
     .option('-p, --param <name=value>', 'a named parameter; repeat it for several values', collect)
-    .option('--stdin <file>', "send this file as the command's input; - is stdin")
-    .option('--token-file <file>', 'a Bearer token (default: $FOCA_TOKEN)')
-    .option('--tls', 'use HTTPS; the next three imply it')
-    .option('--tls-ca <file>', "trust this authority in place of the system's")
-    .option('--tls-cert <file>', 'a client certificate')
-    .option('--tls-key <file>', 'its key')
-    .option('--no-tls', "use plain HTTP, whatever the inventory's client says")
-    .addOption(new Option('--legacy', 'speak to Perl Foca servers').conflicts(['stream', 'nagios']))
-    .optionsGroup('Broker:')
-    .option('--broker <urls>', 'reach the hosts through this NATS broker; it needs the three TLS files')
-    .option('--broker-ca <file>', "the authority of the broker's own certificate (default: --tls-ca)")
-    .option('--broker-creds <file>', 'log in with this .creds file, at a broker that uses JWTs')
-    .option('--no-broker', 'reach the hosts directly, whatever the inventory or the journal says')
-    .optionsGroup('Pace:')
-    .option('-f, --fanout <n>', `hosts asked at once (default: ${CLIENT_DEFAULTS.fanout})`, wholeNumber(1, 1_000_000))
-    .option(
-      '-t, --connect-timeout <time>',
-      `for each host to connect (default: ${CLIENT_DEFAULTS.connectTimeout})`,
-      seconds,
-    )
-    .option(
-      '-u, --timeout <time>',
-      `for each host to answer (default: ${CLIENT_DEFAULTS.timeout}; none with --stream or 0)`,
-      (text) => secondsOrZero(text) || Infinity,
-    )
-    .option('--max-reply <size>', 'the largest reply taken from one host (default: 64M)', replySize)
+    .option('--stdin <file>', "send this file as the command's input; - is stdin");
+  addCredentialFlags(program).addOption(
+    new Option('--legacy', 'speak to Perl Foca servers').conflicts(['stream', 'nagios']),
+  );
+  addBrokerFlags(program);
+  return addPaceFlags(program, `${CLIENT_DEFAULTS.timeout}; none with --stream or 0`)
     .optionsGroup('Output:')
     .addOption(
       new Option('-b, --gather', 'print each distinct answer once, under its hosts').conflicts([

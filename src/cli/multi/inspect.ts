@@ -4,8 +4,8 @@ import { commandLines, commandsJson } from '../../report/commands.js';
 import { jsonLine } from '../../report/json.js';
 import { statusJson, statusLines } from '../../report/status.js';
 import { Summary } from '../../report/summary.js';
+import { sizePoolFor } from '../thread-pool.js';
 import type { CommandLine } from './command-line.js';
-import { sizePoolFor } from './thread-pool.js';
 
 interface View<Report> {
   ask(client: FocaClient, hosts: HostSelection, options: InspectOptions<Report>): Promise<Report[]>;

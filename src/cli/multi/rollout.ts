@@ -3,11 +3,11 @@ import { foldHosts, type HostResult, Rollout, type RolloutPlan } from '../../ind
 import { jsonLine, snakeCaseKeys } from '../../report/json.js';
 import { planLines } from '../../report/plan.js';
 import { type LeftOut, noteLeftOut } from '../../report/summary.js';
+import { sizePoolFor } from '../thread-pool.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';
 import { adviseResume, resumeLine } from './resume-advice.js';
-import { sizePoolFor } from './thread-pool.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause', 'restart'];
 

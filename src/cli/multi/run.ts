@@ -1,8 +1,8 @@
 import { CLIENT_DEFAULTS, FocaClient } from '../../index.js';
+import { sizePoolFor } from '../thread-pool.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';
-import { sizePoolFor } from './thread-pool.js';
 
 /** A plain run. Returns the exit code. */
 export async function runOnAll(commandLine: CommandLine): Promise<number> {

@@ -1,5 +1,6 @@
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
+import { checkTlsFlags } from '../client-inputs.js';
 import { type Flags, ROLLOUT_FLAGS } from './flags.js';
 import { refuseSharedStdin } from './inputs.js';
 
@@ -28,10 +29,7 @@ export function checkUsage(flags: Flags, words: readonly string[]): void {
   if (flags.restartTimeout !== undefined && ROLLOUT_FLAGS.every((name) => flags[name] === undefined)) {
     throw new InputError('--restart-timeout goes with a rollout; give --window, such as --window 1');
   }
-  if (flags.tls === false && (flags.tlsCa ?? flags.tlsCert ?? flags.tlsKey) !== undefined) {
-    throw new InputError('--no-tls does not go with --tls-ca, --tls-cert or --tls-key');
-  }
-  if (flags.tls === false && flags.broker) throw new InputError('--no-tls does not go with --broker');
+  checkTlsFlags(flags);
   if (flags.tls === false && resumes) throw new InputError('--no-tls does not go with --resume; the journal has it');
   refuseSharedStdin(flags);
 }

@@ -142,6 +142,7 @@ export function clientOptionsOf(
     broker: options.broker,
     brokerCa: options.brokerCa ?? client.broker_ca,
     brokerCreds: options.brokerCreds,
+    onBehalfOf: options.onBehalfOf,
     // A daemon shows a run only to the caller that started it, and a token would make this another caller.
     token: client.uses_token ? options.token : undefined,
   };

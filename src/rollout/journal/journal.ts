@@ -2,6 +2,7 @@ import { closeSync, constants, fdatasync, fsyncSync, ftruncateSync, openSync, rm
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { tryLock, type Unlock } from '../../runtime/lock.js';
+import { syncFolder } from '../../runtime/sync-folder.js';
 import { readBounded } from '../../text/decode.js';
 import { errorCode, InputError, reasonOf } from '../../text/errors.js';
 import { GIB } from '../../text/units.js';
@@ -17,18 +18,6 @@ async function lockJournal(file: string, id: string): Promise<Unlock> {
   });
   if (!unlock) throw new InputError(`${file}: another run is using this journal`);
   return unlock;
-}
-
-function syncFolder(file: string): void {
-  const fd = openSync(dirname(file), 'r');
-  try {
-    fsyncSync(fd);
-  } catch (error) {
-    // Some file systems cannot sync a folder, and need not.
-    if (errorCode(error) !== 'EINVAL') throw error;
-  } finally {
-    closeSync(fd);
-  }
 }
 
 /** An open, locked journal. */
@@ -53,7 +42,7 @@ export class Journal {
       unlock = await lockJournal(file, header.id);
       writeFileSync(fd, `${JSON.stringify(header)}\n`);
       fsyncSync(fd);
-      syncFolder(file);
+      syncFolder(dirname(file));
       return new Journal(fd, unlock);
     } catch (error) {
       unlock?.();

@@ -3,9 +3,10 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { AccessEntry, Catalog } from '../../config/catalog.js';
 import { contains } from '../../config/network.js';
 import { Refusal } from '../../protocol/outcome.js';
+import { machineNames } from '../../runtime/browser.js';
 import { InputError } from '../../text/errors.js';
 import { matchesWildcard } from '../../text/wildcard.js';
-import { machineNames, refuseCrossSite, refuseForeignHost } from './browser-guard.js';
+import { refuseCrossSite, refuseForeignHost } from './browser-guard.js';
 import { certificateFault, type Peer } from './peer.js';
 
 /** Who a route is for. `local` is a loopback or Unix-socket peer with no forwarding header. */

@@ -2,7 +2,7 @@ import type { Command, Invocation } from '../../command/command.js';
 import { bindArgs, type SentArgs } from '../../command/free-args.js';
 import { bindParams, hasSecret, type SentParam } from '../../command/params.js';
 import { Refusal } from '../../protocol/outcome.js';
-import { HEADER } from '../../protocol/wire.js';
+import { HEADER, REQUIRE } from '../../protocol/wire.js';
 import { KIB } from '../../text/units.js';
 import type { Call } from '../call.js';
 import { parseForm, textOfBytes } from './form.js';
@@ -52,7 +52,7 @@ export function bind(call: Call, command: Command, body: Body | undefined): Invo
   if (/^\s*\{/.test(form)) {
     throw new Refusal('bad_request', 'The body looks like JSON; send "Content-Type: application/json"');
   }
-  const queryFields = parseForm(call.query).filter(([name]) => name !== '_format');
+  const queryFields = parseForm(call.query).filter(([name]) => name !== '_format' && name !== REQUIRE.field);
   for (const [name, value] of [...queryFields, ...parseForm(form)]) {
     if (name === 'args') args.push({ line: value });
     else params.push([name, value]);

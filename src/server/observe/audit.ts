@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync, writeSync } from 'node:fs';
 import { type Invocation, maskedParams } from '../../command/command.js';
 import type { Refusal } from '../../protocol/outcome.js';
+import { HEADER, MAX_ON_BEHALF_OF_LENGTH } from '../../protocol/wire.js';
 import { InputError, reasonOf } from '../../text/errors.js';
 import type { Call } from '../call.js';
 import { busy } from '../memory.js';
@@ -8,6 +9,7 @@ import type { Result } from '../run/result.js';
 import type { Log } from './log.js';
 
 const FORMAT_VERSION = 1;
+const ON_BEHALF_OF = HEADER.onBehalfOf.toLowerCase();
 const { O_WRONLY, O_APPEND, O_CREAT, O_NONBLOCK } = constants;
 
 /** Whether a file's last line was cut short, as by a full disk or a crash. */
@@ -27,7 +29,9 @@ function endsMidLine(path: string, fd: number): boolean {
 }
 
 function callerFields(call: Call | undefined): object {
-  return { request_id: call?.id, caller: call?.caller?.name, address: call?.peer.address };
+  // It is only the caller's claim, and that of a stranger is not worth the room.
+  const onBehalfOf = call?.caller && call.header(ON_BEHALF_OF)?.slice(0, MAX_ON_BEHALF_OF_LENGTH);
+  return { request_id: call?.id, caller: call?.caller?.name, on_behalf_of: onBehalfOf, address: call?.peer.address };
 }
 
 function inputFields(invocation: Invocation): object {

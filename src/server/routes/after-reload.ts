@@ -38,7 +38,8 @@ export function isStillAllowed({ state, call, caller }: AdmittedCall, command: C
     const now = gate.admit(call.peer, call.incoming.headers, 'admitted');
     const reloaded = catalog.commands.get(command.name);
     const isSameCommand = reloaded !== undefined && isDeepStrictEqual(behaviourOf(reloaded), behaviourOf(command));
-    return isSameCommand && now.key === caller.key && now.mayRun(command.name);
+    const lostReadOnly = !reloaded?.readOnly && call.requiresReadOnly;
+    return isSameCommand && !lostReadOnly && now.key === caller.key && now.mayRun(command.name);
   } catch (error) {
     if (error instanceof Refusal) return false;
     throw error;

@@ -11,6 +11,7 @@ import { requestFingerprint } from '../run/fingerprint.js';
 import { parseKeyHeader } from '../run/keyed-run.js';
 import { OutdatedByReload, readmit } from './after-reload.js';
 import { cancelUnstarted, joinRun, type RunKey, runAlone, runCached, runRemembered } from './execute.js';
+import { checkReadOnly } from './read-only.js';
 import { checkRestartWatch } from './restart-watch.js';
 import { type AdmittedCall, commandsOf, type RouteResult, requireAccess, requireMethod, secretsOf } from './route.js';
 
@@ -53,6 +54,7 @@ function resolveCommand(admitted: AdmittedCall): Command {
   }
   call.command = name;
   requireMethod(call, command.methods);
+  checkReadOnly(call, command);
   return command;
 }
 

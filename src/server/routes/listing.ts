@@ -28,6 +28,7 @@ export function describeParam(param: Param) {
     multiple: param.maxValues !== undefined,
     max_values: param.maxValues,
     secret: param.secret,
+    allow_dash: param.allowDash,
     default: open?.default === undefined ? undefined : typedValue(param, open.default),
     choices: open?.choices?.map((choice) => typed(param, choice)),
     pattern: open?.pattern?.source,

@@ -83,7 +83,8 @@ export class Execution implements QueueEntry {
       this.#waiters--;
       if (this.#waiters > 0 || this.#spec.remembered) return;
       const isQueued = this.#startedAt === 0;
-      if (isQueued || this.command.onDisconnect === 'kill') this.cancel('the caller left');
+      const endsWithCaller = this.command.onDisconnect === 'kill' || call.requiresReadOnly;
+      if (isQueued || endsWithCaller) this.cancel('the caller left');
     });
   }
 

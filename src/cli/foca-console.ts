@@ -1,0 +1,68 @@
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { CommanderError } from 'commander';
+import { Console } from '../console/console.js';
+import { fleetSetupOf } from './client-inputs.js';
+import { type ConsoleFlags, defineProgram, GRACE_SECONDS } from './console/flags.js';
+import { printError, USAGE_ERROR } from './flags.js';
+import { ServiceLog } from './service-log.js';
+import { notifyReady } from './systemd.js';
+import { sizePoolForAnyFleet } from './thread-pool.js';
+
+const PROGRAM = 'foca-console';
+const log = new ServiceLog(PROGRAM);
+
+function defaultStateDir(): string {
+  return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), PROGRAM);
+}
+
+function consoleOf(flags: ConsoleFlags): Console {
+  const { listen, stateDir = defaultStateDir(), users, policy, webCert, webKey, webName: webNames = [] } = flags;
+  // The build makes import.meta.url the path of this program, which is in dist/lib.
+  const pageFolder = join(dirname(import.meta.url), '../console');
+  const readFleet = (): ReturnType<typeof fleetSetupOf> => fleetSetupOf(flags, log.warn);
+  return new Console({ readFleet, listen, stateDir, users, policy, webCert, webKey, webNames, pageFolder, log });
+}
+
+function reloadOnHangUp(webConsole: Console, started: Promise<unknown>): void {
+  const reload = async (): Promise<void> => {
+    log.forget();
+    await webConsole.reload();
+    log.info('reloaded');
+  };
+  let latest = started.catch(() => {});
+  process.on('SIGHUP', () => {
+    latest = latest.then(reload).catch((error: unknown) => printError(`${PROGRAM}: the reload failed`, error));
+  });
+}
+
+function stopOnSignals(webConsole: Console): void {
+  const stop = (now: boolean): Promise<never> => webConsole.stop(now).then(() => process.exit(0));
+  let isStopping = false;
+  for (const signal of ['SIGTERM', 'SIGINT']) {
+    process.on(signal, () => {
+      void stop(isStopping);
+      setTimeout(() => stop(true), GRACE_SECONDS * 1000);
+      isStopping = true;
+    });
+  }
+}
+
+async function main(): Promise<void> {
+  const webConsole = consoleOf(defineProgram().parse().opts<ConsoleFlags>());
+  const started = webConsole.start();
+  reloadOnHangUp(webConsole, started);
+  stopOnSignals(webConsole);
+  const url = await started;
+  log.info(`listening on ${url}`);
+  if (webConsole.soleToken) process.stdout.write(`Open ${url}/#token=${webConsole.soleToken}\n`);
+  await notifyReady(PROGRAM);
+}
+
+sizePoolForAnyFleet();
+process.stdout.on('error', () => {});
+main().catch((error: unknown) => {
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : USAGE_ERROR);
+  printError(PROGRAM, error);
+  process.exit(1);
+});

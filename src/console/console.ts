@@ -1,0 +1,145 @@
+import { getRequestListener } from '@hono/node-server';
+import { Fleet, type FleetSetup } from '../fleet/fleet.js';
+import { Listings } from '../fleet/listings.js';
+import { groupCommands, Rollout } from '../index.js';
+import { machineNames } from '../runtime/browser.js';
+import { InputError } from '../text/errors.js';
+import { createApp } from './http/app.js';
+import { type Address, readWebTls, resolveAddress, WebServer, type WebTls } from './http/web-server.js';
+import { Decisions } from './jobs/decisions.js';
+import { Filing } from './jobs/filing.js';
+import { JobRunner } from './jobs/job-runner.js';
+import { JobStore } from './jobs/job-store.js';
+import { recoverJobs } from './jobs/recovery.js';
+import type { Log } from './log.js';
+import type { Services } from './services.js';
+import { Survey } from './survey.js';
+import { Access, randomToken, soleUser } from './users/access.js';
+import { ruleWarnings } from './users/rule-warnings.js';
+import { readUsersFile } from './users/users-file.js';
+
+const SWEEP_MS = 1000;
+
+export interface ConsoleOptions {
+  /** Called at the start, and again at each reload. */
+  readonly readFleet: () => Promise<FleetSetup>;
+  readonly listen: Address;
+  readonly stateDir: string;
+  readonly users: string | undefined;
+  readonly policy: string | undefined;
+  readonly webCert: string | undefined;
+  readonly webKey: string | undefined;
+  readonly webNames: readonly string[];
+  readonly pageFolder: string;
+  readonly log: Log;
+}
+
+/** With a discovery, the broker may be away or have no host yet. Any other fault is the operator's to mend first. */
+async function checkFleet(fleet: Fleet, policy: string | undefined): Promise<void> {
+  if (fleet.discovers) return;
+  const { hosts } = await fleet.scope();
+  await Rollout.prepare(hosts, 'true', { ...fleet.options, policy });
+}
+
+/** The console's parts, put together, and its start, reload and stop. */
+export class Console {
+  /** Without a users file: the token of the one user. */
+  readonly soleToken: string | undefined;
+  readonly #options: ConsoleOptions;
+  readonly #closing = new AbortController();
+  readonly #access: Access;
+  #tls: WebTls | undefined;
+  #running: { services: Services; server: WebServer; sweeper: NodeJS.Timeout } | undefined;
+
+  constructor(options: ConsoleOptions) {
+    const { users, webCert, webKey, log } = options;
+    const token = randomToken();
+    this.#options = options;
+    this.soleToken = users === undefined ? token : undefined;
+    this.#access = new Access(users === undefined ? soleUser(token) : readUsersFile(users), log);
+    this.#tls = readWebTls(webCert, webKey);
+  }
+
+  /** Resolves with its URL once it listens. */
+  async start(): Promise<string> {
+    const { listen, readFleet, policy, stateDir, webNames, pageFolder, log } = this.#options;
+    const address = await this.#checkedAddress();
+    const fleet = new Fleet(await readFleet(), this.#closing.signal);
+    await checkFleet(fleet, policy);
+    const services = this.#servicesOf(fleet, await JobStore.open(stateDir, log));
+    await recoverJobs(services.store.all());
+    services.store.prune();
+
+    const fixedNames = [...machineNames(), listen.host, ...webNames].map((name) => name.toLowerCase());
+    const app = createApp(services, { names: () => [...fixedNames, ...(this.#tls?.names ?? [])], pageFolder });
+    const server = new WebServer(getRequestListener(app.fetch), this.#tls);
+    this.#running = { services, server, sweeper: setInterval(() => this.#sweep(services), SWEEP_MS) };
+    this.#sweep(services);
+    await server.listen(address);
+    services.survey.start();
+    return server.url;
+  }
+
+  /** The users come first, so that a fault in the hosts or the certificate cannot keep a revoked token alive. */
+  async reload(): Promise<void> {
+    const { users, webCert, webKey, readFleet } = this.#options;
+    if (!this.#running) return;
+    const { services, server } = this.#running;
+    if (users !== undefined) this.#access.file = readUsersFile(users);
+    for (const job of services.store.all()) job.announce();
+    this.#tls = readWebTls(webCert, webKey);
+    server.renew(this.#tls);
+    await services.fleet.reconfigure(await readFleet());
+    services.survey.start();
+  }
+
+  /** Jobs that run become `interrupted`. With `now`, their hosts are not waited for. It may be called again. */
+  async stop(now: boolean): Promise<void> {
+    await this.#running?.services.runner.close(now);
+    this.#closing.abort();
+    if (!this.#running) return;
+    const { services, server, sweeper } = this.#running;
+    clearInterval(sweeper);
+    this.#sweep(services);
+    server.close();
+  }
+
+  async #checkedAddress(): Promise<Address> {
+    const { listen, log } = this.#options;
+    const address = await resolveAddress(listen);
+    if (address.isLoopback) return address;
+    if (this.soleToken) {
+      throw new InputError(`to listen on ${listen.host} it needs --users; "foca token --console NAME" prints a user`);
+    }
+    if (!this.#tls) log.warn('tokens and output cross the network in the clear; give --web-cert and --web-key');
+    return address;
+  }
+
+  #servicesOf(fleet: Fleet, store: JobStore): Services {
+    const { policy, log } = this.#options;
+    const context = { fleet, listings: new Listings(fleet), access: this.#access, policy, log };
+    const runner = new JobRunner(store, context);
+    const survey = new Survey(fleet, context.listings, log, () => this.#warnOfRules(context));
+    const [filing, decisions] = [new Filing(store, runner, context), new Decisions(store, runner, context)];
+    return { ...context, store, runner, survey, filing, decisions };
+  }
+
+  async #warnOfRules({
+    fleet,
+    listings,
+    access,
+    log,
+  }: Pick<Services, 'fleet' | 'listings' | 'access' | 'log'>): Promise<void> {
+    const offered = groupCommands(listings.known(fleet.lastScope?.hosts ?? [])).map(({ name }) => name);
+    for (const warning of ruleWarnings(access.file, offered)) log.warn(warning);
+    // Working a user's hosts out warns of an expression that gives none.
+    for (const name of access.file.users.keys()) await access.rightsOf(name, fleet.lastScope);
+  }
+
+  #sweep({ store, decisions }: Services): void {
+    for (const job of store.all()) {
+      decisions.expireIfDue(job);
+      if (job.isUnsaved) job.catchUp();
+    }
+  }
+}

@@ -1,0 +1,128 @@
+// A request's path: the guards against other sites, the body's limit, who it is from, and then its route.
+import { Hono, type MiddlewareHandler } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
+import { VERSION } from '../../index.js';
+import { foreignHostName, isCrossSite } from '../../runtime/browser.js';
+import { quoted } from '../../text/printable.js';
+import { formatSize } from '../../text/units.js';
+import { ApiError } from '../api-error.js';
+import { LIMITS } from '../limits.js';
+import type { Log } from '../log.js';
+import type { Failure } from '../replies.js';
+import { loginRequest } from '../requests.js';
+import type { Services } from '../services.js';
+import { bodyOf, type Call, type Env, onClose } from './call.js';
+import { fleetRoutes } from './fleet-routes.js';
+import { jobRoutes } from './job-routes.js';
+import { Logins } from './logins.js';
+import { openApiDocument } from './openapi.js';
+import { pageRoutes } from './page-routes.js';
+import { Places } from './places.js';
+
+const CONTENT_POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+];
+
+const SAFETY_HEADERS = {
+  'Content-Security-Policy': CONTENT_POLICY.join('; '),
+  'Cross-Origin-Opener-Policy': 'same-origin',
+  'Cross-Origin-Resource-Policy': 'same-origin',
+  'Referrer-Policy': 'same-origin',
+  'X-Content-Type-Options': 'nosniff',
+  'X-Frame-Options': 'DENY',
+  'Cache-Control': 'no-store',
+};
+
+export interface Site {
+  /** The names that the console may be called by, beside its addresses. */
+  names(): readonly string[];
+  readonly pageFolder: string;
+}
+
+function guardHost(site: Site): MiddlewareHandler<Env> {
+  return (call, next) => {
+    for (const [name, value] of Object.entries(SAFETY_HEADERS)) call.header(name, value);
+    const name = foreignHostName(call.req.header('Host'), site.names());
+    if (name === undefined) return next();
+    throw new ApiError(
+      'forbidden',
+      `The name ${quoted(name)} is not known here; if it is this console's, add --web-name`,
+    );
+  };
+}
+
+/** A link from another site may open the page, and nothing more. */
+const guardApi: MiddlewareHandler<Env> = (call, next) => {
+  if (!isCrossSite(call.env.incoming.headers)) return next();
+  throw new ApiError('forbidden', 'Requests from web pages of other sites are refused');
+};
+
+const limitBody = bodyLimit({
+  maxSize: LIMITS.bodyBytes,
+  onError: () => {
+    throw new ApiError('too_large', `The body is larger than the limit of ${formatSize(LIMITS.bodyBytes)}`);
+  },
+});
+
+function admit(logins: Logins, { access, fleet }: Services): MiddlewareHandler<Env> {
+  const requests = new Places('requests', LIMITS.requestsPerUser);
+  return async (call, next) => {
+    const tokenHash = logins.identify(call);
+    const rights = await access.rightsOfToken(tokenHash, fleet.lastScope);
+    call.set('tokenHash', tokenHash);
+    call.set('rights', rights);
+    const free = requests.take(rights.name);
+    try {
+      await next();
+    } finally {
+      // Event streams have a limit of their own. Any other reply keeps its place until it has been read.
+      if (call.res.headers.get('Content-Type') === 'text/event-stream') free();
+      else onClose(call, free);
+    }
+  };
+}
+
+function replyToError(error: Error, call: Call, log: Log): Response {
+  if (error instanceof ApiError) {
+    if (error.reason === 'unauthorized') call.header('WWW-Authenticate', 'Bearer');
+    const fields = Object.fromEntries(error.faults.map(({ field, message }) => [field, message]));
+    return call.json({ error: error.reason, message: error.message, fields } satisfies Failure, error.status);
+  }
+  const hasLeft = call.env.incoming.socket.destroyed;
+  if (!hasLeft) log.warn(`${call.req.method} ${call.req.routePath} failed: ${error.stack}`);
+  const message = 'The console had an internal error; its log says more. Look in the history before you ask again';
+  return call.json({ error: 'internal_error', message, fields: {} } satisfies Failure, 500);
+}
+
+export function createApp(services: Services, site: Site): Hono<Env> {
+  const logins = new Logins(services.access, services.log);
+  return new Hono<Env>()
+    .use(guardHost(site))
+    .route('/', pageRoutes(site.pageFolder))
+    .use('/api/*', guardApi)
+    .post('/api/session', limitBody, async (call) => {
+      const { token } = await bodyOf(call, loginRequest);
+      return call.json({ ...logins.open(call, token), version: VERSION });
+    })
+    .use('/api/*', admit(logins, services), limitBody)
+    .get('/api/session', (call) => call.json({ user: call.var.rights.name, version: VERSION }))
+    .delete('/api/session', (call) => {
+      logins.close(call);
+      return call.json({});
+    })
+    .get('/api/openapi.json', (call) => call.json(openApiDocument()))
+    .route('/api', fleetRoutes(services))
+    .route('/api', jobRoutes(services))
+    .notFound(() => {
+      throw new ApiError('not_found', 'There is no such route for this method; /api/openapi.json lists them');
+    })
+    .onError((error, call) => replyToError(error, call, services.log));
+}

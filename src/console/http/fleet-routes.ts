@@ -1,0 +1,126 @@
+import { Hono } from 'hono';
+import { someHosts } from '../../fleet/offer.js';
+import { type CommandGroup, foldHosts, groupCommands, type HostScope, type ParamInfo } from '../../index.js';
+import { selectHosts } from '../jobs/check-work.js';
+import { currentScope } from '../jobs/context.js';
+import type { CommandList, CommandReply, FleetReply, ParamRules, Selection } from '../replies.js';
+import { commandsQuery, hostsQuery } from '../requests.js';
+import type { Services } from '../services.js';
+import type { Rights } from '../users/rights.js';
+import { type Call, type Env, queryOf } from './call.js';
+
+const NO_HOSTS: Pick<HostScope, 'hosts' | 'tags' | 'absent'> = { hosts: [], tags: [], absent: [] };
+
+interface OwnFleet {
+  readonly rights: Rights;
+  readonly state: Pick<FleetReply, 'checking' | 'checked_at' | 'fault'>;
+  readonly hosts: readonly string[];
+  readonly absent: readonly string[];
+  /** A tag that also has other hosts would be refused, so its `expression` then names the user's own. */
+  readonly tags: FleetReply['tags'];
+}
+
+function paramRulesOf(info: ParamInfo, secrets: ReadonlySet<string>): ParamRules {
+  const { name, type, description, required, multiple, choices, pattern, under, min, max } = info;
+  const secret = secrets.has(name);
+  return {
+    name,
+    type,
+    description,
+    required,
+    multiple,
+    secret,
+    default: info.default,
+    choices,
+    pattern,
+    under,
+    min,
+    max,
+  };
+}
+
+/** Input must suit every definition, so the commonest one has all the parameters that can be used. */
+function commandOf({ name, variants }: CommandGroup, rights: Rights): CommandReply {
+  const definitions = variants.map(({ command }) => command);
+  const params = definitions.flatMap((command) => command.params);
+  const secrets = new Set(params.flatMap((param) => (param.secret ? param.name : [])));
+  const [commonest] = definitions;
+  return {
+    name,
+    description: commonest?.description ?? null,
+    read_only: definitions.every(({ readOnly }) => readOnly),
+    needs_approval: rights.needsApproval(name),
+    restarts: definitions.find(({ restarts }) => restarts)?.restarts ?? null,
+    takes_args: commonest?.args !== undefined,
+    takes_stdin: Boolean(commonest?.maxStdin),
+    params: commonest?.params.map((param) => paramRulesOf(param, secrets)) ?? [],
+    host_count: variants.reduce((sum, { hosts }) => sum + hosts.length, 0),
+    variants: variants.length,
+  };
+}
+
+export function fleetRoutes(services: Services): Hono<Env> {
+  const { fleet, survey, listings, access } = services;
+
+  /** The part of the fleet that is this user's, after a fresh look if one is due. */
+  async function look(call: Call): Promise<OwnFleet> {
+    await survey.look();
+    const rights = await access.rightsOfToken(call.var.tokenHash, fleet.lastScope);
+    const scope = fleet.lastScope ?? NO_HOSTS;
+    const own = (hosts: readonly string[]): string[] => hosts.filter((host) => rights.reaches(host));
+    const tags = scope.tags.map(({ name, values, hosts: all }) => {
+      const hosts = own(all);
+      return { name, values, hosts, expression: hosts.length === all.length ? `@${name}` : foldHosts(hosts) };
+    });
+    const state = {
+      checking: survey.isChecking,
+      checked_at: survey.checkedAt?.toISOString() ?? null,
+      fault: survey.fault ?? null,
+    };
+    return {
+      rights,
+      state,
+      hosts: own(scope.hosts),
+      absent: own(scope.absent),
+      tags: tags.filter(({ hosts }) => hosts.length > 0),
+    };
+  }
+
+  async function select(call: Call, expression: string): Promise<string[]> {
+    const scope = await currentScope(services);
+    return selectHosts(expression, scope, await access.rightsOfToken(call.var.tokenHash, scope));
+  }
+
+  async function showFleet(call: Call): Promise<FleetReply> {
+    const { state, hosts, tags, absent } = await look(call);
+    const shown = new Set(tags.map(({ name }) => name));
+    return {
+      ...state,
+      hosts: hosts.map((host) => survey.statusOf(host)),
+      tags: tags.map((tag) => ({ ...tag, values: tag.values.filter((each) => shown.has(each)) })),
+      absent,
+    };
+  }
+
+  async function showCommands(call: Call): Promise<CommandList> {
+    const { hosts: expression } = queryOf(call, commandsQuery);
+    const { rights, state, hosts, tags } = await look(call);
+    const groups = groupCommands(listings.known(expression === undefined ? hosts : await select(call, expression)));
+    return {
+      ...state,
+      commands: groups.filter(({ name }) => rights.mayRun(name)).map((group) => commandOf(group, rights)),
+      tags: tags.map(({ name, expression, hosts }) => ({ name, expression, count: hosts.length })),
+    };
+  }
+
+  async function showSelection(call: Call): Promise<Selection> {
+    const hosts = await select(call, queryOf(call, hostsQuery).expression);
+    const silent = hosts.filter((host) => survey.statusOf(host).answering === false);
+    return { hosts: someHosts(hosts), count: hosts.length, silent: silent.length };
+  }
+
+  return new Hono<Env>()
+    .get('/fleet', async (call) => call.json(await showFleet(call)))
+    .get('/commands', async (call) => call.json(await showCommands(call)))
+    .get('/hosts', async (call) => call.json(await showSelection(call)));
+}

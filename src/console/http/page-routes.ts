@@ -1,0 +1,30 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { Hono } from 'hono';
+import type { Call, Env } from './call.js';
+
+const FILES = [
+  { name: 'index.html', type: 'text/html', paths: ['/', '/run', '/jobs', '/jobs/:id'] },
+  { name: 'app.js', type: 'text/javascript', paths: ['/app.js'] },
+  { name: 'app.css', type: 'text/css', paths: ['/app.css'] },
+  { name: 'icon.svg', type: 'image/svg+xml', paths: ['/icon.svg'] },
+];
+
+/** The page holds no data, so anyone may have it. It is read once, so that an upgrade cannot mix two versions. */
+export function pageRoutes(folder: string): Hono<Env> {
+  const routes = new Hono<Env>();
+  for (const { name, type, paths } of FILES) {
+    const plain = new Uint8Array(readFileSync(join(folder, name)));
+    const gzipped = new Uint8Array(gzipSync(plain));
+    const send = (call: Call): Response => {
+      const headers = { 'Content-Type': `${type}; charset=utf-8`, Vary: 'Accept-Encoding' };
+      const takesGzip = /\bgzip\b(?!;\s*q=0(?:\.0*)?\s*(?:,|$))/.test(call.req.header('Accept-Encoding') ?? '');
+      return takesGzip
+        ? call.body(gzipped, 200, { ...headers, 'Content-Encoding': 'gzip' })
+        : call.body(plain, 200, headers);
+    };
+    for (const path of paths) routes.get(path, send);
+  }
+  return routes;
+}

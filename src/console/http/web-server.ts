@@ -1,0 +1,86 @@
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
+import { BlockList, isIPv6 } from 'node:net';
+import { createSecureContext } from 'node:tls';
+import { parseCertificate } from '../../text/certificate.js';
+import { readText } from '../../text/decode.js';
+import { InputError, reasonOf } from '../../text/errors.js';
+import { MIB } from '../../text/units.js';
+import { LIMITS } from '../limits.js';
+
+const TIMEOUTS = { headersTimeout: 10_000, requestTimeout: 30_000, connectionsCheckingInterval: 1000 };
+/** A reader that takes nothing for this long is dropped. Asking a large fleet for its commands takes less. */
+const IDLE_MS = 120_000;
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface WebTls {
+  readonly context: { readonly cert: string; readonly key: string; readonly minVersion: 'TLSv1.2' };
+  readonly names: readonly string[];
+}
+
+export function readWebTls(certFile: string | undefined, keyFile: string | undefined): WebTls | undefined {
+  if (certFile === undefined && keyFile === undefined) return undefined;
+  if (certFile === undefined || keyFile === undefined)
+    throw new InputError('HTTPS needs both --web-cert and --web-key');
+  const context = { cert: readText(certFile, MIB), key: readText(keyFile, MIB), minVersion: 'TLSv1.2' } as const;
+  const { subjectAltName = '' } = parseCertificate(context.cert, certFile);
+  try {
+    createSecureContext(context);
+  } catch (error) {
+    throw new InputError(`${keyFile}: this is not the unencrypted PEM key of ${certFile} (${reasonOf(error)})`);
+  }
+  const names = subjectAltName.split(', ').flatMap((entry) => /^DNS:(.+)/.exec(entry)?.[1]?.toLowerCase() ?? []);
+  return { context, names };
+}
+
+/** The address that a name stands for. The console listens on exactly that, so that what was checked is what is used. */
+export async function resolveAddress({ host, port }: Address): Promise<Address & { isLoopback: boolean }> {
+  const { address, family } = await lookup(host).catch((error: unknown) => {
+    throw new InputError(`cannot listen on ${host}: ${reasonOf(error)}`);
+  });
+  const loopback = new BlockList();
+  loopback.addSubnet('127.0.0.0', 8);
+  loopback.addAddress('::1', 'ipv6');
+  return { host: address, port, isLoopback: loopback.check(address, family === 6 ? 'ipv6' : 'ipv4') };
+}
+
+export class WebServer {
+  readonly #server: Server;
+  url = '';
+
+  constructor(listener: RequestListener, tls: WebTls | undefined) {
+    const tlsOptions = { ...TIMEOUTS, ...tls?.context, handshakeTimeout: TIMEOUTS.headersTimeout };
+    this.#server = tls ? createTlsServer(tlsOptions, listener) : createServer(TIMEOUTS, listener);
+    this.#server.maxConnections = LIMITS.connections;
+    this.#server.setTimeout(IDLE_MS);
+  }
+
+  async listen({ host, port }: Address): Promise<void> {
+    const shownHost = isIPv6(host) ? `[${host}]` : host;
+    try {
+      await once(this.#server.listen({ host, port }), 'listening');
+    } catch (error) {
+      throw new InputError(`cannot listen on ${shownHost}:${port}: ${reasonOf(error)}`);
+    }
+    // A connection that cannot be accepted, as for lack of descriptors, must not end the jobs.
+    this.#server.on('error', () => {});
+    const bound = this.#server.address();
+    const scheme = this.#server instanceof TlsServer ? 'https' : 'http';
+    this.url = `${scheme}://${shownHost}:${typeof bound === 'object' ? bound?.port : port}`;
+  }
+
+  renew(tls: WebTls | undefined): void {
+    if (tls && this.#server instanceof TlsServer) this.#server.setSecureContext(tls.context);
+  }
+
+  close(): void {
+    this.#server.close();
+    this.#server.closeAllConnections();
+  }
+}

@@ -1,0 +1,131 @@
+import { readFrom } from '../../fleet/read.js';
+import { type FocaClientOptions, type FocaWarning, Rollout } from '../../index.js';
+import { InputError, reasonOf } from '../../text/errors.js';
+import { oncePer } from '../../text/warning.js';
+import type { Params, RolloutSettings } from '../replies.js';
+import { hostStateOf } from '../states.js';
+import type { JobContext } from './context.js';
+import type { Job } from './job.js';
+import { Progress } from './progress.js';
+import type { JobRecord } from './record.js';
+import { rolloutOptionsOf } from './rollout-settings.js';
+
+/** What an attempt does, apart from the job's own work. */
+export type Choices = Pick<JobRecord, 'attempt' | 'excluded'>;
+
+function clientOptionsOf({ work }: JobRecord, { attempt }: Choices, { fleet }: JobContext): FocaClientOptions {
+  return { ...fleet.options, timeout: work.timeout ?? Infinity, onBehalfOf: attempt.asked_by };
+}
+
+function inputOf({ work }: JobRecord, secrets: Params): { params: Params; stdin: string | undefined } {
+  return { params: { ...work.params, ...secrets }, stdin: work.stdin ?? undefined };
+}
+
+/** Checks everything and sends nothing. A job that has a journal goes on from it. */
+export function prepareRollout(
+  { record, folder }: Job,
+  settings: RolloutSettings,
+  choices: Choices,
+  secrets: Params,
+  context: JobContext,
+  more: { signal?: AbortSignal; onWarning?: (warning: FocaWarning) => void } = {},
+): Promise<Rollout> {
+  const { attempt, excluded } = choices;
+  const client = clientOptionsOf(record, choices, context);
+  const maxFailures = attempt.max_failures ?? settings.max_failures;
+  const common = { ...inputOf(record, secrets), maxFailures, ...more };
+  if (folder.hasJournal()) {
+    const { port, fanout, maxHosts, tls, legacy, discover, ...givenAgain } = client;
+    return Rollout.resume(folder.journal, { ...givenAgain, ...common, retry: attempt.retry, exclude: excluded });
+  }
+  const { hosts, command, args } = record.work;
+  const options = { ...rolloutOptionsOf(settings, client), ...common, policy: context.policy, journal: folder.journal };
+  return Rollout.prepare({ include: hosts, exclude: excluded }, [command, ...args], options);
+}
+
+/** One start of a job, from its first request to its last result. */
+export class Attempt {
+  readonly progress: Progress;
+  /** Who has asked it to stop, if anyone. */
+  stoppedBy: 'user' | 'shutdown' | undefined;
+  readonly #stopping = new AbortController();
+  readonly #leaving = new AbortController();
+
+  constructor(
+    readonly job: Job,
+    readonly secrets: Params,
+    readonly context: JobContext,
+  ) {
+    this.progress = new Progress(job, Object.values(secrets).flat().map(String));
+  }
+
+  /** A rollout lets its hosts finish, unless `now`. A command that only reads is ended at once. */
+  stop(by: 'user' | 'shutdown', now: boolean): void {
+    this.stoppedBy ??= by;
+    this.#stopping.abort();
+    if (now || !this.job.record.work.rollout) this.#leaving.abort();
+  }
+
+  /** Never rejects. Resolves with why hosts were left unfinished, if that is known. */
+  async run(): Promise<string | undefined> {
+    const { rollout } = this.job.record.work;
+    let why: string | undefined;
+    try {
+      why = await (rollout ? this.#roll(rollout) : this.#read());
+    } catch (error) {
+      if (!(error instanceof InputError) && !this.#leaving.signal.aborted) {
+        this.context.log.warn(error instanceof Error ? String(error.stack) : String(error));
+      }
+      why = reasonOf(error);
+    }
+    this.#reportTheRest(why);
+    return why;
+  }
+
+  async #roll(settings: RolloutSettings): Promise<string | undefined> {
+    const { job, progress, secrets, context } = this;
+    const { signal } = this.#leaving;
+    const onWarning = oncePer('code', ({ message }) => job.note({}, { event: 'warning', detail: message }));
+    const rollout = await prepareRollout(job, settings, job.record, secrets, context, { signal, onWarning });
+    const { onStep, onOutput, onHost } = progress;
+    const callbacks = { onStep, onOutput, onHost, signal, stopSignal: this.#stopping.signal, keepResults: false };
+    return (await rollout.run(callbacks)).stopped;
+  }
+
+  async #read(): Promise<undefined> {
+    const { job, progress, context } = this;
+    const { record } = job;
+    const { command, args } = record.work;
+    const client = context.fleet.client(clientOptionsOf(record, record, context));
+    const { onStep: onStart, onOutput, onHost } = progress;
+    const options = { ...inputOf(record, this.secrets), onStart, onOutput, onHost, signal: this.#leaving.signal };
+    const since = performance.now();
+    await readFrom(client, context.listings, this.#hostsToRead(), [command, ...args], { ...options, since });
+  }
+
+  /** Reading again does no harm, so a host whose answer is not known is simply asked. */
+  #hostsToRead(): string[] {
+    const { results, record } = this.job;
+    const excluded = new Set(record.excluded);
+    const retriesFailed = record.attempt.retry.includes('failed');
+    return record.work.hosts.filter((host) => {
+      const state = hostStateOf(results.of(host)?.stored.answer.outcome ?? 'not_run');
+      return !excluded.has(host) && state !== 'ok' && (state !== 'failed' || retriesFailed);
+    });
+  }
+
+  /** Every host ends with a result, so that one without can be told to have lost it. */
+  #reportTheRest(why: string | undefined): void {
+    const { job, progress } = this;
+    const excluded = new Set(job.record.excluded);
+    for (const host of [...progress.underWay.keys()]) {
+      progress.onHost({ host, ok: false, outcome: 'unconfirmed', message: why });
+    }
+    for (const host of job.record.work.hosts) {
+      if (job.results.of(host)) continue;
+      const wasLeftOut = why === undefined && !this.stoppedBy;
+      const leftOutBy = excluded.has(host) ? 'it was taken out of the job' : 'the inventory ignores it';
+      progress.onHost({ host, ok: false, outcome: 'not_run', message: wasLeftOut ? leftOutBy : undefined });
+    }
+  }
+}

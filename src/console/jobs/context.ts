@@ -1,0 +1,29 @@
+import type { Fleet } from '../../fleet/fleet.js';
+import type { Listings } from '../../fleet/listings.js';
+import type { HostScope } from '../../index.js';
+import { InputError } from '../../text/errors.js';
+import { ApiError } from '../api-error.js';
+import type { Log } from '../log.js';
+import type { Access } from '../users/access.js';
+
+/** What checking and running a job needs. */
+export interface JobContext {
+  readonly fleet: Fleet;
+  readonly listings: Listings;
+  readonly access: Access;
+  readonly policy: string | undefined;
+  readonly log: Log;
+}
+
+/** For work that reads the console's own files or asks its broker, whose faults are not the caller's. */
+export async function orUnavailable<T>(work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    throw error instanceof InputError ? new ApiError('unavailable', `Cannot reach the hosts: ${error.message}`) : error;
+  }
+}
+
+export function currentScope({ fleet }: JobContext): Promise<HostScope> {
+  return orUnavailable(fleet.scope());
+}

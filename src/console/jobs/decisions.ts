@@ -1,0 +1,194 @@
+// What users decide about a job that exists: approve, reject, stop and resume.
+import { someHosts } from '../../fleet/offer.js';
+import type { HostScope } from '../../index.js';
+import { InputError } from '../../text/errors.js';
+import { ApiError } from '../api-error.js';
+import type { Params } from '../replies.js';
+import type { ResumeRequest, VerdictRequest } from '../requests.js';
+import type { JobState } from '../states.js';
+import type { Rights } from '../users/rights.js';
+import { type Choices, prepareRollout } from './attempt.js';
+import { currentScope, type JobContext } from './context.js';
+import { approvalDeadline, gatedCommands, requireRoomToWait } from './filing.js';
+import type { Happening, Job } from './job.js';
+import type { JobRunner, Start } from './job-runner.js';
+import type { JobStore } from './job-store.js';
+import type { JobRecord } from './record.js';
+import { refuse, whyNoResume, whyNoStop, whyNoVerdict } from './refusals.js';
+import { choicesOf, describeChoices, secretsOf } from './resume-choices.js';
+
+function hasExpired({ expires_at: expiresAt }: JobRecord): boolean {
+  return expiresAt === null || Date.parse(expiresAt) <= Date.now();
+}
+
+function runningNow({ started_at: startedAt }: JobRecord): Partial<JobRecord> {
+  const started = startedAt ?? new Date().toISOString();
+  return { state: 'running', message: null, before_resume: null, started_at: started, ended_at: null };
+}
+
+function requireUnchanged(job: Job, seen: JobRecord): void {
+  if (job.record !== seen) throw new ApiError('conflict', 'This job has just changed; look at it again');
+}
+
+function requireSameAttempt({ attempt }: JobRecord, request: VerdictRequest): void {
+  if (request.attempt === undefined || request.attempt === attempt.number) return;
+  throw new ApiError('conflict', 'This job now asks for something else; look at it again');
+}
+
+/** A host that the inventory now ignores is left out by the library, and needs no right. */
+function requireReach({ work, hosts, askedBy }: Start, asker: Rights | undefined, scope: HostScope): void {
+  const [present, ignored] = [new Set(scope.hosts), new Set(scope.ignored)];
+  const asked = hosts.filter((host) => !ignored.has(host));
+  const gone = asked.filter((host) => !present.has(host));
+  if (gone.length > 0) {
+    const advice = 'a resume can leave such hosts out';
+    throw new ApiError('conflict', `No longer among the console's hosts: ${someHosts(gone)}; ${advice}`);
+  }
+  if (!asker?.mayAsk(work, asked)) throw new ApiError('forbidden', `${askedBy} may not ask for this job now`);
+}
+
+export class Decisions {
+  constructor(
+    readonly store: JobStore,
+    readonly runner: JobRunner,
+    readonly context: JobContext,
+  ) {}
+
+  /** If the job cannot start now, the approval is not used, and the job goes on waiting. */
+  async approve(job: Job, tokenHash: string, request: VerdictRequest): Promise<void> {
+    const { access, fleet } = this.context;
+    this.expireIfDue(job);
+    const { record } = job;
+    refuse(whyNoVerdict(record, await access.rightsOfToken(tokenHash, fleet.lastScope)));
+    requireSameAttempt(record, request);
+    const scope = await currentScope(this.context);
+    const start = this.#startOf(job, record);
+    await this.runner.settleDoubts(start);
+
+    const asker = await access.rightsOf(start.askedBy, scope);
+    const rights = await access.rightsOfToken(tokenHash, scope);
+    this.expireIfDue(job);
+    refuse(whyNoVerdict(job.record, rights));
+    requireUnchanged(job, record);
+    requireReach(start, asker, scope);
+    this.runner.requireRoom(start, rights);
+    const approval = { approved_by: rights.name, expires_at: approvalDeadline(rights) };
+    job.change({ ...runningNow(record), ...approval }, { event: 'approved', user: rights.name, detail: request.note });
+    this.runner.start(job, start.hosts, job.secrets);
+    job.secrets = {};
+  }
+
+  reject(job: Job, rights: Rights, request: VerdictRequest): void {
+    this.expireIfDue(job);
+    refuse(whyNoVerdict(job.record, rights));
+    requireSameAttempt(job.record, request);
+    this.#endWait(job, 'rejected', { event: 'rejected', user: rights.name, detail: request.note });
+  }
+
+  stop(job: Job, rights: Rights, now: boolean): void {
+    this.expireIfDue(job);
+    refuse(whyNoStop(job.record));
+    const attempt = this.runner.attemptOf(job);
+    if (!attempt) {
+      this.#endWait(job, 'stopped', { event: 'withdrawn', user: rights.name });
+      return;
+    }
+    const isNews = attempt.stoppedBy === undefined || now;
+    attempt.stop('user', now);
+    // A stop ends the approval, even if the console dies before the hosts have finished.
+    if (isNews) job.note({ expires_at: null }, { event: now ? 'stopped at once' : 'told to stop', user: rights.name });
+  }
+
+  async resume(job: Job, tokenHash: string, request: ResumeRequest): Promise<void> {
+    const { access, fleet } = this.context;
+    const { record } = job;
+    const before = await access.rightsOfToken(tokenHash, fleet.lastScope);
+    refuse(whyNoResume(record, before));
+    const secrets = secretsOf(request, record.work);
+    const choices = await choicesOf(request, record, before.name);
+    const scope = await currentScope(this.context);
+    const start = this.#startOf(job, choices);
+    await this.#checkJournal(job, record, choices, secrets);
+    await this.runner.settleDoubts(start);
+
+    const rights = await access.rightsOfToken(tokenHash, scope);
+    refuse(whyNoResume(job.record, rights));
+    requireUnchanged(job, record);
+    requireReach(start, rights, scope);
+    const gated = [...new Set([...record.gated, ...gatedCommands(record.work, rights)])];
+    const happening = { event: 'resumed', user: rights.name, detail: describeChoices(choices, request.note) };
+    if (gated.length === 0 || this.#approvalStillHolds(job, choices, gated)) {
+      this.runner.requireRoom(start, rights);
+      job.change({ ...choices, ...runningNow(record) }, happening);
+      this.runner.start(job, start.hosts, secrets);
+      return;
+    }
+    requireRoomToWait(this.store, rights);
+    const { state, message, approved_by } = record;
+    const wait = { state: 'awaiting_approval', message: null, approved_by: null } as const;
+    const changes = { ...choices, ...wait, gated, expires_at: approvalDeadline(rights) };
+    job.change(
+      { ...changes, before_resume: { state, message, approved_by } },
+      { ...happening, event: 'asked to resume' },
+    );
+    job.secrets = secrets;
+  }
+
+  /** Also ends the wait of a job whose secrets went with an earlier console. */
+  expireIfDue(job: Job): void {
+    const { record } = job;
+    if (record.state !== 'awaiting_approval') return;
+    const lacksSecrets = record.work.secret_params.some((name) => !Object.hasOwn(job.secrets, name));
+    if (!lacksSecrets && !hasExpired(record)) return;
+    const detail = lacksSecrets ? 'the console restarted, and secrets are not stored' : 'nobody approved it in time';
+    this.#endWait(job, 'expired', { event: 'expired', detail });
+  }
+
+  /**
+   * Only a console's own stop leaves an approval in force, for finishing what it was given for. Only a journal can
+   * prove that a secret is the one that was approved.
+   */
+  #approvalStillHolds({ record, folder }: Job, { attempt }: Choices, gated: readonly string[]): boolean {
+    const { state, approved_by: approver, attempt: approved, work } = record;
+    if (state !== 'interrupted' || approver === null || hasExpired(record)) return false;
+    const isSameResume = attempt.max_failures === approved.max_failures && attempt.exclude === approved.exclude;
+    const isSameInput = work.secret_params.length === 0 || folder.hasJournal();
+    return attempt.retry.length === 0 && isSameResume && isSameInput && gated.length === record.gated.length;
+  }
+
+  #startOf(job: Job, { attempt, excluded }: Choices): Start {
+    const leftOut = new Set(excluded);
+    const unfinished = this.runner.hostsOf(job).unfinished();
+    const hosts = unfinished.filter((host) => !leftOut.has(host));
+    return { job, work: job.record.work, hosts, askedBy: attempt.asked_by };
+  }
+
+  /** A wrong secret or a damaged journal should be told now, and not after someone has approved the resume. */
+  async #checkJournal(job: Job, seen: JobRecord, choices: Choices, secrets: Params): Promise<void> {
+    requireUnchanged(job, seen);
+    const { rollout } = seen.work;
+    try {
+      if (rollout) await prepareRollout(job, rollout, choices, secrets, this.context);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      throw new ApiError(
+        'bad_request',
+        `It cannot be resumed so: ${error.message.replace(`${job.folder.journal}: `, '')}`,
+      );
+    }
+  }
+
+  /** A job that has run before goes back to how it ended, since "rejected" would hide what it has done. */
+  #endWait(job: Job, state: JobState, happening: Happening): void {
+    const { before_resume: earlier, counts } = job.record;
+    const neverRan = {
+      state,
+      message: happening.detail ?? null,
+      counts: { ...counts, waiting: 0, not_run: counts.total },
+      ended_at: new Date().toISOString(),
+    };
+    job.secrets = {};
+    job.note({ ...(earlier ?? neverRan), before_resume: null, expires_at: null }, happening);
+    this.store.prune();
+  }
+}

@@ -1,0 +1,144 @@
+// Takes new jobs.
+import { ApiError } from '../api-error.js';
+import { LIMITS } from '../limits.js';
+import type { Preview } from '../replies.js';
+import type { JobRequest } from '../requests.js';
+import { sha256 } from '../users/access.js';
+import type { Rights } from '../users/rights.js';
+import { type CheckedWork, checkWork, withSecretsMasked } from './check-work.js';
+import { commandLineOf } from './command-line.js';
+import { currentScope, type JobContext } from './context.js';
+import type { Job } from './job.js';
+import type { JobRunner } from './job-runner.js';
+import type { JobStore } from './job-store.js';
+import { commandsOf, FORMAT_VERSION, type JobRecord, type Work } from './record.js';
+import { workFields } from './views.js';
+
+export function gatedCommands(work: Work, rights: Rights): string[] {
+  return commandsOf(work).filter((command) => rights.needsApproval(command));
+}
+
+export function approvalDeadline({ file }: Rights): string {
+  return new Date(Date.now() + file.approvalMs).toISOString();
+}
+
+export function requireRoomToWait(store: JobStore, { name }: Rights): void {
+  const isOwn = ({ record }: Job): boolean => record.state === 'awaiting_approval' && record.attempt.asked_by === name;
+  if (store.all().filter(isOwn).length >= LIMITS.awaitingJobsPerUser) {
+    const limit = `${LIMITS.awaitingJobsPerUser} jobs waiting for approval, which is the limit`;
+    throw new ApiError('too_many', `${name} has ${limit}; stop one, or have it approved`);
+  }
+  store.requireRoom();
+}
+
+function previewId({ timeout, ...work }: Work): string {
+  return sha256(JSON.stringify(work)).slice(0, 32);
+}
+
+/** A secret counts as equal to any other, so that no digest of it is stored. */
+function requestDigest({ params = {}, ...rest }: JobRequest, secretNames: readonly string[]): string {
+  const entries = Object.entries(withSecretsMasked(params, secretNames));
+  return sha256(JSON.stringify([rest, entries.sort(([a], [b]) => (a < b ? -1 : 1))]));
+}
+
+export class Filing {
+  constructor(
+    readonly store: JobStore,
+    readonly runner: JobRunner,
+    readonly context: JobContext,
+  ) {}
+
+  /** What the job would do. Nothing is stored, and no command is sent. */
+  async preview(tokenHash: string, request: JobRequest): Promise<Preview> {
+    const scope = await currentScope(this.context);
+    const rights = await this.context.access.rightsOfToken(tokenHash, scope);
+    const { work, plan, warnings } = await checkWork(request, scope, rights, this.context, 'preview');
+    return {
+      id: previewId(work),
+      ...workFields(work),
+      plan,
+      command_line: this.#commandLine(work),
+      count: work.hosts.length,
+      needs_approval: gatedCommands(work, rights).length > 0,
+      warnings,
+    };
+  }
+
+  /** With a `key` that this user has sent before, it gives the earlier job. */
+  async file(tokenHash: string, request: JobRequest, key: string | undefined): Promise<Job> {
+    const { access, fleet } = this.context;
+    const { name } = await access.rightsOfToken(tokenHash, fleet.lastScope);
+    const keyDigest = key === undefined ? undefined : sha256(JSON.stringify([name, key]));
+    const repeated = this.#earlierJob(keyDigest, request);
+    if (repeated) return repeated;
+
+    const scope = await currentScope(this.context);
+    const checked = await checkWork(request, scope, await access.rightsOfToken(tokenHash, scope), this.context, 'job');
+    const { work } = checked;
+    if (request.preview !== undefined && request.preview !== previewId(work)) {
+      throw new ApiError('conflict', 'The hosts or the command have changed since the preview; look at it again');
+    }
+    await this.runner.settleDoubts({ work, hosts: work.hosts, askedBy: name });
+
+    // Hosts have been asked meanwhile, so there may have been a reload, or a twin of this request.
+    const rights = await access.rightsOfToken(tokenHash, scope);
+    if (!rights.mayAsk(work, work.hosts)) throw new ApiError('forbidden', `${rights.name} may no longer ask for this`);
+    return this.#earlierJob(keyDigest, request) ?? this.#accept(checked, request, keyDigest, rights);
+  }
+
+  #accept(checked: CheckedWork, request: JobRequest, keyDigest: string | undefined, rights: Rights): Job {
+    const { work, secrets } = checked;
+    const record = this.#recordOf(checked, request, keyDigest, rights);
+    const mustWait = record.state === 'awaiting_approval';
+    if (mustWait) requireRoomToWait(this.store, rights);
+    else this.runner.requireRoom({ work, hosts: work.hosts, askedBy: rights.name }, rights);
+    const job = this.store.add(record);
+    const what = `${commandsOf(work).join(', ')} on ${work.hosts.length} host(s)`;
+    this.context.log.info(`job ${record.id}: asked by ${rights.name}: ${what}${mustWait ? '; it needs approval' : ''}`);
+    if (mustWait) job.secrets = secrets;
+    else this.runner.start(job, work.hosts, secrets);
+    return job;
+  }
+
+  #recordOf({ work, plan }: CheckedWork, request: JobRequest, key: string | undefined, rights: Rights): JobRecord {
+    const now = new Date().toISOString();
+    const gated = gatedCommands(work, rights);
+    const mustWait = gated.length > 0;
+    const total = work.hosts.length;
+    return {
+      foca_job: FORMAT_VERSION,
+      id: this.store.newId(),
+      state: mustWait ? 'awaiting_approval' : 'running',
+      message: null,
+      requested_by: rights.name,
+      approved_by: null,
+      note: request.note || null,
+      idempotency: key === undefined ? null : { key, request: requestDigest(request, work.secret_params) },
+      work,
+      plan,
+      command_line: this.#commandLine(work),
+      created_at: now,
+      started_at: mustWait ? null : now,
+      ended_at: null,
+      counts: { total, ok: 0, failed: 0, unconfirmed: 0, not_run: 0, running: 0, waiting: total },
+      attempt: { number: 1, asked_by: rights.name, retry: [], max_failures: null, exclude: null },
+      excluded: [],
+      gated,
+      expires_at: mustWait ? approvalDeadline(rights) : null,
+      before_resume: null,
+      in_doubt: [],
+      timeline: [{ time: now, event: 'asked', user: rights.name, detail: null }],
+    };
+  }
+
+  #earlierJob(keyDigest: string | undefined, request: JobRequest): Job | undefined {
+    if (keyDigest === undefined) return undefined;
+    const job = this.store.all().find(({ record }) => record.idempotency?.key === keyDigest);
+    if (!job || job.record.idempotency?.request === requestDigest(request, job.record.work.secret_params)) return job;
+    throw new ApiError('key_reused', `This Idempotency-Key was used for job ${job.record.id}, with another request`);
+  }
+
+  #commandLine(work: Work): string {
+    return commandLineOf(work, this.context.fleet.options, this.context.policy);
+  }
+}

@@ -1,0 +1,78 @@
+// Keeps two jobs that change things off one host.
+import { quickClient } from '../../fleet/listings.js';
+import { someHosts } from '../../fleet/offer.js';
+import { type HostResult, wasAnswered } from '../../index.js';
+import { ApiError } from '../api-error.js';
+import type { Rights } from '../users/rights.js';
+import { type JobContext, orUnavailable } from './context.js';
+import type { Job } from './job.js';
+import type { JobStore } from './job-store.js';
+
+const ASKED_AT_ONCE = 16;
+
+type Doubt = Job['record']['in_doubt'][number];
+
+/** Any spelling of a host stands for it, even if the inventory has changed between two jobs. */
+function nameOf(host: string): string {
+  return host.toLowerCase().replace(/\.(?=:|$)/, '');
+}
+
+function hasEnded(result: HostResult): boolean {
+  return wasAnswered(result) || ['unknown_run', 'spawn_failed', 'busy'].includes(result.outcome);
+}
+
+export class HostClaims {
+  readonly #hostsByJob = new Map<Job, ReadonlySet<string>>();
+  readonly #settled = new WeakSet<Doubt>();
+
+  constructor(
+    readonly store: JobStore,
+    readonly context: JobContext,
+  ) {}
+
+  /** Asks these hosts about the requests that other jobs have left in doubt there. */
+  async settleDoubts(hosts: readonly string[], own?: Job): Promise<void> {
+    const open = this.#doubtsOn(hosts, own).flatMap(({ doubts }) => doubts);
+    const askInTurn = async (): Promise<void> => {
+      for (let doubt = open.pop(); doubt; doubt = open.pop()) {
+        const { fleet } = this.context;
+        const results = await quickClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing });
+        if (results.every(hasEnded)) this.#settled.add(doubt);
+      }
+    };
+    await orUnavailable(Promise.all(Array.from({ length: ASKED_AT_ONCE }, askInTurn)));
+  }
+
+  /** The other job is named only to a user who may see it. */
+  requireFree(hosts: readonly string[], rights: Rights, own?: Job): void {
+    const named = ({ record }: Job): string => (rights.maySee(record) ? `Job ${record.id}` : 'Another job');
+    for (const [job, claimed] of this.#hostsByJob) {
+      const shared = hosts.filter((host) => claimed.has(nameOf(host)));
+      if (shared.length === 0) continue;
+      throw new ApiError('conflict', `${named(job)} is changing ${someHosts(shared)}; wait for it to end, or stop it`);
+    }
+    const [other] = this.#doubtsOn(hosts, own);
+    if (!other) return;
+    const where = someHosts(other.doubts.map(({ host }) => host));
+    const advice = `try again when that has ended, or after ${other.doubts[0]?.until}`;
+    throw new ApiError('conflict', `${named(other.job)} has left a command that may still run on ${where}; ${advice}`);
+  }
+
+  claim(job: Job, hosts: readonly string[]): void {
+    this.#hostsByJob.set(job, new Set(hosts.map(nameOf)));
+  }
+
+  release(job: Job): void {
+    this.#hostsByJob.delete(job);
+  }
+
+  #doubtsOn(hosts: readonly string[], own: Job | undefined): { job: Job; doubts: Doubt[] }[] {
+    const names = new Set(hosts.map(nameOf));
+    const holds = (doubt: Doubt): boolean =>
+      names.has(nameOf(doubt.host)) && !this.#settled.has(doubt) && Date.parse(doubt.until) > Date.now();
+    const others = this.store.all().filter((job) => job !== own);
+    return others
+      .map((job) => ({ job, doubts: job.record.in_doubt.filter(holds) }))
+      .filter(({ doubts }) => doubts.length > 0);
+  }
+}

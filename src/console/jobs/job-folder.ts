@@ -1,0 +1,97 @@
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { syncFolder } from '../../runtime/sync-folder.js';
+import { InputError } from '../../text/errors.js';
+import { FORMAT_VERSION, type JobRecord, jobRecord } from './record.js';
+
+export class NewerFormatError extends InputError {}
+
+/** The files of one job. */
+export class JobFolder {
+  readonly journal: string;
+  readonly results: string;
+  readonly #record: string;
+  /** The size of the record, and of all its files, when it was last read or written. */
+  recordBytes = 0;
+  bytes = 0;
+
+  constructor(readonly path: string) {
+    this.#record = join(path, 'job.json');
+    this.journal = join(path, 'journal.jsonl');
+    this.results = join(path, 'results.jsonl');
+  }
+
+  /** Without one, the job was never accepted, or was being removed. */
+  get hasRecord(): boolean {
+    return existsSync(this.#record);
+  }
+
+  /** A journal that a crash cut short in its first line has let no request leave, and is removed. */
+  hasJournal(): boolean {
+    if (!existsSync(this.journal)) return false;
+    if (readFileSync(this.journal).includes('\n')) return true;
+    rmSync(this.journal);
+    return false;
+  }
+
+  create(record: JobRecord): void {
+    mkdirSync(this.path, { mode: 0o700 });
+    try {
+      this.write(record);
+      syncFolder(dirname(this.path));
+    } catch (error) {
+      this.remove();
+      throw error;
+    }
+  }
+
+  read(): JobRecord {
+    const json = JSON.parse(readFileSync(this.#record, 'utf8'));
+    if (json?.foca_job > FORMAT_VERSION) {
+      throw new NewerFormatError(
+        `${this.#record}: this job has format ${json.foca_job}; it needs a newer foca-console`,
+      );
+    }
+    const { data } = jobRecord.safeParse(json);
+    if (!data) throw new Error('job.json is damaged');
+    this.#measure();
+    return data;
+  }
+
+  /** The old record stays whole until the new one is on disk. */
+  write(record: JobRecord): void {
+    const draft = `${this.#record}.new`;
+    const fd = openSync(draft, 'w', 0o600);
+    try {
+      writeFileSync(fd, `${JSON.stringify(record)}\n`);
+      fsyncSync(fd);
+    } finally {
+      closeSync(fd);
+    }
+    renameSync(draft, this.#record);
+    syncFolder(this.path);
+    this.#measure();
+  }
+
+  remove(): void {
+    rmSync(this.#record, { force: true });
+    rmSync(this.path, { recursive: true, force: true });
+  }
+
+  #measure(): void {
+    this.recordBytes = statSync(this.#record).size;
+    this.bytes = readdirSync(this.path).reduce((sum, name) => sum + statSync(join(this.path, name)).size, 0);
+  }
+}

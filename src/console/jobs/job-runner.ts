@@ -1,0 +1,105 @@
+import { ApiError } from '../api-error.js';
+import { LIMITS } from '../limits.js';
+import type { Counts, Params } from '../replies.js';
+import type { JobState } from '../states.js';
+import type { Rights } from '../users/rights.js';
+import { Attempt } from './attempt.js';
+import type { JobContext } from './context.js';
+import { HostClaims } from './host-claims.js';
+import type { Job } from './job.js';
+import { JobHosts } from './job-hosts.js';
+import type { JobStore } from './job-store.js';
+import type { Work } from './record.js';
+import { doubtsOf } from './recovery.js';
+
+/** What is about to start. `hosts` are those that it may send something. */
+export interface Start {
+  readonly work: Work;
+  readonly hosts: readonly string[];
+  readonly askedBy: string;
+  /** Absent for a job that is not stored yet. */
+  readonly job?: Job;
+}
+
+function endOf(
+  { stoppedBy }: Attempt,
+  counts: Counts,
+  why: string | undefined,
+): { state: JobState; message: string | null } {
+  if (counts.ok === counts.total) return { state: 'succeeded', message: null };
+  if (stoppedBy === 'shutdown') return { state: 'interrupted', message: 'the console was stopped while it ran' };
+  if (stoppedBy === 'user') return { state: 'stopped', message: null };
+  // The library's messages name the flags of foca-multi.
+  return { state: 'failed', message: why?.replace('--max-failures', 'the limit on failures') ?? null };
+}
+
+/** Starts attempts within the console's limits, and records how each ends. */
+export class JobRunner {
+  readonly #running = new Map<Job, { attempt: Attempt; ended: Promise<void> }>();
+  readonly #claims: HostClaims;
+  #isClosing = false;
+
+  constructor(
+    readonly store: JobStore,
+    readonly context: JobContext,
+  ) {
+    this.#claims = new HostClaims(store, context);
+  }
+
+  attemptOf(job: Job): Attempt | undefined {
+    return this.#running.get(job)?.attempt;
+  }
+
+  hostsOf(job: Job): JobHosts {
+    return new JobHosts(job, this.attemptOf(job)?.progress);
+  }
+
+  /** The part of getting ready that asks hosts. Whatever was checked before it must be checked again afterwards. */
+  async settleDoubts({ work, hosts, job }: Start): Promise<void> {
+    if (work.rollout) await this.#claims.settleDoubts(hosts, job);
+  }
+
+  /** Throws unless `start` may be called now. */
+  requireRoom({ work, hosts, askedBy, job }: Start, rights: Rights): void {
+    if (this.#isClosing) throw new ApiError('unavailable', 'The console is stopping; try again when it is back');
+    const running = [...this.#running.keys()];
+    const own = running.filter(({ record }) => record.attempt.asked_by === askedBy);
+    const advice = 'wait for one to end, or stop one';
+    if (running.length >= LIMITS.runningJobs) {
+      throw new ApiError('too_many', `${LIMITS.runningJobs} jobs are running, which is the limit; ${advice}`);
+    }
+    if (own.length >= LIMITS.runningJobsPerUser) {
+      throw new ApiError('too_many', `${askedBy} has ${own.length} jobs running, which is the limit; ${advice}`);
+    }
+    if (work.rollout) this.#claims.requireFree(hosts, rights, job);
+    this.store.requireRoom();
+  }
+
+  /** The job's record must say that it runs. */
+  start(job: Job, hosts: readonly string[], secrets: Params): void {
+    const attempt = new Attempt(job, secrets, this.context);
+    if (job.record.work.rollout) this.#claims.claim(job, hosts);
+    this.#running.set(job, { attempt, ended: this.#run(attempt) });
+  }
+
+  /** Resolves when no job runs. With `now`, hosts that are under way are left to themselves. */
+  async close(now: boolean): Promise<void> {
+    this.#isClosing = true;
+    const running = [...this.#running.values()];
+    for (const { attempt } of running) attempt.stop('shutdown', now);
+    await Promise.all(running.map(({ ended }) => ended));
+  }
+
+  async #run(attempt: Attempt): Promise<void> {
+    const { job } = attempt;
+    const why = await attempt.run();
+    const counts = new JobHosts(job, undefined).counts();
+    const inDoubt = job.record.work.rollout && counts.ok < counts.total ? await doubtsOf(job) : [];
+    const { state, message } = endOf(attempt, counts, why);
+    this.#running.delete(job);
+    this.#claims.release(job);
+    const changes = { state, message, counts, in_doubt: inDoubt, ended_at: new Date().toISOString() };
+    job.note(changes, { event: state, detail: message });
+    this.store.prune();
+  }
+}

@@ -1,0 +1,91 @@
+import { MAX_OUTPUT_BYTES, NO_OUTPUT } from '../../fleet/answer.js';
+import { HostOutput, type KeptOutput } from '../../fleet/host-output.js';
+import type { HostEnding } from '../../fleet/read.js';
+import type { Job } from './job.js';
+import type { Results } from './results.js';
+
+const LOST_OUTPUT: KeptOutput = {
+  stdout: '',
+  stderr: '[foca: the output was lost when the console stopped]\n',
+  isCut: true,
+  digest: 'lost',
+};
+
+export interface HostUnderWay {
+  step: string;
+  /** Absent while the command has not been sent in this attempt. */
+  output: HostOutput | undefined;
+  /** Grows with each change. */
+  version: number;
+}
+
+/** Takes what the hosts do in one attempt, and stores how each ends. */
+export class Progress {
+  readonly underWay = new Map<string, HostUnderWay>();
+  readonly #reported = new Set<string>();
+  readonly #results: Results;
+
+  constructor(
+    readonly job: Job,
+    readonly secrets: readonly string[],
+  ) {
+    this.#results = job.results;
+  }
+
+  hasReported(host: string): boolean {
+    return this.#reported.has(host);
+  }
+
+  readonly onStep = (host: string, step = 'command'): void => {
+    const state = this.#touch(host);
+    state.step = step;
+    if (step === 'command') state.output = new HostOutput(MAX_OUTPUT_BYTES, this.secrets);
+  };
+
+  readonly onOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array): void => {
+    const state = this.#touch(host);
+    state.output ??= new HostOutput(MAX_OUTPUT_BYTES, this.secrets);
+    state.output.add(stream, bytes);
+  };
+
+  readonly onHost = (ending: HostEnding): void => {
+    const { host } = ending;
+    const live = this.underWay.get(host)?.output?.finish();
+    this.underWay.delete(host);
+    this.#reported.add(host);
+    if (!this.#isOnRecord(ending)) {
+      const output = live ?? this.#results.outputOf(host) ?? (this.#hasLostOutput(ending) ? LOST_OUTPUT : NO_OUTPUT);
+      this.#results.add(ending, output, this.secrets);
+    }
+    this.job.resultsChanged(this.#results);
+  };
+
+  /** A resume tells again of the hosts that had ended, with less than is stored of them. */
+  #isOnRecord({ host, ok, outcome, step = 'command', fromJournal }: HostEnding): boolean {
+    const stored = this.#results.of(host)?.stored.answer;
+    if (!fromJournal || !stored) return false;
+    return ok ? stored.ok : stored.outcome === outcome && stored.step === step;
+  }
+
+  /** Whether the command has run, though no attempt has stored what it wrote. */
+  #hasLostOutput({ host, outcome, step = 'command', fromJournal }: HostEnding): boolean {
+    const stored = this.#results.of(host)?.stored.answer;
+    const wasStoredEmpty = stored !== undefined && (stored.step === 'check' || stored.step === 'after');
+    const hasRun = step !== 'before' && ['ok', 'failed', 'timed_out', 'cancelled'].includes(outcome);
+    return hasRun && !wasStoredEmpty && (fromJournal === true || step !== 'command');
+  }
+
+  /** The journal shows that the command has run, and the console stopped before it stored the output. */
+  loseOutput(ending: HostEnding): void {
+    this.#results.add(ending, this.#results.outputOf(ending.host) ?? LOST_OUTPUT);
+    this.job.resultsChanged(this.#results);
+  }
+
+  #touch(host: string): HostUnderWay {
+    const state = this.underWay.get(host) ?? { step: 'command', output: undefined, version: 0 };
+    state.version++;
+    this.underWay.set(host, state);
+    this.job.announce();
+    return state;
+  }
+}

@@ -1,0 +1,69 @@
+import { closeSync, constants, fdatasyncSync, openSync, readFileSync, writeSync } from 'node:fs';
+import * as z from 'zod/mini';
+import { errorCode } from '../../text/errors.js';
+import { answer } from '../replies.js';
+
+const line = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('answer'), id: z.string(), digest: z.string(), answer }),
+  z.object({
+    type: z.literal('host'),
+    host: z.string(),
+    answer: z.string(),
+    duration_ms: z.nullable(z.number()),
+    request_id: z.nullable(z.string()),
+  }),
+]);
+
+export type ResultLine = z.output<typeof line>;
+
+function parseLine(text: string): ResultLine[] {
+  try {
+    return [line.parse(JSON.parse(text))];
+  } catch {
+    // Its host then has no result on record, and is shown so.
+    return [];
+  }
+}
+
+/** A job's results.jsonl. Lines that cannot be written wait in memory for the next `write`. */
+export class ResultsFile {
+  /** Where the last whole line ends. A torn one after it is written over. */
+  #end = 0;
+  #unwritten = '';
+
+  constructor(readonly path: string) {}
+
+  get isBehind(): boolean {
+    return this.#unwritten !== '';
+  }
+
+  read(): ResultLine[] {
+    try {
+      const bytes = readFileSync(this.path);
+      this.#end = bytes.lastIndexOf('\n') + 1;
+      return bytes.toString('utf8', 0, this.#end).split('\n').filter(Boolean).flatMap(parseLine);
+    } catch (error) {
+      if (errorCode(error) === 'ENOENT') return [];
+      throw error;
+    }
+  }
+
+  add(entry: ResultLine): void {
+    this.#unwritten += `${JSON.stringify(entry)}\n`;
+  }
+
+  /** With `sync`, all lines so far survive a power cut. */
+  write({ sync }: { sync: boolean }): void {
+    const bytes = Buffer.from(this.#unwritten);
+    const fd = openSync(this.path, constants.O_WRONLY | constants.O_CREAT, 0o600);
+    try {
+      for (let done = 0; done < bytes.length; )
+        done += writeSync(fd, bytes, done, bytes.length - done, this.#end + done);
+      if (sync) fdatasyncSync(fd);
+      this.#end += bytes.length;
+      this.#unwritten = '';
+    } finally {
+      closeSync(fd);
+    }
+  }
+}

@@ -1,0 +1,93 @@
+// Every request of the page. The session's key goes in a header, so events are read with fetch and not EventSource.
+import type { Failure, Session } from '../replies.js';
+
+const KEY_ITEM = 'foca-session';
+
+export class RequestError extends Error {
+  /** `status` is 0 when no reply came. */
+  constructor(
+    readonly status: number,
+    message: string,
+    readonly fields: Readonly<Record<string, string>> = {},
+  ) {
+    super(message);
+  }
+}
+
+/** Fires `ended` when the console no longer knows the session. */
+export const sessionEvents = new EventTarget();
+
+interface Options {
+  readonly method?: string;
+  readonly body?: unknown;
+  readonly signal?: AbortSignal | undefined;
+  readonly headers?: Record<string, string>;
+}
+
+export function asRequestError(error: unknown): RequestError {
+  if (error instanceof RequestError) return error;
+  return new RequestError(0, 'The console does not answer. Check that it runs, and your connection to it.');
+}
+
+async function send(path: string, { method, body, signal, headers }: Options): Promise<Response> {
+  const reply = await fetch(`/api${path}`, {
+    method: method ?? (body === undefined ? 'GET' : 'POST'),
+    headers: { 'Content-Type': 'application/json', 'Foca-Session': localStorage.getItem(KEY_ITEM) ?? '', ...headers },
+    body: body === undefined ? null : JSON.stringify(body),
+    signal: signal ?? null,
+  });
+  if (reply.ok) return reply;
+  if (reply.status === 401 && path !== '/session') sessionEvents.dispatchEvent(new Event('ended'));
+  const failure: Partial<Failure> = await reply.json().catch(() => ({}));
+  throw new RequestError(reply.status, failure.message ?? `The reply was HTTP ${reply.status}.`, failure.fields);
+}
+
+export async function ask<Reply>(path: string, options: Options = {}): Promise<Reply> {
+  try {
+    return await (await send(path, options)).json();
+  } catch (error) {
+    throw asRequestError(error);
+  }
+}
+
+export async function logIn(token: string): Promise<Session> {
+  const { key, ...session } = await ask<Session & { key: string }>('/session', { body: { token } });
+  localStorage.setItem(KEY_ITEM, key);
+  return session;
+}
+
+export async function logOut(): Promise<void> {
+  // Without its key the session cannot be used, even if the console is not told.
+  await ask('/session', { method: 'DELETE' }).catch(() => {});
+  localStorage.removeItem(KEY_ITEM);
+  sessionEvents.dispatchEvent(new Event('ended'));
+}
+
+export function hasSessionKey(): boolean {
+  return localStorage.getItem(KEY_ITEM) !== null;
+}
+
+/** Resolves when the stream ends. */
+export async function follow(
+  path: string,
+  signal: AbortSignal,
+  onEvent: (name: string, data: unknown) => void,
+): Promise<void> {
+  const { body } = await send(path, { signal });
+  const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = '';
+  for (let piece = await reader?.read(); piece && !piece.done; piece = await reader?.read()) {
+    const events = (rest + piece.value).split('\n\n');
+    rest = events.pop() ?? '';
+    for (const event of events) {
+      const [, name, data] = /^event: (\w+)\ndata: (.*)$/s.exec(event) ?? [];
+      if (name && data) onEvent(name, JSON.parse(data));
+    }
+  }
+}
+
+/** A query without the fields that are empty. */
+export function query(fields: Readonly<Record<string, string | number | undefined>>): string {
+  const given = Object.entries(fields).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
+  return given.length > 0 ? `?${new URLSearchParams(given)}` : '';
+}

@@ -1,0 +1,113 @@
+import { type JSX, render } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { JobPage, Session } from '../replies.js';
+import { ask, hasSessionKey, logIn, logOut, type RequestError, sessionEvents } from './api.js';
+import { FleetPage } from './fleet/fleet-page.js';
+import { HistoryPage } from './history/history-page.js';
+import { useApi } from './hooks.js';
+import { JobView } from './job/job-view.js';
+import { Login } from './login.js';
+import { Loading } from './parts/notices.js';
+import { Link, useLocation } from './router.js';
+import { RunPage } from './run/run-page.js';
+
+const THEMES = ['auto', 'light', 'dark'];
+const THEME_ITEM = 'foca-theme';
+
+function ThemeButton(): JSX.Element {
+  const [theme, setTheme] = useState(document.documentElement.dataset.theme ?? 'auto');
+  const change = (): void => {
+    const next = THEMES[THEMES.indexOf(theme) + 1] ?? 'auto';
+    localStorage.setItem(THEME_ITEM, next);
+    document.documentElement.dataset.theme = next;
+    setTheme(next);
+  };
+  return (
+    <button type="button" class="quiet" onClick={change}>
+      Theme: {theme}
+    </button>
+  );
+}
+
+function AwaitingLink({ url }: { url: URL }): JSX.Element | null {
+  const { data } = useApi<JobPage>('/jobs?state=awaiting_approval', { againMs: () => 5000, version: url });
+  if (!data?.jobs.length) return null;
+  return (
+    <Link href="/jobs?state=awaiting_approval" class="badge unconfirmed">
+      {data.jobs.length}
+      {data.next && '+'} awaiting approval
+    </Link>
+  );
+}
+
+function pageAt({ pathname, search, searchParams }: URL): JSX.Element {
+  if (pathname === '/run') return <RunPage key={search} given={searchParams} />;
+  if (pathname === '/jobs') return <HistoryPage key={search} given={searchParams} />;
+  const id = /^\/jobs\/([^/]+)$/.exec(pathname)?.[1];
+  return id ? <JobView key={id} id={id} /> : <FleetPage />;
+}
+
+function Console({ session }: { session: Session }): JSX.Element {
+  const url = useLocation();
+  return (
+    <>
+      <header class="top">
+        <span class="brand" title={`Foca ${session.version}`}>
+          <img src="/icon.svg" alt="" /> Foca
+        </span>
+        <nav aria-label="Pages">
+          <Link href="/" isCurrent={url.pathname === '/'}>
+            Fleet
+          </Link>
+          <Link href="/run" isCurrent={url.pathname === '/run'}>
+            Run
+          </Link>
+          <Link href="/jobs" isCurrent={url.pathname === '/jobs'}>
+            History
+          </Link>
+        </nav>
+        <div class="account">
+          <AwaitingLink url={url} />
+          <span class="user">{session.user}</span>
+          <ThemeButton />
+          <button type="button" class="quiet" onClick={logOut}>
+            Log out
+          </button>
+        </div>
+      </header>
+      <main id="main" tabIndex={-1}>
+        {pageAt(url)}
+      </main>
+    </>
+  );
+}
+
+/** A token in the link is taken out of the address at once, so that it is not bookmarked or passed on. */
+async function findSession(): Promise<Session | undefined> {
+  const token = new URLSearchParams(location.hash.slice(1)).get('token');
+  if (token === null) return hasSessionKey() ? ask('/session') : undefined;
+  history.replaceState(null, '', location.pathname + location.search);
+  return logIn(token);
+}
+
+function App(): JSX.Element {
+  const [state, setState] = useState<{ session?: Session | undefined; refusal?: RequestError }>();
+  useEffect(() => {
+    const look = (): void => {
+      const hasLink = location.hash !== '';
+      const onRefusal = (refusal: RequestError): void => setState(hasLink || refusal.status !== 401 ? { refusal } : {});
+      findSession().then((session) => setState({ session }), onRefusal);
+    };
+    look();
+    addEventListener('hashchange', look);
+    // Another tab has logged in or out, and this one's requests now go as that user.
+    addEventListener('storage', look);
+    sessionEvents.addEventListener('ended', () => setState({}));
+  }, []);
+  if (!state) return <Loading what="Connecting to the console…" />;
+  if (state.session) return <Console key={state.session.user} session={state.session} />;
+  return <Login refusal={state.refusal} onSession={(session) => setState({ session })} />;
+}
+
+document.documentElement.dataset.theme = localStorage.getItem(THEME_ITEM) ?? 'auto';
+render(<App />, document.getElementById('app') ?? document.body);

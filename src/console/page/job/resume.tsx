@@ -1,0 +1,111 @@
+import type { ComponentChildren, JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Counts, JobDetail } from '../../replies.js';
+import type { ResumeRequest } from '../../requests.js';
+import { counted, visible } from '../format.js';
+import { Dialog } from '../parts/dialog.js';
+import { TextField } from '../parts/field.js';
+import { Fact } from '../parts/work.js';
+
+interface ResumeProps {
+  readonly job: JobDetail;
+  readonly counts: Counts;
+  readonly retries: boolean;
+  readonly send: (body: ResumeRequest) => Promise<void>;
+  readonly onClose: () => void;
+}
+
+/** What a resume asks for beyond the job itself. */
+export function AttemptFact({ job: { attempt } }: { job: JobDetail }): JSX.Element | null {
+  if (attempt.number === 1) return null;
+  const parts = [
+    'go on with the hosts that are not done',
+    attempt.retry.includes('failed') && 'run the failed ones again',
+    attempt.retry.includes('unconfirmed') && 'run the unconfirmed ones again, where a step may then run twice',
+    attempt.max_failures !== null && `allow ${attempt.max_failures} to fail`,
+    attempt.exclude !== null && `leave out ${attempt.exclude}`,
+  ];
+  return <Fact name={`Attempt ${attempt.number}`}>{parts.filter(Boolean).join('; ')}</Fact>;
+}
+
+function Option({
+  isOn,
+  onChange,
+  children,
+}: {
+  isOn: boolean;
+  onChange(isOn: boolean): void;
+  children: ComponentChildren;
+}): JSX.Element {
+  return (
+    <label class="option">
+      <input type="checkbox" checked={isOn} onChange={({ currentTarget }) => onChange(currentTarget.checked)} />
+      <span>{children}</span>
+    </label>
+  );
+}
+
+export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProps): JSX.Element {
+  const [retriesFailed, setRetriesFailed] = useState(retries);
+  const [retriesUnconfirmed, setRetriesUnconfirmed] = useState(false);
+  const [maxFailures, setMaxFailures] = useState('');
+  const [exclude, setExclude] = useState('');
+  const [secrets, setSecrets] = useState<Record<string, string>>({});
+  const request: ResumeRequest = {
+    retry: [...(retriesFailed ? ['failed' as const] : []), ...(retriesUnconfirmed ? ['unconfirmed' as const] : [])],
+    max_failures: maxFailures.trim() || undefined,
+    exclude: exclude.trim() || undefined,
+    params: secrets,
+  };
+  const isRollout = !job.read_only;
+  const isHeldBack = isRollout && counts.failed > 0 && !retriesFailed;
+  const failuresHint = isHeldBack ? 'The failed hosts still count. Allow for them, or leave them out.' : undefined;
+  const action = retriesFailed ? 'Retry' : 'Resume';
+  return (
+    <Dialog title={`${action} this job`} action={action} onAction={() => send(request)} onClose={onClose}>
+      <p>
+        Hosts that are done are left alone. The others {isRollout ? 'go on from their unfinished step' : 'are asked'}.
+        {job.approved_by && ' It may need a new approval.'}
+      </p>
+      {counts.failed > 0 && (
+        <Option isOn={retriesFailed} onChange={setRetriesFailed}>
+          Run the {counted(counts.failed, 'failed host')} again
+        </Option>
+      )}
+      {counts.unconfirmed > 0 && isRollout && (
+        <Option isOn={retriesUnconfirmed} onChange={setRetriesUnconfirmed}>
+          Run unconfirmed hosts again if they cannot tell what happened. <strong>A step may then run twice.</strong>
+        </Option>
+      )}
+      <div class="columns two">
+        {isRollout && (
+          <TextField
+            label="Failures allowed"
+            isOptional
+            value={maxFailures}
+            onInput={setMaxFailures}
+            placeholder={String(job.plan?.max_failures ?? 0)}
+            hint={failuresHint}
+          />
+        )}
+        <TextField
+          label="Leave out"
+          isOptional
+          value={exclude}
+          onInput={setExclude}
+          hint="Hosts by name, such as web[03-04]."
+        />
+      </div>
+      {job.secret_params.map((name) => (
+        <TextField
+          key={name}
+          label={visible(name)}
+          kind="secret"
+          value={secrets[name] ?? ''}
+          onInput={(value) => setSecrets({ ...secrets, [name]: value })}
+          hint="Secrets are not stored, so give the same one again."
+        />
+      ))}
+    </Dialog>
+  );
+}

@@ -1,0 +1,93 @@
+import type { ComponentChildren, JSX } from 'preact';
+import { useId } from 'preact/hooks';
+import { visibleLines } from '../format.js';
+import { Sign } from './state.js';
+
+/** What ties a control to its label, its hint and its error. */
+export interface ControlProps {
+  readonly id: string;
+  readonly 'aria-describedby': string;
+  readonly 'aria-invalid': boolean;
+}
+
+interface FieldProps {
+  readonly label: string;
+  readonly isOptional?: boolean | undefined;
+  readonly hint?: ComponentChildren;
+  readonly error?: string | undefined;
+  readonly children: (control: ControlProps) => JSX.Element;
+}
+
+export function Field({ label, isOptional, hint, error, children }: FieldProps): JSX.Element {
+  const id = useId();
+  return (
+    <div class="field">
+      <label for={id}>
+        {label}
+        {isOptional && <span class="muted"> optional</span>}
+      </label>
+      {children({ id, 'aria-describedby': `${id}-about`, 'aria-invalid': error !== undefined })}
+      <div id={`${id}-about`} class="hint" aria-live="polite">
+        {error === undefined ? (
+          hint
+        ) : (
+          <span class="fault">
+            <Sign tone="failed" />
+            <span class={error.includes('\n') ? 'pointing' : undefined}>{visibleLines(error)}</span>
+          </span>
+        )}
+      </div>
+    </div>
+  );
+}
+
+interface TextFieldProps extends Omit<FieldProps, 'children'> {
+  readonly value: string;
+  readonly onInput: (value: string) => void;
+  readonly placeholder?: string | undefined;
+  readonly list?: string | undefined;
+  readonly kind?: 'code' | 'prose' | 'secret' | 'lines';
+}
+
+export function TextField({ value, onInput, placeholder, list, kind = 'code', ...field }: TextFieldProps): JSX.Element {
+  const common = {
+    value,
+    placeholder,
+    class: kind === 'prose' ? undefined : 'code',
+    spellcheck: kind === 'prose',
+    autocomplete: 'off',
+    autocapitalize: 'off' as const,
+    onInput: ({ currentTarget }: { currentTarget: { value: string } }) => onInput(currentTarget.value),
+  };
+  const controlOf = (control: ControlProps): JSX.Element => {
+    if (kind === 'lines') return <textarea {...control} {...common} rows={3} />;
+    return kind === 'secret' ? (
+      <input {...control} {...common} type="password" />
+    ) : (
+      <input {...control} {...common} type="text" list={list} />
+    );
+  };
+  return <Field {...field}>{controlOf}</Field>;
+}
+
+interface ChoiceFieldProps extends Omit<FieldProps, 'children'> {
+  readonly value: string;
+  readonly onInput: (value: string) => void;
+  readonly choices: readonly (readonly [value: string, label: string])[];
+}
+
+export function ChoiceField({ value, onInput, choices, ...field }: ChoiceFieldProps): JSX.Element {
+  return (
+    <Field {...field}>
+      {(control) => (
+        <select {...control} value={value} onChange={({ currentTarget }) => onInput(currentTarget.value)}>
+          {choices.map(([each, label]) => (
+            <option key={each} value={each}>
+              {label}
+            </option>
+          ))}
+        </select>
+      )}
+    </Field>
+  );
+}

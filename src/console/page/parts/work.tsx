@@ -1,0 +1,130 @@
+// Exactly what a job runs, as it is shown before it starts, to whoever approves it, and afterwards.
+import type { ComponentChildren, JSX } from 'preact';
+import { useRef, useState } from 'preact/hooks';
+import type { Plan, Preview, RolloutSettings } from '../../replies.js';
+import { callText, counted, durationText, visibleLines, wordsText } from '../format.js';
+
+type Work = Pick<Preview, 'command' | 'args' | 'params' | 'stdin' | 'hosts' | 'rollout' | 'plan'>;
+
+const SHORT_LENGTH = 240;
+
+export function Fact({ name, children }: { name: string; children: ComponentChildren }): JSX.Element {
+  return (
+    <div>
+      <dt>{name}</dt>
+      <dd>{children}</dd>
+    </div>
+  );
+}
+
+/** An expression of many hosts, of which only the start is shown at first. */
+export function LongText({ text }: { text: string }): JSX.Element {
+  const [isOpen, setOpen] = useState(false);
+  if (text.length <= SHORT_LENGTH) return <code>{text}</code>;
+  return (
+    <>
+      <code>{isOpen ? text : `${text.slice(0, SHORT_LENGTH)}…`}</code>{' '}
+      <button type="button" class="link" aria-expanded={isOpen} onClick={() => setOpen(!isOpen)}>
+        {isOpen ? 'less' : 'show all'}
+      </button>
+    </>
+  );
+}
+
+function paceText({ window, canary, max_failures: maxFailures }: Plan, { pause }: RolloutSettings): string {
+  const parts = [
+    canary > 0 && `a canary of ${canary}`,
+    `${window.join(', then ')} at a time`,
+    pause && `a pause of ${durationText(pause * 1000)}`,
+    maxFailures === 0 ? 'stops at the first failure' : `stops after more than ${counted(maxFailures, 'failure')}`,
+  ];
+  return parts.filter(Boolean).join(' · ');
+}
+
+function StepFact({
+  name,
+  words,
+  more,
+}: {
+  name: string;
+  words: readonly string[] | undefined;
+  more?: string;
+}): JSX.Element | null {
+  if (!words) return null;
+  return (
+    <Fact name={name}>
+      <code>{wordsText(words)}</code> {more && <span class="muted">{more}</span>}
+    </Fact>
+  );
+}
+
+export function WorkFacts({ work, count }: { work: Work; count: number }): JSX.Element {
+  const { hosts, stdin, rollout, plan } = work;
+  const waitText = (seconds: number): string => `for up to ${durationText(seconds * 1000)}`;
+  return (
+    <>
+      <Fact name={counted(count, 'host')}>
+        <LongText text={hosts} />
+      </Fact>
+      <StepFact name="Before" words={rollout?.before} />
+      <Fact name="Command">
+        <code>{callText(work)}</code>
+      </Fact>
+      {stdin !== null && (
+        <Fact name="Input">
+          <pre class="input">{visibleLines(stdin)}</pre>
+        </Fact>
+      )}
+      {rollout?.expect_restart && (
+        <Fact name="Restart">
+          waits for the {rollout.expect_restart} {waitText(rollout.restart_timeout ?? 600)}
+        </Fact>
+      )}
+      <StepFact name="Check" words={rollout?.check} more={waitText(rollout?.check_timeout ?? 60)} />
+      <StepFact name="After" words={rollout?.after} />
+      {plan && rollout && <Fact name="Pace">{paceText(plan, rollout)}</Fact>}
+    </>
+  );
+}
+
+export function Waves({ plan }: { plan: Plan }): JSX.Element {
+  const more = plan.wave_count - plan.first_waves.length;
+  return (
+    <Fact name="Order">
+      <ol class="waves">
+        {plan.first_waves.map(({ hosts }) => (
+          <li key={hosts}>
+            <code>{hosts}</code>
+          </li>
+        ))}
+      </ol>
+      {more > 0 && <span class="muted">and {counted(more, 'more wave')}</span>}
+    </Fact>
+  );
+}
+
+export function CommandLine({ line }: { line: string }): JSX.Element {
+  const [said, setSaid] = useState('Copy');
+  const text = useRef<HTMLDivElement>(null);
+  const copy = async (): Promise<void> => {
+    try {
+      await navigator.clipboard.writeText(line);
+      setSaid('Copied');
+    } catch {
+      // A page without HTTPS has no clipboard.
+      if (text.current) getSelection()?.selectAllChildren(text.current);
+      setSaid('Selected');
+    }
+    setTimeout(() => setSaid('Copy'), 2000);
+  };
+  return (
+    <div class="command-line">
+      <div ref={text}>
+        <LongText text={visibleLines(line)} />
+      </div>
+      <button type="button" class="small" onClick={copy}>
+        {said}
+      </button>
+    </div>
+  );
+}

@@ -1,0 +1,55 @@
+// What the form holds, as text by field, and the request that it stands for.
+import type { CommandReply, ParamRules } from '../../replies.js';
+import type { JobRequest } from '../../requests.js';
+
+/** By the names that the API gives faults: `hosts`, `args`, `params.unit`, `rollout.window`. */
+export type Draft = Readonly<Record<string, string>>;
+
+export interface Form {
+  readonly draft: Draft;
+  set(field: string, value: string): void;
+  errorOf(field: string): string | undefined;
+}
+
+export const FIRST_DRAFT: Draft = { 'rollout.window': '1,25%' };
+
+const ROLLOUT_KEYS = [
+  ...['window', 'canary', 'max_failures', 'pause'],
+  ...['before', 'check', 'check_timeout', 'after', 'expect_restart', 'restart_timeout'],
+];
+
+/** The values of a `multiple` parameter are lines. */
+function paramValue({ multiple }: ParamRules, text: string): string | string[] {
+  return multiple ? text.split('\n').filter((line) => line !== '') : text;
+}
+
+function rolloutOf(draft: Draft): JobRequest['rollout'] {
+  const entries = ROLLOUT_KEYS.flatMap((key) => {
+    const text = draft[`rollout.${key}`]?.trim();
+    if (!text || (key === 'check_timeout' && !draft['rollout.check'])) return [];
+    return [[key, key === 'canary' && /^\d+$/.test(text) ? Number(text) : text]];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** Only the fields that this command has are sent, so that nothing unseen is left over from another. */
+export function requestOf(draft: Draft, command: CommandReply): JobRequest {
+  const params = command.params.flatMap((param) => {
+    const text = draft[`params.${param.name}`];
+    return text ? [[param.name, paramValue(param, text)]] : [];
+  });
+  return {
+    hosts: draft.hosts ?? '',
+    command: command.name,
+    params: Object.fromEntries(params),
+    args: (command.takes_args && draft.args) || undefined,
+    stdin: (command.takes_stdin && draft.stdin) || undefined,
+    rollout: command.read_only ? undefined : rolloutOf(draft),
+  };
+}
+
+/** Another command starts with empty input. One that restarts its host goes one at a time. */
+export function withCommand(draft: Draft, command: CommandReply): Draft {
+  const kept = Object.entries(draft).filter(([field]) => field === 'hosts' || field.startsWith('rollout.'));
+  return { ...Object.fromEntries(kept), command: command.name, ...(command.restarts && { 'rollout.window': '1' }) };
+}

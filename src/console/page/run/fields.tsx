@@ -1,0 +1,155 @@
+import type { JSX } from 'preact';
+import type { CommandList, CommandReply, ParamRules, Selection } from '../../replies.js';
+import { counted, visible } from '../format.js';
+import type { Loaded } from '../hooks.js';
+import { ChoiceField, TextField } from '../parts/field.js';
+import type { Form } from './draft.js';
+
+const MAX_TAGS = 40;
+
+function bound(form: Form, field: string): { value: string; error: string | undefined; onInput(value: string): void } {
+  return { value: form.draft[field] ?? '', error: form.errorOf(field), onInput: (value) => form.set(field, value) };
+}
+
+function selectionHint({ data, isStale }: Loaded<Selection>): JSX.Element | string {
+  if (!data) return 'An expression such as web[01-04], @web or @web!web03. None is chosen for you.';
+  return (
+    <span class={isStale ? 'stale' : undefined}>
+      <strong>{counted(data.count, 'host')}</strong>
+      {data.silent > 0 && `, ${data.silent} not answering`}: <code>{data.hosts}</code>
+    </span>
+  );
+}
+
+interface HostsFieldProps {
+  readonly form: Form;
+  readonly tags: CommandList['tags'];
+  readonly selection: Loaded<Selection>;
+}
+
+export function HostsField({ form, tags, selection }: HostsFieldProps): JSX.Element {
+  const field = bound(form, 'hosts');
+  const terms = field.value.split(',').filter((term) => term.trim() !== '');
+  const toggle = (expression: string): void => {
+    const others = terms.filter((term) => term !== expression);
+    field.onInput((others.length < terms.length ? others : [...terms, expression]).join(','));
+  };
+  return (
+    <div>
+      <TextField label="Hosts" {...field} hint={selectionHint(selection)} />
+      <div class="chips">
+        {tags.slice(0, MAX_TAGS).map(({ name, expression, count }) => (
+          <button key={name} type="button" aria-pressed={terms.includes(expression)} onClick={() => toggle(expression)}>
+            @{visible(name)} <span class="muted">{count}</span>
+          </button>
+        ))}
+      </div>
+    </div>
+  );
+}
+
+function ruleText({ type, description, pattern, under, min, max, multiple, secret }: ParamRules): string {
+  const range = `${min === undefined ? '' : ` from ${min}`}${max === undefined ? '' : ` to ${max}`}`;
+  const parts = [
+    description,
+    type === 'integer' && `a whole number${range}`,
+    under && `a path under ${under}`,
+    pattern && `matches ${pattern}`,
+    multiple && 'one value on each line',
+    secret && 'secret: never stored or shown',
+  ];
+  return visible(parts.filter(Boolean).join(' · '), 700);
+}
+
+function ParamField({ form, param }: { form: Form; param: ParamRules }): JSX.Element {
+  const common = {
+    ...bound(form, `params.${param.name}`),
+    label: visible(param.name, 80),
+    isOptional: !param.required,
+  };
+  const choices = (param.choices ?? (param.type === 'boolean' ? [true, false] : undefined))?.map(String);
+  const byDefault = param.default === undefined ? undefined : visible(String(param.default), 200);
+  if (choices && !param.multiple && !param.secret) {
+    const none = param.required ? 'Choose…' : `(${byDefault === undefined ? 'none' : `default: ${byDefault}`})`;
+    const options = choices.map((choice) => [choice, visible(choice, 200)] as const);
+    return <ChoiceField {...common} hint={ruleText(param)} choices={[['', none], ...options]} />;
+  }
+  const plainKind = param.multiple ? 'lines' : 'code';
+  const hint = ruleText(param) + (choices ? ` · of ${visible(choices.join(', '), 500)}` : '');
+  return <TextField {...common} hint={hint} placeholder={byDefault} kind={param.secret ? 'secret' : plainKind} />;
+}
+
+export function InputFields({ form, command }: { form: Form; command: CommandReply }): JSX.Element {
+  return (
+    <>
+      {command.params.map((param) => (
+        <ParamField key={param.name} form={form} param={param} />
+      ))}
+      {command.takes_args && (
+        <TextField
+          label="Arguments"
+          isOptional
+          {...bound(form, 'args')}
+          hint="Split at spaces and quotes. No shell reads them."
+        />
+      )}
+      {command.takes_stdin && (
+        <TextField
+          label="Standard input"
+          kind="lines"
+          {...bound(form, 'stdin')}
+          hint="It is stored with the job, and shown."
+        />
+      )}
+    </>
+  );
+}
+
+export function RolloutFields({ form, commands }: { form: Form; commands: readonly CommandReply[] }): JSX.Element {
+  const setting = (key: string): ReturnType<typeof bound> => bound(form, `rollout.${key}`);
+  const restartChoices = [
+    ['', 'as the command says'],
+    ['daemon', 'the daemon'],
+    ['host', 'the host'],
+  ] as const;
+  const rare = ['canary', 'pause', 'check_timeout', 'expect_restart', 'restart_timeout'].map(setting);
+  return (
+    <fieldset>
+      <legend>Rollout</legend>
+      <div class="columns two">
+        <TextField
+          label="Hosts at a time"
+          {...setting('window')}
+          placeholder="64"
+          hint="1,25% widens as hosts succeed."
+        />
+        <TextField
+          label="Failures allowed"
+          {...setting('max_failures')}
+          placeholder="0"
+          hint="Past this, no more start."
+        />
+      </div>
+      <div class="columns">
+        <TextField label="Before" list="steps" {...setting('before')} hint="Runs first on each host." />
+        <TextField label="Check" list="steps" {...setting('check')} hint="Repeats until it is ok." />
+        <TextField label="After" list="steps" {...setting('after')} hint="Runs last." />
+      </div>
+      <datalist id="steps">
+        {commands.slice(0, 500).map(({ name }) => (
+          <option key={name} value={name} />
+        ))}
+      </datalist>
+      <details open={rare.some(({ value }) => value !== '') || undefined}>
+        <summary>Canary, pause, restarts and timeouts</summary>
+        <div class="columns">
+          <TextField label="Canary hosts" {...setting('canary')} placeholder="0" />
+          <TextField label="Pause" {...setting('pause')} placeholder="0s" />
+          <TextField label="Time for the check" {...setting('check_timeout')} placeholder="60s" />
+          <ChoiceField label="It restarts" {...setting('expect_restart')} choices={restartChoices} />
+          <TextField label="Time for a restart" {...setting('restart_timeout')} placeholder="10m" />
+        </div>
+      </details>
+    </fieldset>
+  );
+}

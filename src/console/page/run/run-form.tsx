@@ -1,0 +1,152 @@
+import type { JSX } from 'preact';
+import { useRef, useState } from 'preact/hooks';
+import type { CommandList, CommandReply, JobDetail, Preview, Selection } from '../../replies.js';
+import { ask, query, type RequestError } from '../api.js';
+import { counted, visible } from '../format.js';
+import { useAction, useApi } from '../hooks.js';
+import { Dialog } from '../parts/dialog.js';
+import { TextField } from '../parts/field.js';
+import { ErrorNotice, Notice } from '../parts/notices.js';
+import { CommandLine, Waves, WorkFacts } from '../parts/work.js';
+import { go } from '../router.js';
+import { type Draft, type Form, requestOf } from './draft.js';
+import { HostsField, InputFields, RolloutFields } from './fields.js';
+
+const TYPING_MS = 200;
+
+interface RunFormProps {
+  readonly command: CommandReply;
+  readonly list: CommandList;
+  readonly draft: Draft;
+  readonly onChange: (draft: Draft) => void;
+}
+
+function newKey(): string {
+  return crypto.getRandomValues(new Uint32Array(4)).join('-');
+}
+
+function actionText({ needs_approval: needsApproval, count }: Preview): string {
+  return needsApproval ? 'Ask for approval' : `Run on ${counted(count, 'host')}`;
+}
+
+function Warnings({ preview }: { preview: Preview }): JSX.Element {
+  const notices = preview.warnings.map((text) => (
+    <Notice key={text} tone="unconfirmed">
+      {visible(text)}
+    </Notice>
+  ));
+  return <>{notices}</>;
+}
+
+interface ConfirmationProps {
+  readonly preview: Preview;
+  readonly onConfirm: (note: string) => Promise<void>;
+  readonly onClose: () => void;
+}
+
+function Confirmation({ preview, onConfirm, onClose }: ConfirmationProps): JSX.Element {
+  const [note, setNote] = useState('');
+  const title = `${visible(preview.command)} on ${counted(preview.count, 'host')}`;
+  const hint = preview.needs_approval ? 'Another user must approve this before it starts.' : 'For the history.';
+  return (
+    <Dialog title={title} action={actionText(preview)} onAction={() => onConfirm(note)} onClose={onClose}>
+      <dl class="facts">
+        <WorkFacts work={preview} count={preview.count} />
+        {preview.plan && <Waves plan={preview.plan} />}
+      </dl>
+      <Warnings preview={preview} />
+      <TextField label="Why" isOptional kind="prose" value={note} onInput={setNote} hint={hint} />
+    </Dialog>
+  );
+}
+
+/** Whether a refusal names only fields that the form shows. */
+function isShownAtFields({ fields }: RequestError, { params, read_only: readOnly }: CommandReply): boolean {
+  const own = ['hosts', 'args', 'stdin', ...params.map(({ name }) => `params.${name}`)];
+  const names = Object.keys(fields);
+  return names.length > 0 && names.every((name) => own.includes(name) || (!readOnly && name.startsWith('rollout.')));
+}
+
+/** The command as the chosen hosts define it, where the fleet's differ. */
+function useDefinition(command: CommandReply, hosts: string | undefined): CommandReply {
+  const path = command.variants > 1 && hosts ? `/commands${query({ hosts })}` : undefined;
+  const { data } = useApi<CommandList>(path, { delayMs: TYPING_MS });
+  return data?.commands.find(({ name }) => name === command.name) ?? command;
+}
+
+export function RunForm({ command: listed, list, draft, onChange }: RunFormProps): JSX.Element {
+  const expression = draft.hosts?.trim();
+  const command = useDefinition(listed, expression);
+  const request = requestOf(draft, command);
+  const selection = useApi<Selection>(expression ? `/hosts${query({ expression })}` : undefined, {
+    delayMs: TYPING_MS,
+  });
+  const live = useApi<Preview>(expression ? '/preview' : undefined, { body: request, delayMs: TYPING_MS });
+  const [triedDraft, setTriedDraft] = useState<Draft>();
+  const [confirming, setConfirming] = useState<Preview>();
+  const submission = useAction();
+  // If a reply is lost, pressing the button again must not make a second job.
+  const keyPrefix = useRef(newKey()).current;
+
+  const error = (triedDraft === draft ? submission.error : undefined) ?? live.error;
+  const preview = error || live.isStale ? undefined : live.data;
+  const errorOf = (field: string): string | undefined => {
+    if (field === 'hosts' && !expression) return triedDraft && 'Say which hosts, or press a tag.';
+    // A field that has not been reached yet is not scolded for being empty.
+    return draft[field] || triedDraft || field === 'hosts' ? error?.fields[field] : undefined;
+  };
+  const form: Form = { draft, errorOf, set: (field, value) => onChange({ ...draft, [field]: value }) };
+
+  const start = async ({ id }: Preview, note: string): Promise<void> => {
+    const body = { ...request, preview: id, note: note || undefined };
+    const job = await ask<JobDetail>('/jobs', { body, headers: { 'Idempotency-Key': `${keyPrefix}-${id}` } });
+    go(`/jobs/${job.id}`);
+  };
+  const onSubmit = (event: Event): void => {
+    event.preventDefault();
+    setTriedDraft(draft);
+    if (!expression) return;
+    submission.run(async () => {
+      const checked = await ask<Preview>('/preview', { body: request });
+      if (checked.read_only && !checked.needs_approval) await start(checked, '');
+      else setConfirming(checked);
+    });
+  };
+
+  const runsAtOnce = command.read_only && !command.needs_approval;
+  const readyText = preview && runsAtOnce ? actionText(preview) : 'Run';
+  return (
+    <section class="card">
+      <header>
+        <h2 class="code">{visible(command.name)}</h2>
+        <span class="muted">{visible(command.description ?? '')}</span>
+      </header>
+      <form class="stack padded" onSubmit={onSubmit} noValidate>
+        {command.variants > 1 && (
+          <p class="muted">The hosts define it in {command.variants} ways. Input must suit them all.</p>
+        )}
+        <HostsField form={form} tags={list.tags} selection={selection} />
+        <InputFields form={form} command={command} />
+        {!command.read_only && <RolloutFields form={form} commands={list.commands} />}
+        {preview && <Warnings preview={preview} />}
+        {error && !isShownAtFields(error, command) && <ErrorNotice error={error} />}
+        <div class="buttons">
+          <button type="submit" class="primary" aria-disabled={submission.isBusy}>
+            {runsAtOnce ? readyText : 'Review the plan…'}
+          </button>
+          <span class="muted">
+            {runsAtOnce ? 'It only reads, so it starts at once.' : 'Nothing runs until you confirm.'}
+          </span>
+        </div>
+        {preview && <CommandLine line={preview.command_line} />}
+      </form>
+      {confirming && (
+        <Confirmation
+          preview={confirming}
+          onConfirm={(note) => start(confirming, note)}
+          onClose={() => setConfirming(undefined)}
+        />
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,216 @@
+// What the API answers. The page takes its types from here, and OpenAPI its schemas.
+import * as z from 'zod/mini';
+import { JOB_STATES } from './states.js';
+
+const text = z.string();
+const textOrNull = z.nullable(text);
+const texts = z.readonly(z.array(text));
+const value = z.union([z.string(), z.number(), z.boolean()]);
+const values = z.union([value, z.readonly(z.array(value))]);
+
+export const params = z.record(text, values);
+
+export const counts = z.object({
+  total: z.int(),
+  ok: z.int(),
+  failed: z.int(),
+  unconfirmed: z.int(),
+  not_run: z.int(),
+  running: z.int(),
+  waiting: z.int(),
+});
+
+/** Times are in seconds. */
+export const rolloutSettings = z.object({
+  window: z.optional(text),
+  canary: z.optional(z.int()),
+  max_failures: z.optional(text),
+  before: z.optional(texts),
+  check: z.optional(texts),
+  check_timeout: z.optional(z.number()),
+  after: z.optional(texts),
+  expect_restart: z.optional(z.enum(['host', 'daemon'])),
+  restart_timeout: z.optional(z.number()),
+  pause: z.optional(z.number()),
+});
+
+const hostGroup = z.object({ hosts: text, count: z.int() });
+
+export const plan = z.object({
+  window: z.array(z.int()),
+  canary: z.int(),
+  max_failures: z.int(),
+  wave_count: z.int(),
+  first_waves: z.array(hostGroup),
+});
+
+export const timelineEntry = z.object({ time: text, event: text, user: textOrNull, detail: textOrNull });
+
+/** One start of a job: its first, or a resume. */
+export const attempt = z.object({
+  number: z.int(),
+  asked_by: text,
+  retry: z.array(z.enum(['failed', 'unconfirmed'])),
+  max_failures: textOrNull,
+  exclude: textOrNull,
+});
+
+const work = {
+  command: text,
+  args: texts,
+  params,
+  hosts: text,
+  read_only: z.boolean(),
+};
+
+const workDetail = {
+  secret_params: texts,
+  stdin: textOrNull,
+  rollout: z.nullable(rolloutSettings),
+  plan: z.nullable(plan),
+  command_line: text,
+};
+
+export const preview = z.object({
+  ...work,
+  ...workDetail,
+  id: text,
+  count: z.int(),
+  needs_approval: z.boolean(),
+  warnings: texts,
+});
+
+export const jobSummary = z.object({
+  ...work,
+  id: text,
+  state: z.enum(JOB_STATES),
+  message: textOrNull,
+  note: textOrNull,
+  requested_by: text,
+  approved_by: textOrNull,
+  created_at: text,
+  started_at: textOrNull,
+  ended_at: textOrNull,
+  counts,
+});
+
+export const jobDetail = z.extend(jobSummary, {
+  ...workDetail,
+  attempt,
+  expires_at: textOrNull,
+  stopping: z.boolean(),
+  timeline: z.array(timelineEntry),
+  may: z.object({ approve: z.boolean(), stop: z.boolean(), resume: z.boolean() }),
+});
+
+export const answer = z.object({
+  ok: z.boolean(),
+  outcome: text,
+  step: text,
+  exit_code: z.nullable(z.number()),
+  signal: textOrNull,
+  message: textOrNull,
+  stdout: text,
+  stderr: text,
+  step_output: text,
+  truncated: z.boolean(),
+});
+
+const hostResult = z.extend(answer, { host: text, duration_ms: z.nullable(z.number()), request_id: textOrNull });
+
+export const jobWithResults = z.extend(jobDetail, { results: z.array(hostResult) });
+
+export const jobPage = z.object({ jobs: z.array(jobSummary), next: textOrNull });
+
+/** `outcome` is also `waiting` or `running`. `tail` is the latest output of a host that runs. */
+const tile = z.object({ host: text, outcome: text, step: z.optional(text), tail: z.optional(text) });
+
+export const hostsEvent = z.object({ counts, hosts: z.array(tile) });
+
+const diffLine = z.object({ kind: z.enum(['same', 'removed', 'added', 'gap']), text });
+
+const group = z.extend(answer, { ...hostGroup.shape, id: text, differences: z.nullable(z.array(diffLine)) });
+
+export const groupPage = z.object({ total: z.int(), compared_with: z.nullable(hostGroup), groups: z.array(group) });
+
+const fleetHost = z.object({
+  host: text,
+  answering: z.nullable(z.boolean()),
+  ok: z.boolean(),
+  message: textOrNull,
+  version: textOrNull,
+  last_reload_ok: z.nullable(z.boolean()),
+  tls_expires: textOrNull,
+});
+
+const surveyed = { checking: z.boolean(), checked_at: textOrNull, fault: textOrNull };
+
+export const fleet = z.object({
+  ...surveyed,
+  hosts: z.array(fleetHost),
+  tags: z.array(z.object({ name: text, expression: text, values: texts, hosts: texts })),
+  absent: texts,
+});
+
+const paramRules = z.object({
+  name: text,
+  type: text,
+  description: z.optional(text),
+  required: z.boolean(),
+  multiple: z.boolean(),
+  secret: z.boolean(),
+  default: z.optional(values),
+  choices: z.optional(z.readonly(z.array(value))),
+  pattern: z.optional(text),
+  under: z.optional(text),
+  min: z.optional(z.number()),
+  max: z.optional(z.number()),
+});
+
+const command = z.object({
+  name: text,
+  description: textOrNull,
+  read_only: z.boolean(),
+  needs_approval: z.boolean(),
+  restarts: textOrNull,
+  takes_args: z.boolean(),
+  takes_stdin: z.boolean(),
+  params: z.array(paramRules),
+  host_count: z.int(),
+  variants: z.int(),
+});
+
+export const commandList = z.object({
+  ...surveyed,
+  commands: z.array(command),
+  tags: z.array(z.object({ name: text, expression: text, count: z.int() })),
+});
+
+export const selection = z.extend(hostGroup, { silent: z.int() });
+
+export const session = z.object({ user: text, version: text });
+
+export const failure = z.object({ error: text, message: text, fields: z.record(text, text) });
+
+export type Params = z.output<typeof params>;
+export type Counts = z.output<typeof counts>;
+export type RolloutSettings = z.output<typeof rolloutSettings>;
+export type Plan = z.output<typeof plan>;
+export type Preview = z.output<typeof preview>;
+export type JobSummary = z.output<typeof jobSummary>;
+export type JobDetail = z.output<typeof jobDetail>;
+export type JobPage = z.output<typeof jobPage>;
+export type HostResultReply = z.output<typeof hostResult>;
+export type Tile = z.output<typeof tile>;
+export type HostsEvent = z.output<typeof hostsEvent>;
+export type DiffLine = z.output<typeof diffLine>;
+export type Group = z.output<typeof group>;
+export type GroupPage = z.output<typeof groupPage>;
+export type FleetHost = z.output<typeof fleetHost>;
+export type FleetReply = z.output<typeof fleet>;
+export type ParamRules = z.output<typeof paramRules>;
+export type CommandReply = z.output<typeof command>;
+export type CommandList = z.output<typeof commandList>;
+export type Selection = z.output<typeof selection>;
+export type Session = z.output<typeof session>;
+export type Failure = z.output<typeof failure>;

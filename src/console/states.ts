@@ -1,0 +1,36 @@
+// The states of jobs and of their hosts, for both the server and the page.
+
+export const JOB_STATES = [
+  'awaiting_approval',
+  'running',
+  'succeeded',
+  'failed',
+  'stopped',
+  'interrupted',
+  'rejected',
+  'expired',
+] as const;
+
+export type JobState = (typeof JOB_STATES)[number];
+
+export type HostState = 'ok' | 'failed' | 'unconfirmed' | 'not_run' | 'running' | 'waiting';
+
+/** The count that an outcome falls under. Whatever is not known to be something else is a failure. */
+export function hostStateOf(outcome: string): HostState {
+  switch (outcome) {
+    case 'ok':
+    case 'skipped':
+      return 'ok';
+    case 'unconfirmed':
+    case 'not_run':
+    case 'running':
+    case 'waiting':
+      return outcome;
+    default:
+      return 'failed';
+  }
+}
+
+export function isActive(state: JobState): boolean {
+  return state === 'running' || state === 'awaiting_approval';
+}

@@ -1,0 +1,55 @@
+import { matchesWildcard } from '../../text/wildcard.js';
+import { commandsOf, type JobRecord, type Work } from '../jobs/record.js';
+import type { User, UsersFile } from './users-file.js';
+
+export function matchesAny(patterns: readonly string[], name: string): boolean {
+  return patterns.some((pattern) => matchesWildcard(pattern, name));
+}
+
+/** What one user may do under one users file. Every decision about a user is made here. */
+export class Rights {
+  /** `hosts` is absent for a user who has all of the console's. */
+  constructor(
+    readonly user: User,
+    readonly file: UsersFile,
+    readonly hosts: ReadonlySet<string> | undefined,
+  ) {}
+
+  get name(): string {
+    return this.user.name;
+  }
+
+  mayRun(command: string): boolean {
+    return matchesAny(this.user.commands, command);
+  }
+
+  reaches(host: string): boolean {
+    return this.hosts?.has(host) ?? true;
+  }
+
+  needsApproval(command: string): boolean {
+    return matchesAny(this.file.needsApproval, command);
+  }
+
+  /** Whether every step is among this user's commands, on hosts that are all theirs. */
+  mayAsk(work: Work, hosts: readonly string[]): boolean {
+    return commandsOf(work).every((command) => this.mayRun(command)) && this.#reachesAll(hosts);
+  }
+
+  /** Whether this user approves such jobs, whoever has asked. */
+  approvesOf({ work, gated }: JobRecord, hosts: readonly string[]): boolean {
+    // A job that was filed as needing approval goes on needing it, whatever a reload says.
+    const needed = commandsOf(work).filter((command) => gated.includes(command) || this.needsApproval(command));
+    const approvesAll = needed.length > 0 && needed.every((command) => matchesAny(this.user.approves, command));
+    return approvesAll && this.#reachesAll(hosts);
+  }
+
+  maySee(record: JobRecord): boolean {
+    const { work, requested_by: requester } = record;
+    return requester === this.name || this.mayAsk(work, work.hosts) || this.approvesOf(record, work.hosts);
+  }
+
+  #reachesAll(hosts: readonly string[]): boolean {
+    return !this.hosts || hosts.every((host) => this.reaches(host));
+  }
+}

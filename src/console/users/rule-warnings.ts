@@ -1,0 +1,27 @@
+import { quoted } from '../../text/printable.js';
+import { didYouMean } from '../../text/suggest.js';
+import { matchesWildcard } from '../../text/wildcard.js';
+import { matchesAny } from './rights.js';
+import type { UsersFile } from './users-file.js';
+
+/** The rules of a users file that hold for none of the commands that the hosts offer, or that nobody can meet. */
+export function ruleWarnings({ users, needsApproval }: UsersFile, offered: readonly string[]): string[] {
+  if (offered.length === 0) return [];
+  const unmatched = (place: string, patterns: readonly string[]): string[] =>
+    patterns
+      .filter((pattern) => !offered.some((name) => matchesWildcard(pattern, name)))
+      .map(
+        (pattern) =>
+          `${place}: no host offers a command that matches ${quoted(pattern)}${didYouMean(pattern, offered)}`,
+      );
+  const everyone = [...users.values()];
+  const unapprovable = offered.filter(
+    (name) => matchesAny(needsApproval, name) && !everyone.some(({ approves }) => matchesAny(approves, name)),
+  );
+  return [
+    ...unmatched('needs_approval', needsApproval),
+    ...everyone.flatMap(({ name, commands }) => unmatched(`users.${name}.commands`, commands)),
+    ...everyone.flatMap(({ name, approves }) => unmatched(`users.${name}.approves`, approves)),
+    ...unapprovable.slice(0, 10).map((name) => `${quoted(name)} needs approval, and no user approves it`),
+  ];
+}

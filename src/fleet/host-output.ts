@@ -1,0 +1,121 @@
+// Here bytes are held as text with one character for each, which can be cut and searched without decoding it.
+import { createHash, type Hash } from 'node:crypto';
+import { KIB } from '../text/units.js';
+import { SecretMask } from './secret-mask.js';
+
+const TAIL_BYTES = 2 * KIB;
+const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\]\n/;
+
+/** A command's output, within a limit. */
+export interface KeptOutput {
+  readonly stdout: string;
+  readonly stderr: string;
+  readonly isCut: boolean;
+  /** Of all the bytes, so that outputs which differ only where they are cut are not taken for equal. */
+  readonly digest: string;
+}
+
+function bytesOf(text: string): string {
+  return Buffer.from(text).toString('latin1');
+}
+
+function textOf(bytes: string): string {
+  return Buffer.from(bytes, 'latin1').toString();
+}
+
+/** A cut must not leave half of a UTF-8 character on either side. */
+function withoutTornEnd(bytes: string): string {
+  return bytes.replace(/[\xc0-\xff][\x80-\xbf]{0,3}$/, '');
+}
+
+function withoutTornStart(bytes: string): string {
+  return bytes.replace(/^[\x80-\xbf]{1,3}/, '');
+}
+
+function joinEnds(head: string, tail: string, total: number): string {
+  const [start, end] = [withoutTornEnd(head), withoutTornStart(tail)];
+  return `${textOf(start)}\n[foca: ${total - start.length - end.length} bytes left out]\n${textOf(end)}`;
+}
+
+/** Both ends of a text that is longer than `maxBytes`, and a line that says how much is missing between them. */
+export function cutInTheMiddle(text: string, maxBytes: number): string {
+  if (Buffer.byteLength(text) <= maxBytes) return text;
+  const bytes = bytesOf(text);
+  const half = Math.floor(maxBytes / 2);
+  // An earlier cut falls inside this one, and what it left out still counts.
+  const [note = '', leftOut = 0] = CUT_NOTE.exec(bytes.slice(half, bytes.length - half)) ?? [];
+  const total = bytes.length - note.length + Number(leftOut);
+  return joinEnds(bytes.slice(0, half), bytes.slice(bytes.length - half), total);
+}
+
+/** Keeps the start and the end of one stream, since an error is usually at one of them. */
+class KeptStream {
+  readonly #mask: SecretMask;
+  #hash: Hash | undefined;
+  #head = '';
+  #tail = '';
+  #total = 0;
+
+  constructor(
+    readonly half: number,
+    secrets: readonly string[],
+  ) {
+    this.#mask = new SecretMask(secrets.map(bytesOf));
+  }
+
+  get isCut(): boolean {
+    return this.#total > 2 * this.half;
+  }
+
+  /** Gives the bytes as they may be shown. */
+  add(piece: string, isLast = false): string {
+    const bytes = this.#mask.pass(piece, isLast);
+    if (bytes === '') return bytes;
+    this.#hash ??= createHash('sha256');
+    this.#hash.update(bytes, 'latin1');
+    this.#total += bytes.length;
+    const room = this.half - this.#head.length;
+    this.#head += bytes.slice(0, room);
+    this.#tail += bytes.slice(room);
+    if (this.#tail.length > 2 * this.half) this.#tail = this.#tail.slice(-this.half);
+    return bytes;
+  }
+
+  finish(): { text: string; digest: string } {
+    this.add('', true);
+    const text = this.isCut
+      ? joinEnds(this.#head, this.#tail.slice(-this.half), this.#total)
+      : textOf(this.#head + this.#tail);
+    return { text, digest: this.#hash?.digest('base64').slice(0, 22) ?? '' };
+  }
+}
+
+/** One host's output as it comes, with its secrets masked. */
+export class HostOutput {
+  readonly #streams: Record<'stdout' | 'stderr', KeptStream>;
+  #latest = '';
+
+  /** `maxBytes` is for each of the two streams. */
+  constructor(maxBytes: number, secrets: readonly string[]) {
+    const stream = (): KeptStream => new KeptStream(maxBytes / 2, secrets);
+    this.#streams = { stdout: stream(), stderr: stream() };
+  }
+
+  /** The last lines of both streams, in the order in which they came. */
+  get tail(): string {
+    const isWhole = this.#latest.length < TAIL_BYTES;
+    return textOf(isWhole ? this.#latest : withoutTornStart(this.#latest).replace(/^[^\n]{0,200}\n/, ''));
+  }
+
+  add(stream: 'stdout' | 'stderr', bytes: Uint8Array): void {
+    const piece = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
+    const shown = this.#streams[stream].add(piece);
+    this.#latest = (this.#latest + shown.slice(-TAIL_BYTES)).slice(-TAIL_BYTES);
+  }
+
+  finish(): KeptOutput {
+    const [stdout, stderr] = [this.#streams.stdout.finish(), this.#streams.stderr.finish()];
+    const isCut = this.#streams.stdout.isCut || this.#streams.stderr.isCut;
+    return { stdout: stdout.text, stderr: stderr.text, isCut, digest: `${stdout.digest}.${stderr.digest}` };
+  }
+}

@@ -1,0 +1,113 @@
+import { InputError } from '../text/errors.js';
+import { Expression } from './expression.js';
+import { foldHosts } from './fold.js';
+import { type Host, keyOf, keysOf } from './host.js';
+import { type Inventory, NO_INVENTORY, type Tag } from './inventory.js';
+import { type HostSources, parseSources } from './query.js';
+import type { HostScope } from './scope.js';
+import type { Fleet, Selection } from './selection.js';
+import { refuse, Selector } from './selector.js';
+import type { TagInfo } from './tags.js';
+
+/** How many more names than the scope has hosts an expression may spell out. */
+const SPARE_NAMES = 10_000;
+const MAX_NAMED_STRANGERS = 20;
+
+/** The hosts that each key stands for in a tag. */
+function hostsByKey(hosts: readonly Host[], port: number): Map<string, Host[]> {
+  const byKey = new Map<string, Host[]>();
+  for (const host of hosts) {
+    for (const key of keysOf(host, port)) {
+      const known = byKey.get(key) ?? [];
+      known.push(host);
+      byKey.set(key, known);
+    }
+  }
+  return byKey;
+}
+
+/** A tag that cannot be worked out is left out, so that an expression which names it is an error. */
+async function tagsWithin(hosts: readonly Host[], selector: Selector): Promise<TagInfo[]> {
+  const byKey = hostsByKey(hosts, selector.options.port);
+  const tags: TagInfo[] = [];
+  for (const [name, { values }] of selector.inventory.tags) {
+    try {
+      const keys = [...(await selector.tag(name, refuse)).keys()];
+      tags.push({ name, values: [...values], hosts: [...new Set(keys.flatMap((key) => byKey.get(key) ?? []))] });
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      selector.warn({ code: 'tag_unavailable', message: `@${name} is left out: ${error.message}` });
+    }
+  }
+  return tags;
+}
+
+/** Its hosts are parsed only when an expression names it. */
+function fixedTag({ name, hosts }: TagInfo): Tag {
+  return {
+    values: [],
+    get expressions() {
+      return hosts.length > 0 ? [new Expression(hosts.join(','), `@${name}`)] : [];
+    },
+  };
+}
+
+class FixedScope implements HostScope {
+  readonly hosts: readonly Host[];
+  readonly ignored: readonly Host[];
+  readonly absent: readonly Host[];
+  readonly #port: number;
+  readonly #inventory: Inventory;
+  readonly #byAddress: ReadonlyMap<string, Host>;
+
+  constructor(
+    selection: Selection,
+    readonly tags: readonly TagInfo[],
+    port: number,
+  ) {
+    ({ hosts: this.hosts, ignored: this.ignored, absent: this.absent } = selection);
+    this.#port = port;
+    this.#inventory = { ...NO_INVENTORY, tags: new Map(tags.map((tag) => [tag.name, fixedTag(tag)])) };
+    this.#byAddress = new Map(this.hosts.map((host) => [this.#addressOf(host), host]));
+  }
+
+  async select(hosts: HostSources): Promise<string[]> {
+    const selector = this.#selector((wildcard, _tag, fail) => fail(`no host matches "${wildcard}"`));
+    const named = (await selector.select(parseSources(hosts, 'hosts', selector.warn))).hosts;
+    const strangers = named.filter((host) => !this.#byAddress.has(this.#addressOf(host)));
+    if (strangers.length === 0) return this.#own(named);
+    const more = strangers.length > MAX_NAMED_STRANGERS ? ` and ${strangers.length - MAX_NAMED_STRANGERS} more` : '';
+    const names = foldHosts(strangers.slice(0, MAX_NAMED_STRANGERS));
+    throw new InputError(`not among the hosts that can be reached from here: ${names}${more}`);
+  }
+
+  async filter(hosts: HostSources): Promise<string[]> {
+    const selector = this.#selector(undefined);
+    const expressions = parseSources(hosts, 'hosts', selector.warn);
+    if ((await selector.evaluate(expressions)).size === 0) return [];
+    // Only a selection looks for exclusions that narrowly miss.
+    return this.#own((await selector.select(expressions)).hosts);
+  }
+
+  #selector(onNoMatch: Fleet['onNoMatch']): Selector {
+    const fleet = { hosts: () => this.hosts, ...(onNoMatch && { onNoMatch }) };
+    const maxHosts = this.hosts.length + SPARE_NAMES;
+    return new Selector(this.#inventory, { port: this.#port, maxHosts, refuseNearMatches: true, fleet });
+  }
+
+  #own(hosts: readonly Host[]): Host[] {
+    return hosts.flatMap((host) => this.#byAddress.get(this.#addressOf(host)) ?? []);
+  }
+
+  /** The same for every spelling of one name and port. */
+  #addressOf(host: Host): string {
+    const suffix = `:${this.#port}`;
+    const key = keyOf(host);
+    return key.endsWith(suffix) ? key.slice(0, -suffix.length) : key;
+  }
+}
+
+/** `selector` is the one that made the selection. */
+export async function scopeOf(selection: Selection, selector: Selector): Promise<HostScope> {
+  return new FixedScope(selection, await tagsWithin(selection.hosts, selector), selector.options.port);
+}

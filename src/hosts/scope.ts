@@ -1,0 +1,12 @@
+import type { HostSelection, HostSources } from './query.js';
+import type { TagInfo } from './tags.js';
+
+/** A fixed set of hosts. Working out an expression in it reads no inventory, runs no source and asks no broker. */
+export interface HostScope extends HostSelection {
+  /** The inventory's tags, each with only the hosts that are in the scope. */
+  readonly tags: readonly TagInfo[];
+  /** The hosts of an expression, as the scope spells them. Rejects if it has none, or one outside the scope. */
+  select(hosts: HostSources): Promise<string[]>;
+  /** The same, but it leaves out the hosts that are outside the scope, and may give none. */
+  filter(hosts: HostSources): Promise<string[]>;
+}

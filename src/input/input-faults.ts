@@ -1,0 +1,117 @@
+// Holds a caller's input to a command's listing, with the daemon's own checks.
+import { wordsOf } from '../client/command-request.js';
+import type { CommandInfo, ParamInfo } from '../client/inspection-types.js';
+import type { CallInput } from '../client/types.js';
+import { bindArgs, DEFAULT_MAX_ARGS } from '../command/free-args.js';
+import { checkValues, DEFAULT_MAX_LENGTH, DEFAULT_MAX_VALUES, type Param, paramRefusal } from '../command/params.js';
+import { compilePattern, type Pattern } from '../command/pattern.js';
+import { Refusal } from '../protocol/outcome.js';
+import { quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
+import { formatSize } from '../text/units.js';
+
+export interface InputFault {
+  /** `args`, `stdin`, or `params.` and a parameter's name. */
+  readonly field: string;
+  /** It never repeats a value. */
+  readonly message: string;
+}
+
+interface Input extends CallInput {
+  /** The words after the command's name, or a line of them. */
+  readonly args?: string | readonly string[] | undefined;
+}
+
+const TYPES = ['string', 'integer', 'boolean', 'path'] as const;
+const ANY_TEXT = '(?s).*';
+/** A host's pattern is compiled here, so one that is longer is left to its host. */
+const MAX_PATTERN_LENGTH = 1000;
+
+function patternOf(source: string): Pattern {
+  try {
+    return compilePattern(source.length > MAX_PATTERN_LENGTH ? ANY_TEXT : source);
+  } catch {
+    return compilePattern(ANY_TEXT);
+  }
+}
+
+/** Where the listing does not tell, as of a secret's pattern or a newer type, the rule lets everything pass. */
+function ruleOf(info: ParamInfo): Param {
+  const type = TYPES.find((each) => each === info.type);
+  const source = info.secret || !type ? ANY_TEXT : info.pattern;
+  return {
+    name: info.name,
+    type: type ?? 'string',
+    under: info.under,
+    choices: info.choices?.map(String),
+    pattern: source === undefined ? undefined : patternOf(source),
+    min: info.min,
+    max: info.max,
+    maxLength: info.maxLength ?? DEFAULT_MAX_LENGTH,
+    optional: !info.required,
+    maxValues: info.multiple ? (info.maxValues ?? DEFAULT_MAX_VALUES) : undefined,
+    allowDash: info.secret || (info.allowDash ?? true),
+    secret: info.secret,
+  };
+}
+
+function faultsOf(field: string, check: () => void): InputFault[] {
+  try {
+    check();
+    return [];
+  } catch (error) {
+    if (error instanceof Refusal) return [{ field, message: error.message }];
+    throw error;
+  }
+}
+
+function checkParam(info: ParamInfo, sent: unknown): void {
+  const values = [sent ?? []].flat().map(String);
+  if (values.length === 0 && !info.required) return;
+  const rule = ruleOf(info);
+  if (values.length === 0) throw paramRefusal(rule, 'is required');
+  if (Array.isArray(sent) && !info.multiple) throw paramRefusal(rule, 'has one value, not a list');
+  checkValues(rule, values);
+}
+
+function paramFaults({ name: command, params }: CommandInfo, input: Input): InputFault[] {
+  const sent = new Map(Object.entries(input.params ?? {}).filter(([, value]) => value !== undefined));
+  const known = params.map(({ name }) => name);
+  const unknown = [...sent.keys()].filter((name) => !known.includes(name));
+  const unknownFaults = unknown.map((name) => {
+    const hint = didYouMean(name, known) || `; it takes ${known.join(', ') || 'none'}`;
+    return { field: `params.${name}`, message: `Command "${command}" has no parameter ${quoted(name)}${hint}` };
+  });
+  const valueFaults = params.flatMap((info) =>
+    faultsOf(`params.${info.name}`, () => checkParam(info, sent.get(info.name))),
+  );
+  return [...unknownFaults, ...valueFaults];
+}
+
+function checkArgs({ name, args }: CommandInfo, words: readonly string[]): void {
+  if (words.length === 0) return;
+  if (!args) throw new Refusal('bad_request', `Command "${name}" takes no arguments`);
+  const pattern = args.pattern === undefined ? undefined : patternOf(args.pattern);
+  const rule = { max: args.max ?? DEFAULT_MAX_ARGS, pattern };
+  const sent = words.map((word) => ({ word }));
+  bindArgs({ name, args: rule, params: new Map(), template: { script: undefined } }, sent);
+}
+
+function checkStdin({ name, maxStdin }: CommandInfo, { stdin = '' }: Input): void {
+  if (Buffer.byteLength(stdin) <= maxStdin) return;
+  const takes = maxStdin > 0 ? `at most ${formatSize(maxStdin)} of` : 'no';
+  throw new Refusal('too_large', `Command "${name}" takes ${takes} standard input`);
+}
+
+/**
+ * Why a host that lists `command` would refuse this input. It cannot tell where a `path` leads, whether a secret is
+ * right, or what a `validateRequest` says.
+ */
+export function inputFaults(command: CommandInfo, input: Input = {}): InputFault[] {
+  const words = wordsOf(input.args ?? []);
+  return [
+    ...paramFaults(command, input),
+    ...faultsOf('args', () => checkArgs(command, words)),
+    ...faultsOf('stdin', () => checkStdin(command, input)),
+  ];
+}
