@@ -5,6 +5,7 @@ const daemonTests = ['test/server/**/*.test.ts', 'test/process/**/*.test.ts'];
 /** These run once more, with every request sent through a real broker. */
 const brokeredTests = ['test/server/{access,streaming,runs}.test.ts'];
 const interopTests = ['test/interop/**/*.test.ts'];
+const browserTests = ['test/browser/**/*.test.ts'];
 const systemTests = ['test/system/**/*.test.ts'];
 const longPatience = { testTimeout: 240_000, hookTimeout: 240_000 };
 
@@ -19,7 +20,7 @@ export default defineConfig({
           ...patience,
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: [...daemonTests, ...interopTests, ...systemTests],
+          exclude: [...daemonTests, ...interopTests, ...browserTests, ...systemTests],
         },
       },
       {
@@ -32,6 +33,7 @@ export default defineConfig({
       },
       { test: { ...patience, name: 'portable', include: daemonTests, env: { FOCA_LAUNCHER: 'portable' } } },
       { test: { ...longPatience, name: 'interop', include: interopTests } },
+      { test: { ...longPatience, name: 'browser', include: browserTests } },
       { test: { ...longPatience, name: 'broker', include: brokeredTests, env: { FOCA_TEST_ROUTE: 'broker' } } },
       { test: { ...longPatience, name: 'system', include: systemTests, globalSetup: 'test/system/support/setup.ts' } },
     ],

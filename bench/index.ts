@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { broker } from './broker.js';
+import { webConsole } from './console.js';
 import { daemon } from './daemon.js';
 import { fleet } from './fleet.js';
 import { keys } from './keys.js';
@@ -11,7 +12,18 @@ import { figure } from './rig.js';
 import { startUp } from './start-up.js';
 import { stream } from './stream.js';
 
-const parts = { daemon, keys, start: startUp, pressure, fleet, stream, broker, planning, packages };
+const parts = {
+  daemon,
+  keys,
+  start: startUp,
+  pressure,
+  fleet,
+  stream,
+  broker,
+  console: webConsole,
+  planning,
+  packages,
+};
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 
 /** Processor time so far: all of it, and what a virtual machine's host gave to others. */

@@ -1,5 +1,5 @@
 // What a stand-in host does with a connection: every command succeeds at once, and it is kept as the daemon keeps it.
-const COMMANDS = ['hi', 'drain', 'healthy', 'enable'];
+const COMMANDS = ['hi', 'drain', 'healthy', 'enable', 'look'];
 const IDLE_MS = 5000;
 
 function replies(json) {
@@ -26,7 +26,9 @@ const resultOf = (command, lines) => ({
 
 function repliesFor(lines) {
   const repliesByPath = new Map(COMMANDS.map((name) => [`/foca/${name}`, replies(resultOf(name, lines))]));
-  return repliesByPath.set('/-/commands', replies({ commands: COMMANDS.map((name) => ({ name })) }));
+  const commands = COMMANDS.map((name) => ({ name, read_only: name === 'look' }));
+  repliesByPath.set('/status', replies({ version: '0.2.0', last_reload_outcome: 'ok' }));
+  return repliesByPath.set('/-/commands', replies({ commands }));
 }
 
 /** What has been served since it was last asked for, so that the benchmark can check what a client claims. */
@@ -50,7 +52,7 @@ function serve(socket, repliesByPath) {
     }
     received = received.slice(end);
     invited = false;
-    const path = head.split(' ', 2)[1];
+    const path = head.split(/[ ?]/, 2)[1];
     const { closing, keeping } = repliesByPath.get(path);
     if (path.startsWith('/foca/')) served.commands++;
     if (/^connection: close/im.test(head)) socket.end(closing);

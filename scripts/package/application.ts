@@ -6,6 +6,8 @@ import type { NodeRuntime } from './node-runtime.js';
 import { fetchPackage } from './registry.js';
 import { ARCHITECTURES, type Release } from './release.js';
 
+export const PROGRAMS = Object.keys(JSON.parse(readFileSync(source('package.json'), 'utf8')).bin);
+
 /** The rest of koffi is its C++ source and its manual. */
 const KOFFI_FILES = ['package.json', 'LICENSE.txt', 'index.cjs', 'src/koffi/index.cjs', 'src/koffi/src/static.cjs'];
 
@@ -30,8 +32,8 @@ export function writeApplication(folder: string, release: Release, node: NodeRun
   const built = filesUnder(source('dist')).filter((name) => !name.startsWith('types/'));
   copyFiles(source('dist'), built, join(folder, 'dist'));
   // They run on the private Node, and never on one that their "#!" line would find.
-  for (const name of ['foca.cjs', 'foca-multi.cjs']) {
-    const path = join(folder, 'dist', name);
+  for (const name of PROGRAMS) {
+    const path = join(folder, 'dist', `${name}.cjs`);
     writeFile(path, readFileSync(path, 'utf8').replace(/^#!.*\n/, ''));
     chmodSync(path, 0o644);
   }

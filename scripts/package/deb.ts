@@ -25,7 +25,8 @@ Priority: optional
 Description: run listed commands on many hosts, without handing out a shell
  The daemon foca runs only the commands that an operator has listed, for
  monitors, chat bots and operators who call it over HTTP. The client foca-multi
- asks a whole fleet, and rolls changes through it safely.
+ asks a whole fleet, and rolls changes through it safely. foca-console is an
+ optional web page for a team.
  .
  The package has a private Node.js ${node.version}, and needs no other.
 `;
@@ -60,8 +61,10 @@ export function buildDeb(contents: Contents, workFolder: string): string {
   writePrefix(join(root, 'usr'), contents, { home: '/usr/lib/foca', zshFolder: 'vendor-completions' });
   writeConfiguration(join(root, 'etc'));
   // A foca that npm once put in /usr/local/bin must not be started in place of this one.
-  const unit = join(root, 'usr/lib/systemd/system/foca.service');
-  writeFile(unit, readFileSync(unit, 'utf8').replaceAll('/usr/bin/env foca', '/usr/bin/foca'));
+  for (const name of ['foca.service', 'foca-console.service']) {
+    const unit = join(root, 'usr/lib/systemd/system', name);
+    writeFile(unit, readFileSync(unit, 'utf8').replaceAll('/usr/bin/env foca', '/usr/bin/foca'));
+  }
   writeFile(join(root, 'usr/share/doc/foca/changelog.gz'), gzipSync(changelogText(release), { level: 9 }));
   copy(source('scripts/package/debian/lintian-overrides'), join(root, 'usr/share/lintian/overrides/foca'));
   writeControlFiles(root, contents);

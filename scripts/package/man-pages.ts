@@ -29,6 +29,14 @@ const MORE_SECTIONS: Readonly<Record<string, Readonly<Record<string, readonly En
     ],
   },
   'foca-multi': {},
+  'foca-console': {
+    FILES: [
+      ['/etc/foca-console/users.yaml', 'The users of the service, which is off until it is enabled.'],
+      ['/etc/foca-console/inventory.yaml', 'Its hosts, and under "client" its credential.'],
+      ['/etc/foca-console/environment', 'Its other flags, in FOCA_CONSOLE_FLAGS.'],
+      ['/var/lib/foca-console', 'Its jobs.'],
+    ],
+  },
 };
 
 function escaped(text: string): string {

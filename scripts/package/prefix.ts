@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { completionScript } from '../../src/cli/completion/script.js';
 import { defineProgram as defineFoca } from '../../src/cli/foca/program.js';
-import { defineProgram as defineFocaMulti } from '../../src/cli/multi/flags.js';
-import { launcherScript } from './application.js';
+import { defineFrontEnds } from '../../src/cli/programs.js';
+import { launcherScript, PROGRAMS } from './application.js';
 import { copy, source, writeFile } from './files.js';
 import { manPage } from './man-pages.js';
 import type { NodeRuntime } from './node-runtime.js';
@@ -38,7 +38,7 @@ The package holds the work of others too. Their licences are in lib/foca:
 function writeCompletions(share: string, { zshFolder }: Layout): void {
   const foca = defineFoca();
   // bash and fish look for a file named after the program that is being typed.
-  for (const name of ['foca', 'foca-multi']) {
+  for (const name of PROGRAMS) {
     writeFile(join(share, 'bash-completion/completions', name), completionScript('bash', foca));
     const ownLines = completionScript('fish', foca).match(new RegExp(`^complete -c ${name} .*\\n`, 'gm')) ?? [];
     writeFile(join(share, 'fish/vendor_completions.d', `${name}.fish`), ownLines.join(''));
@@ -49,12 +49,12 @@ function writeCompletions(share: string, { zshFolder }: Layout): void {
 export function writePrefix(prefix: string, { release, node, application }: Contents, layout: Layout): void {
   const share = join(prefix, 'share');
   copy(application, join(prefix, 'lib/foca'));
-  for (const program of [defineFoca(), defineFocaMulti()]) {
+  for (const program of [defineFoca(), ...defineFrontEnds()]) {
     const name = program.name();
     writeFile(join(prefix, 'bin', name), launcherScript(name, layout.home), 0o755);
     writeFile(join(share, 'man/man1', `${name}.1.gz`), gzipSync(manPage(program, release), { level: 9 }));
   }
-  for (const unit of ['foca.service', 'foca.socket']) {
+  for (const unit of ['foca.service', 'foca.socket', 'foca-console.service']) {
     copy(source('systemd', unit), join(prefix, 'lib/systemd/system', unit));
   }
   writeCompletions(share, layout);

@@ -49,7 +49,13 @@ function stopOnSignals(webConsole: Console): void {
 }
 
 async function main(): Promise<void> {
-  const webConsole = consoleOf(defineProgram().parse().opts<ConsoleFlags>());
+  const flags = defineProgram().parse().opts<ConsoleFlags>();
+  const webConsole = consoleOf(flags);
+  if (flags.check) {
+    await webConsole.check();
+    process.stdout.write(webConsole.describeUsers());
+    return;
+  }
   const started = webConsole.start();
   reloadOnHangUp(webConsole, started);
   stopOnSignals(webConsole);

@@ -16,7 +16,7 @@ import type { Services } from './services.js';
 import { Survey } from './survey.js';
 import { Access, randomToken, soleUser } from './users/access.js';
 import { ruleWarnings } from './users/rule-warnings.js';
-import { readUsersFile } from './users/users-file.js';
+import { describeUsers, readUsersFile } from './users/users-file.js';
 
 const SWEEP_MS = 1000;
 
@@ -32,13 +32,6 @@ export interface ConsoleOptions {
   readonly webNames: readonly string[];
   readonly pageFolder: string;
   readonly log: Log;
-}
-
-/** With a discovery, the broker may be away or have no host yet. Any other fault is the operator's to mend first. */
-async function checkFleet(fleet: Fleet, policy: string | undefined): Promise<void> {
-  if (fleet.discovers) return;
-  const { hosts } = await fleet.scope();
-  await Rollout.prepare(hosts, 'true', { ...fleet.options, policy });
 }
 
 /** The console's parts, put together, and its start, reload and stop. */
@@ -60,12 +53,27 @@ export class Console {
     this.#tls = readWebTls(webCert, webKey);
   }
 
-  /** Resolves with its URL once it listens. */
-  async start(): Promise<string> {
-    const { listen, readFleet, policy, stateDir, webNames, pageFolder, log } = this.#options;
+  /** Reads all that a start reads, but for the state folder. It asks no host. */
+  async check(): Promise<{ address: Address; fleet: Fleet }> {
+    const { readFleet, policy } = this.#options;
     const address = await this.#checkedAddress();
     const fleet = new Fleet(await readFleet(), this.#closing.signal);
-    await checkFleet(fleet, policy);
+    const scope = await fleet.firstScope();
+    if (scope) {
+      await Rollout.prepare(scope.hosts, 'true', { ...fleet.options, policy });
+      for (const { hosts } of this.#access.file.users.values()) if (hosts) await scope.filter(hosts);
+    }
+    return { address, fleet };
+  }
+
+  describeUsers(): string {
+    return describeUsers(this.#access.file);
+  }
+
+  /** Resolves with its URL once it listens. */
+  async start(): Promise<string> {
+    const { listen, stateDir, webNames, pageFolder, log } = this.#options;
+    const { address, fleet } = await this.check();
     const services = this.#servicesOf(fleet, await JobStore.open(stateDir, log));
     await recoverJobs(services.store.all());
     services.store.prune();

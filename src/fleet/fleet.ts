@@ -29,10 +29,6 @@ export class Fleet {
     return { ...this.#setup.clientOptions, discover: false };
   }
 
-  get discovers(): boolean {
-    return this.#setup.clientOptions.discover === true;
-  }
-
   /** Each new client reads the TLS files again, so a renewed certificate needs no restart. */
   client(more: FocaClientOptions = {}): FocaClient {
     return new FocaClient({ ...this.options, ...more });
@@ -45,6 +41,17 @@ export class Fleet {
       this.#scope = this.#workOutScope();
     }
     return this.#scope;
+  }
+
+  /**
+   * Rejects for a fault that the operator must mend. With a discovery it gives nothing, since a broker that is away or
+   * has no host yet is none.
+   */
+  async firstScope(): Promise<HostScope | undefined> {
+    if (!this.#setup.clientOptions.discover) return this.scope();
+    // Working out any one name reads the inventory and the TLS files. The name is never looked up.
+    await this.client().select('foca.invalid', { signal: this.closing });
+    return undefined;
   }
 
   /** Changes nothing if the new hosts cannot be worked out. */

@@ -29,7 +29,7 @@ ${valueCases.join('')}      esac
 export function bashCompletion(programs: readonly CommandOutline[]): string {
   const commands = programs.flatMap(withSubcommands);
   const subcommandPaths = commands.filter(({ path }) => path.length > 1).map(({ path }) => `'${path.join(' ')}'`);
-  return `# bash completion for ${programs.map(nameOf).join(' and ')}
+  return `# bash completion for ${programs.map(nameOf).join(', ')}
 
 _foca_words() {
   COMPREPLY=($(compgen -W "$1" -- "$current"))

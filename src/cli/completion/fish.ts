@@ -47,5 +47,5 @@ function commandLines(command: CommandOutline): string[] {
 
 export function fishCompletion(programs: readonly CommandOutline[]): string {
   const lines = programs.flatMap(withSubcommands).flatMap(commandLines);
-  return `# fish completion for ${programs.map(nameOf).join(' and ')}\n${lines.join('')}`;
+  return `# fish completion for ${programs.map(nameOf).join(', ')}\n${lines.join('')}`;
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { defineProgram as defineFocaMulti } from '../multi/flags.js';
 import { type CommandOutline, nameOf, outlineOf } from '../outline.js';
+import { defineFrontEnds } from '../programs.js';
 import { bashCompletion } from './bash.js';
 import { fishCompletion } from './fish.js';
 import { zshCompletion } from './zsh.js';
@@ -16,7 +16,7 @@ function withFlagsOfServe(foca: CommandOutline): CommandOutline {
   return { ...foca, flags: [...foca.flags, ...moreFlags] };
 }
 
-/** One script that completes both programs. */
+/** One script that completes every program. */
 export function completionScript(shell: Shell, foca: Command): string {
-  return GENERATORS[shell]([withFlagsOfServe(outlineOf(foca)), outlineOf(defineFocaMulti())]);
+  return GENERATORS[shell]([withFlagsOfServe(outlineOf(foca)), ...defineFrontEnds().map((each) => outlineOf(each))]);
 }

@@ -14,6 +14,7 @@ export interface ConsoleFlags extends ClientFlags {
   webCert?: string;
   webKey?: string;
   webName?: string[];
+  check?: boolean;
 }
 
 const EXAMPLES = `
@@ -43,6 +44,7 @@ export function defineProgram(): Command {
     .option('--policy <file>', 'sequences and constraints for every job that changes things')
     .option('--web-cert <file>', 'serve HTTPS with this certificate')
     .option('--web-key <file>', 'its key')
-    .option('--web-name <name>', "another name that browsers call it by, such as a proxy's (may repeat)", collect);
+    .option('--web-name <name>', "another name that browsers call it by, such as a proxy's (may repeat)", collect)
+    .option('--check', 'only check the flags and the files that they name');
   return addServiceFlags(program).addHelpText('after', EXAMPLES);
 }

@@ -66,7 +66,13 @@ export async function selectHosts(hosts: JobRequest['hosts'], scope: HostScope, 
   throw ApiError.at([{ field: 'hosts', message }], 'forbidden');
 }
 
-async function draftOf(request: JobRequest, scope: HostScope, rights: Rights): Promise<Draft> {
+/** While the hosts are wrong, the input is held to the commonest definition among all of the user's. */
+function likelyFaults({ name, input }: Step, scope: HostScope, rights: Rights, { listings }: JobContext): FieldFault[] {
+  const offer = offerOf(name, listings.known(scope.hosts.filter((host) => rights.reaches(host))));
+  return offerFaults({ ...offer, variants: offer.variants.slice(0, 1) }, input);
+}
+
+async function draftOf(request: JobRequest, scope: HostScope, rights: Rights, context: JobContext): Promise<Draft> {
   const reader = new FieldReader();
   const args = reader.read('args', request.args, wordsOf) ?? [];
   const rollout = readRollout(request.rollout ?? {}, reader);
@@ -79,8 +85,15 @@ async function draftOf(request: JobRequest, scope: HostScope, rights: Rights): P
   const refused = steps.filter(({ name }) => !rights.mayRun(name));
   const refusals = refused.map(({ field, name }) => ({ field, message: `${rights.name} may not run ${quoted(name)}` }));
   if (refusals.length > 0) throw ApiError.at(refusals, 'forbidden');
-  const hosts = await selectHosts(request.hosts, scope, rights);
-  reader.refuseFaults();
+  const hosts = await selectHosts(request.hosts, scope, rights).catch((error: unknown) => {
+    if (!(error instanceof ApiError)) throw error;
+    throw ApiError.at(
+      [...error.faults, ...reader.faults, ...likelyFaults(steps[0], scope, rights, context)],
+      error.reason,
+    );
+  });
+  if (reader.faults.length > 0)
+    throw ApiError.at([...reader.faults, ...likelyFaults(steps[0], scope, rights, context)]);
   return { hosts, steps, rollout };
 }
 
@@ -170,7 +183,7 @@ export async function checkWork(
   context: JobContext,
   purpose: 'preview' | 'job',
 ): Promise<CheckedWork> {
-  const draft = await draftOf(request, scope, rights);
+  const draft = await draftOf(request, scope, rights, context);
   const { offers, changes, faults } = await orUnavailable(findingsOf(draft, rights, context, purpose === 'preview'));
   if (faults.length > 0) throw ApiError.at(faults);
   const { name, input } = draft.steps[0];

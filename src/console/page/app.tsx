@@ -23,8 +23,11 @@ function ThemeButton(): JSX.Element {
     setTheme(next);
   };
   return (
-    <button type="button" class="quiet" onClick={change}>
-      Theme: {theme}
+    <button type="button" class="quiet" aria-label={`${theme} theme`} title="Change the theme" onClick={change}>
+      <svg class="sign waiting" viewBox="0 0 16 16" aria-hidden="true">
+        <path d="M8 2a6 6 0 1 0 0 12A6 6 0 0 0 8 2v12M10.5 3v10" />
+      </svg>
+      {theme}
     </button>
   );
 }
@@ -35,7 +38,7 @@ function AwaitingLink({ url }: { url: URL }): JSX.Element | null {
   return (
     <Link href="/jobs?state=awaiting_approval" class="badge unconfirmed">
       {data.jobs.length}
-      {data.next && '+'} awaiting approval
+      {data.next && '+'} to approve
     </Link>
   );
 }

@@ -1,6 +1,7 @@
 import type * as z from 'zod/mini';
 import { ENTRY_NAME_RULE, isEntryName } from '../../text/entry-name.js';
-import { quoted } from '../../text/printable.js';
+import { printable, quoted } from '../../text/printable.js';
+import { formatDuration } from '../../text/units.js';
 import { type KeyPath, YamlDocument } from '../../yaml/document.js';
 import { duration, named, oneOrMore, optional, section, text, tokenHash } from '../../yaml/fields.js';
 import { faultsError, validate } from '../../yaml/validate.js';
@@ -100,4 +101,14 @@ export function readUsersFile(path: string): UsersFile {
   if (users.size === 0) faults.push([['users'], 'there is no user; "foca token --console NAME" prints one']);
   if (faults.length > 0) throw faultsError(faults.map(([at, message]) => `${document.where(at)}: ${message}`));
   return { users, needsApproval: keys.needs_approval ?? [], approvalMs: keys.approval_timeout ?? DEFAULT_APPROVAL_MS };
+}
+
+/** A line for each user, and one for the approvals, as the file was understood. */
+export function describeUsers({ users, needsApproval, approvalMs }: UsersFile): string {
+  const listed = (words: readonly string[]): string => printable(words.join(' ')) || 'nothing';
+  const lines = [...users.values()].map(({ name, commands, approves, hosts }) => {
+    const where = hosts ? listed(hosts.map(({ expression }) => expression)) : 'all hosts';
+    return `${name}: runs ${listed(commands)}, approves ${listed(approves)}, on ${where}\n`;
+  });
+  return `${lines.join('')}Needs approval, within ${formatDuration(approvalMs)}: ${listed(needsApproval)}\n`;
 }

@@ -58,8 +58,8 @@ function Figures({ hosts }: { hosts: readonly FleetHost[] }): JSX.Element {
     <ul class="figures">
       <Figure tone="ok" text="answering" count={count(({ answering }) => answering === true)} />
       <Figure tone="failed" text="not answering" count={count(({ answering }) => answering === false)} />
-      <Figure tone="unconfirmed" text="with a failed reload" count={count((host) => host.last_reload_ok === false)} />
-      <Figure tone="unconfirmed" text="with a certificate ending" count={count(isExpiring)} />
+      <Figure tone="unconfirmed" text="failed to reload" count={count((host) => host.last_reload_ok === false)} />
+      <Figure tone="unconfirmed" text="certificates ending" count={count(isExpiring)} />
     </ul>
   );
 }

@@ -7,6 +7,7 @@ import { callText, counted, durationText, visibleLines, wordsText } from '../for
 type Work = Pick<Preview, 'command' | 'args' | 'params' | 'stdin' | 'hosts' | 'rollout' | 'plan'>;
 
 const SHORT_LENGTH = 240;
+const LONGEST_LINE = 1000;
 
 export function Fact({ name, children }: { name: string; children: ComponentChildren }): JSX.Element {
   return (
@@ -34,7 +35,7 @@ export function LongText({ text }: { text: string }): JSX.Element {
 function paceText({ window, canary, max_failures: maxFailures }: Plan, { pause }: RolloutSettings): string {
   const parts = [
     canary > 0 && `a canary of ${canary}`,
-    `${window.join(', then ')} at a time`,
+    `${window.filter((size, index) => size !== window[index - 1]).join(', then ')} at a time`,
     pause && `a pause of ${durationText(pause * 1000)}`,
     maxFailures === 0 ? 'stops at the first failure' : `stops after more than ${counted(maxFailures, 'failure')}`,
   ];
@@ -103,7 +104,13 @@ export function Waves({ plan }: { plan: Plan }): JSX.Element {
   );
 }
 
+/** A line breaks between words, and not at a flag's dashes. */
+function Words({ line }: { line: string }): JSX.Element {
+  return <code>{line.split(/( )/).map((word) => (word === ' ' ? word : <span>{word}</span>))}</code>;
+}
+
 export function CommandLine({ line }: { line: string }): JSX.Element {
+  const shown = visibleLines(line);
   const [said, setSaid] = useState('Copy');
   const text = useRef<HTMLDivElement>(null);
   const copy = async (): Promise<void> => {
@@ -119,12 +126,13 @@ export function CommandLine({ line }: { line: string }): JSX.Element {
   };
   return (
     <div class="command-line">
-      <div ref={text}>
-        <LongText text={visibleLines(line)} />
+      <div class="title">
+        <span class="muted grow">The same from a shell</span>
+        <button type="button" class="small" onClick={copy}>
+          {said}
+        </button>
       </div>
-      <button type="button" class="small" onClick={copy}>
-        {said}
-      </button>
+      <div ref={text}>{shown.length > LONGEST_LINE ? <LongText text={shown} /> : <Words line={shown} />}</div>
     </div>
   );
 }

@@ -81,7 +81,7 @@ export function RunForm({ command: listed, list, draft, onChange }: RunFormProps
   const selection = useApi<Selection>(expression ? `/hosts${query({ expression })}` : undefined, {
     delayMs: TYPING_MS,
   });
-  const live = useApi<Preview>(expression ? '/preview' : undefined, { body: request, delayMs: TYPING_MS });
+  const live = useApi<Preview>('/preview', { body: request, delayMs: TYPING_MS });
   const [triedDraft, setTriedDraft] = useState<Draft>();
   const [confirming, setConfirming] = useState<Preview>();
   const submission = useAction();

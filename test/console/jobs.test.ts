@@ -1,0 +1,317 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { COMMANDS, outcomesOf, startTeam } from '../support/console.js';
+import { deadHost } from '../support/fleet.js';
+import { isAlive, pidsIn } from '../support/processes.js';
+import { multiPath, run, until } from '../support/programs.js';
+
+const ONE_AT_A_TIME = { hosts: '@*', command: 'deploy', rollout: { window: 1 } };
+
+describe('a command that only reads', () => {
+  test('gives each host its result', async () => {
+    const site = await startTeam();
+
+    const job = await site.as('oncall').run({ hosts: '@web', command: 'look' });
+
+    expect(job).toMatchObject({ state: 'succeeded', requested_by: 'oncall', approved_by: null, read_only: true });
+    expect(job.counts).toMatchObject({ total: 2, ok: 2 });
+    expect(job.results).toMatchObject(site.tag.web.map((host) => ({ host, ok: true, stdout: 'working\ndone\n' })));
+    expect(site.runs()).toEqual([['look'], ['look'], []]);
+  });
+
+  test('goes on past a host that fails and one that is down', async () => {
+    const site = await startTeam({ others: [await deadHost()] });
+    site.hosts[0].set('broken');
+
+    const job = await site.as('oncall').run({ hosts: '@*', command: 'look' });
+
+    expect([job.state, outcomesOf(job)]).toEqual(['failed', ['failed', 'ok', 'ok', 'unreachable']]);
+  });
+
+  test('is ended on its host by a stop', async () => {
+    const commands = { wait: { cmd: 'echo $$ >> pids; exec sleep 60', read_only: true } };
+    const site = await startTeam({ count: 1, commandsOf: () => commands });
+    const api = site.as('oncall');
+    const id = await api.file({ hosts: '@*', command: 'wait' });
+    const [pid] = await pidsIn(site.hosts[0].dir);
+
+    await api.post(`/jobs/${id}/stop`);
+
+    expect((await api.ended(id)).state).toBe('stopped');
+    await until(() => !isAlive(pid));
+  });
+
+  test('does not run where a reload has made it one that changes things', async () => {
+    const site = await startTeam({ count: 2 });
+    const api = site.as('oncall');
+    await api.run({ hosts: '@*', command: 'look' });
+    site.hosts[0].set('commands.yaml', JSON.stringify({ commands: { look: COMMANDS.deploy } }));
+    await site.hosts[0].reload();
+
+    const job = await api.run({ hosts: '@*', command: 'look' });
+
+    expect(outcomesOf(job)).toEqual(['forbidden', 'ok']);
+    expect(site.hosts[0].runs()).toEqual(['look']);
+  });
+
+  test('is rolled if one of its hosts does not say read_only', async () => {
+    const commandsOf = (index) => ({ look: index === 0 ? COMMANDS.deploy : COMMANDS.look });
+    const site = await startTeam({ commandsOf });
+    const isRead = async (hosts) =>
+      (await site.as('oncall').post('/preview', { hosts, command: 'look' })).json.read_only;
+
+    expect([await isRead('@*'), await isRead('@db')]).toEqual([false, true]);
+  });
+});
+
+describe('a rollout', () => {
+  test("runs its steps in order, and names its user in each daemon's audit log", async () => {
+    const site = await startTeam({ count: 1 });
+    const rollout = { before: 'drain', check: 'healthy', after: ['enable'] };
+
+    await site.as('oncall').run({ hosts: '@*', command: 'deploy', rollout });
+
+    const starts = site.hosts[0].audit().filter(({ event }) => event === 'start');
+    expect(starts.map(({ command, on_behalf_of }) => `${command} ${on_behalf_of}`)).toEqual(
+      ['drain', 'deploy', 'healthy', 'enable'].map((name) => `${name} oncall`),
+    );
+  });
+
+  test('stops at a failure, and a retry runs only what is left', async () => {
+    const site = await startTeam();
+    const api = site.as('oncall');
+    site.hosts[1].set('broken');
+    const failed = await api.run(ONE_AT_A_TIME);
+    site.hosts[1].clear('broken');
+
+    await api.post(`/jobs/${failed.id}/resume`, { retry: ['failed'] });
+
+    expect([failed.state, outcomesOf(failed)]).toEqual(['failed', ['ok', 'failed', 'not_run']]);
+    const retried = await api.ended(failed.id);
+    expect([retried.state, ...retried.results.map(({ stdout }) => stdout)]).toEqual([
+      'succeeded',
+      ...Array(3).fill('working\ndone\n'),
+    ]);
+    expect(site.runs()).toEqual([['deploy'], ['deploy', 'deploy'], ['deploy']]);
+  });
+
+  test.each([
+    ['allowing for it', () => ({ max_failures: 1 })],
+    ['leaving it out', (site) => ({ exclude: site.names[0] })],
+  ])('goes past a failed host by %s, and still does not read as a success', async (_, bodyOf) => {
+    const site = await startTeam();
+    const api = site.as('oncall');
+    site.hosts[0].set('broken');
+    const { id } = await api.run(ONE_AT_A_TIME);
+
+    await api.post(`/jobs/${id}/resume`, bodyOf(site));
+
+    const job = await api.ended(id);
+    expect([job.state, outcomesOf(job)]).toEqual(['failed', ['failed', 'ok', 'ok']]);
+  });
+
+  test("keeps the command's output beside that of a failed check, and through its retry", async () => {
+    const site = await startTeam({ count: 1 });
+    const api = site.as('oncall');
+    site.hosts[0].set('sick');
+    const failed = await api.run({
+      hosts: '@*',
+      command: 'deploy',
+      rollout: { check: 'healthy', check_timeout: '100ms' },
+    });
+    site.hosts[0].clear('sick');
+
+    await api.post(`/jobs/${failed.id}/resume`, { retry: ['failed'] });
+
+    expect(failed.results).toMatchObject([{ step: 'check', stdout: 'working\ndone\n', step_output: 'unwell\n' }]);
+    expect((await api.ended(failed.id)).results).toMatchObject([
+      { ok: true, stdout: 'working\ndone\n', step_output: '' },
+    ]);
+  });
+
+  test('lets the host under way finish at a stop, and starts no other until it is resumed', async () => {
+    const site = await startTeam();
+    const api = site.as('oncall');
+    site.hosts[0].set('hold');
+    const id = await api.file(ONE_AT_A_TIME);
+    await until(() => site.hosts[0].runs().length > 0);
+
+    expect((await api.post(`/jobs/${id}/stop`)).json).toMatchObject({ state: 'running', stopping: true });
+    site.hosts[0].clear('hold');
+
+    const stopped = await api.ended(id);
+    expect([stopped.state, outcomesOf(stopped)]).toEqual(['stopped', ['ok', 'not_run', 'not_run']]);
+    await api.post(`/jobs/${id}/resume`);
+    expect((await api.ended(id)).state).toBe('succeeded');
+    expect(site.runs()).toEqual([['deploy'], ['deploy'], ['deploy']]);
+  });
+
+  test("follows the console's policy", async () => {
+    const site = await startTeam({
+      args: ['--policy', 'policy.yaml'],
+      files: { 'policy.yaml': 'sequence: [$db, $web]' },
+    });
+    site.hosts[2].set('broken');
+
+    const job = await site.as('oncall').run({ hosts: '@*', command: 'deploy' });
+
+    expect(outcomesOf(job)).toEqual(['not_run', 'not_run', 'failed']);
+  });
+
+  test('leaves out a host that the inventory has begun to ignore, and says so', async () => {
+    const site = await startTeam();
+    const id = await site.as('oncall').file({ hosts: '@web', command: 'restart' });
+    writeFileSync(join(site.dir, 'inventory.yaml'), JSON.stringify({ tag: site.tag, ignore: [site.names[0]] }));
+
+    await site.as('lead').post(`/jobs/${id}/approve`);
+
+    const { state, results } = await site.as('lead').ended(id);
+    expect([state, results]).toMatchObject([
+      'failed',
+      [{ outcome: 'not_run', message: 'the inventory ignores it' }, { ok: true }],
+    ]);
+  });
+});
+
+test('the line that a job shows does the same through foca-multi', async () => {
+  const site = await startTeam({ count: 2 });
+  const rollout = {
+    window: '1,100%',
+    canary: 1,
+    before: 'drain',
+    check: 'healthy',
+    check_timeout: 5,
+    max_failures: '50%',
+  };
+  const job = await site
+    .as('oncall')
+    .run({ hosts: '@*', command: 'greet', params: { name: 'ann', times: 2 }, rollout });
+
+  const script = `multi=$1; ${job.command_line.replace('foca-multi', 'node "$multi"')}`;
+  const { code, stdout } = await run('sh', ['-c', script, 'sh', multiPath], { cwd: site.dir });
+
+  expect([code, stdout]).toEqual([0, expect.stringContaining(`${site.names[1]}: ann\n${site.names[1]}: 2\n`)]);
+  expect(site.runs()).toEqual(Array(2).fill(['drain', 'greet', 'drain', 'greet']));
+});
+
+describe('two jobs that change things', () => {
+  async function withHeldHost() {
+    const site = await startTeam();
+    const api = site.as('oncall');
+    site.hosts[0].set('hold');
+    const id = await api.file({ hosts: site.names[0], command: 'deploy' });
+    await until(() => site.hosts[0].runs().length > 0);
+    return { site, api, id };
+  }
+
+  test('never share a host', async () => {
+    const { site, api, id } = await withHeldHost();
+
+    const { status, json } = await api.post('/jobs', { hosts: '@web', command: 'drain' });
+
+    expect([status, json.message]).toEqual([409, expect.stringContaining(`Job ${id} is changing ${site.names[0]}`)]);
+  });
+
+  test('run side by side on other hosts, and beside a read of the same', async () => {
+    const { api } = await withHeldHost();
+
+    const jobs = [
+      await api.run({ hosts: '@db', command: 'drain' }),
+      await api.run({ hosts: '@*', command: 'healthy' }),
+    ];
+
+    expect(jobs.map(({ state }) => state)).toEqual(['succeeded', 'succeeded']);
+  });
+
+  test('that are asked for at the same moment start only once', async () => {
+    const site = await startTeam({ count: 1 });
+    site.hosts[0].set('hold');
+
+    const replies = await Promise.all(
+      [1, 2, 3, 4].map(() => site.as('oncall').post('/jobs', { hosts: '@*', command: 'deploy' })),
+    );
+
+    expect(replies.map(({ status }) => status).sort()).toEqual([201, 409, 409, 409]);
+  });
+
+  test('keep apart while the command of one that was left still runs', async () => {
+    const { site, api, id } = await withHeldHost();
+    await api.post(`/jobs/${id}/stop`, { now: true });
+    const left = await api.ended(id);
+    const other = () => api.post('/jobs', { hosts: '@web', command: 'drain' });
+
+    expect([outcomesOf(left), (await other()).json.message]).toEqual([
+      ['unconfirmed'],
+      expect.stringContaining('may still run'),
+    ]);
+    site.hosts[0].clear('hold');
+    await until(async () => (await other()).status === 201);
+  });
+});
+
+describe('an Idempotency-Key', () => {
+  const body = { hosts: '@*', command: 'drain' };
+  const key = { 'idempotency-key': 'k1' };
+
+  test('makes one job of requests that come together, or after a restart', async () => {
+    const site = await startTeam({ count: 1 });
+    const replies = await Promise.all([1, 2, 3].map(() => site.as('oncall').post('/jobs', body, key)));
+    await site.as('oncall').ended(replies[0].json.id);
+    await site.restart();
+
+    replies.push(await site.as('oncall').post('/jobs', body, key));
+
+    expect(new Set(replies.map(({ status, json }) => `${status} ${json.id}`))).toEqual(
+      new Set([`201 ${replies[0].json.id}`]),
+    );
+    expect(site.runs()).toEqual([['drain']]);
+  });
+
+  test("is refused for another request, and is each user's own", async () => {
+    const site = await startTeam({ count: 1 });
+    const first = await site.as('oncall').post('/jobs', body, key);
+    await site.as('oncall').ended(first.json.id);
+
+    expect((await site.as('oncall').post('/jobs', { ...body, command: 'enable' }, key)).status).toBe(422);
+    expect((await site.as('lead').post('/jobs', body, key)).json.id).not.toBe(first.json.id);
+  });
+});
+
+test('a job is refused if its hosts are no longer those of its preview', async () => {
+  const site = await startTeam();
+  const api = site.as('oncall');
+  const body = { hosts: '@web', command: 'drain' };
+  const preview = (await api.post('/preview', body)).json.id;
+  writeFileSync(join(site.dir, 'inventory.yaml'), JSON.stringify({ tag: { web: site.names } }));
+  await site.hangUp();
+
+  expect((await api.post('/jobs', { ...body, preview })).status).toBe(409);
+  expect(site.runs().flat()).toEqual([]);
+});
+
+test('equal answers are one group, failures first, and a group shows how it differs', async () => {
+  const site = await startTeam({ count: 4 });
+  for (const [index, text] of ['a\nb\n', 'a\nc\n', 'a\nb\n'].entries()) site.hosts[index].set('text', text);
+  const { id } = await site.as('oncall').run({ hosts: '@*', command: 'show' });
+
+  const { groups, compared_with } = await site.as('oncall').get(`/jobs/${id}/groups`);
+
+  expect(groups.map(({ outcome, count }) => `${count} ${outcome}`)).toEqual(['1 failed', '2 ok', '1 ok']);
+  expect(compared_with.count).toBe(2);
+  expect(groups[2].differences.map(({ kind, text }) => `${kind} ${text}`)).toEqual(['same a', 'removed b', 'added c']);
+});
+
+test('the history is searched by command, host, user and state, a page at a time', async () => {
+  const site = await startTeam();
+  const api = site.as('oncall');
+  site.hosts[2].set('broken');
+  const first = await api.run({ hosts: '@web', command: 'deploy', rollout: { before: 'drain' } });
+  const second = await site.as('lead').run({ hosts: '@db', command: 'look' });
+  const found = async (query) => (await api.get(`/jobs?${query}`)).jobs.map(({ id }) => id);
+
+  expect(await found('')).toEqual([second.id, first.id]);
+  expect([await found('command=dra*'), await found(`host=${site.names[0]}`)]).toEqual([[first.id], [first.id]]);
+  expect([await found('user=lead'), await found('state=failed')]).toEqual([[second.id], [second.id]]);
+  expect(await found(`before=${(await api.get('/jobs?limit=1')).next}`)).toEqual([first.id]);
+});
