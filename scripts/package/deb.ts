@@ -26,7 +26,7 @@ Description: run listed commands on many hosts, without handing out a shell
  The daemon foca runs only the commands that an operator has listed, for
  monitors, chat bots and operators who call it over HTTP. The client foca-multi
  asks a whole fleet, and rolls changes through it safely. foca-console is an
- optional web page for a team.
+ optional web page for a team, and foca-mcp gives AI agents the same list.
  .
  The package has a private Node.js ${node.version}, and needs no other.
 `;

@@ -29,6 +29,7 @@ const MORE_SECTIONS: Readonly<Record<string, Readonly<Record<string, readonly En
     ],
   },
   'foca-multi': {},
+  'foca-mcp': {},
   'foca-console': {
     FILES: [
       ['/etc/foca-console/users.yaml', 'The users of the service, which is off until it is enabled.'],

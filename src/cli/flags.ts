@@ -1,4 +1,4 @@
-import { InvalidArgumentError } from 'commander';
+import { CommanderError, InvalidArgumentError } from 'commander';
 import { priorityPrefix, stderrIsJournal } from '../runtime/journald.js';
 import { errorCode, reasonOf } from '../text/errors.js';
 import { printable } from '../text/printable.js';
@@ -50,4 +50,11 @@ export function printError(program: string, error: unknown): void {
   // By its code, since a server class brings its own copy of the error's class.
   const isBug = !errorCode(error)?.startsWith('FOCA_') && error instanceof Error;
   print('error', `${program}: ${isBug ? error.stack : reasonOf(error)}`);
+}
+
+/** Ends a program that could not start. Commander has printed its own errors. */
+export function exitOnFailure(program: string, error: unknown): never {
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : USAGE_ERROR);
+  printError(program, error);
+  process.exit(1);
 }

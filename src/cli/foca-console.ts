@@ -1,10 +1,9 @@
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { CommanderError } from 'commander';
 import { Console } from '../console/console.js';
 import { fleetSetupOf } from './client-inputs.js';
 import { type ConsoleFlags, defineProgram, GRACE_SECONDS } from './console/flags.js';
-import { printError, USAGE_ERROR } from './flags.js';
+import { exitOnFailure, printError } from './flags.js';
 import { ServiceLog } from './service-log.js';
 import { notifyReady } from './systemd.js';
 import { sizePoolForAnyFleet } from './thread-pool.js';
@@ -67,8 +66,4 @@ async function main(): Promise<void> {
 
 sizePoolForAnyFleet();
 process.stdout.on('error', () => {});
-main().catch((error: unknown) => {
-  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : USAGE_ERROR);
-  printError(PROGRAM, error);
-  process.exit(1);
-});
+main().catch((error: unknown) => exitOnFailure(PROGRAM, error));

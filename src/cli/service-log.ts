@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { stderrIsJournal } from '../runtime/journald.js';
 import { MIB } from '../text/units.js';
 import { printNote, printWarning } from './flags.js';
 
@@ -27,7 +28,9 @@ export class ServiceLog {
 
   #print(print: typeof printNote, message: string): void {
     try {
-      if (process.stderr.writableLength < MIB) print(this.program, message);
+      // systemd's journal has its own times.
+      const prefix = stderrIsJournal() ? this.program : `${new Date().toISOString()} ${this.program}`;
+      if (process.stderr.writableLength < MIB) print(prefix, message);
     } catch {
       // A file on a full disk throws, and there is nowhere left to say so.
     }

@@ -1,6 +1,7 @@
 import { getRequestListener } from '@hono/node-server';
 import { Fleet, type FleetSetup } from '../fleet/fleet.js';
 import { Listings } from '../fleet/listings.js';
+import type { Log } from '../fleet/log.js';
 import { groupCommands, Rollout } from '../index.js';
 import { machineNames } from '../runtime/browser.js';
 import { InputError } from '../text/errors.js';
@@ -11,7 +12,6 @@ import { Filing } from './jobs/filing.js';
 import { JobRunner } from './jobs/job-runner.js';
 import { JobStore } from './jobs/job-store.js';
 import { recoverJobs } from './jobs/recovery.js';
-import type { Log } from './log.js';
 import type { Services } from './services.js';
 import { Survey } from './survey.js';
 import { Access, randomToken, soleUser } from './users/access.js';
@@ -55,13 +55,16 @@ export class Console {
 
   /** Reads all that a start reads, but for the state folder. It asks no host. */
   async check(): Promise<{ address: Address; fleet: Fleet }> {
-    const { readFleet, policy } = this.#options;
+    const { readFleet, log } = this.#options;
+    const { users, needsApproval } = this.#access.file;
+    const hasApprover = [...users.values()].some(({ approves }) => approves.length > 0);
+    if (needsApproval.length > 0 && !hasApprover) log.warn('commands need approval, and no user has "approves"');
     const address = await this.#checkedAddress();
     const fleet = new Fleet(await readFleet(), this.#closing.signal);
     const scope = await fleet.firstScope();
     if (scope) {
-      await Rollout.prepare(scope.hosts, 'true', { ...fleet.options, policy });
-      for (const { hosts } of this.#access.file.users.values()) if (hosts) await scope.filter(hosts);
+      await this.#checkPolicy(fleet);
+      for (const { hosts } of users.values()) if (hosts) await scope.filter(hosts);
     }
     return { address, fleet };
   }
@@ -99,6 +102,7 @@ export class Console {
     server.renew(this.#tls);
     await services.fleet.reconfigure(await readFleet());
     services.survey.start();
+    await this.#checkPolicy(services.fleet);
   }
 
   /** Jobs that run become `interrupted`. With `now`, their hosts are not waited for. It may be called again. */
@@ -110,6 +114,11 @@ export class Console {
     clearInterval(sweeper);
     this.#sweep(services);
     server.close();
+  }
+
+  /** Each rollout reads the policy as it is then, so this only tells early of a fault. */
+  async #checkPolicy(fleet: Fleet): Promise<void> {
+    await Rollout.prepare((await fleet.scope()).hosts, 'true', { ...fleet.options, policy: this.#options.policy });
   }
 
   async #checkedAddress(): Promise<Address> {

@@ -14,8 +14,6 @@ export const LIMITS = {
   runningJobsPerUser: 8,
   awaitingJobsPerUser: 20,
   attemptsPerJob: 50,
-  /** Of a job's different answers. Past the first figure each keeps 1 KiB, and past the second nothing. */
-  jobOutputBytes: [8 * MIB, 12 * MIB],
   /** These three hold for the jobs that change things, and again for those that only read. */
   historyJobs: 1000,
   historyBytes: 512 * MIB,

@@ -65,6 +65,7 @@ const work = {
 
 const workDetail = {
   secret_params: texts,
+  restarts: textOrNull,
   stdin: textOrNull,
   rollout: z.nullable(rolloutSettings),
   plan: z.nullable(plan),
@@ -92,6 +93,7 @@ export const jobSummary = z.object({
   started_at: textOrNull,
   ended_at: textOrNull,
   counts,
+  may: z.object({ approve: z.boolean(), stop: z.boolean(), resume: z.boolean() }),
 });
 
 export const jobDetail = z.extend(jobSummary, {
@@ -100,7 +102,6 @@ export const jobDetail = z.extend(jobSummary, {
   expires_at: textOrNull,
   stopping: z.boolean(),
   timeline: z.array(timelineEntry),
-  may: z.object({ approve: z.boolean(), stop: z.boolean(), resume: z.boolean() }),
 });
 
 export const answer = z.object({

@@ -1,11 +1,8 @@
 // What the API takes. The same definitions check a request and describe it in OpenAPI.
 import * as z from 'zod/mini';
-import { quoted } from '../text/printable.js';
-import { didYouMean } from '../text/suggest.js';
-import { ApiError, type FieldFault } from './api-error.js';
+import { faultsOf, fields, hosts, note, params, text, words } from '../fleet/json-input.js';
+import { ApiError } from './api-error.js';
 import { JOB_STATES } from './states.js';
-
-const MAX_FAULTS = 20;
 
 function described<Schema extends z.ZodMiniType>(schema: Schema, description: string): z.ZodMiniOptional<Schema> {
   const optional = z.optional(schema);
@@ -13,22 +10,8 @@ function described<Schema extends z.ZodMiniType>(schema: Schema, description: st
   return optional;
 }
 
-/** For an unknown key, the issue's message is the known ones. */
-function fields<Shape extends z.core.$ZodLooseShape>(shape: Shape): z.ZodMiniObject<Shape, z.core.$strict> {
-  const error = ({ code }: { code?: string }): string =>
-    code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : 'a JSON object';
-  return z.strictObject(shape, { error });
-}
-
-const text = z.string({ error: 'text' });
-const shortText = text.check(z.maxLength(500, 'at most 500 characters'));
-const words = z.union([z.string(), z.array(z.union([z.string(), z.int()]))], { error: 'a line, or a list of words' });
-const hosts = z.union([z.string(), z.array(z.string())], { error: 'an expression, or a list of them' });
 const amount = z.union([z.int(), z.string()], { error: 'a number of hosts, or a percentage such as "25%"' });
 const time = z.union([z.number(), z.string()], { error: 'seconds, or a time such as "5m"' });
-const value = z.union([z.string(), z.int(), z.boolean()]);
-const values = z.union([value, z.array(value)], { error: 'text, a whole number, a boolean or a list of those' });
-const params = z.record(z.string(), values, { error: 'a JSON object' });
 
 const rollout = fields({
   window: described(
@@ -53,7 +36,7 @@ export const jobRequest = fields({
   params: described(params, 'Named parameters'),
   stdin: described(text, "The command's standard input. It is stored and shown"),
   rollout: described(rollout, 'With any of these, a command that only reads is rolled too'),
-  note: described(shortText, 'Why, for whoever approves it or looks it up'),
+  note: described(note, 'Why, for whoever approves it or looks it up'),
   preview: described(text, 'The id of a preview. The job is refused if it would now differ from that'),
 });
 
@@ -63,14 +46,17 @@ export const resumeRequest = fields({
     'Run such hosts again. On an unconfirmed host a step may then run twice',
   ),
   max_failures: described(amount, 'Leave this many failed hosts, and go on with the rest'),
-  exclude: described(hosts, 'Take these hosts out of the job. They no longer count as failed or down'),
+  exclude: described(
+    hosts,
+    'Send these hosts nothing more, in later resumes too; [] takes them back. They then hold no other host up',
+  ),
   params: described(params, 'The secret parameters, which are not stored'),
-  note: described(shortText, 'Why'),
+  note: described(note, 'Why'),
 });
 
 export const verdictRequest = fields({
   attempt: described(z.int({ error: 'a whole number' }), "Refuse if this is no longer the job's attempt"),
-  note: described(shortText, 'Why'),
+  note: described(note, 'Why'),
 });
 
 export const stopRequest = fields({
@@ -82,8 +68,8 @@ export const loginRequest = fields({ token: text });
 const count = text.check(z.regex(/^\d{1,9}$/, 'a whole number'));
 
 export const historyQuery = fields({
-  command: described(text, 'Jobs with a step of this name; * is a wildcard'),
-  host: described(text, 'Jobs on this host; * is a wildcard'),
+  command: described(note, 'Jobs with a step of this name; * is a wildcard'),
+  host: described(text, 'Jobs on any of these hosts, as an expression'),
   user: described(text, 'Jobs that this user asked for, or decided on'),
   state: described(z.enum(JOB_STATES, { error: `one of ${JOB_STATES.join(', ')}` }), 'Jobs in this state'),
   before: described(text, 'The "next" of the page before'),
@@ -111,19 +97,12 @@ export type VerdictRequest = z.output<typeof verdictRequest>;
 export type HistoryQuery = z.output<typeof historyQuery>;
 export type GroupsQuery = z.output<typeof groupsQuery>;
 
-/** No message repeats a value, which may be a secret. */
-function faultsOf(issue: z.core.$ZodIssue): FieldFault[] {
-  const field = issue.path.join('.') || 'body';
-  if (issue.code !== 'unrecognized_keys') return [{ field, message: `expected ${issue.message}` }];
-  const known = issue.message.split(' ');
-  return issue.keys.map((key) => {
-    const hint = didYouMean(key, known) || `; the keys are ${known.join(', ')}`;
-    return { field, message: `unknown key ${quoted(key)}${hint}` };
-  });
-}
-
-export function parseRequest<Schema extends z.ZodMiniType>(schema: Schema, input: unknown): z.output<Schema> {
+export function parseRequest<Schema extends z.ZodMiniType>(
+  schema: Schema,
+  input: unknown,
+  whole: 'body' | 'query',
+): z.output<Schema> {
   const parsed = schema.safeParse(input);
   if (parsed.success) return parsed.data;
-  throw ApiError.at(parsed.error.issues.flatMap(faultsOf).slice(0, MAX_FAULTS));
+  throw ApiError.at(faultsOf(parsed.error, whole));
 }

@@ -34,3 +34,9 @@ export function hostStateOf(outcome: string): HostState {
 export function isActive(state: JobState): boolean {
   return state === 'running' || state === 'awaiting_approval';
 }
+
+export function countStates(outcomes: readonly string[]): Record<HostState | 'total', number> {
+  const counts = { total: outcomes.length, ok: 0, failed: 0, unconfirmed: 0, not_run: 0, running: 0, waiting: 0 };
+  for (const outcome of outcomes) counts[hostStateOf(outcome)]++;
+  return counts;
+}

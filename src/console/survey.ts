@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Fleet } from '../fleet/fleet.js';
 import { type Listings, quickClient } from '../fleet/listings.js';
+import type { Log } from '../fleet/log.js';
 import type { HostStatus } from '../index.js';
 import { reasonOf } from '../text/errors.js';
 import { shortened } from '../text/printable.js';
-import type { Log } from './log.js';
 import type { FleetHost } from './replies.js';
 
 const LEAST_REST_MS = 3000;

@@ -1,11 +1,14 @@
 import { createHash } from 'node:crypto';
-import { KIB } from '../text/units.js';
+import { KIB, MIB } from '../text/units.js';
 import { cutInTheMiddle, HostOutput, type KeptOutput } from './host-output.js';
 import type { HostEnding } from './read.js';
 import { SecretMask } from './secret-mask.js';
 
 /** Of each stream of each host. */
 export const MAX_OUTPUT_BYTES = 64 * KIB;
+
+const ROOM_FOR_WHOLE_ANSWERS = 8 * MIB;
+const ROOM_FOR_SHORT_ANSWERS = 12 * MIB;
 
 export const NO_OUTPUT: KeptOutput = new HostOutput(0, []).finish();
 
@@ -24,6 +27,11 @@ export interface Answer {
   /** What a step other than the command wrote as it failed. */
   readonly step_output: string;
   readonly truncated: boolean;
+}
+
+export interface HostsWithAnswer {
+  readonly answer: Answer;
+  readonly hosts: string[];
 }
 
 export function answerOf(ending: HostEnding, output: KeptOutput, secrets: readonly string[]): Answer {
@@ -50,8 +58,9 @@ export function identityOf({ stdout, stderr, ...rest }: Answer, digest: string):
   return createHash('sha256').update(digest).update(JSON.stringify(rest)).digest('base64').slice(0, 22);
 }
 
+/** As JSON, in which control characters take six times their room. */
 export function outputSize({ stdout, stderr, step_output }: Answer): number {
-  return Buffer.byteLength(stdout) + Buffer.byteLength(stderr) + Buffer.byteLength(step_output);
+  return Buffer.byteLength(JSON.stringify([stdout, stderr, step_output]));
 }
 
 /** The same with at most about `maxBytes` of each output. */
@@ -61,4 +70,20 @@ export function cutAnswer(answer: Answer, maxBytes: number): Answer {
   const stepOutput = cutInTheMiddle(answer.step_output, maxBytes);
   const isWhole = stdout === answer.stdout && stderr === answer.stderr && stepOutput === answer.step_output;
   return isWhole ? answer : { ...answer, stdout, stderr, step_output: stepOutput, truncated: true };
+}
+
+/** An answer as it is kept, when the call's other answers take `usedBytes`. Hosts always keep their outcomes. */
+export function fittedAnswer(answer: Answer, usedBytes: number): Answer {
+  if (usedBytes < ROOM_FOR_WHOLE_ANSWERS) return answer;
+  return cutAnswer(answer, usedBytes < ROOM_FOR_SHORT_ANSWERS ? KIB : 0);
+}
+
+function rankOf({ ok, outcome }: Answer): number {
+  if (outcome === 'not_run') return 2;
+  return ok ? 1 : 0;
+}
+
+/** What went wrong comes first, then what is most common. Hosts that were never asked come last. */
+export function byUrgency(a: HostsWithAnswer, b: HostsWithAnswer): number {
+  return rankOf(a.answer) - rankOf(b.answer) || b.hosts.length - a.hosts.length;
 }

@@ -5,6 +5,7 @@ import { didYouMean } from '../text/suggest.js';
 import type { Listing } from './listings.js';
 
 const MAX_HOSTS_TEXT = 300;
+const MAX_FAULTS = 20;
 const MAX_FAULT_LENGTH = 1000;
 /** Room for a daemon's queue, its guards and the ending of a process that has timed out. */
 const SPARE_SECONDS = 30;
@@ -74,6 +75,11 @@ export function describeNoOffer({ name, missing, silent }: Offer, others: Iterab
   return `none of these hosts has listed its commands${example}`;
 }
 
+/** As its commonest definition alone has it. */
+export function commonestOnly(offer: Offer): Offer {
+  return { ...offer, variants: offer.variants.slice(0, 1) };
+}
+
 /** One fault for each field that some host would refuse. */
 export function offerFaults({ variants }: Offer, input: CallInput): InputFault[] {
   const byField = new Map<string, { message: string; hosts: string[]; count: number }>();
@@ -83,7 +89,7 @@ export function offerFaults({ variants }: Offer, input: CallInput): InputFault[]
       byField.set(field, { ...fault, hosts: [...fault.hosts, ...hosts], count: fault.count + 1 });
     }
   }
-  return [...byField].map(([field, { message, hosts, count }]) => ({
+  return [...byField].slice(0, MAX_FAULTS).map(([field, { message, hosts, count }]) => ({
     field,
     message: count === variants.length ? message : `On ${someHosts(hosts)}: ${message}`,
   }));

@@ -11,6 +11,8 @@ import type { TagInfo } from './tags.js';
 
 /** How many more names than the scope has hosts an expression may spell out. */
 const SPARE_NAMES = 10_000;
+/** How often it may go through all the hosts, as each tag, wildcard and exclusion does at most once. */
+const PASSES = 50;
 const MAX_NAMED_STRANGERS = 20;
 
 /** The hosts that each key stands for in a tag. */
@@ -56,25 +58,23 @@ class FixedScope implements HostScope {
   readonly hosts: readonly Host[];
   readonly ignored: readonly Host[];
   readonly absent: readonly Host[];
-  readonly #port: number;
   readonly #inventory: Inventory;
-  readonly #byAddress: ReadonlyMap<string, Host>;
+  readonly #byKey: ReadonlyMap<string, Host>;
 
   constructor(
     selection: Selection,
     readonly tags: readonly TagInfo[],
-    port: number,
+    readonly port: number,
   ) {
     ({ hosts: this.hosts, ignored: this.ignored, absent: this.absent } = selection);
-    this.#port = port;
     this.#inventory = { ...NO_INVENTORY, tags: new Map(tags.map((tag) => [tag.name, fixedTag(tag)])) };
-    this.#byAddress = new Map(this.hosts.map((host) => [this.#addressOf(host), host]));
+    this.#byKey = new Map(this.hosts.map((host) => [this.keyOf(host), host]));
   }
 
   async select(hosts: HostSources): Promise<string[]> {
     const selector = this.#selector((wildcard, _tag, fail) => fail(`no host matches "${wildcard}"`));
     const named = (await selector.select(parseSources(hosts, 'hosts', selector.warn))).hosts;
-    const strangers = named.filter((host) => !this.#byAddress.has(this.#addressOf(host)));
+    const strangers = named.filter((host) => !this.#byKey.has(this.keyOf(host)));
     if (strangers.length === 0) return this.#own(named);
     const more = strangers.length > MAX_NAMED_STRANGERS ? ` and ${strangers.length - MAX_NAMED_STRANGERS} more` : '';
     const names = foldHosts(strangers.slice(0, MAX_NAMED_STRANGERS));
@@ -92,16 +92,16 @@ class FixedScope implements HostScope {
   #selector(onNoMatch: Fleet['onNoMatch']): Selector {
     const fleet = { hosts: () => this.hosts, ...(onNoMatch && { onNoMatch }) };
     const maxHosts = this.hosts.length + SPARE_NAMES;
-    return new Selector(this.#inventory, { port: this.#port, maxHosts, refuseNearMatches: true, fleet });
+    const maxWork = 2 * SPARE_NAMES + PASSES * this.hosts.length;
+    return new Selector(this.#inventory, { port: this.port, maxHosts, maxWork, refuseNearMatches: true, fleet });
   }
 
   #own(hosts: readonly Host[]): Host[] {
-    return hosts.flatMap((host) => this.#byAddress.get(this.#addressOf(host)) ?? []);
+    return hosts.flatMap((host) => this.#byKey.get(this.keyOf(host)) ?? []);
   }
 
-  /** The same for every spelling of one name and port. */
-  #addressOf(host: Host): string {
-    const suffix = `:${this.#port}`;
+  keyOf(host: string): string {
+    const suffix = `:${this.port}`;
     const key = keyOf(host);
     return key.endsWith(suffix) ? key.slice(0, -suffix.length) : key;
   }

@@ -7,6 +7,8 @@ export interface HostScope extends HostSelection {
   readonly tags: readonly TagInfo[];
   /** The hosts of an expression, as the scope spells them. Rejects if it has none, or one outside the scope. */
   select(hosts: HostSources): Promise<string[]>;
-  /** The same, but it leaves out the hosts that are outside the scope, and may give none. */
+  /** The same for every spelling of one name and port. */
+  keyOf(host: string): string;
+  /** As `select`, but it leaves out the hosts that are outside the scope, and may give none. */
   filter(hosts: HostSources): Promise<string[]>;
 }

@@ -23,6 +23,8 @@ export interface Fleet {
 export interface SelectorOptions {
   readonly port: number;
   readonly maxHosts?: number | undefined;
+  /** The most names that one selection may spell out or compare. */
+  readonly maxWork?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   readonly onWarning?: Warn | undefined;
   /** An exclusion that narrowly misses a host is an error, and not a warning, unless a tag lists the excluded name. */

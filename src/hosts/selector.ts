@@ -219,7 +219,7 @@ export class Selector {
     const removeFrom = term.operator === '!' ? set : scope.removeFrom;
     const add = (hosts: Iterable<Host>, work: number): void => {
       this.#work += work;
-      if (this.#work > MAX_WORK) fail('this selection is too large to work out');
+      if (this.#work > (this.options.maxWork ?? MAX_WORK)) fail('this selection is too large to work out');
       operand.addAll(hosts);
       if (operand.size > (narrows ? MAX_HOSTS : scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
       if (removeFrom) this.#nearMatches.checkNames(expression.where, hosts, removeFrom);

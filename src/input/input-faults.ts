@@ -22,29 +22,51 @@ interface Input extends CallInput {
   readonly args?: string | readonly string[] | undefined;
 }
 
+const MAX_UNKNOWN_NAMED = 10;
 const TYPES = ['string', 'integer', 'boolean', 'path'] as const;
-const ANY_TEXT = '(?s).*';
-/** A host's pattern is compiled here, so one that is longer is left to its host. */
-const MAX_PATTERN_LENGTH = 1000;
+/** A host's pattern is compiled and matched here, so one that would make a larger program is left to its host. */
+const MAX_PATTERN_COST = 1000;
 
-function patternOf(source: string): Pattern {
-  try {
-    return compilePattern(source.length > MAX_PATTERN_LENGTH ? ANY_TEXT : source);
-  } catch {
-    return compilePattern(ANY_TEXT);
+/** No less than about the size of the pattern with its counted repeats written out. */
+function costOf(source: string): number {
+  if (source.length > MAX_PATTERN_COST) return source.length;
+  let size = source.length;
+  let factor = 1;
+  for (const [, afterGroup, least, most] of source.matchAll(/(\))?\{(\d+)(?:,(\d*))?\}/g)) {
+    const count = Math.max(1, Number(least), Number(most ?? 0));
+    if (afterGroup) factor *= count;
+    else size += count;
   }
+  return size * factor;
+}
+
+let anyText: Pattern | undefined;
+
+function patternOf(source: string | undefined): Pattern {
+  try {
+    if (source !== undefined && costOf(source) <= MAX_PATTERN_COST) return compilePattern(source);
+  } catch {
+    // A newer daemon may know a syntax that this does not.
+  }
+  anyText ??= compilePattern('(?s).*');
+  return anyText;
+}
+
+/** For a message, which needs nothing compiled. */
+function describedOnly(source: string | undefined): Pattern {
+  return { source: source ?? '.*' };
 }
 
 /** Where the listing does not tell, as of a secret's pattern or a newer type, the rule lets everything pass. */
-function ruleOf(info: ParamInfo): Param {
+function ruleOf(info: ParamInfo, toPattern: typeof patternOf): Param {
   const type = TYPES.find((each) => each === info.type);
-  const source = info.secret || !type ? ANY_TEXT : info.pattern;
+  const isUnknown = info.secret || !type;
   return {
     name: info.name,
     type: type ?? 'string',
     under: info.under,
     choices: info.choices?.map(String),
-    pattern: source === undefined ? undefined : patternOf(source),
+    pattern: isUnknown || info.pattern !== undefined ? toPattern(isUnknown ? undefined : info.pattern) : undefined,
     min: info.min,
     max: info.max,
     maxLength: info.maxLength ?? DEFAULT_MAX_LENGTH,
@@ -68,8 +90,8 @@ function faultsOf(field: string, check: () => void): InputFault[] {
 function checkParam(info: ParamInfo, sent: unknown): void {
   const values = [sent ?? []].flat().map(String);
   if (values.length === 0 && !info.required) return;
-  const rule = ruleOf(info);
-  if (values.length === 0) throw paramRefusal(rule, 'is required');
+  if (values.length === 0) throw paramRefusal(ruleOf(info, describedOnly), 'is required');
+  const rule = ruleOf(info, patternOf);
   if (Array.isArray(sent) && !info.multiple) throw paramRefusal(rule, 'has one value, not a list');
   checkValues(rule, values);
 }
@@ -77,7 +99,8 @@ function checkParam(info: ParamInfo, sent: unknown): void {
 function paramFaults({ name: command, params }: CommandInfo, input: Input): InputFault[] {
   const sent = new Map(Object.entries(input.params ?? {}).filter(([, value]) => value !== undefined));
   const known = params.map(({ name }) => name);
-  const unknown = [...sent.keys()].filter((name) => !known.includes(name));
+  const isKnown = new Set(known);
+  const unknown = [...sent.keys()].filter((name) => !isKnown.has(name)).slice(0, MAX_UNKNOWN_NAMED);
   const unknownFaults = unknown.map((name) => {
     const hint = didYouMean(name, known) || `; it takes ${known.join(', ') || 'none'}`;
     return { field: `params.${name}`, message: `Command "${command}" has no parameter ${quoted(name)}${hint}` };

@@ -11,7 +11,13 @@ export const PLAN_ADJUSTMENTS: OptionKinds<PlanAdjustments> = {
   restartTimeout: 'a number',
 };
 
-const ADJUSTABLE = { ...givenAgain, ...INPUT_OPTIONS, ...PLAN_ADJUSTMENTS, signal: 'an object' } as const;
+const ADJUSTABLE = {
+  ...givenAgain,
+  ...INPUT_OPTIONS,
+  ...PLAN_ADJUSTMENTS,
+  readOnly: 'a boolean',
+  signal: 'an object',
+} as const;
 
 export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
   ...CLIENT_OPTIONS,

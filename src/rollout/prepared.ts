@@ -1,13 +1,12 @@
 import { existsSync } from 'node:fs';
 import { withRoute } from '../client/broker-route.js';
-import { type CommandRequest, encodeCommand } from '../client/command-request.js';
+import { type CommandRequest, encodeCommand, requiringReadOnly } from '../client/command-request.js';
 import { HostClient } from '../client/host-client.js';
 import { Interrupter } from '../client/interrupter.js';
 import { withInventoryDefaults } from '../client/inventory-defaults.js';
 import { selectHosts } from '../client/select-hosts.js';
 import { warnBeforeSending } from '../client/send-warnings.js';
 import { type Settings, settingsOf } from '../client/settings.js';
-import type { CallInput } from '../client/types.js';
 import { selectorOver } from '../hosts/discovered.js';
 import { withTags } from '../hosts/inventory.js';
 import { openInventory } from '../hosts/open-inventory.js';
@@ -49,8 +48,9 @@ export interface PreparedRollout {
 }
 
 /** Parameters and standard input are for the command alone. */
-function encodeSteps({ steps }: Plan, input: CallInput, { legacy }: Settings): CommandRequest[] {
-  return steps.map(({ name, command }) => encodeCommand(command, name === 'command' ? input : {}, legacy));
+function encodeSteps({ steps }: Plan, options: RolloutOptions, { legacy }: Settings): CommandRequest[] {
+  const requests = steps.map(({ name, command }) => encodeCommand(command, name === 'command' ? options : {}, legacy));
+  return options.readOnly ? requests.map((request) => requiringReadOnly(request, legacy)) : requests;
 }
 
 export async function prepare(

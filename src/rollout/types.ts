@@ -30,6 +30,8 @@ export interface RolloutOptions extends FocaClientOptions, CallInput {
   restartTimeout?: number | undefined;
   /** Seconds that a host keeps its place after its last step. */
   pause?: number | undefined;
+  /** Each daemon refuses a step unless it says `read_only`. A journal does not keep this. */
+  readOnly?: boolean | undefined;
   /** The path of a new journal. */
   journal?: string | undefined;
   /** Ends a source that runs while the rollout is prepared. `run` takes a signal of its own. */
@@ -47,6 +49,7 @@ export interface ResumeOptions
     | 'stdin'
     | 'token'
     | 'onBehalfOf'
+    | 'readOnly'
     | 'tlsCa'
     | 'tlsCert'
     | 'tlsKey'

@@ -65,7 +65,7 @@ test('a command runs, and its answers are grouped with their differences', async
   await press(page, 'Run on 3 hosts');
 
   await stateIs(page, 'succeeded');
-  await page.getByText('2 different answers').waitFor();
+  await page.getByText('2 different results').waitFor();
   expect(await page.locator('.diff').allTextContents()).toEqual(['  a', '- b', '+ c']);
   expect(await page.locator('.command-line code').textContent()).toMatch(/^foca-multi .* -b show$/);
   await expectAccessible(page);
@@ -134,6 +134,7 @@ test('a second user approves on a phone, while the first watches', async () => {
   await confirm(oncall, 'Review the plan', 'Ask for approval');
   await stateIs(oncall, 'awaiting approval');
   expect(await oncall.getByRole('button', { name: 'Approve' }).count()).toBe(0);
+  expect(await oncall.getByText('to approve', { exact: false }).and(oncall.getByRole('link')).count()).toBe(0);
   const lead = await open(site, 'lead', PHONE);
   await lead.getByRole('link', { name: '1 to approve' }).click();
   await lead.getByRole('link', { name: 'restart' }).click();
@@ -159,7 +160,7 @@ test.each([
     '/run': 'Choose a command',
     [`/run?like=${id}`]: 'The same from a shell',
     '/jobs': '3 ok, 1 failed',
-    [`/jobs/${id}`]: '2 different answers',
+    [`/jobs/${id}`]: '2 different results',
     '/jobs/gone': 'No such job',
   };
 
@@ -192,6 +193,32 @@ test('a command is run and its tiles are read with the keyboard alone', async ()
   await page.keyboard.press('Enter');
 
   await page.getByRole('heading', { name: `Output of ${site.names[1]}` }).waitFor();
+});
+
+test('the form sends what it shows for each kind of parameter, and is still there after Back', async () => {
+  const params = {
+    units: { choices: ['a', 'b', 'c'], multiple: true },
+    greeting: { default: 'hello' },
+    password: { secret: true },
+  };
+  const show = { cmd: ['printf', '<%s>', '{%units%}', '{%greeting%}', '{%password%}'], params, read_only: true };
+  const site = await startTeam({ count: 1, commandsOf: () => ({ show }) });
+  const { id } = await site
+    .as('oncall')
+    .run({ hosts: '@*', command: 'show', params: { units: ['a'], greeting: '', password: 'x' } });
+  const page = await open(site, 'oncall', { path: `/run?like=${id}` });
+  await page.getByRole('checkbox', { name: 'c' }).check();
+  await page.getByLabel('password').fill('hunter2');
+  await expectAccessible(page);
+
+  await press(page, 'Run on 1 host');
+
+  await page.getByText('<a><c><><***>').waitFor();
+  await page.goBack();
+  expect([
+    await page.getByRole('checkbox', { name: 'c' }).isChecked(),
+    await page.getByLabel('password').inputValue(),
+  ]).toEqual([true, '']);
 });
 
 test('a page says when the console has gone', async () => {
@@ -250,7 +277,7 @@ describe("a host's text", () => {
   test('stays in its own card when it is a flood', async () => {
     const { page } = await showing(`${'\x1b[31mx\x1b[32my'.repeat(200_000)}\n`);
 
-    await press(page, /Show all of its/);
+    await press(page, /Show all/);
 
     await page.getByText('output is cut').waitFor();
     expect(await page.locator('.answer pre span').count()).toBeLessThanOrEqual(3000);

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { FocaClient, inputFaults } from '../../src/index.js';
+import { FocaClient, inputFaults, Rollout } from '../../src/index.js';
 import { startHosts } from '../support/console.js';
 import { startDaemon } from '../support/daemon.js';
 import { GATED, isAlive, linesOf, pidsIn } from '../support/processes.js';
@@ -95,7 +95,24 @@ test('inputFaults finds a fault exactly when the daemon refuses the input', asyn
   expect(outcomes).toEqual(new Set(['ok', 'bad_request']));
 });
 
+test.each(['a{1,999}'.repeat(120), '((a{10}){10}){10}'])(
+  'inputFaults leaves costly pattern %# to its host',
+  (pattern) => {
+    const params = [{ name: 'x', type: 'string', required: true, pattern }];
+
+    expect(inputFaults({ name: 'c', params, maxStdin: 0 }, { params: { x: 'b' } })).toEqual([]);
+  },
+);
+
 describe('readOnly', () => {
+  test('holds for every step of a rollout', async () => {
+    const [daemon] = await startHosts(1);
+
+    const { results } = await (await Rollout.prepare(daemon.host, 'look', { after: 'enable', readOnly: true })).run();
+
+    expect([results, daemon.runs()]).toMatchObject([[{ step: 'after', outcome: 'forbidden' }], ['look']]);
+  });
+
   test('has each daemon refuse a command that does not say so', async () => {
     const [daemon] = await startHosts(1);
     const outcomeOf = async (command) =>

@@ -144,7 +144,12 @@ test('a job whose retry is rejected still shows how it failed', async () => {
   await act('lead', 'reject');
 
   const job = await ended();
-  expect([job.state, job.approved_by, outcomesOf(job)]).toEqual(['failed', 'lead', ['failed', 'not_run']]);
+  expect([job.state, job.approved_by, job.attempt.number, outcomesOf(job)]).toEqual([
+    'failed',
+    'lead',
+    1,
+    ['failed', 'not_run'],
+  ]);
 });
 
 async function whileHeld(options) {
@@ -172,11 +177,33 @@ test.each([{ retry: ['unconfirmed'] }, { max_failures: 2 }])('it does not cover 
 });
 
 test('a stop ends the approval, even if the console dies before the job does', async () => {
-  const { site, act } = await whileHeld();
+  const { site, act, ended } = await whileHeld();
   await act('lead', 'stop');
   await site.restart();
 
+  expect((await ended()).state).toBe('stopped');
   expect((await act('oncall', 'resume')).json.state).toBe('awaiting_approval');
+});
+
+test('a stop ends the approval while the console is stopping too', async () => {
+  const { site, id, act } = await whileHeld();
+  site.child.kill('SIGTERM');
+  await site.as('lead').jobWhen(id, ({ stopping }) => stopping);
+  await act('lead', 'stop');
+  site.hosts[0].clear('hold');
+  await site.ended;
+  await site.restart();
+
+  expect((await act('oncall', 'resume')).json.state).toBe('awaiting_approval');
+});
+
+test('an approver is told when only some hosts hide a value', async () => {
+  const commandsOf = (index) => ({ restart: { cmd: ['true', '{%unit%}'], params: { unit: { secret: index === 1 } } } });
+  const { site, ended } = await withRequest({ commandsOf }, { ...RESTART, params: { unit: 'nginx' } });
+
+  expect((await ended()).timeline[1].detail).toBe(
+    `The value of "unit" is hidden, but only ${site.names[1]} calls it a secret`,
+  );
 });
 
 test('a job does not start for a user who has lost the right to it', async () => {

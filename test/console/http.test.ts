@@ -116,6 +116,8 @@ describe('wrong input', () => {
     const cases = [
       [{ hosts: 'web[1-' }, { hosts: 'never closed' }],
       [{ hosts: '@wbe' }, { hosts: 'did you mean "web"' }],
+      [{ hosts: Array(100).fill('a[1-9999]').join() }, { hosts: 'too large to work out' }],
+      [{ rollout: { window: Array(21).fill(1) } }, { 'rollout.window': 'at most 20' }],
       [{ hosts: [] }, { hosts: 'no hosts' }],
       [{ hosts: undefined }, { hosts: 'an expression' }],
       [{ command: 'drian' }, { command: 'did you mean "drain"' }],
@@ -228,6 +230,17 @@ describe('a host that misbehaves', () => {
     expect([flooded.truncated, calm.truncated, calm.stdout]).toEqual([true, false, 'calm\n']);
   });
 
+  test('with a parameter that only it requires fails a read alone', async () => {
+    const odd = { cmd: ['echo', '{%x%}'], params: { x: {} }, read_only: true };
+    const site = await startTeam({ commandsOf: (index) => ({ look: index === 0 ? odd : COMMANDS.look }) });
+
+    expect(outcomesOf(await site.as('oncall').run({ hosts: '@*', command: 'look' }))).toEqual([
+      'bad_request',
+      'ok',
+      'ok',
+    ]);
+  });
+
   test('with an endless list of commands is the only one that is not asked', async () => {
     const commands = Array.from({ length: 20_000 }, (_, index) => ({ name: `look${index}` }));
     const { host } = await fakeHost((_, response) => response.end(JSON.stringify({ commands })));
@@ -250,11 +263,11 @@ test('events show output while it is written, and end with the job', async () =>
   site.hosts[0].clear('hold');
   await ended;
 
-  expect(events().slice(-3)).toMatchObject([
-    ['job', { state: 'succeeded' }],
-    ['hosts', { counts: { ok: 1 }, hosts: [{ host: site.names[0], outcome: 'ok' }] }],
-    ['end', { state: 'succeeded' }],
-  ]);
+  expect(Object.fromEntries(events())).toMatchObject({
+    job: { state: 'succeeded' },
+    hosts: { counts: { ok: 1 }, hosts: [{ host: site.names[0], outcome: 'ok' }] },
+  });
+  expect(events().at(-1)).toEqual(['end', { state: 'succeeded' }]);
 });
 
 test('the fleet shows who answers, versions and failed reloads', async () => {

@@ -195,6 +195,40 @@ test('the line that a job shows does the same through foca-multi', async () => {
   expect(site.runs()).toEqual(Array(2).fill(['drain', 'greet', 'drain', 'greet']));
 });
 
+test('the line takes a secret from a variable, and has the input', async () => {
+  const cmd = 'printf "%s " {%pass-word%} >> runs; cat >> runs';
+  const site = await startTeam({
+    count: 1,
+    commandsOf: () => ({ put: { cmd, stdin: true, params: { 'pass-word': { secret: true } } } }),
+  });
+  const body = { hosts: '@*', command: 'put', params: { 'pass-word': 'one' }, stdin: "it's $HOME\n" };
+  const script = `multi=$1; ${(await site.as('oncall').run(body)).command_line.replace('foca-multi', 'node "$multi"')}`;
+  const runLine = (env) => run('sh', ['-c', script, 'sh', multiPath], { cwd: site.dir, env });
+
+  await runLine({});
+  await runLine({ SECRET_PASS_WORD: 'two' });
+
+  expect(site.runs()).toEqual([["one it's $HOME", "two it's $HOME"]]);
+});
+
+test('a host that was left out stays out of later resumes, until one takes it back', async () => {
+  const site = await startTeam();
+  const api = site.as('oncall');
+  site.hosts[0].set('broken');
+  const { id } = await api.run(ONE_AT_A_TIME);
+  const resume = (body) => api.post(`/jobs/${id}/resume`, body).then(() => api.ended(id));
+  await resume({ exclude: site.names[2] });
+  site.hosts[0].clear('broken');
+
+  const retried = await resume({ retry: ['failed'] });
+
+  expect([outcomesOf(retried), retried.message]).toEqual([
+    ['ok', 'ok', 'not_run'],
+    expect.stringContaining('was left out'),
+  ]);
+  expect((await resume({ exclude: [] })).state).toBe('succeeded');
+});
+
 describe('two jobs that change things', () => {
   async function withHeldHost() {
     const site = await startTeam();
@@ -233,6 +267,42 @@ describe('two jobs that change things', () => {
     );
 
     expect(replies.map(({ status }) => status).sort()).toEqual([201, 409, 409, 409]);
+  });
+
+  test('are not held up by a rollout that only reads', async () => {
+    const site = await startTeam({ count: 1 });
+    site.hosts[0].set('hold');
+    await site.as('support').file({ hosts: '@*', command: 'look', rollout: { window: 1 } });
+
+    expect((await site.as('oncall').run({ hosts: '@*', command: 'drain' })).state).toBe('succeeded');
+  });
+
+  test('keep apart past the timeout, while the host says that the command still runs', async () => {
+    const site = await startTeam({ count: 1, args: ['-u', '200ms'] });
+    const api = site.as('oncall');
+    site.hosts[0].set('hold');
+    const first = await api.run({ hosts: '@*', command: 'deploy' });
+    await until(() => Date.now() > Date.parse(first.ended_at) + 200);
+
+    expect((await api.post('/jobs', { hosts: '@*', command: 'drain' })).status).toBe(409);
+  });
+
+  test('keep apart when the inventory comes to spell a host otherwise', async () => {
+    const site = await startTeam({ count: 1 });
+    const spell = (host) => {
+      writeFileSync(
+        join(site.dir, 'inventory.yaml'),
+        JSON.stringify({ client: { port: site.hosts[0].port }, tag: { web: [host] } }),
+      );
+      return site.hangUp();
+    };
+    site.hosts[0].set('hold');
+    await spell('127.0.0.1');
+    await site.as('oncall').file({ hosts: '@*', command: 'deploy' });
+
+    await spell(site.names[0]);
+
+    expect((await site.as('oncall').post('/jobs', { hosts: '@*', command: 'drain' })).status).toBe(409);
   });
 
   test('keep apart while the command of one that was left still runs', async () => {
@@ -311,7 +381,7 @@ test('the history is searched by command, host, user and state, a page at a time
   const found = async (query) => (await api.get(`/jobs?${query}`)).jobs.map(({ id }) => id);
 
   expect(await found('')).toEqual([second.id, first.id]);
-  expect([await found('command=dra*'), await found(`host=${site.names[0]}`)]).toEqual([[first.id], [first.id]]);
+  expect([await found('command=dra*'), await found('host=@web')]).toEqual([[first.id], [first.id]]);
   expect([await found('user=lead'), await found('state=failed')]).toEqual([[second.id], [second.id]]);
   expect(await found(`before=${(await api.get('/jobs?limit=1')).next}`)).toEqual([first.id]);
 });

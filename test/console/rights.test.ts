@@ -90,6 +90,24 @@ describe("a user's hosts", () => {
     expect(site.seen.stderr).toMatch(/webber can reach no host: users.yaml:1:\d+: unknown tag "web"/);
   });
 
+  test('hold for a host that was ignored when the resume was checked', async () => {
+    const site = await startTeam();
+    const inventory = (more) =>
+      writeFileSync(
+        join(site.dir, 'inventory.yaml'),
+        JSON.stringify({ tag: { web: [site.names[0]], db: site.names.slice(1) }, ...more }),
+      );
+    site.hosts[0].set('broken');
+    const { id } = await site.as('webber').run({ hosts: '@web', command: 'deploy', rollout: { window: 1 } });
+    inventory({ ignore: [site.names[1]] });
+    await site.hangUp();
+    inventory({});
+
+    await site.as('webber').post(`/jobs/${id}/resume`, { max_failures: 1 });
+
+    expect([(await site.as('webber').ended(id)).attempt.number, site.hosts[1].runs()]).toEqual([2, []]);
+  });
+
   test('hold for a resume of their own job', async () => {
     const site = await startTeam();
     site.hosts[0].set('broken');
@@ -173,6 +191,19 @@ describe('a reload', () => {
     await site.reload(without('oncall'));
 
     expect((await site.as('oncall').call('/jobs')).status).toBe(401);
+  });
+
+  test('says that the policy is broken', async () => {
+    const site = await startTeam({
+      count: 1,
+      args: ['--policy', 'policy.yaml'],
+      files: { 'policy.yaml': 'sequence: [$db]' },
+    });
+    writeFileSync(join(site.dir, 'policy.yaml'), 'sequence: [$nope]');
+
+    await site.hangUp();
+
+    expect(site.seen.stderr).toMatch(/the reload failed: policy.yaml:1:\d+: unknown tag/);
   });
 
   test('warns of a rule that matches no command', async () => {

@@ -5,6 +5,7 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
+  rmSync,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -23,6 +24,15 @@ const PRLIMIT = '/usr/bin/prlimit';
 const ALL_STEPS = ['drain', 'deploy', 'enable'];
 
 const jobFile = (site, id, name) => join(site.dir, 'state/jobs', id, name);
+
+/** Makes newer jobs like this one. */
+function copyJob(site, id, copies) {
+  for (let count = 0; count < copies; count++) {
+    const copy = `1${String(count).padStart(14, '0')}`;
+    mkdirSync(jobFile(site, copy, '.'));
+    cpSync(jobFile(site, id, 'job.json'), jobFile(site, copy, 'job.json'));
+  }
+}
 
 function stateText({ dir }) {
   const paths = readdirSync(join(dir, 'state'), { recursive: true }).map((name) => join(dir, 'state', name));
@@ -106,6 +116,26 @@ describe('after kill -9', () => {
     expect(outcomesOf(interrupted)).toEqual(['ok', 'unconfirmed']);
     expect([(await site.as('oncall').ended(id)).state, site.hosts[0].runs()]).toEqual(['succeeded', ['look']]);
   });
+
+  test.each(['journal.jsonl', 'results.jsonl'])(
+    'a job whose %s is damaged runs nothing again, and keeps its hosts',
+    async (name) => {
+      const { site, id } = await heldAtSecondHost();
+      await site.restart('SIGKILL', () => {
+        rmSync(jobFile(site, id, name));
+        if (name === 'results.jsonl') mkdirSync(jobFile(site, id, name));
+      });
+
+      const resume = await site.as('oncall').post(`/jobs/${id}/resume`);
+      const other = await site.as('oncall').post('/jobs', { hosts: site.names[1], command: 'drain' });
+
+      expect([resume.status >= 400, other.status, site.runs()]).toEqual([
+        true,
+        409,
+        [ALL_STEPS, ['drain', 'deploy'], []],
+      ]);
+    },
+  );
 
   test('a request for approval still stands', async () => {
     const site = await startTeam({ count: 1 });
@@ -270,16 +300,24 @@ describe('the state folder', () => {
     const change = await site.as('oncall').run({ hosts: '@*', command: 'drain' });
     const read = await site.as('oncall').run({ hosts: '@*', command: 'look' });
 
-    await site.restart('SIGKILL', () => {
-      for (let count = 0; count < 1000; count++) {
-        const copy = `1${String(count).padStart(14, '0')}`;
-        mkdirSync(jobFile(site, copy, '.'));
-        cpSync(jobFile(site, read.id, 'job.json'), jobFile(site, copy, 'job.json'));
-      }
-    });
+    await site.restart('SIGKILL', () => copyJob(site, read.id, 1000));
 
     const kept = readdirSync(join(site.dir, 'state/jobs'));
     expect([kept.length, kept.includes(change.id), kept.includes(read.id)]).toEqual([1001, true, false]);
+  });
+
+  test('keeps an interrupted job before newer ones that have ended', async () => {
+    const site = await startTeam({ count: 2 });
+    site.hosts[0].set('sick');
+    const id = await site.as('oncall').file({ ...STEPS, hosts: '@web' });
+    const other = await site.as('oncall').run({ hosts: '@db', command: 'drain' });
+
+    await site.restart('SIGKILL', () => copyJob(site, other.id, 1000));
+
+    expect([(await site.as('oncall').job(id)).state, (await site.as('oncall').job(other.id)).error]).toEqual([
+      'interrupted',
+      'not_found',
+    ]);
   });
 
   test('in format 1 opens whole', async () => {

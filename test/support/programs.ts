@@ -7,6 +7,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const focaPath = `${root}dist/foca.cjs`;
 export const multiPath = `${root}dist/foca-multi.cjs`;
 export const consolePath = `${root}dist/foca-console.cjs`;
+export const mcpPath = `${root}dist/foca-mcp.cjs`;
 
 /** Waits until `check` returns something truthy without throwing. */
 export function until(check, timeout = 20_000) {

@@ -28,6 +28,26 @@ test("the console's unit is off until it is enabled", async () => {
   expect(stdout).toBe('disabled\ninactive\n');
 });
 
+test('foca-mcp runs on the private Node, and has its man page', async () => {
+  const system = await systemWithFoca();
+  const request = {
+    jsonrpc: '2.0',
+    id: 1,
+    method: 'tools/call',
+    params: { name: 'kernel', arguments: { hosts: '*' } },
+  };
+
+  const reply = await system.sh(`
+    coproc foca-mcp -w localhost
+    echo '${JSON.stringify(request)}' >&"\${COPROC[1]}"
+    head -n 1 <&"\${COPROC[0]}"
+    ls /usr/share/man/man1/foca-{mcp,console}.1.gz >&2`);
+
+  expect(JSON.parse(reply).result.structuredContent.groups).toMatchObject([
+    { stdout: expect.stringMatching(/^Linux /) },
+  ]);
+});
+
 test('the service runs a job and serves its page, and keeps the job through an upgrade', async () => {
   const { system, api } = await withConsole();
   const { id } = await api('/jobs', UPTIME);

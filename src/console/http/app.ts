@@ -1,13 +1,13 @@
 // A request's path: the guards against other sites, the body's limit, who it is from, and then its route.
 import { Hono, type MiddlewareHandler } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
+import type { Log } from '../../fleet/log.js';
 import { VERSION } from '../../index.js';
 import { foreignHostName, isCrossSite } from '../../runtime/browser.js';
 import { quoted } from '../../text/printable.js';
 import { formatSize } from '../../text/units.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Log } from '../log.js';
 import type { Failure } from '../replies.js';
 import { loginRequest } from '../requests.js';
 import type { Services } from '../services.js';

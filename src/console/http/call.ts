@@ -25,7 +25,7 @@ export async function bodyOf<Schema extends z.ZodMiniType>(call: Call, schema: S
   } catch {
     throw new ApiError('bad_request', 'The body is not JSON in UTF-8');
   }
-  return parseRequest(schema, json);
+  return parseRequest(schema, json, 'body');
 }
 
 /** Calls back once the reply is over or its connection is gone, even if that was before now. */
@@ -35,5 +35,5 @@ export function onClose({ env: { outgoing } }: Call, callback: () => void): void
 }
 
 export function queryOf<Schema extends z.ZodMiniType>(call: Call, schema: Schema): z.output<Schema> {
-  return parseRequest(schema, call.req.query());
+  return parseRequest(schema, call.req.query(), 'query');
 }

@@ -21,6 +21,7 @@ export class JobEvents {
   #sentRecord: JobRecord | undefined;
   #hasNews = true;
   #isOver = false;
+  #stopListening: () => void = () => {};
   #wake: () => void = () => {};
 
   constructor(
@@ -32,11 +33,12 @@ export class JobEvents {
   /** The reader has left. */
   end(): void {
     this.#isOver = true;
+    this.#stopListening();
     this.#wake();
   }
 
   async send(stream: SSEStreamingApi): Promise<void> {
-    const stopListening = this.job.onNews(() => {
+    this.#stopListening = this.job.onNews(() => {
       this.#hasNews = true;
       this.#wake();
     });
@@ -51,7 +53,7 @@ export class JobEvents {
         await this.#waitForNews();
       }
     } finally {
-      stopListening();
+      this.#stopListening();
     }
   }
 

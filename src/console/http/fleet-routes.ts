@@ -1,8 +1,8 @@
 import { Hono } from 'hono';
 import { someHosts } from '../../fleet/offer.js';
 import { type CommandGroup, foldHosts, groupCommands, type HostScope, type ParamInfo } from '../../index.js';
-import { selectHosts } from '../jobs/check-work.js';
 import { currentScope } from '../jobs/context.js';
+import { selectHosts } from '../jobs/draft.js';
 import type { CommandList, CommandReply, FleetReply, ParamRules, Selection } from '../replies.js';
 import { commandsQuery, hostsQuery } from '../requests.js';
 import type { Services } from '../services.js';

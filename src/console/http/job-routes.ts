@@ -68,6 +68,8 @@ export function jobRoutes(services: Services): Hono<Env> {
 
   function sendEvents(call: Call): Response {
     const events = new JobEvents(jobOf(call), call.var.tokenHash, services);
+    // Nobody would read the stream of a HEAD, so it would never end.
+    if (call.env.incoming.method === 'HEAD') return call.body(null, 200, { 'Content-Type': 'text/event-stream' });
     const free = streams.take(call.var.rights.name);
     onClose(call, () => {
       free();
@@ -90,8 +92,8 @@ export function jobRoutes(services: Services): Hono<Env> {
       );
       return call.json(detailOf(job, runner, call.var.rights), 201, { Location: `/api/jobs/${job.record.id}` });
     })
-    .get('/jobs', (call) => {
-      return call.json(historyOf(store.all(), queryOf(call, requests.historyQuery), runner, call.var.rights));
+    .get('/jobs', async (call) => {
+      return call.json(await historyOf(queryOf(call, requests.historyQuery), runner, call.var.rights));
     })
     .get('/jobs/:id', sendJob)
     .get('/jobs/:id/events', sendEvents)

@@ -1,9 +1,9 @@
 // Who a request is from: the holder of a Bearer token, or of a session that was opened with one.
 import { deleteCookie, getCookie, setCookie } from 'hono/cookie';
 import { LRUCache } from 'lru-cache';
+import type { Log } from '../../fleet/log.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Log } from '../log.js';
 import { type Access, randomToken, sha256 } from '../users/access.js';
 import type { Call } from './call.js';
 

@@ -33,11 +33,12 @@ export function prepareRollout(
   const { attempt, excluded } = choices;
   const client = clientOptionsOf(record, choices, context);
   const maxFailures = attempt.max_failures ?? settings.max_failures;
-  const common = { ...inputOf(record, secrets), maxFailures, ...more };
+  const common = { ...inputOf(record, secrets), maxFailures, readOnly: !record.work.changes, ...more };
   if (folder.hasJournal()) {
     const { port, fanout, maxHosts, tls, legacy, discover, ...givenAgain } = client;
     return Rollout.resume(folder.journal, { ...givenAgain, ...common, retry: attempt.retry, exclude: excluded });
   }
+  if (record.has_journal) throw new InputError('its journal is lost, so nobody can tell what has run; make a new job');
   const { hosts, command, args } = record.work;
   const options = { ...rolloutOptionsOf(settings, client), ...common, policy: context.policy, journal: folder.journal };
   return Rollout.prepare({ include: hosts, exclude: excluded }, [command, ...args], options);
@@ -54,6 +55,7 @@ export class Attempt {
   constructor(
     readonly job: Job,
     readonly secrets: Params,
+    readonly ignored: readonly string[],
     readonly context: JobContext,
   ) {
     this.progress = new Progress(job, Object.values(secrets).flat().map(String));
@@ -61,7 +63,7 @@ export class Attempt {
 
   /** A rollout lets its hosts finish, unless `now`. A command that only reads is ended at once. */
   stop(by: 'user' | 'shutdown', now: boolean): void {
-    this.stoppedBy ??= by;
+    if (this.stoppedBy !== 'user') this.stoppedBy = by;
     this.#stopping.abort();
     if (now || !this.job.record.work.rollout) this.#leaving.abort();
   }
@@ -86,10 +88,20 @@ export class Attempt {
     const { job, progress, secrets, context } = this;
     const { signal } = this.#leaving;
     const onWarning = oncePer('code', ({ message }) => job.note({}, { event: 'warning', detail: message }));
-    const rollout = await prepareRollout(job, settings, job.record, secrets, context, { signal, onWarning });
-    const { onStep, onOutput, onHost } = progress;
+    const choices = { attempt: job.record.attempt, excluded: [...job.record.excluded, ...this.ignored] };
+    const rollout = await prepareRollout(job, settings, choices, secrets, context, { signal, onWarning });
+    const { onOutput, onHost } = progress;
+    const onStep = (host: string, step: string): void => {
+      // The journal is on disk before any step begins.
+      if (!job.record.has_journal) job.note({ has_journal: true });
+      progress.onStep(host, step);
+    };
     const callbacks = { onStep, onOutput, onHost, signal, stopSignal: this.#stopping.signal, keepResults: false };
-    return (await rollout.run(callbacks)).stopped;
+    const { stopped, stopReason } = await rollout.run(callbacks);
+    // The library's own words name a flag of foca-multi.
+    return stopReason === 'too_many_failures'
+      ? 'more hosts have failed than it allows, so no more were started'
+      : stopped;
   }
 
   async #read(): Promise<undefined> {
@@ -106,7 +118,7 @@ export class Attempt {
   /** Reading again does no harm, so a host whose answer is not known is simply asked. */
   #hostsToRead(): string[] {
     const { results, record } = this.job;
-    const excluded = new Set(record.excluded);
+    const excluded = new Set([...record.excluded, ...this.ignored]);
     const retriesFailed = record.attempt.retry.includes('failed');
     return record.work.hosts.filter((host) => {
       const state = hostStateOf(results.of(host)?.stored.answer.outcome ?? 'not_run');

@@ -1,9 +1,12 @@
 import { resolve } from 'node:path';
 import { CLIENT_DEFAULTS, type FocaClientOptions } from '../../index.js';
+import { visibleLines } from '../../text/visible.js';
 import { quoteWord } from '../../text/words.js';
 import type { RolloutSettings } from '../replies.js';
 import type { Work } from './record.js';
 import { fanoutOf } from './rollout-settings.js';
+
+const MAX_STDIN_IN_LINE = 500;
 
 type Flag = readonly [name: string, value: string | number | boolean | undefined];
 
@@ -30,7 +33,7 @@ function rolloutFlags(settings: RolloutSettings, policy: string | undefined): Fl
     const text = typeof value === 'object' ? value.map(quoteWord).join(' ') : value;
     return [`--${key.replaceAll('_', '-')}`, text];
   });
-  return [...own, ['--policy', pathOf(policy)], ['--journal', 'job.jsonl']];
+  return [...own, ['--policy', pathOf(policy)]];
 }
 
 function paceFlags({ rollout, timeout, hosts }: Work, options: FocaClientOptions): Flag[] {
@@ -42,26 +45,44 @@ function paceFlags({ rollout, timeout, hosts }: Work, options: FocaClientOptions
   ];
 }
 
-function inputFlags({ params, stdin }: Work): Flag[] {
-  const pairs = Object.entries(params).flatMap(([name, values]) => [values].flat().map((each) => `${name}=${each}`));
-  return [...pairs.map((pair): Flag => ['-p', pair]), ['--stdin', stdin === null ? undefined : 'input.txt']];
+function wordsOfFlags(flags: readonly Flag[]): string[] {
+  return flags.flatMap(([name, value]) => {
+    if (value === undefined || value === false) return [];
+    return value === true ? [name] : [name, quoteWord(String(value))];
+  });
+}
+
+/** A secret comes from a variable, without which the shell refuses the line. */
+function paramWords({ params, secret_params: secrets }: Work): string[] {
+  return Object.entries(params).flatMap(([name, values]) => {
+    const variable = `SECRET_${name.toUpperCase().replace(/\W/g, '_')}`;
+    if (secrets.includes(name)) return ['-p', `${quoteWord(`${name}=`)}"\${${variable}:?}"`];
+    return [values].flat().flatMap((value) => ['-p', quoteWord(`${name}=${value}`)]);
+  });
+}
+
+/** Input that is long, or has characters that a terminal would act on, is left to a file. */
+function stdinWords({ stdin }: Work): { before: string[]; flags: string[] } {
+  if (stdin === null) return { before: [], flags: [] };
+  const fitsInLine = stdin.length <= MAX_STDIN_IN_LINE && visibleLines(stdin) === stdin && !stdin.includes('\t');
+  if (!fitsInLine) return { before: [], flags: ['--stdin', 'FILE-WITH-THE-INPUT'] };
+  return { before: ['printf', '%s', quoteWord(stdin), '|'], flags: ['--stdin', '-'] };
 }
 
 /** The `foca-multi` line that does what the job does. */
 export function commandLineOf(work: Work, options: FocaClientOptions, policy: string | undefined): string {
-  const flags: Flag[] = [
-    ...routeFlags(options),
-    ['-w', work.folded_hosts],
-    ...(work.rollout ? rolloutFlags(work.rollout, policy) : [['-b', true] as const]),
-    ...paceFlags(work, options),
-    ...inputFlags(work),
-  ];
-  const flagWords = flags.flatMap(([name, value]) => {
-    if (value === undefined || value === false) return [];
-    return value === true ? [name] : [name, String(value)];
-  });
-  const looksLikeFlag = work.args.some((word) => word.startsWith('-'));
-  return ['foca-multi', ...flagWords, ...(looksLikeFlag ? ['--'] : []), work.command, ...work.args]
-    .map(quoteWord)
-    .join(' ');
+  const { rollout, command, args } = work;
+  const stdin = stdinWords(work);
+  const looksLikeFlag = args.some((word) => word.startsWith('-'));
+  return [
+    ...stdin.before,
+    'foca-multi',
+    ...wordsOfFlags([...routeFlags(options), ['-w', work.folded_hosts]]),
+    ...(rollout ? [...wordsOfFlags(rolloutFlags(rollout, policy)), '--journal', '"job-$(date +%s).jsonl"'] : ['-b']),
+    ...wordsOfFlags(paceFlags(work, options)),
+    ...paramWords(work),
+    ...stdin.flags,
+    ...(looksLikeFlag ? ['--'] : []),
+    ...[command, ...args].map(quoteWord),
+  ].join(' ');
 }

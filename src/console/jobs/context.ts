@@ -1,9 +1,9 @@
 import type { Fleet } from '../../fleet/fleet.js';
 import type { Listings } from '../../fleet/listings.js';
+import type { Log } from '../../fleet/log.js';
 import type { HostScope } from '../../index.js';
 import { InputError } from '../../text/errors.js';
 import { ApiError } from '../api-error.js';
-import type { Log } from '../log.js';
 import type { Access } from '../users/access.js';
 
 /** What checking and running a job needs. */
@@ -20,7 +20,9 @@ export async function orUnavailable<T>(work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (error) {
-    throw error instanceof InputError ? new ApiError('unavailable', `Cannot reach the hosts: ${error.message}`) : error;
+    throw error instanceof InputError
+      ? new ApiError('unavailable', `The console cannot do this now: ${error.message}`)
+      : error;
   }
 }
 

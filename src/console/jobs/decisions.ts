@@ -35,16 +35,14 @@ function requireSameAttempt({ attempt }: JobRecord, request: VerdictRequest): vo
   throw new ApiError('conflict', 'This job now asks for something else; look at it again');
 }
 
-/** A host that the inventory now ignores is left out by the library, and needs no right. */
 function requireReach({ work, hosts, askedBy }: Start, asker: Rights | undefined, scope: HostScope): void {
-  const [present, ignored] = [new Set(scope.hosts), new Set(scope.ignored)];
-  const asked = hosts.filter((host) => !ignored.has(host));
-  const gone = asked.filter((host) => !present.has(host));
+  const present = new Set(scope.hosts);
+  const gone = hosts.filter((host) => !present.has(host));
   if (gone.length > 0) {
     const advice = 'a resume can leave such hosts out';
     throw new ApiError('conflict', `No longer among the console's hosts: ${someHosts(gone)}; ${advice}`);
   }
-  if (!asker?.mayAsk(work, asked)) throw new ApiError('forbidden', `${askedBy} may not ask for this job now`);
+  if (!asker?.mayAsk(work, hosts)) throw new ApiError('forbidden', `${askedBy} may not ask for this job now`);
 }
 
 export class Decisions {
@@ -62,7 +60,7 @@ export class Decisions {
     refuse(whyNoVerdict(record, await access.rightsOfToken(tokenHash, fleet.lastScope)));
     requireSameAttempt(record, request);
     const scope = await currentScope(this.context);
-    const start = this.#startOf(job, record);
+    const start = this.#startOf(job, record, scope);
     await this.runner.settleDoubts(start);
 
     const asker = await access.rightsOf(start.askedBy, scope);
@@ -74,7 +72,7 @@ export class Decisions {
     this.runner.requireRoom(start, rights);
     const approval = { approved_by: rights.name, expires_at: approvalDeadline(rights) };
     job.change({ ...runningNow(record), ...approval }, { event: 'approved', user: rights.name, detail: request.note });
-    this.runner.start(job, start.hosts, job.secrets);
+    this.runner.start(job, start, job.secrets);
     job.secrets = {};
   }
 
@@ -93,10 +91,14 @@ export class Decisions {
       this.#endWait(job, 'stopped', { event: 'withdrawn', user: rights.name });
       return;
     }
-    const isNews = attempt.stoppedBy === undefined || now;
+    const isNews = !job.record.is_stopping || now;
     attempt.stop('user', now);
     // A stop ends the approval, even if the console dies before the hosts have finished.
-    if (isNews) job.note({ expires_at: null }, { event: now ? 'stopped at once' : 'told to stop', user: rights.name });
+    if (isNews)
+      job.note(
+        { expires_at: null, is_stopping: true },
+        { event: now ? 'stopped at once' : 'told to stop', user: rights.name },
+      );
   }
 
   async resume(job: Job, tokenHash: string, request: ResumeRequest): Promise<void> {
@@ -107,7 +109,7 @@ export class Decisions {
     const secrets = secretsOf(request, record.work);
     const choices = await choicesOf(request, record, before.name);
     const scope = await currentScope(this.context);
-    const start = this.#startOf(job, choices);
+    const start = this.#startOf(job, choices, scope);
     await this.#checkJournal(job, record, choices, secrets);
     await this.runner.settleDoubts(start);
 
@@ -115,20 +117,21 @@ export class Decisions {
     refuse(whyNoResume(job.record, rights));
     requireUnchanged(job, record);
     requireReach(start, rights, scope);
+    const attempts = choices.attempt.number;
     const gated = [...new Set([...record.gated, ...gatedCommands(record.work, rights)])];
     const happening = { event: 'resumed', user: rights.name, detail: describeChoices(choices, request.note) };
     if (gated.length === 0 || this.#approvalStillHolds(job, choices, gated)) {
       this.runner.requireRoom(start, rights);
-      job.change({ ...choices, ...runningNow(record) }, happening);
-      this.runner.start(job, start.hosts, secrets);
+      job.change({ ...choices, attempts, ...runningNow(record) }, happening);
+      this.runner.start(job, start, secrets);
       return;
     }
     requireRoomToWait(this.store, rights);
-    const { state, message, approved_by } = record;
+    const { state, message, approved_by, attempt, excluded } = record;
     const wait = { state: 'awaiting_approval', message: null, approved_by: null } as const;
-    const changes = { ...choices, ...wait, gated, expires_at: approvalDeadline(rights) };
+    const changes = { ...choices, ...wait, attempts, gated, expires_at: approvalDeadline(rights) };
     job.change(
-      { ...changes, before_resume: { state, message, approved_by } },
+      { ...changes, before_resume: { state, message, approved_by, attempt, excluded } },
       { ...happening, event: 'asked to resume' },
     );
     job.secrets = secrets;
@@ -151,16 +154,21 @@ export class Decisions {
   #approvalStillHolds({ record, folder }: Job, { attempt }: Choices, gated: readonly string[]): boolean {
     const { state, approved_by: approver, attempt: approved, work } = record;
     if (state !== 'interrupted' || approver === null || hasExpired(record)) return false;
-    const isSameResume = attempt.max_failures === approved.max_failures && attempt.exclude === approved.exclude;
+    const isSameResume =
+      [null, approved.max_failures].includes(attempt.max_failures) && attempt.exclude === approved.exclude;
     const isSameInput = work.secret_params.length === 0 || folder.hasJournal();
     return attempt.retry.length === 0 && isSameResume && isSameInput && gated.length === record.gated.length;
   }
 
-  #startOf(job: Job, { attempt, excluded }: Choices): Start {
-    const leftOut = new Set(excluded);
-    const unfinished = this.runner.hostsOf(job).unfinished();
-    const hosts = unfinished.filter((host) => !leftOut.has(host));
-    return { job, work: job.record.work, hosts, askedBy: attempt.asked_by };
+  #startOf(job: Job, { attempt, excluded }: Choices, scope: HostScope): Start {
+    const [leftOut, ignoredNow] = [new Set(excluded), new Set(scope.ignored)];
+    const wanted = this.runner
+      .hostsOf(job)
+      .unfinished()
+      .filter((host) => !leftOut.has(host));
+    const hosts = wanted.filter((host) => !ignoredNow.has(host));
+    const ignored = wanted.filter((host) => ignoredNow.has(host));
+    return { job, work: job.record.work, hosts, ignored, askedBy: attempt.asked_by };
   }
 
   /** A wrong secret or a damaged journal should be told now, and not after someone has approved the resume. */
@@ -171,10 +179,9 @@ export class Decisions {
       if (rollout) await prepareRollout(job, rollout, choices, secrets, this.context);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      throw new ApiError(
-        'bad_request',
-        `It cannot be resumed so: ${error.message.replace(`${job.folder.journal}: `, '')}`,
-      );
+      const why = error.message.replace(`${job.folder.journal}: `, '');
+      const advice = seen.work.secret_params.length > 0 ? '. A secret must be the one that the job began with' : '';
+      throw new ApiError('bad_request', `It cannot be resumed: ${why}${advice}`);
     }
   }
 

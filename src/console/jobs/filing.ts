@@ -89,18 +89,24 @@ export class Filing {
   #accept(checked: CheckedWork, request: JobRequest, keyDigest: string | undefined, rights: Rights): Job {
     const { work, secrets } = checked;
     const record = this.#recordOf(checked, request, keyDigest, rights);
+    const start = { work, hosts: work.hosts, askedBy: rights.name };
     const mustWait = record.state === 'awaiting_approval';
     if (mustWait) requireRoomToWait(this.store, rights);
-    else this.runner.requireRoom({ work, hosts: work.hosts, askedBy: rights.name }, rights);
+    else this.runner.requireRoom(start, rights);
     const job = this.store.add(record);
     const what = `${commandsOf(work).join(', ')} on ${work.hosts.length} host(s)`;
     this.context.log.info(`job ${record.id}: asked by ${rights.name}: ${what}${mustWait ? '; it needs approval' : ''}`);
     if (mustWait) job.secrets = secrets;
-    else this.runner.start(job, work.hosts, secrets);
+    else this.runner.start(job, start, secrets);
     return job;
   }
 
-  #recordOf({ work, plan }: CheckedWork, request: JobRequest, key: string | undefined, rights: Rights): JobRecord {
+  #recordOf(
+    { work, plan, warnings }: CheckedWork,
+    request: JobRequest,
+    key: string | undefined,
+    rights: Rights,
+  ): JobRecord {
     const now = new Date().toISOString();
     const gated = gatedCommands(work, rights);
     const mustWait = gated.length > 0;
@@ -123,11 +129,17 @@ export class Filing {
       counts: { total, ok: 0, failed: 0, unconfirmed: 0, not_run: 0, running: 0, waiting: total },
       attempt: { number: 1, asked_by: rights.name, retry: [], max_failures: null, exclude: null },
       excluded: [],
+      attempts: 1,
+      is_stopping: false,
+      has_journal: false,
       gated,
       expires_at: mustWait ? approvalDeadline(rights) : null,
       before_resume: null,
       in_doubt: [],
-      timeline: [{ time: now, event: 'asked', user: rights.name, detail: null }],
+      timeline: [
+        { time: now, event: 'asked', user: rights.name, detail: null },
+        ...warnings.map((detail) => ({ time: now, event: 'warning', user: null, detail })),
+      ],
     };
   }
 

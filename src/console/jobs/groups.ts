@@ -1,5 +1,5 @@
 // A job's hosts by equal answers, and how each answer differs from the commonest.
-import type { Answer } from '../../fleet/answer.js';
+import { type Answer, byUrgency, type HostsWithAnswer } from '../../fleet/answer.js';
 import { differences, foldHosts, type HostResult, type ResultGroup } from '../../index.js';
 import type { DiffLine, Group, GroupPage } from '../replies.js';
 import type { GroupsQuery } from '../requests.js';
@@ -7,19 +7,12 @@ import type { JobHosts } from './job-hosts.js';
 import type { StoredAnswer } from './results.js';
 import { pageSize } from './views.js';
 
-interface Members {
+interface Members extends HostsWithAnswer {
   readonly stored: StoredAnswer;
-  readonly hosts: string[];
 }
 
 /** An answer never changes, so neither do its differences from another. */
 const knownDifferences = new WeakMap<StoredAnswer, { reference: StoredAnswer; lines: DiffLine[] | null }>();
-
-/** What went wrong comes first, then what is most common. Hosts that were never asked come last. */
-function rankOf({ ok, outcome }: Answer): number {
-  if (outcome === 'not_run') return 2;
-  return ok ? 1 : 0;
-}
 
 function membersOf(jobHosts: JobHosts): Members[] {
   const byAnswer = new Map<StoredAnswer, string[]>();
@@ -30,8 +23,7 @@ function membersOf(jobHosts: JobHosts): Members[] {
     hosts.push(host);
     byAnswer.set(stored, hosts);
   }
-  const all = [...byAnswer].map(([stored, hosts]) => ({ stored, hosts }));
-  return all.sort((a, b) => rankOf(a.stored.answer) - rankOf(b.stored.answer) || b.hosts.length - a.hosts.length);
+  return [...byAnswer].map(([stored, hosts]) => ({ stored, answer: stored.answer, hosts })).sort(byUrgency);
 }
 
 function resultGroupOf({ stdout, stderr }: Answer): ResultGroup {

@@ -7,18 +7,18 @@ import type { Rights } from '../users/rights.js';
 import { type JobContext, orUnavailable } from './context.js';
 import type { Job } from './job.js';
 import type { JobStore } from './job-store.js';
+import { openDoubts } from './record.js';
 
 const ASKED_AT_ONCE = 16;
 
 type Doubt = Job['record']['in_doubt'][number];
 
-/** Any spelling of a host stands for it, even if the inventory has changed between two jobs. */
-function nameOf(host: string): string {
-  return host.toLowerCase().replace(/\.(?=:|$)/, '');
-}
-
-function hasEnded(result: HostResult): boolean {
-  return wasAnswered(result) || ['unknown_run', 'spawn_failed', 'busy'].includes(result.outcome);
+/** Time alone frees a host only if it does not say that the command still runs. */
+function isSettled({ until }: Doubt, result: HostResult | undefined): boolean {
+  if (result?.stillRunning) return false;
+  const hasEnded =
+    result !== undefined && (wasAnswered(result) || ['unknown_run', 'spawn_failed'].includes(result.outcome));
+  return hasEnded || Date.parse(until) <= Date.now();
 }
 
 export class HostClaims {
@@ -36,8 +36,10 @@ export class HostClaims {
     const askInTurn = async (): Promise<void> => {
       for (let doubt = open.pop(); doubt; doubt = open.pop()) {
         const { fleet } = this.context;
-        const results = await quickClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing });
-        if (results.every(hasEnded)) this.#settled.add(doubt);
+        const [result] = doubt.key
+          ? await quickClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing })
+          : [];
+        if (isSettled(doubt, result)) this.#settled.add(doubt);
       }
     };
     await orUnavailable(Promise.all(Array.from({ length: ASKED_AT_ONCE }, askInTurn)));
@@ -47,32 +49,34 @@ export class HostClaims {
   requireFree(hosts: readonly string[], rights: Rights, own?: Job): void {
     const named = ({ record }: Job): string => (rights.maySee(record) ? `Job ${record.id}` : 'Another job');
     for (const [job, claimed] of this.#hostsByJob) {
-      const shared = hosts.filter((host) => claimed.has(nameOf(host)));
+      const shared = hosts.filter((host) => claimed.has(this.#keyOf(host)));
       if (shared.length === 0) continue;
       throw new ApiError('conflict', `${named(job)} is changing ${someHosts(shared)}; wait for it to end, or stop it`);
     }
     const [other] = this.#doubtsOn(hosts, own);
     if (!other) return;
     const where = someHosts(other.doubts.map(({ host }) => host));
-    const advice = `try again when that has ended, or after ${other.doubts[0]?.until}`;
+    const advice = `try again when that has ended, or if the host cannot tell, after ${other.doubts[0]?.until}`;
     throw new ApiError('conflict', `${named(other.job)} has left a command that may still run on ${where}; ${advice}`);
   }
 
   claim(job: Job, hosts: readonly string[]): void {
-    this.#hostsByJob.set(job, new Set(hosts.map(nameOf)));
+    this.#hostsByJob.set(job, new Set(hosts.map(this.#keyOf)));
   }
 
   release(job: Job): void {
     this.#hostsByJob.delete(job);
   }
 
+  /** A host is the same in any spelling, even if the inventory has changed between two jobs. */
+  readonly #keyOf = (host: string): string => this.context.fleet.lastScope?.keyOf(host) ?? host;
+
   #doubtsOn(hosts: readonly string[], own: Job | undefined): { job: Job; doubts: Doubt[] }[] {
-    const names = new Set(hosts.map(nameOf));
-    const holds = (doubt: Doubt): boolean =>
-      names.has(nameOf(doubt.host)) && !this.#settled.has(doubt) && Date.parse(doubt.until) > Date.now();
+    const names = new Set(hosts.map(this.#keyOf));
+    const holds = (doubt: Doubt): boolean => names.has(this.#keyOf(doubt.host)) && !this.#settled.has(doubt);
     const others = this.store.all().filter((job) => job !== own);
     return others
-      .map((job) => ({ job, doubts: job.record.in_doubt.filter(holds) }))
+      .map((job) => ({ job, doubts: openDoubts(job.record).filter(holds) }))
       .filter(({ doubts }) => doubts.length > 0);
   }
 }

@@ -2,7 +2,7 @@
 import { type Answer, answerOf, NO_OUTPUT } from '../../fleet/answer.js';
 import type { HostOutcome } from '../../index.js';
 import type { Counts, HostResultReply, Tile } from '../replies.js';
-import { hostStateOf } from '../states.js';
+import { countStates } from '../states.js';
 import type { Job } from './job.js';
 import type { Progress } from './progress.js';
 import type { StoredAnswer } from './results.js';
@@ -40,10 +40,11 @@ export class JobHosts {
   }
 
   counts(): Counts {
-    const { hosts } = this.job.record.work;
-    const counts = { total: hosts.length, ok: 0, failed: 0, unconfirmed: 0, not_run: 0, running: 0, waiting: 0 };
-    for (const host of hosts) counts[hostStateOf(this.answerOf(host).answer.outcome)]++;
-    return counts;
+    return countStates(this.job.record.work.hosts.map((host) => this.answerOf(host).answer.outcome));
+  }
+
+  unconfirmed(): string[] {
+    return this.job.record.work.hosts.filter((host) => this.answerOf(host).answer.outcome === 'unconfirmed');
   }
 
   /** Those that a resume may still send something. */

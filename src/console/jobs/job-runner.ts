@@ -1,7 +1,7 @@
+import { shortened } from '../../text/printable.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
 import type { Counts, Params } from '../replies.js';
-import type { JobState } from '../states.js';
 import type { Rights } from '../users/rights.js';
 import { Attempt } from './attempt.js';
 import type { JobContext } from './context.js';
@@ -9,28 +9,29 @@ import { HostClaims } from './host-claims.js';
 import type { Job } from './job.js';
 import { JobHosts } from './job-hosts.js';
 import type { JobStore } from './job-store.js';
-import type { Work } from './record.js';
+import type { JobRecord, Work } from './record.js';
 import { doubtsOf } from './recovery.js';
 
 /** What is about to start. `hosts` are those that it may send something. */
 export interface Start {
   readonly work: Work;
   readonly hosts: readonly string[];
+  /** Those that the inventory ignored as the start was checked. They stay out, whatever it says later. */
+  readonly ignored?: readonly string[];
   readonly askedBy: string;
   /** Absent for a job that is not stored yet. */
   readonly job?: Job;
 }
 
-function endOf(
-  { stoppedBy }: Attempt,
-  counts: Counts,
-  why: string | undefined,
-): { state: JobState; message: string | null } {
+type End = Pick<JobRecord, 'state' | 'message'>;
+
+function endOf({ job, stoppedBy }: Attempt, counts: Counts, why: string | undefined): End {
+  const { exclude } = job.record.attempt;
   if (counts.ok === counts.total) return { state: 'succeeded', message: null };
   if (stoppedBy === 'shutdown') return { state: 'interrupted', message: 'the console was stopped while it ran' };
   if (stoppedBy === 'user') return { state: 'stopped', message: null };
-  // The library's messages name the flags of foca-multi.
-  return { state: 'failed', message: why?.replace('--max-failures', 'the limit on failures') ?? null };
+  const leftOut = exclude && `not every host is done, since ${shortened(exclude, 300)} was left out`;
+  return { state: 'failed', message: why ?? leftOut };
 }
 
 /** Starts attempts within the console's limits, and records how each ends. */
@@ -56,7 +57,7 @@ export class JobRunner {
 
   /** The part of getting ready that asks hosts. Whatever was checked before it must be checked again afterwards. */
   async settleDoubts({ work, hosts, job }: Start): Promise<void> {
-    if (work.rollout) await this.#claims.settleDoubts(hosts, job);
+    if (work.changes) await this.#claims.settleDoubts(hosts, job);
   }
 
   /** Throws unless `start` may be called now. */
@@ -71,14 +72,14 @@ export class JobRunner {
     if (own.length >= LIMITS.runningJobsPerUser) {
       throw new ApiError('too_many', `${askedBy} has ${own.length} jobs running, which is the limit; ${advice}`);
     }
-    if (work.rollout) this.#claims.requireFree(hosts, rights, job);
+    if (work.changes) this.#claims.requireFree(hosts, rights, job);
     this.store.requireRoom();
   }
 
   /** The job's record must say that it runs. */
-  start(job: Job, hosts: readonly string[], secrets: Params): void {
-    const attempt = new Attempt(job, secrets, this.context);
-    if (job.record.work.rollout) this.#claims.claim(job, hosts);
+  start(job: Job, { work, hosts, ignored = [] }: Start, secrets: Params): void {
+    const attempt = new Attempt(job, secrets, ignored, this.context);
+    if (work.changes) this.#claims.claim(job, hosts);
     this.#running.set(job, { attempt, ended: this.#run(attempt) });
   }
 
@@ -93,12 +94,20 @@ export class JobRunner {
   async #run(attempt: Attempt): Promise<void> {
     const { job } = attempt;
     const why = await attempt.run();
-    const counts = new JobHosts(job, undefined).counts();
-    const inDoubt = job.record.work.rollout && counts.ok < counts.total ? await doubtsOf(job) : [];
+    const hosts = new JobHosts(job, undefined);
+    const counts = hosts.counts();
+    const inDoubt = await doubtsOf(job, hosts.unconfirmed());
     const { state, message } = endOf(attempt, counts, why);
     this.#running.delete(job);
     this.#claims.release(job);
-    const changes = { state, message, counts, in_doubt: inDoubt, ended_at: new Date().toISOString() };
+    const changes = {
+      state,
+      message,
+      counts,
+      in_doubt: inDoubt,
+      is_stopping: false,
+      ended_at: new Date().toISOString(),
+    };
     job.note(changes, { event: state, detail: message });
     this.store.prune();
   }

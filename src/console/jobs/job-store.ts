@@ -1,16 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, statfsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import type { Log } from '../../fleet/log.js';
 import { tryLock, type Unlock } from '../../runtime/lock.js';
 import { InputError, reasonOf } from '../../text/errors.js';
 import { formatSize } from '../../text/units.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Log } from '../log.js';
 import { isActive } from '../states.js';
 import { diskError, Job } from './job.js';
 import { JobFolder, NewerFormatError } from './job-folder.js';
-import type { JobRecord } from './record.js';
+import { type JobRecord, openDoubts } from './record.js';
 
 const ID_PATTERN = /^[\da-z]{15}$/;
 const TIME_DIGITS = 9;
@@ -90,9 +90,12 @@ export class JobStore {
 
   /** Reads have their own share, so that a monitor cannot push the changes out of the history. */
   prune(): void {
-    const ended = this.all().filter(({ record }) => !isActive(record.state));
-    this.#keepNewest(ended.filter(({ record }) => record.work.rollout));
-    this.#keepNewest(ended.filter(({ record }) => !record.work.rollout));
+    // A doubt keeps other jobs off a host, and an interrupted job is still to be finished, so it goes last.
+    const removable = this.all().filter(({ record }) => !isActive(record.state) && openDoubts(record).length === 0);
+    const isInterrupted = ({ record }: Job): number => Number(record.state === 'interrupted');
+    const ended = removable.sort((a, b) => isInterrupted(b) - isInterrupted(a));
+    this.#keepNewest(ended.filter(({ record }) => record.work.changes));
+    this.#keepNewest(ended.filter(({ record }) => !record.work.changes));
   }
 
   #keepNewest(jobs: readonly Job[]): void {

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
+import type { Log } from '../../fleet/log.js';
 import { reasonOf } from '../../text/errors.js';
 import { shortened } from '../../text/printable.js';
 import { ApiError } from '../api-error.js';
-import type { Log } from '../log.js';
 import type { Params } from '../replies.js';
 import type { JobFolder } from './job-folder.js';
 import type { JobRecord } from './record.js';
@@ -74,8 +74,9 @@ export class Job {
   }
 
   /** For what has happened in any case. If it cannot be stored now, a later `catchUp` stores it. */
-  note(changes: Partial<JobRecord>, happening: Happening): void {
-    this.#take(this.#changed(changes, happening), happening);
+  note(changes: Partial<JobRecord>, happening?: Happening): void {
+    if (happening) this.#take(this.#changed(changes, happening), happening);
+    else this.#record = { ...this.#record, ...changes };
     this.#isRecordUnsaved = true;
     this.catchUp();
   }

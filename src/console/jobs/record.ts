@@ -19,13 +19,24 @@ const work = z.object({
   params,
   secret_params: texts,
   stdin: textOrNull,
-  /** Absent for a job that only reads. */
+  /** Some step does not say `read_only` on some host. Otherwise each daemon is told to refuse one that does not. */
+  changes: z.boolean(),
+  /** What a step says that it restarts. */
+  restarts: textOrNull,
+  /** `null` for a plain read. */
   rollout: z.nullable(rolloutSettings),
   /** Seconds to wait for one step; `null` for ever. */
   timeout: z.nullable(z.number()),
 });
 
-const standing = z.object({ state: z.enum(JOB_STATES), message: textOrNull, approved_by: textOrNull });
+const standing = z.object({
+  state: z.enum(JOB_STATES),
+  message: textOrNull,
+  approved_by: textOrNull,
+  attempt,
+  /** The hosts that the attempt takes out. */
+  excluded: texts,
+});
 
 export const jobRecord = z.extend(standing, {
   foca_job: z.literal(FORMAT_VERSION),
@@ -41,17 +52,20 @@ export const jobRecord = z.extend(standing, {
   started_at: textOrNull,
   ended_at: textOrNull,
   counts,
-  attempt,
-  /** The hosts that the attempt takes out. */
-  excluded: texts,
+  /** How many attempts have been asked for, whether or not they began. */
+  attempts: z.int(),
+  /** A user has told the attempt to stop. */
+  is_stopping: z.boolean(),
+  /** Its journal has been begun, so without that nobody can tell what has run. */
+  has_journal: z.boolean(),
   /** The commands for which it has needed approval. */
   gated: texts,
   /** When the wait for an approval ends, or the approval that was given. */
   expires_at: textOrNull,
   /** What to go back to if a resume is not approved. */
   before_resume: z.nullable(standing),
-  /** Requests that may still be running on their hosts, and until when. */
-  in_doubt: z.array(z.object({ host: text, key: text, until: text })),
+  /** Requests that may still be running on their hosts, with the time by which they should have ended. */
+  in_doubt: z.array(z.object({ host: text, key: textOrNull, until: text })),
   timeline: z.array(timelineEntry),
 });
 
@@ -64,4 +78,11 @@ export const OTHER_STEPS = ['before', 'check', 'after'] as const;
 export function commandsOf({ command, rollout }: Pick<Work, 'command' | 'rollout'>): string[] {
   const others = OTHER_STEPS.flatMap((step) => rollout?.[step]?.[0] ?? []);
   return [...new Set([command, ...others])];
+}
+
+/** How long past its time a host is still asked about a request. */
+const DOUBT_GRACE_MS = 86_400_000;
+
+export function openDoubts({ in_doubt: doubts }: JobRecord): JobRecord['in_doubt'] {
+  return doubts.filter(({ until }) => Date.parse(until) + DOUBT_GRACE_MS > Date.now());
 }

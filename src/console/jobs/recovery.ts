@@ -2,6 +2,7 @@
 import type { HostEnding } from '../../fleet/read.js';
 import { type JournalHost, Rollout } from '../../index.js';
 import { reasonOf } from '../../text/errors.js';
+import { countStates } from '../states.js';
 import type { Job } from './job.js';
 import { JobHosts } from './job-hosts.js';
 import { Progress } from './progress.js';
@@ -10,24 +11,25 @@ import type { JobRecord } from './record.js';
 /** For a job that waits for its hosts for ever. */
 const LONGEST_DOUBT_SECONDS = 86_400;
 
-/** The requests that may still be running, each until its timeout. */
-function doubtsIn(hosts: readonly JournalHost[], { work }: JobRecord): JobRecord['in_doubt'] {
-  const until = new Date(Date.now() + 1000 * (work.timeout ?? LONGEST_DOUBT_SECONDS)).toISOString();
-  return hosts.flatMap(({ host, state, key }) => (state === 'unconfirmed' && key ? { host, key, until } : []));
-}
-
-/** Nothing if there is a journal and it cannot be read. */
+/** Nothing if the journal is lost or cannot be read. */
 async function journalHosts({ folder, record, log }: Job): Promise<readonly JournalHost[] | undefined> {
   try {
-    return folder.hasJournal() ? (await Rollout.inspect(folder.journal)).hosts : [];
+    if (!record.has_journal && !folder.hasJournal()) return [];
+    return (await Rollout.inspect(folder.journal)).hosts;
   } catch (error) {
     log.warn(`job ${record.id}: ${reasonOf(error)}`);
     return undefined;
   }
 }
 
-export async function doubtsOf(job: Job): Promise<JobRecord['in_doubt']> {
-  return doubtsIn((await journalHosts(job)) ?? [], job.record);
+/** The requests of a change that may still be running. Without its journal, each of `unsure` may have one. */
+export async function doubtsOf(job: Job, unsure: readonly string[]): Promise<JobRecord['in_doubt']> {
+  const { changes, timeout } = job.record.work;
+  if (!changes || unsure.length === 0) return [];
+  const until = new Date(Date.now() + 1000 * (timeout ?? LONGEST_DOUBT_SECONDS)).toISOString();
+  const hosts = await journalHosts(job);
+  if (!hosts) return unsure.map((host) => ({ host, key: null, until }));
+  return hosts.flatMap(({ host, state, key }) => (state === 'unconfirmed' && key ? { host, key, until } : []));
 }
 
 function restoreHost(progress: Progress, { host, state, step, result }: JournalHost): void {
@@ -37,14 +39,14 @@ function restoreHost(progress: Progress, { host, state, step, result }: JournalH
     progress.onHost(state === 'ok' ? { ...result, step: 'command' } : result);
     return;
   }
-  const when = state === 'underway' ? 'before its steps were done' : 'before its answer came';
+  const when = state === 'underway' ? 'before its steps were done' : 'before it saw the step end';
   const ending: HostEnding = { host, ok: false, outcome: 'unconfirmed', step, message: `the console stopped ${when}` };
   const commandHasRun = step === 'check' || step === 'after' || (step === 'command' && result?.ok);
   if (commandHasRun) progress.loseOutput(ending);
   else progress.onHost(ending);
 }
 
-async function interrupt(job: Job): Promise<void> {
+async function restoreHosts(job: Job): Promise<JobHosts> {
   const { work } = job.record;
   const progress = new Progress(job, []);
   const journal = work.rollout ? await journalHosts(job) : undefined;
@@ -57,13 +59,23 @@ async function interrupt(job: Job): Promise<void> {
     const outcome = job.results.of(host)?.stored.answer.outcome ?? 'not_run';
     if (outcome === 'not_run') progress.onHost({ host, ok: false, ...rest });
   }
+  return new JobHosts(job, undefined);
+}
+
+async function recover(job: Job): Promise<void> {
+  const { id, work, is_stopping: wasStopped } = job.record;
+  const hosts = await restoreHosts(job).catch((error: unknown) => {
+    job.log.warn(`job ${id}: its results cannot be read: ${reasonOf(error)}`);
+    return undefined;
+  });
+  const counts = hosts?.counts() ?? countStates(work.hosts.map(() => 'unconfirmed'));
+  const inDoubt = await doubtsOf(job, hosts?.unconfirmed() ?? work.hosts);
+  const state = wasStopped ? 'stopped' : 'interrupted';
   const message = 'the console stopped while it ran';
-  const counts = new JobHosts(job, undefined).counts();
-  const inDoubt = doubtsIn(journal ?? [], job.record);
-  job.note({ state: 'interrupted', message, counts, in_doubt: inDoubt }, { event: 'interrupted', detail: message });
+  job.note({ state, message, counts, in_doubt: inDoubt, is_stopping: false }, { event: state, detail: message });
 }
 
 /** Settles the jobs that were running when the console last stopped. */
 export async function recoverJobs(jobs: readonly Job[]): Promise<void> {
-  for (const job of jobs) if (job.record.state === 'running') await interrupt(job);
+  for (const job of jobs) if (job.record.state === 'running') await recover(job);
 }

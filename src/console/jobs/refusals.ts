@@ -28,7 +28,7 @@ export function whyNoResume(record: JobRecord, rights: Rights): ApiError | undef
   const refused = commandsOf(record.work).find((command) => !rights.mayRun(command));
   if (refused !== undefined) return new ApiError('forbidden', `${rights.name} may not run "${refused}"`);
   if (!['failed', 'stopped', 'interrupted'].includes(record.state)) return wrongState(record, 'resumed');
-  if (record.attempt.number < LIMITS.attemptsPerJob) return undefined;
+  if (record.attempts < LIMITS.attemptsPerJob) return undefined;
   return new ApiError(
     'too_many',
     `This job has had ${LIMITS.attemptsPerJob} attempts, which is the limit; make a new one`,

@@ -1,8 +1,6 @@
-import { type Answer, answerOf, cutAnswer, identityOf, NO_OUTPUT, outputSize } from '../../fleet/answer.js';
+import { answerOf, fittedAnswer, identityOf, NO_OUTPUT, outputSize } from '../../fleet/answer.js';
 import type { KeptOutput } from '../../fleet/host-output.js';
 import type { HostEnding } from '../../fleet/read.js';
-import { KIB } from '../../text/units.js';
-import { LIMITS } from '../limits.js';
 import type { ResultLine, ResultsFile } from './results-file.js';
 
 export type StoredAnswer = Extract<ResultLine, { type: 'answer' }>;
@@ -41,17 +39,10 @@ export class Results {
     const answer = answerOf(ending, output, secrets);
     const id = identityOf(answer, output.digest);
     if (!this.#answers.has(id))
-      this.#write({ type: 'answer', id, digest: output.digest, answer: this.#fitted(answer) });
+      this.#write({ type: 'answer', id, digest: output.digest, answer: fittedAnswer(answer, this.#outputBytes) });
     const { host, durationMs = null, requestId } = ending;
     const shortId = requestId && requestId.length <= MAX_REQUEST_ID_LENGTH ? requestId : null;
     this.#write({ type: 'host', host, answer: id, duration_ms: durationMs, request_id: shortId });
-  }
-
-  /** Once the job's room for output is used up, hosts still get their outcomes. */
-  #fitted(answer: Answer): Answer {
-    const [roomForAll, roomForSome] = LIMITS.jobOutputBytes;
-    if (this.#outputBytes < roomForAll) return answer;
-    return cutAnswer(answer, this.#outputBytes < roomForSome ? KIB : 0);
   }
 
   #write(line: ResultLine): void {

@@ -9,17 +9,15 @@ import type { Choices } from './attempt.js';
 import type { JobRecord, Work } from './record.js';
 import { FieldReader, failureShareOf } from './rollout-settings.js';
 
-/** No inventory is given, so the expression can run no source. */
-async function excludedHosts(exclude: ResumeRequest['exclude'], { hosts }: Work): Promise<string[]> {
-  if (exclude === undefined || exclude.length === 0) return [];
+/** Hosts that were left out stay out, until a resume says otherwise. */
+async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: JobRecord): Promise<readonly string[]> {
+  if (exclude === undefined) return excluded;
+  if (exclude.length === 0) return [];
   try {
-    const named = await new FocaClient({ maxHosts: hosts.length }).hosts(exclude);
-    const own = new Set(hosts);
-    const stranger = named.find((host) => !own.has(host));
-    if (stranger !== undefined) throw new InputError(`${stranger} is not one of this job's hosts`);
-    return named;
+    return await (await new FocaClient().scope(work.hosts)).select(exclude);
   } catch (error) {
-    throw error instanceof InputError ? ApiError.at([{ field: 'exclude', message: error.message }]) : error;
+    if (!(error instanceof InputError)) throw error;
+    throw ApiError.at([{ field: 'exclude', message: `name only this job's hosts: ${error.message}` }]);
   }
 }
 
@@ -41,9 +39,9 @@ export async function choicesOf(request: ResumeRequest, record: JobRecord, asked
   const reader = new FieldReader();
   const maxFailures = reader.read('max_failures', request.max_failures, failureShareOf) ?? null;
   reader.refuseFaults();
-  const excluded = await excludedHosts(request.exclude, record.work);
+  const excluded = await excludedHosts(request, record);
   const attempt = {
-    number: record.attempt.number + 1,
+    number: record.attempts + 1,
     asked_by: askedBy,
     retry: [...new Set(request.retry)],
     max_failures: maxFailures,

@@ -1,18 +1,16 @@
+import { wordsOf } from '../../fleet/json-input.js';
 import { CLIENT_DEFAULTS, type FocaClientOptions, type RolloutOptions } from '../../index.js';
 import { describeShare, parseShare, splitRamp } from '../../text/amount.js';
 import { reasonOf } from '../../text/errors.js';
 import { parseDuration } from '../../text/units.js';
-import { splitWords } from '../../text/words.js';
 import { ApiError, type FieldFault } from '../api-error.js';
 import type { RolloutSettings } from '../replies.js';
-import type { JobRequest, RolloutRequest } from '../requests.js';
+import type { RolloutRequest } from '../requests.js';
+
+const MAX_WINDOW_SIZES = 20;
 
 /** Each of these throws an error that says what was expected. */
 type Parser<Given, Parsed> = (given: NonNullable<Given>) => Parsed;
-
-export function wordsOf(given: NonNullable<JobRequest['args']>): string[] {
-  return typeof given === 'string' ? splitWords(given) : given.map(String);
-}
 
 function stepOf(given: NonNullable<RolloutRequest['check']>): string[] {
   const words = wordsOf(given);
@@ -22,6 +20,7 @@ function stepOf(given: NonNullable<RolloutRequest['check']>): string[] {
 
 function windowOf(given: NonNullable<RolloutRequest['window']>): string {
   const sizes = splitRamp([given].flat().join(','));
+  if (sizes.length > MAX_WINDOW_SIZES) throw new Error(`expected at most ${MAX_WINDOW_SIZES} sizes`);
   if (sizes.every((size) => parseShare(size, 1))) return sizes.join(',');
   throw new Error(`expected ${describeShare(1)}, or several with commas`);
 }

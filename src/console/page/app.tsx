@@ -1,7 +1,7 @@
 import { type JSX, render } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { JobPage, Session } from '../replies.js';
-import { ask, hasSessionKey, logIn, logOut, type RequestError, sessionEvents } from './api.js';
+import { ask, hasSessionKey, logIn, logOut, RequestError, sessionEvents } from './api.js';
 import { FleetPage } from './fleet/fleet-page.js';
 import { HistoryPage } from './history/history-page.js';
 import { useApi } from './hooks.js';
@@ -13,6 +13,10 @@ import { RunPage } from './run/run-page.js';
 
 const THEMES = ['auto', 'light', 'dark'];
 const THEME_ITEM = 'foca-theme';
+const SESSION_ENDED = new RequestError(
+  401,
+  'The session has ended, as it does when the console restarts. Log in again.',
+);
 
 function ThemeButton(): JSX.Element {
   const [theme, setTheme] = useState(document.documentElement.dataset.theme ?? 'auto');
@@ -33,12 +37,12 @@ function ThemeButton(): JSX.Element {
 }
 
 function AwaitingLink({ url }: { url: URL }): JSX.Element | null {
-  const { data } = useApi<JobPage>('/jobs?state=awaiting_approval', { againMs: () => 5000, version: url });
-  if (!data?.jobs.length) return null;
+  const { data } = useApi<JobPage>('/jobs?state=awaiting_approval&limit=200', { againMs: () => 5000, version: url });
+  const count = data?.jobs.filter(({ may }) => may.approve).length;
+  if (!count) return null;
   return (
     <Link href="/jobs?state=awaiting_approval" class="badge unconfirmed">
-      {data.jobs.length}
-      {data.next && '+'} to approve
+      {count} to approve
     </Link>
   );
 }
@@ -105,7 +109,7 @@ function App(): JSX.Element {
     addEventListener('hashchange', look);
     // Another tab has logged in or out, and this one's requests now go as that user.
     addEventListener('storage', look);
-    sessionEvents.addEventListener('ended', () => setState({}));
+    sessionEvents.addEventListener('ended', () => setState(hasSessionKey() ? { refusal: SESSION_ENDED } : {}));
   }, []);
   if (!state) return <Loading what="Connecting to the console…" />;
   if (state.session) return <Console key={state.session.user} session={state.session} />;

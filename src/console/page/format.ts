@@ -1,4 +1,5 @@
-import { printable, shortened } from '../../text/printable.js';
+import { shortened } from '../../text/printable.js';
+import { visibleLine } from '../../text/visible.js';
 import { quoteWord } from '../../text/words.js';
 import type { JobSummary } from '../replies.js';
 
@@ -6,19 +7,9 @@ export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** Somebody's text on one line, with what could hide or reorder its neighbours spelt out. */
+/** Somebody's text on one line, cut if it is long. */
 export function visible(text: string, maxLength = 10_000): string {
-  return printable(shortened(text, maxLength)).replace(/[\u00ad\u061c\u200b\u200e\u200f\u2060\ufeff]/g, (char) => {
-    return `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  });
-}
-
-/** The same with its line breaks, and never cut. */
-export function visibleLines(text: string): string {
-  return text
-    .split('\n')
-    .map((line) => visible(line, Infinity))
-    .join('\n');
+  return visibleLine(shortened(text, maxLength));
 }
 
 export function wordsText(words: readonly string[]): string {
@@ -32,6 +23,7 @@ export function callText({ command, args, params }: Pick<JobSummary, 'command' |
 
 export function durationText(ms: number): string {
   const seconds = Math.round(ms / 1000);
+  if (ms < 1000) return `${Math.round(ms)} ms`;
   if (ms < 9950) return `${Number((ms / 1000).toFixed(1))} s`;
   if (seconds < 60) return `${seconds} s`;
   const minutes = Math.floor(seconds / 60);

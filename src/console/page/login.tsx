@@ -25,7 +25,14 @@ export function Login({ refusal, onSession }: LoginProps): JSX.Element {
         <h1 class="brand">
           <img src="/icon.svg" alt="" /> Foca console
         </h1>
-        <TextField label="Token" kind="secret" value={token} onInput={setToken} error={(error ?? refusal)?.message} />
+        <TextField
+          label="Token"
+          kind="secret"
+          autofocus
+          value={token}
+          onInput={setToken}
+          error={(error ?? refusal)?.message}
+        />
         <button type="submit" class="primary" aria-disabled={isBusy}>
           Log in
         </button>

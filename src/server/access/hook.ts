@@ -36,7 +36,7 @@ function contextOf(call: Call, { args, params }: HookInput): RequestContext {
 
 function fetchRequest({ incoming, method }: Call, { url, body }: HookInput): Request {
   const headers = Object.entries(incoming.headersDistinct).flatMap(([name, values = []]) =>
-    values.map((value) => [name, value]),
+    values.map((value): [string, string] => [name, value]),
   );
   return new Request(url, { method, headers, body: body.length > 0 ? Buffer.concat(body) : null });
 }

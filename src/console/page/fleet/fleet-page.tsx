@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
+import { visibleLines } from '../../../text/visible.js';
 import type { FleetHost, FleetReply } from '../../replies.js';
 import { query } from '../api.js';
-import { counted, timeText, visible, visibleLines } from '../format.js';
+import { counted, timeText, visible } from '../format.js';
 import { useApi, useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
 import { Sign, type Tone } from '../parts/state.js';

@@ -91,7 +91,7 @@ export function HistoryPage({ given }: { given: URLSearchParams }): JSX.Element 
       </div>
       <search class="columns filters">
         <TextField label="Command" {...bound('command')} />
-        <TextField label="Host" {...bound('host')} placeholder="web1 or web*" />
+        <TextField label="Host" {...bound('host')} placeholder="web1, web* or @web" />
         <TextField label="User" {...bound('user')} />
         <ChoiceField label="State" {...bound('state')} choices={STATE_CHOICES} />
       </search>

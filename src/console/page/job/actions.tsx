@@ -2,12 +2,12 @@ import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Counts, JobDetail } from '../../replies.js';
 import { ask } from '../api.js';
-import { counted } from '../format.js';
+import { counted, visible } from '../format.js';
 import { useAction } from '../hooks.js';
 import { Dialog } from '../parts/dialog.js';
 import { TextField } from '../parts/field.js';
-import { ErrorNotice } from '../parts/notices.js';
-import { WorkFacts } from '../parts/work.js';
+import { ErrorNotice, Notice } from '../parts/notices.js';
+import { Fact, WorkFacts } from '../parts/work.js';
 import { Link } from '../router.js';
 import { AttemptFact, ResumeDialog } from './resume.js';
 
@@ -43,7 +43,11 @@ function VerdictDialog({ job, verdict, send, onClose }: VerdictProps): JSX.Eleme
       <dl class="facts">
         <WorkFacts work={seen} count={seen.counts.total} />
         <AttemptFact job={seen} />
+        {seen.note && <Fact name="Why">{visible(seen.note)}</Fact>}
       </dl>
+      {seen.timeline.map(
+        ({ event, detail }) => event === 'warning' && <Notice tone="unconfirmed">{visible(detail ?? '')}</Notice>,
+      )}
       <TextField label="Note" isOptional kind="prose" value={note} onInput={setNote} />
     </Dialog>
   );

@@ -36,7 +36,15 @@ function causeOf({ message, signal, exit_code: exitCode }: Group): string {
   return exitCode ? `exit code ${exitCode}` : '';
 }
 
-function GroupCard({ group, reference }: { group: Group; reference: string }): JSX.Element {
+/** Groups are told apart by all their bytes, of which some cannot be shown. */
+function looksLikeAnother({ id, stdout, stderr, outcome, truncated }: Group, all: readonly Group[]): boolean {
+  const hidesBytes = truncated || (stdout + stderr).includes('\ufffd');
+  const isTwin = (other: Group): boolean =>
+    other.id !== id && other.stdout === stdout && other.stderr === stderr && other.outcome === outcome;
+  return hidesBytes && all.some(isTwin);
+}
+
+function GroupCard({ group, all, reference }: { group: Group; all: readonly Group[]; reference: string }): JSX.Element {
   const { differences, stdout, stderr, step_output: stepOutput } = group;
   // A failure is read whole, and a success for how it differs.
   const [showsDifferences, setShowsDifferences] = useState<boolean>();
@@ -53,6 +61,7 @@ function GroupCard({ group, reference }: { group: Group; reference: string }): J
           {[counted(group.count, 'host'), causeOf(group), group.truncated && 'output is cut']
             .filter(Boolean)
             .join(' · ')}
+          {looksLikeAnother(group, all) && ' · differs from another only in bytes that are cut or are not text'}
           {group.ok && !stdout && !stderr && ' · no output'}
         </span>
         {differences && (
@@ -145,7 +154,7 @@ export function Answers({ job, counts, tiles, host, onAll }: AnswersProps): JSX.
       <div class="heading">
         <h2>{host ? `Output of ${host}` : 'Output'}</h2>
         <span class="muted grow">
-          {!host && page && page.total > 1 && `${page.total.toLocaleString('en')} different answers`}
+          {!host && page && page.total > 1 && `${page.total.toLocaleString('en')} different results`}
         </span>
         {host && (
           <button type="button" class="small" onClick={onAll}>
@@ -158,7 +167,7 @@ export function Answers({ job, counts, tiles, host, onAll }: AnswersProps): JSX.
       {!page && !error && <Loading what="Reading the output…" />}
       {page?.total === 0 && writing.length === 0 && <Empty>{emptyText(job, host)}</Empty>}
       {page?.groups.map((group) => (
-        <GroupCard key={group.id} group={group} reference={page.compared_with?.hosts ?? ''} />
+        <GroupCard key={group.id} group={group} all={page.groups} reference={page.compared_with?.hosts ?? ''} />
       ))}
       {isPaged && (
         <div class="buttons">

@@ -1,7 +1,8 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { visibleLines } from '../../../text/visible.js';
 import type { JobDetail } from '../../replies.js';
-import { callText, durationText, timeText, visible, visibleLines } from '../format.js';
+import { callText, durationText, timeText, visible } from '../format.js';
 import { useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
 import { JobStateBadge, wordsOf } from '../parts/state.js';
@@ -25,15 +26,13 @@ function Standing({ job }: { job: JobDetail }): JSX.Element | null {
   }
   if (stopping) return <Notice tone="unconfirmed">No more hosts start. Those under way are finishing.</Notice>;
   if (state === 'interrupted') {
-    const promise = job.read_only ? 'ask the remaining hosts' : 'finish it; nothing is run twice';
+    const promise = job.rollout ? 'finish it; nothing is run twice' : 'ask the remaining hosts';
     return <Notice tone="unconfirmed">The console stopped while this ran. Resume it to {promise}.</Notice>;
   }
   if (message === '') return null;
-  return (
-    <Notice
-      tone={state === 'failed' ? 'failed' : 'not_run'}
-    >{`${state === 'failed' ? 'It stopped' : `It was ${state}`}: ${message}`}</Notice>
-  );
+  const sentence =
+    state === 'rejected' ? `It was rejected: ${message}` : message.replace(/^./, (first) => first.toUpperCase());
+  return <Notice tone={state === 'failed' ? 'failed' : 'not_run'}>{sentence}</Notice>;
 }
 
 function byline({ requested_by, approved_by, created_at, started_at, ended_at, attempt }: JobDetail): string {

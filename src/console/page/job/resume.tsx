@@ -1,10 +1,10 @@
-import type { ComponentChildren, JSX } from 'preact';
+import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Counts, JobDetail } from '../../replies.js';
 import type { ResumeRequest } from '../../requests.js';
 import { counted, visible } from '../format.js';
 import { Dialog } from '../parts/dialog.js';
-import { TextField } from '../parts/field.js';
+import { Option, TextField } from '../parts/field.js';
 import { Fact } from '../parts/work.js';
 
 interface ResumeProps {
@@ -28,38 +28,27 @@ export function AttemptFact({ job: { attempt } }: { job: JobDetail }): JSX.Eleme
   return <Fact name={`Attempt ${attempt.number}`}>{parts.filter(Boolean).join('; ')}</Fact>;
 }
 
-function Option({
-  isOn,
-  onChange,
-  children,
-}: {
-  isOn: boolean;
-  onChange(isOn: boolean): void;
-  children: ComponentChildren;
-}): JSX.Element {
-  return (
-    <label class="option">
-      <input type="checkbox" checked={isOn} onChange={({ currentTarget }) => onChange(currentTarget.checked)} />
-      <span>{children}</span>
-    </label>
-  );
+/** A resume that does not allow for the hosts that have failed would stop again at once. */
+function firstMaxFailures({ attempt, plan }: JobDetail, { failed }: Counts, retries: boolean): string {
+  const mustAllowMore = !retries && plan !== null && failed > plan.max_failures && attempt.exclude === null;
+  return mustAllowMore ? String(failed) : (attempt.max_failures ?? '');
 }
 
 export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProps): JSX.Element {
   const [retriesFailed, setRetriesFailed] = useState(retries);
   const [retriesUnconfirmed, setRetriesUnconfirmed] = useState(false);
-  const [maxFailures, setMaxFailures] = useState('');
-  const [exclude, setExclude] = useState('');
+  const [maxFailures, setMaxFailures] = useState(firstMaxFailures(job, counts, retries));
+  const [exclude, setExclude] = useState(job.attempt.exclude ?? '');
   const [secrets, setSecrets] = useState<Record<string, string>>({});
   const request: ResumeRequest = {
     retry: [...(retriesFailed ? ['failed' as const] : []), ...(retriesUnconfirmed ? ['unconfirmed' as const] : [])],
     max_failures: maxFailures.trim() || undefined,
-    exclude: exclude.trim() || undefined,
+    exclude: exclude.trim(),
     params: secrets,
   };
-  const isRollout = !job.read_only;
+  const isRollout = job.rollout !== null;
   const isHeldBack = isRollout && counts.failed > 0 && !retriesFailed;
-  const failuresHint = isHeldBack ? 'The failed hosts still count. Allow for them, or leave them out.' : undefined;
+  const failuresHint = isHeldBack ? 'The failed hosts count towards this.' : undefined;
   const action = retriesFailed ? 'Retry' : 'Resume';
   return (
     <Dialog title={`${action} this job`} action={action} onAction={() => send(request)} onClose={onClose}>
@@ -93,7 +82,7 @@ export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProp
           isOptional
           value={exclude}
           onInput={setExclude}
-          hint="Hosts by name, such as web[03-04]."
+          hint="Hosts that get nothing more, such as web[03-04]."
         />
       </div>
       {job.secret_params.map((name) => (

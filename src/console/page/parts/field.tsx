@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useId } from 'preact/hooks';
-import { visibleLines } from '../format.js';
+import { visibleLines } from '../../../text/visible.js';
 import { Sign } from './state.js';
 
 /** What ties a control to its label, its hint and its error. */
@@ -28,14 +28,13 @@ export function Field({ label, isOptional, hint, error, children }: FieldProps):
       </label>
       {children({ id, 'aria-describedby': `${id}-about`, 'aria-invalid': error !== undefined })}
       <div id={`${id}-about`} class="hint" aria-live="polite">
-        {error === undefined ? (
-          hint
-        ) : (
+        {error !== undefined && (
           <span class="fault">
             <Sign tone="failed" />
             <span class={error.includes('\n') ? 'pointing' : undefined}>{visibleLines(error)}</span>
           </span>
         )}
+        {hint}
       </div>
     </div>
   );
@@ -45,14 +44,24 @@ interface TextFieldProps extends Omit<FieldProps, 'children'> {
   readonly value: string;
   readonly onInput: (value: string) => void;
   readonly placeholder?: string | undefined;
+  readonly autofocus?: boolean;
   readonly list?: string | undefined;
   readonly kind?: 'code' | 'prose' | 'secret' | 'lines';
 }
 
-export function TextField({ value, onInput, placeholder, list, kind = 'code', ...field }: TextFieldProps): JSX.Element {
+export function TextField({
+  value,
+  onInput,
+  placeholder,
+  list,
+  autofocus,
+  kind = 'code',
+  ...field
+}: TextFieldProps): JSX.Element {
   const common = {
     value,
     placeholder,
+    autofocus,
     class: kind === 'prose' ? undefined : 'code',
     spellcheck: kind === 'prose',
     autocomplete: 'off',
@@ -89,5 +98,20 @@ export function ChoiceField({ value, onInput, choices, ...field }: ChoiceFieldPr
         </select>
       )}
     </Field>
+  );
+}
+
+interface OptionProps {
+  readonly isOn: boolean;
+  readonly onChange: (isOn: boolean) => void;
+  readonly children: ComponentChildren;
+}
+
+export function Option({ isOn, onChange, children }: OptionProps): JSX.Element {
+  return (
+    <label class="option">
+      <input type="checkbox" checked={isOn} onChange={({ currentTarget }) => onChange(currentTarget.checked)} />
+      <span>{children}</span>
+    </label>
   );
 }

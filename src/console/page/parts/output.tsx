@@ -43,7 +43,7 @@ export function Output({ text, label }: { text: string; label?: string | undefin
       </pre>
       {ends && (
         <button type="button" class="pane-more" aria-expanded={isOpen} onClick={() => setOpen(!isOpen)}>
-          {isOpen ? 'Show less' : `Show all of its ${counted(trimmed.split('\n').length, 'line')}`}
+          {isOpen ? 'Show less' : `Show all ${counted(trimmed.split('\n').length, 'line')} that are kept`}
         </button>
       )}
       {ends && !isOpen && (

@@ -1,10 +1,11 @@
 // Exactly what a job runs, as it is shown before it starts, to whoever approves it, and afterwards.
 import type { ComponentChildren, JSX } from 'preact';
 import { useRef, useState } from 'preact/hooks';
+import { visibleLines } from '../../../text/visible.js';
 import type { Plan, Preview, RolloutSettings } from '../../replies.js';
-import { callText, counted, durationText, visibleLines, wordsText } from '../format.js';
+import { callText, counted, durationText, wordsText } from '../format.js';
 
-type Work = Pick<Preview, 'command' | 'args' | 'params' | 'stdin' | 'hosts' | 'rollout' | 'plan'>;
+type Work = Pick<Preview, 'command' | 'args' | 'params' | 'stdin' | 'hosts' | 'rollout' | 'plan' | 'restarts'>;
 
 const SHORT_LENGTH = 240;
 const LONGEST_LINE = 1000;
@@ -32,10 +33,15 @@ export function LongText({ text }: { text: string }): JSX.Element {
   );
 }
 
-function paceText({ window, canary, max_failures: maxFailures }: Plan, { pause }: RolloutSettings): string {
+function paceText(
+  { window, canary, max_failures: maxFailures }: Plan,
+  { pause }: RolloutSettings,
+  count: number,
+): string {
+  const sizes = window.map((size) => Math.min(size, count));
   const parts = [
     canary > 0 && `a canary of ${canary}`,
-    `${window.filter((size, index) => size !== window[index - 1]).join(', then ')} at a time`,
+    `${sizes.filter((size, index) => size !== sizes[index - 1]).join(', then ')} at a time`,
     pause && `a pause of ${durationText(pause * 1000)}`,
     maxFailures === 0 ? 'stops at the first failure' : `stops after more than ${counted(maxFailures, 'failure')}`,
   ];
@@ -61,6 +67,7 @@ function StepFact({
 
 export function WorkFacts({ work, count }: { work: Work; count: number }): JSX.Element {
   const { hosts, stdin, rollout, plan } = work;
+  const restarts = rollout?.expect_restart ?? work.restarts;
   const waitText = (seconds: number): string => `for up to ${durationText(seconds * 1000)}`;
   return (
     <>
@@ -76,14 +83,14 @@ export function WorkFacts({ work, count }: { work: Work; count: number }): JSX.E
           <pre class="input">{visibleLines(stdin)}</pre>
         </Fact>
       )}
-      {rollout?.expect_restart && (
+      {restarts && (
         <Fact name="Restart">
-          waits for the {rollout.expect_restart} {waitText(rollout.restart_timeout ?? 600)}
+          <strong>It restarts the {restarts}</strong>, and waits {waitText(rollout?.restart_timeout ?? 600)}
         </Fact>
       )}
       <StepFact name="Check" words={rollout?.check} more={waitText(rollout?.check_timeout ?? 60)} />
       <StepFact name="After" words={rollout?.after} />
-      {plan && rollout && <Fact name="Pace">{paceText(plan, rollout)}</Fact>}
+      {plan && rollout && <Fact name="Pace">{paceText(plan, rollout, count)}</Fact>}
     </>
   );
 }
@@ -115,7 +122,7 @@ export function CommandLine({ line }: { line: string }): JSX.Element {
   const text = useRef<HTMLDivElement>(null);
   const copy = async (): Promise<void> => {
     try {
-      await navigator.clipboard.writeText(line);
+      await navigator.clipboard.writeText(shown);
       setSaid('Copied');
     } catch {
       // A page without HTTPS has no clipboard.

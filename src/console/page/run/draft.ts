@@ -36,7 +36,7 @@ function rolloutOf(draft: Draft): JobRequest['rollout'] {
 export function requestOf(draft: Draft, command: CommandReply): JobRequest {
   const params = command.params.flatMap((param) => {
     const text = draft[`params.${param.name}`];
-    return text ? [[param.name, paramValue(param, text)]] : [];
+    return text === undefined ? [] : [[param.name, paramValue(param, text)]];
   });
   return {
     hosts: draft.hosts ?? '',
@@ -46,6 +46,19 @@ export function requestOf(draft: Draft, command: CommandReply): JobRequest {
     stdin: (command.takes_stdin && draft.stdin) || undefined,
     rollout: command.read_only ? undefined : rolloutOf(draft),
   };
+}
+
+/** A field that is emptied is left out. Only a form that repeats a job can hold an empty value. */
+export function withField(draft: Draft, field: string, value: string): Draft {
+  const { [field]: _earlier, ...others } = draft;
+  return value === '' ? others : { ...others, [field]: value };
+}
+
+/** What may be kept in the browser's history. */
+export function withoutSecrets(draft: Draft, command: CommandReply | undefined): Draft {
+  const open = (command?.params ?? []).flatMap(({ name, secret }) => (secret ? [] : `params.${name}`));
+  const mayKeep = (field: string): boolean => (field.startsWith('params.') ? open.includes(field) : field !== 'stdin');
+  return Object.fromEntries(Object.entries(draft).filter(([field]) => mayKeep(field)));
 }
 
 /** Another command starts with empty input. One that restarts its host goes one at a time. */

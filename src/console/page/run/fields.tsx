@@ -2,17 +2,18 @@ import type { JSX } from 'preact';
 import type { CommandList, CommandReply, ParamRules, Selection } from '../../replies.js';
 import { counted, visible } from '../format.js';
 import type { Loaded } from '../hooks.js';
-import { ChoiceField, TextField } from '../parts/field.js';
+import { ChoiceField, Field, Option, TextField } from '../parts/field.js';
 import type { Form } from './draft.js';
 
 const MAX_TAGS = 40;
+const MAX_BOXES = 30;
 
 function bound(form: Form, field: string): { value: string; error: string | undefined; onInput(value: string): void } {
   return { value: form.draft[field] ?? '', error: form.errorOf(field), onInput: (value) => form.set(field, value) };
 }
 
-function selectionHint({ data, isStale }: Loaded<Selection>): JSX.Element | string {
-  if (!data) return 'An expression such as web[01-04], @web or @web!web03. None is chosen for you.';
+function selectionHint({ data, error, isStale }: Loaded<Selection>): JSX.Element | string {
+  if (!data || error) return 'An expression such as web[01-04], @web or @web!web03. None is chosen for you.';
   return (
     <span class={isStale ? 'stale' : undefined}>
       <strong>{counted(data.count, 'host')}</strong>
@@ -61,6 +62,33 @@ function ruleText({ type, description, pattern, under, min, max, multiple, secre
   return visible(parts.filter(Boolean).join(' · '), 700);
 }
 
+interface ChoiceBoxesProps extends ReturnType<typeof bound> {
+  readonly label: string;
+  readonly isOptional: boolean;
+  readonly hint: string | undefined;
+  readonly choices: readonly string[];
+}
+
+/** Several of a few choices. The value has a line for each. */
+function ChoiceBoxes({ value, onInput, choices, hint, ...field }: ChoiceBoxesProps): JSX.Element {
+  const chosen = value.split('\n');
+  const change = (choice: string, isOn: boolean): void =>
+    onInput(choices.filter((each) => (each === choice ? isOn : chosen.includes(each))).join('\n'));
+  return (
+    <Field {...field} hint={hint && visible(hint)}>
+      {(control) => (
+        <fieldset class="buttons boxes" aria-label={field.label} aria-describedby={control['aria-describedby']}>
+          {choices.map((choice) => (
+            <Option key={choice} isOn={chosen.includes(choice)} onChange={(isOn) => change(choice, isOn)}>
+              {visible(choice, 200)}
+            </Option>
+          ))}
+        </fieldset>
+      )}
+    </Field>
+  );
+}
+
 function ParamField({ form, param }: { form: Form; param: ParamRules }): JSX.Element {
   const common = {
     ...bound(form, `params.${param.name}`),
@@ -68,15 +96,26 @@ function ParamField({ form, param }: { form: Form; param: ParamRules }): JSX.Ele
     isOptional: !param.required,
   };
   const choices = (param.choices ?? (param.type === 'boolean' ? [true, false] : undefined))?.map(String);
-  const byDefault = param.default === undefined ? undefined : visible(String(param.default), 200);
+  const byDefault = param.default === undefined ? undefined : visible([param.default].flat().join(' and '), 200);
   if (choices && !param.multiple && !param.secret) {
     const none = param.required ? 'Choose…' : `(${byDefault === undefined ? 'none' : `default: ${byDefault}`})`;
     const options = choices.map((choice) => [choice, visible(choice, 200)] as const);
     return <ChoiceField {...common} hint={ruleText(param)} choices={[['', none], ...options]} />;
   }
+  if (choices && choices.length <= MAX_BOXES && !param.secret) {
+    return (
+      <ChoiceBoxes
+        {...common}
+        hint={byDefault === undefined ? param.description : `Default: ${byDefault}`}
+        choices={choices}
+      />
+    );
+  }
+  const isEmptyValue = form.draft[`params.${param.name}`] === '';
+  const placeholder = isEmptyValue ? '(empty)' : byDefault && `default: ${byDefault}`;
   const plainKind = param.multiple ? 'lines' : 'code';
   const hint = ruleText(param) + (choices ? ` · of ${visible(choices.join(', '), 500)}` : '');
-  return <TextField {...common} hint={hint} placeholder={byDefault} kind={param.secret ? 'secret' : plainKind} />;
+  return <TextField {...common} hint={hint} placeholder={placeholder} kind={param.secret ? 'secret' : plainKind} />;
 }
 
 export function InputFields({ form, command }: { form: Form; command: CommandReply }): JSX.Element {

@@ -9,7 +9,7 @@ import { TextField } from '../parts/field.js';
 import { ErrorNotice, Notice } from '../parts/notices.js';
 import { CommandLine, Waves, WorkFacts } from '../parts/work.js';
 import { go } from '../router.js';
-import { type Draft, type Form, requestOf } from './draft.js';
+import { type Draft, type Form, requestOf, withField } from './draft.js';
 import { HostsField, InputFields, RolloutFields } from './fields.js';
 
 const TYPING_MS = 200;
@@ -95,7 +95,7 @@ export function RunForm({ command: listed, list, draft, onChange }: RunFormProps
     // A field that has not been reached yet is not scolded for being empty.
     return draft[field] || triedDraft || field === 'hosts' ? error?.fields[field] : undefined;
   };
-  const form: Form = { draft, errorOf, set: (field, value) => onChange({ ...draft, [field]: value }) };
+  const form: Form = { draft, errorOf, set: (field, value) => onChange(withField(draft, field, value)) };
 
   const start = async ({ id }: Preview, note: string): Promise<void> => {
     const body = { ...request, preview: id, note: note || undefined };

@@ -1,12 +1,12 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
+import { visibleLines } from '../../../text/visible.js';
 import { quoteWord } from '../../../text/words.js';
 import type { CommandList as CommandListReply, JobDetail } from '../../replies.js';
-import { visibleLines } from '../format.js';
 import { useApi, useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
 import { CommandList } from './command-list.js';
-import { type Draft, FIRST_DRAFT, withCommand } from './draft.js';
+import { type Draft, FIRST_DRAFT, withCommand, withoutSecrets } from './draft.js';
 import { RunForm } from './run-form.js';
 
 /** The form as it was for an earlier job, without its secrets. */
@@ -23,8 +23,10 @@ function draftOfJob({ command, hosts, args, params, secret_params: secrets, stdi
 export function RunPage({ given }: { given: URLSearchParams }): JSX.Element {
   const againMs = ({ checking }: CommandListReply): number => (checking ? 1000 : 15_000);
   const { data: list, error } = useApi<CommandListReply>('/commands', { againMs });
-  const [draft, setDraft] = useState<Draft>({ ...FIRST_DRAFT, hosts: given.get('hosts') ?? '' });
-  const like = given.get('like');
+  const [draft, setDraft] = useState<Draft>(
+    history.state?.draft ?? { ...FIRST_DRAFT, hosts: given.get('hosts') ?? '' },
+  );
+  const [like] = useState(history.state?.draft ? null : given.get('like'));
   const earlier = useApi<JobDetail>(like ? `/jobs/${encodeURIComponent(like)}?results=none` : undefined);
   useEffect(() => {
     if (earlier.data) setDraft(draftOfJob(earlier.data));
@@ -32,6 +34,10 @@ export function RunPage({ given }: { given: URLSearchParams }): JSX.Element {
   useTitle('Run');
 
   const command = list?.commands.find(({ name }) => name === draft.command);
+  // The form is then still there after Back or a reload.
+  useEffect(() => {
+    if (command) history.replaceState({ draft: withoutSecrets(draft, command) }, '');
+  }, [draft, command]);
   const isLoading = list ? list.checking && list.commands.length === 0 : !error;
   return (
     <>

@@ -1,0 +1,70 @@
+import { Console } from 'node:console';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { StdioServerTransport, serveStdio } from '@modelcontextprotocol/server/stdio';
+import { Fleet } from '../fleet/fleet.js';
+import { Listings } from '../fleet/listings.js';
+import { Calls } from '../mcp/calls/calls.js';
+import { Catalog } from '../mcp/catalog.js';
+import { ConsoleClient } from '../mcp/console-client.js';
+import { createServer } from '../mcp/server.js';
+import type { Setup } from '../mcp/setup.js';
+import { shortened } from '../text/printable.js';
+import { MIB } from '../text/units.js';
+import { fleetSetupOf } from './client-inputs.js';
+import { exitOnFailure } from './flags.js';
+import { consoleAddressOf } from './mcp/console-address.js';
+import { defineProgram, type McpFlags } from './mcp/flags.js';
+import { ServiceLog } from './service-log.js';
+import { sizePoolForAnyFleet } from './thread-pool.js';
+
+const PROGRAM = 'foca-mcp';
+const MAX_MESSAGE_BYTES = MIB;
+/** Clients kill a server about two seconds after they close its input. */
+const LEAVING_MS = 1000;
+
+const log = new ServiceLog(PROGRAM);
+const closing = new AbortController();
+
+async function setupOf(flags: McpFlags): Promise<Setup> {
+  const address = consoleAddressOf(flags, log.warn);
+  const fleet = new Fleet(await fleetSetupOf(flags, log.warn), closing.signal);
+  await fleet.firstScope();
+  return {
+    fleet,
+    listings: new Listings(fleet),
+    maxHosts: flags.maxHosts,
+    allow: (flags.allow ?? []).flatMap((patterns) => patterns.split(',').map((each) => each.trim())),
+    console: address && new ConsoleClient(address, closing.signal),
+    waitSeconds: flags.wait,
+    log,
+  };
+}
+
+/** A change that has reached a host goes on there. The log says how far it had come. */
+async function leave(calls: Calls): Promise<never> {
+  await Promise.race([calls.cancelAll(), sleep(LEAVING_MS)]);
+  closing.abort();
+  await Promise.race([calls.cancelAll(), sleep(LEAVING_MS / 2)]);
+  process.exit(0);
+}
+
+async function main(): Promise<void> {
+  const catalog = new Catalog(await setupOf(defineProgram().parse().opts<McpFlags>()));
+  const calls = new Calls(catalog.setup, () => catalog.rebuild());
+  const transport = new StdioServerTransport(process.stdin, process.stdout, { maxBufferSize: MAX_MESSAGE_BYTES });
+  const onerror = ({ message }: Error): void => log.warn(shortened(message, 200));
+  serveStdio(() => createServer(catalog, calls), { transport, onerror });
+  const onTransportClosed = transport.onclose;
+  transport.onclose = () => {
+    onTransportClosed?.();
+    void leave(calls);
+  };
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => leave(calls));
+  if (process.stdin.isTTY) log.info('waiting for an MCP client on standard input; docs/mcp.md shows how to set one up');
+  await catalog.keepFresh();
+}
+
+// Standard output is the protocol's alone, whatever a library may print.
+globalThis.console = new Console(process.stderr);
+sizePoolForAnyFleet();
+main().catch((error: unknown) => exitOnFailure(PROGRAM, error));

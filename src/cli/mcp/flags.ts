@@ -1,0 +1,42 @@
+import { Command } from 'commander';
+import { VERSION } from '../../index.js';
+import { addServiceFlags, type ClientFlags } from '../client-flags.js';
+import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
+
+export interface McpFlags extends ClientFlags {
+  maxHosts: number;
+  allow?: string[];
+  console?: string;
+  consoleTokenFile?: string;
+  consoleCa?: string;
+  wait: number;
+}
+
+const EXAMPLES = `
+Examples:
+  foca-mcp -g web --token-file agent.token     offer the commands that say read_only
+  foca-mcp -a --allow 'cache_*'                and these, one host at a time
+  foca-mcp -a --console https://console.example.com:8666 --console-token-file console.token
+
+An MCP client starts it, and speaks to it on standard input and output.`;
+
+const consoleUrl = flagValue('a URL such as https://console.example.com:8666, with no user, query or token', (text) => {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const isPlain = url && /^https?:$/.test(url.protocol) && url.href === url.origin + url.pathname;
+  return isPlain ? url.href.replace(/\/+$/, '') : undefined;
+});
+
+export function defineProgram(): Command {
+  const program = new Command('foca-mcp')
+    .description("Give an AI agent the hosts' listed commands as tools, over the Model Context Protocol.")
+    .version(VERSION)
+    .exitOverride()
+    .optionsGroup('Agent:')
+    .option('--max-hosts <n>', 'the most hosts in one call', wholeNumber(1, 1_000_000), 200)
+    .option('--allow <pattern>', 'also offer these commands that change things, with no approval (may repeat)', collect)
+    .option('--console <url>', 'file the other commands as jobs in this foca-console', consoleUrl)
+    .option('--console-token-file <file>', "the token of the agent's user there")
+    .option('--console-ca <file>', "trust this authority for the console, in place of the system's")
+    .option('--wait <time>', 'how long a call waits before it returns a handle', seconds, 45);
+  return addServiceFlags(program).addHelpText('after', EXAMPLES);
+}

@@ -1,0 +1,55 @@
+import type { Counts } from '../../console/replies.js';
+import type { JobState } from '../../console/states.js';
+import type { Answer } from '../../fleet/answer.js';
+import type { CallInput } from '../../fleet/offer.js';
+import type { CommandTool } from '../tools.js';
+
+/** A tool's call, with its hosts worked out. */
+export interface Order {
+  readonly tool: CommandTool;
+  readonly hosts: readonly string[];
+  readonly input: CallInput & { readonly args: readonly string[]; readonly stdin?: string | undefined };
+  readonly reason: string | undefined;
+}
+
+export interface AnswerGroup {
+  readonly answer: Answer;
+  /** As one expression. */
+  readonly hosts: string;
+  readonly count: number;
+}
+
+/** Which groups to show. They are counted from 1. */
+export interface GroupRange {
+  readonly first: number;
+  readonly max: number;
+}
+
+export interface Standing {
+  readonly state: JobState;
+  readonly counts: Counts;
+  /** Why it stopped, or what else the agent should know. */
+  readonly message: string | undefined;
+}
+
+export interface Outcome extends Standing {
+  readonly command: string;
+  readonly link: string | undefined;
+  readonly approvedBy: string | undefined;
+  /** Those of the range. */
+  readonly groups: readonly AnswerGroup[];
+  readonly groupCount: number;
+}
+
+/** Work that has been accepted, here or in the console. */
+export interface Work {
+  /** For the progress reports. It asks nobody. */
+  readonly standing: Standing;
+  /** Roughly what it holds in memory. */
+  readonly bytes: number;
+  /** Resolves when it has ended, or at the signal. Unless `outlastsApproval`, a wait for approval counts as an end. */
+  wait(signal: AbortSignal, outlastsApproval: boolean): Promise<void>;
+  outcome(range: GroupRange): Promise<Outcome>;
+  /** Ends what only reads, and starts no more hosts of a change that runs here. */
+  cancel(): void;
+}

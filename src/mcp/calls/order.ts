@@ -1,0 +1,58 @@
+import * as z from 'zod/mini';
+import { faultsOf, fields, hosts, note, params, text, words, wordsOf } from '../../fleet/json-input.js';
+import type { InputFault } from '../../index.js';
+import { InputError, reasonOf } from '../../text/errors.js';
+import type { Setup } from '../setup.js';
+import { type CommandTool, LIST_HOSTS } from '../tools.js';
+import type { Order } from './call.js';
+
+const commandArguments = fields({
+  hosts,
+  params: z.optional(params),
+  args: z.optional(words),
+  stdin: z.optional(text),
+  reason: z.optional(note),
+});
+
+export function refusalOf(faults: readonly InputFault[]): InputError {
+  return new InputError(faults.map(({ field, message }) => `${field}: ${message}`).join('\n'));
+}
+
+/** Some models send `null` for what they leave out. */
+function withoutNulls(value: unknown, depth: number): unknown {
+  if (depth === 0 || typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  const present = Object.entries(value).filter(([, each]) => each !== null);
+  return Object.fromEntries(present.map(([key, each]) => [key, withoutNulls(each, depth - 1)]));
+}
+
+export function parseArguments<Schema extends z.ZodMiniType>(schema: Schema, given: unknown): z.output<Schema> {
+  const parsed = schema.safeParse(withoutNulls(given ?? {}, 2));
+  if (parsed.success) return parsed.data;
+  throw refusalOf(faultsOf(parsed.error, 'input'));
+}
+
+export async function selectHosts(expression: z.output<typeof hosts>, { fleet }: Setup): Promise<string[]> {
+  const scope = await fleet.scope();
+  return scope.select(expression).catch((error: unknown) => {
+    throw error instanceof InputError
+      ? new InputError(`${error.message}\n${LIST_HOSTS} shows the hosts and tags`)
+      : error;
+  });
+}
+
+function argsOf(given: z.output<typeof words>): string[] {
+  try {
+    return wordsOf(given);
+  } catch (error) {
+    throw refusalOf([{ field: 'args', message: reasonOf(error) }]);
+  }
+}
+
+export async function orderOf(tool: CommandTool, given: unknown, setup: Setup): Promise<Order> {
+  const { hosts: expression, args = [], reason, ...rest } = parseArguments(commandArguments, given);
+  const input = { ...rest, args: argsOf(args) };
+  const selected = await selectHosts(expression, setup);
+  if (selected.length <= setup.maxHosts) return { tool, hosts: selected, input, reason };
+  const message = `these are ${selected.length} hosts, and one call takes at most ${setup.maxHosts}; narrow them, as by a tag`;
+  throw refusalOf([{ field: 'hosts', message }]);
+}

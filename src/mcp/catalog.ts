@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Tool } from '@modelcontextprotocol/server';
+import { type CommandReply, commandList } from '../console/replies.js';
+import type { Listing } from '../fleet/listings.js';
+import { type CommandGroup, groupCommands } from '../index.js';
+import { reasonOf } from '../text/errors.js';
+import { quoted } from '../text/printable.js';
+import { didYouMean } from '../text/suggest.js';
+import { matchesWildcard } from '../text/wildcard.js';
+import { LIMITS } from './limits.js';
+import type { Setup } from './setup.js';
+import { describeCommandTool, describeOwnTools, sizeOf } from './tool-schemas.js';
+import { type CommandTool, commandTools } from './tools.js';
+
+const LEAST_REST_MS = 5000;
+const LONGEST_REST_MS = 300_000;
+/** The rest between rounds is this many times as long as a round, so that a large fleet is not asked all the time. */
+const REST_FACTOR = 10;
+const FIRST_PATIENCE_MS = 3000;
+
+/** The tools as they are now. It keeps asking the hosts and the console, and tells when the tools have changed. */
+export class Catalog {
+  readonly listeners = new Set<() => void>();
+  described: readonly Tool[];
+  /** Why the hosts or the console could not be asked in the latest round. */
+  faults: readonly string[] = [];
+  /** How many commands have no tool for lack of room. */
+  leftOut = 0;
+  #tools = new Map<string, CommandTool>();
+  #offered: readonly CommandGroup[] = [];
+  #ofConsole: readonly CommandReply[] = [];
+  /** A host that stops answering keeps its tools, so that a call says why it fails. */
+  #answered = new Map<string, Listing>();
+  #round: Promise<void> | undefined;
+
+  constructor(readonly setup: Setup) {
+    this.described = describeOwnTools(setup);
+  }
+
+  toolNamed(name: string): CommandTool | undefined {
+    return this.#tools.get(name);
+  }
+
+  /** Why there is no such tool, and what to do. */
+  explainMissing(name: string): string {
+    const command = this.#offered.find((each) => each.name === name);
+    if (command?.variants.every((variant) => !variant.command.readOnly)) {
+      return `${quoted(name)} changes things, and is not offered to you. Tell the user what should be run, and where`;
+    }
+    const names = this.described.map((tool) => tool.name);
+    const renamed = [...this.#tools.values()].find((tool) => tool.command === name);
+    const hint = renamed ? `; did you mean "${renamed.name}"?` : didYouMean(name, names);
+    return `There is no tool ${quoted(name)}${hint || '; list the tools again.'} Only commands that the hosts list can be run`;
+  }
+
+  /** Runs until the program closes. */
+  async keepFresh(): Promise<void> {
+    const { closing } = this.setup.fleet;
+    while (!closing.aborted) {
+      const startedAt = performance.now();
+      await this.#askOnce();
+      const restMs = Math.min(LONGEST_REST_MS, Math.max(LEAST_REST_MS, (performance.now() - startedAt) * REST_FACTOR));
+      await sleep(restMs, undefined, { signal: closing }).catch(() => {});
+    }
+  }
+
+  /** Asks now, but does not wait long for hosts that stall. They are told of as a change when they answer. */
+  async refresh(): Promise<void> {
+    await Promise.race([this.#askOnce(), sleep(FIRST_PATIENCE_MS, undefined, { ref: false })]);
+    this.rebuild();
+  }
+
+  /** Takes in what the hosts have said so far. */
+  rebuild(): void {
+    const { fleet, listings, allow } = this.setup;
+    const latest = listings.known(fleet.lastScope?.hosts ?? []);
+    const answered = latest.flatMap((listing) =>
+      listing.commands ? listing : (this.#answered.get(listing.host) ?? []),
+    );
+    this.#answered = new Map(answered.map((listing) => [listing.host, listing]));
+    this.#offered = groupCommands(answered);
+    const before = JSON.stringify(this.described);
+    this.#describe(commandTools(this.#offered, allow, this.#ofConsole));
+    if (JSON.stringify(this.described) !== before) for (const listener of this.listeners) listener();
+  }
+
+  #describe(wanted: readonly CommandTool[]): void {
+    const own = describeOwnTools(this.setup);
+    const kept: { tool: CommandTool; described: Tool }[] = [];
+    let bytes = sizeOf(own);
+    for (const tool of wanted.slice(0, LIMITS.tools - own.length)) {
+      const described = describeCommandTool(tool, this.setup);
+      bytes += sizeOf(described) + 1;
+      if (bytes > LIMITS.toolListBytes) break;
+      kept.push({ tool, described });
+    }
+    kept.sort((a, b) => (a.tool.name < b.tool.name ? -1 : 1));
+    this.#tools = new Map(kept.map(({ tool }) => [tool.name, tool]));
+    this.described = [...own, ...kept.map(({ described }) => described)];
+    this.leftOut = wanted.length - kept.length;
+  }
+
+  #askOnce(): Promise<void> {
+    this.#round ??= this.#askAll().finally(() => {
+      this.#round = undefined;
+    });
+    return this.#round;
+  }
+
+  async #askAll(): Promise<void> {
+    const { fleet, log } = this.setup;
+    const parts = await Promise.allSettled([this.#askHosts(), this.#askConsole()]);
+    if (fleet.closing.aborted) return;
+    this.faults = parts.flatMap((part) => (part.status === 'rejected' ? reasonOf(part.reason) : []));
+    this.rebuild();
+    for (const warning of [...this.faults, ...this.#warnings()]) log.warn(warning);
+  }
+
+  async #askHosts(): Promise<void> {
+    const { fleet, listings } = this.setup;
+    const { hosts } = await fleet.scope();
+    listings.keepOnly(hosts);
+    await listings.fresh(hosts);
+  }
+
+  async #askConsole(): Promise<void> {
+    if (this.setup.console) this.#ofConsole = (await this.setup.console.ask('/commands', commandList)).commands;
+  }
+
+  #warnings(): string[] {
+    const names = this.#offered.map(({ name }) => name);
+    if (names.length === 0) return ['no host has listed a command yet'];
+    const unmatched = this.setup.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
+    return [
+      ...unmatched.map(
+        (pattern) => `--allow ${quoted(pattern)} matches no command that the hosts offer${didYouMean(pattern, names)}`,
+      ),
+      ...(this.leftOut > 0
+        ? [`${this.leftOut} commands are no tools, for lack of room; narrow the agent's "access"`]
+        : []),
+    ];
+  }
+}

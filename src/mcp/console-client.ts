@@ -1,0 +1,97 @@
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import type * as z from 'zod/mini';
+import { failure } from '../console/replies.js';
+import { InputError, reasonOf } from '../text/errors.js';
+import { shortened } from '../text/printable.js';
+import { MIB } from '../text/units.js';
+
+const MAX_REPLY_BYTES = 64 * MIB;
+const TIMEOUT_MS = 30_000;
+
+export interface ConsoleAddress {
+  /** Without a slash at its end. */
+  readonly url: string;
+  readonly token: string;
+  readonly ca: string | undefined;
+}
+
+/** The console has said no, and has started nothing. */
+export class ConsoleRefusal extends InputError {}
+
+/** Its answer is missing, so what was asked may have been done. */
+export class ConsoleSilence extends InputError {}
+
+interface Question {
+  readonly body?: object;
+  readonly idempotencyKey?: string;
+  readonly signal?: AbortSignal;
+}
+
+async function jsonOf(reply: IncomingMessage): Promise<unknown> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of reply) {
+    size += chunk.length;
+    if (size > MAX_REPLY_BYTES) throw new Error('its reply is too large');
+    chunks.push(chunk);
+  }
+  try {
+    return JSON.parse(Buffer.concat(chunks).toString());
+  } catch {
+    throw new Error(`its reply (HTTP ${reply.statusCode}) is not a console's`);
+  }
+}
+
+/** Asks a `foca-console` as one of its users. It follows no redirect, so the token goes nowhere else. */
+export class ConsoleClient {
+  constructor(
+    readonly address: ConsoleAddress,
+    readonly closing: AbortSignal,
+  ) {}
+
+  linkTo(jobId: string): string {
+    return `${this.address.url}/jobs/${jobId}`;
+  }
+
+  async ask<Schema extends z.ZodMiniType>(
+    path: string,
+    schema: Schema,
+    question: Question = {},
+  ): Promise<z.output<Schema>> {
+    try {
+      const reply = await this.#send(path, question);
+      const json = await jsonOf(reply);
+      const { data: refusal } = failure.safeParse(json);
+      if (refusal && refusal.error !== 'internal_error') {
+        throw new ConsoleRefusal(`the console refuses: ${shortened(refusal.message, 2000)}`);
+      }
+      const { data } = schema.safeParse(json);
+      if (data === undefined) throw new Error(`its reply (HTTP ${reply.statusCode}) is not understood`);
+      return data;
+    } catch (error) {
+      if (error instanceof ConsoleRefusal) throw error;
+      throw new ConsoleSilence(`no answer from the console at ${this.address.url}: ${reasonOf(error)}`);
+    }
+  }
+
+  #send(path: string, { body, idempotencyKey, signal = this.closing }: Question): Promise<IncomingMessage> {
+    const { url, token, ca } = this.address;
+    const headers = {
+      Authorization: `Bearer ${token}`,
+      'Content-Type': 'application/json',
+      ...(idempotencyKey && { 'Idempotency-Key': idempotencyKey }),
+    };
+    const send = url.startsWith('https:') ? httpsRequest : httpRequest;
+    return new Promise((resolve, reject) => {
+      const request = send(
+        `${url}/api${path}`,
+        { method: body ? 'POST' : 'GET', headers, ca, signal, agent: false },
+        resolve,
+      );
+      const timer = setTimeout(() => request.destroy(new Error(`nothing within ${TIMEOUT_MS / 1000} s`)), TIMEOUT_MS);
+      request.on('error', reject).on('close', () => clearTimeout(timer));
+      request.end(body && JSON.stringify(body));
+    });
+  }
+}

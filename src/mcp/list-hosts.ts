@@ -1,0 +1,76 @@
+import type { CallToolResult } from '@modelcontextprotocol/server';
+import * as z from 'zod/mini';
+import { fields, hosts as hostsField } from '../fleet/json-input.js';
+import { foldHosts } from '../index.js';
+import { shortened } from '../text/printable.js';
+import { visibleLine } from '../text/visible.js';
+import { parseArguments, selectHosts } from './calls/order.js';
+import type { Catalog } from './catalog.js';
+import { resultOf } from './results.js';
+import type { Setup } from './setup.js';
+
+// Together these keep the result within the limit on its size.
+const MAX_HOSTS_LENGTH = 4000;
+const MAX_TAG_HOSTS_LENGTH = 200;
+const MAX_TAGS_BYTES = 12_000;
+
+const listArguments = fields({ hosts: z.optional(hostsField) });
+
+interface TagData {
+  readonly tag: string;
+  readonly count: number;
+  readonly hosts: string;
+}
+
+function tagsAmong(hosts: readonly string[], { fleet }: Setup): { tags: TagData[]; leftOut: number } {
+  const wanted = new Set(hosts);
+  const all = (fleet.lastScope?.tags ?? []).map(({ name, hosts: own }) => ({
+    name,
+    own: own.filter((host) => wanted.has(host)),
+  }));
+  const present = all.filter(({ own }) => own.length > 0);
+  const tags: TagData[] = [];
+  let bytes = 0;
+  for (const { name, own } of present) {
+    const tag = { tag: `@${name}`, count: own.length, hosts: shortened(foldHosts(own), MAX_TAG_HOSTS_LENGTH) };
+    bytes += Buffer.byteLength(JSON.stringify(tag));
+    if (bytes > MAX_TAGS_BYTES) break;
+    tags.push(tag);
+  }
+  return { tags, leftOut: present.length - tags.length };
+}
+
+export async function listHosts(given: unknown, catalog: Catalog): Promise<CallToolResult> {
+  const { setup } = catalog;
+  const { hosts: expression = '@*' } = parseArguments(listArguments, given);
+  const hosts = await selectHosts(expression || '@*', setup);
+  await catalog.refresh();
+  const answering = new Set(setup.listings.known(hosts).flatMap(({ host, commands }) => (commands ? host : [])));
+  const silent = hosts.filter((host) => !answering.has(host));
+  const { tags, leftOut } = tagsAmong(hosts, setup);
+  const names = [hosts, silent].map((each) => shortened(foldHosts(each), MAX_HOSTS_LENGTH));
+  const isCut = leftOut > 0 || [...names, ...tags.map((tag) => tag.hosts)].some((text) => text.endsWith('...'));
+  const notes = [
+    ...(isCut
+      ? [`Names that end in "..." are cut, and ${leftOut} tags are left out. Give "hosts" to see a part.`]
+      : []),
+    ...(catalog.leftOut > 0 ? [`${catalog.leftOut} of the hosts' commands are no tools, for lack of room.`] : []),
+    ...catalog.faults.map((fault) => `Some tools may be missing: ${shortened(visibleLine(fault), 300)}`),
+  ];
+  const data = {
+    count: hosts.length,
+    hosts: names[0],
+    not_answering: names[1],
+    max_hosts: setup.maxHosts,
+    tags,
+    notes,
+  };
+  const lines = [
+    `${hosts.length} host(s): ${data.hosts}`,
+    ...(silent.length > 0 ? [`Not answering: ${data.not_answering}`] : []),
+    ...tags.map(({ tag, count, hosts: own }) => `${tag} (${count}): ${own}`),
+    `One call takes up to ${setup.maxHosts} of them.`,
+    ...notes,
+  ];
+  return resultOf(lines.join('\n'), data, false);
+}

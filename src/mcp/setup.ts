@@ -1,0 +1,17 @@
+import type { Fleet } from '../fleet/fleet.js';
+import type { Listings } from '../fleet/listings.js';
+import type { Log } from '../fleet/log.js';
+import type { ConsoleClient } from './console-client.js';
+
+/** What the operator has given the agent. */
+export interface Setup {
+  readonly fleet: Fleet;
+  readonly listings: Listings;
+  readonly maxHosts: number;
+  /** Patterns of the commands that may change things without the console. */
+  readonly allow: readonly string[];
+  readonly console: ConsoleClient | undefined;
+  /** How long a request waits before it returns what is known. */
+  readonly waitSeconds: number;
+  readonly log: Log;
+}

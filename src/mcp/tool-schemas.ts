@@ -1,0 +1,182 @@
+// Tools as a client is told of them. Patterns are only described, since clients cannot compile all of RE2.
+import type { Tool } from '@modelcontextprotocol/server';
+import type { ParamRules } from '../console/replies.js';
+import { shortened } from '../text/printable.js';
+import { visibleLine } from '../text/visible.js';
+import { LIMITS } from './limits.js';
+import { type CommandTool, type Definition, GET_RESULT, LIST_HOSTS } from './tools.js';
+
+type Schema = NonNullable<Tool['inputSchema']['properties']>[string] & object;
+
+const MAX_MERGED_DEFINITIONS = 5;
+const PARAM_NAME = /^[A-Za-z][\w-]{0,63}$/;
+const READS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
+const CHANGES = { readOnlyHint: false, destructiveHint: true, idempotentHint: false, openWorldHint: false };
+
+export interface Terms {
+  readonly maxHosts: number;
+  readonly waitSeconds: number;
+}
+
+/** A host's own words, on one line and in quotes that they cannot close. */
+function hostText(text: string, maxLength: number): string {
+  return JSON.stringify(shortened(visibleLine(text.replace(/\s+/g, ' ').trim()), maxLength));
+}
+
+function paramDescription({ description, pattern, under, secret, default: byDefault }: ParamRules): string {
+  const parts = [
+    description && `The hosts say: ${hostText(description, 200)}.`,
+    under && `A path under ${hostText(under, 200)}.`,
+    pattern && `All of it must match the RE2 pattern ${hostText(pattern, 200)}.`,
+    byDefault !== undefined && `The default is ${hostText(String(byDefault), 100)}.`,
+    secret && 'A secret: send it only if the user has given it to you for this.',
+  ];
+  return parts.filter(Boolean).join(' ');
+}
+
+/** It takes whatever any of the definitions takes. A call is then held to those of the hosts that it asks. */
+function paramSchema(first: ParamRules, all: readonly ParamRules[]): Schema {
+  const shared = <Key extends keyof ParamRules>(key: Key): ParamRules[Key] | undefined =>
+    all.every((param) => param[key] === first[key]) ? first[key] : undefined;
+  const type = ['integer', 'boolean'].find((each) => each === shared('type')) ?? 'string';
+  const choices = [...new Set(all.flatMap((param) => param.choices ?? []))];
+  const isOfType = (choice: unknown): boolean =>
+    type === 'string'
+      ? typeof choice === 'string' && choice === visibleLine(choice)
+      : typeof choice === (type === 'integer' ? 'number' : type);
+  const hasChoices = all.every((param) => param.choices?.length) && choices.every(isOfType);
+  const [minimum, maximum] = [shared('min'), shared('max')];
+  const value = {
+    type,
+    ...(hasChoices && { enum: choices }),
+    ...(minimum !== undefined && { minimum }),
+    ...(maximum !== undefined && { maximum }),
+  };
+  const description = paramDescription(first);
+  return { ...(shared('multiple') ? { type: 'array', items: value } : value), ...(description && { description }) };
+}
+
+function paramsSchema(definitions: readonly Definition[]): (Schema & { required: string[] }) | undefined {
+  const all = definitions.flatMap(({ params }) => params).filter(({ name }) => PARAM_NAME.test(name));
+  const byName = new Map<string, [ParamRules, ...ParamRules[]]>();
+  for (const param of all) byName.set(param.name, [...(byName.get(param.name) ?? []), param] as [ParamRules]);
+  if (byName.size === 0) return undefined;
+  const isRequired = (params: readonly ParamRules[]): boolean =>
+    params.length >= definitions.length && params.every(({ required }) => required);
+  return {
+    type: 'object',
+    properties: Object.fromEntries([...byName].map(([name, params]) => [name, paramSchema(params[0], params)])),
+    required: [...byName].flatMap(([name, params]) => (isRequired(params) ? name : [])),
+    additionalProperties: false,
+  };
+}
+
+function hostsSchema({ maxHosts }: Terms): Schema {
+  const forms = 'a name, web[01-04], @TAG, a,b for both, @TAG!web02 for all but one, or * for all';
+  return { type: 'string', description: `Which hosts, at most ${maxHosts}: ${forms}. ${LIST_HOSTS} shows them.` };
+}
+
+/** Without `definitions`, the parameters are not described. */
+function inputSchema(
+  tool: CommandTool,
+  definitions: readonly Definition[] | undefined,
+  terms: Terms,
+): Tool['inputSchema'] {
+  const undescribed = {
+    type: 'object',
+    required: [],
+    description: 'Too many to list. An error names what is missing.',
+  };
+  const params = definitions ? paramsSchema(definitions) : undescribed;
+  const args = {
+    type: 'array',
+    items: { type: 'string' },
+    description: 'Arguments, one word each. No shell reads them.',
+  };
+  const reason = { type: 'string', maxLength: 500, description: 'Why this is needed, for the person who reviews it.' };
+  return {
+    type: 'object',
+    properties: {
+      hosts: hostsSchema(terms),
+      ...(params && { params }),
+      ...(tool.definitions.some(({ takesArgs }) => takesArgs) && { args }),
+      ...(tool.definitions.some(({ takesStdin }) => takesStdin) && {
+        stdin: { type: 'string', description: 'Its standard input.' },
+      }),
+      ...(tool.route === 'console' && { reason }),
+    },
+    required: params?.required.length ? ['hosts', 'params'] : ['hosts'],
+    additionalProperties: false,
+  };
+}
+
+function behaviourOf({ isReadOnly, route, needsApproval, restarts }: CommandTool): string {
+  const approval = needsApproval ? ' A person must approve it there first: give the user the link that you get.' : '';
+  const asJob = `It is filed as a job in the team's console.${approval} Follow it with ${GET_RESULT}.`;
+  if (isReadOnly) return `It only reads. ${route === 'console' ? asJob : 'Hosts with equal answers are grouped.'}`;
+  const changes = `It CHANGES the hosts${restarts ? ' and restarts them' : ''}, one at a time, and stops at the first failure.`;
+  return `${changes} ${route === 'console' ? asJob : `It starts at once. If it takes long, use ${GET_RESULT}; do not call it again.`}`;
+}
+
+function descriptionOf(tool: CommandTool): string {
+  const own = tool.definitions[0]?.description;
+  const parts = [
+    `Runs the listed command ${hostText(tool.command, 128)} on the hosts that you name.`,
+    own && `The hosts describe it as ${hostText(own, 300)}.`,
+    behaviourOf(tool),
+    tool.definitions.length > 1 && 'Hosts define it differently, and the input must suit each one that you name.',
+  ];
+  return parts.filter(Boolean).join(' ');
+}
+
+export function sizeOf(json: unknown): number {
+  return Buffer.byteLength(JSON.stringify(json));
+}
+
+/** The fullest description that fits. */
+export function describeCommandTool(tool: CommandTool, terms: Terms): Tool {
+  const describe = (definitions: readonly Definition[] | undefined): Tool => ({
+    name: tool.name,
+    description: descriptionOf(tool),
+    inputSchema: inputSchema(tool, definitions, terms),
+    // A job that a person must look at is not something to file again and again.
+    annotations: tool.isReadOnly ? { ...READS, idempotentHint: !tool.needsApproval } : CHANGES,
+  });
+  for (const count of [MAX_MERGED_DEFINITIONS, 1]) {
+    const described = describe(tool.definitions.slice(0, count));
+    if (sizeOf(described) <= LIMITS.toolBytes) return described;
+  }
+  return describe(undefined);
+}
+
+export function describeOwnTools({ waitSeconds }: Terms): Tool[] {
+  const count = (description: string): Schema => ({ type: 'integer', minimum: 1, description });
+  const listHosts: Tool = {
+    name: LIST_HOSTS,
+    description:
+      'Shows the hosts that you can reach, their tags, and which are not answering. Call it first. It runs no command.',
+    inputSchema: {
+      type: 'object',
+      properties: { hosts: { type: 'string', description: 'An expression, to see only what that selects.' } },
+      additionalProperties: false,
+    },
+    annotations: READS,
+  };
+  const getResult: Tool = {
+    name: GET_RESULT,
+    description:
+      `Gives the result of an earlier call, and waits up to ${waitSeconds} s if that is still running or waits for approval. ` +
+      'It never runs anything again. Without a handle it lists the recent calls: use that after a timeout or a cancelled call.',
+    inputSchema: {
+      type: 'object',
+      properties: {
+        handle: { type: 'string', description: 'From the earlier result.' },
+        first_group: count('The number of the first group to show, to see groups that were left out.'),
+        max_groups: count('With 1, that group gets all the room, so less of its output is cut.'),
+      },
+      additionalProperties: false,
+    },
+    annotations: READS,
+  };
+  return [listHosts, getResult];
+}

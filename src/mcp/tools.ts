@@ -1,0 +1,99 @@
+// Which commands are tools, and what a call of each may do.
+import { createHash } from 'node:crypto';
+import type { CommandReply, ParamRules } from '../console/replies.js';
+import type { CommandGroup, CommandInfo } from '../index.js';
+import { matchesWildcard } from '../text/wildcard.js';
+import { LIMITS } from './limits.js';
+
+export const LIST_HOSTS = 'list_hosts';
+export const GET_RESULT = 'get_result';
+
+const DIGEST_LENGTH = 6;
+const HAS_DIGEST = /-[\da-f]{6}$/;
+/** As a daemon's own rule. Any other name could not be sent. */
+const COMMAND_NAME = /^(?![.-])[^\s/\\*?"\p{C}]{1,128}$/u;
+
+/** One way in which hosts define a command. */
+export interface Definition {
+  readonly description: string | null | undefined;
+  readonly params: readonly ParamRules[];
+  readonly takesArgs: boolean;
+  readonly takesStdin: boolean;
+}
+
+export interface CommandTool {
+  readonly name: string;
+  readonly command: string;
+  /** It never runs where the command does not say `read_only`. */
+  readonly isReadOnly: boolean;
+  /** Who runs it where it is not a plain read: this program, or the console as a job. */
+  readonly route: 'direct' | 'console';
+  readonly needsApproval: boolean;
+  readonly restarts: boolean;
+  /** The commonest first. */
+  readonly definitions: readonly Definition[];
+  readonly hostCount: number;
+}
+
+/** A name that clients would refuse, or that is taken, gets a digest, so that no two commands can share a tool. */
+export function toolNameOf(command: string): string {
+  const isPlain = /^[\w-]+$/.test(command) && command.length <= LIMITS.toolNameLength;
+  const isTaken = command === LIST_HOSTS || command === GET_RESULT || HAS_DIGEST.test(command);
+  if (isPlain && !isTaken) return command;
+  const stem = command.replace(/[^\w-]/g, '_').slice(0, LIMITS.toolNameLength - DIGEST_LENGTH - 1);
+  return `${stem}-${createHash('sha256').update(command).digest('hex').slice(0, DIGEST_LENGTH)}`;
+}
+
+function definitionOf({ description, params, args, maxStdin }: CommandInfo): Definition {
+  return { description, params, takesArgs: args !== undefined, takesStdin: maxStdin > 0 };
+}
+
+function directTool({ name, variants }: CommandGroup, allow: readonly string[]): CommandTool | undefined {
+  const isAllowed = allow.some((pattern) => matchesWildcard(pattern, name));
+  const usable = variants.filter(({ command }) => isAllowed || command.readOnly);
+  if (usable.length === 0) return undefined;
+  return {
+    name: toolNameOf(name),
+    command: name,
+    isReadOnly: usable.every(({ command }) => command.readOnly),
+    route: 'direct',
+    needsApproval: false,
+    restarts: usable.some(({ command }) => command.restarts),
+    definitions: usable.map(({ command }) => definitionOf(command)),
+    hostCount: usable.reduce((sum, { hosts }) => sum + hosts.length, 0),
+  };
+}
+
+function consoleTool(command: CommandReply): CommandTool {
+  const { name, description, params, takes_args: takesArgs, takes_stdin: takesStdin } = command;
+  return {
+    name: toolNameOf(name),
+    command: name,
+    isReadOnly: command.read_only,
+    route: 'console',
+    needsApproval: command.needs_approval,
+    restarts: command.restarts !== null,
+    definitions: [{ description, params, takesArgs, takesStdin }],
+    hostCount: command.host_count,
+  };
+}
+
+/**
+ * Every tool, with those that most hosts offer first, so that one host cannot crowd the others' out. Only `allow` and
+ * the console can make a tool that changes things.
+ */
+export function commandTools(
+  offered: readonly CommandGroup[],
+  allow: readonly string[],
+  ofConsole: readonly CommandReply[],
+): CommandTool[] {
+  const direct = offered.flatMap((group) => directTool(group, allow) ?? []);
+  const byCommand = new Map(direct.map((tool) => [tool.command, tool]));
+  for (const command of ofConsole) {
+    const known = byCommand.get(command.name);
+    const reachesMore = !known || (known.isReadOnly && !command.read_only);
+    if (reachesMore) byCommand.set(command.name, consoleTool(command));
+  }
+  const sendable = [...byCommand.values()].filter(({ command }) => COMMAND_NAME.test(command));
+  return sendable.sort((a, b) => b.hostCount - a.hostCount || (a.command < b.command ? -1 : 1));
+}

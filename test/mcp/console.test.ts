@@ -1,0 +1,224 @@
+import { existsSync } from 'node:fs';
+import { request as httpRequest } from 'node:http';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { startConsole, startTeam, tokenOf, usersFile } from '../support/console.js';
+import { startDaemon } from '../support/daemon.js';
+import { fakeHost, jsonLines } from '../support/fleet.js';
+import { authority, sha256 } from '../support/identity.js';
+import { connectAgent, groupsOf, NEWEST, OLDER } from '../support/mcp.js';
+import { linesOf } from '../support/processes.js';
+import { until } from '../support/programs.js';
+import { scratch, writeFiles } from '../support/scratch.js';
+
+const team = {
+  users: { agent: { commands: ['restart', 'deploy', 'greet'], hosts: '@web' }, lead: { commands: '*', approves: '*' } },
+  needs_approval: ['restart'],
+};
+
+async function withConsole({ args = [], urlOf = (site) => site.url, ...options } = {}) {
+  const site = await startTeam({ team, files: { token: tokenOf('agent') }, ...options });
+  const url = await urlOf(site);
+  const connect = (hosts = ['-a']) =>
+    connectAgent([...hosts, '-i', 'inventory.yaml', '--console', url, '--console-token-file', 'token', ...args], {
+      cwd: site.dir,
+    });
+  const jobs = async () => (await site.as('lead').get('/jobs')).jobs;
+  return { site, connect, jobs, agent: await connect() };
+}
+
+const idOf = ({ link }) => link.split('/').at(-1);
+
+test.each([NEWEST, OLDER])(
+  'in %s an agent finds a full disk, and a second user approves its clean-up',
+  async (revision) => {
+    const commands = {
+      disk: {
+        cmd: 'echo "spool $(( $(cat spool/* | wc -c) / 10 ))% full"',
+        read_only: true,
+        description: 'How full the disk is',
+      },
+      clean: { cmd: 'rm spool/*.old && echo cleaned', description: 'Remove old files' },
+    };
+    const access = {
+      agent: { token_sha256: sha256('agent-reads'), commands: ['disk'] },
+      console: { token_sha256: sha256('console-acts'), commands: ['*'] },
+    };
+    const startHost = (files) =>
+      startDaemon(
+        { commands, access },
+        { files: { 'spool/new': 'x'.repeat(100), ...files }, args: ['--audit-log', 'audit'] },
+      );
+    const daemons = await Promise.all([startHost({}), startHost({ 'spool/a.old': 'x'.repeat(890) }), startHost({})]);
+    const users = { agent: { commands: ['clean'] }, lead: { approves: ['*'] } };
+    const tokens = { 'hosts.token': 'agent-reads', 'own.token': 'console-acts', 'user.token': tokenOf('agent') };
+    const cwd = scratch({ 'users.yaml': usersFile({ users, needs_approval: ['clean'] }), ...tokens });
+    const hosts = ['-w', daemons.map(({ host }) => host).join()];
+    const site = await startConsole(cwd, [...hosts, '--users', 'users.yaml', '--token-file', 'own.token']);
+    const flags = [
+      ...hosts,
+      '--token-file',
+      'hosts.token',
+      '--console',
+      site.url,
+      '--console-token-file',
+      'user.token',
+    ];
+    const agent = await connectAgent(flags, { cwd, revision });
+    const oldFile = join(daemons[1].dir, 'spool/a.old');
+
+    const full = (await agent.call('disk', { hosts: '*' })).groups.find(({ stdout }) => stdout.includes('99%'));
+    const asked = await agent.call('clean', { hosts: full.hosts, reason: 'The spool is 99% full' });
+    expect(asked).toMatchObject({
+      state: 'awaiting_approval',
+      isError: false,
+      link: expect.stringContaining(`${site.url}/jobs/`),
+    });
+    expect([await site.as('lead').job(idOf(asked)), existsSync(oldFile)]).toMatchObject([
+      { note: 'The spool is 99% full' },
+      true,
+    ]);
+    expect((await site.as('agent').post(`/jobs/${idOf(asked)}/approve`)).status).toBe(403);
+
+    const followed = agent.call('get_result', { handle: asked.handle });
+    await site.as('lead').post(`/jobs/${idOf(asked)}/approve`);
+
+    expect(await followed).toMatchObject({
+      state: 'succeeded',
+      approved_by: 'lead',
+      groups: [{ hosts: daemons[1].host, stdout: 'cleaned\n' }],
+    });
+    expect((await agent.call('disk', { hosts: '*' })).groups).toMatchObject([{ count: 3, stdout: 'spool 10% full\n' }]);
+    const starts = jsonLines(linesOf(daemons[1].dir, 'audit').join('\n')).filter(({ event }) => event === 'start');
+    expect(starts.map(({ command, caller, on_behalf_of }) => [command, caller, on_behalf_of])).toEqual([
+      ['disk', 'agent', undefined],
+      ['clean', 'console', 'agent'],
+      ['disk', 'agent', undefined],
+    ]);
+  },
+);
+
+test("the changes that are offered are those of the console's user, and say who must approve", async () => {
+  const tools = await (await withConsole()).agent.tools();
+
+  const changing = Object.values(tools).filter(({ annotations }) => !annotations.readOnlyHint);
+
+  expect(changing.map(({ name, description }) => [name, description.includes('must approve')])).toEqual([
+    ['deploy', false],
+    ['greet', false],
+    ['restart', true],
+  ]);
+});
+
+test('a change that needs no approval goes one host at a time, and stops at a failure', async () => {
+  const { site, agent } = await withConsole();
+  site.hosts[0].set('broken');
+
+  const result = await agent.call('deploy', { hosts: '@web' });
+
+  expect([result.isError, result.state, groupsOf(result), site.runs()]).toEqual([
+    true,
+    'failed',
+    ['1 failed', '1 not_run'],
+    [['deploy'], [], []],
+  ]);
+});
+
+test("what the console's rules refuse is refused, with its reason", async () => {
+  const { agent, jobs } = await withConsole();
+
+  const results = [
+    await agent.call('deploy', { hosts: '@db' }),
+    await agent.call('greet', { hosts: '@web', params: { name: 'X' } }),
+  ];
+
+  expect(results).toMatchObject(
+    ['may reach only @web', 'does not match'].map((why) => ({
+      state: 'refused',
+      message: expect.stringContaining(why),
+    })),
+  );
+  expect(await jobs()).toEqual([]);
+});
+
+test('asking again for a job that waits makes no second one, and a rejection is passed on', async () => {
+  const { site, agent, jobs } = await withConsole();
+  const first = await agent.call('restart', { hosts: '@web' });
+  const second = await agent.call('restart', { hosts: '@web', reason: 'please' });
+
+  await site.as('lead').post(`/jobs/${idOf(first)}/reject`, { note: 'not now' });
+
+  expect([second.handle, (await jobs()).length]).toEqual([first.handle, 1]);
+  expect(await agent.call('get_result', { handle: first.handle })).toMatchObject({
+    isError: true,
+    state: 'rejected',
+    message: 'not now',
+  });
+});
+
+test('a job is found by a later run of the program, but not if it has hosts outside the set', async () => {
+  const { site, agent, connect } = await withConsole();
+  const { handle } = await agent.call('deploy', { hosts: '@web' });
+
+  const [later, narrower] = [await connect(), await connect(['-w', site.names[0]])];
+
+  expect(groupsOf(await later.call('get_result', { handle }))).toEqual(['2 ok']);
+  expect(await narrower.call('get_result', { handle })).toMatchObject({ isError: true, state: 'unknown' });
+  expect((await later.call('get_result', { handle: 'job-../fleet' })).isError).toBe(true);
+});
+
+test('a job whose replies are all lost reads as unconfirmed, and asking again finds the same job', async () => {
+  let losesReplies = true;
+  const urlOf = async (site) => {
+    const proxy = await fakeHost((incoming, response) => {
+      const { method, headers, url } = incoming;
+      const onReply = (reply) => (losesReplies && url === '/api/jobs' ? response.destroy() : reply.pipe(response));
+      incoming.pipe(httpRequest(site.url + url, { method, headers, agent: false }, onReply));
+    });
+    return `http://${proxy.host}`;
+  };
+  const { agent, jobs } = await withConsole({ urlOf });
+  const lost = await agent.call('restart', { hosts: '@web' });
+  losesReplies = false;
+
+  const again = await agent.call('restart', { hosts: '@web' });
+
+  expect([lost.state, lost.isError, again.state, (await jobs()).length]).toEqual([
+    'unconfirmed',
+    true,
+    'awaiting_approval',
+    1,
+  ]);
+});
+
+test('a console that has gone stops no read, and a job of it is not said to have failed', async () => {
+  const { site, agent } = await withConsole({ args: ['--wait', '1'] });
+  const { handle } = await agent.call('restart', { hosts: '@web' });
+  await until(async () => (await agent.call('get_result', {})).calls[0].handle.startsWith('job-'));
+  site.child.kill('SIGKILL');
+  await site.ended;
+
+  expect(await agent.call('get_result', { handle })).toMatchObject({
+    state: 'unconfirmed',
+    next: expect.stringContaining('do not file it again'),
+  });
+  expect((await agent.call('healthy', { hosts: '@db' })).isError).toBe(false);
+});
+
+test("a console's certificate is verified", async () => {
+  const pki = await authority();
+  const site = await startTeam({
+    team,
+    args: ['--web-cert', pki.path('localhost.crt'), '--web-key', pki.path('localhost.key')],
+  });
+  writeFiles(site.dir, { token: tokenOf('agent') });
+  const flags = ['-a', '-i', 'inventory.yaml', '--console', site.url, '--console-token-file', 'token'];
+
+  const agents = [
+    await connectAgent(flags, { cwd: site.dir }),
+    await connectAgent([...flags, '--console-ca', pki.path('ca.crt')], { cwd: site.dir }),
+  ];
+
+  expect(['restart' in (await agents[0].tools()), 'restart' in (await agents[1].tools())]).toEqual([false, true]);
+  expect((await agents[0].call('list_hosts', {})).notes).toEqual([expect.stringContaining('certificate')]);
+});

@@ -1,0 +1,57 @@
+import { Client } from '@modelcontextprotocol/client';
+import { StdioClientTransport } from '@modelcontextprotocol/client/stdio';
+import { expect, onTestFinished } from 'vitest';
+import { mcpPath } from './programs.js';
+
+export const NEWEST = '2026-07-28';
+export const OLDER = '2025-06-18';
+
+function optionsFor(revision) {
+  return revision === NEWEST
+    ? { versionNegotiation: { mode: { pin: NEWEST } } }
+    : { supportedProtocolVersions: [revision] };
+}
+
+/** The official client, connected to a real foca-mcp that ends with the test. */
+export async function connectAgent(args, { revision = NEWEST, cwd } = {}) {
+  const seen = { stderr: '', changes: 0 };
+  const listChanged = { tools: { autoRefresh: false, debounceMs: 0, onChanged: () => seen.changes++ } };
+  const client = new Client({ name: 'test', version: '1' }, { ...optionsFor(revision), listChanged });
+  const env = { HOME: '/nonexistent' };
+  const transport = new StdioClientTransport({
+    command: process.execPath,
+    args: [mcpPath, ...args],
+    cwd,
+    env,
+    stderr: 'pipe',
+  });
+  transport.stderr.on('data', (text) => {
+    seen.stderr += text;
+  });
+  onTestFinished(() => client.close());
+  await client.connect(transport);
+  expect(client.getNegotiatedProtocolVersion()).toBe(revision);
+
+  /** The result's structured content, with its `text`, `isError` and size. */
+  async function call(name, input, options) {
+    const result = await client.callTool({ name, arguments: input }, options);
+    const bytes = Buffer.byteLength(JSON.stringify(result));
+    return { ...result.structuredContent, text: result.content[0].text, isError: result.isError, bytes };
+  }
+
+  /** A call that the test can cancel. */
+  function begin(name, input) {
+    const cancelling = new AbortController();
+    const ended = call(name, input, { signal: cancelling.signal }).catch(() => {});
+    return () => {
+      cancelling.abort();
+      return ended;
+    };
+  }
+
+  const tools = async () => Object.fromEntries((await client.listTools()).tools.map((tool) => [tool.name, tool]));
+  return { client, seen, call, begin, tools };
+}
+
+export const hostsOf = (daemons) => ['-w', daemons.map(({ host }) => host).join()];
+export const groupsOf = ({ groups }) => groups.map(({ count, outcome }) => `${count} ${outcome}`);
