@@ -1,32 +1,19 @@
-import {
-  createPrivateKey,
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-  randomBytes,
-  webcrypto,
-  X509Certificate,
-} from 'node:crypto';
+import { type KeyObject, randomBytes, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { isIP } from 'node:net';
 import { join } from 'node:path';
-import type { Extension, Name, Pkcs10CertificateRequest, PublicKey } from '@peculiar/x509';
-import { loadLibrary } from '../runtime/libraries.js';
-import { CERTIFICATE_NAME } from '../text/certificate.js';
-import { decodeText, readBounded, readText } from '../text/decode.js';
+import type { Extension, Name, PublicKey } from '@peculiar/x509';
+import { readText } from '../text/decode.js';
 import { InputError, reasonOf } from '../text/errors.js';
 import { quoted } from '../text/printable.js';
 import { MIB } from '../text/units.js';
-import { certifiedForms } from './addresses.js';
-import { writeCertificate, writeKey } from './store.js';
-
-// The certificate library needs this polyfill in place before it loads.
-loadLibrary('reflect-metadata');
-const x509 = loadLibrary('@peculiar/x509');
+import { newKey, P256, publicPart, readKey, signingPair } from './keys.js';
+import { alternativeNames, checkNames, isAmong, namesExtension } from './names.js';
+import { namesAskedFor, readRequest } from './requests.js';
+import { writeCertificate } from './store.js';
+import { x509 } from './x509.js';
 
 export type Usage = 'server' | 'client';
 
-const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const DAY_MS = 86_400_000;
 /** Certificates start a little in the past, for hosts whose clocks are behind. */
 const CLOCK_SLACK_MS = 3_600_000;
@@ -37,25 +24,6 @@ interface Issuer {
   readonly expiresAt: number;
   /** The identifier in its own certificate, which other tools derive from the key in other ways. */
   readonly keyId: string | undefined;
-}
-
-function newKey(path: string): KeyObject {
-  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-  writeKey(path, String(privateKey.export({ type: 'pkcs8', format: 'pem' })));
-  return privateKey;
-}
-
-function readKey(path: string): KeyObject {
-  const pem = readText(path, MIB);
-  try {
-    return createPrivateKey(pem);
-  } catch {
-    throw new InputError(`${path}: this is not an unencrypted PEM key`);
-  }
-}
-
-function publicPart(key: KeyObject): PublicKey {
-  return new x509.PublicKey(new Uint8Array(createPublicKey(key).export({ type: 'spki', format: 'der' })));
 }
 
 function readIssuer(dir: string): Issuer {
@@ -85,15 +53,14 @@ async function certify(
   days: number,
   extensions: Extension[],
 ): Promise<Date> {
-  const der = issuer.key.export({ type: 'pkcs8', format: 'der' });
   const certificate = await x509.X509CertificateGenerator.create({
     serialNumber: `01${randomBytes(16).toString('hex')}`,
     subject: [{ CN: [name] }],
     issuer: typeof issuer.name === 'string' ? [{ CN: [issuer.name] }] : issuer.name,
     notBefore: new Date(Date.now() - CLOCK_SLACK_MS),
     notAfter: new Date(Math.min(Date.now() + days * DAY_MS, issuer.expiresAt)),
-    signingAlgorithm: ALGORITHM,
-    signingKey: await webcrypto.subtle.importKey('pkcs8', der, ALGORITHM, false, ['sign']),
+    signingAlgorithm: P256,
+    signingKey: (await signingPair(issuer.key, P256)).privateKey,
     publicKey,
     extensions: [
       ...extensions,
@@ -103,19 +70,6 @@ async function certify(
   });
   writeCertificate(path, certificate.toString('pem'));
   return certificate.notAfter;
-}
-
-/** The first name, which names the files. None can be a path or the authority's own. */
-function checkNames(names: readonly string[]): string {
-  const bad = names.find((name) => !isIP(name) && !CERTIFICATE_NAME.test(name));
-  if (bad !== undefined) throw new InputError(`${quoted(bad)} is not a host name, an address or a caller's name`);
-  const zoned = names.find((name) => name.includes('%'));
-  if (zoned)
-    throw new InputError(`${quoted(zoned)} has a zone, which a certificate cannot hold; leave out the "%" part`);
-  const [first] = names;
-  if (first === undefined) throw new InputError('the request has no name; give one with --name');
-  if (first.toLowerCase() === 'ca') throw new InputError('"ca" is the name of the authority; choose another');
-  return first;
 }
 
 /** Every extension is made here. None is taken from a request, so no request can make itself an authority. */
@@ -134,9 +88,7 @@ async function certifyLeaf(
     new x509.BasicConstraintsExtension(false, undefined, true),
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
     new x509.ExtendedKeyUsageExtension(only ? [only === 'server' ? serverAuth : clientAuth] : [serverAuth, clientAuth]),
-    new x509.SubjectAlternativeNameExtension(
-      [...new Set(names.flatMap(certifiedForms))].map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
-    ),
+    namesExtension(names),
   ]);
   return `${path}: for ${[...new Set(names)].join(', ')}, as ${only ?? 'server and client'}, until ${expiry.toISOString().slice(0, 10)}`;
 }
@@ -156,21 +108,18 @@ export async function init(dir: string, days: number): Promise<string[]> {
   return [`${path}: give this to every host and caller`, `${keyPath}: keep this secret`];
 }
 
-function alternativeNames(extensions: readonly Extension[]): string[] {
-  const names = extensions.flatMap((each) =>
-    each instanceof x509.SubjectAlternativeNameExtension ? each.names.items : [],
-  );
-  return names.flatMap(({ type, value }) => (type === 'dns' || type === 'ip' ? value : []));
-}
-
 /** What an earlier certificate was for. */
-function scopeOf(path: string): { names: string[]; only: Usage | undefined } | undefined {
+function scopeOf(path: string): { names: string[]; only: Usage | undefined; key: PublicKey } | undefined {
   if (!existsSync(path)) return undefined;
   try {
     const certificate = new x509.X509Certificate(readText(path, MIB));
     const [usage, another] = certificate.getExtension(x509.ExtendedKeyUsageExtension)?.usages ?? [];
     const only = usage === x509.ExtendedKeyUsage.serverAuth ? 'server' : 'client';
-    return { names: alternativeNames(certificate.extensions), only: usage && !another ? only : undefined };
+    return {
+      names: alternativeNames(certificate.extensions),
+      only: usage && !another ? only : undefined,
+      key: certificate.publicKey,
+    };
   } catch {
     throw new InputError(`${path}: this is not a certificate; remove it to issue a new one`);
   }
@@ -191,18 +140,6 @@ export async function issue(dir: string, given: readonly string[], days: number,
   ];
 }
 
-async function readRequest(file: string): Promise<Pkcs10CertificateRequest> {
-  const bytes = readBounded(file, MIB);
-  try {
-    const isDer = bytes[0] === 0x30;
-    const request = new x509.Pkcs10CertificateRequest(isDer ? new Uint8Array(bytes) : decodeText(bytes, file));
-    if (await request.verify()) return request;
-  } catch {
-    throw new InputError(`${file}: this is not a certificate signing request`);
-  }
-  throw new InputError(`${file}: the request's signature does not match its key`);
-}
-
 export async function sign(
   dir: string,
   file: string,
@@ -212,7 +149,7 @@ export async function sign(
 ): Promise<string[]> {
   const issuer = readIssuer(dir);
   const request = await readRequest(file);
-  const names = given ?? [...request.subjectName.getField('CN'), ...alternativeNames(request.extensions)];
+  const names = given ?? namesAskedFor(request);
   const keyPath = join(dir, `${checkNames(names)}.key`);
   if (existsSync(keyPath) && !publicPart(readKey(keyPath)).equal(request.publicKey)) {
     throw new InputError(
@@ -221,4 +158,24 @@ export async function sign(
   }
   const side = only ?? scopeOf(keyPath.replace(/key$/, 'crt'))?.only;
   return [await certifyLeaf(dir, issuer, names, request.publicKey, days, side)];
+}
+
+/**
+ * Signs a request that came from `host`, only as a renewal of that host's own certificate in the folder. Its key shows
+ * whose it is, even where hosts share a name or an address.
+ */
+export async function renew(dir: string, file: string, host: string, days: number): Promise<string[]> {
+  const issuer = readIssuer(dir);
+  const request = await readRequest(file);
+  const asked = namesAskedFor(request);
+  const name = checkNames(asked);
+  const path = join(dir, `${name}.crt`);
+  const earlier = scopeOf(path);
+  const refusal = (why: string): InputError => new InputError(`${host} asks for ${quoted(name)}, but ${why}`);
+  if (!earlier) throw refusal(`there is no ${path} to renew`);
+  if (!isAmong(host, earlier.names)) throw refusal(`${path} is not for ${host}`);
+  if (!earlier.key.equal(request.publicKey)) throw refusal(`${path} is for another key`);
+  const added = asked.find((each) => !isAmong(each, [name, ...earlier.names]));
+  if (added !== undefined) throw refusal(`also for ${quoted(added)}, which ${path} does not have`);
+  return [await certifyLeaf(dir, issuer, [name, ...earlier.names], request.publicKey, days, earlier.only)];
 }

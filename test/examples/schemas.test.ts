@@ -19,6 +19,7 @@ test.each([
   ['commands', 'examples/nagios/commands.yaml'],
   ...recipes.map((name) => ['commands', `examples/recipes/${name}`]),
   ['inventory', 'examples/inventory/inventory.yaml'],
+  ['inventory', 'examples/inventory/netboot.yaml'],
   ['policy', 'examples/inventory/policy.yaml'],
 ])('an editor with the %s schema accepts %s', (kind, path) => {
   expect(accepts(kind, read(path))).toBe(true);

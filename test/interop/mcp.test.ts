@@ -57,7 +57,11 @@ test("every kind of tool passes the inspector's strict check, and it can call on
       ['node_modules/.bin/mcp-inspector', '--cli', '--config', 'mcp.json', '--server', 'foca', ...args],
       {
         cwd: dir,
-        env: { HOME: dir, MCP_INSPECTOR_SECRET_STORE: 'memory', PATH: `${join(dir, 'package/bin')}:${process.env.PATH}` },
+        env: {
+          HOME: dir,
+          MCP_INSPECTOR_SECRET_STORE: 'memory',
+          PATH: `${join(dir, 'package/bin')}:${process.env.PATH}`,
+        },
       },
     );
 

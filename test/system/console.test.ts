@@ -70,7 +70,9 @@ test('a reload fails on a broken users file, and takes a mended one', async () =
   const broken = await system.attempt(
     'echo "needs_aproval: x" >> /etc/foca-console/users.yaml; systemctl reload foca-console',
   );
-  await system.sh('foca token --console other --out /root/other > /etc/foca-console/users.yaml; systemctl reload foca-console');
+  await system.sh(
+    'foca token --console other --out /root/other > /etc/foca-console/users.yaml; systemctl reload foca-console',
+  );
 
   expect(broken.code).not.toBe(0);
   await until(async () => (await api('/jobs')).error !== undefined);

@@ -9,6 +9,11 @@ interface LeafFlags {
   only?: Usage;
 }
 
+interface SignFlags extends LeafFlags {
+  name?: string[];
+  renewalFor?: string;
+}
+
 /** The certificate library is large, and only these commands need it. */
 const authority = (): Promise<typeof import('../../ca/authority.js')> => import('../../ca/authority.js');
 
@@ -17,7 +22,7 @@ function report(lines: readonly string[]): void {
 }
 
 export function addCaCommands(program: Command): void {
-  const ca = program.command('ca').description('a small certificate authority: init, issue, sign');
+  const ca = program.command('ca').description('a small certificate authority: init, issue, request, sign');
   const subcommand = (name: string, description: string, days: number): Command =>
     ca
       .command(name)
@@ -37,11 +42,26 @@ export function addCaCommands(program: Command): void {
     .action(async (name: string, more: string[], { dir, days, only }: LeafFlags) => {
       report(await (await authority()).issue(dir, [name, ...more], days, only));
     });
+  ca.command('request')
+    .description('on a host, make NAME.key and a signing request NAME.csr; a key that exists is kept')
+    .argument('<name>', "a host's name or address, or a caller's name")
+    .argument('[more...]', 'more names and addresses for the same certificate')
+    .option('--dir <folder>', 'where the key and the request are written', 'foca-ca')
+    .action(async (name: string, more: string[], { dir }: LeafFlags) => {
+      report(await (await import('../../ca/requests.js')).writeRequest(dir, [name, ...more]));
+    });
   subcommand('sign', 'make NAME.crt for a signing request, taking only its key and its names', 365)
     .argument('<csr>', 'a PEM or DER certificate signing request')
     .option('--name <name>', "use this name in place of the request's (may repeat)", collect)
     .addOption(only())
-    .action(async (csr: string, { dir, days, only, name }: LeafFlags & { name?: string[] }) => {
-      report(await (await authority()).sign(dir, csr, name, days, only));
+    .addOption(
+      new Option('--renewal-for <host>', "sign it only if it renews this host's own certificate").conflicts([
+        'name',
+        'only',
+      ]),
+    )
+    .action(async (csr: string, { dir, days, only, name, renewalFor }: SignFlags) => {
+      const { renew, sign } = await authority();
+      report(await (renewalFor === undefined ? sign(dir, csr, name, days, only) : renew(dir, csr, renewalFor, days)));
     });
 }

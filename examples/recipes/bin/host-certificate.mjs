@@ -1,0 +1,89 @@
+#!/usr/bin/env node
+// host-certificate.mjs request CERT KEY: prints a signing request for KEY and the names in CERT.
+// host-certificate.mjs install CERT KEY CA RELOAD...: puts standard input at CERT, and runs RELOAD.
+import { execFileSync } from 'node:child_process';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { mkdtempSync, readFileSync, realpathSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+
+const [action, certFile, keyFile, caFile, ...reload] = process.argv.slice(2);
+
+function certificatesIn(pem) {
+  const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
+  return blocks.map((block) => new X509Certificate(block));
+}
+
+/** The common name, and then the others. */
+function namesOf({ subject, subjectAltName = '' }) {
+  const others = [...subjectAltName.matchAll(/(?:^|, )(?:DNS|IP Address):([^,]+)/g)].map(([, name]) => name);
+  return [/^CN=(.*)$/m.exec(subject)?.[1] ?? others[0], ...others];
+}
+
+function printRequest() {
+  const names = namesOf(new X509Certificate(readFileSync(certFile)));
+  const work = mkdtempSync(join(tmpdir(), 'foca-request-'));
+  try {
+    // A key that is missing must be an error here, or a new one would be made and thrown away.
+    symlinkSync(realpathSync(keyFile), join(work, `${names[0]}.key`));
+    execFileSync('foca', ['ca', 'request', '--dir', work, '--', ...names], { stdio: ['ignore', 'ignore', 'inherit'] });
+    process.stdout.write(readFileSync(join(work, `${names[0]}.csr`)));
+  } finally {
+    rmSync(work, { recursive: true });
+  }
+}
+
+function isValidNow({ validFrom, validTo }) {
+  return Date.parse(validFrom) <= Date.now() && Date.now() < Date.parse(validTo);
+}
+
+/** Why serving `fresh` in place of `current` could put this host out of reach, if it could. */
+function faultOf(fresh, current) {
+  const authorities = certificatesIn(readFileSync(caFile, 'utf8')).filter(isValidNow);
+  const isSigned = authorities.some((authority) => fresh.checkIssued(authority) && fresh.verify(authority.publicKey));
+  const [first, ...names] = namesOf(fresh);
+  const [firstBefore, ...namesBefore] = namesOf(current);
+  const lostName = namesBefore.find((name) => !names.includes(name));
+  const lostUse = fresh.keyUsage && current.keyUsage?.some((use) => !fresh.keyUsage.includes(use));
+  if (!fresh.checkPrivateKey(createPrivateKey(readFileSync(keyFile)))) return "is not for this host's key";
+  if (!isSigned) return "is not signed by this host's authority";
+  if (!isValidNow(fresh))
+    return `is valid from ${fresh.validFrom} to ${fresh.validTo}, and so not now by this host's clock`;
+  if (first !== firstBefore || lostName) return `lacks the name ${lostName ?? firstBefore}`;
+  return lostUse ? 'is valid for fewer sides (server, client) than the one in use' : undefined;
+}
+
+function replaceCertificate(pem) {
+  const draft = `${certFile}.new`;
+  try {
+    writeFileSync(draft, pem, { mode: 0o644, flush: true });
+    renameSync(draft, certFile);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+async function install() {
+  const before = readFileSync(certFile, 'utf8');
+  const [fresh] = certificatesIn(await text(process.stdin));
+  if (!fresh) throw new Error('the input is not a PEM certificate; send one with --stdin');
+  const [current, ...chain] = certificatesIn(before);
+  const fault = faultOf(fresh, current);
+  if (fault) throw new Error(`the certificate ${fault}; the old one still serves`);
+  replaceCertificate([fresh, ...chain].join(''));
+  try {
+    execFileSync(reload[0], reload.slice(1), { stdio: ['ignore', 'ignore', 'inherit'] });
+  } catch {
+    replaceCertificate(before);
+    throw new Error('the daemon did not reload, so the old certificate is back in place');
+  }
+  console.log(`serving until ${new Date(fresh.validTo).toISOString().slice(0, 10)}`);
+}
+
+try {
+  await (action === 'install' ? install() : printRequest());
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+}

@@ -1,0 +1,117 @@
+#!/usr/bin/env node
+// The commands of ../netboot.yaml, which gives the settings in NETBOOT_ variables.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { existsSync, openSync, readFileSync } from 'node:fs';
+import { promisify } from 'node:util';
+import * as machines from './netboot-machines.mjs';
+
+const { NETBOOT_ROOT: root, NETBOOT_LEASES: leaseFile, NETBOOT_RELOAD: reloadLine } = process.env;
+const WAKE_PORT = 9;
+
+function printTable(rows) {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  for (const row of rows)
+    console.log(
+      row
+        .map((cell, column) => cell.padEnd(widths[column]))
+        .join('  ')
+        .trimEnd(),
+    );
+}
+
+/** Changes take turns. flock locks the descriptor that it is lent, so the lock lasts until this process ends. */
+function lock() {
+  const { status } = spawnSync('flock', ['--wait', '10', '3'], {
+    stdio: ['ignore', 'ignore', 'inherit', openSync(root, 'r')],
+  });
+  if (status !== 0) throw new Error(`cannot lock ${root} with flock; another change may be under way`);
+}
+
+/** If dnsmasq cannot be told, the files go back to what it knows. */
+function reloadOrUndo(undo) {
+  const [program, ...args] = reloadLine.split(' ');
+  try {
+    execFileSync(program, args, { stdio: ['ignore', 'ignore', 'inherit'] });
+  } catch {
+    undo();
+    throw new Error(`"${reloadLine}" failed, so nothing is changed`);
+  }
+}
+
+function currentLeases() {
+  const lines = existsSync(leaseFile) ? readFileSync(leaseFile, 'utf8').split('\n') : [];
+  const all = lines.map((line) => line.split(' ')).filter((fields) => fields.length >= 4);
+  const unexpired = all.filter(([end]) => end === '0' || end * 1000 > Date.now());
+  const endOf = (seconds) => (seconds === '0' ? 'never' : new Date(seconds * 1000).toISOString().replace('.000', ''));
+  return unexpired.map(([end, mac, address, name]) => ({ name, mac, address, end: endOf(end) }));
+}
+
+function add(name, writtenMac, address, profile) {
+  const machine = { name, mac: machines.normalMac(writtenMac), address };
+  machines.checkMachine(machine);
+  lock();
+  for (const other of machines.allMachines()) {
+    const shared = ['name', 'mac', 'address'].find((key) => other[key] === machine[key]);
+    if (shared) throw new Error(`the machine ${other.name} already has the ${shared} ${machine[shared]}`);
+  }
+  // The profile comes first, so that the machine is never answered without one.
+  machines.setProfile(machine, profile);
+  machines.writeMachine(machine);
+  reloadOrUndo(() => {
+    machines.removeFile(machine);
+    machines.removeProfile(machine);
+  });
+  console.log(`added ${name}`);
+  const held = currentLeases().find((lease) => lease.address === address && lease.mac !== machine.mac);
+  if (held) console.log(`${address} is leased to ${held.mac} until ${held.end}, and ${name} gets it only then`);
+}
+
+function remove(name) {
+  lock();
+  const machine = machines.machineNamed(name);
+  machines.removeFile(machine);
+  reloadOrUndo(() => machines.writeMachine(machine));
+  machines.removeProfile(machine);
+  console.log(`removed ${name}`);
+}
+
+function profile(name, chosen) {
+  lock();
+  machines.setProfile(machines.machineNamed(name), chosen);
+  console.log(`${name} boots ${chosen} from now on`);
+}
+
+/** The packet is six bytes of 255, and then the MAC sixteen times. */
+async function wake(name) {
+  const { mac } = machines.machineNamed(name);
+  const { own, broadcast } = machines.network();
+  const socket = createSocket('udp4').unref();
+  await once(socket.bind(0, own), 'listening');
+  socket.setBroadcast(true);
+  const packet = Buffer.from('ff'.repeat(6) + mac.replaceAll(':', '').repeat(16), 'hex');
+  await promisify(socket.send.bind(socket))(packet, WAKE_PORT, broadcast);
+  console.log(`sent to ${mac}; netboot_leases shows when it is up`);
+}
+
+function list() {
+  printTable([['NAME', 'MAC', 'ADDRESS', 'PROFILE'], ...machines.allMachines().map(Object.values)]);
+}
+
+function leases() {
+  printTable([['NAME', 'MAC', 'ADDRESS', 'ENDS'], ...currentLeases().map(Object.values)]);
+}
+
+function names(wanted = 'all') {
+  for (const machine of machines.allMachines())
+    if ([machine.profile, 'all'].includes(wanted)) console.log(machine.name);
+}
+
+const [action, ...args] = process.argv.slice(2);
+try {
+  await { add, remove, profile, wake, list, leases, names }[action](...args);
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+}

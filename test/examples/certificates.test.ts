@@ -1,0 +1,164 @@
+import { X509Certificate } from 'node:crypto';
+import { cpSync, existsSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { init, sign } from '../../src/ca/authority.js';
+import { writeRequest } from '../../src/ca/requests.js';
+import { FocaClient } from '../../src/index.js';
+import { startDaemon } from '../support/daemon.js';
+import { authority } from '../support/identity.js';
+import { focaPath, multiPath, root, run } from '../support/programs.js';
+import { scratch } from '../support/scratch.js';
+
+const patience = { timeout: 120_000 };
+const RECIPES = `${root}examples/recipes`;
+
+/** Hosts whose keys were made where they are, with certificates for two days. They share one address. */
+async function startSite(count) {
+  const pki = await authority();
+  await pki.client('deploy');
+  // This foca-multi notes all that goes to the hosts and comes back.
+  const tap = `#!/bin/sh\ntee -a "\${0%/*}/wire" | node ${multiPath} "$@" | tee -a "\${0%/*}/wire"\n`;
+  const bin = scratch({ 'foca-multi': tap });
+  symlinkSync(focaPath, join(bin, 'foca'));
+  const env = { PATH: `${bin}:${process.env.PATH}` };
+
+  async function startHost(name) {
+    const home = scratch({ 'tls/.keep': '' });
+    const path = (file) => join(home, file);
+    await writeRequest(home, [name, '127.0.0.1']);
+    await sign(pki.path(''), path(`${name}.csr`), undefined, 2, 'server');
+    renameSync(path(`${name}.key`), path('host.key'));
+    cpSync(pki.path(`${name}.crt`), path('tls/host.crt'));
+    cpSync(pki.path('ca.crt'), path('ca.crt'));
+    symlinkSync(`${RECIPES}/bin`, path('bin'));
+    const recipe = readFileSync(`${RECIPES}/certificates.yaml`, 'utf8').replaceAll('/etc/foca', home);
+    writeFileSync(
+      path('recipe.yaml'),
+      recipe.replace('foca, reload', `foca, reload, --control-socket, ${home}/control`),
+    );
+    const config = {
+      include: path('recipe.yaml'),
+      commands: { hi: { cmd: 'echo hi' } },
+      access: { deploy: { cert: 'deploy', commands: '*' } },
+    };
+    const args = [
+      '--tls-cert',
+      path('tls/host.crt'),
+      '--tls-key',
+      path('host.key'),
+      '--tls-ca',
+      path('ca.crt'),
+      '--control-socket',
+      path('control'),
+    ];
+    const daemon = await startDaemon(config, { args, env });
+    return { ...daemon, name, path, certificate: () => readFileSync(path('tls/host.crt'), 'utf8') };
+  }
+
+  const hosts = await Promise.all(Array.from({ length: count }, (_, index) => startHost(`web${index + 1}`)));
+  const all = hosts.map(({ host }) => host).join();
+  const files = { tlsCa: pki.path('ca.crt'), tlsCert: pki.path('deploy.crt'), tlsKey: pki.path('deploy.key') };
+  const flags = ['--tls-ca', files.tlsCa, '--tls-cert', files.tlsCert, '--tls-key', files.tlsKey];
+  const client = new FocaClient(files);
+  const daysOf = ({ status }) => Math.round((Date.parse(status.tlsExpires) - Date.now()) / 86_400_000);
+  return {
+    ...{ pki, hosts, all, client, bin },
+    renew: () =>
+      run(`${RECIPES}/bin/renew-certificates.mjs`, ['--dir', pki.path(''), '--days', '20', all, '--', ...flags], {
+        env,
+      }),
+    daysServed: async () => (await client.status(all)).map(daysOf),
+  };
+}
+
+test('five daemons are renewed under load with no failed call, and no key leaves its host', patience, async () => {
+  const { pki, hosts, all, client, bin, renew, daysServed } = await startSite(5);
+  const outcomes = [];
+  let isRenewing = true;
+  const callers = [1, 2].map(async () => {
+    for (let rounds = 0; isRenewing && rounds < 10_000; rounds++) {
+      for (const { outcome } of await client.run(all, 'hi')) outcomes.push(outcome);
+    }
+  });
+
+  const { code, stdout } = await renew();
+  isRenewing = false;
+  await Promise.all(callers);
+
+  expect([code, stdout.endsWith('5 of 5 renewed\n'), await daysServed()]).toEqual([0, true, Array(5).fill(20)]);
+  expect([outcomes.length > 50, new Set(outcomes)]).toEqual([true, new Set(['ok'])]);
+  const wire = readFileSync(join(bin, 'wire'), 'utf8');
+  expect([wire.includes('CERTIFICATE REQUEST'), wire.includes('PRIVATE KEY')]).toEqual([true, false]);
+  expect(readdirSync(pki.path('')).filter((name) => /^web.*\.key$/.test(name))).toEqual([]);
+  const { subjectAltName, keyUsage } = new X509Certificate(hosts[0].certificate());
+  expect([subjectAltName, keyUsage]).toEqual(['DNS:web1, IP Address:127.0.0.1', ['1.3.6.1.5.5.7.3.1']]);
+});
+
+test.each([
+  [['web2', '127.0.0.1'], 'is for another key'],
+  [['deploy'], 'is not for 127.0.0.1'],
+  [['web1', '127.0.0.1', 'deploy'], 'also for "deploy"'],
+  [['admin', '127.0.0.1'], 'there is no'],
+])('a host that asks for %j gets nothing, and the others are renewed', patience, async (names, why) => {
+  const { pki, hosts, client, renew, daysServed } = await startSite(2);
+  const [rogue] = hosts;
+  cpSync(rogue.path('host.key'), rogue.path(`${names[0]}.key`));
+  await writeRequest(rogue.path(''), names);
+  const recipe = readFileSync(rogue.path('recipe.yaml'), 'utf8');
+  writeFileSync(rogue.path('recipe.yaml'), recipe.replace(/\[.*, request, .*\]/, `[cat, ${names[0]}.csr]`));
+  await rogue.reload({ ca: pki.ca });
+  const issued = () => ['web1', 'deploy'].map((name) => readFileSync(pki.path(`${name}.crt`), 'utf8'));
+  const before = issued();
+
+  const { code, stderr } = await renew();
+
+  expect([code, stderr, await daysServed()]).toEqual([1, expect.stringContaining(why), [2, 20]]);
+  expect([issued(), existsSync(pki.path('admin.crt'))]).toEqual([before, false]);
+  expect((await client.run(rogue.host, 'hi'))[0].ok).toBe(true);
+});
+
+describe('the old certificate goes on serving', () => {
+  test('if the new one does not fit', patience, async () => {
+    const { pki, hosts, client, daysServed } = await startSite(2);
+    const [host, other] = hosts;
+    const stranger = scratch();
+    await init(stranger, 30);
+    const signed = async (dir, names, days, only) => {
+      await sign(dir, host.path('web1.csr'), names, days, only);
+      return readFileSync(join(dir, 'web1.crt'), 'utf8');
+    };
+    const before = host.certificate();
+    const cases = [
+      ['junk', 'not a PEM certificate'],
+      [other.certificate(), "not for this host's key"],
+      [await signed(stranger, undefined, 20), "not signed by this host's authority"],
+      [await signed(pki.path(''), undefined, -1), 'and so not now'],
+      [await signed(pki.path(''), ['web1'], 20), 'lacks the name 127.0.0.1'],
+      [await signed(pki.path(''), undefined, 20, 'client'), 'fewer sides'],
+    ];
+
+    for (const [stdin, why] of cases) {
+      expect(await client.run(host.host, 'certificate_install', { stdin })).toMatchObject([
+        { ok: false, stderr: expect.stringContaining(why) },
+      ]);
+    }
+
+    expect([host.certificate(), await daysServed()]).toEqual([before, [2, 2]]);
+  });
+
+  test('if the daemon cannot reload', patience, async () => {
+    const { hosts, renew, daysServed } = await startSite(1);
+    const before = hosts[0].certificate();
+    writeFileSync(join(hosts[0].dir, 'commands.yaml'), 'commands: [');
+
+    const { code, stderr } = await renew();
+
+    expect([code, stderr]).toEqual([1, expect.stringContaining('the old certificate is back in place')]);
+    expect([hosts[0].certificate(), await daysServed(), readdirSync(hosts[0].path('tls'))]).toEqual([
+      before,
+      [2],
+      ['.keep', 'host.crt'],
+    ]);
+  });
+});

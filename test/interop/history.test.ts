@@ -1,0 +1,145 @@
+import { execFileSync } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
+import { chmodSync, existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { focaMulti } from '../support/programs.js';
+import { serveRecipe } from '../support/recipes.js';
+import { writeFiles } from '../support/scratch.js';
+
+const settings = (workers) => `listen 80\nroot /srv\nworkers ${workers}\nlog on\nkeepalive 5\n`;
+
+async function hostWith(files) {
+  const edits = (dir) => ({
+    '/var/lib/foca/history': join(dir, 'store'),
+    '[/etc, /etc/nginx], default: /etc': `[${dir}/conf], default: ${dir}/conf`,
+  });
+  const host = await serveRecipe('history.yaml', { edits });
+  const conf = join(host.dir, 'conf');
+  writeFiles(conf, files);
+  const say = async (command, params) => {
+    const { stdout, stderr } = await host.ask(`history_${command}`, params);
+    return (stdout + stderr).replaceAll(conf, '').replaceAll(conf.slice(1), '');
+  };
+  return { ...host, conf, say, write: (more) => writeFiles(conf, more) };
+}
+
+test('a folder is recorded when it has changed, and the log says by whom and why', async () => {
+  const { say, write, conf } = await hostWith({ 'app.conf': settings(4), 'old.conf': '' });
+  const first = [await say('record'), await say('record')];
+  write({ 'app.conf': settings(8) });
+  rmSync(join(conf, 'old.conf'));
+
+  const second = await say('record', { note: 'More "workers"; $(id)' });
+
+  expect([...first, second]).toEqual([
+    'recorded\n2 files, 0 left out\n',
+    'unchanged\n',
+    'recorded\nM\t/app.conf\nD\t/old.conf\n',
+  ]);
+  expect(await say('log')).toMatch(
+    /^\w{7} \S{16} 127\.0\.0\.1: More "workers"; \$\(id\)\n\nM\t\/app.conf\nD\t\/old.conf\n\w{7} .*: no note\n$/,
+  );
+});
+
+test('the differences are from the last record, or from an earlier one', async () => {
+  const { say, write } = await hostWith({ 'app.conf': settings(4) });
+  const before = await say('diff');
+  await say('record');
+  const [id] = (await say('log')).split(' ');
+  write({ 'app.conf': settings(8) });
+  await say('record');
+
+  expect(before).toContain('has no record yet');
+  expect([await say('diff'), await say('diff', { since: '2099-01-01T00:00' })]).toEqual(['unchanged\n', 'unchanged\n']);
+  expect(await say('diff', { since: id })).toContain('-workers 4\n+workers 8\n');
+  expect(await say('diff', { since: '2001-01-01' })).toContain('no record from before 2001-01-01');
+});
+
+test('foca-multi -b shows which host has drifted', async () => {
+  const hosts = await Promise.all([1, 2, 3].map(() => hostWith({ 'app.conf': settings(4) })));
+  for (const host of hosts) await host.say('record');
+  hosts[1].write({ 'app.conf': settings(1) });
+
+  const { stdout } = await focaMulti(['-w', hosts.map(({ host }) => host).join(), '-b', 'history_diff']);
+
+  expect(stdout).toMatch(new RegExp(`\\(2\\)\\n-+\\nunchanged\\n-+\\n${hosts[1].host}\\b[^]*\\+workers 1\\n`));
+});
+
+test('equal changes give equal answers, though the files differ elsewhere', async () => {
+  const hosts = await Promise.all(['a', 'b'].map((name) => hostWith({ 'app.conf': `${settings(4)}name ${name}\n` })));
+  const answers = [];
+
+  for (const [index, host] of hosts.entries()) {
+    await host.say('record');
+    host.write({ 'app.conf': `${settings(8)}name ${'ab'[index]}\n` });
+    answers.push(await host.say('diff'));
+  }
+
+  expect([answers[0].includes('+workers 8'), answers[0]]).toEqual([true, answers[1]]);
+});
+
+test('private keys and password files are in neither the record nor an answer', async () => {
+  const key = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'pkcs8', format: 'pem' });
+  const names = [
+    'shadow',
+    'shadow-',
+    'passwd',
+    '.htpasswd',
+    'tls/host.key',
+    'host.key.old',
+    'ssh/ssh_host_rsa_key',
+    'secrets/db',
+    '.env',
+    'closed',
+    'shut/a',
+  ];
+  const secretsWith = (word) => ({
+    ...Object.fromEntries(names.map((name) => [name, word])),
+    'bundle.pem': `${word}\n${key}`,
+    'users.conf': `${word}:$6$salt$abcdefghijklmnop\n`,
+    'wg0.conf': `PrivateKey = ${word}\n`,
+  });
+  const { say, write, conf, dir } = await hostWith({
+    ...secretsWith('HIDDEN1'),
+    'plain.conf': 'open\n',
+    'ssh/ssh_host_rsa_key.pub': 'public\n',
+  });
+  writeFiles(dir, { outside: 'HIDDEN3' });
+  symlinkSync(join(dir, 'outside'), join(conf, 'link'));
+  chmodSync(join(conf, 'closed'), 0o640);
+  chmodSync(join(conf, 'shut'), 0o750);
+  const answers = [await say('record')];
+  write({ ...secretsWith('HIDDEN2'), 'plain.conf': `open\nHIDDEN4\n${key}` });
+
+  answers.push(await say('diff'), await say('record'), await say('log'));
+
+  const [repository] = readdirSync(join(dir, 'store'));
+  const objects = execFileSync(
+    'git',
+    ['--git-dir', join(dir, 'store', repository), 'cat-file', '--batch-all-objects', '--batch'],
+    { encoding: 'latin1' },
+  );
+  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 14 left out\n', true]);
+  expect(answers[1]).toContain('+/plain.conf: holds a secret');
+  expect(answers.join() + objects).not.toMatch(/HIDDEN|PRIVATE/);
+});
+
+test("odd names and git's own files hide nothing and run nothing", async () => {
+  const files = {
+    '.gitignore': '*\n',
+    '.gitattributes': '* -diff filter=x\n',
+    'sub/.git/config': '[filter "x"]\nclean = touch ran\n',
+    'sub/a': '1\n',
+  };
+  const { say, write, conf } = await hostWith(files);
+  execFileSync('mkfifo', [join(conf, 'pipe')]);
+  await say('record');
+  write({ 'sub/a': '2\n', 'new\nM 100644 inline "x': 'one\n' });
+  writeFileSync(Buffer.concat([Buffer.from(`${conf}/caf`), Buffer.from([0xe9])]), 'two\n');
+
+  const diff = await say('diff');
+
+  expect(diff.match(/^\+\w+$/gm)).toEqual(['+two', '+one', '+2']);
+  expect(existsSync(join(conf, 'ran'))).toBe(false);
+});

@@ -1,0 +1,141 @@
+import { readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { FocaClient } from '../../src/index.js';
+import { startDaemon } from '../support/daemon.js';
+import { netbootFolder } from '../support/netboot.js';
+import { focaMulti, multiPath, root } from '../support/programs.js';
+import { scratch } from '../support/scratch.js';
+
+const NODE1 = { name: 'node1', mac: '52:54:00:aa:bb:01', address: '10.9.0.11' };
+const NODE2 = { name: 'node2', mac: '52:54:00:aa:bb:02', address: '10.9.0.12' };
+
+async function bootServer() {
+  const { dir, recipe, env } = netbootFolder('[ ! -e broken ] && echo sudo "$@" >> reloads');
+  const { host } = await startDaemon({ include: recipe }, { env });
+  const ask = async (command, params) => (await new FocaClient().run(host, `netboot_${command}`, { params }))[0];
+  const files = () => ['machines', 'tftp/pxelinux.cfg'].flatMap((folder) => readdirSync(join(dir, 'srv', folder)));
+  await ask('add', NODE1);
+  return { dir, host, ask, files };
+}
+
+const ONLY_NODE1 = ['node1', '01-52-54-00-aa-bb-01'];
+
+test('a machine is one line in one file, however its MAC was written', async () => {
+  const { dir, ask } = await bootServer();
+
+  await ask('add', { ...NODE2, mac: '52-54-00-AA-BB-02', profile: 'install' });
+
+  expect(readFileSync(join(dir, 'srv/machines/node2'), 'utf8')).toBe('52:54:00:aa:bb:02,10.9.0.12,node2\n');
+  expect(readFileSync(join(dir, 'reloads'), 'utf8')).toBe('sudo -n systemctl reload dnsmasq\n'.repeat(2));
+  expect((await ask('list')).stdout).toBe(`NAME   MAC                ADDRESS    PROFILE
+node1  52:54:00:aa:bb:01  10.9.0.11  local
+node2  52:54:00:aa:bb:02  10.9.0.12  install
+`);
+});
+
+test('a duplicate or malformed value is refused, and nothing is written', async () => {
+  const { ask, files } = await bootServer();
+  const wrong = {
+    name: [
+      'node1',
+      'ignore',
+      'infinite',
+      '12h',
+      'a,ignore',
+      'a\ndhcp-script=/bin/sh',
+      'a\n',
+      '../a',
+      'a.b',
+      'Node',
+      'set:x',
+      '',
+    ],
+    mac: [
+      '52-54-00-AA-BB-01',
+      'ff:ff:ff:ff:ff:ff',
+      '00:00:00:00:00:00',
+      '52:54:00:*:*:*',
+      '52:54:00:aa:bb',
+      `${NODE2.mac}\n`,
+    ],
+    address: [
+      '10.9.0.11',
+      '10.9.0.011',
+      '10.9.0.1',
+      '10.9.0.0',
+      '10.9.0.255',
+      '10.9.1.5',
+      '10.9.0.256',
+      '10.9.0.5,infinite',
+    ],
+    profile: ['../../machines/node1', 'other'],
+  };
+
+  for (const [key, values] of Object.entries(wrong)) {
+    for (const value of values)
+      expect((await ask('add', { ...NODE2, [key]: value })).ok, `${key} ${value}`).toBe(false);
+  }
+
+  expect(files()).toEqual(ONLY_NODE1);
+  expect((await ask('add', { ...NODE2, mac: NODE1.mac })).stderr).toBe(
+    `the machine node1 already has the mac ${NODE1.mac}\n`,
+  );
+});
+
+test('a profile is chosen, and a machine is removed with it', async () => {
+  const { dir, ask, files } = await bootServer();
+
+  await ask('profile', { name: 'node1', profile: 'rescue' });
+  const link = readlinkSync(join(dir, 'srv/tftp/pxelinux.cfg', ONLY_NODE1[1]));
+  await ask('remove', { name: 'node1' });
+
+  expect([link, files()]).toEqual(['../profiles/rescue', []]);
+  expect((await ask('remove', { name: 'node1' })).stderr).toContain('there is no machine node1');
+});
+
+test('nothing changes if dnsmasq cannot be reloaded', async () => {
+  const { dir, ask, files } = await bootServer();
+  writeFileSync(join(dir, 'broken'), '');
+
+  const results = [await ask('add', NODE2), await ask('remove', { name: 'node1' })];
+
+  expect([results.map(({ outcome }) => outcome), files()]).toEqual([['failed', 'failed'], ONLY_NODE1]);
+});
+
+test('a file that was edited into something else is named, and not passed over', async () => {
+  const { dir, ask } = await bootServer();
+  writeFileSync(join(dir, 'srv/machines/node9'), `${NODE2.mac},set:x,10.9.0.19,node9\n`);
+
+  expect((await ask('add', NODE2)).stderr).toContain('machines/node9: expected one line');
+});
+
+test('adding tells of a lease that another machine still holds', async () => {
+  const { dir, ask } = await bootServer();
+  writeFileSync(
+    join(dir, 'dnsmasq.leases'),
+    `4102444800 52:54:00:00:00:09 ${NODE2.address} old *\n1 ${NODE1.mac} 10.9.0.11 node1 *\n`,
+  );
+
+  expect((await ask('add', NODE2)).stdout).toContain('is leased to 52:54:00:00:00:09 until 2100-01-01T00:00:00Z');
+  expect((await ask('leases')).stdout).not.toContain('node1');
+});
+
+test("the example's source makes the machines a tag", async () => {
+  const { host, ask } = await bootServer();
+  await ask('add', { ...NODE2, profile: 'install' });
+  const inventory = readFileSync(`${root}examples/inventory/netboot.yaml`, 'utf8').replace(
+    '-w, boot1',
+    `-w, '${host}'`,
+  );
+  const dir = scratch({ 'netboot.yaml': inventory });
+  symlinkSync(multiPath, join(dir, 'foca-multi'));
+  const list = async (hosts) =>
+    (
+      await focaMulti(['-i', join(dir, 'netboot.yaml'), '-w', hosts, '--fold'], {
+        env: { HOME: dir, PATH: `${dir}:${process.env.PATH}` },
+      })
+    ).stdout;
+
+  expect([await list('@lab'), await list('@netboot:install')]).toEqual(['node[1-2]\n', 'node2\n']);
+});
