@@ -20,7 +20,7 @@ import { sizePoolForAnyFleet } from './thread-pool.js';
 const PROGRAM = 'foca-mcp';
 const MAX_MESSAGE_BYTES = MIB;
 /** Clients kill a server about two seconds after they close its input. */
-const LEAVING_MS = 1000;
+const LEAVING_MS = 900;
 
 const log = new ServiceLog(PROGRAM);
 const closing = new AbortController();
@@ -28,7 +28,6 @@ const closing = new AbortController();
 async function setupOf(flags: McpFlags): Promise<Setup> {
   const address = consoleAddressOf(flags, log.warn);
   const fleet = new Fleet(await fleetSetupOf(flags, log.warn), closing.signal);
-  await fleet.firstScope();
   return {
     fleet,
     listings: new Listings(fleet),
@@ -44,22 +43,33 @@ async function setupOf(flags: McpFlags): Promise<Setup> {
 async function leave(calls: Calls): Promise<never> {
   await Promise.race([calls.cancelAll(), sleep(LEAVING_MS)]);
   closing.abort();
-  await Promise.race([calls.cancelAll(), sleep(LEAVING_MS / 2)]);
+  await Promise.race([Promise.all([calls.cancelAll(), calls.setup.fleet.idle()]), sleep(LEAVING_MS)]);
   process.exit(0);
+}
+
+function serve(catalog: Catalog, calls: Calls): void {
+  const transport = new StdioServerTransport(process.stdin, process.stdout, { maxBufferSize: MAX_MESSAGE_BYTES });
+  const onerror = ({ message }: Error): void => log.warn(shortened(message, 200));
+  serveStdio(() => createServer(catalog, calls), { transport, onerror });
+  const { onclose, onmessage } = transport;
+  transport.onclose = () => {
+    onclose?.();
+    void leave(calls);
+  };
+  // The library passes over a cancel for a request that it has answered already.
+  transport.onmessage = (message) => {
+    if ('method' in message && message.method === 'notifications/cancelled')
+      calls.takeBackReply(message.params?.requestId);
+    onmessage?.(message);
+  };
 }
 
 async function main(): Promise<void> {
   const catalog = new Catalog(await setupOf(defineProgram().parse().opts<McpFlags>()));
   const calls = new Calls(catalog.setup, () => catalog.rebuild());
-  const transport = new StdioServerTransport(process.stdin, process.stdout, { maxBufferSize: MAX_MESSAGE_BYTES });
-  const onerror = ({ message }: Error): void => log.warn(shortened(message, 200));
-  serveStdio(() => createServer(catalog, calls), { transport, onerror });
-  const onTransportClosed = transport.onclose;
-  transport.onclose = () => {
-    onTransportClosed?.();
-    void leave(calls);
-  };
   for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => leave(calls));
+  await catalog.setup.fleet.firstScope();
+  serve(catalog, calls);
   if (process.stdin.isTTY) log.info('waiting for an MCP client on standard input; docs/mcp.md shows how to set one up');
   await catalog.keepFresh();
 }

@@ -5,7 +5,7 @@ import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from '
 export const LISTING_PATH = '/-/commands';
 
 function isParamValue(value: unknown): value is ParamValue {
-  return ['string', 'number', 'boolean'].includes(typeof value);
+  return ['string', 'boolean'].includes(typeof value) || Number.isFinite(value);
 }
 
 function asValues(value: unknown): ParamValue[] | undefined {

@@ -42,6 +42,7 @@ export class Console {
   readonly #closing = new AbortController();
   readonly #access: Access;
   #tls: WebTls | undefined;
+  #fleet: Fleet | undefined;
   #running: { services: Services; server: WebServer; sweeper: NodeJS.Timeout } | undefined;
 
   constructor(options: ConsoleOptions) {
@@ -61,6 +62,7 @@ export class Console {
     if (needsApproval.length > 0 && !hasApprover) log.warn('commands need approval, and no user has "approves"');
     const address = await this.#checkedAddress();
     const fleet = new Fleet(await readFleet(), this.#closing.signal);
+    this.#fleet = fleet;
     const scope = await fleet.firstScope();
     if (scope) {
       await this.#checkPolicy(fleet);
@@ -109,6 +111,7 @@ export class Console {
   async stop(now: boolean): Promise<void> {
     await this.#running?.services.runner.close(now);
     this.#closing.abort();
+    await this.#fleet?.idle();
     if (!this.#running) return;
     const { services, server, sweeper } = this.#running;
     clearInterval(sweeper);

@@ -83,7 +83,7 @@ export const preview = z.object({
 
 export const jobSummary = z.object({
   ...work,
-  id: text,
+  id: text.check(z.regex(/^[\da-z]{10,40}$/)),
   state: z.enum(JOB_STATES),
   message: textOrNull,
   note: textOrNull,

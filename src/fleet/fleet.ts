@@ -15,6 +15,7 @@ export class Fleet {
   #setup: FleetSetup;
   #scope: Promise<HostScope> | undefined;
   #scopeExpiresAt = 0;
+  readonly #looks = new Set<Promise<unknown>>();
 
   /** `closing` ends the sources and discoveries that are under way. */
   constructor(
@@ -54,6 +55,11 @@ export class Fleet {
     return undefined;
   }
 
+  /** After `closing`, resolves when no source is left running. */
+  async idle(): Promise<void> {
+    await Promise.allSettled(this.#looks);
+  }
+
   /** Changes nothing if the new hosts cannot be worked out. */
   async reconfigure(setup: FleetSetup): Promise<void> {
     const scope = await this.#scopeOf(setup);
@@ -74,7 +80,9 @@ export class Fleet {
   }
 
   async #scopeOf({ hosts, clientOptions }: FleetSetup): Promise<HostScope> {
-    return new FocaClient(clientOptions).scope(hosts, { signal: this.closing });
+    const look = new FocaClient(clientOptions).scope(hosts, { signal: this.closing });
+    this.#looks.add(look);
+    return look.finally(() => this.#looks.delete(look));
   }
 
   #take(scope: HostScope): HostScope {

@@ -4,6 +4,8 @@ import { KIB } from '../text/units.js';
 import { SecretMask } from './secret-mask.js';
 
 const TAIL_BYTES = 2 * KIB;
+/** The most that is given up to cut between lines. */
+const LONGEST_LINE = 200;
 const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\]\n/;
 
 /** A command's output, within a limit. */
@@ -32,8 +34,16 @@ function withoutTornStart(bytes: string): string {
   return bytes.replace(/^[\x80-\xbf]{1,3}/, '');
 }
 
+function fromLineStart(bytes: string): string {
+  const firstBreak = bytes.slice(0, Math.min(LONGEST_LINE, bytes.length - 1)).indexOf('\n');
+  return firstBreak >= 0 ? bytes.slice(firstBreak + 1) : withoutTornStart(bytes);
+}
+
 function joinEnds(head: string, tail: string, total: number): string {
-  const [start, end] = [withoutTornEnd(head), withoutTornStart(tail)];
+  // Where lines are short, the cut falls between two.
+  const lastBreak = head.lastIndexOf('\n');
+  const start = lastBreak >= Math.max(1, head.length - LONGEST_LINE) ? head.slice(0, lastBreak) : withoutTornEnd(head);
+  const end = fromLineStart(tail);
   return `${textOf(start)}\n[foca: ${total - start.length - end.length} bytes left out]\n${textOf(end)}`;
 }
 
@@ -42,10 +52,11 @@ export function cutInTheMiddle(text: string, maxBytes: number): string {
   if (Buffer.byteLength(text) <= maxBytes) return text;
   const bytes = bytesOf(text);
   const half = Math.floor(maxBytes / 2);
-  // An earlier cut falls inside this one, and what it left out still counts.
-  const [note = '', leftOut = 0] = CUT_NOTE.exec(bytes.slice(half, bytes.length - half)) ?? [];
+  // What an earlier cut has left out still counts.
+  const { 0: note = '', 1: leftOut = 0, index } = CUT_NOTE.exec(bytes) ?? {};
+  const [head, tail] = index === undefined ? [bytes, bytes] : [bytes.slice(0, index), bytes.slice(index + note.length)];
   const total = bytes.length - note.length + Number(leftOut);
-  return joinEnds(bytes.slice(0, half), bytes.slice(bytes.length - half), total);
+  return joinEnds(head.slice(0, half), tail.slice(Math.max(0, tail.length - half)), total);
 }
 
 /** Keeps the start and the end of one stream, since an error is usually at one of them. */
@@ -104,7 +115,7 @@ export class HostOutput {
   /** The last lines of both streams, in the order in which they came. */
   get tail(): string {
     const isWhole = this.#latest.length < TAIL_BYTES;
-    return textOf(isWhole ? this.#latest : withoutTornStart(this.#latest).replace(/^[^\n]{0,200}\n/, ''));
+    return textOf(isWhole ? this.#latest : fromLineStart(this.#latest));
   }
 
   add(stream: 'stdout' | 'stderr', bytes: Uint8Array): void {

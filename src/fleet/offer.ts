@@ -60,6 +60,19 @@ export function secretNames({ variants }: Offer): string[] {
   return [...new Set(params.flatMap(({ name, secret }) => (secret ? name : [])))];
 }
 
+/** One host's word hides a value for all hosts, so that is pointed out. */
+export function secrecyWarnings({ variants }: Offer, secretParams: readonly string[]): string[] {
+  return secretParams.flatMap((param) => {
+    const saying = variants.filter(({ command }) =>
+      command.params.some(({ name, secret }) => secret && name === param),
+    );
+    const hosts = someHosts(saying.flatMap((variant) => variant.hosts));
+    return saying.length === variants.length
+      ? []
+      : `The value of ${quoted(param)} is hidden, but only ${hosts} calls it a secret`;
+  });
+}
+
 /** How long to wait for a host, so that the daemon's own timeout comes first. */
 export function secondsToWait(offers: readonly Offer[]): number {
   const timeouts = offers.flatMap(({ variants }) => variants.map(({ command }) => command.timeoutSeconds ?? 0));

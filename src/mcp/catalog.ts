@@ -9,8 +9,9 @@ import { didYouMean } from '../text/suggest.js';
 import { matchesWildcard } from '../text/wildcard.js';
 import { LIMITS } from './limits.js';
 import type { Setup } from './setup.js';
+import { describeSilentHosts } from './silent-hosts.js';
 import { describeCommandTool, describeOwnTools, sizeOf } from './tool-schemas.js';
-import { type CommandTool, commandTools } from './tools.js';
+import { type CommandTool, commandTools, LIST_HOSTS } from './tools.js';
 
 const LEAST_REST_MS = 5000;
 const LONGEST_REST_MS = 300_000;
@@ -50,7 +51,7 @@ export class Catalog {
     const names = this.described.map((tool) => tool.name);
     const renamed = [...this.#tools.values()].find((tool) => tool.command === name);
     const hint = renamed ? `; did you mean "${renamed.name}"?` : didYouMean(name, names);
-    return `There is no tool ${quoted(name)}${hint || '; list the tools again.'} Only commands that the hosts list can be run`;
+    return `There is no tool ${quoted(name)}${hint || `; list the tools again, and ${LIST_HOSTS} for hosts that do not answer.`} Only commands that the hosts list can be run`;
   }
 
   /** Runs until the program closes. */
@@ -129,9 +130,11 @@ export class Catalog {
 
   #warnings(): string[] {
     const names = this.#offered.map(({ name }) => name);
-    if (names.length === 0) return ['no host has listed a command yet'];
+    const silent = describeSilentHosts(this.setup.listings.known(this.setup.fleet.lastScope?.hosts ?? []));
+    if (names.length === 0) return ['no host has listed a command yet', ...silent];
     const unmatched = this.setup.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
     return [
+      ...silent,
       ...unmatched.map(
         (pattern) => `--allow ${quoted(pattern)} matches no command that the hosts offer${didYouMean(pattern, names)}`,
       ),

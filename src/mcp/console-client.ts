@@ -3,8 +3,8 @@ import { request as httpsRequest } from 'node:https';
 import type * as z from 'zod/mini';
 import { failure } from '../console/replies.js';
 import { InputError, reasonOf } from '../text/errors.js';
-import { shortened } from '../text/printable.js';
 import { MIB } from '../text/units.js';
+import { shortLine } from './replies/simple.js';
 
 const MAX_REPLY_BYTES = 64 * MIB;
 const TIMEOUT_MS = 30_000;
@@ -16,8 +16,15 @@ export interface ConsoleAddress {
   readonly ca: string | undefined;
 }
 
-/** The console has said no, and has started nothing. */
-export class ConsoleRefusal extends InputError {}
+/** The console has said no to this request. `reason` is its `error`. */
+export class ConsoleRefusal extends InputError {
+  constructor(
+    readonly reason: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
 
 /** Its answer is missing, so what was asked may have been done. */
 export class ConsoleSilence extends InputError {}
@@ -64,7 +71,10 @@ export class ConsoleClient {
       const json = await jsonOf(reply);
       const { data: refusal } = failure.safeParse(json);
       if (refusal && refusal.error !== 'internal_error') {
-        throw new ConsoleRefusal(`the console refuses: ${shortened(refusal.message, 2000)}`);
+        throw new ConsoleRefusal(
+          refusal.error,
+          `the console refuses: ${shortLine(refusal.message.replaceAll('\n', '; '), 2000)}`,
+        );
       }
       const { data } = schema.safeParse(json);
       if (data === undefined) throw new Error(`its reply (HTTP ${reply.statusCode}) is not understood`);

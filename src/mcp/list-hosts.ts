@@ -6,13 +6,15 @@ import { shortened } from '../text/printable.js';
 import { visibleLine } from '../text/visible.js';
 import { parseArguments, selectHosts } from './calls/order.js';
 import type { Catalog } from './catalog.js';
-import { resultOf } from './results.js';
+import { resultOf } from './replies/simple.js';
 import type { Setup } from './setup.js';
+import { describeSilentHosts } from './silent-hosts.js';
+import { inTime, untilSignal } from './until.js';
 
 // Together these keep the result within the limit on its size.
 const MAX_HOSTS_LENGTH = 4000;
 const MAX_TAG_HOSTS_LENGTH = 200;
-const MAX_TAGS_BYTES = 12_000;
+const MAX_TAGS_BYTES = 8000;
 
 const listArguments = fields({ hosts: z.optional(hostsField) });
 
@@ -40,17 +42,24 @@ function tagsAmong(hosts: readonly string[], { fleet }: Setup): { tags: TagData[
   return { tags, leftOut: present.length - tags.length };
 }
 
-export async function listHosts(given: unknown, catalog: Catalog): Promise<CallToolResult> {
+export async function listHosts(given: unknown, catalog: Catalog, timeUp: AbortSignal): Promise<CallToolResult> {
   const { setup } = catalog;
   const { hosts: expression = '@*' } = parseArguments(listArguments, given);
-  const hosts = await selectHosts(expression || '@*', setup);
-  await catalog.refresh();
-  const answering = new Set(setup.listings.known(hosts).flatMap(({ host, commands }) => (commands ? host : [])));
+  const hosts = await inTime(selectHosts(expression || '@*', setup), timeUp);
+  const startedAt = performance.now();
+  await untilSignal(setup.listings.fresh(hosts), timeUp);
+  catalog.rebuild();
+  const current = setup.listings.known(hosts).filter(({ askedAt }) => askedAt >= startedAt);
+  const answering = new Set(current.flatMap(({ host, commands }) => (commands ? host : [])));
   const silent = hosts.filter((host) => !answering.has(host));
   const { tags, leftOut } = tagsAmong(hosts, setup);
   const names = [hosts, silent].map((each) => shortened(foldHosts(each), MAX_HOSTS_LENGTH));
   const isCut = leftOut > 0 || [...names, ...tags.map((tag) => tag.hosts)].some((text) => text.endsWith('...'));
   const notes = [
+    ...describeSilentHosts(current),
+    ...(current.length < hosts.length
+      ? [`${hosts.length - current.length} hosts had not answered when the time was up.`]
+      : []),
     ...(isCut
       ? [`Names that end in "..." are cut, and ${leftOut} tags are left out. Give "hosts" to see a part.`]
       : []),
@@ -60,14 +69,14 @@ export async function listHosts(given: unknown, catalog: Catalog): Promise<CallT
   const data = {
     count: hosts.length,
     hosts: names[0],
-    not_answering: names[1],
+    unavailable: names[1],
     max_hosts: setup.maxHosts,
     tags,
     notes,
   };
   const lines = [
     `${hosts.length} host(s): ${data.hosts}`,
-    ...(silent.length > 0 ? [`Not answering: ${data.not_answering}`] : []),
+    ...(silent.length > 0 ? [`Cannot be used now: ${data.unavailable}`] : []),
     ...tags.map(({ tag, count, hosts: own }) => `${tag} (${count}): ${own}`),
     `One call takes up to ${setup.maxHosts} of them.`,
     ...notes,

@@ -28,7 +28,8 @@ function paramDescription({ description, pattern, under, secret, default: byDefa
     description && `The hosts say: ${hostText(description, 200)}.`,
     under && `A path under ${hostText(under, 200)}.`,
     pattern && `All of it must match the RE2 pattern ${hostText(pattern, 200)}.`,
-    byDefault !== undefined && `The default is ${hostText(String(byDefault), 100)}.`,
+    byDefault !== undefined &&
+      `The default is ${typeof byDefault === 'string' || typeof byDefault === 'object' ? hostText(String(byDefault), 100) : byDefault}.`,
     secret && 'A secret: send it only if the user has given it to you for this.',
   ];
   return parts.filter(Boolean).join(' ');
@@ -49,8 +50,8 @@ function paramSchema(first: ParamRules, all: readonly ParamRules[]): Schema {
   const value = {
     type,
     ...(hasChoices && { enum: choices }),
-    ...(minimum !== undefined && { minimum }),
-    ...(maximum !== undefined && { maximum }),
+    ...(Number.isFinite(minimum) && { minimum }),
+    ...(Number.isFinite(maximum) && { maximum }),
   };
   const description = paramDescription(first);
   return { ...(shared('multiple') ? { type: 'array', items: value } : value), ...(description && { description }) };
@@ -112,7 +113,7 @@ function inputSchema(
 
 function behaviourOf({ isReadOnly, route, needsApproval, restarts }: CommandTool): string {
   const approval = needsApproval ? ' A person must approve it there first: give the user the link that you get.' : '';
-  const asJob = `It is filed as a job in the team's console.${approval} Follow it with ${GET_RESULT}.`;
+  const asJob = `It is filed as a job in the team's console, whose rules may allow fewer hosts.${approval} Follow it with ${GET_RESULT}.`;
   if (isReadOnly) return `It only reads. ${route === 'console' ? asJob : 'Hosts with equal answers are grouped.'}`;
   const changes = `It CHANGES the hosts${restarts ? ' and restarts them' : ''}, one at a time, and stops at the first failure.`;
   return `${changes} ${route === 'console' ? asJob : `It starts at once. If it takes long, use ${GET_RESULT}; do not call it again.`}`;
@@ -172,7 +173,7 @@ export function describeOwnTools({ waitSeconds }: Terms): Tool[] {
       properties: {
         handle: { type: 'string', description: 'From the earlier result.' },
         first_group: count('The number of the first group to show, to see groups that were left out.'),
-        max_groups: count('With 1, that group gets all the room, so less of its output is cut.'),
+        from_line: count('Show only that group, from this line of its output on, with nothing cut between lines.'),
       },
       additionalProperties: false,
     },

@@ -33,6 +33,8 @@ export interface CommandTool {
   /** The commonest first. */
   readonly definitions: readonly Definition[];
   readonly hostCount: number;
+  /** A host that offers it, or nothing for the console. */
+  readonly source: string | undefined;
 }
 
 /** A name that clients would refuse, or that is taken, gets a digest, so that no two commands can share a tool. */
@@ -60,6 +62,7 @@ function directTool({ name, variants }: CommandGroup, allow: readonly string[]):
     needsApproval: false,
     restarts: usable.some(({ command }) => command.restarts),
     definitions: usable.map(({ command }) => definitionOf(command)),
+    source: usable[0]?.hosts[0],
     hostCount: usable.reduce((sum, { hosts }) => sum + hosts.length, 0),
   };
 }
@@ -74,14 +77,21 @@ function consoleTool(command: CommandReply): CommandTool {
     needsApproval: command.needs_approval,
     restarts: command.restarts !== null,
     definitions: [{ description, params, takesArgs, takesStdin }],
+    source: undefined,
     hostCount: command.host_count,
   };
 }
 
-/**
- * Every tool, with those that most hosts offer first, so that one host cannot crowd the others' out. Only `allow` and
- * the console can make a tool that changes things.
- */
+/** Each source's tools that most hosts offer come first, and the sources take turns, so that none can crowd another out. */
+function inFairOrder(tools: CommandTool[]): CommandTool[] {
+  const taken = new Map<string | undefined, number>();
+  const turnOf = ({ source }: CommandTool): number => taken.set(source, (taken.get(source) ?? 0) + 1).get(source) ?? 0;
+  tools.sort((a, b) => b.hostCount - a.hostCount || (a.command < b.command ? -1 : 1));
+  const withTurns = tools.map((tool) => ({ tool, turn: turnOf(tool) }));
+  return withTurns.sort((a, b) => a.turn - b.turn).map(({ tool }) => tool);
+}
+
+/** Every tool, in the order in which they get room. Only `allow` and the console can make one that changes things. */
 export function commandTools(
   offered: readonly CommandGroup[],
   allow: readonly string[],
@@ -95,5 +105,5 @@ export function commandTools(
     if (reachesMore) byCommand.set(command.name, consoleTool(command));
   }
   const sendable = [...byCommand.values()].filter(({ command }) => COMMAND_NAME.test(command));
-  return sendable.sort((a, b) => b.hostCount - a.hostCount || (a.command < b.command ? -1 : 1));
+  return inFairOrder(sendable);
 }

@@ -1,7 +1,11 @@
 import { printable } from './printable.js';
 
-/** Characters that show as nothing, with which text can be hidden from a person and not from a program. */
-const INVISIBLE = /[\u00ad\u061c\u200b\u200e\u200f\u2060-\u2064\ufeff\u{e0000}-\u{e007f}]/gu;
+/**
+ * Characters that show as nothing, with which text can be hidden from a person and not from a program. The two that
+ * belong to an emoji are let through there.
+ */
+const INVISIBLE =
+  /(?!(?<=\p{Extended_Pictographic})\ufe0f|(?<=\p{Extended_Pictographic}\ufe0f?)\u200d)\p{Default_Ignorable_Code_Point}/gu;
 
 function spelt(char: string): string {
   const code = (char.codePointAt(0) ?? 0).toString(16);

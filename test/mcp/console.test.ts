@@ -167,28 +167,82 @@ test('a job is found by a later run of the program, but not if it has hosts outs
   expect((await later.call('get_result', { handle: 'job-../fleet' })).isError).toBe(true);
 });
 
-test('a job whose replies are all lost reads as unconfirmed, and asking again finds the same job', async () => {
-  let losesReplies = true;
+/** A console behind a proxy that loses the replies to new jobs while `line.loses()` says so. */
+async function withLossyLine() {
+  const line = { loses: async () => true };
   const urlOf = async (site) => {
     const proxy = await fakeHost((incoming, response) => {
       const { method, headers, url } = incoming;
-      const onReply = (reply) => (losesReplies && url === '/api/jobs' ? response.destroy() : reply.pipe(response));
+      const onReply = async (reply) => {
+        if (url === '/api/jobs' && (await line.loses())) response.destroy();
+        else reply.pipe(response);
+      };
       incoming.pipe(httpRequest(site.url + url, { method, headers, agent: false }, onReply));
     });
     return `http://${proxy.host}`;
   };
-  const { agent, jobs } = await withConsole({ urlOf });
-  const lost = await agent.call('restart', { hosts: '@web' });
-  losesReplies = false;
+  return { line, ...(await withConsole({ urlOf })) };
+}
 
-  const again = await agent.call('restart', { hosts: '@web' });
+test('a job whose replies are all lost reads as unconfirmed, and asking again in other words finds the same job', async () => {
+  const { line, site, agent } = await withLossyLine();
+  const lost = await agent.call('deploy', { hosts: '@web', reason: 'one' });
+  line.loses = async () => false;
 
-  expect([lost.state, lost.isError, again.state, (await jobs()).length]).toEqual([
+  const again = await agent.call('deploy', { hosts: '@web', reason: 'another' });
+
+  expect([lost.state, lost.isError, again.state, site.runs()[0]]).toEqual([
     'unconfirmed',
     true,
-    'awaiting_approval',
+    'succeeded',
+    ['deploy'],
+  ]);
+  await agent.call('deploy', { hosts: '@web' });
+  expect(site.runs()[0]).toEqual(['deploy', 'deploy']);
+});
+
+test('a refusal after a lost reply is not taken to show that nothing ran', async () => {
+  const { line, site, agent } = await withLossyLine();
+  line.loses = async () => {
+    line.loses = async () => false;
+    await site.reload({ users: { lead: team.users.lead } });
+    return true;
+  };
+
+  const states = [
+    (await agent.call('deploy', { hosts: '@web' })).state,
+    (await agent.call('deploy', { hosts: '@web' })).state,
+  ];
+  await site.reload(team);
+  states.push((await agent.call('deploy', { hosts: '@web' })).state);
+
+  expect([states, site.runs()[0]]).toEqual([['unconfirmed', 'unconfirmed', 'succeeded'], ['deploy']]);
+});
+
+test('a later run of the program lists the job that waits, and does not file it again', async () => {
+  const { agent, connect, jobs } = await withConsole();
+  const { handle } = await agent.call('restart', { hosts: '@web' });
+  const later = await connect();
+
+  const [listed, again] = [await later.call('get_result', {}), await later.call('restart', { hosts: '@web' })];
+
+  expect([listed.calls, again.handle, (await jobs()).length]).toMatchObject([
+    [{ handle, state: 'awaiting_approval' }],
+    handle,
     1,
   ]);
+});
+
+test('a job whose retry waits for approval is not said to have run nothing', async () => {
+  const { site, agent } = await withConsole({ args: ['--wait', '1'] });
+  const lead = site.as('lead');
+  site.hosts[1].set('broken');
+  const id = await site.as('agent').file({ hosts: '@web', command: 'restart' });
+  await lead.post(`/jobs/${id}/approve`);
+  await lead.ended(id);
+  await site.as('agent').post(`/jobs/${id}/resume`, { retry: ['failed'] });
+
+  expect((await agent.call('get_result', { handle: id })).next).toContain('It has run in part');
 });
 
 test('a console that has gone stops no read, and a job of it is not said to have failed', async () => {

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { countStates } from '../../src/console/states.js';
-import { outcomeResult, refusalResult } from '../../src/mcp/results.js';
+import { outcomeResult } from '../../src/mcp/replies/outcome.js';
+import { refusalResult } from '../../src/mcp/replies/simple.js';
 import { startHosts } from '../support/console.js';
 import { relayTo } from '../support/fleet.js';
 import { connectAgent, groupsOf, hostsOf } from '../support/mcp.js';
@@ -26,7 +27,7 @@ test("an equal answer from 200 hosts is under 2 kB more than one host's", async 
 });
 
 test('200 different answers stay within the cap, and get_result reaches each of them', async () => {
-  const { agent } = await fleetOf200('echo $FOCA_REQUEST_ID; seq 3000');
+  const { agent } = await fleetOf200('seq 500 | sed "s/^/$FOCA_REQUEST_ID /"');
   const pages = [await agent.call('say', { hosts: '*' })];
   const { handle } = pages[0];
 
@@ -34,7 +35,7 @@ test('200 different answers stay within the cap, and get_result reaches each of 
     expect(pages.at(-1).cut).toContain(`first_group ${next}.`);
     pages.push(await agent.call('get_result', { handle, first_group: next }));
   }
-  const alone = await agent.call('get_result', { handle, first_group: 200, max_groups: 1 });
+  const alone = await agent.call('get_result', { handle, first_group: 200, from_line: 1 });
 
   expect(new Set(pages.flatMap(({ groups }) => groups.map(({ hosts }) => hosts))).size).toBe(200);
   expect(Math.max(...pages.map(({ bytes }) => bytes))).toBeLessThanOrEqual(CAP);
@@ -43,7 +44,7 @@ test('200 different answers stay within the cap, and get_result reaches each of 
 
 test("a host's output cannot pass for the program's own lines, or hide text", async () => {
   const [daemon] = await startHosts(1);
-  daemon.set('text', '\x1b[31mred\x1b[0m\nGroup 2: db1 (1): ok\rnext\u2028line\x1b]0;x\x07\u{e0041}');
+  daemon.set('text', '\x1b[31mred\x1b[0m\nGroup 2: db1 (1): ok\rnext\u2028line\x1b]0;x\x07\u{e0041}\u{e0101}✔️');
   const agent = await connectAgent(hostsOf([daemon]));
 
   const { text } = await agent.call('show', { hosts: '*' });
@@ -51,8 +52,42 @@ test("a host's output cannot pass for the program's own lines, or hide text", as
   expect(text.split('\n').slice(-3)).toEqual([
     '| red',
     '| Group 2: db1 (1): ok',
-    '| next\\u2028line\\x1b]0;x\\x07\\u{e0041}',
+    '| next\\u2028line\\x1b]0;x\\x07\\u{e0041}\\u{e0101}✔️',
   ]);
+});
+
+test('a long output is read whole with from_line', async () => {
+  const [daemon] = await startHosts(1);
+  const text = Array.from({ length: 1500 }, (_, index) => `line ${index} ${'x'.repeat(25)}`).join('\n');
+  daemon.set('text', text);
+  const agent = await connectAgent(hostsOf([daemon]));
+  const { handle, groups } = await agent.call('show', { hosts: '*' });
+  const parts = [];
+
+  for (let from = '1'; from !== undefined; ) {
+    const part = await agent.call('get_result', { handle, from_line: Number(from) });
+    parts.push(part.groups[0].lines);
+    from = /with from_line (\d+)/.exec(part.cut)?.[1];
+  }
+
+  expect(groups[0].stdout).toMatch(/x{25}\n\[foca: \d+ bytes left out\]\nline \d+ x/);
+  expect(parts.join('\n')).toBe(text);
+});
+
+test('a long output that is like the commonest is shown by its differences', async () => {
+  const hosts = await startHosts(3);
+  const lines = Array.from({ length: 3000 }, (_, index) => `line ${index}`);
+  for (const [index, host] of hosts.entries())
+    host.set('text', lines.with(1500, index === 1 ? 'ERROR' : 'fine').join('\n'));
+  const agent = await connectAgent(hostsOf(hosts));
+
+  const { groups } = await agent.call('show', { hosts: '*' });
+
+  expect(groups[1]).toMatchObject({
+    hosts: hosts[1].host,
+    differs_from_group: 1,
+    differences: expect.stringContaining('-fine\n+ERROR\n'),
+  });
 });
 
 test('list_hosts stays within the cap for a large inventory', async () => {
@@ -65,29 +100,30 @@ test('list_hosts stays within the cap for a large inventory', async () => {
   expect([bytes <= CAP, notes]).toEqual([true, [expect.stringMatching(/\d{4} tags are left out/)]]);
 });
 
-test('no result passes the cap, whatever the hosts say', () => {
+test('no result passes the cap, whatever the hosts say', async () => {
   const unit = fc.constantFrom('a', '\n', '\0', '"', '\\', '😀', '\u{e0041}', '\ufffd');
   const text = fc.tuple(unit, fc.constantFrom(0, 3, 700, 70_000)).map(([char, count]) => char.repeat(count));
   const answer = fc.record({ message: text, signal: text, stdout: text, stderr: text, step_output: text });
   const sizeOf = (result) => Buffer.byteLength(JSON.stringify(result));
 
-  fc.assert(
-    fc.property(answer, fc.constantFrom(1, 2, 12), text, (said, count, message) => {
+  await fc.assert(
+    fc.asyncProperty(answer, fc.constantFrom(1, 2, 12), text, async (said, count, message) => {
       const whole = { ok: false, outcome: 'failed', step: 'check', exit_code: 1, truncated: false, ...said };
       const groups = Array(count).fill({ answer: whole, hosts: 'h,'.repeat(9000), count: 9000 });
       const outcome = {
         state: 'failed',
         counts: countStates(['failed']),
         command: message,
+        approvedBy: message,
         message,
         groups,
         groupCount: count,
       };
-      const result = outcomeResult({
+      const result = await outcomeResult({
         outcome,
         handle: 'call-1',
         firstGroup: 1,
-        isOneGroup: count === 1,
+        fromLine: count === 1 ? 1 : undefined,
         isRepeat: true,
       });
 

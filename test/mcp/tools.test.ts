@@ -91,6 +91,17 @@ describe.each([NEWEST, OLDER])('in revision %s', (revision) => {
     await until(() => !isAlive(pid));
   });
 
+  test('a change whose reply crosses its cancel is not repeated either', async () => {
+    const [daemon] = await startHosts(1);
+    const agent = await connectAgent([...hostsOf([daemon]), '--allow', 'drain'], { revision });
+    await agent.call('drain', { hosts: '*' });
+
+    await agent.cancelLatest();
+    const again = await agent.call('drain', { hosts: '*' });
+
+    expect([again.next, daemon.runs()]).toEqual([expect.stringContaining('Nothing was run again'), ['drain']]);
+  });
+
   test('a cancelled change finishes its host, starts no other, and is not repeated by asking again', async () => {
     const hosts = await startHosts(2);
     hosts[0].set('hold');
@@ -163,13 +174,54 @@ test('list_hosts shows only the set, with its tags and who does not answer', asy
 
   expect(listed).toMatchObject({
     count: 2,
-    not_answering: down,
+    unavailable: down,
     tags: [
       { tag: '@web', count: 2 },
       { tag: '@east', hosts: up },
     ],
   });
   expect(groupsOf(await agent.call('look', { hosts: '@web' }))).toEqual(['1 unreachable', '1 ok']);
+});
+
+test('hosts that refuse the credential are told from those that are down', async () => {
+  const daemon = await startDaemon({
+    commands: COMMANDS,
+    access: { other: { token_sha256: 'a'.repeat(64), commands: '*' } },
+  });
+  const agent = await connectAgent(hostsOf([daemon]));
+
+  const { notes } = await agent.call('list_hosts', {});
+
+  expect(notes).toEqual([expect.stringContaining(`${daemon.host}: up, but refusing this server's credential`)]);
+  await until(() => agent.seen.stderr.includes('refusing this server'));
+});
+
+test('a read that nobody waits for gives up its place at the limit', async () => {
+  const hosts = await startHosts(2);
+  hosts[0].set('hold');
+  const agent = await connectAgent([...hostsOf(hosts), '--wait', '200ms']);
+  const stalled = [];
+  for (let count = 0; count < 8; count++) stalled.push(await agent.call('look', { hosts: hosts[0].host }));
+
+  const { state } = await agent.call('look', { hosts: hosts[1].host });
+
+  expect(state).not.toBe('refused');
+  await until(async () => (await agent.call('get_result', { handle: stalled[0].handle })).state === 'stopped');
+});
+
+test('a source that is running is ended with the program', async () => {
+  const inventory = {
+    tag: { web: ['@slow:x'] },
+    sources: { slow: { cmd: ['sh', '-c', 'echo $$ >> pids; exec sleep 60'] } },
+  };
+  const cwd = scratch({ 'i.yaml': JSON.stringify(inventory) });
+  const { child, ended } = launch(process.execPath, [mcpPath, '-a', '-i', 'i.yaml'], { cwd });
+  const [pid] = await pidsIn(cwd);
+
+  child.kill('SIGTERM');
+
+  await ended;
+  await until(() => !isAlive(pid));
 });
 
 test('hosts that are down at the start stop nothing, and bring their tools when they come', async () => {
@@ -192,12 +244,13 @@ describe('a call is refused, and nothing runs,', () => {
     const cases = [
       ['look', { hosts: outsider.host }, 'not among the hosts'],
       ['look', { hosts: '*' }, 'at most 1'],
+      ['look', { hosts: 'all' }, 'write "*"'],
       ['look', { hosts: '@cmdb:x' }, 'list_hosts'],
       ['look', { hosts: { file: '/etc/hosts' } }, 'expected an expression'],
-      ['look', {}, 'hosts: expected an expression'],
+      ['look', {}, 'hosts: it is required'],
       ['look', { hosts: one, args: ['; id'] }, 'takes no arguments'],
       ['greet', { hosts: one }, 'is required'],
-      ['greet', { hosts: one, name: 'ann' }, 'the keys are hosts, params'],
+      ['greet', { hosts: one, name: 'ann' }, 'name: put it inside "params"'],
       ['greet', { hosts: one, params: { name: '$(id)' } }, 'does not match'],
       ['greet', { hosts: one, params: { name: 'ann', tims: 1 } }, 'did you mean "times"'],
     ];
@@ -308,6 +361,24 @@ describe('with --allow', () => {
     ]);
   });
 
+  test('a cancelled change is not repeated on a part of its hosts, until it has been looked at', async () => {
+    const { hosts, agent, runs } = await allowing(2);
+    hosts[0].set('hold');
+    const cancel = agent.begin('deploy', { hosts: '*' });
+    await until(() => runs()[0].length > 0);
+    await cancel();
+
+    const { state, message } = await agent.call('deploy', { hosts: hosts[0].host });
+    hosts[0].clear('hold');
+    await agent.call('get_result', { handle: /call-\w+/.exec(message)[0] });
+
+    expect([state, (await agent.call('deploy', { hosts: hosts[1].host })).state, runs()]).toEqual([
+      'refused',
+      'succeeded',
+      [['deploy'], ['deploy']],
+    ]);
+  });
+
   test('a change whose end the agent has seen can be run again', async () => {
     const { agent, runs } = await allowing(1);
 
@@ -336,7 +407,7 @@ test("a host's listing is bounded, and cannot crowd out other hosts' tools", asy
   ];
   const commands = [...odd, ...Array.from({ length: 1000 }, (_, index) => ({ name: `b${index}`, read_only: true }))];
   const { host } = await fakeHost((_, response) => response.end(JSON.stringify({ commands })));
-  const agent = await connectAgent([...hostsOf(await startHosts(2)), '-w', host]);
+  const agent = await connectAgent(['-w', host, ...hostsOf(await startHosts(1))]);
 
   const tools = await agent.tools();
 

@@ -30,6 +30,15 @@ export async function connectAgent(args, { revision = NEWEST, cwd } = {}) {
   });
   onTestFinished(() => client.close());
   await client.connect(transport);
+  const sentIds = [];
+  const send = transport.send.bind(transport);
+  transport.send = (message, options) => {
+    sentIds.push(message.id);
+    return send(message, options);
+  };
+  /** As a client does whose cancel crosses the reply. */
+  const cancelLatest = () =>
+    send({ jsonrpc: '2.0', method: 'notifications/cancelled', params: { requestId: sentIds.at(-1) } });
   expect(client.getNegotiatedProtocolVersion()).toBe(revision);
 
   /** The result's structured content, with its `text`, `isError` and size. */
@@ -50,7 +59,7 @@ export async function connectAgent(args, { revision = NEWEST, cwd } = {}) {
   }
 
   const tools = async () => Object.fromEntries((await client.listTools()).tools.map((tool) => [tool.name, tool]));
-  return { client, seen, call, begin, tools };
+  return { client, seen, call, begin, cancelLatest, tools };
 }
 
 export const hostsOf = (daemons) => ['-w', daemons.map(({ host }) => host).join()];

@@ -1,5 +1,5 @@
 // Turns a request into the exact work of a job, or says at which field it is wrong.
-import { type Offer, secondsToWait, secretNames, someHosts } from '../../fleet/offer.js';
+import { type Offer, secondsToWait, secrecyWarnings, secretNames, someHosts } from '../../fleet/offer.js';
 import { MASK } from '../../fleet/secret-mask.js';
 import { foldHosts, type HostScope, Rollout } from '../../index.js';
 import { quoted } from '../../text/printable.js';
@@ -34,19 +34,6 @@ async function planOf(work: Work, settings: RolloutSettings, { fleet, policy }: 
     wave_count: waves.length,
     first_waves: waves.slice(0, SHOWN_WAVES).map((hosts) => ({ hosts: someHosts(hosts), count: hosts.length })),
   };
-}
-
-/** One host's word hides a value from whoever approves it for all, so that is pointed out. */
-function secrecyWarnings({ variants }: Offer, secretParams: readonly string[]): string[] {
-  return secretParams.flatMap((param) => {
-    const saying = variants.filter(({ command }) =>
-      command.params.some(({ name, secret }) => secret && name === param),
-    );
-    const hosts = someHosts(saying.flatMap((variant) => variant.hosts));
-    return saying.length === variants.length
-      ? []
-      : `The value of ${quoted(param)} is hidden, but only ${hosts} calls it a secret`;
-  });
 }
 
 function warningsOf(offer: Offer, secretParams: readonly string[]): string[] {

@@ -34,6 +34,7 @@ export interface Standing {
 
 export interface Outcome extends Standing {
   readonly command: string;
+  readonly isRead: boolean;
   readonly link: string | undefined;
   readonly approvedBy: string | undefined;
   /** Those of the range. */

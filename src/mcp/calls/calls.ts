@@ -1,15 +1,25 @@
 import { InputError, reasonOf } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
-import { type ConsoleClient, ConsoleSilence } from '../console-client.js';
+import type { ConsoleClient } from '../console-client.js';
 import { LIMITS } from '../limits.js';
 import type { Setup } from '../setup.js';
 import { type CommandTool, GET_RESULT } from '../tools.js';
+import { inTime } from '../until.js';
 import type { Order } from './call.js';
+import { ConsoleFiling } from './console-filing.js';
 import { ConsoleWork } from './console-work.js';
 import { DirectWork } from './direct-work.js';
 import { wayOf } from './dispatch.js';
-import { orderOf, selectHosts } from './order.js';
-import { fingerprintOf, JOB_HANDLE, ToolCall } from './tool-call.js';
+import { orderOf } from './order.js';
+import { findRepeated } from './repeats.js';
+import { ToolCall } from './tool-call.js';
+
+/** A job's id, as in its link, serves too. */
+const JOB_HANDLE = /^(?:job-)?([\da-z]{10,40})$/;
+
+function requireUncancelled({ cancelling }: ToolCall): void {
+  if (cancelling.signal.aborted) throw new InputError('the call was cancelled before it began');
+}
 
 /** Starts calls within the limits, and remembers the latest. */
 export class Calls {
@@ -24,43 +34,44 @@ export class Calls {
 
   /** Those that may have sent something, the newest first. */
   recent(): ToolCall[] {
-    return this.#calls.filter(({ repeats, failure }) => !repeats && !failure?.isCertain).reverse();
+    return this.#calls.filter(({ maySend }) => maySend).reverse();
   }
 
   start(tool: CommandTool, given: unknown): ToolCall {
-    const underWay = this.#calls.filter(({ isUnderWay }) => isUnderWay);
-    if (underWay.length >= LIMITS.callsUnderWay) {
-      const handles = underWay.map(({ handle }) => handle).join(', ');
-      throw new InputError(
-        `${underWay.length} calls are under way, which is the limit; wait with ${GET_RESULT} for one of ${handles}`,
-      );
-    }
+    this.#makeRoom();
     const call = new ToolCall(tool);
     this.#remember(call);
     call.admitted = this.#admit(call, tool, given).catch((error: unknown) => {
-      if (!(error instanceof InputError))
-        this.setup.log.warn(error instanceof Error ? String(error.stack) : String(error));
-      call.failure ??= { message: reasonOf(error), isCertain: true };
+      const isBug = error instanceof Error && !(error instanceof InputError);
+      if (isBug) this.setup.log.warn(String(error.stack));
+      call.failure = reasonOf(error);
     });
     return call;
   }
 
   /** A job of the console is found even if another run of this program has filed it. */
-  async find(handle: string, signal: AbortSignal): Promise<ToolCall> {
-    const known = this.#calls.find((call) => call.id === handle || call.handle === handle);
-    if (known) return known;
+  async find(handle: string, timeUp: AbortSignal): Promise<ToolCall> {
     const jobId = JOB_HANDLE.exec(handle)?.[1];
+    const known = this.#calls.find((call) => call.id === handle || call.handle === `job-${jobId}`);
+    if (known) return known;
     const client = this.setup.console;
     if (!client || jobId === undefined) {
-      const advice = `${GET_RESULT} without a handle lists those that are. Do not take it that the call did not run`;
-      throw new InputError(`no call with the handle ${quoted(handle)} is remembered; ${advice}`);
+      throw new InputError(
+        `no call with the handle ${quoted(handle)} is remembered; without a handle, this lists those that are`,
+      );
     }
-    const work = await ConsoleWork.find(jobId, client, signal);
-    await selectHosts(work.job.hosts, this.setup).catch(() => {
+    const work = await ConsoleWork.find(jobId, client, timeUp);
+    const scope = await inTime(this.setup.fleet.scope(), timeUp);
+    await scope.select(work.job.hosts).catch(() => {
       throw new InputError(`that job has hosts that you cannot reach; a person can see it at ${client.linkTo(jobId)}`);
     });
     // It may be another user's, so a cancelled wait must not stop it.
     return Object.assign(new ToolCall({ command: work.job.command, isReadOnly: false }), { work });
+  }
+
+  /** A client throws away a reply that crosses its cancel, so the agent has not seen that. */
+  takeBackReply(requestId: unknown): void {
+    for (const { told } of this.#calls) for (const requests of Object.values(told)) requests.delete(requestId);
   }
 
   /** Resolves when no host is being changed. */
@@ -70,14 +81,27 @@ export class Calls {
     await Promise.all(own.map(({ work }) => work instanceof DirectWork && work.ended));
   }
 
+  /** An agent cannot end a read that has returned its handle, so a stalled host must not use up the places. */
+  #makeRoom(): void {
+    const isEnding = ({ tool, cancelling }: ToolCall): boolean => tool.isReadOnly && cancelling.signal.aborted;
+    const underWay = this.#calls.filter((call) => call.isUnderWay && !isEnding(call));
+    if (underWay.length < LIMITS.callsUnderWay) return;
+    const abandoned = underWay.find(
+      ({ tool, waiters, told }) => tool.isReadOnly && waiters === 0 && told.ofCall.size > 0,
+    );
+    if (!abandoned)
+      throw new InputError(`${underWay.length} calls are under way, which is the limit; wait for one to end`);
+    abandoned.cancel();
+  }
+
   async #admit(call: ToolCall, tool: CommandTool, given: unknown): Promise<void> {
-    const { signal } = call.cancelling;
     const order = await orderOf(tool, given, this.setup);
+    const earlier = tool.isReadOnly ? undefined : findRepeated(order, this.recent());
     call.order = order;
-    if (!tool.isReadOnly && this.#joinEarlier(call, order)) return;
-    const way = await wayOf(order, this.setup, signal).finally(this.onListings);
-    if (way.kind === 'console') return this.#file(call, order, this.setup.console);
-    requireUncancelled(signal);
+    if (earlier) return this.#repeat(call, earlier);
+    const way = await wayOf(order, this.setup, call.cancelling.signal).finally(this.onListings);
+    if (way.kind === 'console') return this.#file(call, order, way.client);
+    requireUncancelled(call);
     const other = way.kind === 'change' ? this.#calls.find(({ isChangingHosts }) => isChangingHosts) : undefined;
     if (other)
       throw new InputError(`one change runs at a time; wait with ${GET_RESULT} for ${other.handle}, then try again`);
@@ -85,49 +109,42 @@ export class Calls {
     return undefined;
   }
 
-  /**
-   * An agent that has not seen a change end will ask for it again, as after a timeout. It then gets the earlier call,
-   * and nothing runs twice.
-   */
-  #joinEarlier(call: ToolCall, order: Order): boolean {
-    const fingerprint = fingerprintOf(order);
-    const earlier = this.recent().find((each) => each.fingerprint === fingerprint && !each.isBeingDropped);
-    call.fingerprint = fingerprint;
-    if (earlier?.failure) call.idempotencyKey = earlier.idempotencyKey;
-    else if (earlier && !earlier.isDelivered) call.repeats = earlier;
-    return call.repeats !== undefined;
-  }
-
-  async #file(call: ToolCall, order: Order, client: ConsoleClient | undefined): Promise<void> {
-    if (!client) throw new InputError('there is no console');
-    const body = await ConsoleWork.prepare(order, client);
-    requireUncancelled(call.cancelling.signal);
-    call.isFiling = true;
-    try {
-      call.work = await ConsoleWork.file(body, call.idempotencyKey, client);
-      if (call.cancelling.signal.aborted) call.work.cancel();
-      this.setup.log.info(`${order.tool.command} is filed as ${call.handle}`);
-    } catch (error) {
-      if (error instanceof ConsoleSilence) call.failure = { message: error.message, isCertain: false };
-      throw error;
+  /** A filing that is in doubt is sent again exactly as it was, by the newer call. */
+  async #repeat(call: ToolCall, earlier: ToolCall): Promise<void> {
+    if (earlier.isInDoubt && earlier.filing) {
+      earlier.sameAs = call;
+      await this.#send(call, earlier.filing);
+      return;
     }
+    call.sameAs = earlier;
+    call.isRepeat = true;
   }
 
-  /** Reads go first, since a change that is forgotten could be repeated. */
+  async #file(call: ToolCall, order: Order, client: ConsoleClient): Promise<void> {
+    const filing = await ConsoleFiling.prepare(order, client);
+    const twin = await filing.findOpenTwin();
+    requireUncancelled(call);
+    call.isRepeat = twin !== undefined;
+    if (twin === undefined) await this.#send(call, filing);
+    else call.work = await ConsoleWork.find(twin, client, client.closing);
+  }
+
+  async #send(call: ToolCall, filing: ConsoleFiling): Promise<void> {
+    call.filing = filing;
+    call.work = new ConsoleWork(await filing.send(), filing.client);
+    if (call.cancelling.signal.aborted) call.work.cancel();
+    this.setup.log.info(`${call.tool.command} is filed as ${call.handle}`);
+  }
+
+  /** A change that has not been seen goes last, since it could then be repeated. */
   #remember(call: ToolCall): void {
     this.#calls.push(call);
     const ended = this.#calls.filter(({ isUnderWay }) => !isUnderWay);
-    const mustKeep = (each: ToolCall): boolean =>
-      each.fingerprint !== undefined && !each.isDelivered && !each.failure?.isCertain && !each.repeats;
     let bytes = ended.reduce((sum, { work }) => sum + (work?.bytes ?? 0), 0);
-    for (const oldest of [...ended.filter((each) => !mustKeep(each)), ...ended.filter(mustKeep)]) {
+    for (const oldest of ended.sort((a, b) => Number(a.isUnseenChange) - Number(b.isUnseenChange))) {
       if (this.#calls.length <= LIMITS.rememberedCalls && bytes <= LIMITS.rememberedBytes) return;
       this.#calls = this.#calls.filter((each) => each !== oldest);
       bytes -= oldest.work?.bytes ?? 0;
     }
   }
-}
-
-function requireUncancelled(signal: AbortSignal): void {
-  if (signal.aborted) throw new InputError('the call was cancelled before it began');
 }

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { countStates } from '../../console/states.js';
 import {
   answerOf,
@@ -11,23 +10,20 @@ import {
   outputSize,
 } from '../../fleet/answer.js';
 import { HostOutput } from '../../fleet/host-output.js';
-import { type Offer, secondsToWait, secretNames } from '../../fleet/offer.js';
+import { type Offer, secondsToWait, secrecyWarnings, secretNames } from '../../fleet/offer.js';
 import { type HostEnding, readFrom } from '../../fleet/read.js';
 import { type FocaClientOptions, foldHosts, Rollout } from '../../index.js';
 import { reasonOf } from '../../text/errors.js';
 import type { Setup } from '../setup.js';
+import { untilSignal } from '../until.js';
 import type { GroupRange, Order, Outcome, Standing, Work } from './call.js';
-
-/** Resolves at the signal, if `work` has not by then. */
-export async function untilSignal(work: Promise<unknown>, signal: AbortSignal): Promise<void> {
-  if (!signal.aborted) await Promise.race([work, once(signal, 'abort')]);
-}
 
 /** A command that this program sends to the hosts itself. */
 export class DirectWork implements Work {
   bytes = 0;
   readonly ended: Promise<void>;
   readonly #secrets: readonly string[];
+  readonly #warning: string | undefined;
   readonly #groups = new Map<string, HostsWithAnswer>();
   readonly #outcomes = new Map<string, string>();
   readonly #underWay = new Map<string, HostOutput>();
@@ -43,7 +39,9 @@ export class DirectWork implements Work {
     readonly setup: Setup,
   ) {
     const { params = {} } = order.input;
-    this.#secrets = secretNames(offer).flatMap((name) => [params[name] ?? []].flat().map(String));
+    const hidden = secretNames(offer).filter((name) => Object.hasOwn(params, name));
+    this.#secrets = hidden.flatMap((name) => [params[name] ?? []].flat().map(String));
+    [this.#warning] = secrecyWarnings(offer, hidden);
     const options = { ...setup.fleet.options, timeout: setup.fleet.options.timeout ?? secondsToWait([offer]) };
     const running = kind === 'read' ? this.#read(options, askedAt) : this.#change(options);
     this.ended = running.catch(reasonOf).then((message) => this.#finish(message));
@@ -53,10 +51,11 @@ export class DirectWork implements Work {
     const outcomeOf = (host: string): string =>
       this.#outcomes.get(host) ?? (this.#underWay.has(host) ? 'running' : 'waiting');
     const counts = countStates(this.order.hosts.map(outcomeOf));
-    if (!this.#end) return { state: 'running', counts, message: undefined };
-    if (counts.ok === counts.total) return { state: 'succeeded', counts, message: undefined };
-    if (!this.#cancelling.signal.aborted) return { state: 'failed', counts, message: this.#end.message };
-    return { state: 'stopped', counts, message: 'the call was cancelled' };
+    if (!this.#end) return { state: 'running', counts, message: this.#warning };
+    if (counts.ok === counts.total) return { state: 'succeeded', counts, message: this.#warning };
+    if (!this.#cancelling.signal.aborted)
+      return { state: 'failed', counts, message: this.#end.message ?? this.#warning };
+    return { state: 'stopped', counts, message: 'the call was cancelled, or its place was needed for another' };
   }
 
   wait(signal: AbortSignal): Promise<void> {
@@ -72,7 +71,15 @@ export class DirectWork implements Work {
     const shown = all.slice(first - 1, first - 1 + max);
     const groups = shown.map(({ answer, hosts }) => ({ answer, hosts: foldHosts(hosts), count: hosts.length }));
     const { command } = this.order.tool;
-    return { ...this.standing, command, link: undefined, approvedBy: undefined, groups, groupCount: all.length };
+    return {
+      ...this.standing,
+      command,
+      isRead: this.kind === 'read',
+      link: undefined,
+      approvedBy: undefined,
+      groups,
+      groupCount: all.length,
+    };
   }
 
   /** Hosts that still run, by the last lines that they have written. */

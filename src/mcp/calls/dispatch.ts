@@ -2,15 +2,17 @@
 import { changingHosts, describeNoOffer, type Offer, offerFaults, offerOf, someHosts } from '../../fleet/offer.js';
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
+import type { ConsoleClient } from '../console-client.js';
 import type { Setup } from '../setup.js';
 import type { Order } from './call.js';
 import { refusalOf } from './order.js';
 
 export type Way =
-  { readonly kind: 'read' | 'change'; readonly offer: Offer; readonly askedAt: number } | { readonly kind: 'console' };
+  | { readonly kind: 'read' | 'change'; readonly offer: Offer; readonly askedAt: number }
+  | { readonly kind: 'console'; readonly client: ConsoleClient };
 
 function requireFit(offer: Offer, { input }: Order): void {
-  if (offer.variants.length === 0) throw new InputError(describeNoOffer(offer, []));
+  if (offer.variants.length === 0) throw refusalOf([{ field: 'hosts', message: describeNoOffer(offer, []) }]);
   const faults = offerFaults(offer, input);
   if (faults.length > 0) throw refusalOf(faults);
 }
@@ -22,13 +24,28 @@ function requireReadOnly(offer: Offer): void {
   throw new InputError(`${quoted(offer.name)} does not say read_only on ${someHosts(changing)}. ${advice}`);
 }
 
+/** A read does not wait for hosts that were silent before. They are asked again while the others run. */
+async function currentOffer(
+  { tool, hosts }: Order,
+  { listings }: Setup,
+  since: number,
+  signal: AbortSignal,
+): Promise<Offer> {
+  const quick = tool.isReadOnly ? offerOf(tool.command, await listings.of(hosts, { since }, signal)) : undefined;
+  if (quick?.variants.length) return quick;
+  return offerOf(tool.command, await listings.of(hosts, { since, silentSince: since }, signal));
+}
+
 /** The hosts are asked now, since only what they say now counts. */
-export async function wayOf(order: Order, { listings }: Setup, signal: AbortSignal): Promise<Way> {
-  const { tool, hosts } = order;
+export async function wayOf(order: Order, setup: Setup, signal: AbortSignal): Promise<Way> {
+  const { tool } = order;
+  const client = tool.route === 'console' ? setup.console : undefined;
+  if (tool.route === 'console' && !client) throw new InputError('there is no console');
+  if (client && tool.needsApproval) return { kind: 'console', client };
   const askedAt = performance.now();
-  const offer = offerOf(tool.command, await listings.fresh(hosts, signal));
+  const offer = await currentOffer(order, setup, askedAt, signal);
   const onlyReadsOnAll = offer.missing.length + offer.silent.length + changingHosts(offer).length === 0;
-  if (tool.route === 'console' && !onlyReadsOnAll) return { kind: 'console' };
+  if (client && !onlyReadsOnAll) return { kind: 'console', client };
   if (tool.isReadOnly) requireReadOnly(offer);
   requireFit(offer, order);
   if (tool.isReadOnly || onlyReadsOnAll) return { kind: 'read', offer, askedAt };

@@ -1,7 +1,8 @@
 import * as z from 'zod/mini';
 import { faultsOf, fields, hosts, note, params, text, words, wordsOf } from '../../fleet/json-input.js';
-import type { InputFault } from '../../index.js';
+import type { HostScope, InputFault } from '../../index.js';
 import { InputError, reasonOf } from '../../text/errors.js';
+import { visibleLine } from '../../text/visible.js';
 import type { Setup } from '../setup.js';
 import { type CommandTool, LIST_HOSTS } from '../tools.js';
 import type { Order } from './call.js';
@@ -15,7 +16,7 @@ const commandArguments = fields({
 });
 
 export function refusalOf(faults: readonly InputFault[]): InputError {
-  return new InputError(faults.map(({ field, message }) => `${field}: ${message}`).join('\n'));
+  return new InputError(faults.map(({ field, message }) => visibleLine(`${field}: ${message}`)).join('\n'));
 }
 
 /** Some models send `null` for what they leave out. */
@@ -31,13 +32,29 @@ export function parseArguments<Schema extends z.ZodMiniType>(schema: Schema, giv
   throw refusalOf(faultsOf(parsed.error, 'input'));
 }
 
+function hostsAdvice(expression: unknown, { tags }: HostScope): string {
+  if (tags.some(({ name }) => name === expression)) return `A tag is written "@${expression}"`;
+  return expression === 'all' ? 'For all hosts write "*"' : `${LIST_HOSTS} shows the hosts and tags`;
+}
+
 export async function selectHosts(expression: z.output<typeof hosts>, { fleet }: Setup): Promise<string[]> {
   const scope = await fleet.scope();
   return scope.select(expression).catch((error: unknown) => {
-    throw error instanceof InputError
-      ? new InputError(`${error.message}\n${LIST_HOSTS} shows the hosts and tags`)
-      : error;
+    throw error instanceof InputError ? new InputError(`${error.message}\n${hostsAdvice(expression, scope)}`) : error;
   });
+}
+
+/** The two mistakes that a schema's own words would not explain. */
+function commonMistakes({ definitions }: CommandTool, given: unknown): InputFault[] {
+  const keys = Object.keys(given ?? {});
+  const isParam = (key: string): boolean => definitions.some((each) => each.params.some(({ name }) => name === key));
+  const misplaced = keys.filter((key) => !Object.hasOwn(commandArguments.shape, key) && isParam(key));
+  return [
+    ...(keys.includes('hosts')
+      ? []
+      : [{ field: 'hosts', message: `it is required; ${LIST_HOSTS} shows the hosts and tags` }]),
+    ...misplaced.map((field) => ({ field, message: 'put it inside "params"' })),
+  ];
 }
 
 function argsOf(given: z.output<typeof words>): string[] {
@@ -49,6 +66,8 @@ function argsOf(given: z.output<typeof words>): string[] {
 }
 
 export async function orderOf(tool: CommandTool, given: unknown, setup: Setup): Promise<Order> {
+  const mistakes = commonMistakes(tool, given);
+  if (mistakes.length > 0) throw refusalOf(mistakes);
   const { hosts: expression, args = [], reason, ...rest } = parseArguments(commandArguments, given);
   const input = { ...rest, args: argsOf(args) };
   const selected = await selectHosts(expression, setup);

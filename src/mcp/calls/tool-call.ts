@@ -1,19 +1,10 @@
-import { createHash, randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { isActive } from '../../console/states.js';
 import type { CommandTool } from '../tools.js';
 import type { Order, Work } from './call.js';
+import type { ConsoleFiling } from './console-filing.js';
 import { ConsoleWork } from './console-work.js';
 import { DirectWork } from './direct-work.js';
-
-/** Lets a handle name a job of the console, which a later run of this program can then find. */
-export const JOB_HANDLE = /^job-([\da-z]{1,40})$/;
-
-/** Equal for orders that ask for the same, in whatever order they name it. */
-export function fingerprintOf({ tool, hosts, input: { params = {}, args, stdin } }: Order): string {
-  const values = Object.entries(params).map(([name, value]) => JSON.stringify([name, [value].flat().map(String)]));
-  const parts = [tool.command, hosts.toSorted(), values.sort(), args, stdin];
-  return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
-}
 
 /** One call of a command's tool, from before its hosts are known until its result is forgotten. */
 export class ToolCall {
@@ -24,34 +15,51 @@ export class ToolCall {
   /** Resolves when the work has been accepted, or has failed to be. */
   admitted: Promise<void> = Promise.resolve();
   order: Order | undefined;
-  /** Only for a call that may change things. */
-  fingerprint: string | undefined;
-  idempotencyKey: string = randomUUID();
-  /** The request for its job has left, so cancelling can no longer keep it from being filed. */
-  isFiling = false;
+  /** Present once the request for its job has left, when cancelling can no longer keep it from being filed. */
+  filing: ConsoleFiling | undefined;
   work: Work | undefined;
-  /** An earlier call that asked for the same. This one then does nothing of its own. */
-  repeats: ToolCall | undefined;
-  /** Why there is no work. `isCertain` is false if the console may have taken the job all the same. */
-  failure: { readonly message: string; readonly isCertain: boolean } | undefined;
-  /** The agent has been given its end. */
-  isDelivered = false;
+  /** Another call that asks for the same, and has the work of both. */
+  sameAs: ToolCall | undefined;
+  /** Its work was begun by an earlier call. */
+  isRepeat = false;
+  /** Why there is no work. */
+  failure: string | undefined;
+  /** How many requests wait for it now. */
+  waiters = 0;
+  /** The requests whose replies told the agent of the call, and of its end. A late cancel takes one back. */
+  readonly told = { ofCall: new Set<unknown>(), ofEnd: new Set<unknown>() };
 
   constructor(readonly tool: Pick<CommandTool, 'command' | 'isReadOnly'>) {}
+
+  /** The call that has the work. */
+  get holder(): ToolCall {
+    return this.sameAs?.holder ?? this;
+  }
 
   get handle(): string {
     return this.work instanceof ConsoleWork ? `job-${this.work.job.id}` : this.id;
   }
 
+  /** The console may have taken its job, though the call has failed. */
+  get isInDoubt(): boolean {
+    return this.failure !== undefined && this.filing?.isInDoubt === true;
+  }
+
+  /** It has sent something, or may yet. */
+  get maySend(): boolean {
+    if (this.sameAs) return false;
+    if (this.failure !== undefined) return this.isInDoubt;
+    return this.work !== undefined || this.filing !== undefined || !this.cancelling.signal.aborted;
+  }
+
+  get isUnseenChange(): boolean {
+    return !this.tool.isReadOnly && this.maySend && this.told.ofEnd.size === 0;
+  }
+
   /** A job of the console takes nothing of this program while it runs. */
   get isUnderWay(): boolean {
     if (this.work) return this.work instanceof DirectWork && isActive(this.work.standing.state);
-    return !this.failure && !this.repeats;
-  }
-
-  /** It was cancelled before it had sent anything, and never will. */
-  get isBeingDropped(): boolean {
-    return this.cancelling.signal.aborted && !this.work && !this.isFiling;
+    return this.failure === undefined && !this.sameAs;
   }
 
   get isChangingHosts(): boolean {
@@ -59,7 +67,8 @@ export class ToolCall {
   }
 
   cancel(): void {
-    this.cancelling.abort();
-    this.work?.cancel();
+    const { cancelling, work } = this.holder;
+    cancelling.abort();
+    work?.cancel();
   }
 }

@@ -1,0 +1,26 @@
+import { differences, type HostResult, type ResultGroup } from '../index.js';
+import type { Answer } from './answer.js';
+
+export interface DiffLine {
+  readonly kind: 'same' | 'removed' | 'added' | 'gap';
+  readonly text: string;
+}
+
+function resultGroupOf({ stdout, stderr }: Answer): ResultGroup {
+  const blank = { exitCode: 0, signal: null, truncated: false, cached: false, durationMs: null, requestId: null };
+  const result: HostResult = { ...blank, host: '', command: '', ok: true, outcome: 'ok', output: '', stdout, stderr };
+  return { hosts: [], result };
+}
+
+/** For each of `others`, how its output differs; `null` if it has no line in common with `reference`, or is the same. */
+export async function differencesFrom(reference: Answer, others: readonly Answer[]): Promise<(DiffLine[] | null)[]> {
+  const all: (DiffLine[] | null)[] = [];
+  for await (const { hunks = [] } of differences([reference, ...others].map(resultGroupOf))) {
+    const lines = hunks.flatMap((hunk): DiffLine[] => [
+      ...(hunk.oldStart > 1 ? [{ kind: 'gap', text: '' } as const] : []),
+      ...hunk.lines.map(({ kind, bytes }) => ({ kind, text: Buffer.from(bytes).toString().replace(/\n$/, '') })),
+    ]);
+    all.push(lines.some(({ kind }) => kind === 'same') ? lines : null);
+  }
+  return all;
+}

@@ -1,0 +1,53 @@
+import type { CallToolResult } from '@modelcontextprotocol/server';
+import type { JobSummary } from '../console/replies.js';
+import { someHosts } from '../fleet/offer.js';
+import { reasonOf } from '../text/errors.js';
+import type { Calls } from './calls/calls.js';
+import { ownJobs } from './calls/console-filing.js';
+import type { ToolCall } from './calls/tool-call.js';
+import { resultOf, shortLine } from './replies/simple.js';
+
+const MAX_LISTED_CALLS = 20;
+
+type Entry = Record<'handle' | 'command' | 'hosts' | 'state' | 'started_at', string>;
+
+function entryOfCall({ handle, tool, order, work, isInDoubt, startedAt }: ToolCall): Entry {
+  const state = work?.standing.state ?? (isInDoubt ? 'unconfirmed' : 'running');
+  return {
+    handle,
+    command: tool.command,
+    hosts: someHosts(order?.hosts ?? []),
+    state,
+    started_at: startedAt.toISOString(),
+  };
+}
+
+function entryOfJob({ id, command, hosts, state, created_at: createdAt }: JobSummary): Entry {
+  return { handle: `job-${id}`, command, hosts, state, started_at: createdAt };
+}
+
+function shortEntry({ handle, command, hosts, state, started_at: startedAt }: Entry): Entry {
+  const short = { handle: shortLine(handle, 50), command: shortLine(command, 64), hosts: shortLine(hosts, 120) };
+  return { ...short, state, started_at: shortLine(startedAt, 30) };
+}
+
+/** The calls that this run of the program remembers, and the agent's jobs in the console. */
+export async function listCalls(calls: Calls, timeUp: AbortSignal): Promise<CallToolResult> {
+  const client = calls.setup.console;
+  const notes = ['Calls that an earlier run of this server sent to hosts itself are not known.'];
+  const onFailure = (error: unknown): JobSummary[] => {
+    notes.push(`The console's jobs are missing, or out of date: ${shortLine(reasonOf(error))}`);
+    return [];
+  };
+  const jobs = client ? await ownJobs(client, timeUp).catch(onFailure) : [];
+  const byHandle = new Map(
+    [...calls.recent().map(entryOfCall), ...jobs.map(entryOfJob)].map((entry) => [entry.handle, entry]),
+  );
+  const newestFirst = [...byHandle.values()].sort((a, b) => b.started_at.localeCompare(a.started_at));
+  const entries = newestFirst.slice(0, MAX_LISTED_CALLS).map(shortEntry);
+  const lines = entries.map(
+    (each) => `${each.handle}: ${each.command} on ${each.hosts}, at ${each.started_at}: ${each.state}`,
+  );
+  const heading = lines.length > 0 ? 'The latest calls, the newest first:' : 'There are no calls.';
+  return resultOf([heading, ...lines, ...notes].join('\n'), { calls: entries, notes }, false);
+}

@@ -1,0 +1,138 @@
+// One group of hosts in a result, as data and as text.
+import { type Answer, cutAnswer } from '../../fleet/answer.js';
+import { differencesFrom } from '../../fleet/answer-differences.js';
+import { cutInTheMiddle } from '../../fleet/host-output.js';
+import { KIB } from '../../text/units.js';
+import { visibleLines } from '../../text/visible.js';
+import type { AnswerGroup } from '../calls/call.js';
+import { shortLine } from './simple.js';
+
+/** The names of a group of many hosts tell little, so they must not make an equal answer large. */
+const MAX_HOSTS_LENGTH = 600;
+const MAX_HOSTS_LENGTH_ALONE = 6000;
+/** A shorter output is as easy to read whole. */
+const LEAST_LENGTH_TO_COMPARE = KIB;
+const COLOURS = new RegExp(`${'\u001b'}\\[[\\d;]{0,40}[mK]`, 'g');
+const DIFF_MARKS = { same: ' ', removed: '-', added: '+', gap: '...' };
+
+export interface NumberedGroup extends AnswerGroup {
+  readonly number: number;
+  /** Present when the output is better shown by how it differs from that group's. */
+  readonly comparison?: { readonly group: number; readonly text: string };
+}
+
+export interface GroupData {
+  readonly group: number;
+  readonly hosts: string;
+  readonly count: number;
+  readonly outcome: string;
+  readonly exit_code?: number;
+  readonly message?: string;
+  readonly stdout?: string;
+  readonly stderr?: string;
+  readonly differs_from_group?: number;
+  readonly differences?: string;
+  /** A part of the output, from `from_line`. */
+  readonly lines?: string;
+  readonly truncated?: true;
+}
+
+/** Numbers the groups, and compares the long outputs of those that are ok with the commonest. */
+export async function numberedGroups(groups: readonly AnswerGroup[], first: number): Promise<NumberedGroup[]> {
+  const numbered: NumberedGroup[] = groups.map((group, index) => ({ ...group, number: first + index }));
+  const lengthOf = ({ answer }: AnswerGroup): number => answer.stdout.length + answer.stderr.length;
+  const [reference, ...others] = numbered.filter(
+    (group) => group.answer.ok && lengthOf(group) > LEAST_LENGTH_TO_COMPARE,
+  );
+  if (!reference) return numbered;
+  const found = await differencesFrom(
+    reference.answer,
+    others.map(({ answer }) => answer),
+  );
+  for (const [index, group] of others.entries()) {
+    const looksTheSame =
+      group.answer.stdout === reference.answer.stdout && group.answer.stderr === reference.answer.stderr;
+    const lines = found[index]?.map(({ kind, text }) => `${DIFF_MARKS[kind]}${text}`);
+    const text = looksTheSame
+      ? '[foca: it differs only in bytes that were not kept, or are not text]'
+      : lines?.join('\n');
+    if (text === undefined || text.length > lengthOf(group) / 2) continue;
+    numbered[group.number - first] = { ...group, comparison: { group: reference.number, text } };
+  }
+  return numbered;
+}
+
+function plain(output: string): string {
+  return visibleLines(output.replace(COLOURS, '').replace(/\r\n?/g, '\n'));
+}
+
+function headOf({ number, answer, hosts, count }: NumberedGroup, hostsLength: number): GroupData {
+  const { outcome, exit_code: exitCode, message, signal, step } = answer;
+  const parts = [step !== 'command' && `in the step ${step}`, message, signal && `signal ${signal}`];
+  const said = shortLine(parts.filter(Boolean).join('; '));
+  return {
+    ...{ group: number, hosts: shortLine(hosts, hostsLength), count, outcome: shortLine(outcome, 40) },
+    ...(exitCode && { exit_code: exitCode }),
+    ...(said && { message: said }),
+  };
+}
+
+export function groupData(group: NumberedGroup, outputBytes: number): GroupData {
+  const head = headOf(group, MAX_HOSTS_LENGTH);
+  if (group.comparison) {
+    const text = cutInTheMiddle(group.comparison.text, outputBytes);
+    const isCut = group.answer.truncated || text !== group.comparison.text;
+    return {
+      ...head,
+      differs_from_group: group.comparison.group,
+      differences: plain(text),
+      ...(isCut && { truncated: true }),
+    };
+  }
+  const { stdout, stderr, step_output: stepOutput, truncated } = cutAnswer(group.answer, outputBytes);
+  return {
+    ...head,
+    ...(stdout && { stdout: plain(stdout) }),
+    ...(stderr + stepOutput && { stderr: plain(stderr + stepOutput) }),
+    ...(truncated && { truncated }),
+  };
+}
+
+/** All that is kept of a group's output, as the lines that `from_line` counts. A very long line is several. */
+export function linesOf({ stdout, stderr, step_output: stepOutput }: Answer): string[] {
+  const streams = [stdout, stderr + stepOutput && `[foca: stderr]\n${stderr}${stepOutput}`].filter(Boolean);
+  const lines = streams.flatMap((text) => plain(text).replace(/\n$/, '').split('\n'));
+  return lines.flatMap((line) => line.match(/.{1,1000}/gsu) ?? ['']);
+}
+
+export function groupPart(group: NumberedGroup, lines: readonly string[]): GroupData {
+  return {
+    ...headOf(group, MAX_HOSTS_LENGTH_ALONE),
+    lines: lines.join('\n'),
+    ...(group.answer.truncated && { truncated: true }),
+  };
+}
+
+/** Each line of a host starts with a bar, so that none can pass for a line of this program. */
+function barred(label: string, text: string | undefined): string[] {
+  if (!text) return [];
+  const lines = text.replace(/\n$/, '').split('\n');
+  return [...(label ? [label] : []), ...lines.map((line) => `| ${line}`)];
+}
+
+export function groupText(data: GroupData): string {
+  const { group, hosts, count, outcome, exit_code: exitCode, message, stdout, truncated } = data;
+  const notes = [
+    outcome,
+    exitCode && `exit code ${exitCode}`,
+    outcome === 'running' && stdout && 'its latest lines',
+    truncated && 'output is cut',
+  ];
+  return [
+    `Group ${group}: ${hosts} (${count}): ${notes.filter(Boolean).join(', ')}`,
+    ...barred('message:', message),
+    ...barred(message ? 'output:' : '', stdout ?? data.lines),
+    ...barred('stderr:', data.stderr),
+    ...barred(`As group ${data.differs_from_group}, but for these lines (- there, + here):`, data.differences),
+  ].join('\n');
+}

@@ -1,0 +1,24 @@
+import type { CallToolResult } from '@modelcontextprotocol/server';
+import { shortened } from '../../text/printable.js';
+import { visibleLine, visibleLines } from '../../text/visible.js';
+
+const MAX_MESSAGE_LENGTH = 300;
+const MAX_REFUSAL_LENGTH = 2000;
+
+export function resultOf(text: string, data: Record<string, unknown>, isError: boolean): CallToolResult {
+  return { content: [{ type: 'text', text }], structuredContent: data, isError };
+}
+
+/** Words of a host or of the console, on one short line. */
+export function shortLine(text: string, maxLength = MAX_MESSAGE_LENGTH): string {
+  return shortened(visibleLine(text.slice(0, maxLength + 1)), maxLength);
+}
+
+export function errorResult(state: string, message: string, next: string, more: object = {}): CallToolResult {
+  const reason = shortened(visibleLines(message), MAX_REFUSAL_LENGTH);
+  return resultOf(`${next}\n${reason}`, { state, message: reason, next, ...more }, true);
+}
+
+export function refusalResult(message: string): CallToolResult {
+  return errorResult('refused', message, 'This call has run nothing.');
+}

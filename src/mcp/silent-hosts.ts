@@ -1,0 +1,20 @@
+import type { Listing } from '../fleet/listings.js';
+import { someHosts } from '../fleet/offer.js';
+import { shortLine } from './replies/simple.js';
+
+const MAX_REASONS = 5;
+
+/** A line for each of the commonest reasons why hosts have listed no commands. A refused token is not an outage. */
+export function describeSilentHosts(listings: readonly Listing[]): string[] {
+  const byReason = new Map<string, string[]>();
+  for (const { host, commands, outcome, message } of listings) {
+    if (commands) continue;
+    const isRefusal = outcome === 'unauthorized' || outcome === 'forbidden';
+    const reason = `${isRefusal ? "up, but refusing this server's credential" : outcome}: ${JSON.stringify(shortLine(message ?? '', 150))}`;
+    const hosts = byReason.get(reason) ?? [];
+    hosts.push(host);
+    byReason.set(reason, hosts);
+  }
+  const commonestFirst = [...byReason].sort(([, a], [, b]) => b.length - a.length);
+  return commonestFirst.slice(0, MAX_REASONS).map(([reason, hosts]) => `${someHosts(hosts)}: ${reason}`);
+}
