@@ -32,3 +32,11 @@ commands:
         pattern: '[0-9a-f]{7,40}|\d{4}-\d\d-\d\d(T\d\d:\d\d)?'
         optional: yes
     max_concurrent: 2
+
+  history_left_out:
+    description: The files whose contents are not recorded, and why
+    read_only: yes
+    cmd: [./bin/config-history.mjs, left-out, *store, "{%folder%}"]
+    params:
+      folder: *folder
+    max_concurrent: 2

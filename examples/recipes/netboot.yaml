@@ -1,7 +1,11 @@
 # Brings machines up from the network, on the host that runs dnsmasq with netboot/dnsmasq.conf.
-# The daemon's user must own /srv/netboot, and needs it in ../systemd/write.conf. Reloading needs ../systemd/sudo.conf.
-x-change: &change { methods: [POST], max_concurrent: 1 }
-x-name: &name { pattern: '[a-z]([a-z0-9-]{0,61}[a-z0-9])?', description: 'A host name without its domain, in lower case' }
+# The daemon's user must own machines and tftp/pxelinux.cfg in /srv/netboot, and needs them in ../systemd/write.conf.
+# Reloading needs ../systemd/sudo.conf.
+x-change: &change { methods: [POST], max_concurrent: 1, timeout: 50s }
+x-name: &name
+  pattern: '[a-z]([a-z0-9-]*[a-z0-9])?'
+  max_length: 63
+  description: A host name without its domain, in lower case
 
 defaults:
   env:

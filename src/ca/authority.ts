@@ -1,4 +1,4 @@
-import { type KeyObject, randomBytes, X509Certificate } from 'node:crypto';
+import { createPublicKey, type KeyObject, randomBytes, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Extension, Name, PublicKey } from '@peculiar/x509';
@@ -108,14 +108,22 @@ export async function init(dir: string, days: number): Promise<string[]> {
   return [`${path}: give this to every host and caller`, `${keyPath}: keep this secret`];
 }
 
+interface Scope {
+  readonly commonName: string | undefined;
+  readonly names: readonly string[];
+  readonly only: Usage | undefined;
+  readonly key: PublicKey;
+}
+
 /** What an earlier certificate was for. */
-function scopeOf(path: string): { names: string[]; only: Usage | undefined; key: PublicKey } | undefined {
+function scopeOf(path: string): Scope | undefined {
   if (!existsSync(path)) return undefined;
   try {
     const certificate = new x509.X509Certificate(readText(path, MIB));
     const [usage, another] = certificate.getExtension(x509.ExtendedKeyUsageExtension)?.usages ?? [];
     const only = usage === x509.ExtendedKeyUsage.serverAuth ? 'server' : 'client';
     return {
+      commonName: certificate.subjectName.getField('CN')[0],
       names: alternativeNames(certificate.extensions),
       only: usage && !another ? only : undefined,
       key: certificate.publicKey,
@@ -134,9 +142,11 @@ export async function issue(dir: string, given: readonly string[], days: number,
   const names = given.length > 1 ? given : [name, ...(earlier?.names ?? [])];
   const renewing = existsSync(keyPath);
   const key = renewing ? readKey(keyPath) : newKey(keyPath);
+  const isOtherKey = earlier !== undefined && !earlier.key.equal(publicPart(key));
   return [
     await certifyLeaf(dir, issuer, names, publicPart(key), days, only ?? earlier?.only),
     `${keyPath}: ${renewing ? 'kept as it was' : 'its new key'}`,
+    ...(isOtherKey ? [`The certificate before it was for another key, so ${name} needs both of these files.`] : []),
   ];
 }
 
@@ -173,6 +183,9 @@ export async function renew(dir: string, file: string, host: string, days: numbe
   const earlier = scopeOf(path);
   const refusal = (why: string): InputError => new InputError(`${host} asks for ${quoted(name)}, but ${why}`);
   if (!earlier) throw refusal(`there is no ${path} to renew`);
+  const isOurs = new X509Certificate(readText(path, MIB)).verify(createPublicKey(issuer.key));
+  if (!isOurs) throw refusal(`${path} is from another authority`);
+  if (earlier.commonName !== name) throw refusal(`${path} holds a certificate of another name`);
   if (!isAmong(host, earlier.names)) throw refusal(`${path} is not for ${host}`);
   if (!earlier.key.equal(request.publicKey)) throw refusal(`${path} is for another key`);
   const added = asked.find((each) => !isAmong(each, [name, ...earlier.names]));

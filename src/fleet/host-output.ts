@@ -53,9 +53,10 @@ export function cutInTheMiddle(text: string, maxBytes: number): string {
   const bytes = bytesOf(text);
   const half = Math.floor(maxBytes / 2);
   // What an earlier cut has left out still counts.
-  const { 0: note = '', 1: leftOut = 0, index } = CUT_NOTE.exec(bytes) ?? {};
-  const [head, tail] = index === undefined ? [bytes, bytes] : [bytes.slice(0, index), bytes.slice(index + note.length)];
-  const total = bytes.length - note.length + Number(leftOut);
+  const note = CUT_NOTE.exec(bytes);
+  const head = note ? bytes.slice(0, note.index) : bytes;
+  const tail = note ? bytes.slice(note.index + note[0].length) : bytes;
+  const total = note ? head.length + Number(note[1]) + tail.length : bytes.length;
   return joinEnds(head.slice(0, half), tail.slice(Math.max(0, tail.length - half)), total);
 }
 

@@ -1,5 +1,5 @@
 import { createPrivateKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { authority } from '../support/identity.js';
@@ -52,4 +52,30 @@ test.each([
   const { code, stderr } = await foca(['ca', 'request', name, '--dir', dir]);
 
   expect([code, stderr, readdirSync(dir)]).toEqual([1, expect.stringContaining(message), Object.keys(files)]);
+});
+
+test('issuing for a name whose key stayed on its host says that the key is another', async () => {
+  const pki = await authority();
+  await requestAndSign(scratch(), pki);
+
+  const { stdout } = await foca(['ca', 'issue', 'web1', '--dir', pki.path('')]);
+
+  expect(stdout).toContain('was for another key, so web1 needs both');
+});
+
+test("only this authority's certificate of that very name is renewed", async () => {
+  const [dir, pki, stranger] = [scratch(), await authority(), await authority()];
+  await requestAndSign(dir, stranger);
+  await requestAndSign(dir, pki);
+  cpSync(join(dir, 'web1.key'), join(dir, 'admin.key'));
+  await foca(['ca', 'request', 'admin', '--dir', dir]);
+  cpSync(pki.path('web1.crt'), pki.path('admin.crt'));
+  cpSync(stranger.path('web1.crt'), pki.path('web1.crt'));
+  const renew = (name) =>
+    foca(['ca', 'sign', join(dir, `${name}.csr`), '--dir', pki.path(''), '--renewal-for', 'web1']);
+
+  expect([await renew('web1'), await renew('admin')]).toMatchObject([
+    { code: 1, stderr: expect.stringContaining('is from another authority') },
+    { code: 1, stderr: expect.stringContaining('a certificate of another name') },
+  ]);
 });

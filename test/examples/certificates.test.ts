@@ -10,7 +10,7 @@ import { authority } from '../support/identity.js';
 import { focaPath, multiPath, root, run } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
-const patience = { timeout: 120_000 };
+const patience = { timeout: 300_000 };
 const RECIPES = `${root}examples/recipes`;
 
 /** Hosts whose keys were made where they are, with certificates for two days. They share one address. */
@@ -118,6 +118,19 @@ test.each([
   expect((await client.run(rogue.host, 'hi'))[0].ok).toBe(true);
 });
 
+test('a waiting edit that shuts the script out stops it at the first host', patience, async () => {
+  const { hosts, renew, daysServed } = await startSite(2);
+  for (const { dir } of hosts) {
+    const file = join(dir, 'commands.yaml');
+    writeFileSync(file, readFileSync(file, 'utf8').replace(/["']\*["']/, '[hi]'));
+  }
+
+  const { code, stderr } = await renew();
+
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/now refuses this script.*1 more not tried/s)]);
+  expect((await daysServed()).sort()).toEqual([2, 20]);
+});
+
 describe('the old certificate goes on serving', () => {
   test('if the new one does not fit', patience, async () => {
     const { pki, hosts, client, daysServed } = await startSite(2);
@@ -134,6 +147,7 @@ describe('the old certificate goes on serving', () => {
       [other.certificate(), "not for this host's key"],
       [await signed(stranger, undefined, 20), "not signed by this host's authority"],
       [await signed(pki.path(''), undefined, -1), 'and so not now'],
+      [await signed(pki.path(''), undefined, 1), 'sooner than the one in use'],
       [await signed(pki.path(''), ['web1'], 20), 'lacks the name 127.0.0.1'],
       [await signed(pki.path(''), undefined, 20, 'client'), 'fewer sides'],
     ];

@@ -38,7 +38,7 @@ test('a folder is recorded when it has changed, and the log says by whom and why
     'recorded\nM\t/app.conf\nD\t/old.conf\n',
   ]);
   expect(await say('log')).toMatch(
-    /^\w{7} \S{16} 127\.0\.0\.1: More "workers"; \$\(id\)\n\nM\t\/app.conf\nD\t\/old.conf\n\w{7} .*: no note\n$/,
+    /^\w{7} \S{16} 127\.0\.0\.1: More "workers"; \$\(id\)\n {2}M \/app.conf\n {2}D \/old.conf\n\w{7} .*: no note\n$/,
   );
 });
 
@@ -54,6 +54,8 @@ test('the differences are from the last record, or from an earlier one', async (
   expect([await say('diff'), await say('diff', { since: '2099-01-01T00:00' })]).toEqual(['unchanged\n', 'unchanged\n']);
   expect(await say('diff', { since: id })).toContain('-workers 4\n+workers 8\n');
   expect(await say('diff', { since: '2001-01-01' })).toContain('no record from before 2001-01-01');
+  expect(await say('diff', { since: '2099-02-30' })).toContain('is not a time of the calendar');
+  expect(await say('diff', { since: (await say('log')).split(' ')[1] })).toBe('unchanged\n');
 });
 
 test('foca-multi -b shows which host has drifted', async () => {
@@ -80,7 +82,8 @@ test('equal changes give equal answers, though the files differ elsewhere', asyn
 });
 
 test('private keys and password files are in neither the record nor an answer', async () => {
-  const key = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'pkcs8', format: 'pem' });
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const key = privateKey.export({ type: 'pkcs8', format: 'pem' });
   const names = [
     'shadow',
     'shadow-',
@@ -93,12 +96,21 @@ test('private keys and password files are in neither the record nor an answer', 
     '.env',
     'closed',
     'shut/a',
+    'unsearchable/a',
+    'wg/privatekey',
+    '.env.production',
   ];
   const secretsWith = (word) => ({
     ...Object.fromEntries(names.map((name) => [name, word])),
     'bundle.pem': `${word}\n${key}`,
     'users.conf': `${word}:$6$salt$abcdefghijklmnop\n`,
     'wg0.conf': `PrivateKey = ${word}\n`,
+    'argon.conf': `${word} $argon2id$v=19$m=65536,t=3,p=4$c2FsdA$aGFzaA\n`,
+    'grub.cfg': `${word} grub.pbkdf2.sha512.10000.AB.CD\n`,
+    userlist: `${word} SCRAM-SHA-256$4096:c2FsdA==$a:b\n`,
+    'signing.json': JSON.stringify({ kid: word, ...privateKey.export({ format: 'jwk' }) }),
+    'key.der': Buffer.concat([privateKey.export({ type: 'pkcs8', format: 'der' }), Buffer.from(word)]),
+    ...Object.fromEntries(['', 'a', 'ab'].map((pad) => [`kube${pad}`, `${word} ${btoa(pad + key)}`])),
   });
   const { say, write, conf, dir } = await hostWith({
     ...secretsWith('HIDDEN1'),
@@ -109,6 +121,7 @@ test('private keys and password files are in neither the record nor an answer', 
   symlinkSync(join(dir, 'outside'), join(conf, 'link'));
   chmodSync(join(conf, 'closed'), 0o640);
   chmodSync(join(conf, 'shut'), 0o750);
+  chmodSync(join(conf, 'unsearchable'), 0o754);
   const answers = [await say('record')];
   write({ ...secretsWith('HIDDEN2'), 'plain.conf': `open\nHIDDEN4\n${key}` });
 
@@ -120,8 +133,9 @@ test('private keys and password files are in neither the record nor an answer', 
     ['--git-dir', join(dir, 'store', repository), 'cat-file', '--batch-all-objects', '--batch'],
     { encoding: 'latin1' },
   );
-  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 14 left out\n', true]);
-  expect(answers[1]).toContain('+/plain.conf: holds a secret');
+  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 25 left out\n', true]);
+  expect(answers[1]).toContain('now left out (holds a secret): /plain.conf\n');
+  expect(answers[1]).toContain('changed, and left out (named like a secret): /shadow\n');
   expect(answers.join() + objects).not.toMatch(/HIDDEN|PRIVATE/);
 });
 
@@ -142,4 +156,51 @@ test("odd names and git's own files hide nothing and run nothing", async () => {
 
   expect(diff.match(/^\+\w+$/gm)).toEqual(['+two', '+one', '+2']);
   expect(existsSync(join(conf, 'ran'))).toBe(false);
+});
+
+test('a file that is closed after it was recorded is not shown on its way out', async () => {
+  const { say, conf } = await hostWith({ 'db.conf': 'password = HIDDEN\n' });
+  await say('record');
+  chmodSync(join(conf, 'db.conf'), 0o600);
+
+  const diff = await say('diff');
+
+  expect([diff.includes('HIDDEN'), diff.endsWith('now left out (private): /db.conf\n')]).toEqual([false, true]);
+  expect(await say('left_out')).toBe('/db.conf: private\n');
+});
+
+test('ordinary files whose names speak of passwords are recorded', async () => {
+  const names = ['pam.d/passwd', 'pam.d/common-password', 'sshd/50-no-password.conf', 'sites/api.env.example.com'];
+  const { say } = await hostWith(Object.fromEntries(names.map((name) => [name, 'open\n'])));
+
+  expect(await say('record')).toBe('recorded\n4 files, 0 left out\n');
+});
+
+test('a folder that is closed to others is not recorded', async () => {
+  const { say, conf } = await hostWith({ 'app.conf': '' });
+  chmodSync(conf, 0o700);
+
+  expect(await say('record')).toContain('is closed to others');
+});
+
+test('different changes to a binary file give different answers', async () => {
+  const { say, write } = await hostWith({ blob: '\0one' });
+  await say('record');
+  write({ blob: '\0two' });
+  const first = await say('diff');
+  write({ blob: '\0three' });
+
+  expect(await say('diff')).not.toBe(first);
+});
+
+test('what a killed record has left is cleared by the next', async () => {
+  const { say, write, dir } = await hostWith({ 'app.conf': settings(4) });
+  await say('record');
+  const repository = join(dir, 'store', readdirSync(join(dir, 'store'))[0]);
+  const leftovers = ['refs/heads/main.lock', 'objects/pack/tmp_pack_a', 'fast_import_crash_1'];
+  writeFiles(repository, Object.fromEntries(leftovers.map((name) => [name, ''])));
+  write({ 'app.conf': settings(8) });
+
+  expect(await say('record')).toBe('recorded\nM\t/app.conf\n');
+  expect(leftovers.filter((name) => existsSync(join(repository, name)))).toEqual([]);
 });

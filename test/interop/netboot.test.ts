@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync, readlinkSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { FocaClient } from '../../src/index.js';
@@ -10,8 +11,11 @@ import { scratch } from '../support/scratch.js';
 const NODE1 = { name: 'node1', mac: '52:54:00:aa:bb:01', address: '10.9.0.11' };
 const NODE2 = { name: 'node2', mac: '52:54:00:aa:bb:02', address: '10.9.0.12' };
 
+/** The file "broken" makes the reload fail, and "stuck" ends its whole command, as a timeout does. */
+const RELOAD = '[ ! -e stuck ] || kill -TERM 0; [ ! -e broken ] && echo sudo "$@" >> reloads';
+
 async function bootServer() {
-  const { dir, recipe, env } = netbootFolder('[ ! -e broken ] && echo sudo "$@" >> reloads');
+  const { dir, recipe, env } = netbootFolder(RELOAD);
   const { host } = await startDaemon({ include: recipe }, { env });
   const ask = async (command, params) => (await new FocaClient().run(host, `netboot_${command}`, { params }))[0];
   const files = () => ['machines', 'tftp/pxelinux.cfg'].flatMap((folder) => readdirSync(join(dir, 'srv', folder)));
@@ -39,6 +43,7 @@ test('a duplicate or malformed value is refused, and nothing is written', async 
   const wrong = {
     name: [
       'node1',
+      hostname().split('.')[0].toLowerCase(),
       'ignore',
       'infinite',
       '12h',
@@ -94,9 +99,9 @@ test('a profile is chosen, and a machine is removed with it', async () => {
   expect((await ask('remove', { name: 'node1' })).stderr).toContain('there is no machine node1');
 });
 
-test('nothing changes if dnsmasq cannot be reloaded', async () => {
+test.each(['broken', 'stuck'])('nothing changes if the reload of dnsmasq is %s', async (fault) => {
   const { dir, ask, files } = await bootServer();
-  writeFileSync(join(dir, 'broken'), '');
+  writeFileSync(join(dir, fault), '');
 
   const results = [await ask('add', NODE2), await ask('remove', { name: 'node1' })];
 
@@ -108,6 +113,24 @@ test('a file that was edited into something else is named, and not passed over',
   writeFileSync(join(dir, 'srv/machines/node9'), `${NODE2.mac},set:x,10.9.0.19,node9\n`);
 
   expect((await ask('add', NODE2)).stderr).toContain('machines/node9: expected one line');
+  expect((await ask('remove', { name: 'node1' })).stderr).toContain('machines/node9: expected one line');
+});
+
+test('a profile whose kernel is missing is refused', async () => {
+  const { dir, ask, files } = await bootServer();
+  rmSync(join(dir, 'srv/tftp/debian-installer'), { recursive: true });
+
+  const { stderr } = await ask('add', { ...NODE2, profile: 'install' });
+
+  expect([stderr, files()]).toEqual([expect.stringContaining('amd64/linux, which is missing'), ONLY_NODE1]);
+});
+
+test('a profile that does not exist is an error, and not an empty tag', async () => {
+  const { host } = await bootServer();
+
+  const [{ ok, stderr }] = await new FocaClient().run(host, ['netboot_names', 'instal']);
+
+  expect([ok, stderr]).toEqual([false, expect.stringContaining('there is no profile')]);
 });
 
 test('adding tells of a lease that another machine still holds', async () => {

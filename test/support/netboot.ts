@@ -1,7 +1,7 @@
 import { chmodSync, cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './programs.js';
-import { scratch } from './scratch.js';
+import { scratch, writeFiles } from './scratch.js';
 
 /** The recipe and dnsmasq's file with their folders moved under a new one, where `reload` stands in for sudo. */
 export function netbootFolder(reload) {
@@ -11,6 +11,7 @@ export function netbootFolder(reload) {
   cpSync(`${root}examples/recipes`, join(dir, 'recipes'), { recursive: true });
   for (const folder of ['machines', 'tftp/pxelinux.cfg']) mkdirSync(join(dir, 'srv', folder), { recursive: true });
   cpSync(join(dir, 'recipes/netboot/profiles'), join(dir, 'srv/tftp/profiles'), { recursive: true });
+  writeFiles(dir, { 'srv/tftp/debian-installer/amd64/linux': '' });
   for (const name of ['netboot.yaml', 'netboot/dnsmasq.conf']) {
     const path = join(dir, 'recipes', name);
     const text = readFileSync(path, 'utf8');

@@ -1,17 +1,21 @@
 #!/usr/bin/env node
-// config-history.mjs record|log|diff STORE FOLDER [NOTE|COUNT|SINCE]
+// config-history.mjs record|log|diff|left-out STORE FOLDER [NOTE|COUNT|SINCE]
 // git never looks into the folder, so no .gitignore there can hide a change, and no .gitattributes can run a program.
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { snapshotOf } from './config-snapshot.mjs';
 
 const BRANCH = 'refs/heads/main';
+/** A file in each record, with a line "TIME REASON: PATH" for all that is left out. */
+const LEFT_OUT = 'LEFT-OUT';
+const BUT_LEFT_OUT = ['--', `:(exclude)${LEFT_OUT}`];
 const env = { PATH: process.env.PATH, TZ: 'UTC', GIT_CONFIG_NOSYSTEM: '1', GIT_CONFIG_GLOBAL: '/dev/null' };
 
 const [action, store, folder, value] = process.argv.slice(2);
 const repository = resolve(store, `${encodeURIComponent(folder)}.git`);
+const DRAFT = `${repository}.new`;
 
 /** Gives its output with one character for each byte. */
 function git(gitDir, args, input = '') {
@@ -33,11 +37,25 @@ function lastRecord() {
   return existsSync(repository) ? git(repository, ['for-each-ref', '--format=%(objectname)', BRANCH]).trim() : '';
 }
 
-/** Commits the folder as it is. The names of what is left out are a file of their own, so a new secret is a change too. */
+/** What has happened to the files that are left out, with no word of what they hold. */
+function leftOutChanges({ leftOut }, record) {
+  const lines = git(repository, ['show', `${record}:${LEFT_OUT}`]).matchAll(/^(\d+) [^:]*: (.*)$/gm);
+  const before = new Map([...lines].map(([, changed, path]) => [path, changed]));
+  const said = [];
+  for (const [rawPath, { reason, changed }] of leftOut) {
+    const path = escaped(rawPath);
+    if (!before.has(path)) said.push(`now left out (${reason}): ${path}\n`);
+    else if (before.get(path) !== changed) said.push(`changed, and left out (${reason}): ${path}\n`);
+    before.delete(path);
+  }
+  return [...said, ...[...before.keys()].map((path) => `gone, or no longer left out: ${path}\n`)].join('');
+}
+
+/** Commits the folder as it is. */
 function commit(gitDir, { files, leftOut }, { parent = '', note = '' } = {}) {
   const caller = (process.env.FOCA_CALLER ?? 'unknown').replace(/[<>\n]/g, '');
-  const list = [...leftOut].map(([path, reason]) => `${escaped(path)}: ${reason}\n`).join('');
-  const entries = [...files, ['/LEFT-OUT', { mode: '100644', content: Buffer.from(list) }]];
+  const list = [...leftOut].map(([path, { reason, changed }]) => `${changed} ${reason}: ${escaped(path)}\n`).join('');
+  const entries = [...files, [`/${LEFT_OUT}`, { mode: '100644', content: Buffer.from(list) }]];
   const stream = [
     Buffer.from(`commit ${BRANCH}\ncommitter ${caller} <> now\n`),
     ...data(Buffer.from(note)),
@@ -59,7 +77,8 @@ function compare(snapshot, record, flags) {
     initialize(scratch);
     writeFileSync(join(scratch, 'objects/info/alternates'), `${repository}/objects\n`);
     commit(scratch, snapshot);
-    return git(scratch, ['diff', '--no-renames', ...flags, record, BRANCH]);
+    const changes = git(scratch, ['diff', '--no-renames', ...flags, record, BRANCH, ...BUT_LEFT_OUT]);
+    return changes + leftOutChanges(snapshot, record);
   } finally {
     rmSync(scratch, { recursive: true });
   }
@@ -71,17 +90,40 @@ function requireRecord() {
   return record;
 }
 
-/** The record with this id, or the last one before this time. */
+/** The last second that a day or a minute stands for: a day means its start, and a minute includes its records. */
+function lastSecondOf(time) {
+  const isMinute = time.includes('T');
+  const start = new Date(isMinute ? `${time}Z` : time);
+  if (!start.toJSON()?.startsWith(time)) throw new Error(`${time} is not a time of the calendar`);
+  return start.getTime() / 1000 + (isMinute ? 59 : -1);
+}
+
+/** The record with this id, or the one that held at this time. */
 function recordAt(since) {
   const records = git(repository, ['log', '--format=%H %ct', requireRecord()])
     .trim()
     .split('\n')
     .map((line) => line.split(' '));
   const isTime = since.includes('-');
-  const seconds = Date.parse(since.includes('T') ? `${since}Z` : since) / 1000;
-  const [id] = records.find(([each, time]) => (isTime ? Number(time) < seconds : each.startsWith(since))) ?? [];
+  const last = isTime && lastSecondOf(since);
+  const [id] = records.find(([each, time]) => (isTime ? Number(time) <= last : each.startsWith(since))) ?? [];
   if (!id) throw new Error(`${folder} has no record ${isTime ? 'from before ' : ''}${since}; history_log shows them`);
   return id;
+}
+
+/** Only one record is made at a time, so whatever is half made here is from one that was killed. */
+function clearLeftovers() {
+  for (const draft of [DRAFT, `${repository}/${BRANCH}.lock`]) rmSync(draft, { recursive: true, force: true });
+  for (const place of [repository, `${repository}/objects/pack`].filter((path) => existsSync(path))) {
+    const names = readdirSync(place).filter((name) => /^(tmp_|fast_import_crash_)/.test(name));
+    for (const name of names) rmSync(join(place, name));
+  }
+}
+
+function create() {
+  mkdirSync(store, { recursive: true, mode: 0o700 });
+  initialize(DRAFT);
+  renameSync(DRAFT, repository);
 }
 
 function record() {
@@ -91,9 +133,13 @@ function record() {
     ? compare(snapshot, parent, ['--name-status'])
     : `${snapshot.files.size} files, ${snapshot.leftOut.size} left out\n`;
   if (changes === '') return print('unchanged\n');
-  mkdirSync(store, { recursive: true, mode: 0o700 });
-  if (!parent) initialize(repository);
-  commit(repository, snapshot, { parent, note: value });
+  clearLeftovers();
+  try {
+    if (!existsSync(repository)) create();
+    commit(repository, snapshot, { parent, note: value });
+  } finally {
+    clearLeftovers();
+  }
   git(repository, ['-c', 'gc.autoDetach=false', 'gc', '--auto', '--quiet']);
   return print(`recorded\n${changes}`);
 }
@@ -101,19 +147,32 @@ function record() {
 function log() {
   const format = ['--date=format-local:%Y-%m-%dT%H:%M', '--format=%h %cd %cn: %s', '--name-status', '--no-renames'];
   // The first record would list every file.
-  print(git(repository, ['-c', 'log.showRoot=false', 'log', `--max-count=${value}`, ...format, requireRecord()]));
+  const text = git(repository, ['-c', 'log.showRoot=false', 'log', `--max-count=${value}`, ...format, requireRecord()]);
+  print(text.replaceAll('\n\n', '\n').replace(/^([A-Z])\t/gm, '  $1 '));
 }
 
-/** The lines that name git's objects are dropped, since they differ between hosts whose changes are equal. */
+/**
+ * The lines that name git's objects differ between hosts whose changes are equal, so they are dropped. A binary file
+ * keeps its new one, since nothing else tells its changes apart. A file that is gone is not shown: it may have been
+ * closed because it holds a secret.
+ */
 function diff() {
-  const patch = compare(snapshotOf(folder), value === undefined ? requireRecord() : recordAt(value), ['--unified=1']);
-  print(patch.replace(/(?<=^|\n)index \w+\.\.\w+[^\n]*\n/g, '') || 'unchanged\n');
+  const flags = ['--unified=1', '--irreversible-delete'];
+  const patch = compare(snapshotOf(folder), value === undefined ? requireRecord() : recordAt(value), flags);
+  const shown = patch.replace(/(?<=\n)index \w+\.\.(\w+)[^\n]*\n(?=(Binary)?)/g, (_line, id, isBinary) =>
+    isBinary ? `now ${id}\n` : '',
+  );
+  print(shown || 'unchanged\n');
+}
+
+function listLeftOut() {
+  print([...snapshotOf(folder).leftOut].map(([path, { reason }]) => `${escaped(path)}: ${reason}\n`).join(''));
 }
 
 // A timeout then waits for the step in hand, and the scratch repository is removed.
 process.on('SIGTERM', () => process.exit(1));
 try {
-  ({ record, log, diff })[action]();
+  ({ record, log, diff, 'left-out': listLeftOut })[action]();
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

@@ -1,6 +1,17 @@
 // Reads a configuration folder without its secrets. Each file is read once, so what was looked at is what is kept.
 // Names are held with one character for each byte, since they need not be UTF-8.
-import { closeSync, constants, fstatSync, lstatSync, openSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { createPrivateKey } from 'node:crypto';
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  lstatSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  statSync,
+} from 'node:fs';
 
 const MAX_FILE_BYTES = 2 ** 20;
 const MAX_TOTAL_BYTES = 64 * 2 ** 20;
@@ -8,18 +19,53 @@ const MAX_FILES = 50_000;
 
 /** Add your own. A backup such as "shadow-" or "host.key.old" matches as the file itself does. */
 const SECRET_NAMES = [
-  /\.(key|p8|p12|pfx|ppk|jks|keystore|keytab|kdbx|token|creds|env)\b/i,
-  /(^|[._-])(g?shadow|o?passwd|htpasswd|htdigest|smbpasswd|passwords?|secrets?|credentials?|netrc|pgpass)([._~-]|$)/i,
-  /^id_(rsa|dsa|ecdsa|ed25519)(?!.*\.pub$)|_key(?!.*\.pub$)\b/,
+  /\.(key|p8|p12|pfx|ppk|jks|keystore|keytab|kdbx|token|creds)\b|\.env$|^\.env\b/i,
+  /(^|[._-])(g?shadow|o?passwd|htpasswd|htdigest|smbpasswd|netrc|pgpass)([._~-]|$)/i,
+  /(^|[._-])(passwords|secrets?|credentials?|private_?key|privkey)([._~-]|$)|(^|[._-])password(\.txt)?$|^password\./i,
+  /^id_(rsa|dsa|ecdsa|ed25519)(?!.*\.pub$)|_key$/,
 ];
+const BACKUP_ENDING = /([._-](old|new|bak|backup|orig|save|tmp|swp|dpkg-\w+|ucf-\w+|rpm\w+|\d+)|[~#-])$/i;
+/** Its files are named after programs such as passwd, and a change to one is worth seeing. */
+const PAM_FOLDER = '/pam.d';
 /** A private key, or a password's hash, in a file of any name. */
 const SECRET_CONTENTS = [
-  /PRIVATE KEY( BLOCK)?-----|PuTTY-User-Key-File|AGE-SECRET-KEY-|^\s*PrivateKey\s*=/m,
-  /\$(1|2[abxy]|5|6|7|g?y|apr1|argon2\w*)\$[^\s$]*\$?[\w./]{8}|\{S?SHA\d*\}[\w+/]{20}/,
+  /PRIVATE KEY( BLOCK)?-----|PuTTY-User-Key-File|AGE-SECRET-KEY-|^[ \t]*PrivateKey[ \t]*=/m,
+  // The words "PRIVATE KEY" in base64, at each alignment, as in a kubeconfig.
+  /UFJJVkFURSBLRV|BSSVZBVEUgS0VZ|QUklWQVRFIEtFW/,
+  // A JSON Web Key's private part.
+  /"[dk]"\s{0,9}:\s{0,9}"[\w-]{40}/,
+  /\$(1|2[abxy]|5|6|7|g?y|apr1)\$[^\s$]{0,99}\$?[\w./]{8}|\{S?SHA\d*\}[\w+/]{20}/,
+  /\$argon2(id?|d)\$|grub\.pbkdf2\.sha\d+\.\d|SCRAM-SHA-\d+\$\d/,
 ];
 
 const bytesOf = (path) => Buffer.from(path, 'latin1');
-const othersMayRead = ({ mode }) => (mode & 0o004) !== 0;
+
+/** A folder must also let them in. */
+function othersMayRead(stats) {
+  const needed = stats.isDirectory() ? 0o005 : 0o004;
+  return (stats.mode & needed) === needed;
+}
+
+function isNamedLikeSecret(name) {
+  if (SECRET_NAMES.some((pattern) => pattern.test(name))) return true;
+  return BACKUP_ENDING.test(name) && isNamedLikeSecret(name.replace(BACKUP_ENDING, ''));
+}
+
+function isBinaryKey(key) {
+  const isOfType = (type) => {
+    try {
+      return Boolean(createPrivateKey({ key, format: 'der', type }));
+    } catch {
+      return false;
+    }
+  };
+  return key[0] === 0x30 && ['pkcs8', 'pkcs1', 'sec1'].some(isOfType);
+}
+
+function holdsSecret(content) {
+  const text = content.toString('latin1');
+  return SECRET_CONTENTS.some((pattern) => pattern.test(text)) || isBinaryKey(content);
+}
 
 /** `{ mode, content }` as git wants them, or `{ leftOut }` with the reason. */
 function readFile(path) {
@@ -30,8 +76,7 @@ function readFile(path) {
     if (!othersMayRead(stats)) return { leftOut: 'private' };
     if (stats.size > MAX_FILE_BYTES) return { leftOut: 'larger than 1 MiB' };
     const content = readFileSync(fd);
-    if (SECRET_CONTENTS.some((pattern) => pattern.test(content.toString('latin1'))))
-      return { leftOut: 'holds a secret' };
+    if (holdsSecret(content)) return { leftOut: 'holds a secret' };
     return { mode: stats.mode & 0o100 ? '100755' : '100644', content };
   } finally {
     closeSync(fd);
@@ -44,7 +89,7 @@ function readEntry(path, name) {
     const stats = lstatSync(bytesOf(path));
     if (name.toLowerCase() === '.git') return { leftOut: 'a repository' };
     if (stats.isSymbolicLink()) return { mode: '120000', content: readlinkSync(bytesOf(path), 'buffer') };
-    if (SECRET_NAMES.some((pattern) => pattern.test(name))) return { leftOut: 'named like a secret' };
+    if (!path.endsWith(`${PAM_FOLDER}/${name}`) && isNamedLikeSecret(name)) return { leftOut: 'named like a secret' };
     if (!othersMayRead(stats)) return { leftOut: 'private' };
     if (stats.isDirectory()) return { names: readdirSync(bytesOf(path), 'latin1') };
     return stats.isFile() ? readFile(path) : { leftOut: 'not a file' };
@@ -55,8 +100,18 @@ function readEntry(path, name) {
   }
 }
 
-/** The files by their paths, and the paths that are left out with the reason for each. */
+/** This shows that a secret has changed, and unlike a hash it gives no way to guess it. */
+function changeTimeOf(path) {
+  try {
+    return String(lstatSync(bytesOf(path), { bigint: true }).ctimeNs);
+  } catch {
+    return '0';
+  }
+}
+
+/** The files by their paths, and the paths that are left out, each with the reason and the time of its last change. */
 export function snapshotOf(folder) {
+  if (!othersMayRead(statSync(folder))) throw new Error(`${folder} is closed to others, so all of it is private`);
   const files = new Map();
   const leftOut = new Map();
   let bytes = 0;
@@ -65,7 +120,7 @@ export function snapshotOf(folder) {
       const path = `${parent}/${name}`;
       const entry = readEntry(path, name);
       if (entry.names) visit(path, entry.names);
-      else if (entry.leftOut) leftOut.set(path, entry.leftOut);
+      else if (entry.leftOut) leftOut.set(path, { reason: entry.leftOut, changed: changeTimeOf(path) });
       else files.set(path, entry);
       bytes += entry.content?.length ?? 0;
       const isTooLarge = bytes > MAX_TOTAL_BYTES || files.size + leftOut.size > MAX_FILES;

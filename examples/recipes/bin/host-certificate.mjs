@@ -3,10 +3,23 @@
 // host-certificate.mjs install CERT KEY CA RELOAD...: puts standard input at CERT, and runs RELOAD.
 import { execFileSync } from 'node:child_process';
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { mkdtempSync, readFileSync, realpathSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+
+const MONTH_MS = 30 * 86_400_000;
+/** It is shorter than the command's timeout, so that there is time to put the old certificate back. */
+const RELOAD_TIMEOUT_MS = 70_000;
 
 const [action, certFile, keyFile, caFile, ...reload] = process.argv.slice(2);
 
@@ -50,6 +63,8 @@ function faultOf(fresh, current) {
   if (!isSigned) return "is not signed by this host's authority";
   if (!isValidNow(fresh))
     return `is valid from ${fresh.validFrom} to ${fresh.validTo}, and so not now by this host's clock`;
+  if (Date.parse(fresh.validTo) < Math.min(Date.parse(current.validTo), Date.now() + MONTH_MS))
+    return `ends on ${fresh.validTo}, which is within 30 days and sooner than the one in use`;
   if (first !== firstBefore || lostName) return `lacks the name ${lostName ?? firstBefore}`;
   return lostUse ? 'is valid for fewer sides (server, client) than the one in use' : undefined;
 }
@@ -57,23 +72,24 @@ function faultOf(fresh, current) {
 function replaceCertificate(pem) {
   const draft = `${certFile}.new`;
   try {
-    writeFileSync(draft, pem, { mode: 0o644, flush: true });
+    writeFileSync(draft, pem, { flush: true });
+    chmodSync(draft, 0o644);
     renameSync(draft, certFile);
   } finally {
     rmSync(draft, { force: true });
   }
 }
 
-async function install() {
+function install(input) {
   const before = readFileSync(certFile, 'utf8');
-  const [fresh] = certificatesIn(await text(process.stdin));
+  const [fresh] = certificatesIn(input);
   if (!fresh) throw new Error('the input is not a PEM certificate; send one with --stdin');
   const [current, ...chain] = certificatesIn(before);
   const fault = faultOf(fresh, current);
   if (fault) throw new Error(`the certificate ${fault}; the old one still serves`);
   replaceCertificate([fresh, ...chain].join(''));
   try {
-    execFileSync(reload[0], reload.slice(1), { stdio: ['ignore', 'ignore', 'inherit'] });
+    execFileSync(reload[0], reload.slice(1), { stdio: ['ignore', 'ignore', 'inherit'], timeout: RELOAD_TIMEOUT_MS });
   } catch {
     replaceCertificate(before);
     throw new Error('the daemon did not reload, so the old certificate is back in place');
@@ -81,8 +97,11 @@ async function install() {
   console.log(`serving until ${new Date(fresh.validTo).toISOString().slice(0, 10)}`);
 }
 
+// A command that is told to end first finishes its step, or undoes it.
+process.on('SIGTERM', () => process.exit(1));
 try {
-  await (action === 'install' ? install() : printRequest());
+  if (action === 'install') install(await text(process.stdin));
+  else printRequest();
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

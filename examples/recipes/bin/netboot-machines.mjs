@@ -11,6 +11,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { isIPv4 } from 'node:net';
+import { hostname } from 'node:os';
 import { basename, join } from 'node:path';
 
 const { NETBOOT_ROOT: root, NETBOOT_SERVER: server } = process.env;
@@ -43,6 +44,7 @@ export function network() {
 export function checkMachine({ name, mac, address }) {
   const { own, first, last } = network();
   if (!NAME.test(name) || RESERVED_NAMES.includes(name)) throw new Error(`${name} cannot be a machine's name`);
+  if (name === hostname().split('.')[0].toLowerCase()) throw new Error(`${name} is this server's own name`);
   const isGroupMac = Number.parseInt(mac.slice(0, 2), 16) % 2 === 1;
   if (!MAC.test(mac) || isGroupMac || /^[0:]+$/.test(mac)) throw new Error(`${mac} is not the MAC of a machine`);
   const isInside = isIPv4(address) && numberOf(address) >= numberOf(first) && numberOf(address) <= numberOf(last);
@@ -94,9 +96,17 @@ export function writeMachine({ name, mac, address }) {
   }
 }
 
-export function setProfile({ mac }, profile) {
+export function profileFile(profile) {
   const file = join(root, 'tftp/profiles', profile);
-  if (!existsSync(file)) throw new Error(`the profile ${file} is missing`);
+  if (!existsSync(file)) throw new Error(`there is no profile ${file}`);
+  return file;
+}
+
+export function setProfile({ mac }, profile) {
+  // A machine whose kernel is missing would hang at its boot prompt. One that is named by a URL is not looked for.
+  const kernel = /^[ \t]*(?:KERNEL|LINUX)[ \t]+([^\s:]+)(?!\S)/im.exec(readFileSync(profileFile(profile), 'utf8'))?.[1];
+  if (kernel && !existsSync(join(root, 'tftp', kernel)))
+    throw new Error(`the profile ${profile} needs ${join(root, 'tftp', kernel)}, which is missing`);
   const draft = `${linkOf(mac)}.new`;
   rmSync(draft, { force: true });
   symlinkSync(`../profiles/${profile}`, draft);

@@ -9,6 +9,8 @@ import * as machines from './netboot-machines.mjs';
 
 const { NETBOOT_ROOT: root, NETBOOT_LEASES: leaseFile, NETBOOT_RELOAD: reloadLine } = process.env;
 const WAKE_PORT = 9;
+/** With the wait for the lock, it is shorter than the command's timeout, so that there is time to undo a change. */
+const RELOAD_TIMEOUT_MS = 30_000;
 
 function printTable(rows) {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
@@ -33,7 +35,7 @@ function lock() {
 function reloadOrUndo(undo) {
   const [program, ...args] = reloadLine.split(' ');
   try {
-    execFileSync(program, args, { stdio: ['ignore', 'ignore', 'inherit'] });
+    execFileSync(program, args, { stdio: ['ignore', 'ignore', 'inherit'], timeout: RELOAD_TIMEOUT_MS });
   } catch {
     undo();
     throw new Error(`"${reloadLine}" failed, so nothing is changed`);
@@ -58,11 +60,13 @@ function add(name, writtenMac, address, profile) {
   }
   // The profile comes first, so that the machine is never answered without one.
   machines.setProfile(machine, profile);
-  machines.writeMachine(machine);
-  reloadOrUndo(() => {
-    machines.removeFile(machine);
+  try {
+    machines.writeMachine(machine);
+    reloadOrUndo(() => machines.removeFile(machine));
+  } catch (error) {
     machines.removeProfile(machine);
-  });
+    throw error;
+  }
   console.log(`added ${name}`);
   const held = currentLeases().find((lease) => lease.address === address && lease.mac !== machine.mac);
   if (held) console.log(`${address} is leased to ${held.mac} until ${held.end}, and ${name} gets it only then`);
@@ -71,6 +75,8 @@ function add(name, writtenMac, address, profile) {
 function remove(name) {
   lock();
   const machine = machines.machineNamed(name);
+  // The reload would hand dnsmasq any file that is wrong, so all are read first.
+  machines.allMachines();
   machines.removeFile(machine);
   reloadOrUndo(() => machines.writeMachine(machine));
   machines.removeProfile(machine);
@@ -104,11 +110,14 @@ function leases() {
 }
 
 function names(wanted = 'all') {
+  if (wanted !== 'all') machines.profileFile(wanted);
   for (const machine of machines.allMachines())
     if ([machine.profile, 'all'].includes(wanted)) console.log(machine.name);
 }
 
 const [action, ...args] = process.argv.slice(2);
+// A command that is told to end first finishes its change, or undoes it.
+process.on('SIGTERM', () => process.exit(1));
 try {
   await { add, remove, profile, wake, list, leases, names }[action](...args);
 } catch (error) {

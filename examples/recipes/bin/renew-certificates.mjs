@@ -2,7 +2,7 @@
 // Renews the certificates of hosts that serve ../certificates.yaml. Run it where the authority is kept.
 import { spawnSync } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -27,18 +27,13 @@ function run(program, args, input = '') {
   return ran;
 }
 
-/** One result for each host. */
+/** One result for each host, and what foca-multi has said beside them. */
 function ask(hosts, flags, words, input) {
-  const { stdout, stderr } = run(
-    'foca-multi',
-    [...flags, '-w', hosts, '--json', '--max-reply', '64K', ...words],
-    input,
-  );
+  const args = [...flags, '-w', hosts, '--json', '--max-reply', '64K', ...words];
+  const { stdout, stderr } = run('foca-multi', args, input);
   if (stdout === '') throw new Error(stderr.trim());
-  return stdout
-    .trimEnd()
-    .split('\n')
-    .map((line) => JSON.parse(line));
+  const lines = stdout.trimEnd().split('\n');
+  return { results: lines.map((line) => JSON.parse(line)), notes: stderr };
 }
 
 function requireOk({ ok, outcome, stderr, message }, what) {
@@ -69,26 +64,35 @@ function sign({ host, stdout: request }, { dir, days }, work) {
 function renew(request, options, flags, work) {
   requireOk(request, 'no request');
   const certificate = sign(request, options, work);
-  const [installed] = ask(request.host, flags, ['--stdin', '-', 'certificate_install'], certificate);
+  const askHost = (words, input) => ask(request.host, flags, words, input).results[0];
+  const installed = askHost(['--stdin', '-', 'certificate_install'], certificate);
   // A new connection shows what the host serves now, whatever it has said.
-  const [{ version, tls_expires: served, message }] = ask(request.host, flags, ['--status']);
+  const { version, tls_expires: served, message } = askHost(['--status']);
   if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
   const expiry = new Date(new X509Certificate(certificate).validTo);
-  requireOk(installed, 'not installed');
-  if (Date.parse(served) !== expiry.getTime()) throw new Error('it is installed, but the daemon serves another file');
+  if (Date.parse(served) !== expiry.getTime()) {
+    requireOk(installed, 'the old certificate still serves');
+    throw new Error('it is installed, but the daemon serves another file');
+  }
+  // The reload has also taken in any edit of the commands file.
+  const again = askHost(['certificate_request']);
+  if (!again.ok) throw new HostLost(`it serves the new certificate, but now refuses this script (${again.message})`);
   return expiry.toISOString().slice(0, 10);
 }
 
 function renewAll(hosts, options, flags, work) {
-  const requests = ask(hosts, flags, ['certificate_request']);
+  const { results: requests, notes } = ask(hosts, flags, ['certificate_request']);
+  for (const note of notes.split('\n')) if (note.startsWith('foca-multi: ')) console.error(note);
   let renewed = 0;
-  for (const request of requests) {
+  for (const [index, request] of requests.entries()) {
     try {
       console.log(`${request.host}: renewed until ${renew(request, options, flags, work)}`);
       renewed++;
     } catch (error) {
       console.error(`${request.host}: ${oneLine(error.message)}`);
-      if (error instanceof HostLost) break;
+      if (!(error instanceof HostLost)) continue;
+      console.error(`stopped, with ${requests.length - index - 1} more not tried`);
+      break;
     }
   }
   console.log(`${renewed} of ${requests.length} renewed`);
@@ -96,11 +100,18 @@ function renewAll(hosts, options, flags, work) {
 }
 
 function main() {
-  const options = { dir: { type: 'string', default: 'foca-ca' }, days: { type: 'string', default: '365' } };
+  const options = {
+    dir: { type: 'string', default: 'foca-ca' },
+    days: { type: 'string', default: '365' },
+    help: { type: 'boolean', short: 'h' },
+  };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
+  if (values.help) return console.log(USAGE);
   const [hosts, ...flags] = positionals;
   const hasOnlyFlags = flags.length === 0 || (flags[0].startsWith('-') && !flags.some((flag) => HOST_FLAG.test(flag)));
   if (hosts === undefined || !hasOnlyFlags) throw new Error(USAGE);
+  if (!existsSync(join(values.dir, 'ca.key')))
+    throw new Error(`there is no authority in ${values.dir}; name its folder with --dir`);
   const work = mkdtempSync(join(tmpdir(), 'foca-renew-'));
   try {
     process.exitCode = renewAll(hosts, values, flags, work) ? 0 : 1;
