@@ -108,13 +108,16 @@ test.each(['broken', 'stuck'])('nothing changes if the reload of dnsmasq is %s',
   expect([results.map(({ outcome }) => outcome), files()]).toEqual([['failed', 'failed'], ONLY_NODE1]);
 });
 
-test('a file that was edited into something else is named, and not passed over', async () => {
-  const { dir, ask } = await bootServer();
-  writeFileSync(join(dir, 'srv/machines/node9'), `${NODE2.mac},set:x,10.9.0.19,node9\n`);
+test.each([`${NODE2.mac},set:x,10.9.0.19,node9\n`, `\ufeff${NODE2.mac},10.9.0.19,node9\n`])(
+  'a file that was edited into %j is named, and not passed over',
+  async (text) => {
+    const { dir, ask } = await bootServer();
+    writeFileSync(join(dir, 'srv/machines/node9'), text);
 
-  expect((await ask('add', NODE2)).stderr).toContain('machines/node9: expected one line');
-  expect((await ask('remove', { name: 'node1' })).stderr).toContain('machines/node9: expected one line');
-});
+    expect((await ask('add', NODE2)).stderr).toContain('machines/node9: expected one line');
+    expect((await ask('remove', { name: 'node1' })).stderr).toContain('machines/node9: expected one line');
+  },
+);
 
 test('a profile whose kernel is missing is refused', async () => {
   const { dir, ask, files } = await bootServer();

@@ -62,13 +62,15 @@ function profileOf(mac) {
 
 /** A file that was edited by hand and cannot be read is an error, since it could hide a duplicate. */
 function readMachine(file) {
-  const lines = readFileSync(fileOf(file), 'utf8')
+  // dnsmasq reads bytes, and knows no byte-order mark.
+  const lines = readFileSync(fileOf(file), 'latin1')
     .split('\n')
     .map((line) => line.replace(/#.*/, '').trim())
     .filter(Boolean);
   const [mac = '', address = '', name, ...more] = (lines[0] ?? '').split(/\s*,\s*/);
   const isOneMachine = lines.length === 1 && more.length === 0 && MAC.test(mac.toLowerCase()) && isIPv4(address);
-  if (!isOneMachine || name !== file) throw new Error(`${fileOf(file)}: expected one line, MAC,ADDRESS,${file}`);
+  if (!isOneMachine || name !== file)
+    throw new Error(`${fileOf(file)}: expected one line of plain ASCII, MAC,ADDRESS,${file}`);
   return { name, mac: normalMac(mac), address, profile: profileOf(normalMac(mac)) };
 }
 

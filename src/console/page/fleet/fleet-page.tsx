@@ -6,6 +6,7 @@ import { query } from '../api.js';
 import { counted, timeText, visible } from '../format.js';
 import { useApi, useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
+import { SearchBox } from '../parts/search-box.js';
 import { Sign, type Tone } from '../parts/state.js';
 import { Link } from '../router.js';
 import { healthOf, isExpiring } from './host-health.js';
@@ -131,13 +132,7 @@ export function FleetPage(): JSX.Element {
           {data && counted(data.hosts.length, 'host')}
           {data?.checked_at && ` · checked at ${timeText(data.checked_at)}`}
         </span>
-        <input
-          type="search"
-          aria-label="Find a host, tag or version"
-          placeholder="Find a host, tag or version"
-          value={filter}
-          onInput={({ currentTarget }) => setFilter(currentTarget.value)}
-        />
+        <SearchBox label="Find a host, tag or version" value={filter} onChange={setFilter} />
       </div>
       <ErrorNotice error={error} />
       {data?.fault && (

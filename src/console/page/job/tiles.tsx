@@ -3,6 +3,7 @@ import { useState } from 'preact/hooks';
 import type { Counts, Tile } from '../../replies.js';
 import { hostStateOf } from '../../states.js';
 import { Empty } from '../parts/notices.js';
+import { SearchBox } from '../parts/search-box.js';
 import { COUNT_ORDER, CountBar, Outcome, Sign, type Tone, wordsOf } from '../parts/state.js';
 
 const FIRST_TILES = 96;
@@ -65,15 +66,7 @@ export function Tiles({ tiles, counts, chosen, onChoose }: TilesProps): JSX.Elem
             </button>
           ))}
         </div>
-        {counts.total > FEW_HOSTS && (
-          <input
-            type="search"
-            aria-label="Find a host"
-            placeholder="Find a host"
-            value={filter}
-            onInput={({ currentTarget }) => setFilter(currentTarget.value)}
-          />
-        )}
+        {counts.total > FEW_HOSTS && <SearchBox label="Find a host" value={filter} onChange={setFilter} />}
       </header>
       <CountBar counts={counts} />
       <div class="tiles" role="toolbar" aria-label="Hosts; press one to see its output" onKeyDown={moveFocus}>

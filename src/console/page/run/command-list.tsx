@@ -3,6 +3,7 @@ import { useState } from 'preact/hooks';
 import type { CommandReply } from '../../replies.js';
 import { visible } from '../format.js';
 import { Empty } from '../parts/notices.js';
+import { SearchBox } from '../parts/search-box.js';
 
 const MAX_SHOWN = 200;
 
@@ -27,14 +28,7 @@ export function CommandList({ commands, chosen, onChoose }: CommandListProps): J
   return (
     <section class="card commands" aria-label="Commands">
       <header>
-        <input
-          type="search"
-          class="grow"
-          aria-label="Find a command"
-          placeholder="Find a command"
-          value={filter}
-          onInput={({ currentTarget }) => setFilter(currentTarget.value)}
-        />
+        <SearchBox class="grow" label="Find a command" value={filter} onChange={setFilter} />
       </header>
       <div role="radiogroup" aria-label="Command">
         {found.slice(0, MAX_SHOWN).map((command) => (
