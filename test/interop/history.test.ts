@@ -16,6 +16,7 @@ async function hostWith(files) {
   });
   const host = await serveRecipe('history.yaml', { edits });
   const conf = join(host.dir, 'conf');
+  chmodSync(host.dir, 0o755);
   writeFiles(conf, files);
   const say = async (command, params) => {
     const { stdout, stderr } = await host.ask(`history_${command}`, params);
@@ -98,6 +99,7 @@ test('private keys and password files are in neither the record nor an answer', 
     'shut/a',
     'unsearchable/a',
     'wg/privatekey',
+    'api-token',
     '.env.production',
   ];
   const secretsWith = (word) => ({
@@ -133,7 +135,7 @@ test('private keys and password files are in neither the record nor an answer', 
     ['--git-dir', join(dir, 'store', repository), 'cat-file', '--batch-all-objects', '--batch'],
     { encoding: 'latin1' },
   );
-  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 25 left out\n', true]);
+  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 26 left out\n', true]);
   expect(answers[1]).toContain('now left out (holds a secret): /plain.conf\n');
   expect(answers[1]).toContain('changed, and left out (named like a secret): /shadow\n');
   expect(answers.join() + objects).not.toMatch(/HIDDEN|PRIVATE/);
@@ -167,6 +169,8 @@ test('a file that is closed after it was recorded is not shown on its way out', 
 
   expect([diff.includes('HIDDEN'), diff.endsWith('now left out (private): /db.conf\n')]).toEqual([false, true]);
   expect(await say('left_out')).toBe('/db.conf: private\n');
+  await say('record');
+  expect(await say('log')).toMatch(/no note\n {2}now left out \(private\): \/db.conf\n {2}D \/db.conf\n\w{7} /);
 });
 
 test('ordinary files whose names speak of passwords are recorded', async () => {
@@ -176,12 +180,15 @@ test('ordinary files whose names speak of passwords are recorded', async () => {
   expect(await say('record')).toBe('recorded\n4 files, 0 left out\n');
 });
 
-test('a folder that is closed to others is not recorded', async () => {
-  const { say, conf } = await hostWith({ 'app.conf': '' });
-  chmodSync(conf, 0o700);
+test.each(['conf', 'dir'])(
+  'a folder is not recorded if it, or one above it, is closed to others: %s',
+  async (closed) => {
+    const { say, ...paths } = await hostWith({ 'app.conf': '' });
+    chmodSync(paths[closed], 0o700);
 
-  expect(await say('record')).toContain('is closed to others');
-});
+    expect(await say('record')).toContain('is closed to others');
+  },
+);
 
 test('different changes to a binary file give different answers', async () => {
   const { say, write } = await hostWith({ blob: '\0one' });

@@ -136,7 +136,8 @@ function record() {
   clearLeftovers();
   try {
     if (!existsSync(repository)) create();
-    commit(repository, snapshot, { parent, note: value });
+    const note = parent ? `${value}\n\n${leftOutChanges(snapshot, parent).replace(/^(?=.)/gm, '  ')}` : value;
+    commit(repository, snapshot, { parent, note });
   } finally {
     clearLeftovers();
   }
@@ -145,10 +146,11 @@ function record() {
 }
 
 function log() {
-  const format = ['--date=format-local:%Y-%m-%dT%H:%M', '--format=%h %cd %cn: %s', '--name-status', '--no-renames'];
+  const format = ['--date=format-local:%Y-%m-%dT%H:%M', '--format=%h %cd %cn: %s%n%b', '--name-status', '--no-renames'];
   // The first record would list every file.
   const text = git(repository, ['-c', 'log.showRoot=false', 'log', `--max-count=${value}`, ...format, requireRecord()]);
-  print(text.replaceAll('\n\n', '\n').replace(/^([A-Z])\t/gm, '  $1 '));
+  const lines = text.split('\n').filter((line) => line !== '' && line !== `M\t${LEFT_OUT}`);
+  print(lines.map((line) => `${line.replace(/^([A-Z])\t/, '  $1 ')}\n`).join(''));
 }
 
 /**

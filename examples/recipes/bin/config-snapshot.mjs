@@ -10,8 +10,10 @@ import {
   readdirSync,
   readFileSync,
   readlinkSync,
+  realpathSync,
   statSync,
 } from 'node:fs';
+import { dirname } from 'node:path';
 
 const MAX_FILE_BYTES = 2 ** 20;
 const MAX_TOTAL_BYTES = 64 * 2 ** 20;
@@ -22,6 +24,7 @@ const SECRET_NAMES = [
   /\.(key|p8|p12|pfx|ppk|jks|keystore|keytab|kdbx|token|creds)\b|\.env$|^\.env\b/i,
   /(^|[._-])(g?shadow|o?passwd|htpasswd|htdigest|smbpasswd|netrc|pgpass)([._~-]|$)/i,
   /(^|[._-])(passwords|secrets?|credentials?|private_?key|privkey)([._~-]|$)|(^|[._-])password(\.txt)?$|^password\./i,
+  /(^|[._-])(tokens?|api_?key)(\.txt)?$/i,
   /^id_(rsa|dsa|ecdsa|ed25519)(?!.*\.pub$)|_key$/,
 ];
 const BACKUP_ENDING = /([._-](old|new|bak|backup|orig|save|tmp|swp|dpkg-\w+|ucf-\w+|rpm\w+|\d+)|[~#-])$/i;
@@ -35,7 +38,7 @@ const SECRET_CONTENTS = [
   // A JSON Web Key's private part.
   /"[dk]"\s{0,9}:\s{0,9}"[\w-]{40}/,
   /\$(1|2[abxy]|5|6|7|g?y|apr1)\$[^\s$]{0,99}\$?[\w./]{8}|\{S?SHA\d*\}[\w+/]{20}/,
-  /\$argon2(id?|d)\$|grub\.pbkdf2\.sha\d+\.\d|SCRAM-SHA-\d+\$\d/,
+  /\$argon2(id?|d)\$|grub\.pbkdf2\.sha\d+\.\d|pbkdf2_sha\d+\$\d|SCRAM-SHA-\d+\$\d/,
 ];
 
 const bytesOf = (path) => Buffer.from(path, 'latin1');
@@ -44,6 +47,11 @@ const bytesOf = (path) => Buffer.from(path, 'latin1');
 function othersMayRead(stats) {
   const needed = stats.isDirectory() ? 0o005 : 0o004;
   return (stats.mode & needed) === needed;
+}
+
+function othersMayReach(path) {
+  const parent = dirname(path);
+  return parent === path || ((statSync(parent).mode & 0o001) !== 0 && othersMayReach(parent));
 }
 
 function isNamedLikeSecret(name) {
@@ -111,7 +119,8 @@ function changeTimeOf(path) {
 
 /** The files by their paths, and the paths that are left out, each with the reason and the time of its last change. */
 export function snapshotOf(folder) {
-  if (!othersMayRead(statSync(folder))) throw new Error(`${folder} is closed to others, so all of it is private`);
+  if (!othersMayRead(statSync(folder)) || !othersMayReach(realpathSync(folder)))
+    throw new Error(`${folder} is closed to others, so all of it is private`);
   const files = new Map();
   const leftOut = new Map();
   let bytes = 0;

@@ -71,7 +71,7 @@ function renew(request, options, flags, work) {
   if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
   const expiry = new Date(new X509Certificate(certificate).validTo);
   if (Date.parse(served) !== expiry.getTime()) {
-    requireOk(installed, 'the old certificate still serves');
+    requireOk(installed, 'not installed');
     throw new Error('it is installed, but the daemon serves another file');
   }
   // The reload has also taken in any edit of the commands file.
