@@ -6,7 +6,7 @@ import { SecretMask } from './secret-mask.js';
 const TAIL_BYTES = 2 * KIB;
 /** The most that is given up to cut between lines. */
 const LONGEST_LINE = 200;
-const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\]\n/;
+const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\](?=\n)/g;
 
 /** A command's output, within a limit. */
 export interface KeptOutput {
@@ -52,10 +52,10 @@ export function cutInTheMiddle(text: string, maxBytes: number): string {
   if (Buffer.byteLength(text) <= maxBytes) return text;
   const bytes = bytesOf(text);
   const half = Math.floor(maxBytes / 2);
-  // What an earlier cut has left out still counts.
-  const note = CUT_NOTE.exec(bytes);
+  // What an earlier cut has left out still counts. The largest note is taken, so that a host's own cannot hide it.
+  const [note] = [...bytes.matchAll(CUT_NOTE)].sort((a, b) => Number(b[1]) - Number(a[1]));
   const head = note ? bytes.slice(0, note.index) : bytes;
-  const tail = note ? bytes.slice(note.index + note[0].length) : bytes;
+  const tail = note ? bytes.slice(note.index + note[0].length + 1) : bytes;
   const total = note ? head.length + Number(note[1]) + tail.length : bytes.length;
   return joinEnds(head.slice(0, half), tail.slice(Math.max(0, tail.length - half)), total);
 }

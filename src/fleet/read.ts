@@ -38,7 +38,14 @@ export async function readFrom(
   const [name = ''] = words;
   const runOn = async (ready: readonly Listing[]): Promise<void> => {
     const names = ready.map(({ host }) => host);
-    if (names.length > 0) await client.run(names, words, { ...options, readOnly: true, keepResults: false });
+    const refusing: string[] = [];
+    const onHost = (ending: HostEnding): void => {
+      if (ending.outcome === 'forbidden') refusing.push(ending.host);
+      options.onHost(ending);
+    };
+    if (names.length > 0) await client.run(names, words, { ...options, onHost, readOnly: true, keepResults: false });
+    // Their listings are out of date, and the next call must not go by them.
+    await listings.fresh(refusing, options.signal);
   };
   const askThenRun = async (doubtful: readonly string[]): Promise<void> => {
     const answers = await listings.of(doubtful, { since, silentSince: since }, options.signal);

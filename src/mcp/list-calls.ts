@@ -3,7 +3,7 @@ import type { JobSummary } from '../console/replies.js';
 import { someHosts } from '../fleet/offer.js';
 import { reasonOf } from '../text/errors.js';
 import type { Calls } from './calls/calls.js';
-import { ownJobs } from './calls/console-filing.js';
+import { ownJobs } from './calls/console-jobs.js';
 import type { ToolCall } from './calls/tool-call.js';
 import { resultOf, shortLine } from './replies/simple.js';
 

@@ -93,7 +93,7 @@ class Session {
   }
 
   async #run(name: string, given: unknown, waiting: Waiting): Promise<CallToolResult> {
-    const call = this.calls.start(await this.#toolNamed(name), given);
+    const call = this.calls.start(await this.#toolNamed(name), given, waiting.request.id);
     return this.#follow(call, () => call.cancel(), {
       ...waiting,
       firstGroup: 1,

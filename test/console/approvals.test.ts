@@ -169,6 +169,42 @@ test('the approval outlives a crash, for finishing the job', async () => {
   expect([(await ended()).state, site.runs()]).toEqual(['succeeded', [['restart'], ['restart']]]);
 });
 
+test('it is finished under the limit on failures that was approved', async () => {
+  const site = await startTeam({ count: 3 });
+  const [oncall, lead] = [site.as('oncall'), site.as('lead')];
+  const id = await oncall.file({ hosts: '*', command: 'restart', rollout: { window: 1, max_failures: '100%' } });
+  await oncall.post(`/jobs/${id}/stop`);
+  await oncall.post(`/jobs/${id}/resume`, { max_failures: 0 });
+  site.hosts[0].set('hold');
+  site.hosts[1].set('broken');
+  await lead.post(`/jobs/${id}/approve`);
+  await until(() => site.runs()[0].length > 0);
+  await site.restart('SIGKILL', () => site.hosts[0].clear('hold'));
+
+  await site.as('oncall').post(`/jobs/${id}/resume`);
+
+  expect(outcomesOf(await site.as('oncall').ended(id))).toEqual(['ok', 'failed', 'not_run']);
+});
+
+test('a host that the first start left out is not said to be taken back, and the others can still be retried', async () => {
+  const site = await startTeam({ count: 2 });
+  const [oncall, lead] = [site.as('oncall'), site.as('lead')];
+  const id = await oncall.file({ hosts: '*', command: 'restart' });
+  const resume = (body) => oncall.post(`/jobs/${id}/resume`, body);
+  const approve = () => lead.post(`/jobs/${id}/approve`).then(() => lead.ended(id));
+  site.hosts[0].set('broken');
+  await oncall.post(`/jobs/${id}/stop`);
+  await resume({ exclude: site.names[1] });
+  await approve();
+  site.hosts[0].clear('broken');
+
+  const { status, json } = await resume({ exclude: [] });
+  await resume({ retry: ['failed'] });
+
+  expect([status, json.message]).toEqual([400, expect.stringContaining('the job began without')]);
+  expect(outcomesOf(await approve())).toEqual(['ok', 'not_run']);
+});
+
 test.each([{ retry: ['unconfirmed'] }, { max_failures: 2 }])('it does not cover a resume with %j', async (body) => {
   const { site, act } = await whileHeld();
   await site.restart();

@@ -1,10 +1,12 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { COMMANDS, outcomesOf, startTeam } from '../support/console.js';
-import { deadHost } from '../support/fleet.js';
+import { COMMANDS, outcomesOf, startHosts, startTeam } from '../support/console.js';
+import { listening } from '../support/daemon.js';
+import { deadHost, fakeHost } from '../support/fleet.js';
 import { isAlive, pidsIn } from '../support/processes.js';
-import { multiPath, run, until } from '../support/programs.js';
+import { focaPath, launch, multiPath, run, until } from '../support/programs.js';
 
 const ONE_AT_A_TIME = { hosts: '@*', command: 'deploy', rollout: { window: 1 } };
 
@@ -53,6 +55,7 @@ describe('a command that only reads', () => {
 
     expect(outcomesOf(job)).toEqual(['forbidden', 'ok']);
     expect(site.hosts[0].runs()).toEqual(['look']);
+    expect(await api.run({ hosts: '@*', command: 'look' })).toMatchObject({ state: 'succeeded', read_only: false });
   });
 
   test('is rolled if one of its hosts does not say read_only', async () => {
@@ -317,6 +320,22 @@ describe('two jobs that change things', () => {
     ]);
     site.hosts[0].clear('hold');
     await until(async () => (await other()).status === 201);
+    expect(JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt).toEqual([]);
+  });
+
+  test('keep apart when a daemon that was killed has forgotten the command that was left', async () => {
+    const { site, api, id } = await withHeldHost();
+    const [host] = site.hosts;
+    await api.post(`/jobs/${id}/stop`, { now: true });
+    await api.ended(id);
+    host.child.kill('SIGKILL');
+    await until(() => !isAlive(host.child.pid));
+    await listening(launch(process.execPath, [focaPath, '--port', String(host.port)], { cwd: host.dir }));
+
+    const { json } = await api.post('/jobs', { hosts: host.host, command: 'drain' });
+    host.clear('hold');
+
+    expect(json.message).toContain('may still run');
   });
 });
 
@@ -336,6 +355,41 @@ describe('an Idempotency-Key', () => {
       new Set([`201 ${replies[0].json.id}`]),
     );
     expect(site.runs()).toEqual([['drain']]);
+  });
+
+  test('is not refused while an earlier request with it may still become a job', async () => {
+    const [daemon] = await startHosts(1);
+    let hold = null;
+    const relay = await fakeHost(async (incoming, response) => {
+      const { method, headers, url } = incoming;
+      if (url.startsWith('/-/commands')) await hold?.();
+      const pass = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+      incoming.pipe(
+        httpRequest(daemon.url + url, { method, headers, agent: false }, pass).on('error', () => response.destroy()),
+      );
+    });
+    const site = await startTeam({ count: 1, others: [relay.host], args: ['-t', '30'] });
+    const api = site.as('oncall');
+    const greet = { hosts: relay.host, command: 'greet', params: { name: 'a' } };
+    daemon.set('hold');
+    const other = await api.file({ hosts: relay.host, command: 'deploy' });
+    await until(() => daemon.runs().length > 0);
+    let release = null;
+    hold = () =>
+      new Promise((resolve) => {
+        [hold, release] = [null, resolve];
+      });
+    const first = api.post('/jobs', greet, key);
+    await until(() => release);
+    const second = api.post('/jobs', greet, key);
+    await api.post('/jobs', greet);
+    daemon.clear('hold');
+    await api.ended(other);
+
+    release();
+
+    const { json } = await first;
+    expect(await second).toMatchObject({ status: 201, json: { id: json.id } });
   });
 
   test("is refused for another request, and is each user's own", async () => {

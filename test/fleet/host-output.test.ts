@@ -58,3 +58,11 @@ test('outputs that differ only where they are cut have different digests', () =>
 
   expect([one.stdout === other.stdout, one.digest === other.digest]).toEqual([true, false]);
 });
+
+test("a host's own line that looks like the note of a cut does not hide the cut", () => {
+  const text = `a\n[foca: 0 bytes left out]\n${'x'.repeat(5000)}`;
+
+  const cut = cutInTheMiddle(kept([text], 400).stdout, 100);
+
+  expect(cut).toBe(`a\n[foca: 0 bytes left out]\n[foca: 4951 bytes left out]\n${'x'.repeat(50)}`);
+});

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { startConsole, startTeam, tokenOf, usersFile } from '../support/console.js';
+import { COMMANDS, startConsole, startTeam, tokenOf, usersFile } from '../support/console.js';
 import { startDaemon } from '../support/daemon.js';
 import { fakeHost, jsonLines } from '../support/fleet.js';
 import { authority, sha256 } from '../support/identity.js';
@@ -16,13 +16,16 @@ const team = {
   needs_approval: ['restart'],
 };
 
-async function withConsole({ args = [], urlOf = (site) => site.url, ...options } = {}) {
+async function withConsole({ args = [], urlOf, ...options } = {}) {
   const site = await startTeam({ team, files: { token: tokenOf('agent') }, ...options });
-  const url = await urlOf(site);
+  const url = await urlOf?.(site);
   const connect = (hosts = ['-a']) =>
-    connectAgent([...hosts, '-i', 'inventory.yaml', '--console', url, '--console-token-file', 'token', ...args], {
-      cwd: site.dir,
-    });
+    connectAgent(
+      [...hosts, '-i', 'inventory.yaml', '--console', url ?? site.url, '--console-token-file', 'token', ...args],
+      {
+        cwd: site.dir,
+      },
+    );
   const jobs = async () => (await site.as('lead').get('/jobs')).jobs;
   return { site, connect, jobs, agent: await connect() };
 }
@@ -231,6 +234,58 @@ test('a later run of the program lists the job that waits, and does not file it 
     handle,
     1,
   ]);
+});
+
+test('a later run knows a job that waits by its input, and refuses what it cannot tell from it', async () => {
+  const commands = { ...COMMANDS, put: { cmd: 'cat >> runs', stdin: 1000 } };
+  const open = { users: { ...team.users, agent: { commands: '*' } }, needs_approval: ['*'] };
+  const { agent, connect, jobs } = await withConsole({ team: open, commandsOf: () => commands });
+  const pairs = [
+    ['put', { stdin: 'x' }, {}],
+    ['greet', { params: { name: 'a', times: 2 } }, { params: { times: '2', name: 'a' } }],
+    ['login', { params: { password: 'hunter22' } }, {}],
+    ['restart', {}, { hosts: '@web' }],
+  ];
+  for (const [name, input] of pairs) await agent.call(name, { hosts: '*', ...input });
+  const later = await connect();
+
+  const states = [];
+  for (const [name, input, change] of pairs)
+    states.push((await later.call(name, { hosts: '*', ...input, ...change })).state);
+
+  expect([states, (await jobs()).length]).toEqual([
+    ['awaiting_approval', 'awaiting_approval', 'refused', 'refused'],
+    4,
+  ]);
+  await later.call('put', { hosts: '*' });
+  expect(await jobs()).toHaveLength(5);
+});
+
+test('a later run is told of an interrupted job before the same change can be filed again', async () => {
+  const { site, agent, connect } = await withConsole({ args: ['--wait', '1'] });
+  site.hosts[0].set('hold');
+  await agent.call('deploy', { hosts: '@web' });
+  await until(() => site.runs()[0].length > 0);
+  await agent.client.close();
+  await site.restart('SIGKILL', () => site.hosts[0].clear('hold'));
+  const later = await connect();
+
+  const { handle } = await later.call('deploy', { hosts: '@web' });
+  const { state } = await later.call('get_result', { handle });
+
+  expect([state, site.runs()[0]]).toEqual(['interrupted', ['deploy']]);
+  await until(
+    async () => (await later.call('deploy', { hosts: '@web' })).handle !== handle && site.runs()[0].length > 1,
+  );
+});
+
+test('a job that was withdrawn before it began is not said to have run in part', async () => {
+  const { site, agent } = await withConsole({ args: ['--wait', '1'] });
+  const id = await site.as('agent').file({ hosts: '@web', command: 'restart' });
+  await site.as('agent').post(`/jobs/${id}/stop`);
+  await site.as('agent').post(`/jobs/${id}/resume`);
+
+  expect((await agent.call('get_result', { handle: id })).next).toContain('Nothing has run yet');
 });
 
 test('a job whose retry waits for approval is not said to have run nothing', async () => {

@@ -102,6 +102,21 @@ describe.each([NEWEST, OLDER])('in revision %s', (revision) => {
     expect([again.next, daemon.runs()]).toEqual([expect.stringContaining('Nothing was run again'), ['drain']]);
   });
 
+  test('a cancel that crosses the reply "running" still stops a change', async () => {
+    const hosts = await startHosts(2);
+    hosts[0].set('hold');
+    const agent = await connectAgent([...hostsOf(hosts), '--wait', '1', '--allow', 'deploy'], { revision });
+    const { handle } = await agent.call('deploy', { hosts: '*' });
+    await until(() => hosts[0].runs().length > 0);
+
+    await agent.cancelLatest();
+    await agent.call('get_result', {});
+    hosts[0].clear('hold');
+
+    await until(async () => (await agent.call('get_result', { handle })).state === 'stopped');
+    expect(hosts[1].runs()).toEqual([]);
+  });
+
   test('a cancelled change finishes its host, starts no other, and is not repeated by asking again', async () => {
     const hosts = await startHosts(2);
     hosts[0].set('hold');

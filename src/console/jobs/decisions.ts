@@ -15,7 +15,7 @@ import type { JobRunner, Start } from './job-runner.js';
 import type { JobStore } from './job-store.js';
 import type { JobRecord } from './record.js';
 import { refuse, whyNoResume, whyNoStop, whyNoVerdict } from './refusals.js';
-import { choicesOf, describeChoices, secretsOf } from './resume-choices.js';
+import { choicesOf, describeChoices, requireInJournal, secretsOf } from './resume-choices.js';
 
 function hasExpired({ expires_at: expiresAt }: JobRecord): boolean {
   return expiresAt === null || Date.parse(expiresAt) <= Date.now();
@@ -111,6 +111,7 @@ export class Decisions {
     const scope = await currentScope(this.context);
     const start = this.#startOf(job, choices, scope);
     await this.#checkJournal(job, record, choices, secrets);
+    await requireInJournal(job, start.hosts);
     await this.runner.settleDoubts(start);
 
     const rights = await access.rightsOfToken(tokenHash, scope);
@@ -154,8 +155,7 @@ export class Decisions {
   #approvalStillHolds({ record, folder }: Job, { attempt }: Choices, gated: readonly string[]): boolean {
     const { state, approved_by: approver, attempt: approved, work } = record;
     if (state !== 'interrupted' || approver === null || hasExpired(record)) return false;
-    const isSameResume =
-      [null, approved.max_failures].includes(attempt.max_failures) && attempt.exclude === approved.exclude;
+    const isSameResume = attempt.max_failures === approved.max_failures && attempt.exclude === approved.exclude;
     const isSameInput = work.secret_params.length === 0 || folder.hasJournal();
     return attempt.retry.length === 0 && isSameResume && isSameInput && gated.length === record.gated.length;
   }

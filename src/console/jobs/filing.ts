@@ -42,6 +42,9 @@ function requestDigest({ params = {}, ...rest }: JobRequest, secretNames: readon
 }
 
 export class Filing {
+  /** The latest request with each key, until it has been answered. */
+  readonly #underWay = new Map<string, Promise<unknown>>();
+
   constructor(
     readonly store: JobStore,
     readonly runner: JobRunner,
@@ -68,7 +71,20 @@ export class Filing {
   async file(tokenHash: string, request: JobRequest, key: string | undefined): Promise<Job> {
     const { access, fleet } = this.context;
     const { name } = await access.rightsOfToken(tokenHash, fleet.lastScope);
-    const keyDigest = key === undefined ? undefined : sha256(JSON.stringify([name, key]));
+    if (key === undefined) return this.#fileNow(tokenHash, name, request, undefined);
+    // Requests with one key take turns, so that none is refused while an earlier one may still become a job.
+    const keyDigest = sha256(JSON.stringify([name, key]));
+    const earlier = this.#underWay.get(keyDigest) ?? Promise.resolve();
+    const filed = earlier.then(() => this.#fileNow(tokenHash, name, request, keyDigest));
+    const answered = filed.catch(() => {});
+    this.#underWay.set(keyDigest, answered);
+    await answered;
+    if (this.#underWay.get(keyDigest) === answered) this.#underWay.delete(keyDigest);
+    return filed;
+  }
+
+  async #fileNow(tokenHash: string, name: string, request: JobRequest, keyDigest: string | undefined): Promise<Job> {
+    const { access } = this.context;
     const repeated = this.#earlierJob(keyDigest, request);
     if (repeated) return repeated;
 
@@ -80,10 +96,10 @@ export class Filing {
     }
     await this.runner.settleDoubts({ work, hosts: work.hosts, askedBy: name });
 
-    // Hosts have been asked meanwhile, so there may have been a reload, or a twin of this request.
+    // Hosts have been asked meanwhile, so there may have been a reload.
     const rights = await access.rightsOfToken(tokenHash, scope);
     if (!rights.mayAsk(work, work.hosts)) throw new ApiError('forbidden', `${rights.name} may no longer ask for this`);
-    return this.#earlierJob(keyDigest, request) ?? this.#accept(checked, request, keyDigest, rights);
+    return this.#accept(checked, request, keyDigest, rights);
   }
 
   #accept(checked: CheckedWork, request: JobRequest, keyDigest: string | undefined, rights: Rights): Job {

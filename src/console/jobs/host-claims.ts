@@ -13,17 +13,18 @@ const ASKED_AT_ONCE = 16;
 
 type Doubt = Job['record']['in_doubt'][number];
 
-/** Time alone frees a host only if it does not say that the command still runs. */
+/**
+ * Time alone frees a host only if it does not say that the command still runs. A daemon that does not know the run may
+ * have been restarted under it.
+ */
 function isSettled({ until }: Doubt, result: HostResult | undefined): boolean {
   if (result?.stillRunning) return false;
-  const hasEnded =
-    result !== undefined && (wasAnswered(result) || ['unknown_run', 'spawn_failed'].includes(result.outcome));
+  const hasEnded = result !== undefined && (wasAnswered(result) || result.outcome === 'spawn_failed');
   return hasEnded || Date.parse(until) <= Date.now();
 }
 
 export class HostClaims {
   readonly #hostsByJob = new Map<Job, ReadonlySet<string>>();
-  readonly #settled = new WeakSet<Doubt>();
 
   constructor(
     readonly store: JobStore,
@@ -32,17 +33,23 @@ export class HostClaims {
 
   /** Asks these hosts about the requests that other jobs have left in doubt there. */
   async settleDoubts(hosts: readonly string[], own?: Job): Promise<void> {
-    const open = this.#doubtsOn(hosts, own).flatMap(({ doubts }) => doubts);
+    const doubtful = this.#doubtsOn(hosts, own);
+    const open = doubtful.flatMap(({ doubts }) => doubts);
+    const settled = new Set<Doubt>();
     const askInTurn = async (): Promise<void> => {
       for (let doubt = open.pop(); doubt; doubt = open.pop()) {
         const { fleet } = this.context;
         const [result] = doubt.key
           ? await quickClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing })
           : [];
-        if (isSettled(doubt, result)) this.#settled.add(doubt);
+        if (isSettled(doubt, result)) settled.add(doubt);
       }
     };
     await orUnavailable(Promise.all(Array.from({ length: ASKED_AT_ONCE }, askInTurn)));
+    for (const { job } of doubtful) {
+      const left = job.record.in_doubt.filter((doubt) => !settled.has(doubt));
+      if (left.length < job.record.in_doubt.length && this.store.get(job.record.id)) job.note({ in_doubt: left });
+    }
   }
 
   /** The other job is named only to a user who may see it. */
@@ -73,7 +80,7 @@ export class HostClaims {
 
   #doubtsOn(hosts: readonly string[], own: Job | undefined): { job: Job; doubts: Doubt[] }[] {
     const names = new Set(hosts.map(this.#keyOf));
-    const holds = (doubt: Doubt): boolean => names.has(this.#keyOf(doubt.host)) && !this.#settled.has(doubt);
+    const holds = (doubt: Doubt): boolean => names.has(this.#keyOf(doubt.host));
     const others = this.store.all().filter((job) => job !== own);
     return others
       .map((job) => ({ job, doubts: openDoubts(job.record).filter(holds) }))

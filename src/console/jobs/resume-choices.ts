@@ -1,11 +1,13 @@
 // Checks what a resume asks for.
-import { FocaClient, foldHosts } from '../../index.js';
+import { someHosts } from '../../fleet/offer.js';
+import { FocaClient, foldHosts, Rollout } from '../../index.js';
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
 import { ApiError } from '../api-error.js';
 import type { Params } from '../replies.js';
 import type { ResumeRequest } from '../requests.js';
 import type { Choices } from './attempt.js';
+import type { Job } from './job.js';
 import type { JobRecord, Work } from './record.js';
 import { FieldReader, failureShareOf } from './rollout-settings.js';
 
@@ -19,6 +21,16 @@ async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: Job
     if (!(error instanceof InputError)) throw error;
     throw ApiError.at([{ field: 'exclude', message: `name only this job's hosts: ${error.message}` }]);
   }
+}
+
+/** A journal has only the hosts that its first start had. */
+export async function requireInJournal({ folder }: Job, hosts: readonly string[]): Promise<void> {
+  if (!folder.hasJournal()) return;
+  const planned = new Set((await Rollout.inspect(folder.journal)).hosts.map(({ host }) => host));
+  const others = hosts.filter((host) => !planned.has(host));
+  if (others.length === 0) return;
+  const message = `the job began without ${someHosts(others)}; leave those out here, and make a new job for them`;
+  throw ApiError.at([{ field: 'exclude', message }]);
 }
 
 export function secretsOf({ params = {} }: ResumeRequest, { secret_params: names }: Work): Params {
@@ -37,7 +49,9 @@ export function secretsOf({ params = {} }: ResumeRequest, { secret_params: names
 
 export async function choicesOf(request: ResumeRequest, record: JobRecord, askedBy: string): Promise<Choices> {
   const reader = new FieldReader();
-  const maxFailures = reader.read('max_failures', request.max_failures, failureShareOf) ?? null;
+  // An attempt that was interrupted is finished under its own limit.
+  const inherited = record.state === 'interrupted' ? record.attempt.max_failures : null;
+  const maxFailures = reader.read('max_failures', request.max_failures, failureShareOf) ?? inherited;
   reader.refuseFaults();
   const excluded = await excludedHosts(request, record);
   const attempt = {

@@ -7,6 +7,7 @@ import { type CommandTool, GET_RESULT } from '../tools.js';
 import { inTime } from '../until.js';
 import type { Order } from './call.js';
 import { ConsoleFiling } from './console-filing.js';
+import { findUnfinishedTwin } from './console-jobs.js';
 import { ConsoleWork } from './console-work.js';
 import { DirectWork } from './direct-work.js';
 import { wayOf } from './dispatch.js';
@@ -25,6 +26,8 @@ function requireUncancelled({ cancelling }: ToolCall): void {
 export class Calls {
   /** The oldest first. */
   #calls: ToolCall[] = [];
+  /** The latest jobs that were looked up by their handles alone. */
+  #lookedUp: ToolCall[] = [];
 
   /** `onListings` is called when hosts have just said what they offer. */
   constructor(
@@ -37,9 +40,9 @@ export class Calls {
     return this.#calls.filter(({ maySend }) => maySend).reverse();
   }
 
-  start(tool: CommandTool, given: unknown): ToolCall {
+  start(tool: CommandTool, given: unknown, requestId: unknown): ToolCall {
     this.#makeRoom();
-    const call = new ToolCall(tool);
+    const call = new ToolCall(tool, requestId);
     this.#remember(call);
     call.admitted = this.#admit(call, tool, given).catch((error: unknown) => {
       const isBug = error instanceof Error && !(error instanceof InputError);
@@ -66,12 +69,19 @@ export class Calls {
       throw new InputError(`that job has hosts that you cannot reach; a person can see it at ${client.linkTo(jobId)}`);
     });
     // It may be another user's, so a cancelled wait must not stop it.
-    return Object.assign(new ToolCall({ command: work.job.command, isReadOnly: false }), { work });
+    const found = Object.assign(new ToolCall({ command: work.job.command, isReadOnly: false }), { work });
+    this.#lookedUp = [...this.#lookedUp, found].slice(-LIMITS.rememberedCalls);
+    return found;
   }
 
-  /** A client throws away a reply that crosses its cancel, so the agent has not seen that. */
+  /** A client throws away a reply that crosses its cancel, so the agent has not seen that, and the cancel holds. */
   takeBackReply(requestId: unknown): void {
-    for (const { told } of this.#calls) for (const requests of Object.values(told)) requests.delete(requestId);
+    for (const call of [...this.#calls, ...this.#lookedUp]) {
+      const wasAnswered = call.told.ofCall.delete(requestId);
+      call.told.ofEnd.delete(requestId);
+      const wasBegunByIt = requestId !== undefined && call.requestId === requestId;
+      if (wasBegunByIt || (wasAnswered && call.tool.isReadOnly)) call.cancel();
+    }
   }
 
   /** Resolves when no host is being changed. */
@@ -112,6 +122,7 @@ export class Calls {
   /** A filing that is in doubt is sent again exactly as it was, by the newer call. */
   async #repeat(call: ToolCall, earlier: ToolCall): Promise<void> {
     if (earlier.isInDoubt && earlier.filing) {
+      requireUncancelled(call);
       earlier.sameAs = call;
       await this.#send(call, earlier.filing);
       return;
@@ -122,7 +133,8 @@ export class Calls {
 
   async #file(call: ToolCall, order: Order, client: ConsoleClient): Promise<void> {
     const filing = await ConsoleFiling.prepare(order, client);
-    const twin = await filing.findOpenTwin();
+    const seen = [...this.#calls, ...this.#lookedUp].filter(({ told }) => told.ofEnd.size > 0);
+    const twin = await findUnfinishedTwin(filing.checked, client, new Set(seen.map(({ handle }) => handle)));
     requireUncancelled(call);
     call.isRepeat = twin !== undefined;
     if (twin === undefined) await this.#send(call, filing);

@@ -1,16 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isDeepStrictEqual } from 'node:util';
-import {
-  type JobDetail,
-  type JobSummary,
-  jobDetail,
-  jobPage,
-  type Preview,
-  preview,
-  session,
-} from '../../console/replies.js';
-import { isActive } from '../../console/states.js';
+import { type JobDetail, jobDetail, type Preview, preview } from '../../console/replies.js';
 import { InputError } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
 import { type ConsoleClient, ConsoleRefusal } from '../console-client.js';
@@ -20,14 +10,6 @@ const TRIES = 3;
 const PAUSE_MS = 500;
 /** The console gives these only after it has looked for the key, so they show that no earlier try made a job. */
 const PROOFS_OF_NO_JOB = ['bad_request', 'conflict', 'disk_full'];
-
-/** The latest jobs that the agent's user has asked for, whichever run of this program filed them. */
-export async function ownJobs(client: ConsoleClient, signal?: AbortSignal): Promise<JobSummary[]> {
-  const question = signal ? { signal } : {};
-  const { user } = await client.ask('/session', session, question);
-  const { jobs } = await client.ask(`/jobs?${new URLSearchParams({ user })}`, jobPage, question);
-  return jobs.filter(({ requested_by: requester }) => requester === user);
-}
 
 /** The request for one job. Its key makes it one job, however often it is sent. */
 export class ConsoleFiling {
@@ -49,15 +31,6 @@ export class ConsoleFiling {
     if (checked.read_only || !tool.isReadOnly)
       return new ConsoleFiling({ ...body, preview: checked.id }, checked, client);
     throw new InputError(`${quoted(tool.command)} now changes things on some of these hosts; list the tools again`);
-  }
-
-  /** The id of a change that is the same and has not ended. Secrets and standard input cannot be compared. */
-  async findOpenTwin(): Promise<string | undefined> {
-    const { checked } = this;
-    if (checked.read_only || checked.stdin !== null || checked.secret_params.length > 0) return undefined;
-    const gistOf = ({ command, hosts, args, params }: Preview | JobSummary): unknown => [command, hosts, args, params];
-    const open = (await ownJobs(this.client)).filter(({ state }) => isActive(state));
-    return open.find((job) => isDeepStrictEqual(gistOf(job), gistOf(checked)))?.id;
   }
 
   async send(): Promise<JobDetail> {

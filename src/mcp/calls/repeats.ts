@@ -1,4 +1,5 @@
 // An agent that has not seen a change end will ask for it again, as after a timeout. Nothing must then run twice.
+import type { JobDetail, Preview } from '../../console/replies.js';
 import { someHosts } from '../../fleet/offer.js';
 import { InputError } from '../../text/errors.js';
 import { GET_RESULT } from '../tools.js';
@@ -6,9 +7,16 @@ import type { Order } from './call.js';
 import type { ToolCall } from './tool-call.js';
 
 /** Equal for input that asks for the same, in whatever order it is named. */
-function inputText({ input: { params = {}, args, stdin = '' } }: Order): string {
+export function inputText({ params = {}, args, stdin }: Order['input'] | Preview | JobDetail): string {
   const values = Object.entries(params).map(([name, value]) => JSON.stringify([name, [value].flat().map(String)]));
-  return JSON.stringify([values.sort(), args, stdin]);
+  return JSON.stringify([values.sort(), args, stdin ?? '']);
+}
+
+export function unseenChangeError(name: string, hosts: readonly string[], handle: string): InputError {
+  const advice = `see that with ${GET_RESULT} and the handle "${handle}" first`;
+  return new InputError(
+    `you have asked for ${name} on ${someHosts(hosts)} before, and have not seen its end; ${advice}`,
+  );
 }
 
 /**
@@ -21,14 +29,11 @@ export function findRepeated(order: Order, others: readonly ToolCall[]): ToolCal
     const earlier = call.order;
     if (!call.isUnseenChange || earlier?.tool.command !== order.tool.command) continue;
     const shared = earlier.hosts.filter((host) => own.has(host));
-    const hasSameInput = inputText(earlier) === inputText(order);
+    const hasSameInput = inputText(earlier.input) === inputText(order.input);
     if (hasSameInput && shared.length === own.size && shared.length === earlier.hosts.length) return call;
     const isKnown = call.told.ofCall.size > 0 || call.waiters > 0;
     if (shared.length === 0 || (isKnown && !hasSameInput)) continue;
-    const advice = `see that with ${GET_RESULT} and the handle "${call.handle}" first`;
-    throw new InputError(
-      `you have asked for ${order.tool.name} on ${someHosts(shared)} before, and have not seen its end; ${advice}`,
-    );
+    throw unseenChangeError(order.tool.name, shared, call.handle);
   }
   return undefined;
 }

@@ -29,7 +29,11 @@ export class ToolCall {
   /** The requests whose replies told the agent of the call, and of its end. A late cancel takes one back. */
   readonly told = { ofCall: new Set<unknown>(), ofEnd: new Set<unknown>() };
 
-  constructor(readonly tool: Pick<CommandTool, 'command' | 'isReadOnly'>) {}
+  /** `requestId` is that of the client's request which began it. */
+  constructor(
+    readonly tool: Pick<CommandTool, 'command' | 'isReadOnly'>,
+    readonly requestId?: unknown,
+  ) {}
 
   /** The call that has the work. */
   get holder(): ToolCall {

@@ -41,7 +41,7 @@ function adviceAfterFailure({ counts, isRead }: Outcome): string {
 
 function adviceFor({ outcome, handle }: Shown): string {
   const follow = `${GET_RESULT} with the handle "${handle}"`;
-  const hasBegun = outcome.counts.waiting < outcome.counts.total;
+  const hasBegun = outcome.counts.waiting + outcome.counts.not_run < outcome.counts.total;
   switch (outcome.state) {
     case 'running':
       return `It has not ended. Call ${follow} to wait for the rest; do not call the tool again.`;
