@@ -64,5 +64,5 @@ test("a host's own line that looks like the note of a cut does not hide the cut"
 
   const cut = cutInTheMiddle(kept([text], 400).stdout, 100);
 
-  expect(cut).toBe(`a\n[foca: 0 bytes left out]\n[foca: 4951 bytes left out]\n${'x'.repeat(50)}`);
+  expect(cut).toBe(`a\n[foca: ${text.length - 51} bytes left out]\n${'x'.repeat(50)}`);
 });
