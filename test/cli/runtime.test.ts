@@ -18,6 +18,12 @@ test('the lock file in dist/lib names exactly the packages that are compiled in,
   const text = bundles.map((name) => readFileSync(`${root}dist/${name}`, 'utf8')).join('\n');
   // The bundler heads each file's code with its path.
   const folders = new Set(text.match(/(?<=^\/\/ )\S*node_modules\/(?:@[^/]+\/)?[^/]+/gm));
+  // The page's script is minified and has no such lines, so its libraries are those that its source imports.
+  const page = `${root}src/console/page/`;
+  for (const name of readdirSync(page, { recursive: true }).filter((each) => /\.tsx?$/.test(each))) {
+    for (const [, library] of readFileSync(page + name, 'utf8').matchAll(/ from '((?:@[^/]+\/)?[^./'][^/']*)/g))
+      folders.add(`node_modules/${library}`);
+  }
   const compiled = [...folders].map((folder) => readJson(`${folder}/package.json`));
   const { '': _project, ...locked } = readJson('dist/lib/package-lock.json').packages;
   const ids = (packages) => packages.map(({ name, version }) => `${name}@${version}`).sort();

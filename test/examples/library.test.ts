@@ -67,6 +67,17 @@ const CHECKS = {
     expect(printed).toContain(['A', 'B', 'C'].map((host) => `${host} ${library.VERSION}\n`).join(''));
   },
 
+  async 'Taking requests from others'() {
+    const fleet = await startFleet(3, () => ({ commands: { uptime: { cmd: 'uptime', read_only: true } } }));
+    const [code] = EXAMPLES['Taking requests from others'];
+
+    const printed = await printedBy(
+      code.replace('127.0.0.1:[7001-7003]', fleet.hosts).replace('127.0.0.1:7002', fleet[1].host),
+    );
+
+    expect(printed).toMatch(new RegExp(`^args .+\\n${fleet[0].host} ok\\n${fleet[2].host} ok\\n$`));
+  },
+
   async 'A run by its key'() {
     expect(await printedWithFleet('A run by its key')).toBe('A ok\nB ok\nC ok\n');
   },
