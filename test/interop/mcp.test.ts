@@ -68,7 +68,12 @@ test("every kind of tool passes the inspector's strict check, and it can call on
   const listed = await inspect('--method', 'tools/list', '--strict');
   const called = await inspect('--method', 'tools/call', '--tool-name', 'look', '--tool-arg', 'hosts=*');
 
-  expect(listed).toMatchObject({ code: 0, stderr: '' });
+  // Apart from its notice of where it keeps its own secrets, it must have nothing to say.
+  const remarks = listed.stderr.replace(
+    /^\[mcp-inspector\] (?:Secrets are not written|How the secret store) .*\n/gm,
+    '',
+  );
+  expect([listed.code, remarks]).toEqual([0, '']);
   expect(JSON.parse(listed.stdout).tools).toHaveLength(Object.keys(COMMANDS).length + 3);
   expect(JSON.parse(called.stdout).structuredContent.counts.ok).toBe(2);
 });
