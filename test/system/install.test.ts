@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
 import { run, until } from '../support/programs.js';
+import { examplesUnder } from './support/manual.js';
 import { bootSystem, INSTALL, MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
 
 const UPGRADE = 'dpkg-deb -Znone --build /root/next /root/next.deb; apt-get install -y /root/next.deb';
@@ -183,6 +184,28 @@ test("the manual's commands make a service of the archive", async () => {
   const printed = await system.sh(`cd /packages\n${commands.replace(/foca-\S+\.tar\.gz/, 'foca-*.tar.gz')}`);
 
   expect(printed).toContain('load average');
+});
+
+test.each(['foca.service', 'foca.socket'])("the manual's commands move the archive's %s to the .deb", async (unit) => {
+  const [[installArchive], [move]] = ['The archive', 'Moving to the .deb'].map((heading) =>
+    examplesUnder('deployment.md', heading),
+  );
+  const [, useSocket] = examplesUnder('deployment.md', 'The service');
+  const system = await bootSystem();
+  await system.sh(`cd /packages\n${installArchive.replace(/foca-\S+\.tar\.gz/, 'foca-*.tar.gz')}`);
+  await system.write('/etc/foca/commands.yaml', JSON.stringify(EDITED));
+  await system.sh(`systemctl disable --now foca.service; systemctl enable --now ${unit}`);
+
+  await system.sh(`cd /packages\n${move.replace(/^npm .*/m, '').replace(/\.\/foca_\S+/, '-y ./foca_*.deb')}`);
+  if (unit === 'foca.socket') await system.sh(useSocket);
+
+  expect((await system.call('/mine')).stdout).toBe('mine\n');
+  expect(await system.sh(`systemctl is-active ${unit}; find /usr/local -name 'foca*' -path '*/systemd/*'`)).toBe(
+    'active\n',
+  );
+  expect(await system.sh(`readlink /proc/${await system.property('MainPID')}/exe`)).toBe(
+    '/usr/lib/foca/runtime/node\n',
+  );
 });
 
 test('lintian finds no error that is not overridden, and only the bundled Node has overrides', async () => {

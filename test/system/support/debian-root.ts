@@ -5,6 +5,8 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 
 const PACKAGES = ['systemd', 'systemd-sysv', 'dbus', 'curl', 'sudo', 'logrotate', 'procps', 'monitoring-plugins-basic'];
+/** These wait in apt's cache, so that a test can install them with no network. */
+const INSTALLABLE = ['dnsmasq', 'pxelinux', 'syslinux-common', 'git', 'iproute2'];
 
 /** This machine's own release of Debian, and the mirror that its apt uses for it. */
 function debianSource() {
@@ -18,11 +20,18 @@ function debianSource() {
   return { release, mirror: list ? /^\w\S+/m.exec(readFileSync(list, 'utf8'))[0] : mirror };
 }
 
+function downloadInstallable(root) {
+  const folders = [`Dir=${root}`, `Dir::State::status=${root}/var/lib/dpkg/status`].flatMap((option) => ['-o', option]);
+  const install = ['install', '--yes', '--download-only', '--install-recommends', ...INSTALLABLE];
+  execFileSync('apt-get', [...folders, ...install], { stdio: 'pipe' });
+}
+
 /** A minimal Debian with systemd and no Node. It takes a minute or two to make, and is kept in the user's cache. */
 export function debianRoot() {
   const { release, mirror } = debianSource();
   const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'foca-tests');
-  const root = join(cache, `${release}-${createHash('sha256').update(PACKAGES.join()).digest('hex').slice(0, 8)}`);
+  const contents = createHash('sha256').update(`${PACKAGES} ${INSTALLABLE}`).digest('hex');
+  const root = join(cache, `${release}-${contents.slice(0, 8)}`);
   if (existsSync(root)) return root;
 
   const draft = `${root}.${process.pid}`;
@@ -31,9 +40,10 @@ export function debianRoot() {
   try {
     // In a mount namespace of its own, so that a failure leaves nothing mounted in the folder that is then removed.
     execFileSync('unshare', ['--mount', ...debootstrap], { stdio: 'pipe' });
+    downloadInstallable(draft);
     renameSync(draft, root);
   } catch (error) {
-    throw new Error(`debootstrap failed:\n${`${error.stdout}${error.stderr}`.slice(-2000)}`);
+    throw new Error(`cannot make the Debian root:\n${`${error.stdout}${error.stderr}`.slice(-2000)}`);
   } finally {
     rmSync(draft, { recursive: true, force: true });
   }
