@@ -105,7 +105,7 @@ class Session {
   async #getResult(given: unknown, waiting: Waiting): Promise<CallToolResult> {
     const { handle, first_group: firstGroup = 1, from_line: fromLine } = parseArguments(resultArguments, given);
     if (!handle) return listCalls(this.calls, waiting.timeUp);
-    const call = await this.calls.find(handle, waiting.timeUp);
+    const call = await this.calls.find(handle, waiting.timeUp, waiting.request.id);
     const endRead = (): void => {
       if (call.tool.isReadOnly) call.cancel();
     };

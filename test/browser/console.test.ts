@@ -111,6 +111,24 @@ test('a rollout is watched to its failure, and retried', async () => {
   expect(site.runs().map((runs) => runs.join())).toEqual(['drain,deploy', 'drain,deploy,deploy', 'drain,deploy']);
 });
 
+test("an emptied field for failures means the limit that it shows, and not an interrupted attempt's", async () => {
+  const site = await startTeam();
+  site.hosts[0].set('broken');
+  site.hosts[1].set('hold');
+  const { id } = await site.as('oncall').run({ hosts: '*', command: 'deploy', rollout: { window: 1 } });
+  await site.as('oncall').post(`/jobs/${id}/resume`, { max_failures: '100%' });
+  await until(() => site.runs()[1].length > 0);
+  await site.restart('SIGKILL', () => site.hosts[1].clear('hold'));
+  const page = await open(site, 'oncall', { path: `/jobs/${id}` });
+
+  await page.getByRole('button', { name: 'Retry the failed' }).click();
+  await page.getByLabel('Failures allowed').fill('');
+  await page.getByRole('dialog').getByRole('button', { name: 'Retry' }).click();
+
+  await stateIs(page, 'failed');
+  expect(site.runs().map((runs) => runs.length)).toEqual([2, 1, 0]);
+});
+
 test('a reload in mid-job shows the same, and goes on live', async () => {
   const site = await startTeam();
   site.hosts[1].set('hold');

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { outcomesOf, startTeam, TEAM } from '../support/console.js';
 import { until } from '../support/programs.js';
@@ -184,6 +186,27 @@ test('it is finished under the limit on failures that was approved', async () =>
   await site.as('oncall').post(`/jobs/${id}/resume`);
 
   expect(outcomesOf(await site.as('oncall').ended(id))).toEqual(['ok', 'failed', 'not_run']);
+});
+
+test('the approval holds for a job that began while the inventory ignored one of its hosts', async () => {
+  const { site, act, ended } = await withRequest();
+  const ignore = (hosts) =>
+    writeFileSync(join(site.dir, 'inventory.yaml'), JSON.stringify({ tag: site.tag, ignore: hosts }));
+  ignore([site.names[1]]);
+  await site.hangUp();
+  site.hosts[0].set('hold');
+  await act('lead', 'approve');
+  await until(() => site.runs()[0].length > 0);
+  await site.restart('SIGKILL', () => ignore([]));
+  site.hosts[0].clear('hold');
+
+  const { json } = await act('oncall', 'resume');
+
+  expect(json.state).toBe('running');
+  expect([outcomesOf(await ended()), site.runs()]).toEqual([
+    ['ok', 'not_run'],
+    [['restart'], []],
+  ]);
 });
 
 test('a host that the first start left out is not said to be taken back, and the others can still be retried', async () => {

@@ -233,11 +233,11 @@ test('a host that was left out stays out of later resumes, until one takes it ba
 });
 
 describe('two jobs that change things', () => {
-  async function withHeldHost() {
+  async function withHeldHost(more = {}) {
     const site = await startTeam();
     const api = site.as('oncall');
     site.hosts[0].set('hold');
-    const id = await api.file({ hosts: site.names[0], command: 'deploy' });
+    const id = await api.file({ hosts: site.names[0], command: 'deploy', ...more });
     await until(() => site.hosts[0].runs().length > 0);
     return { site, api, id };
   }
@@ -321,6 +321,20 @@ describe('two jobs that change things', () => {
     site.hosts[0].clear('hold');
     await until(async () => (await other()).status === 201);
     expect(JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt).toEqual([]);
+  });
+
+  test('do not hold a host for longer because a resume has left it out', async () => {
+    const { site, api, id } = await withHeldHost({ hosts: '@web', rollout: { window: 1 } });
+    const doubts = () => JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt;
+    await api.post(`/jobs/${id}/stop`, { now: true });
+    await api.ended(id);
+    const before = doubts();
+
+    await api.post(`/jobs/${id}/resume`, { exclude: site.names[0] });
+
+    expect(outcomesOf(await api.ended(id))).toEqual(['unconfirmed', 'ok']);
+    expect([before.length, doubts()]).toEqual([1, before]);
+    site.hosts[0].clear('hold');
   });
 
   test('keep apart when a daemon that was killed has forgotten the command that was left', async () => {

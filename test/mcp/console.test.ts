@@ -279,6 +279,42 @@ test('a later run is told of an interrupted job before the same change can be fi
   );
 });
 
+test('an interrupted job with a host that is out of reach does not block the change for ever', async () => {
+  const { site, agent, connect, jobs } = await withConsole({ args: ['--wait', '1'] });
+  site.hosts[0].set('hold');
+  const { handle } = await agent.call('deploy', { hosts: '@web' });
+  await until(() => site.runs()[0].length > 0);
+  await agent.client.close();
+  await site.restart('SIGKILL', () => site.hosts[0].clear('hold'));
+  const later = await connect(['-w', site.names[0]]);
+  const deploy = () => later.call('deploy', { hosts: '*' });
+
+  const texts = [(await deploy()).text, (await later.call('get_result', { handle })).text];
+
+  expect(texts).toEqual([expect.stringContaining('have not seen its end'), expect.stringContaining('may have run')]);
+  await until(async () => (await deploy()).state !== 'refused');
+  expect(await jobs()).toHaveLength(2);
+});
+
+test("the end of a person's retry counts as seen, though two calls have asked for that job", async () => {
+  const { site, agent } = await withConsole({ args: ['--wait', '1'] });
+  const lead = site.as('lead');
+  site.hosts[1].set('broken');
+  const { handle } = await agent.call('restart', { hosts: '@web' });
+  const id = handle.slice('job-'.length);
+  const approveAndSee = async () => {
+    await lead.post(`/jobs/${id}/approve`);
+    await lead.ended(id);
+    await agent.call('get_result', { handle });
+  };
+  await approveAndSee();
+  await site.as('agent').post(`/jobs/${id}/resume`, { retry: ['failed'] });
+  expect((await agent.call('restart', { hosts: '@web' })).handle).toBe(handle);
+  await approveAndSee();
+
+  expect((await agent.call('restart', { hosts: site.names[1] })).state).toBe('awaiting_approval');
+});
+
 test('a job that was withdrawn before it began is not said to have run in part', async () => {
   const { site, agent } = await withConsole({ args: ['--wait', '1'] });
   const id = await site.as('agent').file({ hosts: '@web', command: 'restart' });

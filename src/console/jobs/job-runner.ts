@@ -96,7 +96,7 @@ export class JobRunner {
     const why = await attempt.run();
     const hosts = new JobHosts(job, undefined);
     const counts = hosts.counts();
-    const inDoubt = await doubtsOf(job, hosts.unconfirmed());
+    const inDoubt = await doubtsOf(job, hosts.unconfirmed(), attempt.ignored);
     const { state, message } = endOf(attempt, counts, why);
     this.#running.delete(job);
     this.#claims.release(job);

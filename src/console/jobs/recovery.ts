@@ -22,14 +22,29 @@ async function journalHosts({ folder, record, log }: Job): Promise<readonly Jour
   }
 }
 
-/** The requests of a change that may still be running. Without its journal, each of `unsure` may have one. */
-export async function doubtsOf(job: Job, unsure: readonly string[]): Promise<JobRecord['in_doubt']> {
+/** Without its journal, each of `unsure` may have a request. */
+async function unconfirmedRequests(job: Job, unsure: readonly string[]): Promise<JobRecord['in_doubt']> {
   const { changes, timeout } = job.record.work;
   if (!changes || unsure.length === 0) return [];
   const until = new Date(Date.now() + 1000 * (timeout ?? LONGEST_DOUBT_SECONDS)).toISOString();
   const hosts = await journalHosts(job);
   if (!hosts) return unsure.map((host) => ({ host, key: null, until }));
   return hosts.flatMap(({ host, state, key }) => (state === 'unconfirmed' && key ? { host, key, until } : []));
+}
+
+/**
+ * The requests of a change that may still be running. A host that the attempt has left out was sent nothing, so its
+ * time does not begin again.
+ */
+export async function doubtsOf(
+  job: Job,
+  unsure: readonly string[],
+  ignored: readonly string[] = [],
+): Promise<JobRecord['in_doubt']> {
+  const doubts = await unconfirmedRequests(job, unsure);
+  const leftOut = new Set([...job.record.excluded, ...ignored]);
+  const earlier = job.record.in_doubt.filter(({ host }) => leftOut.has(host));
+  return [...earlier, ...doubts.filter(({ host }) => !leftOut.has(host))];
 }
 
 function restoreHost(progress: Progress, { host, state, step, result }: JournalHost): void {

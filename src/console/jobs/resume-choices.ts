@@ -23,11 +23,12 @@ async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: Job
   }
 }
 
-/** A journal has only the hosts that its first start had. */
-export async function requireInJournal({ folder }: Job, hosts: readonly string[]): Promise<void> {
+/** A journal has only the hosts that its first start had, so a resume cannot take back any other. */
+export async function requireInJournal({ folder, record }: Job, hosts: readonly string[]): Promise<void> {
   if (!folder.hasJournal()) return;
   const planned = new Set((await Rollout.inspect(folder.journal)).hosts.map(({ host }) => host));
-  const others = hosts.filter((host) => !planned.has(host));
+  const wereExcluded = new Set(record.excluded);
+  const others = hosts.filter((host) => wereExcluded.has(host) && !planned.has(host));
   if (others.length === 0) return;
   const message = `the job began without ${someHosts(others)}; leave those out here, and make a new job for them`;
   throw ApiError.at([{ field: 'exclude', message }]);

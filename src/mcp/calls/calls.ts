@@ -1,3 +1,4 @@
+import { isActive } from '../../console/states.js';
 import { InputError, reasonOf } from '../../text/errors.js';
 import { quoted } from '../../text/printable.js';
 import type { ConsoleClient } from '../console-client.js';
@@ -53,9 +54,10 @@ export class Calls {
   }
 
   /** A job of the console is found even if another run of this program has filed it. */
-  async find(handle: string, timeUp: AbortSignal): Promise<ToolCall> {
+  async find(handle: string, timeUp: AbortSignal, requestId: unknown): Promise<ToolCall> {
     const jobId = JOB_HANDLE.exec(handle)?.[1];
-    const known = this.#calls.find((call) => call.id === handle || call.handle === `job-${jobId}`);
+    // A job that a person has resumed can have several calls, and the newest is the one that awaits its end.
+    const known = this.#calls.findLast((call) => call.id === handle || call.handle === `job-${jobId}`);
     if (known) return known;
     const client = this.setup.console;
     if (!client || jobId === undefined) {
@@ -65,12 +67,17 @@ export class Calls {
     }
     const work = await ConsoleWork.find(jobId, client, timeUp);
     const scope = await inTime(this.setup.fleet.scope(), timeUp);
-    await scope.select(work.job.hosts).catch(() => {
-      throw new InputError(`that job has hosts that you cannot reach; a person can see it at ${client.linkTo(jobId)}`);
-    });
     // It may be another user's, so a cancelled wait must not stop it.
     const found = Object.assign(new ToolCall({ command: work.job.command, isReadOnly: false }), { work });
     this.#lookedUp = [...this.#lookedUp, found].slice(-LIMITS.rememberedCalls);
+    await scope.select(work.job.hosts).catch(() => {
+      const hasEnded = !isActive(work.job.state);
+      // The agent can learn no more of it, so this counts as having seen its end.
+      if (hasEnded) found.told.ofEnd.add(requestId);
+      const standing = hasEnded ? 'is not running, may have run on some hosts, and' : 'has not ended, and';
+      const advice = `a person can see it at ${client.linkTo(jobId)}`;
+      throw new InputError(`that job ${standing} has hosts that you cannot reach; ${advice}`);
+    });
     return found;
   }
 

@@ -40,9 +40,12 @@ export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProp
   const [maxFailures, setMaxFailures] = useState(firstMaxFailures(job, counts, retries));
   const [exclude, setExclude] = useState(job.attempt.exclude ?? '');
   const [secrets, setSecrets] = useState<Record<string, string>>({});
+  const plannedMaxFailures = String(job.plan?.max_failures ?? 0);
+  // An empty field shows the planned limit, so the last attempt's own must not be carried over.
+  const limitIfEmpty = job.attempt.max_failures === null ? undefined : plannedMaxFailures;
   const request: ResumeRequest = {
     retry: [...(retriesFailed ? ['failed' as const] : []), ...(retriesUnconfirmed ? ['unconfirmed' as const] : [])],
-    max_failures: maxFailures.trim() || undefined,
+    max_failures: maxFailures.trim() || limitIfEmpty,
     exclude: exclude.trim(),
     params: secrets,
   };
@@ -73,7 +76,7 @@ export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProp
             isOptional
             value={maxFailures}
             onInput={setMaxFailures}
-            placeholder={String(job.plan?.max_failures ?? 0)}
+            placeholder={plannedMaxFailures}
             hint={failuresHint}
           />
         )}
