@@ -9,7 +9,11 @@ commands:
     cmd: [./bin/config-history.mjs, record, *store, "{%folder%}", "{%note%}"]
     params:
       folder: *folder
-      note: { pattern: '[^\x00-\x1f\x7f]+', max_length: 200, default: no note, description: Why it has changed }
+      note:
+        description: Why it has changed
+        pattern: '[^\x00-\x20\x7f][^\x00-\x1f\x7f]*'
+        max_length: 200
+        default: no note
     methods: [POST]
     max_concurrent: 1
 

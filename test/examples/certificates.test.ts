@@ -64,8 +64,8 @@ async function startSite(count) {
   const daysOf = ({ status }) => Math.round((Date.parse(status.tlsExpires) - Date.now()) / 86_400_000);
   return {
     ...{ pki, hosts, all, client, bin },
-    renew: () =>
-      run(`${RECIPES}/bin/renew-certificates.mjs`, ['--dir', pki.path(''), '--days', '20', all, '--', ...flags], {
+    renew: (days = '20') =>
+      run(`${RECIPES}/bin/renew-certificates.mjs`, ['--dir', pki.path(''), '--days', days, all, '--', ...flags], {
         env,
       }),
     daysServed: async () => (await client.status(all)).map(daysOf),
@@ -116,6 +116,18 @@ test.each([
   expect([code, stderr, await daysServed()]).toEqual([1, expect.stringContaining(why), [2, 20]]);
   expect([issued(), existsSync(pki.path('admin.crt'))]).toEqual([before, false]);
   expect((await client.run(rogue.host, 'hi'))[0].ok).toBe(true);
+});
+
+test("a run fails when the authority's end cuts it short, and still tells a failed install", patience, async () => {
+  const { hosts, renew } = await startSite(1);
+
+  const cutShort = await renew('20000');
+  writeFileSync(join(hosts[0].dir, 'commands.yaml'), 'commands: [');
+  const notInstalled = await renew('20000');
+
+  expect(cutShort).toMatchObject({ code: 1, stdout: expect.stringContaining('1 of 1 renewed') });
+  expect(cutShort.stderr).toMatch(/^the authority ends on \d{4}-.*; rotate it\n$/);
+  expect(notInstalled).toMatchObject({ stdout: '0 of 1 renewed\n', stderr: expect.stringContaining('not installed') });
 });
 
 test('a waiting edit that shuts the script out stops it at the first host', patience, async () => {

@@ -9,13 +9,13 @@ import { writeFiles } from '../support/scratch.js';
 
 const settings = (workers) => `listen 80\nroot /srv\nworkers ${workers}\nlog on\nkeepalive 5\n`;
 
-async function hostWith(files) {
+async function hostWith(files, folder = 'conf') {
   const edits = (dir) => ({
     '/var/lib/foca/history': join(dir, 'store'),
-    '[/etc, /etc/nginx], default: /etc': `[${dir}/conf], default: ${dir}/conf`,
+    '[/etc, /etc/nginx], default: /etc': `[${dir}/${folder}], default: ${dir}/${folder}`,
   });
   const host = await serveRecipe('history.yaml', { edits });
-  const conf = join(host.dir, 'conf');
+  const conf = join(host.dir, folder);
   chmodSync(host.dir, 0o755);
   writeFiles(conf, files);
   const say = async (command, params) => {
@@ -101,11 +101,15 @@ test('private keys and password files are in neither the record nor an answer', 
     'wg/privatekey',
     'api-token',
     '.env.production',
+    'server.pkcs12',
   ];
   const secretsWith = (word) => ({
     ...Object.fromEntries(names.map((name) => [name, word])),
     'bundle.pem': `${word}\n${key}`,
     'users.conf': `${word}:$6$salt$abcdefghijklmnop\n`,
+    'rounds.conf': `${word}:$6$rounds=10000$abcd$abcdefghijklmnop\n`,
+    'des.conf': `${word}:ab0ozUNIgzCZ.\n`,
+    'Kexample.+013+12345.private': `Private-key-format: v1.3\nPrivateKey: ${word}\n`,
     'wg0.conf': `PrivateKey = ${word}\n`,
     'argon.conf': `${word} $argon2id$v=19$m=65536,t=3,p=4$c2FsdA$aGFzaA\n`,
     'grub.cfg': `${word} grub.pbkdf2.sha512.10000.AB.CD\n`,
@@ -135,7 +139,7 @@ test('private keys and password files are in neither the record nor an answer', 
     ['--git-dir', join(dir, 'store', repository), 'cat-file', '--batch-all-objects', '--batch'],
     { encoding: 'latin1' },
   );
-  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 26 left out\n', true]);
+  expect([answers[0], objects.includes('public\n')]).toEqual(['recorded\n3 files, 30 left out\n', true]);
   expect(answers[1]).toContain('now left out (holds a secret): /plain.conf\n');
   expect(answers[1]).toContain('changed, and left out (named like a secret): /shadow\n');
   expect(answers.join() + objects).not.toMatch(/HIDDEN|PRIVATE/);
@@ -189,6 +193,18 @@ test.each(['conf', 'dir'])(
     expect(await say('record')).toContain('is closed to others');
   },
 );
+
+test('a folder is not recorded if one above it is named like a secret', async () => {
+  const { say } = await hostWith({ 'db.conf': '' }, 'secrets/app');
+
+  expect(await say('record')).toContain('is within "secrets"');
+});
+
+test('a blank note is refused, since the log would show the next line in its place', async () => {
+  const { ask } = await hostWith({ 'app.conf': '' });
+
+  expect((await ask('history_record', { note: ' ' })).outcome).toBe('bad_request');
+});
 
 test('different changes to a binary file give different answers', async () => {
   const { say, write } = await hostWith({ blob: '\0one' });

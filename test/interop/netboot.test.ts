@@ -14,8 +14,8 @@ const NODE2 = { name: 'node2', mac: '52:54:00:aa:bb:02', address: '10.9.0.12' };
 /** The file "broken" makes the reload fail, and "stuck" ends its whole command, as a timeout does. */
 const RELOAD = '[ ! -e stuck ] || kill -TERM 0; [ ! -e broken ] && echo sudo "$@" >> reloads';
 
-async function bootServer() {
-  const { dir, recipe, env } = netbootFolder(RELOAD);
+async function bootServer(reload = RELOAD) {
+  const { dir, recipe, env } = netbootFolder(reload);
   const { host } = await startDaemon({ include: recipe }, { env });
   const ask = async (command, params) => (await new FocaClient().run(host, `netboot_${command}`, { params }))[0];
   const files = () => ['machines', 'tftp/pxelinux.cfg'].flatMap((folder) => readdirSync(join(dir, 'srv', folder)));
@@ -106,6 +106,18 @@ test.each(['broken', 'stuck'])('nothing changes if the reload of dnsmasq is %s',
   const results = [await ask('add', NODE2), await ask('remove', { name: 'node1' })];
 
   expect([results.map(({ outcome }) => outcome), files()]).toEqual([['failed', 'failed'], ONLY_NODE1]);
+});
+
+test('a reload that reaches dnsmasq and then fails is followed by one that undoes it', async () => {
+  const { dir, ask } = await bootServer('ls srv/machines > known; [ ! -e late ] || ! rm late');
+  writeFileSync(join(dir, 'late'), '');
+
+  const { stderr } = await ask('remove', { name: 'node1' });
+
+  expect([stderr, readFileSync(join(dir, 'known'), 'utf8')]).toEqual([
+    expect.stringContaining('nothing is changed'),
+    'node1\n',
+  ]);
 });
 
 test.each([`${NODE2.mac},set:x,10.9.0.19,node9\n`, `\ufeff${NODE2.mac},10.9.0.19,node9\n`])(

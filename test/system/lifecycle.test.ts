@@ -41,17 +41,19 @@ test("a machine is added to Debian's own dnsmasq service", async () => {
   const printed = await system.sh([add, ...more].map(here).join('\n'));
 
   expect(withoutInstaller).toMatchObject({ code: 1, stderr: expect.stringContaining('which is missing') });
-  expect(printed).toMatch(/added node1\n.*sent to 52:54:00:aa:bb:01.*node1 boots local/s);
+  expect(printed).toMatch(/added node1\n.*sent to 52:54:00:aa:bb:01.*ADDRESS +ENDS.*node1 boots local/s);
   await until(async () => (await system.sh('journalctl -u dnsmasq')).includes('read /srv/netboot/machines/node1'));
   const asDnsmasq = 'sudo -u dnsmasq cat /srv/netboot/tftp/pxelinux.cfg/01-52-54-00-aa-bb-01';
   expect(await system.sh(asDnsmasq)).toContain('LOCALBOOT');
 });
 
 test("the service's certificate is renewed, with no restart", async () => {
-  const [[request, protect, sign], access, renew] = examplesUnder('lifecycle.md', 'Certificates');
+  const [[enter, request, protect, sign], access, renew] = examplesUnder('lifecycle.md', 'Certificates');
   const system = await systemWithRecipes();
   await system.write('/etc/foca/commands.yaml', `include: recipes/certificates.yaml\n${access}`);
   await system.sh(`
+    ${enter}
+    ${here(request)}
     ${here(request)}
     ${protect}
     cd /root; foca ca init; cp /etc/foca/localhost.csr .
@@ -73,10 +75,11 @@ test("the service's certificate is renewed, with no restart", async () => {
 });
 
 test("a real /etc is recorded, and its drift shown, without the system's passwords", async () => {
-  const [[record, diff, log, , leftOut]] = examplesUnder('lifecycle.md', 'The history of a configuration');
+  const [[record, diff, log, since, leftOut]] = examplesUnder('lifecycle.md', 'The history of a configuration');
   const system = await systemWithRecipes();
   await system.sh(`
     apt-get install -y git
+    echo 'for the daemon' | install -m 640 -g foca /dev/stdin /etc/app.conf
     echo 'include: recipes/history.yaml' > /etc/foca/commands.yaml; systemctl reload foca`);
 
   expect(await system.sh(here(record))).toMatch(/recorded\n.* files, \d+ left out/);
@@ -86,10 +89,11 @@ test("a real /etc is recorded, and its drift shown, without the system's passwor
   expect(drift).toContain('\n+Welcome\n');
   expect(drift).toContain('changed, and left out (named like a secret): /etc/shadow\n');
   expect(await system.sh(here(log))).toContain('after the release');
-  expect(await system.sh(here(leftOut))).toContain('/etc/sudoers: private');
+  expect(await system.sh(here(leftOut))).toContain('/etc/app.conf: private');
+  expect(await system.sh(here(since).replace(/since=\S+/, 'since=2099-01-01'))).toContain(': +Welcome\n');
   const recorded = await system.sh(
     'sudo -u foca git --git-dir /var/lib/foca/history/*.git ls-tree -r --name-only main',
   );
   expect(recorded).toMatch(/^etc\/motd$/m);
-  expect(recorded).not.toMatch(/^etc\/g?(?:shadow|passwd)/m);
+  expect(recorded).not.toMatch(/^etc\/(?:app.conf|passwd)/m);
 });

@@ -21,7 +21,7 @@ const MAX_FILES = 50_000;
 
 /** Add your own. A backup such as "shadow-" or "host.key.old" matches as the file itself does. */
 const SECRET_NAMES = [
-  /\.(key|p8|p12|pfx|ppk|jks|keystore|keytab|kdbx|token|creds)\b|\.env$|^\.env\b/i,
+  /\.(key|p8|p12|pkcs8|pkcs12|pfx|ppk|jks|keystore|keytab|kdbx|token|creds)\b|\.env$|^\.env\b/i,
   /(^|[._-])(g?shadow|o?passwd|htpasswd|htdigest|smbpasswd|netrc|pgpass)([._~-]|$)/i,
   /(^|[._-])(passwords|secrets?|credentials?|private_?key|privkey)([._~-]|$)|(^|[._-])password(\.txt)?$|^password\./i,
   /(^|[._-])(tokens?|api_?key)(\.txt)?$/i,
@@ -32,12 +32,14 @@ const BACKUP_ENDING = /([._-](old|new|bak|backup|orig|save|tmp|swp|dpkg-\w+|ucf-
 const PAM_FOLDER = '/pam.d';
 /** A private key, or a password's hash, in a file of any name. */
 const SECRET_CONTENTS = [
-  /PRIVATE KEY( BLOCK)?-----|PuTTY-User-Key-File|AGE-SECRET-KEY-|^[ \t]*PrivateKey[ \t]*=/m,
+  /PRIVATE KEY( BLOCK)?-----|PuTTY-User-Key-File|AGE-SECRET-KEY-|^[ \t]*Private(Key|Exponent)[ \t]*[=:]/m,
   // The words "PRIVATE KEY" in base64, at each alignment, as in a kubeconfig.
   /UFJJVkFURSBLRV|BSSVZBVEUgS0VZ|QUklWQVRFIEtFW/,
   // A JSON Web Key's private part.
   /"[dk]"\s{0,9}:\s{0,9}"[\w-]{40}/,
-  /\$(1|2[abxy]|5|6|7|g?y|apr1)\$[^\s$]{0,99}\$?[\w./]{8}|\{S?SHA\d*\}[\w+/]{20}/,
+  /\$(1|2[abxy]|5|6|7|g?y|apr1)\$(rounds=\d{1,9}\$)?[^\s$]{0,99}\$?[\w./]{8}|\{S?SHA\d*\}[\w+/]{20}/,
+  // The oldest form of crypt, which has no mark but its length and its last character.
+  /^[\w.@-]{1,64}:[./\dA-Za-z]{12}[.26AEIMQUYcgkosw](:|\r?$)/m,
   /\$argon2(id?|d)\$|grub\.pbkdf2\.sha\d+\.\d|pbkdf2_sha\d+\$\d|SCRAM-SHA-\d+\$\d/,
 ];
 
@@ -121,6 +123,8 @@ function changeTimeOf(path) {
 export function snapshotOf(folder) {
   if (!othersMayRead(statSync(folder)) || !othersMayReach(realpathSync(folder)))
     throw new Error(`${folder} is closed to others, so all of it is private`);
+  const secretName = realpathSync(folder).split('/').find(isNamedLikeSecret);
+  if (secretName) throw new Error(`${folder} is within "${secretName}", which is named like a secret`);
   const files = new Map();
   const leftOut = new Map();
   let bytes = 0;

@@ -9,8 +9,8 @@ import * as machines from './netboot-machines.mjs';
 
 const { NETBOOT_ROOT: root, NETBOOT_LEASES: leaseFile, NETBOOT_RELOAD: reloadLine } = process.env;
 const WAKE_PORT = 9;
-/** With the wait for the lock, it is shorter than the command's timeout, so that there is time to undo a change. */
-const RELOAD_TIMEOUT_MS = 30_000;
+/** Two of these and the wait for the lock are shorter than the command's timeout, so a change can always be undone. */
+const RELOAD_TIMEOUT_MS = 18_000;
 
 function printTable(rows) {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
@@ -31,15 +31,22 @@ function lock() {
   if (status !== 0) throw new Error(`cannot lock ${root} with flock; another change may be under way`);
 }
 
-/** If dnsmasq cannot be told, the files go back to what it knows. */
-function reloadOrUndo(undo) {
+function tryReload() {
   const [program, ...args] = reloadLine.split(' ');
   try {
     execFileSync(program, args, { stdio: ['ignore', 'ignore', 'inherit'], timeout: RELOAD_TIMEOUT_MS });
+    return true;
   } catch {
-    undo();
-    throw new Error(`"${reloadLine}" failed, so nothing is changed`);
+    return false;
   }
+}
+
+/** A reload that has failed may still have reached dnsmasq, so it is told of the undoing too. */
+function reloadOrUndo(undo) {
+  if (tryReload()) return;
+  undo();
+  if (tryReload()) throw new Error(`"${reloadLine}" failed, so nothing is changed`);
+  throw new Error(`"${reloadLine}" failed, so the files are as before; reload dnsmasq, in case it has read the change`);
 }
 
 function currentLeases() {
@@ -62,11 +69,14 @@ function add(name, writtenMac, address, profile) {
   machines.setProfile(machine, profile);
   try {
     machines.writeMachine(machine);
-    reloadOrUndo(() => machines.removeFile(machine));
   } catch (error) {
     machines.removeProfile(machine);
     throw error;
   }
+  reloadOrUndo(() => {
+    machines.removeFile(machine);
+    machines.removeProfile(machine);
+  });
   console.log(`added ${name}`);
   const held = currentLeases().find((lease) => lease.address === address && lease.mac !== machine.mac);
   if (held) console.log(`${address} is leased to ${held.mac} until ${held.end}, and ${name} gets it only then`);

@@ -2,14 +2,14 @@
 // Renews the certificates of hosts that serve ../certificates.yaml. Run it where the authority is kept.
 import { spawnSync } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 
 const USAGE =
   "usage: renew-certificates.mjs [--dir foca-ca] [--days 365] HOSTS [-- foca-multi's flags for credentials]";
 const HOST_FLAG = /^(?:-[wga]|--(?:hosts|hosts-file|group|all)(?:=|$))/;
+const DAY_MS = 86_400_000;
 
 /** A failure after which no other host is touched. */
 class HostLost extends Error {}
@@ -20,6 +20,9 @@ const oneLine = (said) =>
     .trim()
     .slice(0, 500)
     .replace(/\p{C}+/gu, ' ');
+
+const endOf = (certificate) => Date.parse(new X509Certificate(certificate).validTo);
+const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
 
 function run(program, args, input = '') {
   const { error, ...ran } = spawnSync(program, args, { input, encoding: 'utf8', maxBuffer: 2 ** 28 });
@@ -41,52 +44,42 @@ function requireOk({ ok, outcome, stderr, message }, what) {
 }
 
 /** The authority itself refuses a request for any name or key but this host's own. */
-function sign({ host, stdout: request }, { dir, days }, work) {
-  const file = join(work, 'request');
+function sign({ host, stdout: request }, { dir, days }) {
   const name = host.replace(/:\d+$/, '').replace(/^\[|[\].]$/g, '');
-  writeFileSync(file, request);
-  const { status, stdout, stderr } = run('foca', [
-    'ca',
-    'sign',
-    file,
-    '--dir',
-    dir,
-    '--days',
-    days,
-    '--renewal-for',
-    name,
-  ]);
+  const flags = ['--dir', dir, '--days', days, '--renewal-for', name];
+  // Node gives a child a socket as its input, which cannot be opened by name. A pipe can, and leaves no file behind.
+  const { status, stdout, stderr } = run('sh', ['-c', 'cat | foca ca sign /dev/stdin "$@"', 'sh', ...flags], request);
   if (status !== 0) throw new Error(`not signed: ${stderr.replace(/^foca: /, '')}`);
   return readFileSync(stdout.slice(0, stdout.lastIndexOf(': for ')), 'utf8');
 }
 
 /** Gives the day on which the new certificate ends. */
-function renew(request, options, flags, work) {
+function renew(request, options, flags) {
   requireOk(request, 'no request');
-  const certificate = sign(request, options, work);
+  const certificate = sign(request, options);
   const askHost = (words, input) => ask(request.host, flags, words, input).results[0];
   const installed = askHost(['--stdin', '-', 'certificate_install'], certificate);
   // A new connection shows what the host serves now, whatever it has said.
   const { version, tls_expires: served, message } = askHost(['--status']);
   if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
-  const expiry = new Date(new X509Certificate(certificate).validTo);
-  if (Date.parse(served) !== expiry.getTime()) {
-    requireOk(installed, 'not installed');
-    throw new Error('it is installed, but the daemon serves another file');
-  }
+  const expiry = endOf(certificate);
+  const servesThatDate = Date.parse(served) === expiry;
+  // A date that is the authority's own end proves nothing, since the old certificate may have it too.
+  if (!servesThatDate || expiry === options.authorityEnd) requireOk(installed, 'not installed');
+  if (!servesThatDate) throw new Error('it is installed, but the daemon serves another file');
   // The reload has also taken in any edit of the commands file.
   const again = askHost(['certificate_request']);
   if (!again.ok) throw new HostLost(`it serves the new certificate, but now refuses this script (${again.message})`);
-  return expiry.toISOString().slice(0, 10);
+  return dayOf(expiry);
 }
 
-function renewAll(hosts, options, flags, work) {
+function renewAll(hosts, options, flags) {
   const { results: requests, notes } = ask(hosts, flags, ['certificate_request']);
   for (const note of notes.split('\n')) if (note.startsWith('foca-multi: ')) console.error(note);
   let renewed = 0;
   for (const [index, request] of requests.entries()) {
     try {
-      console.log(`${request.host}: renewed until ${renew(request, options, flags, work)}`);
+      console.log(`${request.host}: renewed until ${renew(request, options, flags)}`);
       renewed++;
     } catch (error) {
       console.error(`${request.host}: ${oneLine(error.message)}`);
@@ -112,12 +105,12 @@ function main() {
   if (hosts === undefined || !hasOnlyFlags) throw new Error(USAGE);
   if (!existsSync(join(values.dir, 'ca.key')))
     throw new Error(`there is no authority in ${values.dir}; name its folder with --dir`);
-  const work = mkdtempSync(join(tmpdir(), 'foca-renew-'));
-  try {
-    process.exitCode = renewAll(hosts, values, flags, work) ? 0 : 1;
-  } finally {
-    rmSync(work, { recursive: true });
-  }
+  const authorityEnd = endOf(readFileSync(join(values.dir, 'ca.crt')));
+  const areAllRenewed = renewAll(hosts, { ...values, authorityEnd }, flags);
+  const isCutShort = authorityEnd < Date.now() + values.days * DAY_MS;
+  if (isCutShort)
+    console.error(`the authority ends on ${dayOf(authorityEnd)}, and so does every certificate; rotate it`);
+  process.exitCode = areAllRenewed && !isCutShort ? 0 : 1;
 }
 
 try {
