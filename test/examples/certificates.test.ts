@@ -130,6 +130,13 @@ test("a run fails when the authority's end cuts it short, and still tells a fail
   expect(notInstalled).toMatchObject({ stdout: '0 of 1 renewed\n', stderr: expect.stringContaining('not installed') });
 });
 
+test("the authority's certificate serves however it was saved", patience, async () => {
+  const { pki, renew } = await startSite(1);
+  writeFileSync(pki.path('ca.crt'), `\ufeff${readFileSync(pki.path('ca.crt'), 'utf8')}`, 'utf16le');
+
+  expect(await renew()).toMatchObject({ code: 0, stdout: expect.stringContaining('1 of 1 renewed') });
+});
+
 test('a waiting edit that shuts the script out stops it at the first host', patience, async () => {
   const { hosts, renew, daysServed } = await startSite(2);
   for (const { dir } of hosts) {

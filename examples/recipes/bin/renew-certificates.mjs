@@ -21,7 +21,6 @@ const oneLine = (said) =>
     .slice(0, 500)
     .replace(/\p{C}+/gu, ' ');
 
-const endOf = (certificate) => Date.parse(new X509Certificate(certificate).validTo);
 const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
 
 function run(program, args, input = '') {
@@ -47,39 +46,43 @@ function requireOk({ ok, outcome, stderr, message }, what) {
 function sign({ host, stdout: request }, { dir, days }) {
   const name = host.replace(/:\d+$/, '').replace(/^\[|[\].]$/g, '');
   const flags = ['--dir', dir, '--days', days, '--renewal-for', name];
+  // A certificate's dates are whole seconds.
+  const wantedExpiry = Date.now() + days * DAY_MS - 1000;
   // Node gives a child a socket as its input, which cannot be opened by name. A pipe can, and leaves no file behind.
   const { status, stdout, stderr } = run('sh', ['-c', 'cat | foca ca sign /dev/stdin "$@"', 'sh', ...flags], request);
   if (status !== 0) throw new Error(`not signed: ${stderr.replace(/^foca: /, '')}`);
-  return readFileSync(stdout.slice(0, stdout.lastIndexOf(': for ')), 'utf8');
+  const certificate = readFileSync(stdout.slice(0, stdout.lastIndexOf(': for ')), 'utf8');
+  const expiry = Date.parse(new X509Certificate(certificate).validTo);
+  return { certificate, expiry, endsWithAuthority: expiry < wantedExpiry };
 }
 
-/** Gives the day on which the new certificate ends. */
-function renew(request, options, flags) {
-  requireOk(request, 'no request');
-  const certificate = sign(request, options);
-  const askHost = (words, input) => ask(request.host, flags, words, input).results[0];
+function install(host, { certificate, expiry, endsWithAuthority }, flags) {
+  const askHost = (words, input) => ask(host, flags, words, input).results[0];
   const installed = askHost(['--stdin', '-', 'certificate_install'], certificate);
   // A new connection shows what the host serves now, whatever it has said.
   const { version, tls_expires: served, message } = askHost(['--status']);
   if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
-  const expiry = endOf(certificate);
   const servesThatDate = Date.parse(served) === expiry;
   // A date that is the authority's own end proves nothing, since the old certificate may have it too.
-  if (!servesThatDate || expiry === options.authorityEnd) requireOk(installed, 'not installed');
+  if (!servesThatDate || endsWithAuthority) requireOk(installed, 'not installed');
   if (!servesThatDate) throw new Error('it is installed, but the daemon serves another file');
   // The reload has also taken in any edit of the commands file.
   const again = askHost(['certificate_request']);
   if (!again.ok) throw new HostLost(`it serves the new certificate, but now refuses this script (${again.message})`);
-  return dayOf(expiry);
 }
 
 function renewAll(hosts, options, flags) {
   const { results: requests, notes } = ask(hosts, flags, ['certificate_request']);
   for (const note of notes.split('\n')) if (note.startsWith('foca-multi: ')) console.error(note);
   let renewed = 0;
+  let authorityEnd;
   for (const [index, request] of requests.entries()) {
     try {
-      console.log(`${request.host}: renewed until ${renew(request, options, flags)}`);
+      requireOk(request, 'no request');
+      const signed = sign(request, options);
+      if (signed.endsWithAuthority) authorityEnd = dayOf(signed.expiry);
+      install(request.host, signed, flags);
+      console.log(`${request.host}: renewed until ${dayOf(signed.expiry)}`);
       renewed++;
     } catch (error) {
       console.error(`${request.host}: ${oneLine(error.message)}`);
@@ -89,7 +92,8 @@ function renewAll(hosts, options, flags) {
     }
   }
   console.log(`${renewed} of ${requests.length} renewed`);
-  return renewed === requests.length;
+  if (authorityEnd) console.error(`the authority ends on ${authorityEnd}, and so does every certificate; rotate it`);
+  return renewed === requests.length && !authorityEnd;
 }
 
 function main() {
@@ -105,12 +109,7 @@ function main() {
   if (hosts === undefined || !hasOnlyFlags) throw new Error(USAGE);
   if (!existsSync(join(values.dir, 'ca.key')))
     throw new Error(`there is no authority in ${values.dir}; name its folder with --dir`);
-  const authorityEnd = endOf(readFileSync(join(values.dir, 'ca.crt')));
-  const areAllRenewed = renewAll(hosts, { ...values, authorityEnd }, flags);
-  const isCutShort = authorityEnd < Date.now() + values.days * DAY_MS;
-  if (isCutShort)
-    console.error(`the authority ends on ${dayOf(authorityEnd)}, and so does every certificate; rotate it`);
-  process.exitCode = areAllRenewed && !isCutShort ? 0 : 1;
+  process.exitCode = renewAll(hosts, values, flags) ? 0 : 1;
 }
 
 try {
