@@ -121,9 +121,11 @@ function changeTimeOf(path) {
 
 /** The files by their paths, and the paths that are left out, each with the reason and the time of its last change. */
 export function snapshotOf(folder) {
-  if (!othersMayRead(statSync(folder)) || !othersMayReach(realpathSync(folder)))
+  const stats = statSync(folder);
+  const realPath = realpathSync(folder);
+  if (!othersMayRead(stats) || !othersMayReach(realPath))
     throw new Error(`${folder} is closed to others, so all of it is private`);
-  const secretName = realpathSync(folder).split('/').find(isNamedLikeSecret);
+  const secretName = realPath.split('/').find(isNamedLikeSecret);
   if (secretName) throw new Error(`${folder} is within "${secretName}", which is named like a secret`);
   const files = new Map();
   const leftOut = new Map();

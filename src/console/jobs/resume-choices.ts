@@ -25,10 +25,11 @@ async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: Job
 
 /** A journal has only the hosts that its first start had, so a resume cannot take back any other. */
 export async function requireInJournal({ folder, record }: Job, hosts: readonly string[]): Promise<void> {
-  if (!folder.hasJournal()) return;
-  const planned = new Set((await Rollout.inspect(folder.journal)).hosts.map(({ host }) => host));
   const wereExcluded = new Set(record.excluded);
-  const others = hosts.filter((host) => wereExcluded.has(host) && !planned.has(host));
+  const takenBack = hosts.filter((host) => wereExcluded.has(host));
+  if (takenBack.length === 0 || !folder.hasJournal()) return;
+  const planned = new Set((await Rollout.inspect(folder.journal)).hosts.map(({ host }) => host));
+  const others = takenBack.filter((host) => !planned.has(host));
   if (others.length === 0) return;
   const message = `the job began without ${someHosts(others)}; leave those out here, and make a new job for them`;
   throw ApiError.at([{ field: 'exclude', message }]);
