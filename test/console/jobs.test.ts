@@ -233,6 +233,9 @@ test('a host that was left out stays out of later resumes, until one takes it ba
 });
 
 describe('two jobs that change things', () => {
+  const doubtsOf = (site, id) =>
+    JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt;
+
   async function withHeldHost(more = {}) {
     const site = await startTeam();
     const api = site.as('oncall');
@@ -320,20 +323,19 @@ describe('two jobs that change things', () => {
     ]);
     site.hosts[0].clear('hold');
     await until(async () => (await other()).status === 201);
-    expect(JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt).toEqual([]);
+    expect(doubtsOf(site, id)).toEqual([]);
   });
 
   test('do not hold a host for longer because a resume has left it out', async () => {
     const { site, api, id } = await withHeldHost({ hosts: '@web', rollout: { window: 1 } });
-    const doubts = () => JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt;
     await api.post(`/jobs/${id}/stop`, { now: true });
     await api.ended(id);
-    const before = doubts();
+    const before = doubtsOf(site, id);
 
     await api.post(`/jobs/${id}/resume`, { exclude: site.names[0] });
 
     expect(outcomesOf(await api.ended(id))).toEqual(['unconfirmed', 'ok']);
-    expect([before.length, doubts()]).toEqual([1, before]);
+    expect([before.length, doubtsOf(site, id)]).toEqual([1, before]);
     site.hosts[0].clear('hold');
   });
 

@@ -5,18 +5,16 @@ import { expect, test } from 'vitest';
 import * as library from '../../src/index.js';
 import { startDaemon } from '../support/daemon.js';
 import { startFleet } from '../support/fleet.js';
+import { codeBlocks, manualPage } from '../support/manual.js';
 import { root, run } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
-const PAGE = readFileSync(`${root}docs/library.md`, 'utf8');
+const PAGE = manualPage('library.md');
 const SHIPPED_COMMANDS = readFileSync(`${root}commands.yaml`, 'utf8');
 
 /** The examples under each heading. */
 const EXAMPLES = Object.fromEntries(
-  PAGE.split(/^#+ /m).map((section) => [
-    section.split('\n', 1)[0],
-    [...section.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code),
-  ]),
+  PAGE.split(/^#+ /m).map((section) => [section.split('\n', 1)[0], codeBlocks(section, 'js')]),
 );
 
 /** A folder in which `node-foca` is this checkout. */

@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
+import { codeBlocks, manualPage, sectionOf } from '../support/manual.js';
 import { run, until } from '../support/programs.js';
-import { examplesUnder } from './support/manual.js';
 import { bootSystem, INSTALL, MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
 
 const UPGRADE = 'dpkg-deb -Znone --build /root/next /root/next.deb; apt-get install -y /root/next.deb';
@@ -179,7 +179,7 @@ test('the archive runs from any folder, and through a link', async () => {
 test("the manual's commands make a service of the archive", async () => {
   const system = await bootSystem();
   const manual = await system.sh("tar -xzOf /packages/foca-*.tar.gz --wildcards '*/docs/deployment.md'");
-  const [, commands] = /## The archive\n.*?```sh\n(.*?)```/s.exec(manual);
+  const [commands] = codeBlocks(sectionOf(manual, 'The archive'), 'sh');
 
   const printed = await system.sh(`cd /packages\n${commands.replace(/foca-\S+\.tar\.gz/, 'foca-*.tar.gz')}`);
 
@@ -187,10 +187,10 @@ test("the manual's commands make a service of the archive", async () => {
 });
 
 test.each(['foca.service', 'foca.socket'])("the manual's commands move the archive's %s to the .deb", async (unit) => {
-  const [[installArchive], [move]] = ['The archive', 'Moving to the .deb'].map((heading) =>
-    examplesUnder('deployment.md', heading),
-  );
-  const [, useSocket] = examplesUnder('deployment.md', 'The service');
+  const scriptsUnder = (heading) => codeBlocks(sectionOf(manualPage('deployment.md'), heading), 'sh');
+  const [installArchive] = scriptsUnder('The archive');
+  const [move] = scriptsUnder('Moving to the .deb');
+  const [, useSocket] = scriptsUnder('The service');
   const system = await bootSystem();
   await system.sh(`cd /packages\n${installArchive.replace(/foca-\S+\.tar\.gz/, 'foca-*.tar.gz')}`);
   await system.write('/etc/foca/commands.yaml', JSON.stringify(EDITED));

@@ -1,10 +1,10 @@
 // The steps of docs/lifecycle.md, typed into a system that has the .deb, its sandbox and the real sudo.
 import { expect, test } from 'vitest';
+import { codeBlocks, manualPage, sectionOf, typedLines } from '../support/manual.js';
 import { until } from '../support/programs.js';
-import { examplesUnder } from './support/manual.js';
-import { systemWithFoca } from './support/system.js';
+import { EXAMPLES, systemWithFoca } from './support/system.js';
 
-const EXAMPLES = '/usr/share/doc/foca/examples';
+const PAGE = manualPage('lifecycle.md');
 
 /** Each host of the manual is this system. */
 const here = (line) =>
@@ -24,7 +24,9 @@ const addDropIn = (name) => `
   systemctl daemon-reload`;
 
 test("a machine is added to Debian's own dnsmasq service", async () => {
-  const [setUp, [add, ...more]] = examplesUnder('lifecycle.md', 'Network boot');
+  const section = sectionOf(PAGE, 'Network boot');
+  const [setUp] = codeBlocks(section, 'sh');
+  const [[add, ...more]] = typedLines(section);
   const system = await systemWithRecipes();
   await system.sh(`
     apt-get install -y iproute2
@@ -48,7 +50,9 @@ test("a machine is added to Debian's own dnsmasq service", async () => {
 });
 
 test("the service's certificate is renewed, with no restart", async () => {
-  const [[enter, request, protect, sign], access, renew] = examplesUnder('lifecycle.md', 'Certificates');
+  const section = sectionOf(PAGE, 'Certificates');
+  const [[enter, request, protect, sign], renew] = typedLines(section);
+  const [access] = codeBlocks(section, 'yaml');
   const system = await systemWithRecipes();
   await system.write('/etc/foca/commands.yaml', `include: recipes/certificates.yaml\n${access}`);
   await system.sh(`
@@ -75,7 +79,7 @@ test("the service's certificate is renewed, with no restart", async () => {
 });
 
 test("a real /etc is recorded, and its drift shown, without the system's passwords", async () => {
-  const [[record, diff, log, since, leftOut]] = examplesUnder('lifecycle.md', 'The history of a configuration');
+  const [[record, diff, log, since, leftOut]] = typedLines(sectionOf(PAGE, 'The history of a configuration'));
   const system = await systemWithRecipes();
   await system.sh(`
     apt-get install -y git

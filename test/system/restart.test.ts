@@ -1,9 +1,8 @@
 import { expect, test } from 'vitest';
 import { jsonLines } from '../support/fleet.js';
 import { until } from '../support/programs.js';
-import { MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
+import { EXAMPLES, MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
 
-const EXAMPLES = '/usr/share/doc/foca/examples';
 const BOOT_ID = 'cat /proc/sys/kernel/random/boot_id';
 const CONFIG = {
   include: 'recipes/self.yaml',

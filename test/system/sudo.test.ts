@@ -1,8 +1,6 @@
 import { expect, test } from 'vitest';
 import { until } from '../support/programs.js';
-import { systemWithFoca } from './support/system.js';
-
-const EXAMPLES = '/usr/share/doc/foca/examples';
+import { EXAMPLES, systemWithFoca } from './support/system.js';
 
 /** A service of the name that the recipes list. It notes each reload. */
 const NGINX_UNIT = '[Service]\nExecStart=/bin/sleep infinity\nExecReload=/bin/sh -c "echo reloaded >> /run/reloads"\n';

@@ -14,6 +14,7 @@ const ENVIRONMENT = {
   DEBIAN_FRONTEND: 'noninteractive',
 };
 
+export const EXAMPLES = '/usr/share/doc/foca/examples';
 export const INSTALL = 'apt-get install -y /packages/foca_*.deb';
 
 /** Unpacks into /root/next the same package as a later version, whose daemon says so. */
