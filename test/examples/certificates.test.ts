@@ -137,6 +137,22 @@ test("the authority's certificate serves however it was saved", patience, async 
   expect(await renew()).toMatchObject({ code: 0, stdout: expect.stringContaining('1 of 1 renewed') });
 });
 
+test("a host's own files serve however they were saved, and an undo keeps their bytes", patience, async () => {
+  const { hosts, renew, daysServed } = await startSite(2);
+  for (const { path } of hosts) {
+    for (const file of ['ca.crt', 'host.key', 'tls/host.crt'].map(path))
+      writeFileSync(file, `\ufeff${readFileSync(file, 'utf8').replaceAll('\n', '\r\n')}`, 'utf16le');
+  }
+  const [, broken] = hosts;
+  writeFileSync(join(broken.dir, 'commands.yaml'), 'commands: [');
+  const before = readFileSync(broken.path('tls/host.crt'));
+
+  const { stderr } = await renew();
+
+  expect([await daysServed(), stderr]).toEqual([[20, 2], expect.stringContaining('not installed')]);
+  expect(readFileSync(broken.path('tls/host.crt'))).toEqual(before);
+});
+
 test('a waiting edit that shuts the script out stops it at the first host', patience, async () => {
   const { hosts, renew, daysServed } = await startSite(2);
   for (const { dir } of hosts) {

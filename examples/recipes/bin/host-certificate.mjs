@@ -15,7 +15,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 
 const MONTH_MS = 30 * 86_400_000;
 /** It is shorter than the command's timeout, so that there is time to put the old certificate back. */
@@ -23,8 +23,14 @@ const RELOAD_TIMEOUT_MS = 70_000;
 
 const [action, certFile, keyFile, caFile, ...reload] = process.argv.slice(2);
 
-function certificatesIn(pem) {
-  const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
+/** PEM is ASCII, so any other byte comes from how the file was saved, such as in UTF-16. */
+function pemOf(bytes) {
+  const ascii = bytes.toString('latin1').replace(/[^\r\n -~]/g, '');
+  return ascii.replace(/\r\n?/g, '\n');
+}
+
+function certificatesIn(bytes) {
+  const blocks = pemOf(bytes).match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
   return blocks.map((block) => new X509Certificate(block));
 }
 
@@ -35,7 +41,7 @@ function namesOf({ subject, subjectAltName = '' }) {
 }
 
 function printRequest() {
-  const names = namesOf(new X509Certificate(readFileSync(certFile)));
+  const names = namesOf(new X509Certificate(pemOf(readFileSync(certFile))));
   const work = mkdtempSync(join(tmpdir(), 'foca-request-'));
   try {
     // A key that is missing must be an error here, or a new one would be made and thrown away.
@@ -53,13 +59,13 @@ function isValidNow({ validFrom, validTo }) {
 
 /** Why serving `fresh` in place of `current` could put this host out of reach, if it could. */
 function faultOf(fresh, current) {
-  const authorities = certificatesIn(readFileSync(caFile, 'utf8')).filter(isValidNow);
+  const authorities = certificatesIn(readFileSync(caFile)).filter(isValidNow);
   const isSigned = authorities.some((authority) => fresh.checkIssued(authority) && fresh.verify(authority.publicKey));
   const [first, ...names] = namesOf(fresh);
   const [firstBefore, ...namesBefore] = namesOf(current);
   const lostName = namesBefore.find((name) => !names.includes(name));
   const lostUse = fresh.keyUsage && current.keyUsage?.some((use) => !fresh.keyUsage.includes(use));
-  if (!fresh.checkPrivateKey(createPrivateKey(readFileSync(keyFile)))) return "is not for this host's key";
+  if (!fresh.checkPrivateKey(createPrivateKey(pemOf(readFileSync(keyFile))))) return "is not for this host's key";
   if (!isSigned) return "is not signed by this host's authority";
   if (!isValidNow(fresh))
     return `is valid from ${fresh.validFrom} to ${fresh.validTo}, and so not now by this host's clock`;
@@ -81,7 +87,7 @@ function replaceCertificate(pem) {
 }
 
 function install(input) {
-  const before = readFileSync(certFile, 'utf8');
+  const before = readFileSync(certFile);
   const [fresh] = certificatesIn(input);
   if (!fresh) throw new Error('the input is not a PEM certificate; send one with --stdin');
   const [current, ...chain] = certificatesIn(before);
@@ -100,7 +106,7 @@ function install(input) {
 // A command that is told to end first finishes its step, or undoes it.
 process.on('SIGTERM', () => process.exit(1));
 try {
-  if (action === 'install') install(await text(process.stdin));
+  if (action === 'install') install(await buffer(process.stdin));
   else printRequest();
 } catch (error) {
   console.error(error.message);
