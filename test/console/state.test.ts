@@ -108,6 +108,9 @@ describe('after kill -9', () => {
     site.hosts[1].set('hold');
     const id = await site.as('oncall').file({ hosts: '@*', command: 'look' });
     await site.as('oncall').jobWhen(id, ({ counts }) => counts.ok === 1);
+    // A result is shown a moment before it is stored.
+    const stored = jobFile(site, id, 'results.jsonl');
+    await until(() => existsSync(stored) && readFileSync(stored, 'utf8').includes('"type":"host"'));
     await site.restart('SIGKILL', () => site.hosts[1].clear('hold'));
     const interrupted = await site.as('oncall').job(id);
 
