@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { COMMANDS, outcomesOf, startHosts, startTeam } from '../support/console.js';
+import { COMMANDS, jobFile, outcomesOf, startHosts, startTeam } from '../support/console.js';
 import { listening } from '../support/daemon.js';
 import { deadHost, fakeHost } from '../support/fleet.js';
 import { isAlive, pidsIn } from '../support/processes.js';
@@ -233,8 +233,7 @@ test('a host that was left out stays out of later resumes, until one takes it ba
 });
 
 describe('two jobs that change things', () => {
-  const doubtsOf = (site, id) =>
-    JSON.parse(readFileSync(join(site.dir, 'state/jobs', id, 'job.json'), 'utf8')).in_doubt;
+  const doubtsOf = (site, id) => JSON.parse(readFileSync(jobFile(site, id, 'job.json'), 'utf8')).in_doubt;
 
   async function withHeldHost(more = {}) {
     const site = await startTeam();

@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { outcomesOf, startConsole, startTeam, TEAM, usersFile } from '../support/console.js';
+import { jobFile, outcomesOf, startConsole, startTeam, TEAM, usersFile } from '../support/console.js';
 import { root, run, until } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
@@ -22,8 +22,6 @@ const STEPS = {
 };
 const PRLIMIT = '/usr/bin/prlimit';
 const ALL_STEPS = ['drain', 'deploy', 'enable'];
-
-const jobFile = (site, id, name) => join(site.dir, 'state/jobs', id, name);
 
 /** Makes newer jobs like this one. */
 function copyJob(site, id, copies) {

@@ -152,3 +152,5 @@ export async function startTeam({
 }
 
 export const outcomesOf = ({ results }) => results.map(({ outcome }) => outcome);
+
+export const jobFile = (site, id, name) => join(site.dir, 'state/jobs', id, name);

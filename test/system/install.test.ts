@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
 import { codeBlocks, manualPage, sectionOf } from '../support/manual.js';
 import { run, until } from '../support/programs.js';
-import { bootSystem, INSTALL, MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
+import { bootSystem, EXAMPLES, INSTALL, MAKE_NEXT_VERSION, systemWithFoca } from './support/system.js';
 
 const UPGRADE = 'dpkg-deb -Znone --build /root/next /root/next.deb; apt-get install -y /root/next.deb';
 const EDITED = { commands: { mine: { cmd: 'echo mine' } } };
@@ -24,7 +24,7 @@ test('on a system with no Node and no network, the installed .deb answers at onc
 
 test('every part that loads at first use is in the .deb', async () => {
   const system = await systemWithFoca({
-    include: '/usr/share/doc/foca/examples/recipes/facts.yaml',
+    include: `${EXAMPLES}/recipes/facts.yaml`,
     commands: { say: { cmd: 'echo {%word%}', params: { word: { pattern: '\\w+' } } } },
   });
 
@@ -94,7 +94,7 @@ test('an upgrade by one of its own commands finishes before the daemon restarts'
     dpkg-deb -Znone --build /root/next /root/next.deb
     echo 'foca ALL=(root) NOPASSWD: /usr/bin/dpkg -i /root/next.deb' > /etc/sudoers.d/foca
     mkdir /etc/systemd/system/foca.service.d
-    sed 's/^#ProtectSystem/ProtectSystem/' /usr/share/doc/foca/examples/systemd/sudo.conf > /etc/systemd/system/foca.service.d/sudo.conf
+    sed 's/^#ProtectSystem/ProtectSystem/' ${EXAMPLES}/systemd/sudo.conf > /etc/systemd/system/foca.service.d/sudo.conf
     systemctl daemon-reload; systemctl restart foca`);
 
   expect(await system.call('/upgrade')).toMatchObject({ outcome: 'ok' });

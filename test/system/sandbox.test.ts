@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { systemWithFoca } from './support/system.js';
+import { EXAMPLES, systemWithFoca } from './support/system.js';
 
-const NAGIOS = { include: '/usr/share/doc/foca/examples/nagios/commands.yaml' };
+const NAGIOS = { include: `${EXAMPLES}/nagios/commands.yaml` };
 
 test.each(['/home', '/home/shared', '/root', '/tmp', '/var/tmp/cache'])('a full %s is CRITICAL', async (folder) => {
   const system = await systemWithFoca(NAGIOS);
