@@ -188,16 +188,32 @@ test('it is finished under the limit on failures that was approved', async () =>
   expect(outcomesOf(await site.as('oncall').ended(id))).toEqual(['ok', 'failed', 'not_run']);
 });
 
+function setIgnored(site, hosts) {
+  writeFileSync(join(site.dir, 'inventory.yaml'), JSON.stringify({ tag: site.tag, ignore: hosts }));
+}
+
+test('a resume for a host that the inventory ignored at the first start is refused before any approval', async () => {
+  const { site, act, ended } = await withRequest();
+  setIgnored(site, [site.names[1]]);
+  await site.hangUp();
+  await act('lead', 'approve');
+  await ended();
+  setIgnored(site, []);
+  await site.hangUp();
+
+  const { status, json } = await act('oncall', 'resume');
+
+  expect([status, json.message]).toEqual([400, expect.stringContaining('the job began without')]);
+});
+
 test('the approval holds for a job that began while the inventory ignored one of its hosts', async () => {
   const { site, act, ended } = await withRequest();
-  const ignore = (hosts) =>
-    writeFileSync(join(site.dir, 'inventory.yaml'), JSON.stringify({ tag: site.tag, ignore: hosts }));
-  ignore([site.names[1]]);
+  setIgnored(site, [site.names[1]]);
   await site.hangUp();
   site.hosts[0].set('hold');
   await act('lead', 'approve');
   await until(() => site.runs()[0].length > 0);
-  await site.restart('SIGKILL', () => ignore([]));
+  await site.restart('SIGKILL', () => setIgnored(site, []));
   site.hosts[0].clear('hold');
 
   const { json } = await act('oncall', 'resume');

@@ -23,13 +23,16 @@ async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: Job
   }
 }
 
-/** A journal has only the hosts that its first start had, so a resume cannot take back any other. */
+/**
+ * A journal has only the hosts that its first start had, so a resume cannot take back any other. An attempt that was
+ * interrupted is finished without those that the inventory ignored then, since leaving them out would end its approval.
+ */
 export async function requireInJournal({ folder, record }: Job, hosts: readonly string[]): Promise<void> {
   const wereExcluded = new Set(record.excluded);
-  const takenBack = hosts.filter((host) => wereExcluded.has(host));
-  if (takenBack.length === 0 || !folder.hasJournal()) return;
+  const wanted = record.state === 'interrupted' ? hosts.filter((host) => wereExcluded.has(host)) : hosts;
+  if (wanted.length === 0 || !folder.hasJournal()) return;
   const planned = new Set((await Rollout.inspect(folder.journal)).hosts.map(({ host }) => host));
-  const others = takenBack.filter((host) => !planned.has(host));
+  const others = wanted.filter((host) => !planned.has(host));
   if (others.length === 0) return;
   const message = `the job began without ${someHosts(others)}; leave those out here, and make a new job for them`;
   throw ApiError.at([{ field: 'exclude', message }]);
