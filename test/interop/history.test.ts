@@ -177,6 +177,34 @@ test('a file that is closed after it was recorded is not shown on its way out', 
   expect(await say('log')).toMatch(/no note\n {2}now left out \(private\): \/db.conf\n {2}D \/db.conf\n\w{7} /);
 });
 
+test.each([
+  ['UTF-8 with a mark', (text) => Buffer.from(`\ufeff${text}`)],
+  ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+  ['big-endian UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
+])('a secret that was saved as %s is left out too', async (_name, saved) => {
+  const { say } = await hostWith({
+    'site.pem': saved('-----BEGIN PRIVATE KEY-----\r\n'),
+    'wg0.conf': saved('PrivateKey = abc\r\n'),
+    'des.conf': saved('ann:ab0ozUNIgzCZ.\r\n'),
+    'plain.conf': saved('open\r\n'),
+  });
+
+  expect(await say('record')).toBe('recorded\n1 files, 3 left out\n');
+});
+
+test("an address is not taken for a password's hash", async () => {
+  const { say } = await hostWith({ 'hosts.allow': 'sshd:172.16.0.0/12\n', 'hosts.deny': 'sshd:192.168.1.102\n' });
+
+  expect(await say('record')).toBe('recorded\n2 files, 0 left out\n');
+});
+
+test('a folder that this host lacks is named', async () => {
+  const { ask, conf } = await hostWith({ 'app.conf': '' });
+  rmSync(conf, { recursive: true });
+
+  expect((await ask('history_record')).stderr).toBe(`there is no folder ${conf} on this host\n`);
+});
+
 test('ordinary files whose names speak of passwords are recorded', async () => {
   const names = ['pam.d/passwd', 'pam.d/common-password', 'sshd/50-no-password.conf', 'sites/api.env.example.com'];
   const { say } = await hostWith(Object.fromEntries(names.map((name) => [name, 'open\n'])));
@@ -187,10 +215,10 @@ test('ordinary files whose names speak of passwords are recorded', async () => {
 test.each(['conf', 'dir'])(
   'a folder is not recorded if it, or one above it, is closed to others: %s',
   async (closed) => {
-    const { say, ...paths } = await hostWith({ 'app.conf': '' });
+    const { ask, ...paths } = await hostWith({ 'app.conf': '' });
     chmodSync(paths[closed], 0o700);
 
-    expect(await say('record')).toContain('is closed to others');
+    expect((await ask('history_record')).stderr).toContain(`${paths[closed]} is closed to others`);
   },
 );
 

@@ -162,7 +162,7 @@ function diff() {
   const flags = ['--unified=1', '--irreversible-delete'];
   const patch = compare(snapshotOf(folder), value === undefined ? requireRecord() : recordAt(value), flags);
   const shown = patch.replace(/(?<=\n)index \w+\.\.(\w+)[^\n]*\n(?=(Binary)?)/g, (_line, id, isBinary) =>
-    isBinary ? `now ${id}\n` : '',
+    isBinary ? `its content's hash is now ${id}\n` : '',
   );
   print(shown || 'unchanged\n');
 }

@@ -38,10 +38,12 @@ const SECRET_CONTENTS = [
   // A JSON Web Key's private part.
   /"[dk]"\s{0,9}:\s{0,9}"[\w-]{40}/,
   /\$(1|2[abxy]|5|6|7|g?y|apr1)\$(rounds=\d{1,9}\$)?[^\s$]{0,99}\$?[\w./]{8}|\{S?SHA\d*\}[\w+/]{20}/,
-  // The oldest form of crypt, which has no mark but its length and its last character.
-  /^[\w.@-]{1,64}:[./\dA-Za-z]{12}[.26AEIMQUYcgkosw](:|\r?$)/m,
+  // The oldest form of crypt, which has no mark but its length and its last character. An address is not one.
+  /^[\w.@-]{1,64}:(?![\d./]{13})[./\dA-Za-z]{12}[.26AEIMQUYcgkosw](:|\r?$)/m,
   /\$argon2(id?|d)\$|grub\.pbkdf2\.sha\d+\.\d|pbkdf2_sha\d+\$\d|SCRAM-SHA-\d+\$\d/,
 ];
+
+const BYTE_ORDER_MARK = /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/;
 
 const bytesOf = (path) => Buffer.from(path, 'latin1');
 
@@ -51,9 +53,11 @@ function othersMayRead(stats) {
   return (stats.mode & needed) === needed;
 }
 
-function othersMayReach(path) {
+/** The nearest folder above this path that does not let others through. */
+function closedFolderAbove(path) {
   const parent = dirname(path);
-  return parent === path || ((statSync(parent).mode & 0o001) !== 0 && othersMayReach(parent));
+  if (parent === path) return undefined;
+  return statSync(parent).mode & 0o001 ? closedFolderAbove(parent) : parent;
 }
 
 function isNamedLikeSecret(name) {
@@ -73,7 +77,8 @@ function isBinaryKey(key) {
 }
 
 function holdsSecret(content) {
-  const text = content.toString('latin1');
+  // Without its zero bytes and its mark, ASCII that was saved as UTF-16 reads as ASCII.
+  const text = content.toString('latin1').replaceAll('\0', '').replace(BYTE_ORDER_MARK, '');
   return SECRET_CONTENTS.some((pattern) => pattern.test(text)) || isBinaryKey(content);
 }
 
@@ -119,14 +124,20 @@ function changeTimeOf(path) {
   }
 }
 
-/** The files by their paths, and the paths that are left out, each with the reason and the time of its last change. */
-export function snapshotOf(folder) {
-  const stats = statSync(folder);
+function requireOpenFolder(folder) {
+  const stats = statSync(folder, { throwIfNoEntry: false });
+  if (!stats?.isDirectory()) throw new Error(`there is no folder ${folder} on this host`);
+  if (!othersMayRead(stats)) throw new Error(`${folder} is closed to others, so all of it is private`);
   const realPath = realpathSync(folder);
-  if (!othersMayRead(stats) || !othersMayReach(realPath))
-    throw new Error(`${folder} is closed to others, so all of it is private`);
+  const closed = closedFolderAbove(realPath);
+  if (closed) throw new Error(`${closed} is closed to others, so all of ${folder} is private`);
   const secretName = realPath.split('/').find(isNamedLikeSecret);
   if (secretName) throw new Error(`${folder} is within "${secretName}", which is named like a secret`);
+}
+
+/** The files by their paths, and the paths that are left out, each with the reason and the time of its last change. */
+export function snapshotOf(folder) {
+  requireOpenFolder(folder);
   const files = new Map();
   const leftOut = new Map();
   let bytes = 0;
