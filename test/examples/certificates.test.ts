@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto';
-import { cpSync, existsSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { init, sign } from '../../src/ca/authority.js';
@@ -7,19 +7,20 @@ import { writeRequest } from '../../src/ca/requests.js';
 import { FocaClient } from '../../src/index.js';
 import { startDaemon } from '../support/daemon.js';
 import { authority } from '../support/identity.js';
-import { focaPath, multiPath, root, run } from '../support/programs.js';
+import { foca, focaMulti, focaPath, launch, multiPath, root, run, until } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
 const patience = { timeout: 300_000 };
 const RECIPES = `${root}examples/recipes`;
+const SCRIPT = `${RECIPES}/bin/renew-certificates.mjs`;
 
 /** Hosts whose keys were made where they are, with certificates for two days. They share one address. */
-async function startSite(count) {
+async function startSite(count, reloadWrapper = 'exec "$@"') {
   const pki = await authority();
   await pki.client('deploy');
   // This foca-multi notes all that goes to the hosts and comes back.
   const tap = `#!/bin/sh\ntee -a "\${0%/*}/wire" | node ${multiPath} "$@" | tee -a "\${0%/*}/wire"\n`;
-  const bin = scratch({ 'foca-multi': tap });
+  const bin = scratch({ 'foca-multi': tap, wrapper: `#!/bin/sh\n${reloadWrapper}\n` });
   symlinkSync(focaPath, join(bin, 'foca'));
   const env = { PATH: `${bin}:${process.env.PATH}` };
 
@@ -35,7 +36,7 @@ async function startSite(count) {
     const recipe = readFileSync(`${RECIPES}/certificates.yaml`, 'utf8').replaceAll('/etc/foca', home);
     writeFileSync(
       path('recipe.yaml'),
-      recipe.replace('foca, reload', `foca, reload, --control-socket, ${home}/control`),
+      recipe.replace('foca, reload', `wrapper, foca, reload, --control-socket, ${home}/control`),
     );
     const config = {
       include: path('recipe.yaml'),
@@ -62,12 +63,11 @@ async function startSite(count) {
   const flags = ['--tls-ca', files.tlsCa, '--tls-cert', files.tlsCert, '--tls-key', files.tlsKey];
   const client = new FocaClient(files);
   const daysOf = ({ status }) => Math.round((Date.parse(status.tlsExpires) - Date.now()) / 86_400_000);
+  const startRenewal = (days = '20', more = []) =>
+    launch(SCRIPT, ['--dir', pki.path(''), '--days', days, all, '--', ...flags, ...more], { env });
   return {
-    ...{ pki, hosts, all, client, bin },
-    renew: (days = '20') =>
-      run(`${RECIPES}/bin/renew-certificates.mjs`, ['--dir', pki.path(''), '--days', days, all, '--', ...flags], {
-        env,
-      }),
+    ...{ pki, hosts, all, client, bin, flags, startRenewal },
+    renew: (days, more) => startRenewal(days, more).ended,
     daysServed: async () => (await client.status(all)).map(daysOf),
   };
 }
@@ -126,7 +126,7 @@ test("a run fails when the authority's end cuts it short, and still tells a fail
   const notInstalled = await renew('20000');
 
   expect(cutShort).toMatchObject({ code: 1, stdout: expect.stringContaining('1 of 1 renewed') });
-  expect(cutShort.stderr).toMatch(/^the authority ends on \d{4}-.*; rotate it\n$/);
+  expect(cutShort.stderr).toMatch(/^the authority ends on \d{4}-.*; rotate it, or lower --days\n$/);
   expect(notInstalled).toMatchObject({ stdout: '0 of 1 renewed\n', stderr: expect.stringContaining('not installed') });
 });
 
@@ -163,7 +163,75 @@ test('a waiting edit that shuts the script out stops it at the first host', pati
   const { code, stderr } = await renew();
 
   expect([code, stderr]).toEqual([1, expect.stringMatching(/now refuses this script.*1 more not tried/s)]);
-  expect((await daysServed()).sort()).toEqual([2, 20]);
+  const days = await daysServed();
+  expect(days.toSorted()).toEqual([2, 20]);
+  expect(stderr).toContain(`not tried: ${hosts[days.indexOf(2)].host}\n`);
+});
+
+test('a flag that the checks cannot take fails the script before any host is changed', patience, async () => {
+  const { renew, daysServed } = await startSite(1);
+
+  const { code, stderr } = await renew('20', ['--window', '1']);
+
+  expect([code, stderr, await daysServed()]).toEqual([2, expect.stringContaining('--window'), [2]]);
+});
+
+test.each([
+  [['--days', '30d', 'web1'], '--days takes a whole number'],
+  [['--days', '0', 'web1'], '--days takes a whole number'],
+  [['web1', 'web2'], 'with commas between them'],
+  [['web1', '--tls-ca', 'ca.crt'], "'--tls-ca'"],
+  [[], 'no hosts are given'],
+])('the arguments %j are refused with the reason', async (args, why) => {
+  expect(await run(SCRIPT, args)).toMatchObject({ code: 2, stderr: expect.stringContaining(why) });
+});
+
+test('an interrupted run says how far it got, and the next one finishes', patience, async () => {
+  const waitsWhileHeld = 'cd "$(dirname "$0")"; touch reloading; while [ -e held ]; do sleep 0.05; done; exec "$@"';
+  const { bin, startRenewal, renew, daysServed } = await startSite(2, waitsWhileHeld);
+  writeFileSync(join(bin, 'held'), '');
+  const { child, ended } = startRenewal();
+  await until(() => existsSync(join(bin, 'reloading')), 60_000);
+
+  child.kill('SIGINT');
+  rmSync(join(bin, 'held'));
+
+  expect(await ended).toMatchObject({
+    code: 130,
+    stdout: '0 of 2 renewed\n',
+    stderr: expect.stringMatching(/: interrupted, so it may have either certificate\nstopped, with 1 more not tried: /),
+  });
+  expect([(await renew()).code, await daysServed()]).toEqual([0, [20, 20]]);
+});
+
+test('a host moves to a new authority through the recipe', patience, async () => {
+  const { pki, hosts, flags } = await startSite(1);
+  const [{ host, path }] = hosts;
+  const fresh = await authority();
+  await fresh.client('deploy');
+  const trust = async (...certificates) => {
+    for (const file of [path('ca.crt'), pki.path('ca.crt')]) writeFileSync(file, certificates.join(''));
+    await foca(['reload', '--control-socket', path('control')]);
+  };
+  const ask = (credentials, ...words) => focaMulti([...credentials, '-w', host, '-N', ...words]);
+  const freshFlags = flags.map((word) => word.replace(pki.path(''), fresh.path('')));
+
+  await trust(pki.ca, fresh.ca);
+  writeFileSync(fresh.path('web1.csr'), (await ask(flags, 'certificate_request')).stdout);
+  await foca(['ca', 'sign', fresh.path('web1.csr'), '--dir', fresh.path(''), '--only', 'server']);
+  await ask(flags, '--stdin', fresh.path('web1.crt'), 'certificate_install');
+  await trust(fresh.ca);
+
+  expect([(await ask(freshFlags, 'hi')).stdout, (await ask(flags, 'hi')).code]).toEqual(['hi\n', 1]);
+});
+
+test('a certificate that is served, though its file was put back, does not count as renewed', patience, async () => {
+  const reachesOnlyOnce = 'cd "$(dirname "$0")"; [ -e reached ] || "$@"; touch reached; exit 1';
+  const { renew, daysServed } = await startSite(1, reachesOnlyOnce);
+
+  const { code, stdout } = await renew();
+
+  expect([code, stdout, await daysServed()]).toEqual([1, '0 of 1 renewed\n', [20]]);
 });
 
 describe('the old certificate goes on serving', () => {
@@ -194,6 +262,16 @@ describe('the old certificate goes on serving', () => {
     }
 
     expect([host.certificate(), await daysServed()]).toEqual([before, [2, 2]]);
+  });
+
+  test('if a reload reaches the daemon and then fails', patience, async () => {
+    const { hosts, renew, daysServed } = await startSite(1, '"$@"; exit 1');
+    const before = hosts[0].certificate();
+
+    const { code, stderr } = await renew();
+
+    expect([code, stderr]).toEqual([1, expect.stringContaining('the old certificate is back in place')]);
+    expect([hosts[0].certificate(), await daysServed()]).toEqual([before, [2]]);
   });
 
   test('if the daemon cannot reload', patience, async () => {

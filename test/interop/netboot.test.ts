@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -118,6 +118,67 @@ test('a reload that reaches dnsmasq and then fails is followed by one that undoe
     expect.stringContaining('nothing is changed'),
     'node1\n',
   ]);
+});
+
+test('a removal that is undone keeps the file as it was written', async () => {
+  const { dir, ask } = await bootServer();
+  const written = `# rack 4\n${NODE1.mac}, ${NODE1.address}, node1\n`;
+  writeFileSync(join(dir, 'srv/machines/node1'), written);
+  writeFileSync(join(dir, 'broken'), '');
+
+  await ask('remove', { name: 'node1' });
+
+  expect(readFileSync(join(dir, 'srv/machines/node1'), 'utf8')).toBe(written);
+});
+
+test('an addition that is undone puts back the link that it found', async () => {
+  const { dir, ask } = await bootServer();
+  const link = join(dir, 'srv/tftp/pxelinux.cfg/01-52-54-00-aa-bb-02');
+  symlinkSync('../profiles/rescue', link);
+  writeFileSync(join(dir, 'broken'), '');
+
+  await ask('add', NODE2);
+
+  expect(readlinkSync(link)).toBe('../profiles/rescue');
+});
+
+test('a boot file that was written for one machine is never replaced or removed', async () => {
+  const { dir, ask } = await bootServer();
+  const file = join(dir, 'srv/tftp/pxelinux.cfg', ONLY_NODE1[1]);
+  rmSync(file);
+  writeFileSync(file, 'DEFAULT mine\n');
+
+  const listed = await ask('list');
+  const chosen = await ask('profile', { name: 'node1', profile: 'rescue' });
+  const removed = await ask('remove', { name: 'node1' });
+  const added = await ask('add', NODE1);
+
+  expect(listed.stdout).toMatch(/ custom\n$/);
+  expect([chosen.stderr, added.stderr]).toEqual(Array(2).fill(expect.stringContaining('would be lost')));
+  expect([removed.ok, readFileSync(file, 'utf8')]).toEqual([true, 'DEFAULT mine\n']);
+});
+
+test('a reload that ignores SIGTERM is given up in time to undo the change', { timeout: 90_000 }, async () => {
+  const { dir, ask, files } = await bootServer('[ -e deaf ] || exit 0; rm deaf; trap "" TERM; exec sleep 70');
+  writeFileSync(join(dir, 'deaf'), '');
+
+  const { stderr } = await ask('add', NODE2);
+
+  expect([stderr, files()]).toEqual([expect.stringContaining('nothing is changed'), ONLY_NODE1]);
+});
+
+test('leases that cannot be read do not fail an addition', async () => {
+  const { dir, ask } = await bootServer();
+  mkdirSync(join(dir, 'dnsmasq.leases'));
+
+  expect(await ask('add', NODE2)).toMatchObject({ ok: true, stderr: expect.stringContaining('cannot tell whether') });
+});
+
+test('a folder that was not made is named', async () => {
+  const { dir, ask } = await bootServer();
+  rmSync(join(dir, 'srv/machines'), { recursive: true });
+
+  expect((await ask('list')).stderr).toContain(`there is no folder ${dir}/srv/machines`);
 });
 
 test.each([`${NODE2.mac},set:x,10.9.0.19,node9\n`, `\ufeff${NODE2.mac},10.9.0.19,node9\n`])(

@@ -16,10 +16,11 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { holdOffTermination, reloadOrUndo } from './reload.mjs';
 
 const MONTH_MS = 30 * 86_400_000;
-/** It is shorter than the command's timeout, so that there is time to put the old certificate back. */
-const RELOAD_TIMEOUT_MS = 70_000;
+/** Two of these are shorter than the command's timeout, so that there is time to put the old certificate back. */
+const RELOAD_TIMEOUT_MS = 40_000;
 
 const [action, certFile, keyFile, caFile, ...reload] = process.argv.slice(2);
 
@@ -41,6 +42,7 @@ function namesOf({ subject, subjectAltName = '' }) {
 }
 
 function printRequest() {
+  holdOffTermination();
   const names = namesOf(new X509Certificate(pemOf(readFileSync(certFile))));
   const work = mkdtempSync(join(tmpdir(), 'foca-request-'));
   try {
@@ -86,27 +88,22 @@ function replaceCertificate(pem) {
   }
 }
 
-function install(input) {
+async function install(input) {
   const before = readFileSync(certFile);
   const [fresh] = certificatesIn(input);
   if (!fresh) throw new Error('the input is not a PEM certificate; send one with --stdin');
   const [current, ...chain] = certificatesIn(before);
   const fault = faultOf(fresh, current);
   if (fault) throw new Error(`the certificate ${fault}; the old one still serves`);
+  holdOffTermination();
   replaceCertificate([fresh, ...chain].join(''));
-  try {
-    execFileSync(reload[0], reload.slice(1), { stdio: ['ignore', 'ignore', 'inherit'], timeout: RELOAD_TIMEOUT_MS });
-  } catch {
-    replaceCertificate(before);
-    throw new Error('the daemon did not reload, so the old certificate is back in place');
-  }
+  const end = await reloadOrUndo(reload, RELOAD_TIMEOUT_MS, () => replaceCertificate(before));
+  if (end !== 'reloaded') throw new Error('the reload failed, so the old certificate is back in place');
   console.log(`serving until ${new Date(fresh.validTo).toISOString().slice(0, 10)}`);
 }
 
-// A command that is told to end first finishes its step, or undoes it.
-process.on('SIGTERM', () => process.exit(1));
 try {
-  if (action === 'install') install(await buffer(process.stdin));
+  if (action === 'install') await install(await buffer(process.stdin));
   else printRequest();
 } catch (error) {
   console.error(error.message);

@@ -2,6 +2,7 @@
 import {
   chmodSync,
   existsSync,
+  lstatSync,
   readdirSync,
   readFileSync,
   readlinkSync,
@@ -26,6 +27,11 @@ const fileOf = (name) => join(root, 'machines', name);
 const linkOf = (mac) => join(root, 'tftp/pxelinux.cfg', `01-${mac.replaceAll(':', '-')}`);
 
 export const normalMac = (mac) => mac.toLowerCase().replaceAll('-', ':');
+
+export function requireFolders() {
+  const missing = ['machines', 'tftp/pxelinux.cfg'].find((folder) => !existsSync(join(root, folder)));
+  if (missing) throw new Error(`there is no folder ${join(root, missing)}; make it, or correct NETBOOT_ROOT`);
+}
 
 export function network() {
   const [own, bits] = server.split('/');
@@ -52,12 +58,17 @@ export function checkMachine({ name, mac, address }) {
   if (address === own) throw new Error(`${address} is this server's own address`);
 }
 
+/** The boot file of a MAC is a link to a profile, unless someone has written one for that machine. */
+function bootFileOf(mac) {
+  const stats = lstatSync(linkOf(mac), { throwIfNoEntry: false });
+  if (stats?.isSymbolicLink()) return { target: readlinkSync(linkOf(mac)) };
+  return { isCustom: stats !== undefined };
+}
+
 function profileOf(mac) {
-  try {
-    return basename(readlinkSync(linkOf(mac)));
-  } catch {
-    return 'none';
-  }
+  const { target, isCustom } = bootFileOf(mac);
+  if (isCustom) return 'custom';
+  return target ? basename(target) : 'none';
 }
 
 /** A file that was edited by hand and cannot be read is an error, since it could hide a duplicate. */
@@ -70,7 +81,9 @@ function readMachine(file) {
   const [mac = '', address = '', name, ...more] = (lines[0] ?? '').split(/\s*,\s*/);
   const isOneMachine = lines.length === 1 && more.length === 0 && MAC.test(mac.toLowerCase()) && isIPv4(address);
   if (!isOneMachine || name !== file)
-    throw new Error(`${fileOf(file)}: expected one line of plain ASCII, MAC,ADDRESS,${file}`);
+    throw new Error(
+      `${fileOf(file)}: expected one line of plain ASCII, MAC,ADDRESS,${file}; correct it or move it away`,
+    );
   return { name, mac: normalMac(mac), address, profile: profileOf(normalMac(mac)) };
 }
 
@@ -98,22 +111,40 @@ export function writeMachine({ name, mac, address }) {
   }
 }
 
+/** Hides a machine's file from dnsmasq, in a way that can be undone with its comments and its mode. */
+export function setAside({ name }) {
+  const hidden = fileOf(`.${name}.removed`);
+  renameSync(fileOf(name), hidden);
+  return { restore: () => renameSync(hidden, fileOf(name)), discard: () => rmSync(hidden) };
+}
+
 export function profileFile(profile) {
   const file = join(root, 'tftp/profiles', profile);
   if (!existsSync(file)) throw new Error(`there is no profile ${file}`);
   return file;
 }
 
+function link(mac, target) {
+  const draft = `${linkOf(mac)}.new`;
+  rmSync(draft, { force: true });
+  symlinkSync(target, draft);
+  renameSync(draft, linkOf(mac));
+}
+
+/** Gives a function that undoes it. */
 export function setProfile({ mac }, profile) {
+  const { target: before, isCustom } = bootFileOf(mac);
+  if (isCustom) throw new Error(`${linkOf(mac)} is no link to a profile, and would be lost; move it away first`);
   // A machine whose kernel is missing would hang at its boot prompt. One that is named by a URL is not looked for.
   const kernel = /^[ \t]*(?:KERNEL|LINUX)[ \t]+([^\s:]+)(?!\S)/im.exec(readFileSync(profileFile(profile), 'utf8'))?.[1];
   if (kernel && !existsSync(join(root, 'tftp', kernel)))
     throw new Error(`the profile ${profile} needs ${join(root, 'tftp', kernel)}, which is missing`);
-  const draft = `${linkOf(mac)}.new`;
-  rmSync(draft, { force: true });
-  symlinkSync(`../profiles/${profile}`, draft);
-  renameSync(draft, linkOf(mac));
+  link(mac, `../profiles/${profile}`);
+  return () => (before ? link(mac, before) : removeProfile({ mac }));
 }
 
 export const removeFile = ({ name }) => rmSync(fileOf(name), { force: true });
-export const removeProfile = ({ mac }) => rmSync(linkOf(mac), { force: true });
+
+export function removeProfile({ mac }) {
+  if (bootFileOf(mac).target) rmSync(linkOf(mac));
+}

@@ -1,11 +1,12 @@
 #!/usr/bin/env node
 // The commands of ../netboot.yaml, which gives the settings in NETBOOT_ variables.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { existsSync, openSync, readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import * as machines from './netboot-machines.mjs';
+import { holdOffTermination, reloadOrUndo } from './reload.mjs';
 
 const { NETBOOT_ROOT: root, NETBOOT_LEASES: leaseFile, NETBOOT_RELOAD: reloadLine } = process.env;
 const WAKE_PORT = 9;
@@ -29,23 +30,13 @@ function lock() {
     stdio: ['ignore', 'ignore', 'inherit', openSync(root, 'r')],
   });
   if (status !== 0) throw new Error(`cannot lock ${root} with flock; another change may be under way`);
+  holdOffTermination();
 }
 
-function tryReload() {
-  const [program, ...args] = reloadLine.split(' ');
-  try {
-    execFileSync(program, args, { stdio: ['ignore', 'ignore', 'inherit'], timeout: RELOAD_TIMEOUT_MS });
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-/** A reload that has failed may still have reached dnsmasq, so it is told of the undoing too. */
-function reloadOrUndo(undo) {
-  if (tryReload()) return;
-  undo();
-  if (tryReload()) throw new Error(`"${reloadLine}" failed, so nothing is changed`);
+async function reloadDnsmasq(undo) {
+  const end = await reloadOrUndo(reloadLine.split(' '), RELOAD_TIMEOUT_MS, undo);
+  if (end === 'reloaded') return;
+  if (end === 'undone') throw new Error(`"${reloadLine}" failed, so nothing is changed`);
   throw new Error(`"${reloadLine}" failed, so the files are as before; reload dnsmasq, in case it has read the change`);
 }
 
@@ -57,38 +48,49 @@ function currentLeases() {
   return unexpired.map(([end, mac, address, name]) => ({ name, mac, address, end: endOf(end) }));
 }
 
-function add(name, writtenMac, address, profile) {
+/** This is only advice, so it cannot fail a change that has been made. */
+function tellOfOtherLease({ name, mac, address }) {
+  try {
+    const held = currentLeases().find((lease) => lease.address === address && lease.mac !== mac);
+    if (held) console.log(`${address} is leased to ${held.mac} until ${held.end}, and ${name} gets it only then`);
+  } catch (error) {
+    console.error(`cannot tell whether ${address} is still leased: ${error.message}`);
+  }
+}
+
+async function add(name, writtenMac, address, profile) {
   const machine = { name, mac: machines.normalMac(writtenMac), address };
   machines.checkMachine(machine);
   lock();
   for (const other of machines.allMachines()) {
     const shared = ['name', 'mac', 'address'].find((key) => other[key] === machine[key]);
+    if (shared === 'name') throw new Error(`there is already a machine ${name}`);
     if (shared) throw new Error(`the machine ${other.name} already has the ${shared} ${machine[shared]}`);
   }
   // The profile comes first, so that the machine is never answered without one.
-  machines.setProfile(machine, profile);
+  const restoreProfile = machines.setProfile(machine, profile);
   try {
     machines.writeMachine(machine);
   } catch (error) {
-    machines.removeProfile(machine);
+    restoreProfile();
     throw error;
   }
-  reloadOrUndo(() => {
+  await reloadDnsmasq(() => {
     machines.removeFile(machine);
-    machines.removeProfile(machine);
+    restoreProfile();
   });
   console.log(`added ${name}`);
-  const held = currentLeases().find((lease) => lease.address === address && lease.mac !== machine.mac);
-  if (held) console.log(`${address} is leased to ${held.mac} until ${held.end}, and ${name} gets it only then`);
+  tellOfOtherLease(machine);
 }
 
-function remove(name) {
+async function remove(name) {
   lock();
   const machine = machines.machineNamed(name);
   // The reload would hand dnsmasq any file that is wrong, so all are read first.
   machines.allMachines();
-  machines.removeFile(machine);
-  reloadOrUndo(() => machines.writeMachine(machine));
+  const { restore, discard } = machines.setAside(machine);
+  await reloadDnsmasq(restore);
+  discard();
   machines.removeProfile(machine);
   console.log(`removed ${name}`);
 }
@@ -126,9 +128,8 @@ function names(wanted = 'all') {
 }
 
 const [action, ...args] = process.argv.slice(2);
-// A command that is told to end first finishes its change, or undoes it.
-process.on('SIGTERM', () => process.exit(1));
 try {
+  machines.requireFolders();
   await { add, remove, profile, wake, list, leases, names }[action](...args);
 } catch (error) {
   console.error(error.message);

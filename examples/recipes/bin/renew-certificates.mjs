@@ -1,8 +1,9 @@
 #!/usr/bin/env node
 // Renews the certificates of hosts that serve ../certificates.yaml. Run it where the authority is kept.
-import { spawnSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
+import { constants } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 
@@ -10,30 +11,43 @@ const USAGE =
   "usage: renew-certificates.mjs [--dir foca-ca] [--days 365] HOSTS [-- foca-multi's flags for credentials]";
 const HOST_FLAG = /^(?:-[wga]|--(?:hosts|hosts-file|group|all)(?:=|$))/;
 const DAY_MS = 86_400_000;
+const MAX_DAYS = 36_500;
+/** An install that ends so may have been finished, or undone. */
+const OPEN_OUTCOMES = ['unconfirmed', 'timed_out', 'cancelled'];
 
 /** A failure after which no other host is touched. */
 class HostLost extends Error {}
 
-/** A host's words, safe for a terminal. */
-const oneLine = (said) =>
-  said
-    .trim()
-    .slice(0, 500)
-    .replace(/\p{C}+/gu, ' ');
+/** The signal that has told the script to stop, if any. */
+let interruption;
+
+/** A host's words, safe for a terminal. The end is kept, since it says what became of the certificate. */
+function oneLine(said) {
+  const line = said.trim().replace(/\n+/g, '; ');
+  const short = line.length > 500 ? `${line.slice(0, 300)} ... ${line.slice(-200)}` : line;
+  return short.replace(/\p{C}+/gu, ' ');
+}
 
 const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
 
 function run(program, args, input = '') {
-  const { error, ...ran } = spawnSync(program, args, { input, encoding: 'utf8', maxBuffer: 2 ** 28 });
-  if (error) throw new Error(`cannot run ${program}: ${error.message}`);
-  return ran;
+  return new Promise((resolve, reject) => {
+    const child = execFile(program, args, { maxBuffer: 2 ** 28 }, (error, stdout, stderr) => {
+      if (interruption) reject(new HostLost('interrupted, so it may have either certificate'));
+      else if (error?.code === 'ENOENT') reject(new Error(`${program} is not on the PATH`));
+      else if (typeof error?.code === 'string') reject(new Error(`cannot run ${program}: ${error.message}`));
+      else resolve({ isOk: !error, stdout, stderr });
+    });
+    // A program that ends before it has read its input says why by itself.
+    child.stdin.on('error', () => {}).end(input);
+  });
 }
 
 /** One result for each host, and what foca-multi has said beside them. */
-function ask(hosts, flags, words, input) {
+async function ask(hosts, flags, words, input) {
   const args = [...flags, '-w', hosts, '--json', '--max-reply', '64K', ...words];
-  const { stdout, stderr } = run('foca-multi', args, input);
-  if (stdout === '') throw new Error(stderr.trim());
+  const { stdout, stderr } = await run('foca-multi', args, input);
+  if (stdout === '') throw new Error(stderr.trim() || 'foca-multi ended without an answer');
   const lines = stdout.trimEnd().split('\n');
   return { results: lines.map((line) => JSON.parse(line)), notes: stderr };
 }
@@ -43,60 +57,86 @@ function requireOk({ ok, outcome, stderr, message }, what) {
 }
 
 /** The authority itself refuses a request for any name or key but this host's own. */
-function sign({ host, stdout: request }, { dir, days }) {
+async function sign({ host, stdout: request }, { dir, days }) {
   const name = host.replace(/:\d+$/, '').replace(/^\[|[\].]$/g, '');
   const flags = ['--dir', dir, '--days', days, '--renewal-for', name];
   // A certificate's dates are whole seconds.
   const wantedExpiry = Date.now() + days * DAY_MS - 1000;
   // Node gives a child a socket as its input, which cannot be opened by name. A pipe can, and leaves no file behind.
-  const { status, stdout, stderr } = run('sh', ['-c', 'cat | foca ca sign /dev/stdin "$@"', 'sh', ...flags], request);
-  if (status !== 0) throw new Error(`not signed: ${stderr.replace(/^foca: /, '')}`);
+  const script = 'cat | foca ca sign /dev/stdin "$@"';
+  const { isOk, stdout, stderr } = await run('sh', ['-c', script, 'sh', ...flags], request);
+  if (!isOk) throw new Error(`not signed: ${stderr.replace(/^foca: /, '')}`);
   const certificate = readFileSync(stdout.slice(0, stdout.lastIndexOf(': for ')), 'utf8');
   const expiry = Date.parse(new X509Certificate(certificate).validTo);
   return { certificate, expiry, endsWithAuthority: expiry < wantedExpiry };
 }
 
-function install(host, { certificate, expiry, endsWithAuthority }, flags) {
-  const askHost = (words, input) => ask(host, flags, words, input).results[0];
-  const installed = askHost(['--stdin', '-', 'certificate_install'], certificate);
-  // A new connection shows what the host serves now, whatever it has said.
-  const { version, tls_expires: served, message } = askHost(['--status']);
-  if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
-  const servesThatDate = Date.parse(served) === expiry;
-  // A date that is the authority's own end proves nothing, since the old certificate may have it too.
-  if (!servesThatDate || endsWithAuthority) requireOk(installed, 'not installed');
-  if (!servesThatDate) throw new Error('it is installed, but the daemon serves another file');
-  // The reload has also taken in any edit of the commands file.
-  const again = askHost(['certificate_request']);
-  if (!again.ok) throw new HostLost(`it serves the new certificate, but now refuses this script (${again.message})`);
+/** If foca-multi itself fails here, nothing shows that the host has come through. */
+async function askAboutInstall(host, flags, words, input) {
+  try {
+    return (await ask(host, flags, words, input)).results[0];
+  } catch (error) {
+    throw interruption ? error : new HostLost(`it may have either certificate: ${error.message}`);
+  }
 }
 
-function renewAll(hosts, options, flags) {
-  const { results: requests, notes } = ask(hosts, flags, ['certificate_request']);
+async function install(host, { certificate, expiry }, flags) {
+  const askHost = (words, input) => askAboutInstall(host, flags, words, input);
+  const installed = await askHost(['--stdin', '-', 'certificate_install'], certificate);
+  // A new connection shows what the host serves now, whatever it has said.
+  const { version, tls_expires: served, message } = await askHost(['--status']);
+  if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
+  // A reload also takes in any edit of the commands file, even if the install was undone.
+  const again = await askHost(['certificate_request']);
+  const state = installed.ok ? 'it has the new certificate' : `its install ended as ${installed.outcome}`;
+  if (!again.ok) throw new HostLost(`${state}, and it now refuses this script (${again.message ?? again.outcome})`);
+  // The date alone proves nothing: a daemon may serve from memory a certificate whose file was put back.
+  requireOk(installed, OPEN_OUTCOMES.includes(installed.outcome) ? 'not known to be installed' : 'not installed');
+  if (Date.parse(served) !== expiry) throw new Error('it is installed, but the daemon serves another file');
+}
+
+async function gatherRequests(hosts, flags) {
+  // A flag that the check after an install would refuse, such as --window, must fail before any host is changed.
+  await ask(hosts, flags, ['--status']);
+  const { results, notes } = await ask(hosts, flags, ['certificate_request']);
   for (const note of notes.split('\n')) if (note.startsWith('foca-multi: ')) console.error(note);
+  return results.sort((a, b) => a.host.localeCompare(b.host, 'en', { numeric: true }));
+}
+
+async function renewAll(requests, options, flags) {
   let renewed = 0;
   let authorityEnd;
   for (const [index, request] of requests.entries()) {
     try {
       requireOk(request, 'no request');
-      const signed = sign(request, options);
+      const signed = await sign(request, options);
       if (signed.endsWithAuthority) authorityEnd = dayOf(signed.expiry);
-      install(request.host, signed, flags);
+      await install(request.host, signed, flags);
       console.log(`${request.host}: renewed until ${dayOf(signed.expiry)}`);
       renewed++;
     } catch (error) {
       console.error(`${request.host}: ${oneLine(error.message)}`);
       if (!(error instanceof HostLost)) continue;
-      console.error(`stopped, with ${requests.length - index - 1} more not tried`);
+      const rest = requests.slice(index + 1).map(({ host }) => host);
+      if (rest.length > 0) console.error(`stopped, with ${rest.length} more not tried: ${rest.join()}`);
       break;
     }
   }
   console.log(`${renewed} of ${requests.length} renewed`);
-  if (authorityEnd) console.error(`the authority ends on ${authorityEnd}, and so does every certificate; rotate it`);
+  if (authorityEnd)
+    console.error(`the authority ends on ${authorityEnd}, and so does every certificate; rotate it, or lower --days`);
   return renewed === requests.length && !authorityEnd;
 }
 
-function main() {
+function usageFault({ days }, hosts, flags) {
+  if (hosts === undefined) return 'no hosts are given';
+  if (flags.length > 0 && !flags[0].startsWith('-')) return 'give the hosts as one word, with commas between them';
+  if (flags.some((flag) => HOST_FLAG.test(flag))) return 'give the hosts before --, and not by a flag';
+  const isDays = /^\d+$/.test(days) && days >= 1 && days <= MAX_DAYS;
+  return isDays ? undefined : `--days takes a whole number from 1 to ${MAX_DAYS}`;
+}
+
+async function main() {
   const options = {
     dir: { type: 'string', default: 'foca-ca' },
     days: { type: 'string', default: '365' },
@@ -105,16 +145,24 @@ function main() {
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   if (values.help) return console.log(USAGE);
   const [hosts, ...flags] = positionals;
-  const hasOnlyFlags = flags.length === 0 || (flags[0].startsWith('-') && !flags.some((flag) => HOST_FLAG.test(flag)));
-  if (hosts === undefined || !hasOnlyFlags) throw new Error(USAGE);
+  const fault = usageFault(values, hosts, flags);
+  if (fault) throw new Error(`${fault}\n${USAGE}`);
   if (!existsSync(join(values.dir, 'ca.key')))
     throw new Error(`there is no authority in ${values.dir}; name its folder with --dir`);
-  process.exitCode = renewAll(hosts, values, flags) ? 0 : 1;
+  const requests = await gatherRequests(hosts, flags);
+  // From here on hosts are changed, so a stop must say how far it got. A second signal ends it at once.
+  for (const signal of ['SIGINT', 'SIGTERM']) {
+    process.once(signal, () => {
+      interruption = signal;
+    });
+  }
+  process.exitCode = (await renewAll(requests, values, flags)) ? 0 : 1;
+  if (interruption) process.exitCode = 128 + constants.signals[interruption];
 }
 
 try {
-  main();
+  await main();
 } catch (error) {
-  console.error(error.code?.startsWith('ERR_PARSE_ARGS') ? USAGE : error.message);
+  console.error(error.code?.startsWith('ERR_PARSE_ARGS') ? `${error.message}\n${USAGE}` : error.message);
   process.exitCode = 2;
 }
