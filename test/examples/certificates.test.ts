@@ -63,8 +63,8 @@ async function startSite(count, reloadWrapper = 'exec "$@"') {
   const flags = ['--tls-ca', files.tlsCa, '--tls-cert', files.tlsCert, '--tls-key', files.tlsKey];
   const client = new FocaClient(files);
   const daysOf = ({ status }) => Math.round((Date.parse(status.tlsExpires) - Date.now()) / 86_400_000);
-  const startRenewal = (days = '20', more = []) =>
-    launch(SCRIPT, ['--dir', pki.path(''), '--days', days, all, '--', ...flags, ...more], { env });
+  const startRenewal = (days = '20', more = [], options = {}) =>
+    launch(SCRIPT, ['--dir', pki.path(''), '--days', days, all, '--', ...flags, ...more], { env, ...options });
   return {
     ...{ pki, hosts, all, client, bin, flags, startRenewal },
     renew: (days, more) => startRenewal(days, more).ended,
@@ -186,22 +186,39 @@ test.each([
   expect(await run(SCRIPT, args)).toMatchObject({ code: 2, stderr: expect.stringContaining(why) });
 });
 
-test('an interrupted run says how far it got, and the next one finishes', patience, async () => {
-  const waitsWhileHeld = 'cd "$(dirname "$0")"; touch reloading; while [ -e held ]; do sleep 0.05; done; exec "$@"';
-  const { bin, startRenewal, renew, daysServed } = await startSite(2, waitsWhileHeld);
-  writeFileSync(join(bin, 'held'), '');
-  const { child, ended } = startRenewal();
-  await until(() => existsSync(join(bin, 'reloading')), 60_000);
+describe('a run that is stopped says how far it got', () => {
+  async function whileReloading() {
+    const waitsWhileHeld = 'cd "$(dirname "$0")"; touch reloading; while [ -e held ]; do sleep 0.05; done; exec "$@"';
+    const site = await startSite(2, waitsWhileHeld);
+    writeFileSync(join(site.bin, 'held'), '');
+    const renewal = site.startRenewal('20', [], { detached: true });
+    await until(() => existsSync(join(site.bin, 'reloading')), 60_000);
+    return { ...site, ...renewal, release: () => rmSync(join(site.bin, 'held')) };
+  }
 
-  child.kill('SIGINT');
-  rmSync(join(bin, 'held'));
+  test('Ctrl-C leaves the host in hand in doubt, and the next run finishes', patience, async () => {
+    const { child, ended, release, renew, daysServed } = await whileReloading();
 
-  expect(await ended).toMatchObject({
-    code: 130,
-    stdout: '0 of 2 renewed\n',
-    stderr: expect.stringMatching(/: interrupted, so it may have either certificate\nstopped, with 1 more not tried: /),
+    process.kill(-child.pid, 'SIGINT');
+
+    expect(await ended).toMatchObject({
+      code: 130,
+      stdout: '0 of 2 renewed\n',
+      stderr: expect.stringMatching(/: it may have either certificate: interrupted\nstopped, with 1 more not tried: /),
+    });
+    release();
+    expect([(await renew()).code, await daysServed()]).toEqual([0, [20, 20]]);
   });
-  expect([(await renew()).code, await daysServed()]).toEqual([0, [20, 20]]);
+
+  test('SIGTERM to the script alone lets it finish that host', patience, async () => {
+    const { child, ended, release, daysServed } = await whileReloading();
+
+    child.kill('SIGTERM');
+    release();
+
+    expect(await ended).toMatchObject({ code: 143, stdout: expect.stringContaining('1 of 2 renewed') });
+    expect((await daysServed()).sort()).toEqual([2, 20]);
+  });
 });
 
 test('a host moves to a new authority through the recipe', patience, async () => {
@@ -229,9 +246,10 @@ test('a certificate that is served, though its file was put back, does not count
   const reachesOnlyOnce = 'cd "$(dirname "$0")"; [ -e reached ] || "$@"; touch reached; exit 1';
   const { renew, daysServed } = await startSite(1, reachesOnlyOnce);
 
-  const { code, stdout } = await renew();
+  const { code, stdout, stderr } = await renew();
 
   expect([code, stdout, await daysServed()]).toEqual([1, '0 of 1 renewed\n', [20]]);
+  expect(stderr).toContain('reload the daemon, in case it has read the new one');
 });
 
 describe('the old certificate goes on serving', () => {

@@ -143,19 +143,20 @@ test('an addition that is undone puts back the link that it found', async () => 
 });
 
 test('a boot file that was written for one machine is never replaced or removed', async () => {
-  const { dir, ask } = await bootServer();
+  const { dir, host, ask } = await bootServer();
   const file = join(dir, 'srv/tftp/pxelinux.cfg', ONLY_NODE1[1]);
   rmSync(file);
   writeFileSync(file, 'DEFAULT mine\n');
 
   const listed = await ask('list');
+  const [named] = await new FocaClient().run(host, ['netboot_names', 'custom']);
   const chosen = await ask('profile', { name: 'node1', profile: 'rescue' });
   const removed = await ask('remove', { name: 'node1' });
   const added = await ask('add', NODE1);
 
-  expect(listed.stdout).toMatch(/ custom\n$/);
+  expect([listed.stdout, named.stdout]).toEqual([expect.stringMatching(/ custom\n$/), 'node1\n']);
   expect([chosen.stderr, added.stderr]).toEqual(Array(2).fill(expect.stringContaining('would be lost')));
-  expect([removed.ok, readFileSync(file, 'utf8')]).toEqual([true, 'DEFAULT mine\n']);
+  expect([removed.stdout, readFileSync(file, 'utf8')]).toEqual([expect.stringContaining('stays'), 'DEFAULT mine\n']);
 });
 
 test('a reload that ignores SIGTERM is given up in time to undo the change', { timeout: 90_000 }, async () => {
@@ -163,6 +164,16 @@ test('a reload that ignores SIGTERM is given up in time to undo the change', { t
   writeFileSync(join(dir, 'deaf'), '');
 
   const { stderr } = await ask('add', NODE2);
+
+  expect([stderr, files()]).toEqual([expect.stringContaining('nothing is changed'), ONLY_NODE1]);
+});
+
+test('a change is undone at SIGTERM, without waiting for a reload that ignores it', async () => {
+  const reload = '[ -e deaf ] || exit 0; rm deaf; trap "" TERM; kill -TERM 0; sleep 5';
+  const { dir, ask, files } = await bootServer(reload);
+  writeFileSync(join(dir, 'deaf'), '');
+
+  const { stderr } = await ask('remove', { name: 'node1' });
 
   expect([stderr, files()]).toEqual([expect.stringContaining('nothing is changed'), ONLY_NODE1]);
 });

@@ -98,7 +98,9 @@ async function install(input) {
   holdOffTermination();
   replaceCertificate([fresh, ...chain].join(''));
   const end = await reloadOrUndo(reload, RELOAD_TIMEOUT_MS, () => replaceCertificate(before));
-  if (end !== 'reloaded') throw new Error('the reload failed, so the old certificate is back in place');
+  const undone = 'the reload failed, so the old certificate is back in place';
+  if (end === 'undone') throw new Error(undone);
+  if (end === 'undone on disk') throw new Error(`${undone}; reload the daemon, in case it has read the new one`);
   console.log(`serving until ${new Date(fresh.validTo).toISOString().slice(0, 10)}`);
 }
 

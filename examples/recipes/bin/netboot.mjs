@@ -93,6 +93,7 @@ async function remove(name) {
   discard();
   machines.removeProfile(machine);
   console.log(`removed ${name}`);
+  if (machine.profile === 'custom') console.log('its custom boot file stays in tftp/pxelinux.cfg');
 }
 
 function profile(name, chosen) {
@@ -122,7 +123,7 @@ function leases() {
 }
 
 function names(wanted = 'all') {
-  if (wanted !== 'all') machines.profileFile(wanted);
+  if (!['all', 'custom', 'none'].includes(wanted)) machines.profileFile(wanted);
   for (const machine of machines.allMachines())
     if ([machine.profile, 'all'].includes(wanted)) console.log(machine.name);
 }

@@ -1,24 +1,30 @@
 // Tells a server of a changed file, and takes the change back if that fails.
 import { spawn } from 'node:child_process';
 
-/** From here on the process ends only by itself, so that a change is finished or undone. */
+/** From here on SIGTERM leaves time to finish a change or undo it. The daemon's SIGKILL follows a second later. */
 export function holdOffTermination() {
   process.on('SIGTERM', () => {});
 }
 
-/** It stops waiting at the deadline, since a program under sudo may not be this user's to end. */
+/** It stops waiting at the deadline or at SIGTERM, since a program under sudo may not be this user's to end. */
 function succeeds([program, ...args], timeoutMs, stderr) {
   return new Promise((resolve) => {
     const child = spawn(program, args, { stdio: ['ignore', 'ignore', stderr] });
-    const deadline = setTimeout(() => {
+    const deadline = setTimeout(giveUp, timeoutMs);
+    process.once('SIGTERM', giveUp);
+
+    function end(isOk) {
+      clearTimeout(deadline);
+      process.off('SIGTERM', giveUp);
+      resolve(isOk);
+    }
+
+    function giveUp() {
       child.unref();
       child.kill('SIGKILL');
-      resolve(false);
-    }, timeoutMs);
-    const end = (isOk) => {
-      clearTimeout(deadline);
-      resolve(isOk);
-    };
+      end(false);
+    }
+
     child.on('error', () => end(false));
     child.on('exit', (code) => end(code === 0));
   });

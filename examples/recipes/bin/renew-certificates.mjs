@@ -33,7 +33,8 @@ const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
 function run(program, args, input = '') {
   return new Promise((resolve, reject) => {
     const child = execFile(program, args, { maxBuffer: 2 ** 28 }, (error, stdout, stderr) => {
-      if (interruption) reject(new HostLost('interrupted, so it may have either certificate'));
+      // Ctrl-C reaches these programs too, and what they have printed by then is no answer.
+      if (error?.signal || error?.code > 128) reject(new Error('interrupted'));
       else if (error?.code === 'ENOENT') reject(new Error(`${program} is not on the PATH`));
       else if (typeof error?.code === 'string') reject(new Error(`cannot run ${program}: ${error.message}`));
       else resolve({ isOk: !error, stdout, stderr });
@@ -64,7 +65,8 @@ async function sign({ host, stdout: request }, { dir, days }) {
   const wantedExpiry = Date.now() + days * DAY_MS - 1000;
   // Node gives a child a socket as its input, which cannot be opened by name. A pipe can, and leaves no file behind.
   const script = 'cat | foca ca sign /dev/stdin "$@"';
-  const { isOk, stdout, stderr } = await run('sh', ['-c', script, 'sh', ...flags], request);
+  const signing = run('sh', ['-c', script, 'sh', ...flags], request);
+  const { isOk, stdout, stderr } = await signing.catch(({ message }) => ({ isOk: false, stderr: message }));
   if (!isOk) throw new Error(`not signed: ${stderr.replace(/^foca: /, '')}`);
   const certificate = readFileSync(stdout.slice(0, stdout.lastIndexOf(': for ')), 'utf8');
   const expiry = Date.parse(new X509Certificate(certificate).validTo);
@@ -76,20 +78,21 @@ async function askAboutInstall(host, flags, words, input) {
   try {
     return (await ask(host, flags, words, input)).results[0];
   } catch (error) {
-    throw interruption ? error : new HostLost(`it may have either certificate: ${error.message}`);
+    throw new HostLost(`it may have either certificate: ${error.message}`);
   }
 }
 
 async function install(host, { certificate, expiry }, flags) {
   const askHost = (words, input) => askAboutInstall(host, flags, words, input);
   const installed = await askHost(['--stdin', '-', 'certificate_install'], certificate);
-  // A new connection shows what the host serves now, whatever it has said.
-  const { version, tls_expires: served, message } = await askHost(['--status']);
-  if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
   // A reload also takes in any edit of the commands file, even if the install was undone.
   const again = await askHost(['certificate_request']);
+  // A new connection shows what the host serves now. It comes last, since the broker is tried only after the reload.
+  const { version, tls_expires: served, broker_fault: brokerFault, message } = await askHost(['--status']);
+  if (version === undefined) throw new HostLost(`it no longer answers (${message})`);
   const state = installed.ok ? 'it has the new certificate' : `its install ended as ${installed.outcome}`;
   if (!again.ok) throw new HostLost(`${state}, and it now refuses this script (${again.message ?? again.outcome})`);
+  if (brokerFault) throw new HostLost(`${state}, and a fault at the broker: ${brokerFault}`);
   // The date alone proves nothing: a daemon may serve from memory a certificate whose file was put back.
   requireOk(installed, OPEN_OUTCOMES.includes(installed.outcome) ? 'not known to be installed' : 'not installed');
   if (Date.parse(served) !== expiry) throw new Error('it is installed, but the daemon serves another file');
@@ -106,7 +109,9 @@ async function gatherRequests(hosts, flags) {
 async function renewAll(requests, options, flags) {
   let renewed = 0;
   let authorityEnd;
-  for (const [index, request] of requests.entries()) {
+  const untried = [...requests];
+  while (untried.length > 0 && !interruption) {
+    const request = untried.shift();
     try {
       requireOk(request, 'no request');
       const signed = await sign(request, options);
@@ -116,12 +121,11 @@ async function renewAll(requests, options, flags) {
       renewed++;
     } catch (error) {
       console.error(`${request.host}: ${oneLine(error.message)}`);
-      if (!(error instanceof HostLost)) continue;
-      const rest = requests.slice(index + 1).map(({ host }) => host);
-      if (rest.length > 0) console.error(`stopped, with ${rest.length} more not tried: ${rest.join()}`);
-      break;
+      if (error instanceof HostLost) break;
     }
   }
+  const rest = untried.map(({ host }) => host);
+  if (rest.length > 0) console.error(`stopped, with ${rest.length} more not tried: ${rest.join()}`);
   console.log(`${renewed} of ${requests.length} renewed`);
   if (authorityEnd)
     console.error(`the authority ends on ${authorityEnd}, and so does every certificate; rotate it, or lower --days`);
@@ -151,7 +155,7 @@ async function main() {
     throw new Error(`there is no authority in ${values.dir}; name its folder with --dir`);
   const requests = await gatherRequests(hosts, flags);
   // From here on hosts are changed, so a stop must say how far it got. A second signal ends it at once.
-  for (const signal of ['SIGINT', 'SIGTERM']) {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
     process.once(signal, () => {
       interruption = signal;
     });
