@@ -1,19 +1,14 @@
-import { symlinkSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { listening } from '../support/daemon.js';
 import { codeBlocks, manualPage } from '../support/manual.js';
 import { freePort } from '../support/ports.js';
-import { focaPath, launch, multiPath, run, until } from '../support/programs.js';
-import { scratch } from '../support/scratch.js';
+import { launch, run, scratchWithPrograms, until } from '../support/programs.js';
 
 /** A page's shell blocks, with a free port in place of its own, and a folder to run them in. */
 async function guide(page, port) {
   const text = manualPage(page).replaceAll(port, await freePort());
   const blocks = codeBlocks(text, 'sh');
-  const cwd = scratch();
-  symlinkSync(focaPath, join(cwd, 'foca'));
-  symlinkSync(multiPath, join(cwd, 'foca-multi'));
+  const cwd = scratchWithPrograms();
   return { blocks, options: { cwd, env: { PATH: `${cwd}:${process.env.PATH}:/usr/sbin` } } };
 }
 

@@ -1,11 +1,10 @@
-import { readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, test } from 'vitest';
 import { request, startDaemon } from '../support/daemon.js';
 import { deadHost } from '../support/fleet.js';
 import { freePort } from '../support/ports.js';
-import { launch, multiPath, root, run, until } from '../support/programs.js';
+import { launch, root, run, scratchWithPrograms, until } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
 const example = (path) => readFileSync(`${root}examples/${path}`, 'utf8');
@@ -13,8 +12,7 @@ const example = (path) => readFileSync(`${root}examples/${path}`, 'utf8');
 test("Nagios plugins keep their codes and performance data through the example's command line", async () => {
   const dummy = { cmd: ['/usr/lib/nagios/plugins/check_dummy'], args: true };
   const daemon = await startDaemon({ include: `${root}examples/nagios/commands.yaml`, commands: { dummy } });
-  const bin = scratch();
-  symlinkSync(multiPath, join(bin, 'foca-multi'));
+  const bin = scratchWithPrograms();
   const check = (command, options, host = daemon.host, args = '') => {
     const line = example('nagios/foca.cfg').match(/command_line\s+(.*)/)[1];
     const filled = line.replace('$HOSTADDRESS$', host).replace('$ARG1$', command).replace('$ARG2$', options);

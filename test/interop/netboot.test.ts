@@ -5,8 +5,7 @@ import { expect, test } from 'vitest';
 import { FocaClient } from '../../src/index.js';
 import { startDaemon } from '../support/daemon.js';
 import { netbootFolder } from '../support/netboot.js';
-import { focaMulti, multiPath, root } from '../support/programs.js';
-import { scratch } from '../support/scratch.js';
+import { focaMulti, root, scratchWithPrograms } from '../support/programs.js';
 
 const NODE1 = { name: 'node1', mac: '52:54:00:aa:bb:01', address: '10.9.0.11' };
 const NODE2 = { name: 'node2', mac: '52:54:00:aa:bb:02', address: '10.9.0.12' };
@@ -238,8 +237,7 @@ test("the example's source makes the machines a tag", async () => {
     '-w, boot1',
     `-w, '${host}'`,
   );
-  const dir = scratch({ 'netboot.yaml': inventory });
-  symlinkSync(multiPath, join(dir, 'foca-multi'));
+  const dir = scratchWithPrograms({ 'netboot.yaml': inventory });
   const list = async (hosts) =>
     (
       await focaMulti(['-i', join(dir, 'netboot.yaml'), '-w', hosts, '--fold'], {

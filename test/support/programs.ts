@@ -1,13 +1,24 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
+import { scratch } from './scratch.js';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const focaPath = `${root}dist/foca.cjs`;
 export const multiPath = `${root}dist/foca-multi.cjs`;
 export const consolePath = `${root}dist/foca-console.cjs`;
 export const mcpPath = `${root}dist/foca-mcp.cjs`;
+
+/** A scratch folder with these files, and with `foca` and `foca-multi` under their names, for a PATH. */
+export function scratchWithPrograms(files = {}) {
+  const dir = scratch(files);
+  symlinkSync(focaPath, join(dir, 'foca'));
+  symlinkSync(multiPath, join(dir, 'foca-multi'));
+  return dir;
+}
 
 /** Waits until `check` returns something truthy without throwing. */
 export function until(check, timeout = 20_000) {

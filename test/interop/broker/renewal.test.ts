@@ -1,10 +1,10 @@
-import { appendFileSync, cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { startSite } from '../../support/broker/site.js';
 import { authority } from '../../support/identity.js';
-import { focaPath, multiPath, root, run } from '../../support/programs.js';
+import { root, run, scratchWithPrograms } from '../../support/programs.js';
 import { scratch } from '../../support/scratch.js';
 
 const HOSTS = ['web1', 'web2'];
@@ -15,9 +15,7 @@ async function siteWithRecipe() {
   const site = await startSite({ hosts: HOSTS });
   const second = await authority();
   appendFileSync(site.pki.path('ca.crt'), second.ca);
-  const bin = scratch();
-  symlinkSync(focaPath, join(bin, 'foca'));
-  symlinkSync(multiPath, join(bin, 'foca-multi'));
+  const bin = scratchWithPrograms();
   const env = { PATH: `${bin}:${process.env.PATH}` };
 
   for (const name of HOSTS) {
