@@ -30,6 +30,7 @@ function lock() {
     stdio: ['ignore', 'ignore', 'inherit', openSync(root, 'r')],
   });
   if (status !== 0) throw new Error(`cannot lock ${root} with flock; another change may be under way`);
+  // Every change starts here, and must be finished or undone.
   holdOffTermination();
 }
 

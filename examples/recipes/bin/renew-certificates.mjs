@@ -154,7 +154,7 @@ async function main() {
   if (!existsSync(join(values.dir, 'ca.key')))
     throw new Error(`there is no authority in ${values.dir}; name its folder with --dir`);
   const requests = await gatherRequests(hosts, flags);
-  // From here on hosts are changed, so a stop must say how far it got. A second signal ends it at once.
+  // From here on hosts are changed, so a stop must say how far it got. The same signal again ends it at once.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
     process.once(signal, () => {
       interruption = signal;
