@@ -1,9 +1,14 @@
 import { defineConfig } from 'vitest/config';
 
 const patience = { testTimeout: 30_000, hookTimeout: 30_000 };
-const daemonTests = ['test/server/**/*.test.ts', 'test/process/**/*.test.ts'];
+/** These start commands, so they run once on each launcher. */
+const daemonTests = [
+  'test/daemon/*.test.ts',
+  'test/daemon/{access,input,listen,observe,reply,routes,run}/*.test.ts',
+  'test/shared/process/*.test.ts',
+];
 /** These run once more, with every request sent through a real broker. */
-const brokeredTests = ['test/server/{access,streaming,runs,revocation}.test.ts'];
+const brokeredTests = ['test/daemon/*/{access,streaming,runs,revocation}.test.ts'];
 const interopTests = ['test/interop/**/*.test.ts'];
 const browserTests = ['test/browser/**/*.test.ts'];
 const systemTests = ['test/system/**/*.test.ts'];

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdtempSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { issue } from '../src/ca/authority.js';
+import { issue } from '../src/pki/ca/authority.js';
 import { freePort } from '../test/support/ports.js';
 import { delayedLine } from './delayed-line.js';
 import {

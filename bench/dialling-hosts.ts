@@ -3,9 +3,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
-import { HostTransport } from '../src/broker/host-transport.js';
+import { parseBrokerServers } from '../src/broker/settings.js';
 import { inWindow } from '../src/client/in-window.js';
-import { parseBrokerServers } from '../src/protocol/broker-settings.js';
+import { HostTransport } from '../src/daemon/broker/host-transport.js';
 import { reportReady, standIn } from './stand-in.js';
 
 const { first, count, certificates, broker } = JSON.parse(process.argv[2]);

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { init, issue } from '../src/ca/authority.js';
+import { init, issue } from '../src/pki/ca/authority.js';
 import { dir, figure, insist, median, multiPath, start, timed } from './rig.js';
 
 const ROUNDS = 9;

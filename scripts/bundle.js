@@ -9,7 +9,7 @@ const dist = join(root, 'dist');
 
 const PROGRAMS = Object.keys(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).bin);
 
-/** Those that src/runtime/libraries.ts loads at first use. */
+/** Those that src/shared/runtime/libraries.ts loads at first use. */
 const LAZY_LIBRARIES = [
   '@nats-io/nkeys',
   '@peculiar/x509',
@@ -64,7 +64,7 @@ function program(name) {
 /** The daemon runs it from memory, so it is told its own path. */
 function loadWorker() {
   return compile({
-    entryPoints: ['src/config/load-worker.ts'],
+    entryPoints: ['src/daemon/catalog/load-worker.ts'],
     outfile: 'dist/lib/load-worker.cjs',
     define: { 'import.meta.url': 'scriptPath', LIBRARY_FILES: libraryFiles('.') },
     banner: { js: "'use strict'; const { scriptPath } = require('node:worker_threads').workerData;" },

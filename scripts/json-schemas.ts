@@ -1,8 +1,8 @@
 import * as z from 'zod/mini';
-import { commandsFileSchema } from '../src/config/schema.js';
+import { inventorySchema } from '../src/client/hosts/inventory-file.js';
+import { policySchema } from '../src/client/rollout/policy.js';
 import { usersFileSchema } from '../src/console/users/users-file.js';
-import { inventorySchema } from '../src/hosts/inventory-file.js';
-import { policySchema } from '../src/rollout/policy.js';
+import { commandsFileSchema } from '../src/daemon/catalog/schema.js';
 
 const VALIDATORS = {
   commands: commandsFileSchema,

@@ -1,7 +1,13 @@
-import './runtime/require-node.js';
+import './shared/runtime/require-node.js';
 
 export { CLIENT_DEFAULTS } from './client/defaults.js';
 export { FocaClient } from './client/foca-client.js';
+export type { InventoryData, PolicyData, TagData } from './client/hosts/data.js';
+export { foldHosts } from './client/hosts/fold.js';
+export type { HostQuery, HostSelection, HostSource, Hosts } from './client/hosts/query.js';
+export type { HostScope } from './client/hosts/scope.js';
+export type { TagInfo } from './client/hosts/tags.js';
+export { type InputFault, inputFaults } from './client/input/input-faults.js';
 export type {
   CommandInfo,
   DaemonStatus,
@@ -11,30 +17,13 @@ export type {
   ParamInfo,
   ParamValue,
 } from './client/inspection-types.js';
-export type {
-  FocaClientOptions,
-  HostOutcome,
-  HostResult,
-  InspectOptions,
-  RunOptions,
-  SelectOptions,
-  StepName,
-} from './client/types.js';
-export type { InventoryData, PolicyData, TagData } from './hosts/data.js';
-export { foldHosts } from './hosts/fold.js';
-export type { HostQuery, HostSelection, HostSource, Hosts } from './hosts/query.js';
-export type { HostScope } from './hosts/scope.js';
-export type { TagInfo } from './hosts/tags.js';
-export { type InputFault, inputFaults } from './input/input-faults.js';
-export type { RestartKind } from './protocol/restarts.js';
-export { VERSION } from './protocol/version.js';
-export { type CommandGroup, groupCommands } from './results/command-groups.js';
-export { differences, type GroupDifference } from './results/differences.js';
-export { type ResultGroup, ResultGroups } from './results/groups.js';
-export type { DiffHunk, DiffLine } from './results/line-diff.js';
-export { outputBytes, wasAnswered } from './results/result-facts.js';
-export { Rollout } from './rollout/rollout.js';
-export { type StepParams, stepParams } from './rollout/step-params.js';
+export { type CommandGroup, groupCommands } from './client/results/command-groups.js';
+export { differences, type GroupDifference } from './client/results/differences.js';
+export { type ResultGroup, ResultGroups } from './client/results/groups.js';
+export type { DiffHunk, DiffLine } from './client/results/line-diff.js';
+export { outputBytes, wasAnswered } from './client/results/result-facts.js';
+export { Rollout } from './client/rollout/rollout.js';
+export { type StepParams, stepParams } from './client/rollout/step-params.js';
 export type {
   Amount,
   JournalHost,
@@ -45,7 +34,18 @@ export type {
   RolloutPlan,
   RolloutReport,
   StopReason,
-} from './rollout/types.js';
-export { FocaServer } from './server/foca-server.js';
-export type { FocaServerOptions, RequestContext, Verdict } from './server/options.js';
-export type { FocaWarning } from './text/warning.js';
+} from './client/rollout/types.js';
+export type {
+  FocaClientOptions,
+  HostOutcome,
+  HostResult,
+  InspectOptions,
+  RunOptions,
+  SelectOptions,
+  StepName,
+} from './client/types.js';
+export { FocaServer } from './daemon/foca-server.js';
+export type { FocaServerOptions, RequestContext, Verdict } from './daemon/options.js';
+export type { RestartKind } from './shared/protocol/restarts.js';
+export { VERSION } from './shared/protocol/version.js';
+export type { FocaWarning } from './shared/text/warning.js';

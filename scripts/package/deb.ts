@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { KIB } from '../../src/text/units.js';
+import { KIB } from '../../src/shared/text/units.js';
 import { copy, filesUnder, normalizeModes, source, writeFile } from './files.js';
 import { type Contents, writeConfiguration, writePrefix } from './prefix.js';
 import type { Release } from './release.js';

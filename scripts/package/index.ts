@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { printError } from '../../src/cli/flags.js';
-import { errorCode, InputError } from '../../src/text/errors.js';
+import { errorCode, InputError } from '../../src/shared/text/errors.js';
 import { writeApplication } from './application.js';
 import { buildArchive } from './archive.js';
 import { buildDeb } from './deb.js';

@@ -1,9 +1,9 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { nodeVersionFault } from '../../src/runtime/node-version.js';
-import { readBounded } from '../../src/text/decode.js';
-import { InputError } from '../../src/text/errors.js';
-import { GIB } from '../../src/text/units.js';
+import { nodeVersionFault } from '../../src/shared/runtime/node-version.js';
+import { readBounded } from '../../src/shared/text/decode.js';
+import { InputError } from '../../src/shared/text/errors.js';
+import { GIB } from '../../src/shared/text/units.js';
 import pinned from './node.json' with { type: 'json' };
 import { fetchPackage } from './registry.js';
 import { ARCHITECTURES, type Architecture } from './release.js';

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { mkdtempSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { InputError } from '../../src/text/errors.js';
+import { InputError } from '../../src/shared/text/errors.js';
 
 export interface PinnedPackage {
   readonly name: string;

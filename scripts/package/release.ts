@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { VERSION } from '../../src/protocol/version.js';
+import { VERSION } from '../../src/shared/protocol/version.js';
 import { source } from './files.js';
 
 /** By Debian's name: npm's name for the processor, and its number in an ELF header. */

@@ -1,5 +1,5 @@
-import type { BrokerServer } from '../protocol/broker-settings.js';
 import type { Login } from './login.js';
+import type { BrokerServer } from './settings.js';
 
 const FIRST_PAUSE_MS = 2000;
 const LONGEST_PAUSE_MS = 300_000;

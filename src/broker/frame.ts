@@ -2,7 +2,7 @@
 //
 //   version (1 byte), type (1), sender (6), sequence (4), limit (6), data (up to 64 KiB)
 import { randomBytes } from 'node:crypto';
-import { KIB } from '../text/units.js';
+import { KIB } from '../shared/text/units.js';
 
 const VERSION = 1;
 export const HEADER_BYTES = 18;

@@ -1,6 +1,6 @@
 // Moves a link from one connection to another without losing a stream. A stream belongs to its subjects, so any server
 // of a cluster can carry it, as long as the other side gets each frame once and in order.
-import { MIB } from '../text/units.js';
+import { MIB } from '../shared/text/units.js';
 import { HEADER_BYTES } from './frame.js';
 import type { NatsConnection } from './nats/connection.js';
 import type { Traffic } from './nats/pacer.js';

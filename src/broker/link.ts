@@ -1,11 +1,11 @@
-import type { BrokerServer } from '../protocol/broker-settings.js';
-import { BrokerError, reasonOf } from '../text/errors.js';
+import { BrokerError, reasonOf } from '../shared/text/errors.js';
 import { BackOff } from './back-off.js';
 import { MAX_FRAME_BYTES } from './frame.js';
 import { Handover } from './handover.js';
 import type { Login } from './login.js';
 import { type ConnectionEvents, NatsConnection } from './nats/connection.js';
 import type { Traffic } from './nats/pacer.js';
+import type { BrokerServer } from './settings.js';
 import type { Publisher } from './stream-table.js';
 
 const FIRST_REDIAL_MS = 500;

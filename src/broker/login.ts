@@ -3,11 +3,11 @@ import type { SecureContext } from 'node:tls';
 import { parseAuthorities } from '../pki/authorities.js';
 import { isValidFor } from '../pki/certificate.js';
 import { clientContext } from '../pki/tls-files.js';
-import type { BrokerServer, BrokerSettings } from '../protocol/broker-settings.js';
-import { InputError } from '../text/errors.js';
-import { quoted } from '../text/printable.js';
+import { InputError } from '../shared/text/errors.js';
+import { quoted } from '../shared/text/printable.js';
 import { firstNameOf, isHostName } from './names.js';
 import { type Credentials, parseCredentials } from './nats/credentials.js';
+import type { BrokerServer, BrokerSettings } from './settings.js';
 import type { Role } from './subjects.js';
 import { presumedUser, userOf } from './users.js';
 

@@ -1,5 +1,5 @@
 // How much each stream lets the other side send ahead of its reader.
-import { KIB, MIB } from '../text/units.js';
+import { KIB, MIB } from '../shared/text/units.js';
 import { QueueGauge } from './queue-gauge.js';
 
 /** Every stream starts with this, and never has less. It holds a TLS handshake and a small call. */

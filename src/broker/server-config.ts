@@ -1,6 +1,7 @@
 // The configuration of nats-server for a fleet.
-import type { BrokerServer } from '../protocol/broker-settings.js';
+
 import { canonicalName } from './names.js';
+import type { BrokerServer } from './settings.js';
 import { type Permissions, permissionsOf, type Role } from './subjects.js';
 
 /** nats-server's own limit, which is raised for a larger fleet. */

@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { formatDuration, KIB } from '../text/units.js';
+import { formatDuration, KIB } from '../shared/text/units.js';
 import {
   type CloseReason,
   closeFrame,

@@ -2,8 +2,8 @@
 // certificate's e-mail addresses, DNS names and URIs, and then for its subject. It never tries the common name alone.
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { addressOf } from '../hosts/host.js';
 import { alternativeNames } from '../pki/names.js';
+import { addressOf } from '../shared/protocol/host.js';
 import { canonicalName } from './names.js';
 
 /** The parts of a subject that Go's `pkix.Name` writes out, in its order. Each has Node's name and Go's. */

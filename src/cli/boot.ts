@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // Each program starts here. This file is built for very old versions of Node, which could not even parse the rest.
-import { nodeVersionFault } from '../runtime/node-version.js';
+import { nodeVersionFault } from '../shared/runtime/node-version.js';
 
 /** The build sets this to the program's name. */
 declare const PROGRAM: string;

@@ -2,12 +2,12 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import type { FleetSetup } from '../fleet/fleet.js';
 import type { FocaClientOptions, HostQuery, HostSource } from '../index.js';
-import { readBounded } from '../text/decode.js';
-import { InputError } from '../text/errors.js';
-import { readTokenFile } from '../text/token-file.js';
-import { formatSize, MIB } from '../text/units.js';
+import type { FleetSetup } from '../jobs/fleet.js';
+import { readBounded } from '../shared/text/decode.js';
+import { InputError } from '../shared/text/errors.js';
+import { readTokenFile } from '../shared/text/token-file.js';
+import { formatSize, MIB } from '../shared/text/units.js';
 import type { ClientFlags } from './client-flags.js';
 
 const MAX_HOST_FILE_BYTES = 32 * MIB;

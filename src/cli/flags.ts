@@ -1,8 +1,8 @@
 import { CommanderError, InvalidArgumentError } from 'commander';
-import { priorityPrefix, stderrIsJournal } from '../runtime/journald.js';
-import { errorCode, reasonOf } from '../text/errors.js';
-import { printable } from '../text/printable.js';
-import { parseDuration, parseInteger } from '../text/units.js';
+import { priorityPrefix, stderrIsJournal } from '../shared/runtime/journald.js';
+import { errorCode, reasonOf } from '../shared/text/errors.js';
+import { printable } from '../shared/text/printable.js';
+import { parseDuration, parseInteger } from '../shared/text/units.js';
 
 export const USAGE_ERROR = 2;
 

@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { parseBoolean } from '../text/units.js';
+import { parseBoolean } from '../shared/text/units.js';
 import { printError, USAGE_ERROR } from './flags.js';
 import { defineProgram } from './foca/program.js';
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { stderrIsJournal } from '../runtime/journald.js';
-import { MIB } from '../text/units.js';
+import { stderrIsJournal } from '../shared/runtime/journald.js';
+import { MIB } from '../shared/text/units.js';
 import { printNote, printWarning } from './flags.js';
 
 const REPEAT_AFTER_MS = 3_600_000;

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { reasonOf } from '../text/errors.js';
+import { reasonOf } from '../shared/text/errors.js';
 import { printWarning } from './flags.js';
 
 const FIRST_PASSED_FD = 3;

@@ -1,8 +1,8 @@
-import { HEADER, MEDIA, REQUIRE } from '../protocol/wire.js';
-import { InputError, reasonOf } from '../text/errors.js';
-import { checkKind } from '../text/options.js';
-import { quoted } from '../text/printable.js';
-import { quoteWord, splitWords } from '../text/words.js';
+import { HEADER, MEDIA, REQUIRE } from '../shared/protocol/wire.js';
+import { InputError, reasonOf } from '../shared/text/errors.js';
+import { checkKind } from '../shared/text/options.js';
+import { quoted } from '../shared/text/printable.js';
+import { quoteWord, splitWords } from '../shared/text/words.js';
 import type { CallInput } from './types.js';
 
 const NO_ARGUMENTS = Buffer.from('{}');

@@ -1,4 +1,4 @@
-import { DEFAULT_PORT } from '../protocol/wire.js';
+import { DEFAULT_PORT } from '../shared/protocol/wire.js';
 import { DEFAULT_ANSWER_SECONDS, DEFAULT_CONNECT_SECONDS, DEFAULT_FANOUT } from './settings.js';
 
 /** What a client's options are when nothing sets them. */

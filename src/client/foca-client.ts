@@ -1,20 +1,20 @@
-import type { Host } from '../hosts/host.js';
-import type { ClientDefaults, Inventory } from '../hosts/inventory.js';
-import { openInventory } from '../hosts/open-inventory.js';
-import { type HostSelection, type Hosts, isSelection } from '../hosts/query.js';
-import type { HostScope } from '../hosts/scope.js';
-import type { SelectorOptions } from '../hosts/selection.js';
-import { Selector } from '../hosts/selector.js';
-import { listTags, type TagInfo } from '../hosts/tags.js';
-import { NOT_WATCHED } from '../protocol/restarts.js';
-import { checkRunKey } from '../protocol/run-key.js';
-import { DEFAULT_PORT } from '../protocol/wire.js';
-import { InputError } from '../text/errors.js';
-import { checkOptions } from '../text/options.js';
-import type { Warn } from '../text/warning.js';
-import { discover, withRoute } from './broker-route.js';
+import type { Host } from '../shared/protocol/host.js';
+import { NOT_WATCHED } from '../shared/protocol/restarts.js';
+import { checkRunKey } from '../shared/protocol/run-key.js';
+import { DEFAULT_PORT } from '../shared/protocol/wire.js';
+import { InputError } from '../shared/text/errors.js';
+import { checkOptions } from '../shared/text/options.js';
+import type { Warn } from '../shared/text/warning.js';
+import { discover, withRoute } from './broker/route.js';
 import { encodeCommand, requiringReadOnly, wordsOf } from './command-request.js';
 import { HostClient } from './host-client.js';
+import type { ClientDefaults, Inventory } from './hosts/inventory.js';
+import { openInventory } from './hosts/open-inventory.js';
+import { type HostSelection, type Hosts, isSelection } from './hosts/query.js';
+import type { HostScope } from './hosts/scope.js';
+import type { SelectorOptions } from './hosts/selection.js';
+import { Selector } from './hosts/selector.js';
+import { listTags, type TagInfo } from './hosts/tags.js';
 import { inWindow } from './in-window.js';
 import { commandLister, statusOf } from './inspection.js';
 import type { HostCommands, HostStatus } from './inspection-types.js';
@@ -88,7 +88,7 @@ export class FocaClient {
     const settings = (): Settings => this.#settingsWith(inventory.client);
     const selectorOptions = { ...this.#selectorOptions(inventory, options.signal), refuseNearMatches: true };
     const { selector, selection } = await selectHosts(hosts, inventory, this.#options, settings, selectorOptions);
-    const { scopeOf } = await import('../hosts/fixed-scope.js');
+    const { scopeOf } = await import('./hosts/fixed-scope.js');
     return scopeOf(selection, selector);
   }
 
@@ -148,7 +148,7 @@ export class FocaClient {
   async #inventoryWith(policy: SelectOptions['policy']): Promise<Inventory> {
     const inventory = await openInventory(this.#options.inventory);
     if (policy === undefined) return inventory;
-    const { withPolicyTags } = await import('../hosts/policy-tags.js');
+    const { withPolicyTags } = await import('./hosts/policy-tags.js');
     return withPolicyTags(inventory, policy);
   }
 

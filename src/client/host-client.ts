@@ -1,14 +1,14 @@
-import type { Host } from '../hosts/host.js';
-import { HEADER, MEDIA, WANTS_COMPACT, WANTS_MARK } from '../protocol/wire.js';
-import { MIB } from '../text/units.js';
+import type { Host } from '../shared/protocol/host.js';
+import { HEADER, MEDIA, WANTS_COMPACT, WANTS_MARK } from '../shared/protocol/wire.js';
+import { MIB } from '../shared/text/units.js';
 import type { CommandRequest, HttpRequest } from './command-request.js';
-import { NO_REPLY } from './connection-errors.js';
 import { HostSession } from './host-session.js';
-import { type ExchangeSpec, exchange } from './http-exchange.js';
-import type { Head } from './http-reply.js';
+import { NO_REPLY } from './http/connection-errors.js';
+import { type ExchangeSpec, exchange } from './http/http-exchange.js';
+import type { Head } from './http/http-reply.js';
+import { findProtocolMismatch } from './http/protocol-mismatch.js';
 import type { Interrupter } from './interrupter.js';
 import { OutputForwarder } from './output-forwarder.js';
-import { findProtocolMismatch } from './protocol-mismatch.js';
 import {
   type BodyReader,
   type Deliver,

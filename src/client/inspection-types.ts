@@ -1,5 +1,5 @@
 // What hosts say of themselves. These are public, and so name none of Node's own types, which a user may not have.
-import type { RestartKind } from '../protocol/restarts.js';
+import type { RestartKind } from '../shared/protocol/restarts.js';
 import type { HostOutcome } from './types.js';
 
 export type ParamValue = string | number | boolean;

@@ -1,6 +1,6 @@
 // Asks a host about itself. None of this runs a command.
 import { createHash } from 'node:crypto';
-import type { Host } from '../hosts/host.js';
+import type { Host } from '../shared/protocol/host.js';
 import type { HostClient } from './host-client.js';
 import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } from './inspection-types.js';
 import { LISTING_PATH, parseListing } from './listing.js';

@@ -1,4 +1,4 @@
-import { ArraySet } from '../runtime/array-set.js';
+import { ArraySet } from '../shared/runtime/array-set.js';
 
 /** Ends exchanges that are under way. One listener on the signal serves them all. */
 export class Interrupter {

@@ -1,5 +1,5 @@
-import type { ClientDefaults } from '../hosts/inventory.js';
-import { readTokenFile } from '../text/token-file.js';
+import { readTokenFile } from '../shared/text/token-file.js';
+import type { ClientDefaults } from './hosts/inventory.js';
 import type { FocaClientOptions } from './types.js';
 
 /** The options, with what they leave unsaid taken from an inventory's `client`. */

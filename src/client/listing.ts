@@ -1,4 +1,4 @@
-import { asRestartKind } from '../protocol/restarts.js';
+import { asRestartKind } from '../shared/protocol/restarts.js';
 import type { CommandInfo, ParamInfo, ParamValue } from './inspection-types.js';
 import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './json-fields.js';
 

@@ -1,4 +1,4 @@
-import type { OptionKinds } from '../text/options.js';
+import type { OptionKinds } from '../shared/text/options.js';
 import type { Callbacks, CallInput, FocaClientOptions, InspectOptions, RunOptions, SelectOptions } from './types.js';
 
 export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {

@@ -1,4 +1,4 @@
-import type { Host } from '../hosts/host.js';
+import type { Host } from '../shared/protocol/host.js';
 import type { Deliver } from './replies.js';
 import { bytesOf, hostResult, withoutOutput } from './result.js';
 import type { HostResult, OnOutput } from './types.js';

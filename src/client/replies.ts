@@ -1,9 +1,9 @@
-import { Capture } from '../process/capture.js';
-import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../protocol/outcome.js';
-import { asRestartKind, type RestartKind } from '../protocol/restarts.js';
-import { HEADER, MEDIA, type StreamName } from '../protocol/wire.js';
-import { formatSize, MIB } from '../text/units.js';
-import type { Head } from './http-reply.js';
+import { Capture } from '../shared/process/capture.js';
+import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../shared/protocol/outcome.js';
+import { asRestartKind, type RestartKind } from '../shared/protocol/restarts.js';
+import { HEADER, MEDIA, type StreamName } from '../shared/protocol/wire.js';
+import { formatSize, MIB } from '../shared/text/units.js';
+import type { Head } from './http/http-reply.js';
 import { asString, type JsonObject, parseJsonObject } from './json-fields.js';
 import { type Details, outputDetails } from './result.js';
 import type { HostOutcome } from './types.js';

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { isSuccess } from '../protocol/outcome.js';
-import type { StreamName } from '../protocol/wire.js';
+import { isSuccess } from '../shared/protocol/outcome.js';
+import type { StreamName } from '../shared/protocol/wire.js';
 import type { Callbacks, HostOutcome, HostResult } from './types.js';
 
 export type Details = Partial<Omit<HostResult, 'host' | 'command' | 'outcome' | 'ok' | 'output'>>;

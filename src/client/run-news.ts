@@ -1,4 +1,4 @@
-import type { Host } from '../hosts/host.js';
+import type { Host } from '../shared/protocol/host.js';
 import type { ParsedReply } from './replies.js';
 import { hostResult } from './result.js';
 import type { HostResult } from './types.js';

@@ -1,8 +1,8 @@
-import type { Inventory } from '../hosts/inventory.js';
-import { type Hosts, parseQuery } from '../hosts/query.js';
-import type { Selection, SelectorOptions } from '../hosts/selection.js';
-import { Selector } from '../hosts/selector.js';
-import { discover } from './broker-route.js';
+import { discover } from './broker/route.js';
+import type { Inventory } from './hosts/inventory.js';
+import { type Hosts, parseQuery } from './hosts/query.js';
+import type { Selection, SelectorOptions } from './hosts/selection.js';
+import { Selector } from './hosts/selector.js';
 import type { Settings } from './settings.js';
 import type { FocaClientOptions } from './types.js';
 
@@ -17,6 +17,6 @@ export async function selectHosts(
   const selector = new Selector(inventory, { ...options, couldDiscover: Boolean(broker) });
   const query = parseQuery(hosts, selector.warn);
   if (!discovers) return { selector, selection: await selector.select(query.include, query.exclude) };
-  const { selectDiscovered } = await import('../hosts/discovered.js');
+  const { selectDiscovered } = await import('./hosts/discovered.js');
   return selectDiscovered(await discover(settings(), options.signal, options.onWarning), inventory, options, query);
 }

@@ -1,9 +1,9 @@
-import { foldHosts } from '../hosts/fold.js';
-import { type Host, withoutPort } from '../hosts/host.js';
 import { expiryWarnings } from '../pki/expiry.js';
-import { oncePer, type Warn } from '../text/warning.js';
+import { type Host, withoutPort } from '../shared/protocol/host.js';
+import { oncePer, type Warn } from '../shared/text/warning.js';
+import { foldHosts } from './hosts/fold.js';
+import { roomForSockets } from './http/socket-slots.js';
 import type { Settings } from './settings.js';
-import { roomForSockets } from './socket-slots.js';
 
 const LOOPBACK = /^(?:localhost\.?|127(?:\.\d+){3}|\[::1\])$/i;
 

@@ -1,12 +1,12 @@
 import type { SecureContext } from 'node:tls';
+import { type BrokerSettings, readBrokerSettings } from '../broker/settings.js';
 import { clientContext, type Identity, readAuthorities, readIdentity } from '../pki/tls-files.js';
-import { type BrokerSettings, readBrokerSettings } from '../protocol/broker-settings.js';
-import { DEFAULT_PORT, MAX_ON_BEHALF_OF_LENGTH } from '../protocol/wire.js';
-import { InputError } from '../text/errors.js';
-import { millisecondsOf } from '../text/options.js';
-import { MIB } from '../text/units.js';
-import { directTransport } from './direct-transport.js';
-import type { Transport } from './transport.js';
+import { DEFAULT_PORT, MAX_ON_BEHALF_OF_LENGTH } from '../shared/protocol/wire.js';
+import { InputError } from '../shared/text/errors.js';
+import { millisecondsOf } from '../shared/text/options.js';
+import { MIB } from '../shared/text/units.js';
+import { directTransport } from './http/direct-transport.js';
+import type { Transport } from './http/transport.js';
 import type { FocaClientOptions } from './types.js';
 
 export const DEFAULT_FANOUT = 64;

@@ -1,6 +1,6 @@
-import type { InventoryData, PolicyData } from '../hosts/data.js';
-import type { RefusalOutcome, RunOutcome } from '../protocol/outcome.js';
-import type { FocaWarning } from '../text/warning.js';
+import type { RefusalOutcome, RunOutcome } from '../shared/protocol/outcome.js';
+import type { FocaWarning } from '../shared/text/warning.js';
+import type { InventoryData, PolicyData } from './hosts/data.js';
 
 export interface FocaClientOptions {
   /** For hosts written without one. Default: 6666. */

@@ -1,10 +1,10 @@
 import { getRequestListener } from '@hono/node-server';
-import { Fleet, type FleetSetup } from '../fleet/fleet.js';
-import { Listings } from '../fleet/listings.js';
-import type { Log } from '../fleet/log.js';
 import { groupCommands, Rollout } from '../index.js';
-import { machineNames } from '../runtime/browser.js';
-import { InputError } from '../text/errors.js';
+import { Fleet, type FleetSetup } from '../jobs/fleet.js';
+import { Listings } from '../jobs/listings.js';
+import type { Log } from '../jobs/log.js';
+import { machineNames } from '../shared/runtime/browser.js';
+import { InputError } from '../shared/text/errors.js';
 import { createApp } from './http/app.js';
 import { Connections } from './http/connections.js';
 import { Logins } from './http/logins.js';

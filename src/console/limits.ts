@@ -1,5 +1,5 @@
 // Each of these is stated in docs/console.md.
-import { KIB, MIB } from '../text/units.js';
+import { KIB, MIB } from '../shared/text/units.js';
 
 export const LIMITS = {
   bodyBytes: 256 * KIB,

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Fleet } from '../fleet/fleet.js';
-import { type Listings, quickClient } from '../fleet/listings.js';
-import type { Log } from '../fleet/log.js';
 import type { HostStatus } from '../index.js';
-import { reasonOf } from '../text/errors.js';
-import { shortened } from '../text/printable.js';
-import type { FleetHost } from './replies.js';
+import type { Fleet } from '../jobs/fleet.js';
+import { type Listings, quickClient } from '../jobs/listings.js';
+import type { Log } from '../jobs/log.js';
+import { reasonOf } from '../shared/text/errors.js';
+import { shortened } from '../shared/text/printable.js';
+import type { FleetHost } from './api/replies.js';
 
 const LEAST_REST_MS = 3000;
 const LONGEST_REST_MS = 120_000;

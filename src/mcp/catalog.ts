@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tool } from '@modelcontextprotocol/server';
-import { type CommandReply, commandList } from '../console/replies.js';
-import type { Listing } from '../fleet/listings.js';
+import { type CommandReply, commandList } from '../console/api/replies.js';
 import { type CommandGroup, groupCommands } from '../index.js';
-import { reasonOf } from '../text/errors.js';
-import { quoted } from '../text/printable.js';
-import { didYouMean } from '../text/suggest.js';
-import { matchesWildcard } from '../text/wildcard.js';
+import type { Listing } from '../jobs/listings.js';
+import { reasonOf } from '../shared/text/errors.js';
+import { quoted } from '../shared/text/printable.js';
+import { didYouMean } from '../shared/text/suggest.js';
+import { matchesWildcard } from '../shared/text/wildcard.js';
 import { LIMITS } from './limits.js';
 import { shortLine } from './replies/simple.js';
 import type { Setup } from './setup.js';

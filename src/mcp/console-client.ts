@@ -2,9 +2,9 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import type { SecureContext } from 'node:tls';
 import type * as z from 'zod/mini';
-import { type Failure, failure } from '../console/replies.js';
-import { InputError, reasonOf } from '../text/errors.js';
-import { MIB } from '../text/units.js';
+import { type Failure, failure } from '../console/api/replies.js';
+import { InputError, reasonOf } from '../shared/text/errors.js';
+import { MIB } from '../shared/text/units.js';
 import { shortLine } from './replies/simple.js';
 import { TokenBackoff } from './token-backoff.js';
 

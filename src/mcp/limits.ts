@@ -1,5 +1,5 @@
 // Each of these is stated in docs/mcp.md.
-import { KIB, MIB } from '../text/units.js';
+import { KIB, MIB } from '../shared/text/units.js';
 
 export const LIMITS = {
   /** Of a whole result as JSON, with both its text and its structured form. */

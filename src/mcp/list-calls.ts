@@ -1,7 +1,7 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import type { JobSummary } from '../console/replies.js';
-import { someHosts } from '../fleet/offer.js';
-import { reasonOf } from '../text/errors.js';
+import type { JobSummary } from '../console/api/replies.js';
+import { someHosts } from '../jobs/offer.js';
+import { reasonOf } from '../shared/text/errors.js';
 import type { Calls } from './calls/calls.js';
 import { ownJobs } from './calls/console-jobs.js';
 import type { ToolCall } from './calls/tool-call.js';

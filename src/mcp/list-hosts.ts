@@ -1,8 +1,8 @@
 import type { CallToolResult, Tool } from '@modelcontextprotocol/server';
 import * as z from 'zod/mini';
-import { fields, hosts as hostsField } from '../fleet/json-input.js';
 import { foldHosts } from '../index.js';
-import { shortened } from '../text/printable.js';
+import { fields, hosts as hostsField } from '../jobs/json-input.js';
+import { shortened } from '../shared/text/printable.js';
 import { type Arguments, hostsFromText, parseArguments, unlessFiller } from './calls/arguments.js';
 import { selectHosts } from './calls/order.js';
 import type { Catalog } from './catalog.js';

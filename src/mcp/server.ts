@@ -7,9 +7,9 @@ import {
   type Tool,
 } from '@modelcontextprotocol/server';
 import * as z from 'zod/mini';
-import { fields, text } from '../fleet/json-input.js';
 import { VERSION } from '../index.js';
-import { InputError } from '../text/errors.js';
+import { fields, text } from '../jobs/json-input.js';
+import { InputError } from '../shared/text/errors.js';
 import { type Arguments, parseArguments, positionFrom, unlessFiller } from './calls/arguments.js';
 import type { Calls } from './calls/calls.js';
 import { type Following, follow } from './calls/follow.js';

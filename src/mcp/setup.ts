@@ -1,6 +1,6 @@
-import type { Fleet } from '../fleet/fleet.js';
-import type { Listings } from '../fleet/listings.js';
-import type { Log } from '../fleet/log.js';
+import type { Fleet } from '../jobs/fleet.js';
+import type { Listings } from '../jobs/listings.js';
+import type { Log } from '../jobs/log.js';
 import type { ConsoleClient } from './console-client.js';
 
 /** What the operator has given the agent. */

@@ -1,5 +1,5 @@
-import type { Listing } from '../fleet/listings.js';
-import { someHosts } from '../fleet/offer.js';
+import type { Listing } from '../jobs/listings.js';
+import { someHosts } from '../jobs/offer.js';
 import { shortLine } from './replies/simple.js';
 
 const MAX_REASONS = 5;

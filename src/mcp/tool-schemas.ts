@@ -1,8 +1,8 @@
 // Tools as a client is told of them. Patterns are only described, since clients cannot compile all of RE2.
 import type { Tool } from '@modelcontextprotocol/server';
-import type { ParamRules } from '../console/replies.js';
-import { shortened } from '../text/printable.js';
-import { visibleLine } from '../text/visible.js';
+import type { ParamRules } from '../console/api/replies.js';
+import { shortened } from '../shared/text/printable.js';
+import { visibleLine } from '../shared/text/visible.js';
 import { LIMITS } from './limits.js';
 import { type CommandTool, type Definition, GET_RESULT, LIST_HOSTS } from './tools.js';
 

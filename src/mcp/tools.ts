@@ -1,8 +1,8 @@
 // Which commands are tools, and what a call of each may do.
 import { createHash } from 'node:crypto';
-import type { CommandReply, ParamRules } from '../console/replies.js';
+import type { CommandReply, ParamRules } from '../console/api/replies.js';
 import type { CommandGroup, CommandInfo } from '../index.js';
-import { matchesWildcard } from '../text/wildcard.js';
+import { matchesWildcard } from '../shared/text/wildcard.js';
 import { LIMITS } from './limits.js';
 
 export const LIST_HOSTS = 'list_hosts';

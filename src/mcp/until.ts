@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { InputError } from '../text/errors.js';
+import { InputError } from '../shared/text/errors.js';
 
 /** Resolves at the signal, if `work` has not by then. */
 export async function untilSignal(work: Promise<unknown>, signal: AbortSignal): Promise<void> {

@@ -1,6 +1,6 @@
 // Questions about one certificate.
 import type { X509Certificate } from 'node:crypto';
-import { quoted } from '../text/printable.js';
+import { quoted } from '../shared/text/printable.js';
 
 export const SIDES = ['server', 'client'] as const;
 export type Side = (typeof SIDES)[number];

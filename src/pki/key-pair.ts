@@ -1,7 +1,7 @@
 // A program's own certificate and key.
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import { InputError, reasonOf } from '../text/errors.js';
+import { InputError, reasonOf } from '../shared/text/errors.js';
 import { keyTypeOf, parsePrivateKey, unusableKeyFault, weakKeyFault } from './keys.js';
 import { type Certificates, parseChain, readPemFile } from './pem.js';
 

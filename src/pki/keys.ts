@@ -1,6 +1,6 @@
 // Which keys TLS can use.
 import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { InputError, reasonOf } from '../text/errors.js';
+import { InputError, reasonOf } from '../shared/text/errors.js';
 import type { PemFile } from './pem.js';
 
 const MIN_RSA_BITS = 2048;

@@ -1,8 +1,8 @@
 // Finds the certificates in a PEM file.
 import { X509Certificate } from 'node:crypto';
-import { decodeText, readBounded } from '../text/decode.js';
-import { InputError } from '../text/errors.js';
-import { MIB } from '../text/units.js';
+import { decodeText, readBounded } from '../shared/text/decode.js';
+import { InputError } from '../shared/text/errors.js';
+import { MIB } from '../shared/text/units.js';
 
 export interface PemFile {
   readonly path: string;

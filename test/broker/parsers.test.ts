@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { decodeFrame, encodeFrame, MAX_FRAME_BYTES } from '../../src/broker/frame.js';
 import { canonicalName, firstNameOf, hostOfToken, tokenOf } from '../../src/broker/names.js';
 import { NatsParser } from '../../src/broker/nats/parser.js';
-import { parseBrokerServers } from '../../src/protocol/broker-settings.js';
+import { parseBrokerServers } from '../../src/broker/settings.js';
 
 const SEEDED = { seed: 14, numRuns: 500 };
 const bytes = (maxLength) => fc.uint8Array({ maxLength }).map((array) => Buffer.from(array));

@@ -1,7 +1,7 @@
 // The link on a fake clock. Its connections are stand-ins that end as a real one does, so that an hour takes no time.
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { BrokerLink } from '../../src/broker/link.js';
-import { parseBrokerServers } from '../../src/protocol/broker-settings.js';
+import { parseBrokerServers } from '../../src/broker/settings.js';
 
 const MINUTE = 60_000;
 const broker = vi.hoisted(() => ({ answerOf: undefined, dials: [] }));

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { tryLock } from '../../src/runtime/lock.js';
+import { tryLock } from '../../src/shared/runtime/lock.js';
 import { daemonAt, listening, startDaemon } from '../support/daemon.js';
 import { freePort } from '../support/ports.js';
 import { consolePath, focaPath, launch, root, until } from '../support/programs.js';
@@ -57,7 +57,7 @@ describe.runIf(canUnshare(OTHER_NETWORK))('from another network namespace', () =
 
   test("a file's lock is seen, as a journal's must be, until it is given up", async () => {
     const file = join(scratch({ journal: '' }), 'journal');
-    const script = `import('${root}src/runtime/lock.ts').then(async ({ tryLock }) => console.log(!!await tryLock('${file}', 'test')))`;
+    const script = `import('${root}src/shared/runtime/lock.ts').then(async ({ tryLock }) => console.log(!!await tryLock('${file}', 'test')))`;
     const isFree = async () => (await launchElsewhere(['--import', 'tsx', '-e', script], root).ended).stdout;
     const unlock = await tryLock(file, `test-${process.pid}`);
 

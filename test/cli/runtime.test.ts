@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { nodeVersionFault } from '../../src/runtime/node-version.js';
+import { nodeVersionFault } from '../../src/shared/runtime/node-version.js';
 import { root } from '../support/programs.js';
 
 const readJson = (path) => JSON.parse(readFileSync(root + path, 'utf8'));

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { matchesWildcard } from '../../src/text/wildcard.js';
+import { matchesWildcard } from '../../src/shared/text/wildcard.js';
 import { apiOf, startConsole, startHosts, TEAM, usersFile } from '../support/console.js';
 import { request } from '../support/daemon.js';
 import { authority } from '../support/identity.js';

@@ -1,7 +1,7 @@
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { foldHosts } from '../../src/hosts/fold.js';
+import { foldHosts } from '../../src/client/hosts/fold.js';
 import { fakeHost, startFleet } from '../support/fleet.js';
 import { freePort } from '../support/ports.js';
 import { rawSocket } from '../support/processes.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { foldHosts } from '../../src/hosts/fold.js';
+import { foldHosts } from '../../src/client/hosts/fold.js';
 import { expand } from '../support/expand.js';
 import { run } from '../support/programs.js';
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { loadCatalog } from '../../src/config/load.js';
+import { loadCatalog } from '../../src/daemon/catalog/load.js';
 import { scratch } from './scratch.js';
 
 /** Loads a commands file, given as its text or bytes, with `files` beside it. */

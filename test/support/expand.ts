@@ -1,5 +1,5 @@
-import { NO_INVENTORY } from '../../src/hosts/inventory.js';
-import { expressionsOf, Selector } from '../../src/hosts/selector.js';
+import { NO_INVENTORY } from '../../src/client/hosts/inventory.js';
+import { expressionsOf, Selector } from '../../src/client/hosts/selector.js';
 
 export async function expand(include, { exclude = [], inventory = NO_INVENTORY, ...options } = {}) {
   const selector = new Selector(inventory, { port: 6666, ...options });

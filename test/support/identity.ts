@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { init, issue } from '../../src/ca/authority.js';
+import { init, issue } from '../../src/pki/ca/authority.js';
 import { scratch } from './scratch.js';
 
 export const sha256 = (token) => createHash('sha256').update(token).digest('hex');

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { readProcess } from '../../src/process/process-table.js';
+import { readProcess } from '../../src/shared/process/process-table.js';
 import { until } from './programs.js';
 
 /** A zombie that nobody reaps, as in a container, is not alive. */

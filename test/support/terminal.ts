@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { test } from 'vitest';
-import { quoteWord } from '../../src/text/words.js';
+import { quoteWord } from '../../src/shared/text/words.js';
 import { launch, multiPath } from './programs.js';
 
 // util-linux's script gives the program a real terminal.

@@ -2,12 +2,12 @@
 // keeps the socket of a dial that has timed out. This speaks the few lines of the protocol that Foca needs.
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import type { BrokerServer } from '../../protocol/broker-settings.js';
-import { ADDRESS_ATTEMPT_MS } from '../../protocol/wire.js';
-import { reasonOf } from '../../text/errors.js';
-import { formatDuration, MIB } from '../../text/units.js';
+import { ADDRESS_ATTEMPT_MS } from '../../shared/protocol/wire.js';
+import { reasonOf } from '../../shared/text/errors.js';
+import { formatDuration, MIB } from '../../shared/text/units.js';
 import { MAX_FRAME_BYTES } from '../frame.js';
 import type { Login } from '../login.js';
+import type { BrokerServer } from '../settings.js';
 import {
   describeHangUp,
   describeServerError,

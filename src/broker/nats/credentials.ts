@@ -1,7 +1,8 @@
 // The .creds file of a broker that uses JWTs: a user's JWT, and the seed of the key that proves it is theirs.
-import type { TextFile } from '../../protocol/broker-settings.js';
-import { loadLibrary } from '../../runtime/libraries.js';
-import { InputError } from '../../text/errors.js';
+
+import { loadLibrary } from '../../shared/runtime/libraries.js';
+import { InputError } from '../../shared/text/errors.js';
+import type { TextFile } from '../settings.js';
 
 export interface Credentials {
   readonly jwt: string;

@@ -1,6 +1,6 @@
 // Why a connection to the broker failed, in words that say what to mend.
-import { errorCode, reasonOf } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { errorCode, reasonOf } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { Login } from '../login.js';
 
 /** How far a connection had come. */

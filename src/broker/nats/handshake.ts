@@ -1,6 +1,6 @@
 // What a server says of itself in an INFO line, and the answer to the first of them.
-import { VERSION } from '../../protocol/version.js';
-import { KIB } from '../../text/units.js';
+import { VERSION } from '../../shared/protocol/version.js';
+import { KIB } from '../../shared/text/units.js';
 import { MAX_FRAME_BYTES } from '../frame.js';
 import type { Login } from '../login.js';
 import type { ServerOp } from './parser.js';

@@ -1,4 +1,4 @@
-import { KIB, MIB } from '../../text/units.js';
+import { KIB, MIB } from '../../shared/text/units.js';
 import { QueueGauge } from '../queue-gauge.js';
 
 const LEAST_ALLOWANCE = 32 * KIB;

@@ -1,5 +1,5 @@
 // Reads what a NATS server sends. It holds one line or one message at most, whatever the server claims.
-import { KIB } from '../../text/units.js';
+import { KIB } from '../../shared/text/units.js';
 
 /** The longest line is an INFO, which may list the servers of a cluster. */
 const MAX_LINE_BYTES = 64 * KIB;

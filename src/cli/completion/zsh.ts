@@ -1,4 +1,4 @@
-import { quoteWord } from '../../text/words.js';
+import { quoteWord } from '../../shared/text/words.js';
 import {
   type CommandOutline,
   type FlagOutline,

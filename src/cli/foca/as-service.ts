@@ -1,9 +1,9 @@
 // A bare `foca check` on an installed host: it must fail where the service's own start would.
 import { accessSync, constants } from 'node:fs';
 import type { Option } from 'commander';
-import type { FocaServerOptions } from '../../server/options.js';
-import { errorCode, InputError, reasonOf } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import type { FocaServerOptions } from '../../daemon/options.js';
+import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { ServiceSettings } from './service-settings.js';
 import { misspeltVariables } from './variables.js';
 

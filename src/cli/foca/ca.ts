@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import type { Usage } from '../../ca/authority.js';
-import { printable } from '../../text/printable.js';
+import type { Usage } from '../../pki/ca/authority.js';
+import { printable } from '../../shared/text/printable.js';
 import { collect, wholeNumber } from '../flags.js';
 
 interface LeafFlags {
@@ -15,7 +15,7 @@ interface SignFlags extends LeafFlags {
 }
 
 /** The certificate library is large, and only these commands need it. */
-const authority = (): Promise<typeof import('../../ca/authority.js')> => import('../../ca/authority.js');
+const authority = (): Promise<typeof import('../../pki/ca/authority.js')> => import('../../pki/ca/authority.js');
 
 function report(lines: readonly string[]): void {
   for (const line of lines) process.stdout.write(`${printable(line)}\n`);
@@ -48,7 +48,7 @@ export function addCaCommands(program: Command): void {
     .argument('[more...]', 'more names and addresses for the same certificate')
     .option('--dir <folder>', 'where the key and the request are written', 'foca-ca')
     .action(async (name: string, more: string[], { dir }: LeafFlags) => {
-      report(await (await import('../../ca/requests.js')).writeRequest(dir, [name, ...more]));
+      report(await (await import('../../pki/ca/requests.js')).writeRequest(dir, [name, ...more]));
     });
   subcommand('sign', 'make NAME.crt for a signing request, taking only its key and its names', 365)
     .argument('<csr>', 'a PEM or DER certificate signing request')

@@ -2,9 +2,9 @@
 // The request is the line "reload". The answer is the line "ok", or "failed" and then why.
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { listenOn } from '../../server/listen/address.js';
-import { errorCode, InputError, reasonOf } from '../../text/errors.js';
-import { formatDuration } from '../../text/units.js';
+import { listenOn } from '../../daemon/listen/address.js';
+import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
+import { formatDuration } from '../../shared/text/units.js';
 
 /** Where the systemd unit puts it. */
 export const SERVICE_CONTROL_SOCKET = '/run/foca/control.sock';

@@ -1,10 +1,10 @@
 import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { DEFAULT_COMMANDS_FILE } from '../../config/missing-file.js';
-import { DEFAULT_PORT } from '../../protocol/wire.js';
-import { errorCode, InputError, reasonOf } from '../../text/errors.js';
-import { printable } from '../../text/printable.js';
-import { quoteWord } from '../../text/words.js';
+import { DEFAULT_COMMANDS_FILE } from '../../daemon/catalog/missing-file.js';
+import { DEFAULT_PORT } from '../../shared/protocol/wire.js';
+import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
+import { printable } from '../../shared/text/printable.js';
+import { quoteWord } from '../../shared/text/words.js';
 
 const STARTER = `# The commands that this host offers. Callers can run these, and nothing else.
 # After a change, run "foca check" and then reload: curl localhost:${DEFAULT_PORT}/reload

@@ -1,9 +1,9 @@
 import { Argument, Command, Option } from 'commander';
-import { DEFAULT_COMMANDS_FILE } from '../../config/missing-file.js';
-import { DEFAULT_BROKER_PORT } from '../../protocol/broker-settings.js';
-import { VERSION } from '../../protocol/version.js';
-import { DEFAULT_PORT } from '../../protocol/wire.js';
-import { DEFAULT_GRACE_SECONDS, DEFAULT_TIMEOUT_SECONDS } from '../../server/options.js';
+import { DEFAULT_BROKER_PORT } from '../../broker/settings.js';
+import { DEFAULT_COMMANDS_FILE } from '../../daemon/catalog/missing-file.js';
+import { DEFAULT_GRACE_SECONDS, DEFAULT_TIMEOUT_SECONDS } from '../../daemon/options.js';
+import { VERSION } from '../../shared/protocol/version.js';
+import { DEFAULT_PORT } from '../../shared/protocol/wire.js';
 import type { Shell } from '../completion/script.js';
 import { collect, printWarning, seconds, wholeNumber } from '../flags.js';
 import { guardRepeatedFlags } from '../repeated-flags.js';

@@ -1,6 +1,6 @@
 // Whether the service's sandbox lets sudo work.
-import { parseBoolean } from '../../text/units.js';
-import { quoteWord } from '../../text/words.js';
+import { parseBoolean } from '../../shared/text/units.js';
+import { quoteWord } from '../../shared/text/words.js';
 
 export const DROP_IN_FOLDER = '/etc/systemd/system/foca.service.d';
 

@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
-import { reapOrphans } from '../../process/native/orphans.js';
-import { FocaServer } from '../../server/foca-server.js';
-import type { FocaServerOptions } from '../../server/options.js';
-import { InputError, reasonOf } from '../../text/errors.js';
+import { FocaServer } from '../../daemon/foca-server.js';
+import type { FocaServerOptions } from '../../daemon/options.js';
+import { reapOrphans } from '../../shared/process/native/orphans.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { printWarning } from '../flags.js';
 import { activatedSockets, notifyReady } from '../systemd.js';
 import { listenForReloads } from './control-socket.js';

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { errorCode, reasonOf } from '../../text/errors.js';
-import { splitWords } from '../../text/words.js';
+import { errorCode, reasonOf } from '../../shared/text/errors.js';
+import { splitWords } from '../../shared/text/words.js';
 import { DROP_IN_FOLDER, SANDBOX_SETTINGS } from './sandbox.js';
 
 /** What the shipped unit says, for a system on which systemd cannot be asked. */

@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
-import { ENTRY_NAME_RULE, isEntryName } from '../../text/entry-name.js';
-import { InputError, reasonOf } from '../../text/errors.js';
-import { printable, quoted } from '../../text/printable.js';
+import { ENTRY_NAME_RULE, isEntryName } from '../../shared/text/entry-name.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
+import { printable, quoted } from '../../shared/text/printable.js';
 
 export interface TokenFlags {
   out?: string;

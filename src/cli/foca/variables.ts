@@ -1,5 +1,5 @@
 import type { Option } from 'commander';
-import { didYouMean } from '../../text/suggest.js';
+import { didYouMean } from '../../shared/text/suggest.js';
 
 const PREFIX = 'FOCA_';
 

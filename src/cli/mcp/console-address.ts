@@ -1,7 +1,7 @@
 import type { ConsoleAddress } from '../../mcp/console-client.js';
 import { clientContext, readAuthorities } from '../../pki/tls-files.js';
-import { InputError } from '../../text/errors.js';
-import { readTokenFile } from '../../text/token-file.js';
+import { InputError } from '../../shared/text/errors.js';
+import { readTokenFile } from '../../shared/text/token-file.js';
 import type { McpFlags } from './flags.js';
 
 const LOOPBACK_OR_TLS = /^https:|^http:\/\/(?:localhost|127\.\d+\.\d+\.\d+|\[::1\])(?:[:/]|$)/;

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { VERSION } from '../../index.js';
-import { expandHome } from '../../runtime/home.js';
+import { expandHome } from '../../shared/runtime/home.js';
 import { addServiceFlags, type ClientFlags } from '../client-flags.js';
 import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
 

@@ -1,7 +1,7 @@
 import type { FocaClientOptions, HostQuery, RunOptions } from '../../index.js';
-import type { Terminal } from '../../report/terminal.js';
 import type { Flags } from './flags.js';
 import type { Interruptions } from './interruptions.js';
+import type { Terminal } from './report/terminal.js';
 
 /** The command line with its files read, in the forms that the library takes. */
 export interface CommandLine {

@@ -1,15 +1,15 @@
 import type { HostResult, RunOptions } from '../../index.js';
-import { showDifferences } from '../../report/differences.js';
-import { FileReporter } from '../../report/files.js';
-import { GroupReporter, showEach } from '../../report/groups.js';
-import { JsonReporter } from '../../report/json.js';
-import { LineReporter } from '../../report/lines.js';
-import { NagiosReporter } from '../../report/nagios.js';
-import type { Reporter } from '../../report/reporter.js';
-import { asBuffer } from '../../report/streams.js';
-import { type LeftOut, Summary } from '../../report/summary.js';
-import type { Terminal } from '../../report/terminal.js';
 import type { CommandLine } from './command-line.js';
+import { showDifferences } from './report/differences.js';
+import { FileReporter } from './report/files.js';
+import { GroupReporter, showEach } from './report/groups.js';
+import { JsonReporter } from './report/json.js';
+import { LineReporter } from './report/lines.js';
+import { NagiosReporter } from './report/nagios.js';
+import type { Reporter } from './report/reporter.js';
+import { asBuffer } from './report/streams.js';
+import { type LeftOut, Summary } from './report/summary.js';
+import type { Terminal } from './report/terminal.js';
 
 const CUT_ADVICE =
   "the output is not complete; use --stream or --outdir for more than a command's max_output, unless it has a cache";

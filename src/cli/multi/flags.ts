@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander';
 import { CLIENT_DEFAULTS, type RestartKind, VERSION } from '../../index.js';
-import { describeShare, parseShare, splitRamp } from '../../text/amount.js';
+import { describeShare, parseShare, splitRamp } from '../../shared/text/amount.js';
 import {
   addBrokerFlags,
   addCredentialFlags,

@@ -2,7 +2,7 @@
 import { readSync } from 'node:fs';
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
-import { errorCode } from '../../text/errors.js';
+import { errorCode } from '../../shared/text/errors.js';
 
 /** nohup takes the terminal away from both outputs and, on Linux, from the input. */
 function hasNoTerminal(): boolean {

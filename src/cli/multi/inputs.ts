@@ -1,6 +1,6 @@
 // Reads the command's input: its parameters and its standard input.
-import { InputError } from '../../text/errors.js';
-import { GIB } from '../../text/units.js';
+import { InputError } from '../../shared/text/errors.js';
+import { GIB } from '../../shared/text/units.js';
 import { readInput } from '../client-inputs.js';
 import type { CommandLine } from './command-line.js';
 import type { Flags } from './flags.js';

@@ -1,11 +1,11 @@
 // `--commands` and `--status`, which ask hosts about themselves.
 import { FocaClient, groupCommands, type HostReport, type HostSelection, type InspectOptions } from '../../index.js';
-import { commandLines, commandsJson } from '../../report/commands.js';
-import { jsonLine } from '../../report/json.js';
-import { statusJson, statusLines } from '../../report/status.js';
-import { Summary } from '../../report/summary.js';
 import { sizePoolFor } from '../thread-pool.js';
 import type { CommandLine } from './command-line.js';
+import { commandLines, commandsJson } from './report/commands.js';
+import { jsonLine } from './report/json.js';
+import { statusJson, statusLines } from './report/status.js';
+import { Summary } from './report/summary.js';
 
 interface View<Report> {
   ask(client: FocaClient, hosts: HostSelection, options: InspectOptions<Report>): Promise<Report[]>;

@@ -1,8 +1,8 @@
 // Options end at the command, so one that is typed after it goes to the hosts as an argument and has no effect.
 import { createInterface } from 'node:readline';
 import { CLIENT_DEFAULTS, FocaClient } from '../../index.js';
-import { InputError } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { InputError } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { CommandLine } from './command-line.js';
 import { optionName, ROLLOUT_FLAGS } from './flags.js';
 

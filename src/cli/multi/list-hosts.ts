@@ -1,7 +1,7 @@
 import { FocaClient, foldHosts } from '../../index.js';
-import { noteLeftOut } from '../../report/summary.js';
-import { quoted } from '../../text/printable.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { CommandLine } from './command-line.js';
+import { noteLeftOut } from './report/summary.js';
 
 /** A name with a number, a domain or a range, or an address. */
 const LIKE_A_HOST = /^(?:[a-z][\w-]*(?:\d|\.\w|\[)|\d+\.\d+\.\d+\.|localhost\b)\S*$/i;

@@ -1,5 +1,5 @@
 import { foldHosts, type HostResult } from '../../index.js';
-import { quoteWord } from '../../text/words.js';
+import { quoteWord } from '../../shared/text/words.js';
 import type { CommandLine } from './command-line.js';
 import { type Flags, optionName } from './flags.js';
 

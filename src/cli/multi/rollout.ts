@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { foldHosts, type HostResult, Rollout, type RolloutPlan } from '../../index.js';
-import { jsonLine, snakeCaseKeys } from '../../report/json.js';
-import { planLines } from '../../report/plan.js';
-import { type LeftOut, noteLeftOut } from '../../report/summary.js';
 import { sizePoolFor } from '../thread-pool.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';
+import { jsonLine, snakeCaseKeys } from './report/json.js';
+import { planLines } from './report/plan.js';
+import { type LeftOut, noteLeftOut } from './report/summary.js';
 import { adviseResume, resumeLine } from './resume-advice.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause', 'restart'];

@@ -1,5 +1,5 @@
-import { InputError } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { InputError } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import { checkTlsFlags } from '../client-inputs.js';
 import { type Flags, ROLLOUT_FLAGS } from './flags.js';
 import { refuseSharedStdin } from './inputs.js';

@@ -1,15 +1,15 @@
 // A request's path: the guards against other sites, the body's limit, who it is from, and then its route.
 import { Hono, type MiddlewareHandler } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
-import type { Log } from '../../fleet/log.js';
 import { VERSION } from '../../index.js';
-import { foreignHostName } from '../../runtime/browser.js';
-import { quoted } from '../../text/printable.js';
-import { formatSize } from '../../text/units.js';
+import type { Log } from '../../jobs/log.js';
+import { foreignHostName } from '../../shared/runtime/browser.js';
+import { quoted } from '../../shared/text/printable.js';
+import { formatSize } from '../../shared/text/units.js';
+import type { Failure } from '../api/replies.js';
+import { loginRequest } from '../api/requests.js';
 import { ApiError, FleetError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Failure } from '../replies.js';
-import { loginRequest } from '../requests.js';
 import type { Services } from '../services.js';
 import { bodyOf, type Call, type Env, onClose } from './call.js';
 import type { Connections } from './connections.js';

@@ -1,9 +1,9 @@
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
 import type * as z from 'zod/mini';
-import { quoted } from '../../text/printable.js';
+import { quoted } from '../../shared/text/printable.js';
+import { parseRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import { parseRequest } from '../requests.js';
 import type { Rights } from '../users/rights.js';
 
 export interface Env {

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { SSEStreamingApi } from 'hono/streaming';
+import type { HostsEvent } from '../api/replies.js';
+import { isActive } from '../api/states.js';
 import type { Job } from '../jobs/job.js';
 import type { JobRecord } from '../jobs/record.js';
 import { detailOf } from '../jobs/views.js';
-import type { HostsEvent } from '../replies.js';
 import type { Services } from '../services.js';
-import { isActive } from '../states.js';
 import type { Rights } from '../users/rights.js';
 import type { Env } from './call.js';
 

@@ -1,10 +1,10 @@
 import { Hono } from 'hono';
-import { someHosts } from '../../fleet/offer.js';
 import { type CommandGroup, foldHosts, groupCommands, type HostScope, type ParamInfo } from '../../index.js';
+import { someHosts } from '../../jobs/offer.js';
+import type { CommandList, CommandReply, FleetHost, FleetReply, ParamRules, Selection } from '../api/replies.js';
+import { commandsQuery, hostsQuery } from '../api/requests.js';
 import { currentScope } from '../jobs/context.js';
 import { selectHosts } from '../jobs/select-hosts.js';
-import type { CommandList, CommandReply, FleetHost, FleetReply, ParamRules, Selection } from '../replies.js';
-import { commandsQuery, hostsQuery } from '../requests.js';
 import type { Services } from '../services.js';
 import type { Rights } from '../users/rights.js';
 import { type Call, type Env, queryOf } from './call.js';

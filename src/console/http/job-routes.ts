@@ -1,12 +1,12 @@
 import { Hono, type Next } from 'hono';
 import { stream, streamSSE } from 'hono/streaming';
-import { KIB } from '../../text/units.js';
+import { KIB } from '../../shared/text/units.js';
+import * as requests from '../api/requests.js';
 import { ApiError } from '../api-error.js';
 import { groupPageOf } from '../jobs/groups.js';
 import type { Job } from '../jobs/job.js';
 import { detailOf, historyOf } from '../jobs/views.js';
 import { LIMITS } from '../limits.js';
-import * as requests from '../requests.js';
 import type { Services } from '../services.js';
 import type { Rights } from '../users/rights.js';
 import { bodyOf, type Call, type Env, onClose, queryOf } from './call.js';

@@ -1,7 +1,7 @@
 // Who a request is from: the holder of a Bearer token, or of a session that was opened with one.
 import { deleteCookie, getCookie, setCookie } from 'hono/cookie';
 import { LRUCache } from 'lru-cache';
-import type { Log } from '../../fleet/log.js';
+import type { Log } from '../../jobs/log.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
 import { type Access, randomToken, sha256 } from '../users/access.js';

@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { VERSION } from '../../index.js';
-import * as replies from '../replies.js';
-import * as requests from '../requests.js';
+import * as replies from '../api/replies.js';
+import * as requests from '../api/requests.js';
 
 interface Operation {
   readonly summary: string;

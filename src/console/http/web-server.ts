@@ -6,7 +6,7 @@ import { BlockList, isIPv6 } from 'node:net';
 import { expiryWarnings } from '../../pki/expiry.js';
 import { alternativeNames } from '../../pki/names.js';
 import { MIN_TLS_VERSION, readIdentity } from '../../pki/tls-files.js';
-import { InputError, reasonOf } from '../../text/errors.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
 import type { Connections } from './connections.js';
 
 const TIMEOUTS = { headersTimeout: 10_000, requestTimeout: 30_000, connectionsCheckingInterval: 1000 };

@@ -1,9 +1,9 @@
-import { readFrom } from '../../fleet/read.js';
 import { type FocaClientOptions, type FocaWarning, Rollout } from '../../index.js';
-import { InputError, reasonOf } from '../../text/errors.js';
-import { oncePer } from '../../text/warning.js';
-import type { Params, RolloutSettings } from '../replies.js';
-import { hostStateOf } from '../states.js';
+import { readFrom } from '../../jobs/read.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
+import { oncePer } from '../../shared/text/warning.js';
+import type { Params, RolloutSettings } from '../api/replies.js';
+import { hostStateOf } from '../api/states.js';
 import type { JobContext } from './context.js';
 import { HeldDefaults } from './defaults.js';
 import type { Job } from './job.js';

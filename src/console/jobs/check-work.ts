@@ -1,13 +1,14 @@
 // Turns a request into the exact work of a job, or says at which field it is wrong.
-import { secondsToWait, secrecyWarnings, someHosts } from '../../fleet/offer.js';
-import { MASK } from '../../fleet/secret-mask.js';
+
 import { foldHosts, type HostScope, Rollout } from '../../index.js';
-import { quoted } from '../../text/printable.js';
-import { formatSize } from '../../text/units.js';
+import { secondsToWait, secrecyWarnings, someHosts } from '../../jobs/offer.js';
+import { MASK } from '../../jobs/secret-mask.js';
+import { quoted } from '../../shared/text/printable.js';
+import { formatSize } from '../../shared/text/units.js';
+import type { Params, Plan, RolloutSettings } from '../api/replies.js';
+import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Params, Plan, RolloutSettings } from '../replies.js';
-import type { JobRequest } from '../requests.js';
 import type { Rights } from '../users/rights.js';
 import { type JobContext, orUnavailable } from './context.js';
 import { defaultsOf, pinnedParams } from './defaults.js';

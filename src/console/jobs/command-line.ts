@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { CLIENT_DEFAULTS, type FocaClientOptions } from '../../index.js';
-import { visibleLines } from '../../text/visible.js';
-import { quoteWord } from '../../text/words.js';
-import type { RolloutSettings } from '../replies.js';
+import { visibleLines } from '../../shared/text/visible.js';
+import { quoteWord } from '../../shared/text/words.js';
+import type { RolloutSettings } from '../api/replies.js';
 import type { Work } from './record.js';
 import { fanoutOf } from './rollout-settings.js';
 

@@ -1,8 +1,8 @@
-import type { Fleet } from '../../fleet/fleet.js';
-import type { Listings } from '../../fleet/listings.js';
-import type { Log } from '../../fleet/log.js';
 import type { HostScope } from '../../index.js';
-import { InputError } from '../../text/errors.js';
+import type { Fleet } from '../../jobs/fleet.js';
+import type { Listings } from '../../jobs/listings.js';
+import type { Log } from '../../jobs/log.js';
+import { InputError } from '../../shared/text/errors.js';
 import { FleetError } from '../api-error.js';
 import type { Access } from '../users/access.js';
 

@@ -1,11 +1,12 @@
 // What users decide about a job that exists: approve, reject, stop and resume.
-import { someHosts } from '../../fleet/offer.js';
+
 import type { HostScope } from '../../index.js';
-import { InputError } from '../../text/errors.js';
+import { someHosts } from '../../jobs/offer.js';
+import { InputError } from '../../shared/text/errors.js';
+import type { Params } from '../api/replies.js';
+import type { ResumeRequest, VerdictRequest } from '../api/requests.js';
+import type { JobState } from '../api/states.js';
 import { ApiError, FleetError } from '../api-error.js';
-import type { Params } from '../replies.js';
-import type { ResumeRequest, VerdictRequest } from '../requests.js';
-import type { JobState } from '../states.js';
 import type { Rights } from '../users/rights.js';
 import { type Choices, prepareRollout } from './attempt.js';
 import { currentScope, type JobContext } from './context.js';

@@ -1,11 +1,12 @@
 // Holds a request to its user's commands and hosts. No host is asked here.
-import { wordsOf } from '../../fleet/json-input.js';
-import { commonestOnly, offerFaults } from '../../fleet/offer.js';
+
 import type { HostScope } from '../../index.js';
-import { quoted } from '../../text/printable.js';
+import { wordsOf } from '../../jobs/json-input.js';
+import { commonestOnly, offerFaults } from '../../jobs/offer.js';
+import { quoted } from '../../shared/text/printable.js';
+import type { RolloutSettings } from '../api/replies.js';
+import type { JobRequest } from '../api/requests.js';
 import { ApiError, type FieldFault } from '../api-error.js';
-import type { RolloutSettings } from '../replies.js';
-import type { JobRequest } from '../requests.js';
 import type { Rights } from '../users/rights.js';
 import type { JobContext } from './context.js';
 import { OTHER_STEPS } from './record.js';

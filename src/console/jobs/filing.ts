@@ -1,8 +1,9 @@
 // Takes new jobs.
+
+import type { Preview } from '../api/replies.js';
+import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Preview } from '../replies.js';
-import type { JobRequest } from '../requests.js';
 import { sha256 } from '../users/access.js';
 import type { Rights } from '../users/rights.js';
 import { type CheckedWork, checkWork } from './check-work.js';

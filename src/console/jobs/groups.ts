@@ -1,9 +1,10 @@
 // A job's hosts by equal answers, and how each answer differs from the commonest.
-import { byUrgency, type HostsWithAnswer } from '../../fleet/answer.js';
-import { differencesFrom } from '../../fleet/answer-differences.js';
+
 import { foldHosts } from '../../index.js';
-import type { Group, GroupPage } from '../replies.js';
-import type { GroupsQuery } from '../requests.js';
+import { byUrgency, type HostsWithAnswer } from '../../jobs/answer.js';
+import { differencesFrom } from '../../jobs/answer-differences.js';
+import type { Group, GroupPage } from '../api/replies.js';
+import type { GroupsQuery } from '../api/requests.js';
 import type { JobHosts } from './job-hosts.js';
 import type { StoredAnswer } from './results.js';
 import { pageSize } from './views.js';

@@ -1,7 +1,8 @@
 // Keeps two jobs that change things off one host.
-import { quickClient } from '../../fleet/listings.js';
-import { someHosts } from '../../fleet/offer.js';
+
 import { type HostResult, wasAnswered } from '../../index.js';
+import { quickClient } from '../../jobs/listings.js';
+import { someHosts } from '../../jobs/offer.js';
 import { ApiError } from '../api-error.js';
 import type { Rights } from '../users/rights.js';
 import { type JobContext, orUnavailable } from './context.js';

@@ -1,9 +1,9 @@
 // Tells a request that is repeated under its Idempotency-Key from another one.
 import { randomBytes, scrypt } from 'node:crypto';
-import { InputError } from '../../text/errors.js';
+import { InputError } from '../../shared/text/errors.js';
+import type { Params } from '../api/replies.js';
+import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import type { Params } from '../replies.js';
-import type { JobRequest } from '../requests.js';
 import { sha256 } from '../users/access.js';
 import { prepareRollout } from './attempt.js';
 import { withSecretsMasked } from './check-work.js';

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { syncFolder } from '../../runtime/sync-folder.js';
-import { InputError } from '../../text/errors.js';
+import { syncFolder } from '../../shared/runtime/sync-folder.js';
+import { InputError } from '../../shared/text/errors.js';
 import { FORMAT_VERSION, type JobRecord, parseRecord } from './record.js';
 import { replaceFile } from './replace-file.js';
 

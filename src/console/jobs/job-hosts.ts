@@ -1,8 +1,9 @@
 // Where each host of a job stands, from its stored results and from the attempt that is under way.
-import { type Answer, answerOf, NO_OUTPUT } from '../../fleet/answer.js';
+
 import type { HostOutcome } from '../../index.js';
-import type { Counts, HostResultReply, Tile } from '../replies.js';
-import { countStates } from '../states.js';
+import { type Answer, answerOf, NO_OUTPUT } from '../../jobs/answer.js';
+import type { Counts, HostResultReply, Tile } from '../api/replies.js';
+import { countStates } from '../api/states.js';
 import type { Job } from './job.js';
 import type { Progress } from './progress.js';
 import type { StoredAnswer } from './results.js';

@@ -1,7 +1,7 @@
-import { shortened } from '../../text/printable.js';
+import { shortened } from '../../shared/text/printable.js';
+import type { Counts, Params } from '../api/replies.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import type { Counts, Params } from '../replies.js';
 import type { Rights } from '../users/rights.js';
 import { Attempt } from './attempt.js';
 import type { JobContext } from './context.js';

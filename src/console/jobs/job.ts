@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import type { Log } from '../../fleet/log.js';
-import { reasonOf } from '../../text/errors.js';
-import { shortened } from '../../text/printable.js';
+import type { Log } from '../../jobs/log.js';
+import { reasonOf } from '../../shared/text/errors.js';
+import { shortened } from '../../shared/text/printable.js';
+import type { Params } from '../api/replies.js';
 import { ApiError } from '../api-error.js';
-import type { Params } from '../replies.js';
 import type { JobFolder } from './job-folder.js';
 import type { JobRecord } from './record.js';
 import { Results } from './results.js';

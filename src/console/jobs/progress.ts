@@ -1,6 +1,6 @@
-import { MAX_OUTPUT_BYTES, NO_OUTPUT } from '../../fleet/answer.js';
-import { HostOutput, type KeptOutput } from '../../fleet/host-output.js';
-import type { HostEnding } from '../../fleet/read.js';
+import { MAX_OUTPUT_BYTES, NO_OUTPUT } from '../../jobs/answer.js';
+import { HostOutput, type KeptOutput } from '../../jobs/host-output.js';
+import type { HostEnding } from '../../jobs/read.js';
 import type { Job } from './job.js';
 import type { Results } from './results.js';
 

@@ -1,8 +1,17 @@
 // A job as it is kept in job.json.
 import * as z from 'zod/mini';
 import type { StepName } from '../../index.js';
-import { attempt, counts, paramDefault, params, plan, rolloutSettings, stepParams, timelineEntry } from '../replies.js';
-import { JOB_STATES } from '../states.js';
+import {
+  attempt,
+  counts,
+  paramDefault,
+  params,
+  plan,
+  rolloutSettings,
+  stepParams,
+  timelineEntry,
+} from '../api/replies.js';
+import { JOB_STATES } from '../api/states.js';
 
 export const FORMAT_VERSION = 2;
 

@@ -1,8 +1,9 @@
 // What a job's journal says of hosts whose end the console did not see.
-import type { HostEnding } from '../../fleet/read.js';
+
 import { type JournalHost, Rollout } from '../../index.js';
-import { reasonOf } from '../../text/errors.js';
-import { countStates } from '../states.js';
+import type { HostEnding } from '../../jobs/read.js';
+import { reasonOf } from '../../shared/text/errors.js';
+import { countStates } from '../api/states.js';
 import type { Job } from './job.js';
 import { JobHosts } from './job-hosts.js';
 import { Progress } from './progress.js';

@@ -1,7 +1,8 @@
 // Why a user may not act on a job as it stands now. Each gives nothing if they may.
+
+import { isActive } from '../api/states.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
-import { isActive } from '../states.js';
 import type { Rights } from '../users/rights.js';
 import { commandsOf, type JobRecord } from './record.js';
 

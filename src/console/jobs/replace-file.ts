@@ -1,6 +1,6 @@
 import { closeSync, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { syncFolder } from '../../runtime/sync-folder.js';
+import { syncFolder } from '../../shared/runtime/sync-folder.js';
 
 /** The old file stays whole until the new one is on disk. */
 export function replaceFile(path: string, text: string): void {

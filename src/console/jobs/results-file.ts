@@ -1,7 +1,7 @@
 import { closeSync, constants, fdatasyncSync, openSync, readFileSync, writeSync } from 'node:fs';
 import * as z from 'zod/mini';
-import { errorCode } from '../../text/errors.js';
-import { answer } from '../replies.js';
+import { errorCode } from '../../shared/text/errors.js';
+import { answer } from '../api/replies.js';
 
 const line = z.discriminatedUnion('type', [
   z.object({ type: z.literal('answer'), id: z.string(), digest: z.string(), answer }),

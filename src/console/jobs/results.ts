@@ -1,6 +1,6 @@
-import { answerOf, fittedAnswer, identityOf, NO_OUTPUT, outputSize } from '../../fleet/answer.js';
-import type { KeptOutput } from '../../fleet/host-output.js';
-import type { HostEnding } from '../../fleet/read.js';
+import { answerOf, fittedAnswer, identityOf, NO_OUTPUT, outputSize } from '../../jobs/answer.js';
+import type { KeptOutput } from '../../jobs/host-output.js';
+import type { HostEnding } from '../../jobs/read.js';
 import type { ResultLine, ResultsFile } from './results-file.js';
 
 export type StoredAnswer = Extract<ResultLine, { type: 'answer' }>;

@@ -1,11 +1,12 @@
 // Checks what a resume asks for.
-import { someHosts } from '../../fleet/offer.js';
+
 import { FocaClient, foldHosts, Rollout } from '../../index.js';
-import { InputError } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { someHosts } from '../../jobs/offer.js';
+import { InputError } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
+import type { Params } from '../api/replies.js';
+import type { ResumeRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import type { Params } from '../replies.js';
-import type { ResumeRequest } from '../requests.js';
 import type { Choices } from './attempt.js';
 import type { Job } from './job.js';
 import type { JobRecord, Work } from './record.js';

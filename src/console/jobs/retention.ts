@@ -1,6 +1,7 @@
 // Which jobs leave the history.
+
+import { isActive } from '../api/states.js';
 import { LIMITS } from '../limits.js';
-import { isActive } from '../states.js';
 import type { Job } from './job.js';
 import { openDoubts } from './record.js';
 

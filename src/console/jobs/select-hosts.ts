@@ -1,9 +1,10 @@
 // Works a user's expression out. No refusal names a host or a tag that is not theirs.
-import { someHosts } from '../../fleet/offer.js';
+
 import { FocaClient, type FocaWarning, type HostScope } from '../../index.js';
-import { InputError } from '../../text/errors.js';
+import { someHosts } from '../../jobs/offer.js';
+import { InputError } from '../../shared/text/errors.js';
+import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import type { JobRequest } from '../requests.js';
 import type { Rights } from '../users/rights.js';
 
 type Expression = JobRequest['hosts'];

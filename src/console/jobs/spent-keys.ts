@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import * as z from 'zod/mini';
-import { InputError } from '../../text/errors.js';
+import { InputError } from '../../shared/text/errors.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
 import type { JobRecord } from './record.js';

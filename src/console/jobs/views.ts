@@ -1,8 +1,8 @@
 // A job as the API shows it.
 import { foldHosts, type HostScope } from '../../index.js';
-import { matchesWildcard } from '../../text/wildcard.js';
-import type { JobDetail, JobPage, JobSummary, Preview } from '../replies.js';
-import type { HistoryQuery } from '../requests.js';
+import { matchesWildcard } from '../../shared/text/wildcard.js';
+import type { JobDetail, JobPage, JobSummary, Preview } from '../api/replies.js';
+import type { HistoryQuery } from '../api/requests.js';
 import type { Rights } from '../users/rights.js';
 import type { Job } from './job.js';
 import type { JobRunner } from './job-runner.js';

@@ -1,5 +1,5 @@
 // Every request of the page. The session's key goes in a header, so events are read with fetch and not EventSource.
-import type { Failure, Session } from '../replies.js';
+import type { Failure, Session } from '../api/replies.js';
 import { BASE } from './base.js';
 
 /** Two consoles under one name share the browser's storage. */

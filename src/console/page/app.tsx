@@ -1,6 +1,6 @@
 import { type JSX, render } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { JobPage, Session } from '../replies.js';
+import type { JobPage, Session } from '../api/replies.js';
 import { ask, hasSessionKey, logIn, logOut, RequestError, sessionEvents } from './api.js';
 import { BASE } from './base.js';
 import { FleetPage } from './fleet/fleet-page.js';

@@ -1,7 +1,7 @@
-import { shortened } from '../../text/printable.js';
-import { visibleLine } from '../../text/visible.js';
-import { quoteWord } from '../../text/words.js';
-import type { JobSummary } from '../replies.js';
+import { shortened } from '../../shared/text/printable.js';
+import { visibleLine } from '../../shared/text/visible.js';
+import { quoteWord } from '../../shared/text/words.js';
+import type { JobSummary } from '../api/replies.js';
 
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Session } from '../replies.js';
+import type { Session } from '../api/replies.js';
 import { logIn, type RequestError } from './api.js';
 import { BASE } from './base.js';
 import { useAction, useTitle } from './hooks.js';

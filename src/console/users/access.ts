@@ -1,9 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { userInfo } from 'node:os';
-import type { Log } from '../../fleet/log.js';
 import type { HostScope } from '../../index.js';
-import { isEntryName } from '../../text/entry-name.js';
-import { InputError } from '../../text/errors.js';
+import type { Log } from '../../jobs/log.js';
+import { isEntryName } from '../../shared/text/entry-name.js';
+import { InputError } from '../../shared/text/errors.js';
 import { ApiError } from '../api-error.js';
 import { Rights } from './rights.js';
 import { DEFAULT_APPROVAL_MS, type User, type UsersFile } from './users-file.js';

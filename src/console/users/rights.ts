@@ -1,4 +1,4 @@
-import { matchesWildcard } from '../../text/wildcard.js';
+import { matchesWildcard } from '../../shared/text/wildcard.js';
 import { commandsOf, type JobRecord, type Work } from '../jobs/record.js';
 import type { User, UsersFile } from './users-file.js';
 

@@ -1,6 +1,6 @@
-import { quoted } from '../../text/printable.js';
-import { didYouMean } from '../../text/suggest.js';
-import { matchesWildcard } from '../../text/wildcard.js';
+import { quoted } from '../../shared/text/printable.js';
+import { didYouMean } from '../../shared/text/suggest.js';
+import { matchesWildcard } from '../../shared/text/wildcard.js';
 import { matchesAny } from './rights.js';
 import type { UsersFile } from './users-file.js';
 

@@ -1,10 +1,10 @@
 import type * as z from 'zod/mini';
-import { ENTRY_NAME_RULE, isEntryName } from '../../text/entry-name.js';
-import { printable, quoted } from '../../text/printable.js';
-import { formatDuration } from '../../text/units.js';
-import { type KeyPath, YamlDocument } from '../../yaml/document.js';
-import { duration, named, oneOrMore, optional, section, text, tokenHash } from '../../yaml/fields.js';
-import { faultsError, validate } from '../../yaml/validate.js';
+import { ENTRY_NAME_RULE, isEntryName } from '../../shared/text/entry-name.js';
+import { printable, quoted } from '../../shared/text/printable.js';
+import { formatDuration } from '../../shared/text/units.js';
+import { type KeyPath, YamlDocument } from '../../shared/yaml/document.js';
+import { duration, named, oneOrMore, optional, section, text, tokenHash } from '../../shared/yaml/fields.js';
+import { faultsError, validate } from '../../shared/yaml/validate.js';
 
 export const DEFAULT_APPROVAL_MS = 3_600_000;
 

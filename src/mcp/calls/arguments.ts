@@ -1,11 +1,11 @@
 // A tool's arguments as models write them. They send lists and objects as JSON text, and fill a field that they mean to
 // leave out with "" or "null". What has one reading is understood, and what has two is refused with what to send.
 import type * as z from 'zod/mini';
-import { faultsOf, hosts } from '../../fleet/json-input.js';
 import type { InputFault } from '../../index.js';
-import { InputError } from '../../text/errors.js';
-import { parseInteger } from '../../text/units.js';
-import { visibleLine } from '../../text/visible.js';
+import { faultsOf, hosts } from '../../jobs/json-input.js';
+import { InputError } from '../../shared/text/errors.js';
+import { parseInteger } from '../../shared/text/units.js';
+import { visibleLine } from '../../shared/text/visible.js';
 
 const NO_VALUE_WORD = /^(?:null|none|nil|undefined|n\/a|\[\s*\]|\{\s*\})$/i;
 /** Such as `['a'`, `[a, b]` and `"a", "b"`. A pattern such as `[a-z]+` is none of them. */

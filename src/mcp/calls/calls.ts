@@ -1,6 +1,6 @@
-import { isActive } from '../../console/states.js';
-import { InputError, reasonOf } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { isActive } from '../../console/api/states.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { ConsoleClient } from '../console-client.js';
 import { LIMITS } from '../limits.js';
 import type { Setup } from '../setup.js';

@@ -1,7 +1,7 @@
 // Reads a command's own input from a model. Here a filler could also be a value, and the command would run on it:
 // with "" for its parameter, `rm -r /srv/cache/{%dir%}` removes the whole cache.
-import type { ParamRules } from '../../console/replies.js';
-import { quoted } from '../../text/printable.js';
+import type { ParamRules } from '../../console/api/replies.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { CommandTool } from '../tools.js';
 import {
   fromJsonText,

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type JobDetail, jobDetail, type Preview, preview } from '../../console/replies.js';
-import { InputError } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { type JobDetail, jobDetail, type Preview, preview } from '../../console/api/replies.js';
+import { InputError } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import { type ConsoleClient, ConsoleRefusal } from '../console-client.js';
 import type { Order } from './call.js';
 

@@ -1,6 +1,6 @@
 // The jobs that the agent's user has asked for, whichever run of this program filed them.
-import { type JobSummary, jobDetail, jobPage, type Preview, session } from '../../console/replies.js';
-import type { JobState } from '../../console/states.js';
+import { type JobSummary, jobDetail, jobPage, type Preview, session } from '../../console/api/replies.js';
+import type { JobState } from '../../console/api/states.js';
 import { FocaClient } from '../../index.js';
 import type { ConsoleClient } from '../console-client.js';
 import { inputText, unseenChangeError } from './repeats.js';

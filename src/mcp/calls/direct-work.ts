@@ -1,4 +1,5 @@
-import { countStates } from '../../console/states.js';
+import { countStates } from '../../console/api/states.js';
+import { type FocaClientOptions, foldHosts, Rollout } from '../../index.js';
 import {
   answerOf,
   byUrgency,
@@ -8,12 +9,11 @@ import {
   MAX_OUTPUT_BYTES,
   NO_OUTPUT,
   outputSize,
-} from '../../fleet/answer.js';
-import { HostOutput } from '../../fleet/host-output.js';
-import { type Offer, secondsToWait, secrecyWarnings, secretNames } from '../../fleet/offer.js';
-import { type HostEnding, readFrom } from '../../fleet/read.js';
-import { type FocaClientOptions, foldHosts, Rollout } from '../../index.js';
-import { reasonOf } from '../../text/errors.js';
+} from '../../jobs/answer.js';
+import { HostOutput } from '../../jobs/host-output.js';
+import { type Offer, secondsToWait, secrecyWarnings, secretNames } from '../../jobs/offer.js';
+import { type HostEnding, readFrom } from '../../jobs/read.js';
+import { reasonOf } from '../../shared/text/errors.js';
 import type { Setup } from '../setup.js';
 import { untilSignal } from '../until.js';
 import type { GroupRange, Order, Outcome, Standing, Work } from './call.js';

@@ -1,7 +1,7 @@
 // Decides who runs an order, or why nobody may. This is the only place where a command is let through.
-import { changingHosts, describeNoOffer, type Offer, offerFaults, offerOf, someHosts } from '../../fleet/offer.js';
-import { InputError } from '../../text/errors.js';
-import { quoted } from '../../text/printable.js';
+import { changingHosts, describeNoOffer, type Offer, offerFaults, offerOf, someHosts } from '../../jobs/offer.js';
+import { InputError } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
 import type { ConsoleClient } from '../console-client.js';
 import type { Setup } from '../setup.js';
 import { refusalOf } from './arguments.js';

@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
-import { fields, hosts, note, params, text, words, wordsOf } from '../../fleet/json-input.js';
 import type { FocaWarning, HostScope, InputFault } from '../../index.js';
-import { InputError, reasonOf } from '../../text/errors.js';
+import { fields, hosts, note, params, text, words, wordsOf } from '../../jobs/json-input.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
 import type { Setup } from '../setup.js';
 import { type CommandTool, LIST_HOSTS } from '../tools.js';
 import {

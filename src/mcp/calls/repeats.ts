@@ -1,7 +1,7 @@
 // An agent that has not seen a change end will ask for it again, as after a timeout. Nothing must then run twice.
-import type { JobDetail, Preview } from '../../console/replies.js';
-import { someHosts } from '../../fleet/offer.js';
-import { InputError } from '../../text/errors.js';
+import type { JobDetail, Preview } from '../../console/api/replies.js';
+import { someHosts } from '../../jobs/offer.js';
+import { InputError } from '../../shared/text/errors.js';
 import { GET_RESULT } from '../tools.js';
 import type { Order } from './call.js';
 import type { ToolCall } from './tool-call.js';

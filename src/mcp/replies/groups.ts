@@ -1,9 +1,9 @@
 // One group of hosts in a result, as data and as text.
-import { type Answer, cutAnswer } from '../../fleet/answer.js';
-import { differencesFrom } from '../../fleet/answer-differences.js';
-import { cutInTheMiddle } from '../../fleet/host-output.js';
-import { KIB } from '../../text/units.js';
-import { visibleLines } from '../../text/visible.js';
+import { type Answer, cutAnswer } from '../../jobs/answer.js';
+import { differencesFrom } from '../../jobs/answer-differences.js';
+import { cutInTheMiddle } from '../../jobs/host-output.js';
+import { KIB } from '../../shared/text/units.js';
+import { visibleLines } from '../../shared/text/visible.js';
 import type { AnswerGroup } from '../calls/call.js';
 import { shortLine } from './simple.js';
 

@@ -1,6 +1,6 @@
 // What the agent is given of a call, as text and as data, within the limit on its size.
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import { KIB } from '../../text/units.js';
+import { KIB } from '../../shared/text/units.js';
 import type { Outcome } from '../calls/call.js';
 import { LIMITS } from '../limits.js';
 import { sizeOf } from '../tool-schemas.js';

@@ -1,6 +1,6 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
-import { shortened } from '../../text/printable.js';
-import { visibleLine, visibleLines } from '../../text/visible.js';
+import { shortened } from '../../shared/text/printable.js';
+import { visibleLine, visibleLines } from '../../shared/text/visible.js';
 
 const MAX_MESSAGE_LENGTH = 300;
 const MAX_REFUSAL_LENGTH = 2000;

@@ -1,7 +1,7 @@
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { HostTransport } from '../../../src/broker/host-transport.js';
-import { parseBrokerServers } from '../../../src/protocol/broker-settings.js';
+import { parseBrokerServers } from '../../../src/broker/settings.js';
+import { HostTransport } from '../../../src/daemon/broker/host-transport.js';
 import { streamOpener } from '../../support/broker/raw-client.js';
 import { startSite } from '../../support/broker/site.js';
 import { serve } from '../../support/fleet.js';

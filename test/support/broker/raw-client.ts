@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
 import { loginOf } from '../../../src/broker/login.js';
 import { NatsConnection } from '../../../src/broker/nats/connection.js';
+import { parseBrokerServers } from '../../../src/broker/settings.js';
 import { StreamTable } from '../../../src/broker/stream-table.js';
 import { sessionSubject, streamSubject } from '../../../src/broker/subjects.js';
-import { parseBrokerServers } from '../../../src/protocol/broker-settings.js';
 
 export function pemOf(pki, name) {
   const [ca, cert, key] = ['ca.crt', `${name}.crt`, `${name}.key`].map((file) => readFileSync(pki.path(file), 'utf8'));

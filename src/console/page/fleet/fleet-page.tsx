@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import { visibleLines } from '../../../text/visible.js';
-import type { FleetHost, FleetReply } from '../../replies.js';
+import { visibleLines } from '../../../shared/text/visible.js';
+import type { FleetHost, FleetReply } from '../../api/replies.js';
 import { query } from '../api.js';
 import { counted, timeText, visible } from '../format.js';
 import { useApi, useTitle } from '../hooks.js';

@@ -1,4 +1,4 @@
-import type { FleetHost } from '../../replies.js';
+import type { FleetHost } from '../../api/replies.js';
 import { counted } from '../format.js';
 import type { Tone } from '../parts/state.js';
 

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { FleetHost } from '../../replies.js';
+import type { FleetHost } from '../../api/replies.js';
 import { query } from '../api.js';
 import { visible } from '../format.js';
 import { State } from '../parts/state.js';

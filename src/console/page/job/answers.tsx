@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { Counts, DiffLine, Group, GroupPage, JobDetail, Tile } from '../../replies.js';
+import type { Counts, DiffLine, Group, GroupPage, JobDetail, Tile } from '../../api/replies.js';
 import { query } from '../api.js';
 import { counted, visible } from '../format.js';
 import { useApi } from '../hooks.js';

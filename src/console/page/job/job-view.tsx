@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { visibleLines } from '../../../text/visible.js';
-import type { JobDetail } from '../../replies.js';
+import { visibleLines } from '../../../shared/text/visible.js';
+import type { JobDetail } from '../../api/replies.js';
 import { callText, durationText, timeText, visible } from '../format.js';
 import { useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';

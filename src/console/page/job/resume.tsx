@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Counts, JobDetail } from '../../replies.js';
-import type { ResumeRequest } from '../../requests.js';
+import type { Counts, JobDetail } from '../../api/replies.js';
+import type { ResumeRequest } from '../../api/requests.js';
 import { counted, visible } from '../format.js';
 import { Dialog } from '../parts/dialog.js';
 import { Option, TextField } from '../parts/field.js';

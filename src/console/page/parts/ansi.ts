@@ -1,6 +1,6 @@
 // Turns terminal output into pieces of text, each with its look. No piece is ever markup.
 import Anser from 'anser';
-import { visibleLines } from '../../../text/visible.js';
+import { visibleLines } from '../../../shared/text/visible.js';
 
 export interface Piece {
   readonly text: string;

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useId } from 'preact/hooks';
-import { visibleLines } from '../../../text/visible.js';
+import { visibleLines } from '../../../shared/text/visible.js';
 import { Sign } from './state.js';
 
 /** What ties a control to its label, its hint and its error. */

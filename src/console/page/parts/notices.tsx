@@ -1,5 +1,5 @@
 import type { ComponentChildren, JSX } from 'preact';
-import { visibleLines } from '../../../text/visible.js';
+import { visibleLines } from '../../../shared/text/visible.js';
 import { Sign, type Tone } from './state.js';
 
 export function Notice({ tone, children }: { tone: Tone; children: ComponentChildren }): JSX.Element {

@@ -1,8 +1,8 @@
 // Exactly what a job runs, as it is shown before it starts, to whoever approves it, and afterwards.
 import type { ComponentChildren, JSX } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import { visibleLines } from '../../../text/visible.js';
-import type { Plan, Preview, RolloutSettings } from '../../replies.js';
+import { visibleLines } from '../../../shared/text/visible.js';
+import type { Plan, Preview, RolloutSettings } from '../../api/replies.js';
 import { callText, counted, durationText, paramWords, visible, wordsText } from '../format.js';
 
 type Work = Pick<

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { CommandReply } from '../../replies.js';
+import type { CommandReply } from '../../api/replies.js';
 import { visible } from '../format.js';
 import { Empty } from '../parts/notices.js';
 import { SearchBox } from '../parts/search-box.js';

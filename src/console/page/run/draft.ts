@@ -1,6 +1,6 @@
 // What the form holds, as text by field, and the request that it stands for.
-import type { CommandReply, ParamRules } from '../../replies.js';
-import type { JobRequest } from '../../requests.js';
+import type { CommandReply, ParamRules } from '../../api/replies.js';
+import type { JobRequest } from '../../api/requests.js';
 
 /** By the names that the API gives faults: `hosts`, `args`, `params.unit`, `rollout.window`. */
 export type Draft = Readonly<Record<string, string>>;

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { CommandList, CommandReply, ParamRules, Selection } from '../../replies.js';
+import type { CommandList, CommandReply, ParamRules, Selection } from '../../api/replies.js';
 import { counted, visible } from '../format.js';
 import type { Loaded } from '../hooks.js';
 import { ChoiceField, Field, Option, TextField } from '../parts/field.js';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import type { CommandList, CommandReply, JobDetail, Preview, Selection } from '../../replies.js';
+import type { CommandList, CommandReply, JobDetail, Preview, Selection } from '../../api/replies.js';
 import { ask, query, type RequestError } from '../api.js';
 import { counted, visible } from '../format.js';
 import { useAction, useApi } from '../hooks.js';

@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { visibleLines } from '../../../text/visible.js';
-import { quoteWord } from '../../../text/words.js';
-import type { CommandList as CommandListReply, JobDetail } from '../../replies.js';
+import { visibleLines } from '../../../shared/text/visible.js';
+import { quoteWord } from '../../../shared/text/words.js';
+import type { CommandList as CommandListReply, JobDetail } from '../../api/replies.js';
 import { useApi, useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
 import { CommandList } from './command-list.js';

@@ -1,5 +1,0 @@
-import { loadLibrary } from '../runtime/libraries.js';
-
-// The certificate library needs this polyfill in place before it loads.
-loadLibrary('reflect-metadata');
-export const x509 = loadLibrary('@peculiar/x509');

@@ -1,0 +1,115 @@
+import { isIP } from 'node:net';
+import { checkServerIdentity, connect, type PeerCertificate, type TLSSocket } from 'node:tls';
+import { firstNameOf } from '../../broker/names.js';
+import type { BrokerStream } from '../../broker/stream.js';
+import { addressOf } from '../../shared/protocol/host.js';
+import { formatDuration } from '../../shared/text/units.js';
+import { describeFailure, isTlsRefusal } from '../http/connection-errors.js';
+import type { Connection, ConnectListener, ConnectOptions } from '../http/transport.js';
+
+/** A broker that could list one host under each of its names would have a command run there several times. */
+function checkIdentity(name: string, address: string, certificate: PeerCertificate): Error | undefined {
+  const fault = checkServerIdentity(address, certificate);
+  if (fault || firstNameOf(certificate) === name) return fault;
+  return new Error('its certificate has another first name, and only that one counts at the broker');
+}
+
+const RETRY_MS = 250;
+
+/** What a connection needs of the transport that it belongs to. */
+export interface Dialler {
+  /** A host that does not answer is dialled again until its time is up, as it may be moving to another server. */
+  readonly isPatient: boolean;
+  /** Present while the link is down. */
+  readonly outage: { readonly reason: string } | undefined;
+  dial(connection: CallerConnection): void;
+  /** Called once, when it has opened, failed or been closed. */
+  release(connection: CallerConnection): void;
+}
+
+/** A caller's connection to one host: TLS over a stream through the broker. */
+export class CallerConnection implements Connection {
+  #timer: NodeJS.Timeout | undefined;
+  #retryTimer: NodeJS.Timeout | undefined;
+  #lastFailure: string | undefined;
+  #socket: TLSSocket | undefined;
+  #stream: BrokerStream | undefined;
+  #connecting = true;
+
+  constructor(
+    readonly name: string,
+    readonly options: ConnectOptions,
+    readonly listener: ConnectListener,
+    readonly dialler: Dialler,
+  ) {}
+
+  /** The host's own time begins. */
+  begin(): void {
+    const { connectMs } = this.options;
+    const tooLate = (): void =>
+      this.fail(
+        this.dialler.outage?.reason ?? this.#lastFailure ?? `no connection within ${formatDuration(connectMs)}`,
+      );
+    this.#timer = setTimeout(tooLate, connectMs);
+    this.listener.onDial();
+  }
+
+  shakeHands(stream: BrokerStream): void {
+    const { name: address } = addressOf(this.name, 0);
+    const socket = connect({
+      socket: stream,
+      host: address,
+      servername: isIP(address) ? undefined : address,
+      secureContext: this.options.tls,
+      // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
+      rejectUnauthorized: true,
+      checkServerIdentity: (_, certificate) => checkIdentity(this.name, address, certificate),
+    });
+    socket.allowHalfOpen = true;
+    this.#socket = socket;
+    this.#stream = stream;
+    const isCurrent = (): boolean => this.#socket === socket;
+    socket.on('error', (error) => {
+      if (!isCurrent()) return;
+      if (this.dialler.isPatient && !stream.isAnswered) this.#retry(describeFailure(error));
+      else this.fail(describeFailure(error), isTlsRefusal(error) ? 'tls_refusal' : undefined);
+    });
+    socket.once('secureConnect', () => {
+      if (isCurrent() && this.#settle()) this.listener.onOpen(socket);
+    });
+  }
+
+  /** Gives up the handshake that is under way. No request has been sent, so another may follow. */
+  dropStream(): void {
+    clearTimeout(this.#retryTimer);
+    this.#socket?.destroy();
+    this.#stream?.destroy();
+    this.#socket = undefined;
+    this.#stream = undefined;
+  }
+
+  fail(message: string, fault?: 'tls_refusal'): void {
+    if (this.#settle()) this.listener.onFailure({ message, fault });
+  }
+
+  close(): void {
+    this.#settle();
+    this.dropStream();
+  }
+
+  #retry(failure: string): void {
+    this.#lastFailure = `${failure}; -t sets how long to wait`;
+    this.dropStream();
+    this.#retryTimer = setTimeout(() => this.dialler.dial(this), RETRY_MS);
+  }
+
+  /** Whether it was still connecting. */
+  #settle(): boolean {
+    if (!this.#connecting) return false;
+    this.#connecting = false;
+    clearTimeout(this.#timer);
+    clearTimeout(this.#retryTimer);
+    this.dialler.release(this);
+    return true;
+  }
+}

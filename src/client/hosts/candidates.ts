@@ -1,0 +1,20 @@
+import { type Host, keyOf, withoutPort } from '../../shared/protocol/host.js';
+import type { HostSet } from './host-set.js';
+
+/**
+ * The hosts that an exclusion or a policy is applied to. A tag's wildcards then match these as well as the inventory's,
+ * so that `-x @prod` leaves out a host from a file just as `-x 'db*'` does.
+ */
+export class Candidates {
+  /** The tags that have been worked out for these hosts in particular. */
+  readonly tags = new Map<string, HostSet>();
+  #names: Set<string> | undefined;
+
+  constructor(readonly hosts: HostSet) {}
+
+  /** Whether one of them has this name, on any port. */
+  hasName(name: Host): boolean {
+    this.#names ??= new Set(Array.from(this.hosts.keys(), withoutPort));
+    return this.#names.has(withoutPort(keyOf(name)));
+  }
+}

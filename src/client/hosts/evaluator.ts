@@ -1,0 +1,283 @@
+import { fitsWildcard, type Host, isHost, isWildcard, withoutPort } from '../../shared/protocol/host.js';
+import { quoted } from '../../shared/text/printable.js';
+import { didYouMean } from '../../shared/text/suggest.js';
+import type { Warn } from '../../shared/text/warning.js';
+import { Aliases } from './aliases.js';
+import { Candidates } from './candidates.js';
+import type { Expression, Term } from './expression.js';
+import { HostSet, MAX_HOSTS } from './host-set.js';
+import type { Inventory, Tag } from './inventory.js';
+import { listingTags } from './listing-tags.js';
+import { NearMatches } from './near-matches.js';
+import type { SelectorOptions } from './selection.js';
+import { dashAdvice, hasOnlyDashedTerms } from './stray-dash.js';
+import { TagCache } from './tag-cache.js';
+import { type UnmatchedTerm, unmatchedTerm } from './unmatched-exclusions.js';
+
+/** Names spelt out or compared for one selection, so that no expression takes minutes. */
+const MAX_WORK = 30_000_000;
+
+export type Fail = (message: string) => never;
+
+/** What expressions are worked out for. */
+export type Purpose =
+  /** Wildcards choose from the inventory. A tag that serves as a rule or an exclusion has their candidates too. */
+  | { readonly kind: 'selection'; readonly candidates?: Candidates | undefined }
+  /** Wildcards choose from the candidates alone. An exclusion is also checked for names that miss them. */
+  | { readonly kind: 'rule' | 'exclusion'; readonly candidates: Candidates };
+
+/** The tags being worked out, outermost first, to find a tag that includes itself. */
+type Trail = readonly string[];
+
+type Scope = Purpose & {
+  readonly trail: Trail;
+  /** The operator's own files are not held to a `maxHosts` that is meant for what a user types. */
+  readonly limit: number;
+};
+
+function exclusionFrom(hosts: HostSet, scope: Scope): Scope {
+  return { ...scope, kind: 'exclusion', candidates: new Candidates(hosts) };
+}
+
+function keepSymmetricDifference(set: HostSet, other: HostSet): void {
+  const removed = set.keep((host) => !other.covers(host));
+  const common = new HostSet(set.defaultPort, removed);
+  const commonNames = new HostSet(set.defaultPort, removed.map(withoutPort));
+  set.addAll([...other].filter((host) => !(host === withoutPort(host) ? commonNames : common).covers(host)));
+}
+
+/** Turns expressions into sets of hosts. Each source is run once, and only when it is needed. */
+export class Evaluator {
+  readonly aliases: Aliases;
+  readonly tags: TagCache;
+  /** The exclusions that missed a host narrowly, and those that came near none. The selector reports them. */
+  readonly nearMatches: NearMatches;
+  readonly unmatched: UnmatchedTerm[] = [];
+  readonly #sourceAnswers: Map<string, Expression[]>;
+  readonly #listedByWildcard = new Map<string, Host[]>();
+  #work = 0;
+
+  constructor(
+    readonly inventory: Inventory,
+    readonly options: SelectorOptions,
+    readonly warn: Warn,
+  ) {
+    this.aliases = options.aliases ?? new Aliases();
+    this.tags = new TagCache(this.aliases);
+    this.nearMatches = new NearMatches(this.aliases);
+    this.#sourceAnswers = options.sourceAnswers ?? new Map();
+  }
+
+  get hasAskedSource(): boolean {
+    return this.#sourceAnswers.size > 0;
+  }
+
+  evaluate(expressions: readonly Expression[], purpose: Purpose, limit = MAX_HOSTS): Promise<HostSet> {
+    return this.#list(expressions, { ...purpose, trail: [], limit });
+  }
+
+  /** A tag's hosts. With `given`, those that a rule for it holds for. `fail` is told when there is no such tag. */
+  async tag(name: string, fail: Fail, given?: Candidates, trail: Trail = []): Promise<HostSet> {
+    if (trail.includes(name))
+      fail(`tags include each other: ${[...trail, name].map((each) => `@${each}`).join(' > ')}`);
+    // "Every host" is the inventory's own.
+    const candidates = name === '*' ? undefined : given;
+    const scope: Scope = { kind: 'selection', candidates, trail: [...trail, name], limit: MAX_HOSTS };
+    const hosts = this.tags.get(name, candidates) ?? (await this.#lookUp(name, fail, scope));
+    this.tags.set(name, candidates, hosts, trail);
+    return hosts;
+  }
+
+  async #lookUp(name: string, fail: Fail, scope: Scope): Promise<HostSet> {
+    const { fleet, port } = this.options;
+    if (fleet && name === '*') return new HostSet(port, await fleet.hosts());
+    if (name.includes(':')) {
+      const hosts = await this.#list(await this.#askSource(name, fail), scope);
+      return hosts.size > 0 ? hosts : fail(`the source @${name} printed no hosts`);
+    }
+    const tag = this.#definitionOf(name, fail);
+    const { asExclusion } = tag;
+    if (asExclusion) this.tags.noteWildcardIn(scope.trail);
+    const hosts = await this.#list((scope.candidates && asExclusion) ?? tag.expressions, scope);
+    for (const value of tag.values) {
+      hosts.addAll(await this.tag(value, fail, scope.candidates, scope.trail));
+      if (hosts.size > MAX_HOSTS) fail(`this is more than ${MAX_HOSTS} hosts`);
+    }
+    return hosts;
+  }
+
+  #definitionOf(name: string, fail: Fail): Tag {
+    const { tags } = this.inventory;
+    const needsTags = 'needs an inventory with tags; name one with -i';
+    if (tags.size === 0)
+      fail(name === '*' ? `this ${needsTags}${this.#discoveryHint}` : `the tag ${quoted(name)} ${needsTags}`);
+    if (name === '*') return { expressions: [], values: listingTags(this.inventory) };
+    return tags.get(name) ?? fail(`unknown tag ${quoted(name)}${didYouMean(name, tags.keys())}`);
+  }
+
+  /** `name` is `SOURCE:GROUP`. */
+  async #askSource(name: string, fail: Fail): Promise<Expression[]> {
+    const { sources } = this.inventory;
+    const colon = name.indexOf(':');
+    const [sourceName, group] = [name.slice(0, colon), name.slice(colon + 1)];
+    const source =
+      sources.get(sourceName) ?? fail(`unknown source ${quoted(sourceName)}${didYouMean(sourceName, sources.keys())}`);
+    const { askSource } = await import('./source.js');
+    const answer = this.#sourceAnswers.get(name) ?? (await askSource(source, group, this.options.signal, this.warn));
+    this.#sourceAnswers.set(name, answer);
+    return answer;
+  }
+
+  /** The union of the expressions, less every `-host` in any of them. */
+  async #list(expressions: readonly Expression[], scope: Scope): Promise<HostSet> {
+    const { port } = this.options;
+    const all = new HostSet(port);
+    const dashed: [Expression, Term][] = [];
+    for (const expression of expressions) {
+      const onlyAdds = expression.terms.every(({ operator }) => operator === ',' || operator === '-');
+      const set = onlyAdds ? all : new HostSet(port);
+      for (const term of expression.terms) {
+        if (term.operator === '-') dashed.push([expression, term]);
+        else await this.#apply(set, expression, term, scope);
+      }
+      if (!onlyAdds) all.addAll(set);
+      if (all.size > scope.limit) expression.fail(`this makes more than ${scope.limit} hosts`, 0);
+    }
+    if (dashed.length > 0) await this.#removeDashed(all, dashed, expressions, scope);
+    return all;
+  }
+
+  async #removeDashed(
+    all: HostSet,
+    dashed: readonly [Expression, Term][],
+    list: readonly Expression[],
+    scope: Scope,
+  ): Promise<void> {
+    const isAllDashed = hasOnlyDashedTerms(list);
+    // A tag's hosts change, so an exception to one may rightly have nothing to do today.
+    const hasTags = list.some(({ terms }) => terms.some(({ isTag }) => isTag));
+    const missesTarget = (host: Host): boolean =>
+      scope.kind === 'exclusion' && scope.candidates.hosts.covers(host) && !all.covers(host);
+    const unwanted = new HostSet(all.defaultPort);
+    const ofDashed = exclusionFrom(all, scope);
+    for (const [expression, term] of dashed) {
+      if (isAllDashed) expression.fail(dashAdvice(expression, term), term.offset);
+      const hosts = new HostSet(all.defaultPort);
+      await this.#addTerm(hosts, expression, term, ofDashed);
+      const isStray = !hasTags && hosts.size > 0 && [...hosts].every(missesTarget);
+      if (isStray) expression.fail(dashAdvice(expression, term), term.offset);
+      unwanted.addAll(hosts);
+      if (unwanted.size > MAX_HOSTS) expression.fail(`this makes more than ${MAX_HOSTS} hosts`, term.offset);
+    }
+    all.keep((host) => !unwanted.covers(host));
+  }
+
+  /** Joins a term's hosts to `set` by the term's operator. */
+  async #apply(set: HostSet, expression: Expression, term: Term, scope: Scope): Promise<void> {
+    const { operator, offset } = term;
+    if (operator === ',') return this.#addTerm(set, expression, term, scope);
+    const operand = new HostSet(set.defaultPort);
+    if (operator === '^') await this.#addTerm(operand, expression, term, scope);
+    else await this.#addTerm(operand, expression, term, operator === '!' ? exclusionFrom(set, scope) : scope, set);
+    this.#spend(set.size, (message) => expression.fail(message, offset));
+    if (operator === '^') keepSymmetricDifference(set, operand);
+    else set.keep((host) => operand.covers(host) === (operator === '&'));
+  }
+
+  /** Adds a term's hosts to `target`. `narrowed` is the set that `!` or `&` will narrow with them. */
+  async #addTerm(target: HostSet, expression: Expression, term: Term, scope: Scope, narrowed?: HostSet): Promise<void> {
+    const { where, alias } = expression;
+    const fail: Fail = (message) => expression.fail(message, term.offset);
+    if (!(term.names.count <= scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
+    const { candidates, trail } = scope;
+    const excludedFrom = scope.kind === 'exclusion' ? scope.candidates.hosts : undefined;
+    // Whether, as an exclusion, it matches or resembles a host.
+    let concernsHost = false;
+    const add = (hosts: Iterable<Host>): void => {
+      target.addAll(hosts);
+      if (target.size > (narrowed ? MAX_HOSTS : scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
+      if (excludedFrom && this.nearMatches.checkNames(where, hosts, excludedFrom)) concernsHost = true;
+    };
+
+    const [plain, wildcards]: [Host[], string[]] = [[], []];
+    for (const name of term.names.expand()) {
+      if (term.isTag) {
+        const hosts = await this.tag(name, fail, candidates, trail);
+        this.#spend(hosts.size, fail);
+        add(hosts);
+      } else if (isWildcard(name)) {
+        const matches = await this.#matchWildcard(name, scope, narrowed, fail);
+        const missed = matches.length === 0 && excludedFrom && [...(narrowed ?? excludedFrom)];
+        if (missed && this.nearMatches.checkWildcard(where, name.toLowerCase(), missed)) concernsHost = true;
+        wildcards.push(name);
+        add(matches);
+      } else if (isHost(name)) plain.push(this.options.fleet?.hasNoPorts ? withoutPort(name) : name);
+      else fail(`${quoted(name)} is not a host name, with or without a port from 1 to 65535`);
+    }
+    if (alias !== undefined && !excludedFrom) this.aliases.add(alias, plain);
+    this.#spend(plain.length, fail);
+    if (excludedFrom && (await this.#checkBareTags(plain, where, scope, fail))) concernsHost = true;
+    const named = candidates ? this.aliases.resolve(plain, candidates) : plain;
+    add(named);
+    if (excludedFrom && !concernsHost && !term.isTag)
+      this.unmatched.push(unmatchedTerm(expression, term, [...named, ...wildcards]));
+  }
+
+  /** Whether one of an exclusion's names is that of a tag, without its `@`, which has one of the candidates. */
+  async #checkBareTags(names: readonly Host[], where: string, scope: Scope, fail: Fail): Promise<boolean> {
+    const { candidates, trail } = scope;
+    // Not inside a tag, where looking up another could make a cycle that nobody wrote.
+    if (!candidates || trail.length > 0) return false;
+    let concernsHost = false;
+    for (const name of names.filter((each) => this.inventory.tags.has(each))) {
+      const tagged = await this.tag(name, fail, candidates);
+      if (this.nearMatches.checkBareTag(where, name, tagged, candidates.hosts)) concernsHost = true;
+    }
+    return concernsHost;
+  }
+
+  async #matchWildcard(wildcard: string, scope: Scope, narrowed: HostSet | undefined, fail: Fail): Promise<Host[]> {
+    const { fleet } = this.options;
+    const needsPort = fleet?.hasNoPorts && /:[\d*?]+$/.test(wildcard);
+    if (needsPort) fail(`${quoted(wildcard)} can match no discovered host, since the broker knows no ports`);
+    const { kind, candidates, trail } = scope;
+    const pattern = wildcard.toLowerCase();
+    const matches = this.#filter(narrowed ?? candidates?.hosts, pattern, fail);
+    if (candidates) this.#spend(this.aliases.size, fail);
+    const byAlias = candidates ? this.aliases.hostsWhere((alias) => fitsWildcard(pattern, alias)) : [];
+    if (narrowed || kind !== 'selection') return [...matches, ...byAlias];
+
+    this.tags.noteWildcardIn(trail);
+    const all = [...(await this.#listedMatches(pattern, trail, fail)), ...matches, ...byAlias];
+    if (all.length > 0) return all;
+    if (!fleet) fail(`no host in the inventory matches ${quoted(wildcard)}${this.#discoveryHint}`);
+    fleet.onNoMatch?.(wildcard, trail.at(-1), fail);
+    return [];
+  }
+
+  /** A tag is worked out for each set of candidates, so its wildcards must not go through the inventory each time. */
+  async #listedMatches(pattern: string, trail: Trail, fail: Fail): Promise<Host[]> {
+    const known = this.#listedByWildcard.get(pattern);
+    if (known) {
+      this.#spend(known.length, fail);
+      return known;
+    }
+    const matches = this.#filter(await this.tag('*', fail, undefined, trail), pattern, fail);
+    this.#listedByWildcard.set(pattern, matches);
+    return matches;
+  }
+
+  #filter(hosts: HostSet | undefined, pattern: string, fail: Fail): Host[] {
+    this.#spend(hosts?.size ?? 0, fail);
+    return [...(hosts ?? [])].filter((host) => fitsWildcard(pattern, host));
+  }
+
+  #spend(work: number, fail: Fail): void {
+    this.#work += work;
+    if (this.#work > (this.options.maxWork ?? MAX_WORK)) fail('this selection is too large to work out');
+  }
+
+  get #discoveryHint(): string {
+    return this.options.couldDiscover ? '; with --discover, it chooses from the hosts at the broker' : '';
+  }
+}

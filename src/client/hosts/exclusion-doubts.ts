@@ -1,0 +1,38 @@
+import { InputError } from '../../shared/text/errors.js';
+import type { HostSet } from './host-set.js';
+import type { KnownHosts } from './known-hosts.js';
+import { describeNearMatches, type NearMatch, nearMatchesWhere } from './near-matches.js';
+import type { SelectorOptions } from './selection.js';
+
+const NEAR_MATCH_ADVICE =
+  'a rollout does not start while an exclusion is in doubt; if it is for another host, select that host too';
+
+interface Exclusions {
+  /** The hosts that are left. */
+  readonly targets: HostSet;
+  /** The names that are known to be hosts of their own. */
+  readonly listed: Pick<KnownHosts, 'has'>;
+  readonly ofRun: readonly NearMatch[];
+  readonly ofIgnore: readonly NearMatch[];
+  readonly run: 'new' | 'resumed';
+}
+
+/** Warns of each exclusion that narrowly misses a target, or refuses the selection for it. */
+export function reportDoubts(
+  { targets, listed, ofRun, ofIgnore, run }: Exclusions,
+  { refuseNearMatches, onWarning }: SelectorOptions,
+): void {
+  const runDoubts = nearMatchesWhere(ofRun, (host) => targets.has(host));
+  // `ignore` holds for every run, so it rightly names hosts of other tags.
+  const ignoreDoubts = nearMatchesWhere(
+    ofIgnore,
+    (host, { written }) => targets.has(host) && !(listed.has(written) && listed.has(host)),
+  );
+  // A resume cannot add hosts, so it has no way to settle a doubt about `ignore`.
+  const refusable = run === 'resumed' ? runDoubts : [...runDoubts, ...ignoreDoubts];
+  const unlisted = refusable.filter(({ written }) => !listed.has(written));
+  if (unlisted.length > 0 && refuseNearMatches)
+    throw new InputError([...describeNearMatches(unlisted), NEAR_MATCH_ADVICE].join('\n'));
+  for (const message of describeNearMatches([...runDoubts, ...ignoreDoubts]))
+    onWarning?.({ code: 'exclusion_near_match', message });
+}

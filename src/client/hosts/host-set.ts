@@ -1,0 +1,64 @@
+import { type Host, keyOf, keysOf } from '../../shared/protocol/host.js';
+
+export const MAX_HOSTS = 1_000_000;
+
+/** Hosts in the order in which they were first named, each once however it is spelt. */
+export class HostSet implements Iterable<Host> {
+  readonly #hosts = new Map<string, Host>();
+
+  constructor(
+    readonly defaultPort: number,
+    hosts: Iterable<Host> = [],
+  ) {
+    this.addAll(hosts);
+  }
+
+  get size(): number {
+    return this.#hosts.size;
+  }
+
+  [Symbol.iterator](): Iterator<Host> {
+    return this.#hosts.values();
+  }
+
+  /** To be matched with `keysOf`. */
+  keys(): Iterable<string> {
+    return this.#hosts.keys();
+  }
+
+  addAll(hosts: Iterable<Host>): void {
+    for (const host of hosts) {
+      const key = keyOf(host);
+      if (!this.#hosts.has(key)) this.#hosts.set(key, host);
+    }
+  }
+
+  has(host: Host): boolean {
+    return this.#hosts.has(keyOf(host));
+  }
+
+  /** Whether the set names this host, on its port or without one. */
+  covers(host: Host): boolean {
+    const [exact, other] = keysOf(host, this.defaultPort);
+    return this.#hosts.has(exact) || this.#hosts.has(other);
+  }
+
+  /** Takes out the hosts that fail the test, and returns them. */
+  keep(test: (host: Host) => boolean): Host[] {
+    const removed: Host[] = [];
+    for (const [key, host] of this.#hosts) {
+      if (test(host)) continue;
+      this.#hosts.delete(key);
+      removed.push(host);
+    }
+    return removed;
+  }
+
+  /** Each target once: `a` and `a:6666` are the same one when 6666 is the default. */
+  targets(): Host[] {
+    const suffix = `:${this.defaultPort}`;
+    const twice = (host: Host): boolean =>
+      host.endsWith(suffix) && this.#hosts.has(keyOf(host.slice(0, -suffix.length)));
+    return [...this].filter((host) => !twice(host));
+  }
+}

@@ -1,0 +1,124 @@
+import type { Host } from '../../shared/protocol/host.js';
+import { InputError } from '../../shared/text/errors.js';
+import { checkKind } from '../../shared/text/options.js';
+import type { Warn } from '../../shared/text/warning.js';
+import type { Aliases } from './aliases.js';
+import { Candidates } from './candidates.js';
+import { Evaluator, type Fail } from './evaluator.js';
+import { reportDoubts } from './exclusion-doubts.js';
+import { Expression } from './expression.js';
+import { HostSet } from './host-set.js';
+import type { Inventory } from './inventory.js';
+import { KnownHosts } from './known-hosts.js';
+import { listingTags } from './listing-tags.js';
+import type { Selection, SelectorOptions } from './selection.js';
+import { describeUnmatched, type UnmatchedTerm, unmatchedTerm } from './unmatched-exclusions.js';
+
+export function refuse(message: string): never {
+  throw new InputError(message);
+}
+
+export function expressionsOf(hosts: string | readonly string[], where: string): Expression[] {
+  checkKind(where, hosts, 'a string or a list of strings');
+  return (typeof hosts === 'string' ? [hosts] : hosts).map((text) => new Expression(text, where));
+}
+
+/** Chooses a run's targets: the included hosts, less the exclusions and `ignore`. It reports exclusions that miss. */
+export class Selector {
+  readonly warn: Warn = (warning) => this.options.onWarning?.(warning);
+  readonly #evaluator: Evaluator;
+
+  constructor(
+    readonly inventory: Inventory,
+    readonly options: SelectorOptions,
+  ) {
+    this.#evaluator = new Evaluator(inventory, options, this.warn);
+  }
+
+  get aliases(): Aliases {
+    return this.#evaluator.aliases;
+  }
+
+  /** The targets of a run, taken only from `among` if that is given. An empty selection is an error. */
+  async select(
+    include: readonly Expression[],
+    exclude: readonly Expression[] = [],
+    among?: HostSet,
+  ): Promise<Selection> {
+    const { port, maxHosts } = this.options;
+    const included = await this.#evaluator.evaluate(include, { kind: 'selection' }, maxHosts);
+    const isIncluded = (host: Host): boolean => included.covers(host);
+    const set = among ? new HostSet(port, [...among].filter(isIncluded)) : included;
+    const ignored = await this.#exclude(set, exclude, 'new');
+    return { hosts: set.targets(), ignored, absent: [] };
+  }
+
+  /** A selection of hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
+  async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
+    const set = new HostSet(this.options.port, hosts);
+    const ignored = await this.#exclude(set, exclude, 'resumed');
+    return { hosts: hosts.filter((host) => set.has(host)), ignored, absent: [] };
+  }
+
+  /** With `candidates`, the expressions are a rule for those hosts, and their own wildcards match no others. */
+  evaluate(expressions: readonly Expression[], candidates?: Candidates): Promise<HostSet> {
+    return this.#evaluator.evaluate(expressions, candidates ? { kind: 'rule', candidates } : { kind: 'selection' });
+  }
+
+  /** A tag's hosts. With `candidates`, those that a rule for it holds for. `fail` is told when there is no such tag. */
+  tag(name: string, fail: Fail, candidates?: Candidates): Promise<HostSet> {
+    return this.#evaluator.tag(name, fail, candidates);
+  }
+
+  /** The hosts that the inventory's tags list. */
+  async listedHosts(): Promise<HostSet> {
+    const hosts = new HostSet(this.options.port);
+    for (const name of listingTags(this.inventory)) hosts.addAll(await this.tag(name, refuse));
+    return hosts;
+  }
+
+  knownHosts(): KnownHosts {
+    return new KnownHosts(this.inventory.tags, this.#evaluator.tags.latest, this.options);
+  }
+
+  /** Takes `exclude` and the inventory's `ignore` out of the set. Returns the hosts that `ignore` took. */
+  async #exclude(set: HostSet, exclude: readonly Expression[], run: 'new' | 'resumed'): Promise<Host[]> {
+    const { ignore } = this.inventory;
+    const { nearMatches, unmatched } = this.#evaluator;
+    // A copy, since the set's index of similar names may still hold hosts that a `!` or a dash has taken out.
+    const candidates = new Candidates(exclude.length + ignore.length > 0 ? new HostSet(set.defaultPort, set) : set);
+    const excluded = await this.#evaluator.evaluate(exclude, { kind: 'exclusion', candidates });
+    const ofRun = nearMatches.take();
+    const missed = [...unmatched.splice(0), ...this.#emptyTagsIn(exclude)];
+    const toIgnore = await this.#evaluator.evaluate(ignore, { kind: 'exclusion', candidates });
+    const ofIgnore = nearMatches.take();
+    const missedByIgnore = unmatched.splice(0);
+
+    const remove = (unwanted: HostSet): Host[] => (unwanted.size > 0 ? set.keep((host) => !unwanted.covers(host)) : []);
+    remove(excluded);
+    const ignored = remove(toIgnore);
+    if (set.size === 0)
+      throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
+
+    const known = this.knownHosts();
+    // At a broker, a name is shown to be another host's only if that host is connected too.
+    const listed = this.options.fleet ? await this.tag('*', refuse) : known;
+    reportDoubts({ targets: set, listed, ofRun, ofIgnore, run }, this.options);
+    // A journal lacks the hosts that `ignore` took out at the start, and only the sources may know the ones that it names.
+    const knowsFleet = run === 'new' && (this.inventory.sources.size === 0 || this.#evaluator.hasAskedSource);
+    const terms = knowsFleet ? [...missed, ...missedByIgnore] : missed;
+    if (this.options.onWarning)
+      for (const message of describeUnmatched(terms, known)) this.warn({ code: 'exclusion_unmatched', message });
+    return ignored;
+  }
+
+  /** Only for the run's own exclusions. In `ignore` or in another tag, a tag may rightly be empty today. */
+  #emptyTagsIn(exclude: readonly Expression[]): UnmatchedTerm[] {
+    const isEmpty = (name: string): boolean => this.#evaluator.tags.latest.get(name)?.size === 0;
+    return exclude.flatMap((expression) =>
+      expression.terms
+        .filter(({ operator, isTag, names }) => operator === ',' && isTag && names.expand().every(isEmpty))
+        .map((term) => unmatchedTerm(expression, term, [])),
+    );
+  }
+}

@@ -1,0 +1,62 @@
+import { type LookupAddress, lookup } from 'node:dns';
+import { errorCode, reasonOf } from '../../shared/text/errors.js';
+import { formatDuration } from '../../shared/text/units.js';
+
+/** Node runs lookups on half of its thread pool. More would only wait there, with their timers running. */
+function maxLookups(): number {
+  return Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+}
+
+interface LookupWaiter {
+  readonly timeoutMs: number;
+  readonly done: (found: LookupAddress[] | Error) => void;
+  timer?: NodeJS.Timeout;
+}
+
+const waiting = new Map<string, Set<LookupWaiter>>();
+let underWay = 0;
+
+function lookupError(error: Error): Error {
+  return new Error(
+    errorCode(error) === 'ENOTFOUND' ? 'the name is not known' : `the name cannot be looked up: ${reasonOf(error)}`,
+  );
+}
+
+function startLookups(): void {
+  for (const [name, waiters] of waiting) {
+    if (underWay >= maxLookups()) return;
+    waiting.delete(name);
+    if (waiters.size === 0) continue;
+    underWay++;
+    const notify = (waiter: LookupWaiter, found: LookupAddress[] | Error): void => {
+      clearTimeout(waiter.timer);
+      if (waiters.delete(waiter)) waiter.done(found);
+    };
+    for (const waiter of waiters) {
+      const overdue = (): void =>
+        notify(waiter, new Error(`the name was not found within ${formatDuration(waiter.timeoutMs)}`));
+      waiter.timer = setTimeout(overdue, waiter.timeoutMs);
+    }
+    // A lookup cannot be cancelled, so it keeps its place until it really ends.
+    lookup(name, { all: true }, (error, addresses) => {
+      underWay--;
+      for (const waiter of waiters) notify(waiter, error ? lookupError(error) : addresses);
+      startLookups();
+    });
+  }
+}
+
+/**
+ * Looks a name up as the system does. Its time runs only while its own lookup does, so a name that is slow to fail
+ * is never held against another. Returns what stops waiting for it.
+ */
+export function findAddresses(name: string, timeoutMs: number, done: LookupWaiter['done']): () => void {
+  const waiter: LookupWaiter = { timeoutMs, done };
+  const waiters = waiting.get(name) ?? new Set();
+  waiting.set(name, waiters.add(waiter));
+  startLookups();
+  return () => {
+    clearTimeout(waiter.timer);
+    waiters.delete(waiter);
+  };
+}

@@ -1,0 +1,43 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { bytesOf } from '../result.js';
+import type { HostResult } from '../types.js';
+import type { ResultGroup } from './groups.js';
+import type { DiffHunk } from './line-diff.js';
+import { wasAnswered } from './result-facts.js';
+
+/** Finding lines that moved or repeat takes steps by the square of their number. All groups share this many steps. */
+const SEARCH_STEPS = 4_000_000;
+const LEAST_MOVES = 200;
+
+export interface GroupDifference {
+  readonly group: ResultGroup;
+  /** The group that it is compared with. */
+  readonly reference: ResultGroup;
+  /** Absent when the outputs have too little in common for differences to help. */
+  readonly hunks: readonly DiffHunk[] | undefined;
+}
+
+/** One character for each byte, so that bytes which are not UTF-8 still differ. */
+function comparable(result: HostResult): string {
+  const stdout = bytesOf(result, 'stdout').toString('latin1');
+  const stderr = bytesOf(result, 'stderr').toString('latin1');
+  if (stderr === '') return stdout;
+  const lineEnd = /[^\n]$/.test(stdout) ? '\n' : '';
+  return stdout + lineEnd + stderr.replace(/(?<=^|\n)(?=.)/gs, 'stderr: ');
+}
+
+/**
+ * How the output of each group after the first differs from the first's. Hosts that gave no answer have no output to
+ * compare, and are left out. Other work gets a turn between groups.
+ */
+export async function* differences(groups: readonly ResultGroup[]): AsyncGenerator<GroupDifference, void, undefined> {
+  const [reference, ...others] = groups.filter(({ result }) => wasAnswered(result));
+  if (!reference) return;
+  const { diffLines, linesOf } = await import('./line-diff.js');
+  const referenceLines = linesOf(comparable(reference.result));
+  const maxMoves = Math.max(LEAST_MOVES, Math.floor(Math.sqrt(SEARCH_STEPS / others.length)));
+  for (const group of others) {
+    await nextTurn();
+    yield { group, reference, hunks: diffLines(referenceLines, linesOf(comparable(group.result)), maxMoves) };
+  }
+}

@@ -1,0 +1,178 @@
+import { type Host, keyOf, keysOf } from '../../shared/protocol/host.js';
+import { hostsIn } from '../../shared/text/amount.js';
+import { InputError } from '../../shared/text/errors.js';
+import { Candidates } from '../hosts/candidates.js';
+import type { Expression } from '../hosts/expression.js';
+import { HostSet } from '../hosts/host-set.js';
+import type { Selector } from '../hosts/selector.js';
+import type { ChainRule, ConstraintRule, Policy, TagUse } from './policy.js';
+import { PolicyWarnings, type StepHosts, type TagHosts } from './policy-warnings.js';
+import type { Plan } from './scheduler.js';
+
+/** For each spelling of a host, the positions in some list that it stands at. Most stand at one. */
+class Positions {
+  readonly #byKey = new Map<string, number | number[]>();
+
+  add(position: number, keys: Iterable<string>): void {
+    for (const key of keys) {
+      const known = this.#byKey.get(key);
+      if (Array.isArray(known)) known.push(position);
+      else this.#byKey.set(key, known === undefined ? position : [known, position]);
+    }
+  }
+
+  has(key: string): boolean {
+    return this.#byKey.has(key);
+  }
+
+  /** Each once, in ascending order. */
+  find(keys: Iterable<string>): number[] {
+    const found: number[] = [];
+    for (const key of keys) {
+      const known = this.#byKey.get(key) ?? [];
+      if (Array.isArray(known)) for (const position of known) found.push(position);
+      else found.push(known);
+    }
+    return found.sort((a, b) => a - b).filter((position, at) => position !== found[at - 1]);
+  }
+}
+
+interface Group {
+  readonly name: string;
+  readonly targets: number[];
+  /** Every host with the group's tags, targeted or not. */
+  readonly whole: Host[];
+}
+
+/** A tag, split into its values if it has any. */
+interface Split {
+  readonly names: readonly string[];
+  readonly sets: readonly HostSet[];
+  /** Which values each host has. Made when first needed. */
+  values?: Positions;
+}
+
+class Application {
+  readonly #splits = new Map<string, Split>();
+  readonly #targets = new Positions();
+  readonly #warnings: PolicyWarnings;
+  readonly #candidates: Candidates;
+
+  constructor(
+    readonly selector: Selector,
+    readonly hosts: readonly Host[],
+  ) {
+    for (const [index, host] of hosts.entries()) this.#targets.add(index, keysOf(host, selector.options.port));
+    this.#candidates = new Candidates(new HostSet(selector.options.port, hosts));
+    const isTarget = (name: Host): boolean => this.#targets.has(keyOf(name));
+    this.#warnings = new PolicyWarnings(hosts, isTarget, selector.options.port, selector.warn);
+  }
+
+  /** A host that two steps name belongs to the first. */
+  async chain({ name, within, steps }: ChainRule): Promise<Plan['chains'][number]> {
+    const scope = within && { tag: within, hosts: await this.#tag(within) };
+    const placed = new Uint8Array(this.hosts.length);
+    const planned = [];
+    const evaluated: StepHosts[] = [];
+    for (const step of steps) {
+      this.#refuseBareTag(step);
+      const named = await this.selector.evaluate([step], this.#candidates);
+      evaluated.push({ step, hosts: named });
+      const members = this.#targets.find(named.keys());
+      const hosts = members.filter((host) => !placed[host] && (scope?.hosts.covers(this.hosts[host] ?? '') ?? true));
+      for (const host of hosts) placed[host] = 1;
+      planned.push({ name: step.text, hosts });
+    }
+    this.#warnings.checkChain(scope, evaluated);
+    // Without tags, nothing shows which hosts there are beside the targets.
+    if (this.selector.inventory.tags.size > 0) this.#warnings.checkStepNames(evaluated, this.selector.knownHosts());
+    return { name, steps: planned };
+  }
+
+  async limits({ tags, max }: ConstraintRule): Promise<Plan['limits']> {
+    const tagged: TagHosts[] = [];
+    for (const tag of tags) tagged.push({ tag, hosts: await this.#tag(tag) });
+    this.#warnings.checkConstraint(tagged);
+    const [first, ...rest] = tags;
+    let groups: Group[] = [{ name: 'all hosts', targets: [...this.hosts.keys()], whole: [] }];
+    if (first) {
+      const { names, sets } = await this.#split(first);
+      groups = sets.map((set, value) => ({
+        name: `$${names[value]}`,
+        targets: this.#targets.find(set.keys()),
+        whole: set.targets(),
+      }));
+    }
+    for (const tag of rest) {
+      const split = await this.#split(tag);
+      groups = groups.flatMap((group) => this.#narrow(group, split));
+    }
+    return groups
+      .filter(({ targets }) => targets.length > 0)
+      .map(({ name, targets, whole }) => {
+        const of = Math.max(whole.length, targets.length);
+        return { name, max: hostsIn(max, of, 1), of, hosts: targets };
+      });
+  }
+
+  /** Read as a host that is not a target, a tag without its mark would silently drop the order. */
+  #refuseBareTag(step: Expression): void {
+    for (const { isTag, names, offset } of step.terms) {
+      const [name = ''] = isTag || names.count !== 1 ? [] : names.expand();
+      const meant = this.selector.inventory.tags.has(name) && this.#targets.find([name.toLowerCase()]).length === 0;
+      if (meant) step.fail(`"${name}" is a tag; write it as $${name}`, offset);
+    }
+  }
+
+  #narrow(group: Group, split: Split): Group[] {
+    if (!split.values) {
+      split.values = new Positions();
+      for (const [value, set] of split.sets.entries()) split.values.add(value, set.keys());
+    }
+    const { names, values } = split;
+    const valuesOf = (host: Host): number[] => values.find(keysOf(host, this.selector.options.port));
+    const parts = new Map<number, Group>();
+    for (const target of group.targets) {
+      for (const value of valuesOf(this.hosts[target] ?? '')) {
+        const part = parts.get(value) ?? { name: `${group.name} & $${names[value]}`, targets: [], whole: [] };
+        parts.set(value, part);
+        part.targets.push(target);
+      }
+    }
+    for (const host of group.whole) for (const value of valuesOf(host)) parts.get(value)?.whole.push(host);
+    return [...parts.values()];
+  }
+
+  #tag({ name, where }: TagUse): Promise<HostSet> {
+    const fail = (message: string): never => {
+      throw new InputError(`${where}: ${message}`);
+    };
+    return this.selector.tag(name, fail, this.#candidates);
+  }
+
+  async #split(tag: TagUse): Promise<Split> {
+    const known = this.#splits.get(tag.name);
+    if (known) return known;
+    const values = this.selector.inventory.tags.get(tag.name)?.values ?? [];
+    const names = values.length > 0 ? values : [tag.name];
+    const sets: HostSet[] = [];
+    for (const name of names) sets.push(await this.#tag({ ...tag, name }));
+    const split = { names, sets };
+    this.#splits.set(tag.name, split);
+    return split;
+  }
+}
+
+/** A policy's chains and limits, for these targets. */
+export async function applyPolicy(
+  policy: Policy,
+  selector: Selector,
+  hosts: readonly Host[],
+): Promise<Pick<Plan, 'chains' | 'limits'>> {
+  const application = new Application(selector, hosts);
+  const chains = [];
+  const limits = [];
+  for (const rule of policy.chains) chains.push(await application.chain(rule));
+  for (const rule of policy.constraints) limits.push(await application.limits(rule));
+  return { chains, limits: limits.flat() };
+}

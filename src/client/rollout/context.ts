@@ -1,0 +1,25 @@
+import type { Warn } from '../../shared/text/warning.js';
+import type { HostClient } from '../host-client.js';
+import type { Journal } from './journal/journal.js';
+import type { KnownDaemons } from './known-daemons.js';
+import type { StepRequests } from './step-requests.js';
+import type { Plan, RolloutCallbacks } from './types.js';
+
+/** What every host of one run of a rollout shares. */
+export interface RolloutContext {
+  readonly id: string;
+  readonly plan: Plan;
+  readonly stepRequests: StepRequests;
+  /** Someone has chosen how many hosts may be down at once, so a step may restart them. */
+  readonly isPaced: boolean;
+  readonly hostClient: HostClient;
+  readonly daemons: KnownDaemons;
+  readonly journal: Journal | undefined;
+  readonly callbacks: RolloutCallbacks;
+  readonly warn: Warn;
+}
+
+/** No further request may leave: the rollout was interrupted, or its journal cannot be written. */
+export function isAborted({ hostClient, journal }: RolloutContext): boolean {
+  return hostClient.interrupter.interrupted || journal?.fault !== undefined;
+}

@@ -1,0 +1,68 @@
+// A baseline is what a daemon said of itself just before a step that restarts it. Later answers are compared with it.
+
+import type { RestartKind } from '../../../shared/protocol/restarts.js';
+import type { HostClient } from '../../host-client.js';
+import type { DaemonStatus } from '../../inspection-types.js';
+import { hostResult } from '../../result.js';
+import { parseStatus } from '../../status.js';
+import type { HostResult } from '../../types.js';
+import { askAgainIfCut } from '../ask-again.js';
+import type { Baseline } from '../journal/format.js';
+
+/** For whole seconds of uptime, and two clocks that run a little differently. */
+const SLACK_SECONDS = 2;
+
+/** Gives the host's result if the daemon does not say, since its restart could then never be seen. */
+export async function takeBaseline(
+  hostClient: HostClient,
+  host: string,
+  command: string,
+  kind: RestartKind,
+): Promise<Baseline | HostResult> {
+  const reply = await askAgainIfCut(hostClient, () => hostClient.getPage(host, '/status', parseStatus));
+  if ('page' in reply) {
+    const { uptimeSeconds, lastReload, instance, bootId, machineId, runStore } = reply.page;
+    return {
+      kind,
+      time_ms: Date.now(),
+      uptime_seconds: uptimeSeconds,
+      last_reload: lastReload,
+      instance,
+      boot_id: bootId,
+      machine_id: machineId,
+      run_store: runStore,
+    };
+  }
+  if (hostClient.interrupter.interrupted) return hostResult(host, command, 'not_run', { message: 'interrupted' });
+  const outcome = reply.outcome === 'unconfirmed' || reply.outcome === 'running' ? 'unreachable' : reply.outcome;
+  const message = `the step was not sent, because a restart cannot be seen without /status: ${reply.details.message}`;
+  return hostResult(host, command, outcome, { message });
+}
+
+/** A daemon's status, and the client's clock when it was asked for and when it came. */
+export interface Sighting {
+  readonly status: DaemonStatus;
+  readonly askedAt: number;
+  readonly answeredAt: number;
+}
+
+/** A daemon that names no instance can be `unclear` for a while, and after a reload. */
+export function compareWithBaseline(before: Baseline, { status, askedAt }: Sighting): 'same' | 'new' | 'unclear' {
+  const comparesBoots = before.kind === 'host' && before.boot_id !== undefined && status.bootId !== undefined;
+  if (comparesBoots) return before.boot_id === status.bootId ? 'same' : 'new';
+  const namesInstance = before.instance !== undefined || status.instance !== undefined;
+  if (namesInstance) return before.instance === status.instance ? 'same' : 'new';
+
+  // Release 0.1.0 takes its uptime from the clock, so that falls when the clock is set. Its last reload does not.
+  if (before.last_reload === status.lastReload) return 'same';
+  const leastUptimeIfSame = before.uptime_seconds + Math.floor((askedAt - before.time_ms) / 1000);
+  return status.uptimeSeconds < leastUptimeIfSame ? 'new' : 'unclear';
+}
+
+/** Why a new instance cannot be the restarted one, if it cannot. */
+export function signOfOtherMachine(before: Baseline, { status, answeredAt }: Sighting): string | undefined {
+  const hasOtherId = before.machine_id && status.machineId && before.machine_id !== status.machineId;
+  if (hasOtherId) return 'it has another machine id';
+  const secondsSince = (answeredAt - before.time_ms) / 1000;
+  return status.uptimeSeconds > secondsSince + SLACK_SECONDS ? 'its daemon was up before the step began' : undefined;
+}

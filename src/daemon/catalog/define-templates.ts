@@ -1,0 +1,84 @@
+import { type ArgsRule, DEFAULT_MAX_ARGS } from '../../shared/protocol/free-args.js';
+import type { Param } from '../../shared/protocol/params.js';
+import { quoted } from '../../shared/text/printable.js';
+import type { Command } from '../command/command.js';
+import { FREE_ARGS, TemplateError } from '../command/placeholder.js';
+import { SHELL_NAMES, type Shell, shellNamed, shellOfShebang } from '../command/shell.js';
+import { checkAppended } from '../lint/template-check.js';
+import { chooseShell } from '../template/shebang.js';
+import { compileTemplate, type Template, type TemplateOptions, withArgsAppended } from '../template/template.js';
+import { definePattern } from './define-param.js';
+import type { Draft } from './draft.js';
+
+/** The `#!` line of `cmd` wins over `shell`. Its options are for `cmd` alone. */
+function shellOf(draft: Draft, path: string | undefined): Shell | undefined {
+  const { shell: name, cmd } = draft.keys;
+  const named = name === undefined ? undefined : shellNamed(name, draft.place('shell').folder);
+  if (name !== undefined && !named) {
+    draft.error('shell', `"shell" takes the name or path of ${SHELL_NAMES}, with no options, not ${quoted(name)}`);
+  }
+  const { folder } = draft.place('cmd');
+  if (typeof cmd !== 'string' || !shellOfShebang(cmd, folder)) return named;
+  const fromShebang = chooseShell(cmd, folder, path, named).shell;
+  const disagrees = named && draft.own.keys.shell !== undefined && named.dialect !== fromShebang.dialect;
+  if (disagrees) draft.warn('shell', `"shell" has no effect, since the "#!" line names ${fromShebang.program}`);
+  return { ...fromShebang, options: [] };
+}
+
+function compile(draft: Draft, key: 'cmd' | 'only_if' | 'unless', options: TemplateOptions): Template | undefined {
+  const written = draft.keys[key];
+  if (written === undefined) return undefined;
+  try {
+    const template = compileTemplate(written, draft.place(key).folder, options);
+    for (const warning of template.warnings) draft.warn(key, `in "${key}", ${warning}`);
+    return template;
+  } catch (error) {
+    if (!(error instanceof TemplateError)) throw error;
+    return draft.error(key, `in "${key}", ${error.message}`);
+  }
+}
+
+function argsRule(draft: Draft): ArgsRule {
+  const { args } = draft.keys;
+  const limits = typeof args === 'object' ? args : {};
+  return { pattern: definePattern(limits.pattern, draft.place('args')), max: limits.max ?? DEFAULT_MAX_ARGS };
+}
+
+function placeFreeArgs(draft: Draft, template: Template, options: TemplateOptions): Template {
+  const asked = draft.own.keys.args;
+  if (template.names.has(FREE_ARGS)) {
+    if (asked === false) draft.error('args', '"args" is off, but "cmd" has {%foca_args%}');
+    return template;
+  }
+  if (!draft.keys.args) return template;
+  if (template.script) {
+    if (asked) draft.error('args', 'arguments are never appended to a shell script; put {%foca_args%} where they go');
+    return template;
+  }
+  const appended = withArgsAppended(template);
+  const finding = checkAppended(appended.words, options);
+  const message = `with arguments, ${finding?.message}; give it "args: false"`;
+  if (finding?.isError) draft.error('args', message);
+  else if (finding) draft.warn('args', message);
+  return appended;
+}
+
+/** A command's `cmd` and guards, and the free arguments that they take. Nothing if `cmd` cannot be used. */
+export function defineTemplates(
+  draft: Draft,
+  params: ReadonlyMap<string, Param>,
+  env: Readonly<Record<string, string>>,
+): Pick<Command, 'template' | 'args' | 'onlyIf' | 'unless'> | undefined {
+  const variables = [...Object.keys(env), ...[...params.values()].flatMap((param) => param.env ?? [])];
+  const options = { shell: shellOf(draft, env.PATH), params, args: argsRule(draft), env, variables };
+  const cmdOptions = { ...options, takesStdin: Boolean(draft.keys.stdin) };
+  const written = compile(draft, 'cmd', cmdOptions);
+  if (!written) return undefined;
+  const template = placeFreeArgs(draft, written, cmdOptions);
+  return {
+    template,
+    args: template.names.has(FREE_ARGS) ? options.args : undefined,
+    onlyIf: compile(draft, 'only_if', options),
+    unless: compile(draft, 'unless', options),
+  };
+}

@@ -1,0 +1,74 @@
+import type { Keep } from '../../shared/process/capture.js';
+import type { ArgsRule } from '../../shared/protocol/free-args.js';
+import type { Param } from '../../shared/protocol/params.js';
+import { linesOf, type ParamValue } from '../../shared/protocol/params.js';
+import type { Pattern } from '../../shared/protocol/pattern.js';
+import type { RestartKind } from '../../shared/protocol/restarts.js';
+import type { Template } from '../template/template.js';
+import type { Word } from './placeholder.js';
+import type { Values } from './values.js';
+
+export interface RateLimit {
+  readonly count: number;
+  readonly perMs: number;
+}
+
+/** One listed command, with every default applied and every path absolute. */
+export interface Command {
+  readonly name: string;
+  readonly description: string | undefined;
+  /** The operator's word that it changes nothing. */
+  readonly readOnly: boolean;
+  readonly restarts: RestartKind | undefined;
+  readonly template: Template;
+  readonly args: ArgsRule | undefined;
+  readonly params: ReadonlyMap<string, Param>;
+  readonly cwd: string;
+  /** The whole environment, but for what differs from call to call. */
+  readonly env: Readonly<Record<string, string>>;
+  /** 0 when it takes no standard input. */
+  readonly maxStdin: number;
+  readonly methods: readonly string[];
+  readonly timeoutMs: number;
+  readonly captureAll: boolean;
+  readonly maxOutput: number;
+  readonly keep: Keep;
+  readonly maxConcurrent: number;
+  readonly rateLimit: RateLimit | undefined;
+  readonly cacheMs: number | undefined;
+  readonly stream: boolean;
+  readonly onDisconnect: 'finish' | 'kill';
+  readonly onlyIf: Template | undefined;
+  readonly unless: Template | undefined;
+  readonly creates: { readonly folder: string; readonly path: Word } | undefined;
+  readonly endIfMatched: Pattern | undefined;
+}
+
+/** A command with a caller's checked input. */
+export interface Invocation extends Values {
+  readonly command: Command;
+  readonly stdin: readonly Buffer[];
+}
+
+export function environmentOf(
+  { command, params }: Invocation,
+  requestId: string,
+  caller: string,
+): Record<string, string> {
+  const env: Record<string, string> = { FOCA_REQUEST_ID: requestId };
+  for (const name in command.env) env[name] = command.env[name] ?? '';
+  // A cached result goes to other callers too, so it must not depend on who asked first.
+  if (command.cacheMs === undefined) env.FOCA_CALLER = caller;
+  for (const { name, env: variable } of command.params.values()) {
+    const value = params.get(name);
+    if (variable !== undefined && value !== undefined) env[variable] = linesOf(value);
+  }
+  return env;
+}
+
+/** The parameters as a log may show them. */
+export function maskedParams({ command, params }: Invocation): Record<string, ParamValue> {
+  return Object.fromEntries(
+    [...params].map(([name, value]) => [name, command.params.get(name)?.secret ? '***' : value]),
+  );
+}

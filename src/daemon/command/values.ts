@@ -1,0 +1,20 @@
+import { listOf, type ParamValue } from '../../shared/protocol/params.js';
+import { FREE_ARGS, type Word } from './placeholder.js';
+
+/** A caller's input, once it has been checked. An `optional` parameter that was not sent is not in `params`. */
+export interface Values {
+  readonly args: readonly string[];
+  readonly params: ReadonlyMap<string, ParamValue>;
+}
+
+/** What a placeholder stands for in one call. */
+export function valuesFor(name: string, { args, params }: Values): readonly string[] {
+  return name === FREE_ARGS ? args : listOf(params.get(name));
+}
+
+/** One word stays one word: several values inside it are joined with spaces. */
+export function renderWord(word: Word, values: Values): string {
+  let text = '';
+  for (const part of word) text += typeof part === 'string' ? part : valuesFor(part.name, values).join(' ');
+  return text;
+}

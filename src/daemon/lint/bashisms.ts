@@ -1,0 +1,112 @@
+import { basename } from 'node:path';
+import { quoted } from '../../shared/text/printable.js';
+import { TemplateError, textOf } from '../command/placeholder.js';
+import { dialectOf, SHELL_NAMES, type Shell, shebangOf } from '../command/shell.js';
+import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
+import { scanShell } from '../template/shell-scan.js';
+import { hasVariableRange } from './script-pitfalls.js';
+
+export const BASH_BUILTINS =
+  /^(?:\[\[|function|select|source|declare|typeset|let|shopt|pushd|popd|dirs|mapfile|readarray|disown|coproc|builtin|compgen|caller)$/;
+
+/** Operators, redirections and expansions that a POSIX shell rejects, or takes for something else. */
+const BASH_SYNTAX = [
+  /^(?:&>|\|&|;;?&|[<>]\(|\$['"[]|\d*<<<|\w+\+?=\()/,
+  /^\(\([^()]*(?:[<>=]|\+\+|--)|^\(\(\s*[\w$]+\s*\)\)/,
+  /^\$\(\(.*(?:\*\*|\w(?:\+\+|--)\s*\)|[( ](?:\+\+|--)[a-z]|\d#\w|\bRANDOM\b)/s,
+  /^\$\{(?:![\w@]|#?\w+\[|(?:\w+|[@*])(?:[/^,@]|:[^-=?+]))/,
+  /^(?:\d{2,}[<>]|1?>&[^\d$"'-]|\d*[<>]+["']?\/dev\/(?:tcp|udp)\/)/,
+];
+
+const BASH_VARIABLE =
+  /^\$\{?(RANDOM|SECONDS|E?UID|HOSTNAME|OSTYPE|HOSTTYPE|MACHTYPE|PIPESTATUS|FUNCNAME|EPOCH\w+|BASH_(?:SOURCE|REMATCH)|BASHPID)\}?$/;
+
+const BASH_TEST = /(?<!=) (?:==|=~)(?= )|(?:^|! |-[ao] )-v(?= )/;
+
+/** For each builtin, what only bash takes among its arguments, which are joined with spaces. */
+const BASH_ARGUMENTS = new Map([
+  ['[', BASH_TEST],
+  ['test', BASH_TEST],
+  ['echo', /^-(?:n?[eE]n?)(?= |$)/],
+  ['set', /\b(?:pipefail|errtrace|functrace)\b|^-[a-z]*[ET]/],
+  ['read', /(?:^| )-r?[adeinNstu]|^(?:-r)?$/],
+  ['printf', /^-v|^\S*(?:%q|%\(|\\x[\da-f])/],
+  ['trap', / (?:ERR|DEBUG|RETURN|SIG[A-Z]+\d?)(?: [A-Z\d]+)*$/],
+  ['kill', /^-(?:s )?SIG[A-Z]+/],
+  ['export', /^-[fn]/],
+  ['local', /^-[a-zA-Z]/],
+  ['type', /^-[a-zA-Z]/],
+  ['wait', /^-[a-z]/],
+  ['exec', /^-[acl]/],
+]);
+
+const BRACES = /\{(?:[^{}:]*,[^{}:]*|-?\w+\.\.-?\w+(?:\.\.\d+)?)\}/;
+/** These read braces themselves. */
+const TAKES_BRACES = /^(?:curl|[ef]?grep|rg|sed|[gmn]?awk|jq|kubectl|oc|docker|podman|helm|rclone|restic)$/;
+
+export function hasBraceExpansion(words: readonly ScannedWord[]): boolean {
+  const takesBraces = words.some(({ raw }) => TAKES_BRACES.test(basename(raw)));
+  return !takesBraces && words.some(({ unquoted }) => BRACES.test(unquoted));
+}
+
+/** The name of a function that the script defines only looks like a builtin. */
+function onlyLooksLikeBuiltin(program: string, source: string): boolean {
+  return /^\w+$/.test(program) && new RegExp(`\\b${program}\\s*\\(\\s*\\)`).test(source);
+}
+
+function bashismInCommand(command: ScannedCommand, source: string): string | undefined {
+  const words = withoutAssignments(command);
+  const [first, ...args] = words;
+  const program = first?.raw ?? '';
+  if (BASH_BUILTINS.test(program) && !onlyLooksLikeBuiltin(program, source)) return program;
+  const option = BASH_ARGUMENTS.get(program)?.exec(args.map(({ parts }) => textOf(parts) || '_').join(' '));
+  if (option && !onlyLooksLikeBuiltin(program, source)) return `${program} ${option[0].trim()}`.trim();
+  // Bash would not expand a range with a variable either.
+  const fixed = words.filter((word) => !hasVariableRange(word));
+  if (hasBraceExpansion(fixed)) return fixed.find(({ unquoted }) => BRACES.test(unquoted))?.raw;
+  const leading = command.words.slice(0, command.words.length - words.length);
+  const assignment = leading.find(({ raw }) => /^\w+(?:\+=|\[)/.test(raw));
+  return (assignment ?? words.find(({ unquoted }) => /^\{\w+\}$/.test(unquoted) && program === 'exec'))?.raw;
+}
+
+/** The first piece of a script that needs bash, in quotes. */
+function bashismIn(source: string, scan: Scan, variables: readonly string[]): string | undefined {
+  // A script that asks which shell it runs in keeps such syntax for where it works.
+  // Only a subshell can try pipefail, since a "set" that fails ends dash.
+  if (/BASH_VERSION|ZSH_VERSION|pipefail[^\n;)]*\) *(?:&&|2>|>[^\n;]*2>|\|\|)/.test(source)) return undefined;
+  const isUnset = (written: string): boolean => {
+    const name = BASH_VARIABLE.exec(written)?.[1];
+    return (
+      name !== undefined && !variables.includes(name) && !new RegExp(`(?<![$\\w{])${name}\\b|${name}:?=`).test(source)
+    );
+  };
+  const found =
+    scan.commands.map((command) => bashismInCommand(command, source)).find(Boolean) ??
+    scan.syntax.find((written) => isUnset(written) || BASH_SYNTAX.some((pattern) => pattern.test(written)));
+  return found && quoted(found);
+}
+
+/** Warnings for a script that is written for another interpreter than the one that runs it. */
+export function misreadScript(source: string, scan: Scan, shell: Shell, variables: readonly string[] = []): string[] {
+  const [named] = shebangOf(source) ?? [];
+  if (named !== undefined && !dialectOf(named)) {
+    return [`the "#!" line is passed over, since it names none of ${SHELL_NAMES}; put the script in a file of its own`];
+  }
+  const bashism = shell.dialect === 'posix' ? bashismIn(source, scan, variables) : undefined;
+  const fix = named === undefined ? 'add "shell: bash"' : 'remove the "#!" line and add "shell: bash"';
+  return bashism ? [`${shell.program} misreads ${bashism}; ${fix}`] : [];
+}
+
+/** The same for the script in `[sh, -c, SCRIPT]`. */
+export function misreadArguments(argv: readonly string[], variables: readonly string[] = []): string[] {
+  const [program = '', option = '', script] = argv;
+  if (script === undefined || !/^-[a-z]*c$/.test(option) || dialectOf(program) !== 'posix') return [];
+  try {
+    const bashism = bashismIn(script, scanShell(script, 'posix'), variables);
+    return bashism ? [`${program} misreads ${bashism}; run bash, or write a script with "shell: bash"`] : [];
+  } catch (error) {
+    // The shell reports a broken script itself, when it runs.
+    if (error instanceof TemplateError) return [];
+    throw error;
+  }
+}

@@ -1,0 +1,78 @@
+import { basename } from 'node:path';
+import { quoted } from '../../shared/text/printable.js';
+import { textOf } from '../command/placeholder.js';
+import type { Dialect } from '../command/shell.js';
+import { type Scan, type ScannedWord, type Slot, withoutAssignments } from '../template/scanned-script.js';
+
+/** Among a word's unquoted characters, `_` stands for an expansion. */
+const VARIABLE_RANGE = /\{(?:_\.\.[\w-]+|[\w-]+\.\._)(?:\.\.[\w-]+)?\}|\{[\w-]+\.\.[\w-]+\.\._\}/;
+const SOURCE_FILE = /^"?\$(?:BASH_SOURCE|\{BASH_SOURCE(?:\[0\])?\})"?$/;
+const SCRIPT_NAME = /^"?\$(?:0|\{0\})"?$/;
+
+type IsOptional = (name: string) => boolean;
+
+export function hasVariableRange({ unquoted }: ScannedWord): boolean {
+  return VARIABLE_RANGE.test(unquoted);
+}
+
+/** Bash expands braces before variables, and a POSIX shell not at all. */
+function unexpandedRange(words: readonly ScannedWord[], dialect: Dialect): string[] {
+  const range = dialect === 'bash' || dialect === 'posix' ? words.find(hasVariableRange) : undefined;
+  if (!range) return [];
+  const [, first = '1', last = '"$n"'] = /\{(.+?)\.\.(\{%.*?%\}|\$\{\w+\}|[^.}]+)/.exec(range.raw) ?? [];
+  return [`${quoted(range.raw)} is not expanded, since a range takes no values; write $(seq ${first} ${last})`];
+}
+
+function mainGuard(words: readonly ScannedWord[], dialect: Dialect): string[] {
+  const has = (pattern: RegExp): boolean => words.some(({ raw }) => pattern.test(raw));
+  const isTest = /^(?:test|\[\[?)$/.test(words[0]?.raw ?? '');
+  if (dialect !== 'bash' || !isTest || !has(SOURCE_FILE) || !has(SCRIPT_NAME)) return [];
+  return ['BASH_SOURCE never equals $0 here, since the script is no file; remove that test and call the function'];
+}
+
+function optionalSlots({ parts }: ScannedWord, isOptional: IsOptional): Slot[] {
+  return parts.filter((part): part is Slot => typeof part === 'object' && isOptional(part.name));
+}
+
+function folderLeftOut([program, ...args]: readonly ScannedWord[], isOptional: IsOptional): string[] {
+  if (program?.raw !== 'cd') return [];
+  const slot = args.flatMap((word) => optionalSlots(word, isOptional)).find(({ quoting }) => quoting === 'none');
+  if (!slot) return [];
+  return [`without "${slot.name}", "cd" goes to the home folder; give it a "default" in place of "optional"`];
+}
+
+/** `rm -r "/srv/{%name%}"` would name the whole folder. */
+function pathCutShort(word: ScannedWord, isOptional: IsOptional): string[] {
+  const slots = optionalSlots(word, isOptional);
+  const rest = textOf(word.parts);
+  const isPath = /^[^\s:=]*$/.test(rest) && /\/["']?\{%[^%]*%\}["']?(?:\/|\*|$)|^["']\{%[^%]*%\}["']?\//.test(word.raw);
+  const [slot] = slots;
+  if (!slot || !isPath || slots.some(({ quoting }) => quoting === 'none')) return [];
+  const fix = 'take the placeholder out of the quotes to leave the word out, or give it a "default"';
+  return [`without "${slot.name}", ${word.raw} is the path ${quoted(rest)}; ${fix}`];
+}
+
+/** Warnings for valid shell that would quietly do something else than it seems to. */
+export function pitfallsIn(scan: Scan, dialect: Dialect, isOptional: IsOptional): string[] {
+  return scan.commands.flatMap((command) => {
+    const words = withoutAssignments(command);
+    return [
+      ...unexpandedRange(command.array === undefined ? words : command.words, dialect),
+      ...mainGuard(words, dialect),
+      ...folderLeftOut(words, isOptional),
+      ...words.flatMap((word) => pathCutShort(word, isOptional)),
+    ];
+  });
+}
+
+/** The shell's command line holds the script, and so the very pattern that `pgrep -f` looks for. */
+export function findsItsOwnShell({ commands }: Scan): string[] {
+  const [command, ...others] = commands;
+  const [program, option, pattern, ...more] = command?.words ?? [];
+  // Without a redirection, a shell may give way to its only command. In a pipeline, a filter may drop the shell.
+  const isSimple = others.length === 0 && more.length === 0 && command?.output !== undefined;
+  if (!isSimple || !program || !pattern || basename(program.raw) !== 'pgrep' || option?.raw !== '-f') return [];
+  const isLiteral = /^(["']?)[\w ./:=-]+\1$/.test(pattern.raw);
+  if (!isLiteral) return [];
+  return [`"pgrep -f" always finds the shell that runs it; write [pgrep, -f, ${pattern.raw}], which needs no shell`];
+}

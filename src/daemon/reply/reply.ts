@@ -1,0 +1,101 @@
+import type { Outcome } from '../../shared/protocol/outcome.js';
+import { HEADER, WANTS_COMPACT, type WireNotice } from '../../shared/protocol/wire.js';
+import type { Call } from '../call.js';
+import type { Result } from '../run/result.js';
+import { BODY, type ReplyBody } from './bodies.js';
+import { CONTENT_TYPE } from './format.js';
+
+const STATUS: Record<Outcome, number> = {
+  ok: 200,
+  skipped: 200,
+  running: 202,
+  bad_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  unknown_command: 404,
+  unknown_run: 404,
+  method_not_allowed: 405,
+  precondition_failed: 412,
+  too_large: 413,
+  rate_limited: 429,
+  failed: 500,
+  spawn_failed: 500,
+  cancelled: 500,
+  interrupted: 500,
+  internal_error: 500,
+  busy: 503,
+  timed_out: 504,
+};
+
+/** What a route answers. */
+export interface Reply {
+  readonly outcome: Outcome;
+  readonly status: number;
+  readonly type: string;
+  readonly body: ReplyBody;
+  /** Names and values in turn. */
+  readonly headers: readonly string[];
+  /** The command whose output it holds, if any. */
+  readonly command?: string;
+}
+
+/** The same on every reply, as names and values in turn. */
+export function commonHeaders({ id, runMark }: { id: string; runMark?: string | undefined }, type: string): string[] {
+  const headers = [
+    'Content-Type',
+    type,
+    HEADER.requestId,
+    id,
+    'Cache-Control',
+    'no-store',
+    'X-Content-Type-Options',
+    'nosniff',
+  ];
+  if (runMark !== undefined) headers.push(HEADER.runMark, runMark);
+  return headers;
+}
+
+export function secondsSince({ startedAt }: Call): number {
+  return Math.ceil((performance.now() - startedAt) * 100) / 100_000;
+}
+
+function statusOf(call: Call, outcome: Outcome): number {
+  // Prometheus reads only the body of a 200, and that body says whether the command succeeded.
+  if (call.format === 'prometheus') return 200;
+  // HTTP libraries repeat a request that gets a 408, so only the form that Perl's client sends gets one.
+  const isPerlForm = call.method === 'GET' && call.format === 'plain' && call.path.startsWith('/foca/');
+  return outcome === 'timed_out' && isPerlForm ? 408 : STATUS[outcome];
+}
+
+export function resultReply(call: Call, result: Result): Reply {
+  const { outcome, exitCode } = result;
+  return {
+    outcome,
+    status: statusOf(call, outcome),
+    type: CONTENT_TYPE[call.format],
+    body: BODY[call.format](result, call.prefers(WANTS_COMPACT)),
+    headers: exitCode === null ? [] : [HEADER.exitCode, String(exitCode)],
+    command: result.command,
+  };
+}
+
+/** A reply with no result in it: a refusal, the outcome of a reload, or a run that has not ended. */
+export function noticeReply(
+  call: Call,
+  outcome: WireNotice['outcome'] | 'ok' | 'failed',
+  message: string,
+  headers: Readonly<Record<string, string>> = {},
+): Reply {
+  const asJson = call.format === 'json' || call.format === 'ndjson';
+  return {
+    outcome,
+    status: STATUS[outcome],
+    type: CONTENT_TYPE[asJson ? call.format : 'plain'],
+    body: [`${asJson ? JSON.stringify({ outcome, message }) : message}\n`],
+    headers: Object.entries(headers).flat(),
+  };
+}
+
+export function pageReply(body: string, type: string = CONTENT_TYPE.plain): Reply {
+  return { outcome: 'ok', status: 200, type, body: [body], headers: [] };
+}

@@ -1,0 +1,112 @@
+import { constants, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { tryLock, type Unlock } from '../../../shared/runtime/lock.js';
+import { errorCode, InputError, isShortage, reasonOf } from '../../../shared/text/errors.js';
+import { MIB } from '../../../shared/text/units.js';
+
+const { O_APPEND, O_CREAT, O_NOFOLLOW, O_RDONLY, O_TRUNC, O_WRONLY } = constants;
+const PRIVATE_FOLDER = { recursive: true, mode: 0o700 } as const;
+/** Writes take turns, so one name serves them all. What a crash leaves here is never read. */
+const DRAFT_FILE = 'draft';
+/** Above any file that a daemon writes. */
+const MAX_FILE_BYTES = 4 * MIB;
+/** The disk is at fault here, and not the path that the operator gave. */
+const DISK_FAULTS = ['ENOSPC', 'EDQUOT', 'EIO'];
+
+/** Opens `path`, writes `text` if there is one, and with `sync` waits until the disk has it. */
+async function writeTo(path: string, flags: number, text: string | undefined, sync: boolean): Promise<void> {
+  const file = await open(path, flags | O_NOFOLLOW, 0o600);
+  try {
+    if (text !== undefined) await file.writeFile(text);
+    if (sync) await file.datasync();
+  } finally {
+    await file.close();
+  }
+}
+
+export interface StoredText {
+  readonly text: string;
+  /** Why the file could not be read. Its text is then empty. */
+  readonly fault?: string | undefined;
+}
+
+/** The folder `runs` in a state folder, locked against a second daemon. */
+export class RunFolder {
+  private constructor(
+    readonly path: string,
+    /** Differs in a copy of the folder. */
+    readonly inode: string,
+    readonly unlock: Unlock,
+  ) {}
+
+  /** A full disk is no reason to refuse, since the daemon may be how the operator finds that out. */
+  static async open(stateDir: string): Promise<RunFolder> {
+    const top = resolve(stateDir);
+    const path = join(top, 'runs');
+    try {
+      try {
+        mkdirSync(path, PRIVATE_FOLDER);
+      } catch (error) {
+        if (!DISK_FAULTS.includes(errorCode(error) ?? '')) throw error;
+      }
+      const { dev, ino } = statSync(top, { bigint: true });
+      const unlock = await tryLock(top, `foca-state-${dev}-${ino}`);
+      if (unlock) return new RunFolder(path, String(ino), unlock);
+    } catch (error) {
+      throw new InputError(`${stateDir}: cannot use this state folder: ${reasonOf(error)}`);
+    }
+    throw new InputError(`${stateDir}: another daemon is using this state folder; give each its own --state-dir`);
+  }
+
+  /** Throws when it cannot tell, since any of the keys in it could then run again. */
+  list(): string[] {
+    try {
+      return readdirSync(this.path);
+    } catch (error) {
+      if (errorCode(error) === 'ENOENT') return [];
+      throw new InputError(`${this.path}: cannot read the runs: ${reasonOf(error)}`);
+    }
+  }
+
+  /** What cannot be a record counts as empty, and so as damaged. Throws for a shortage, which will pass. */
+  read(name: string): StoredText {
+    const path = join(this.path, name);
+    try {
+      const stats = statSync(path);
+      return { text: stats.isFile() && stats.size <= MAX_FILE_BYTES ? readFileSync(path, 'utf8') : '' };
+    } catch (error) {
+      if (isShortage(error)) throw error;
+      return { text: '', fault: errorCode(error) === 'ENOENT' ? undefined : reasonOf(error) };
+    }
+  }
+
+  /** The file appears whole or not at all, and survives a power cut once this resolves. */
+  async create(name: string, text: string): Promise<void> {
+    const draft = join(this.path, DRAFT_FILE);
+    const writeDraft = (): Promise<void> => writeTo(draft, O_WRONLY | O_CREAT | O_TRUNC, text, true);
+    await writeDraft().catch(async (error: unknown) => {
+      if (errorCode(error) !== 'ENOENT') throw error;
+      await mkdir(this.path, PRIVATE_FOLDER);
+      await writeDraft();
+    });
+    await rename(draft, join(this.path, name));
+    await writeTo(this.path, O_RDONLY, undefined, true).catch((error: unknown) => {
+      // Some file systems cannot sync a folder, and need not.
+      if (errorCode(error) !== 'EINVAL') throw error;
+    });
+  }
+
+  append(name: string, text: string): Promise<void> {
+    return writeTo(join(this.path, name), O_WRONLY | O_APPEND, text, true);
+  }
+
+  /** Writes over the start of a file that exists. */
+  overwrite(name: string, text: string, { sync }: { sync: boolean }): Promise<void> {
+    return writeTo(join(this.path, name), O_WRONLY, text, sync);
+  }
+
+  remove(name: string): Promise<void> {
+    return rm(join(this.path, name), { force: true });
+  }
+}

@@ -1,0 +1,61 @@
+// A placeholder may not stand in the code that ssh or `sh -c` runs, but a variable may, if its value is a plain word.
+// This writes a refused command line in that form, so that the refusal can show it.
+
+import type { Param } from '../../shared/protocol/params.js';
+import { quoteWord } from '../../shared/text/words.js';
+import { parseWord } from '../command/placeholder.js';
+import type { Dialect } from '../command/shell.js';
+import { freedomOf } from '../lint/code-risk.js';
+import type { Slot } from './scanned-script.js';
+import { scanShell } from './shell-scan.js';
+
+export interface Rewritten {
+  readonly script: string;
+  readonly advice: string;
+}
+
+function isPlainWord(param: Param | undefined): boolean {
+  if (!param?.pattern || param.optional || param.maxValues !== undefined) return false;
+  return ['word', 'listed'].includes(freedomOf(param));
+}
+
+function variableFor(name: string): string {
+  return name.toLowerCase().replaceAll('-', '_');
+}
+
+function referenceTo({ name, quoting }: Slot): string {
+  const variable = variableFor(name);
+  if (quoting === 'double') return `\${${variable}}`;
+  return quoting === 'none' ? `"$${variable}"` : `'"$${variable}"'`;
+}
+
+/** A list's words as a script that runs the same command. */
+export function asScript(words: readonly string[]): string {
+  const quote = (text: string): string =>
+    parseWord(text)
+      .map((part) => (typeof part === 'string' ? quoteWord(part) : `{%${part.name}%}`))
+      .join('');
+  return words.map((text) => quote(text) || "''").join(' ');
+}
+
+/** Nothing when no parameter is limited to plain words. */
+export function throughVariables(
+  source: string,
+  dialect: Dialect,
+  params: ReadonlyMap<string, Param> | undefined,
+): Rewritten | undefined {
+  const slots = scanShell(source, dialect).slots.filter(({ name }) => isPlainWord(params?.get(name)));
+  const names = [...new Set(slots.map(({ name }) => name))];
+  if (names.length === 0) return undefined;
+  let body = source;
+  for (const slot of slots.toSorted((a, b) => b.start - a.start)) {
+    body = body.slice(0, slot.start) + referenceTo(slot) + body.slice(slot.end);
+  }
+  const assignments = names.map((name) => `${variableFor(name)}={%${name}%};`).join(' ');
+  const script = `${assignments} ${body}`;
+  const references = names.map((name) => `"$${variableFor(name)}"`).join(' or ');
+  const how = source.includes('\n')
+    ? `start the script with ${assignments} and write ${references} in its place`
+    : `write it as the string: ${script}`;
+  return { script, advice: `its "pattern" admits only plain words, which may come through a variable, so ${how}` };
+}

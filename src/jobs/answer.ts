@@ -1,0 +1,89 @@
+import { createHash } from 'node:crypto';
+import { KIB, MIB } from '../shared/text/units.js';
+import { cutInTheMiddle, HostOutput, type KeptOutput } from './host-output.js';
+import type { HostEnding } from './read.js';
+import { SecretMask } from './secret-mask.js';
+
+/** Of each stream of each host. */
+export const MAX_OUTPUT_BYTES = 64 * KIB;
+
+const ROOM_FOR_WHOLE_ANSWERS = 8 * MIB;
+const ROOM_FOR_SHORT_ANSWERS = 12 * MIB;
+
+export const NO_OUTPUT: KeptOutput = new HostOutput(0, []).finish();
+
+/** How a host ended and what it wrote, without what differs between hosts that fared the same. */
+export interface Answer {
+  readonly ok: boolean;
+  readonly outcome: string;
+  /** The step that decided the outcome. */
+  readonly step: string;
+  readonly exit_code: number | null;
+  readonly signal: string | null;
+  readonly message: string | null;
+  /** These two are the command's, whichever step decided. */
+  readonly stdout: string;
+  readonly stderr: string;
+  /** What a step other than the command wrote as it failed. */
+  readonly step_output: string;
+  readonly truncated: boolean;
+}
+
+export interface HostsWithAnswer {
+  readonly answer: Answer;
+  readonly hosts: string[];
+}
+
+export function answerOf(ending: HostEnding, output: KeptOutput, secrets: readonly string[]): Answer {
+  const { ok, outcome, step = 'command', exitCode = null, signal = null, message, stdout = '', stderr = '' } = ending;
+  const masked = (text: string): string => new SecretMask(secrets).pass(text, true);
+  const wholeStepOutput = masked(stdout + stderr);
+  const stepOutput = cutInTheMiddle(wholeStepOutput, MAX_OUTPUT_BYTES);
+  return {
+    ok,
+    outcome,
+    step,
+    exit_code: exitCode,
+    signal,
+    message: message === undefined ? null : masked(message),
+    stdout: output.stdout,
+    stderr: output.stderr,
+    step_output: stepOutput,
+    truncated: Boolean(ending.truncated) || output.isCut || stepOutput !== wholeStepOutput,
+  };
+}
+
+/** Equal for hosts that belong in one group. `digest` is that of the command's whole output. */
+export function identityOf({ stdout, stderr, ...rest }: Answer, digest: string): string {
+  return createHash('sha256').update(digest).update(JSON.stringify(rest)).digest('base64').slice(0, 22);
+}
+
+/** As JSON, in which control characters take six times their room. */
+export function outputSize({ stdout, stderr, step_output }: Answer): number {
+  return Buffer.byteLength(JSON.stringify([stdout, stderr, step_output]));
+}
+
+/** The same with at most about `maxBytes` of each output. */
+export function cutAnswer(answer: Answer, maxBytes: number): Answer {
+  const stdout = cutInTheMiddle(answer.stdout, maxBytes);
+  const stderr = cutInTheMiddle(answer.stderr, maxBytes);
+  const stepOutput = cutInTheMiddle(answer.step_output, maxBytes);
+  const isWhole = stdout === answer.stdout && stderr === answer.stderr && stepOutput === answer.step_output;
+  return isWhole ? answer : { ...answer, stdout, stderr, step_output: stepOutput, truncated: true };
+}
+
+/** An answer as it is kept, when the call's other answers take `usedBytes`. Hosts always keep their outcomes. */
+export function fittedAnswer(answer: Answer, usedBytes: number): Answer {
+  if (usedBytes < ROOM_FOR_WHOLE_ANSWERS) return answer;
+  return cutAnswer(answer, usedBytes < ROOM_FOR_SHORT_ANSWERS ? KIB : 0);
+}
+
+function rankOf({ ok, outcome }: Answer): number {
+  if (outcome === 'not_run') return 2;
+  return ok ? 1 : 0;
+}
+
+/** What went wrong comes first, then what is most common. Hosts that were never asked come last. */
+export function byUrgency(a: HostsWithAnswer, b: HostsWithAnswer): number {
+  return rankOf(a.answer) - rankOf(b.answer) || b.hosts.length - a.hosts.length;
+}

@@ -1,0 +1,113 @@
+import { LRUCache } from 'lru-cache';
+import { CLIENT_DEFAULTS, type CommandInfo, type FocaClient, type HostCommands } from '../index.js';
+import { InputError } from '../shared/text/errors.js';
+import { shortened } from '../shared/text/printable.js';
+import { formatSize, MIB } from '../shared/text/units.js';
+import type { Fleet } from './fleet.js';
+
+const MAX_LISTING_BYTES = MIB;
+const MAX_DESCRIPTION_LENGTH = 500;
+const MAX_NAME_LENGTH = 128;
+
+export interface Listing extends HostCommands {
+  /** When it was asked for, by `performance.now()`. */
+  readonly askedAt: number;
+}
+
+/** Which listings are too old to use, as times of `performance.now()`. */
+export interface Freshness {
+  readonly since?: number;
+  /** The same for hosts that did not answer, which can take seconds to ask again. */
+  readonly silentSince?: number;
+}
+
+/** A client for questions that a daemon answers at once, so that a stalled host holds nobody up for long. */
+export function quickClient(fleet: Fleet): FocaClient {
+  return fleet.client({ timeout: fleet.options.connectTimeout ?? CLIENT_DEFAULTS.connectTimeout });
+}
+
+function withShortDescriptions(command: CommandInfo): CommandInfo {
+  const short = (text: string | undefined): string | undefined => text && shortened(text, MAX_DESCRIPTION_LENGTH);
+  const params = command.params.map((param) => ({ ...param, description: short(param.description) }));
+  return { ...command, description: short(command.description), params };
+}
+
+/** What each host has last said that it offers. */
+export class Listings {
+  readonly #byHost = new Map<string, Listing>();
+  /** Equal definitions are one object, whichever host gave them and when. */
+  readonly #definitions = new LRUCache<string, CommandInfo>({
+    maxSize: 8 * MIB,
+    sizeCalculation: (_command, text) => text.length,
+  });
+  readonly #kept = new WeakMap<readonly CommandInfo[], readonly CommandInfo[] | undefined>();
+
+  constructor(readonly fleet: Fleet) {}
+
+  /** Of those of the hosts that have been asked. */
+  known(hosts: readonly string[]): Listing[] {
+    return hosts.flatMap((host) => this.#byHost.get(host) ?? []);
+  }
+
+  /** One for each host. Those that have none, or one that is too old, are asked first. */
+  async of(hosts: readonly string[], freshness: Freshness = {}, signal = this.fleet.closing): Promise<Listing[]> {
+    const { since = -Infinity, silentSince = -Infinity } = freshness;
+    const isOutdated = (host: string): boolean => {
+      const listing = this.#byHost.get(host);
+      return !listing || listing.askedAt < (listing.commands ? since : silentSince);
+    };
+    const outdated = hosts.filter(isOutdated);
+    if (outdated.length > 0) await this.#ask(outdated, signal);
+    const message = 'the inventory ignores it';
+    const unasked = { ok: false, outcome: 'not_run', message, commands: undefined, askedAt: 0 } as const;
+    return hosts.map((host) => this.#byHost.get(host) ?? { ...unasked, host });
+  }
+
+  /** One for each host, as of now. */
+  fresh(hosts: readonly string[], signal?: AbortSignal): Promise<Listing[]> {
+    const now = performance.now();
+    return this.of(hosts, { since: now, silentSince: now }, signal);
+  }
+
+  keepOnly(hosts: readonly string[]): void {
+    const wanted = new Set(hosts);
+    for (const host of this.#byHost.keys()) if (!wanted.has(host)) this.#byHost.delete(host);
+  }
+
+  async #ask(hosts: readonly string[], signal: AbortSignal): Promise<void> {
+    const askedAt = performance.now();
+    const onHost = (report: HostCommands): void => {
+      const hasNewer = (this.#byHost.get(report.host)?.askedAt ?? 0) > askedAt;
+      // A question that was cut short tells nothing of its host.
+      if (!hasNewer && !signal.aborted) this.#byHost.set(report.host, { ...this.#bounded(report), askedAt });
+    };
+    await quickClient(this.fleet).commands(hosts, { onHost, signal });
+    if (signal.aborted) throw new InputError('it was stopped before the hosts had listed their commands');
+  }
+
+  #bounded(report: HostCommands): HostCommands {
+    if (!report.commands) return report;
+    if (!this.#kept.has(report.commands)) this.#kept.set(report.commands, this.#shared(report.commands));
+    const commands = this.#kept.get(report.commands);
+    if (commands) return { ...report, commands };
+    const message = `its list of commands is larger than the limit of ${formatSize(MAX_LISTING_BYTES)}`;
+    return { host: report.host, ok: false, outcome: 'too_large', message, commands: undefined };
+  }
+
+  /** Nothing if the list is too large. Of two commands with one name, neither can be trusted to be the one that runs. */
+  #shared(listed: readonly CommandInfo[]): CommandInfo[] | undefined {
+    const byName = new Map<string, CommandInfo | undefined>();
+    let bytes = 0;
+    for (const { name, ...rest } of listed) {
+      if (name.length > MAX_NAME_LENGTH) continue;
+      const text = JSON.stringify(withShortDescriptions({ name, ...rest }));
+      bytes += text.length;
+      if (bytes > MAX_LISTING_BYTES) return undefined;
+      // The copy lets go of the long strings that a slice would keep alive.
+      const command: CommandInfo = this.#definitions.get(text) ?? JSON.parse(text);
+      this.#definitions.set(text, command);
+      byName.set(name, byName.has(name) ? undefined : command);
+    }
+    return [...byName.values()].filter((command) => command !== undefined);
+  }
+}

@@ -1,0 +1,116 @@
+// What some hosts say of one command, and whether a call fits that.
+import { CLIENT_DEFAULTS, type CommandInfo, foldHosts, type InputFault, inputFaults } from '../index.js';
+import { quoted, shortened } from '../shared/text/printable.js';
+import { didYouMean } from '../shared/text/suggest.js';
+import type { Listing } from './listings.js';
+
+const MAX_HOSTS_TEXT = 300;
+const MAX_FAULTS = 20;
+const MAX_FAULT_LENGTH = 1000;
+/** Room for a daemon's queue, its guards and the ending of a process that has timed out. */
+const SPARE_SECONDS = 30;
+const LONGEST_SECONDS = 86_400;
+
+export type CallInput = NonNullable<Parameters<typeof inputFaults>[1]>;
+
+export interface Variant {
+  readonly command: CommandInfo;
+  readonly hosts: readonly string[];
+  /** The parameters that these hosts are sent, where that is not all of a call's. */
+  readonly params?: CallInput['params'];
+}
+
+export interface Offer {
+  readonly name: string;
+  /** Each way in which the hosts define it, the commonest first. */
+  readonly variants: readonly Variant[];
+  /** Hosts that answered and lack it. */
+  readonly missing: readonly string[];
+  readonly silent: readonly Listing[];
+}
+
+/** Hosts for a message. */
+export function someHosts(hosts: readonly string[]): string {
+  const folded = foldHosts(hosts);
+  return folded.length > MAX_HOSTS_TEXT ? `${shortened(folded, MAX_HOSTS_TEXT)} (${hosts.length} hosts)` : folded;
+}
+
+export function offerOf(name: string, listings: readonly Listing[]): Offer {
+  const definitionIn = new Map<readonly CommandInfo[], CommandInfo | undefined>();
+  const hostsOf = new Map<CommandInfo | undefined, string[]>();
+  for (const { host, commands } of listings) {
+    if (!commands) continue;
+    const isNamed = (command: CommandInfo): boolean => command.name === name;
+    if (!definitionIn.has(commands)) definitionIn.set(commands, commands.find(isNamed));
+    const command = definitionIn.get(commands);
+    const hosts = hostsOf.get(command) ?? [];
+    hosts.push(host);
+    hostsOf.set(command, hosts);
+  }
+  const variants = [...hostsOf].flatMap(([command, hosts]) => (command ? { command, hosts } : []));
+  return {
+    name,
+    variants: variants.sort((a, b) => b.hosts.length - a.hosts.length),
+    missing: hostsOf.get(undefined) ?? [],
+    silent: listings.filter(({ commands }) => !commands),
+  };
+}
+
+/** The hosts that offer it and do not say `read_only`. */
+export function changingHosts({ variants }: Offer): string[] {
+  return variants.flatMap(({ command, hosts }) => (command.readOnly ? [] : hosts));
+}
+
+/** A parameter is secret everywhere if any host says so. */
+export function secretNames({ variants }: Offer): string[] {
+  const params = variants.flatMap(({ command }) => command.params);
+  return [...new Set(params.flatMap(({ name, secret }) => (secret ? name : [])))];
+}
+
+/** One host's word hides a value for all hosts, so that is pointed out. */
+export function secrecyWarnings({ variants }: Offer, secretParams: readonly string[]): string[] {
+  return secretParams.flatMap((param) => {
+    const saying = variants.filter(({ command }) =>
+      command.params.some(({ name, secret }) => secret && name === param),
+    );
+    const hosts = someHosts(saying.flatMap((variant) => variant.hosts));
+    return saying.length === variants.length
+      ? []
+      : `The value of ${quoted(param)} is hidden, but only ${hosts} calls it a secret`;
+  });
+}
+
+/** How long to wait for a host, so that the daemon's own timeout comes first. */
+export function secondsToWait(offers: readonly Offer[]): number {
+  const timeouts = offers.flatMap(({ variants }) => variants.map(({ command }) => command.timeoutSeconds ?? 0));
+  const longest = timeouts.reduce((most, each) => Math.max(most, each), 0);
+  return Math.min(LONGEST_SECONDS, Math.max(CLIENT_DEFAULTS.timeout, Math.ceil(longest) + SPARE_SECONDS));
+}
+
+/** Why no host can be asked for it. `others` are the names that may be suggested. */
+export function describeNoOffer({ name, missing, silent }: Offer, others: Iterable<string>): string {
+  if (missing.length > 0) return `none of these hosts offers ${quoted(name)}${didYouMean(name, others)}`;
+  const [first] = silent;
+  const example = first ? `; ${first.host} is ${first.outcome}${first.message ? ` (${first.message})` : ''}` : '';
+  return `none of these hosts has listed its commands${example}`;
+}
+
+/** As its commonest definition alone has it. */
+export function commonestOnly(offer: Offer): Offer {
+  return { ...offer, variants: offer.variants.slice(0, 1) };
+}
+
+/** One fault for each field that some host would refuse. */
+export function offerFaults({ variants }: Offer, input: CallInput): InputFault[] {
+  const byField = new Map<string, { message: string; hosts: string[]; count: number }>();
+  for (const { command, hosts, params = input.params } of variants) {
+    for (const { field, message } of inputFaults(command, { ...input, params })) {
+      const fault = byField.get(field) ?? { message: shortened(message, MAX_FAULT_LENGTH), hosts: [], count: 0 };
+      byField.set(field, { ...fault, hosts: [...fault.hosts, ...hosts], count: fault.count + 1 });
+    }
+  }
+  return [...byField].slice(0, MAX_FAULTS).map(([field, { message, hosts, count }]) => ({
+    field,
+    message: count === variants.length ? message : `On ${someHosts(hosts)}: ${message}`,
+  }));
+}

@@ -1,0 +1,66 @@
+import type { CommandInfo, FocaClient, HostReport, HostResult, RunOptions } from '../index.js';
+import { quoted } from '../shared/text/printable.js';
+import type { Listing, Listings } from './listings.js';
+
+/** How a host ended. One that was never sent the command has only a report's fields. */
+export type HostEnding = HostReport & Partial<HostResult>;
+
+export interface ReadOptions extends Pick<RunOptions, 'params' | 'stdin' | 'onOutput' | 'onStart'> {
+  readonly signal: AbortSignal;
+  readonly onHost: (ending: HostEnding) => void;
+  /** A host that is not known to offer the command is asked again, unless it has been asked since this time. */
+  readonly since: number;
+  /** Gives a reason if a host that lists these commands must not be asked. */
+  readonly vetHost?: (host: string, commands: readonly CommandInfo[] | undefined) => string | undefined;
+}
+
+function saysReadOnly({ commands }: Listing, name: string): boolean {
+  return commands?.some((command) => command.name === name && command.readOnly) ?? false;
+}
+
+function refusalOf({ host, commands, outcome, message }: Listing, name: string): HostEnding {
+  if (!commands) return { host, ok: false, outcome, message };
+  const isOffered = commands.some((command) => command.name === name);
+  return isOffered
+    ? { host, ok: false, outcome: 'forbidden', message: `${quoted(name)} does not say read_only on this host` }
+    : { host, ok: false, outcome: 'unknown_command', message: `the host does not offer ${quoted(name)}` };
+}
+
+/**
+ * Runs a command on those hosts that list it as `read_only`, and reports why not for the others. Each daemon checks
+ * that again as it starts, so a listing that is out of date can change nothing.
+ */
+export async function readFrom(
+  client: FocaClient,
+  listings: Listings,
+  hosts: readonly string[],
+  words: readonly string[],
+  { since, vetHost, ...options }: ReadOptions,
+): Promise<void> {
+  const [name = ''] = words;
+  const runOn = async (ready: readonly Listing[]): Promise<void> => {
+    const names: string[] = [];
+    for (const { host, commands } of ready) {
+      const message = vetHost?.(host, commands);
+      if (message) options.onHost({ host, ok: false, outcome: 'bad_request', message });
+      else names.push(host);
+    }
+    const refusing: string[] = [];
+    const onHost = (ending: HostEnding): void => {
+      if (ending.outcome === 'forbidden') refusing.push(ending.host);
+      options.onHost(ending);
+    };
+    if (names.length > 0) await client.run(names, words, { ...options, onHost, readOnly: true, keepResults: false });
+    // Their listings are out of date, and the next call must not go by them.
+    await listings.fresh(refusing, options.signal);
+  };
+  const askThenRun = async (doubtful: readonly string[]): Promise<void> => {
+    const answers = await listings.of(doubtful, { since, silentSince: since }, options.signal);
+    for (const listing of answers) if (!saysReadOnly(listing, name)) options.onHost(refusalOf(listing, name));
+    await runOn(answers.filter((listing) => saysReadOnly(listing, name)));
+  };
+  const ready = listings.known(hosts).filter((listing) => saysReadOnly(listing, name));
+  const readyHosts = new Set(ready.map(({ host }) => host));
+  const parts = await Promise.allSettled([runOn(ready), askThenRun(hosts.filter((host) => !readyHosts.has(host)))]);
+  for (const part of parts) if (part.status === 'rejected' && !options.signal.aborted) throw part.reason;
+}

@@ -1,0 +1,5 @@
+import { loadLibrary } from '../../shared/runtime/libraries.js';
+
+// The certificate library needs this polyfill in place before it loads.
+loadLibrary('reflect-metadata');
+export const x509 = loadLibrary('@peculiar/x509');

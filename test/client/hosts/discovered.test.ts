@@ -1,0 +1,97 @@
+import { describe, expect, test } from 'vitest';
+import { selectDiscovered } from '../../../src/client/hosts/discovered.js';
+import { openInventory } from '../../../src/client/hosts/open-inventory.js';
+import { parseQuery } from '../../../src/client/hosts/query.js';
+import { linesOf } from '../../support/processes.js';
+import { scratch } from '../../support/scratch.js';
+
+const CONNECTED = ['db1', 'web2', 'web10'];
+const TAGS = { known: ['web[2-4]', 'db[1-2]'], web: ['web*'], db: ['db*'], cache: ['cache*'] };
+
+async function select(hosts, inventory = { tag: TAGS }, { connected = CONNECTED, ...more } = {}) {
+  const warnings = [];
+  const options = { port: 6666, onWarning: ({ code }) => warnings.push(code), ...more };
+  const { selection } = await selectDiscovered(connected, await openInventory(inventory), options, parseQuery(hosts));
+  return { ...selection, warnings };
+}
+
+describe('after a discovery', () => {
+  test.each(['web*', '@web'])('%s chooses from the connected hosts, and misses only its own', async (expression) => {
+    expect(await select(expression)).toMatchObject({ hosts: ['web2', 'web10'], absent: ['web3', 'web4'] });
+  });
+
+  test('a host that is named outright stays, to be reported if it is away', async () => {
+    expect(await select('web[2-3]')).toMatchObject({ hosts: ['web2', 'web3'], absent: [] });
+  });
+
+  test('a host that is excluded is not missed', async () => {
+    expect((await select({ include: '*', exclude: 'web3' })).absent).toEqual(['web4', 'db2']);
+  });
+
+  test('a tag may have both names and a wildcard', async () => {
+    const selection = await select('@*', { tag: { web: ['web1', 'web*'] } });
+
+    expect(selection).toEqual({ hosts: CONNECTED, ignored: [], absent: ['web1'], warnings: [] });
+  });
+
+  test('a wildcard that matches nothing is refused', async () => {
+    await expect(select('wbe*')).rejects.toThrow('no host that is connected to the broker matches "wbe*"');
+  });
+
+  test('a tag with no connected host is a warning', async () => {
+    expect(await select('@web,@cache')).toMatchObject({ hosts: ['web2', 'web10'], warnings: ['none_connected'] });
+  });
+
+  test('maxHosts holds', async () => {
+    await expect(select('*', {}, { maxHosts: 2 })).rejects.toThrow('more than 2 hosts');
+  });
+});
+
+describe('what takes hosts out', () => {
+  test.each([
+    ['ignore', '@known', { ignore: '@db' }],
+    ['-x', { include: '@known', exclude: '@db' }, {}],
+    ['!', '@known!@db', {}],
+    ['a dash', ['@known', '-@db'], {}],
+  ])('matches a host that was not connected: %s', async (_, hosts, more) => {
+    expect((await select(hosts, { tag: TAGS, ...more })).hosts).toEqual(['web2', 'web3', 'web4']);
+  });
+
+  test.each([
+    ['*', { ignore: 'web2:7000' }],
+    [{ include: '*', exclude: 'web2:7000' }, {}],
+    ['*!web2:7000', {}],
+  ])('may be written with a port: %j %j', async (hosts, inventory) => {
+    expect((await select(hosts, inventory)).hosts).toEqual(['db1', 'web10']);
+  });
+
+  test('is refused if it is a wildcard with a port, which would match nothing', async () => {
+    await expect(select('*', { ignore: 'web*:7000' })).rejects.toThrow('the broker knows no ports');
+  });
+
+  test('stops a rollout if it has the short name of a connected host, though a tag lists that', async () => {
+    const inventory = { tag: { old: ['web[1-2]'], web: ['web*'] }, ignore: 'web2' };
+
+    const selecting = select('@web', inventory, { connected: ['web2.example.com'], refuseNearMatches: true });
+
+    await expect(selecting).rejects.toThrow('an exclusion is in doubt');
+  });
+});
+
+describe('a source', () => {
+  const withSource = (script) => ({ tag: { ...TAGS, more: ['@s:x'] }, sources: { s: { cmd: ['sh', '-c', script] } } });
+
+  test('runs once', async () => {
+    const dir = scratch();
+
+    await select('@more,*', withSource(`echo run >> ${dir}/runs; echo web2`));
+
+    expect(linesOf(dir, 'runs')).toHaveLength(1);
+  });
+
+  test('that fails stops no run that does not need it', async () => {
+    const selection = await select('@web', withSource('exit 1'));
+
+    expect(selection).toMatchObject({ hosts: ['web2', 'web10'], warnings: ['absent_unknown'] });
+  });
+});
