@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
 import { parseBrokerServers } from '../src/broker/settings.js';
-import { inWindow } from '../src/client/in-window.js';
+import { forEachConcurrently } from '../src/client/concurrency.js';
 import { HostTransport } from '../src/daemon/broker/host-transport.js';
 import { reportReady, standIn } from './stand-in.js';
 
@@ -29,5 +29,5 @@ function dial(index) {
 }
 
 const indexes = Array.from({ length: count }, (_, index) => first + index);
-await inWindow(indexes, 32, dial, () => {});
+await forEachConcurrently(indexes, 32, dial, () => {});
 reportReady();

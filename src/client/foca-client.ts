@@ -6,7 +6,7 @@ import { InputError } from '../shared/text/errors.js';
 import { checkOptions } from '../shared/text/options.js';
 import type { Warn } from '../shared/text/warning.js';
 import { discover, withRoute } from './broker/route.js';
-import { encodeCommand, requiringReadOnly, wordsOf } from './command-request.js';
+import { forEachConcurrently } from './concurrency.js';
 import { HostClient } from './host-client.js';
 import type { ClientDefaults, Inventory } from './hosts/inventory.js';
 import { openInventory } from './hosts/open-inventory.js';
@@ -15,18 +15,18 @@ import type { HostScope } from './hosts/scope.js';
 import type { SelectorOptions } from './hosts/selection.js';
 import { Selector } from './hosts/selector.js';
 import { listTags, type TagInfo } from './hosts/tags.js';
-import { inWindow } from './in-window.js';
+import { commandWords, encodeCommand, requiringReadOnly } from './http/command-request.js';
 import { commandLister, statusOf } from './inspection.js';
 import type { HostCommands, HostStatus } from './inspection-types.js';
 import { Interrupter } from './interrupter.js';
 import { withInventoryDefaults } from './inventory-defaults.js';
 import { CLIENT_OPTIONS, INSPECT_OPTIONS, RUN_OPTIONS, SELECT_OPTIONS } from './option-kinds.js';
-import { hostResult, notify } from './result.js';
+import { OutputInterner } from './output-interner.js';
+import { hostResult, notifyCallbacks } from './result.js';
 import { ResultStream } from './result-stream.js';
 import { selectHosts } from './select-hosts.js';
 import { warnBeforeSending, withCertificateWarningsOnce } from './send-warnings.js';
-import { type Settings, settingsOf } from './settings.js';
-import { SharedText } from './shared-text.js';
+import { resolveSettings, type Settings } from './settings.js';
 import type { FocaClientOptions, HostResult, InspectOptions, RunOptions, SelectOptions } from './types.js';
 
 /**
@@ -49,7 +49,7 @@ export class FocaClient {
   constructor(options: FocaClientOptions = {}) {
     checkOptions(options, CLIENT_OPTIONS);
     this.#options = { ...options };
-    this.#settings = settingsOf(options);
+    this.#settings = resolveSettings(options);
     this.#warn = withCertificateWarningsOnce(options.onWarning);
   }
 
@@ -96,7 +96,7 @@ export class FocaClient {
   async run(hosts: Hosts, command: string | readonly string[], options: RunOptions = {}): Promise<HostResult[]> {
     checkOptions(options, RUN_OPTIONS);
     const results: HostResult[] = [];
-    const texts = new SharedText();
+    const texts = new OutputInterner();
     await this.#runOnEach(hosts, command, options, new Interrupter(options.signal), (result, index) => {
       if (options.keepResults !== false) results[index] = texts.share(result);
     });
@@ -153,7 +153,7 @@ export class FocaClient {
   }
 
   #settingsWith(defaults: ClientDefaults | undefined): Settings {
-    return defaults ? settingsOf(withInventoryDefaults(this.#options, defaults)) : this.#settings;
+    return defaults ? resolveSettings(withInventoryDefaults(this.#options, defaults)) : this.#settings;
   }
 
   #selectorOptions({ client }: Inventory, signal: AbortSignal | undefined): SelectorOptions {
@@ -179,7 +179,7 @@ export class FocaClient {
     warnBeforeSending(selection.hosts, settings, settings.fanout, this.#warn);
     await withRoute(settings, { signal }, (routed) => {
       const client = new HostClient(routed, interrupter);
-      return inWindow(
+      return forEachConcurrently(
         selection.hosts,
         routed.fanout,
         (host, index) => work(client, host, index),
@@ -199,7 +199,7 @@ export class FocaClient {
       const { key, onOutput, signal } = options;
       if (key !== undefined) checkRunKey(key);
       const { legacy } = this.#settings;
-      const plainRequest = encodeCommand(wordsOf(command), options, legacy);
+      const plainRequest = encodeCommand(commandWords(command), options, legacy);
       const request = options.readOnly ? requiringReadOnly(plainRequest, legacy) : plainRequest;
       const selection = await this.#selectionOf(targets, signal);
       // Each daemon then refuses a command that restarts it, so no host has to be asked first.
@@ -210,7 +210,7 @@ export class FocaClient {
         const result = interrupter.interrupted
           ? hostResult(host, request.command, 'not_run', { message: 'interrupted' })
           : await client.call(host, request, callOptions);
-        await notify(result, options);
+        await notifyCallbacks(result, options);
         await take(result, index);
       });
     } finally {

@@ -1,14 +1,12 @@
 import type { Host } from '../shared/protocol/host.js';
 import { HEADER, MEDIA, WANTS_COMPACT, WANTS_MARK } from '../shared/protocol/wire.js';
 import { MIB } from '../shared/text/units.js';
-import type { CommandRequest, HttpRequest } from './command-request.js';
-import { HostSession } from './host-session.js';
+import type { CommandRequest, HttpRequest } from './http/command-request.js';
 import { NO_REPLY } from './http/connection-errors.js';
+import { HostSession } from './http/host-session.js';
 import { type ExchangeSpec, exchange } from './http/http-exchange.js';
 import type { Head } from './http/http-reply.js';
 import { findProtocolMismatch } from './http/protocol-mismatch.js';
-import type { Interrupter } from './interrupter.js';
-import { OutputForwarder } from './output-forwarder.js';
 import {
   type BodyReader,
   type Deliver,
@@ -17,9 +15,11 @@ import {
   readJson,
   readLegacy,
   readPage,
-} from './replies.js';
+} from './http/replies.js';
+import type { Interrupter } from './interrupter.js';
+import { OutputForwarder } from './output-forwarder.js';
 import { hostResult } from './result.js';
-import { newsOf, type RunNews, resultOfNews } from './run-news.js';
+import { parseRunStatus, type RunStatus, resultFromRunStatus } from './run-status.js';
 import type { Settings } from './settings.js';
 import type { HostResult, OnOutput } from './types.js';
 
@@ -59,7 +59,7 @@ function keyHeader({ key, since }: RunRef): string {
   return since === undefined ? key : `${key}; since=${since}`;
 }
 
-export function resultOfReply(host: Host, command: string, { outcome, details }: ParsedReply): HostResult {
+export function resultFromReply(host: Host, command: string, { outcome, details }: ParsedReply): HostResult {
   return hostResult(host, command, outcome === 'running' ? 'unconfirmed' : outcome, details);
 }
 
@@ -89,7 +89,7 @@ export class HostClient {
   }
 
   /** The latest mark of the host's session. */
-  markOf(host: Host): string | undefined {
+  latestMark(host: Host): string | undefined {
     return this.#sessions.get(host)?.mark;
   }
 
@@ -100,9 +100,9 @@ export class HostClient {
     const forwarder = onOutput && new OutputForwarder(host, onOutput);
     const deadline = performance.now() + timeoutMs;
     const reply = await this.send(host, commandRequest, { run, restartWatch, timeoutMs, deliver: forwarder?.deliver });
-    let result = resultOfReply(host, command, reply);
+    let result = resultFromReply(host, command, reply);
     if (run && result.outcome === 'unconfirmed' && this.canAskAgain) {
-      result = resultOfNews(host, command, await this.awaitRun(host, command, run, deadline));
+      result = resultFromRunStatus(host, command, await this.awaitRun(host, command, run, deadline));
     }
     return forwarder ? forwarder.finish(result) : result;
   }
@@ -155,15 +155,15 @@ export class HostClient {
   }
 
   /** Asks once what became of a request. */
-  async askAboutRun(host: Host, command: string, run: RunRef, limitMs: number = OUT_OF_TOUCH_MS): Promise<RunNews> {
+  async askAboutRun(host: Host, command: string, run: RunRef, limitMs: number = OUT_OF_TOUCH_MS): Promise<RunStatus> {
     if (this.settings.legacy) return { kind: 'cannot_tell', message: 'Perl Foca remembers no runs' };
     const timeoutMs = Math.min(this.settings.timeoutMs, limitMs);
     const reply = await this.#request(host, command, runRequest('GET', run), timeoutMs);
-    return newsOf(host, command, reply, run.since !== undefined);
+    return parseRunStatus(host, command, reply, run.since !== undefined);
   }
 
   /** Asks about a run until it has ended, the deadline has passed, or the host has been out of touch for too long. */
-  async awaitRun(host: Host, command: string, run: RunRef, deadline: number): Promise<RunNews> {
+  async awaitRun(host: Host, command: string, run: RunRef, deadline: number): Promise<RunStatus> {
     let inTouchAt = performance.now();
     for (let pauseMs = FIRST_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, LAST_POLL_MS)) {
       const news = await this.askAboutRun(host, command, run);

@@ -2,10 +2,10 @@
 import { createHash } from 'node:crypto';
 import type { Host } from '../shared/protocol/host.js';
 import type { HostClient } from './host-client.js';
+import type { ParsedReply } from './http/replies.js';
+import { parseExpiryMetric, parseStatus } from './http/status-page.js';
 import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } from './inspection-types.js';
 import { LISTING_PATH, parseListing } from './listing.js';
-import type { ParsedReply } from './replies.js';
-import { parseExpiryMetric, parseStatus } from './status.js';
 
 function unanswered(host: Host, { outcome, details }: ParsedReply): HostReport {
   // No command was sent, so nothing "may have run".

@@ -1,6 +1,6 @@
 import { asRestartKind } from '../shared/protocol/restarts.js';
+import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './http/json-fields.js';
 import type { CommandInfo, ParamInfo, ParamValue } from './inspection-types.js';
-import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './json-fields.js';
 
 export const LISTING_PATH = '/-/commands';
 

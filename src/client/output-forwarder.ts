@@ -1,6 +1,6 @@
 import type { Host } from '../shared/protocol/host.js';
-import type { Deliver } from './replies.js';
-import { bytesOf, hostResult, withoutOutput } from './result.js';
+import type { Deliver } from './http/replies.js';
+import { hostResult, outputBuffer, withoutOutput } from './result.js';
 import type { HostResult, OnOutput } from './types.js';
 
 /** Passes one host's output on, each byte once, even when a broken stream is followed by the whole result. */
@@ -20,7 +20,7 @@ export class OutputForwarder {
   async finish(result: HostResult): Promise<HostResult> {
     try {
       for (const stream of ['stdout', 'stderr'] as const) {
-        const rest = bytesOf(result, stream).subarray(this.#passed[stream]);
+        const rest = outputBuffer(result, stream).subarray(this.#passed[stream]);
         if (rest.length > 0) await this.deliver(stream, rest);
       }
       return withoutOutput(result);

@@ -3,9 +3,9 @@ import { isSuccess } from '../shared/protocol/outcome.js';
 import type { StreamName } from '../shared/protocol/wire.js';
 import type { Callbacks, HostOutcome, HostResult } from './types.js';
 
-export type Details = Partial<Omit<HostResult, 'host' | 'command' | 'outcome' | 'ok' | 'output'>>;
+export type ResultDetails = Partial<Omit<HostResult, 'host' | 'command' | 'outcome' | 'ok' | 'output'>>;
 
-export function hostResult(host: string, command: string, outcome: HostOutcome, details: Details): HostResult {
+export function hostResult(host: string, command: string, outcome: HostOutcome, details: ResultDetails): HostResult {
   const ok = isSuccess(outcome);
   const { stdout = '', stderr = '', message } = details;
   return {
@@ -33,11 +33,11 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
   };
 }
 
-export function outputDetails(stream: StreamName, bytes: Buffer): Details {
+export function outputDetails(stream: StreamName, bytes: Buffer): ResultDetails {
   return { [stream]: bytes.toString(), ...(isUtf8(bytes) ? {} : { [`${stream}Base64`]: bytes.toString('base64') }) };
 }
 
-export function bytesOf(result: HostResult, stream: StreamName): Buffer {
+export function outputBuffer(result: HostResult, stream: StreamName): Buffer {
   const encoded = result[`${stream}Base64`];
   return encoded === undefined ? Buffer.from(result[stream]) : Buffer.from(encoded, 'base64');
 }
@@ -47,7 +47,7 @@ export function withoutOutput(result: HostResult): HostResult {
   return hostResult(result.host, result.command, result.outcome, { ...result, ...none });
 }
 
-export async function notify(result: HostResult, { onHost, onGood, onBad }: Callbacks): Promise<void> {
+export async function notifyCallbacks(result: HostResult, { onHost, onGood, onBad }: Callbacks): Promise<void> {
   await (result.ok ? onGood : onBad)?.(result);
   await onHost?.(result);
 }

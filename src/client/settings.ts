@@ -36,7 +36,7 @@ export interface Settings {
   readonly transport: Transport;
 }
 
-export function wholeOption(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {
+export function checkInteger(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {
   if (Number.isInteger(value) && value >= min && value <= max) return value;
   throw new InputError(
     `${name} must be a whole number from ${min}${max === Number.MAX_SAFE_INTEGER ? '' : ` to ${max}`}, not ${value}`,
@@ -65,17 +65,17 @@ function checkedOnBehalfOf({ onBehalfOf }: FocaClientOptions): string | undefine
   throw new InputError(`onBehalfOf is one line of up to ${MAX_ON_BEHALF_OF_LENGTH} ASCII characters`);
 }
 
-export function settingsOf(options: FocaClientOptions): Settings {
+export function resolveSettings(options: FocaClientOptions): Settings {
   const { token, timeout = DEFAULT_ANSWER_SECONDS } = options;
   if (token !== undefined && !/^[!-~]+$/.test(token))
     throw new InputError('a token is one word of visible ASCII characters');
   if (options.legacy && options.broker) throw new InputError('Perl Foca servers cannot be reached through a broker');
   return {
-    port: wholeOption('port', options.port ?? DEFAULT_PORT, 1, 65535),
-    fanout: wholeOption('fanout', options.fanout ?? DEFAULT_FANOUT, 1),
+    port: checkInteger('port', options.port ?? DEFAULT_PORT, 1, 65535),
+    fanout: checkInteger('fanout', options.fanout ?? DEFAULT_FANOUT, 1),
     connectMs: millisecondsOf('connectTimeout', options.connectTimeout ?? DEFAULT_CONNECT_SECONDS),
     timeoutMs: timeout === Infinity ? timeout : millisecondsOf('timeout', timeout),
-    maxReply: wholeOption('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
+    maxReply: checkInteger('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
     token,
     onBehalfOf: checkedOnBehalfOf(options),
     ...readTlsSettings(options),

@@ -1,12 +1,12 @@
 import type { Duplex } from 'node:stream';
 import { formatDuration, KIB } from '../../shared/text/units.js';
-import { type HttpRequest, withNonEmptyBody } from '../command-request.js';
 import type { Interrupter } from '../interrupter.js';
-import { type BodyReader, ForeignReplyError, isFromDaemon, type ParsedReply } from '../replies.js';
 import type { Settings } from '../settings.js';
+import { type HttpRequest, withNonEmptyBody } from './command-request.js';
 import { CUT_SHORT, describeFailure, NO_REPLY } from './connection-errors.js';
 import { type Head, ReplyParser } from './http-reply.js';
 import type { KeptConnection, OpenConnection } from './kept-connection.js';
+import { type BodyReader, ForeignReplyError, isFromDaemon, type ParsedReply } from './replies.js';
 import { type AddressedRequest, requestHead } from './request-head.js';
 import type { ConnectFailure, Connection, ConnectListener } from './transport.js';
 

@@ -2,9 +2,9 @@
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { Host } from '../../shared/protocol/host.js';
 import type { Interrupter } from '../interrupter.js';
-import { readAnyReply } from '../replies.js';
 import type { Settings } from '../settings.js';
 import { exchange } from './http-exchange.js';
+import { readAnyReply } from './replies.js';
 
 let sharedContext: SecureContext | undefined;
 

@@ -1,7 +1,7 @@
 import { addressOf, type Host, withoutPort } from '../../shared/protocol/host.js';
 import { HEADER } from '../../shared/protocol/wire.js';
-import type { HttpRequest } from '../command-request.js';
 import type { Settings } from '../settings.js';
+import type { HttpRequest } from './command-request.js';
 
 export interface AddressedRequest {
   readonly host: Host;

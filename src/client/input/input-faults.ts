@@ -13,7 +13,7 @@ import { compilePattern, type Pattern } from '../../shared/protocol/pattern.js';
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import { formatSize } from '../../shared/text/units.js';
-import { wordsOf } from '../command-request.js';
+import { commandWords } from '../http/command-request.js';
 import type { CommandInfo, ParamInfo } from '../inspection-types.js';
 import type { CallInput } from '../types.js';
 
@@ -138,7 +138,7 @@ function checkStdin({ name, maxStdin }: CommandInfo, { stdin = '' }: Input): voi
  * right, or what a `validateRequest` says.
  */
 export function inputFaults(command: CommandInfo, input: Input = {}): InputFault[] {
-  const words = wordsOf(input.args ?? []);
+  const words = commandWords(input.args ?? []);
   return [
     ...paramFaults(command, input),
     ...faultsOf('args', () => checkArgs(command, words)),

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { bytesOf } from '../result.js';
+import { outputBuffer } from '../result.js';
 import type { HostResult } from '../types.js';
 import type { ResultGroup } from './groups.js';
 import type { DiffHunk } from './line-diff.js';
@@ -19,8 +19,8 @@ export interface GroupDifference {
 
 /** One character for each byte, so that bytes which are not UTF-8 still differ. */
 function comparable(result: HostResult): string {
-  const stdout = bytesOf(result, 'stdout').toString('latin1');
-  const stderr = bytesOf(result, 'stderr').toString('latin1');
+  const stdout = outputBuffer(result, 'stdout').toString('latin1');
+  const stderr = outputBuffer(result, 'stderr').toString('latin1');
   if (stderr === '') return stdout;
   const lineEnd = /[^\n]$/.test(stdout) ? '\n' : '';
   return stdout + lineEnd + stderr.replace(/(?<=^|\n)(?=.)/gs, 'stderr: ');

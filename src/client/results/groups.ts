@@ -1,5 +1,5 @@
 import { foldHosts } from '../hosts/fold.js';
-import { digestOf } from '../shared-text.js';
+import { toMapKey } from '../output-interner.js';
 import type { HostResult } from '../types.js';
 
 /** Hosts that ended in the same way, with the same output. */
@@ -14,7 +14,7 @@ function identityOf(result: HostResult): string {
   // The code or signal of a command that did not fail by itself tells nothing of its host.
   const ending = outcome === 'failed' && !message ? [result.exitCode, result.signal] : [];
   const outputs = [result.stdoutBase64 ?? [result.stdout], result.stderrBase64 ?? [result.stderr]];
-  return digestOf(JSON.stringify([outcome, message ?? '', ending, step, truncated, outputs]));
+  return toMapKey(JSON.stringify([outcome, message ?? '', ending, step, truncated, outputs]));
 }
 
 /**

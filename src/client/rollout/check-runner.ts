@@ -1,11 +1,11 @@
 import { NOT_WATCHED } from '../../shared/protocol/restarts.js';
 import { formatDuration } from '../../shared/text/units.js';
-import type { CommandRequest } from '../command-request.js';
+import type { CommandRequest } from '../http/command-request.js';
 import { hostResult } from '../result.js';
 import type { HostOutcome, HostResult } from '../types.js';
 import { isAborted } from './context.js';
-import { commandOf } from './host-progress.js';
-import type { HostRecord } from './host-record.js';
+import { stepCommandName } from './host-progress.js';
+import type { HostRecorder } from './host-recorder.js';
 
 const CHECK_INTERVAL_MS = 1000;
 /** A check that is refused in one of these ways would be refused again, so it is not repeated. */
@@ -24,7 +24,7 @@ function whyNotOk({ message, exitCode, outcome }: HostResult): string {
 }
 
 /** A check may run any number of times, so it needs no mark. Its key keeps it clear of the daemon's cache. */
-async function checkOnce(record: HostRecord, commandRequest: CommandRequest, timeoutMs: number): Promise<HostResult> {
+async function checkOnce(record: HostRecorder, commandRequest: CommandRequest, timeoutMs: number): Promise<HostResult> {
   const { journal, hostClient } = record.context;
   const run = record.request('check', { key: record.newKey() });
   await journal?.sync();
@@ -38,12 +38,12 @@ async function checkOnce(record: HostRecord, commandRequest: CommandRequest, tim
 
 /** `nextRequest` gives the request for each attempt, or the result of an attempt that cannot be sent. */
 export async function checkUntilOk(
-  record: HostRecord,
+  record: HostRecorder,
   nextRequest: () => Promise<CommandRequest | HostResult>,
 ): Promise<HostResult> {
   const { context, host } = record;
   const { plan, hostClient } = context;
-  const command = commandOf(plan, 'check');
+  const command = stepCommandName(plan, 'check');
   const limitMs = Math.round(plan.checkTimeout * 1000);
   const deadline = performance.now() + limitMs;
   const leftMs = (): number => Math.max(0, deadline - performance.now());

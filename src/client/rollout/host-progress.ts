@@ -66,7 +66,7 @@ export function progressFromJournal(plan: Plan, entries: readonly Entry[]): Map<
       if (progress.last) progress.last.hasRun = true;
     } else if (entry.type === 'result') {
       const { host, step, outcome, exit_code: exitCode, signal, message, still_running: stillRunning } = entry;
-      const answer = hostResult(host, commandOf(plan, step), outcome, {
+      const answer = hostResult(host, stepCommandName(plan, step), outcome, {
         exitCode,
         signal,
         message,
@@ -79,12 +79,12 @@ export function progressFromJournal(plan: Plan, entries: readonly Entry[]): Map<
   return progressByHost;
 }
 
-export function commandOf(plan: Plan, step: StepName): string {
+export function stepCommandName(plan: Plan, step: StepName): string {
   return plan.steps.find(({ name }) => name === step)?.command[0] ?? '';
 }
 
 /** A request may have run, and only the daemon can say. A check needs no asking: it is simply repeated. */
-export function isInDoubt({ last }: HostProgress): boolean {
+export function hasUnconfirmedRequest({ last }: HostProgress): boolean {
   if (last === undefined || last.step === 'check') return false;
   return last.result === undefined || last.result.outcome === 'unconfirmed';
 }
@@ -97,7 +97,7 @@ export function nextStep(plan: Plan, { last }: HostProgress): number {
 }
 
 /** A step that was sent is sent again only when it is a check, it is known not to have started, or `retry` says so. */
-export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeOptions['retry'] = []): ResumeState {
+export function decideResumeState(plan: Plan, progress: HostProgress, retry: ResumeOptions['retry'] = []): ResumeState {
   const { last, ended } = progress;
   const step = nextStep(plan, progress);
   if (last?.result?.ok) return ended && step === plan.steps.length ? 'ok' : 'underway';
@@ -110,6 +110,6 @@ export function resumeStateOf(plan: Plan, progress: HostProgress, retry: ResumeO
   if (wasChecking) return 'underway';
   if (last?.result?.stillRunning) return 'still_running';
 
-  const kind = isInDoubt(progress) ? 'unconfirmed' : 'failed';
+  const kind = hasUnconfirmedRequest(progress) ? 'unconfirmed' : 'failed';
   return retry.includes(kind) ? 'retry' : 'failed';
 }

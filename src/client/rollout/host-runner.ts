@@ -1,12 +1,12 @@
 import type { RestartKind } from '../../shared/protocol/restarts.js';
-import type { CommandRequest } from '../command-request.js';
+import type { CommandRequest } from '../http/command-request.js';
 import type { CommandInfo } from '../inspection-types.js';
 import { hostResult } from '../result.js';
 import type { HostResult } from '../types.js';
 import { checkUntilOk } from './check-runner.js';
 import { isAborted, type RolloutContext } from './context.js';
-import { commandOf, type HostProgress, isInDoubt, nextStep } from './host-progress.js';
-import { HostRecord } from './host-record.js';
+import { type HostProgress, hasUnconfirmedRequest, nextStep, stepCommandName } from './host-progress.js';
+import { HostRecorder } from './host-recorder.js';
 import { listingForStep, preflight } from './preflight.js';
 import { StepRunner } from './step-runner.js';
 import type { Step } from './types.js';
@@ -16,7 +16,7 @@ const PAUSE_SLICE_MS = 200;
 /** Takes one host through its steps. */
 export class HostRunner {
   readonly #host: string;
-  readonly #record: HostRecord;
+  readonly #record: HostRecorder;
   /** The host's commands, once they are known. */
   #offered: readonly CommandInfo[] | undefined;
 
@@ -26,7 +26,7 @@ export class HostRunner {
     readonly progress: HostProgress,
   ) {
     this.#host = context.plan.hosts[index] ?? '';
-    this.#record = new HostRecord(context, this.#host, progress);
+    this.#record = new HostRecorder(context, this.#host, progress);
   }
 
   /** Asks the daemon what became of the latest request, and waits for the restart if that was to cause one. */
@@ -61,7 +61,7 @@ export class HostRunner {
     if (last?.result && !last.result.ok) return last.result;
 
     const step = plan.steps[next]?.name ?? 'command';
-    const command = commandOf(plan, step);
+    const command = stepCommandName(plan, step);
     if (!last) return hostResult(this.#host, command, 'not_run', {});
     return hostResult(this.#host, command, 'unconfirmed', { step, message: 'interrupted' });
   }
@@ -81,7 +81,7 @@ export class HostRunner {
       callbacks.onStep?.(this.#host, step.name);
       const result = await this.#runStep(step, restarts[index]);
       // A daemon with no state folder comes back from a restart with another run store.
-      if (restarts[index]) daemons.note(this.#host, hostClient.markOf(this.#host));
+      if (restarts[index]) daemons.note(this.#host, hostClient.latestMark(this.#host));
       if (result.ok) continue;
       if (index === 0 && result.outcome === 'not_run' && callbacks.stopSignal?.aborted) return 'stopped';
       if (!isAborted(this.context)) return this.#record.end(result);
@@ -97,7 +97,9 @@ export class HostRunner {
     const request = await this.#requestFor(step);
     if (!('outcome' in request)) return new StepRunner(this.#record, step.name).run(request, restarts);
     // The journal must go on saying that an earlier request may have run.
-    return isInDoubt(this.progress) ? { ...request, outcome: 'unconfirmed' } : this.#record.unsent(step.name, request);
+    return hasUnconfirmedRequest(this.progress)
+      ? { ...request, outcome: 'unconfirmed' }
+      : this.#record.unsent(step.name, request);
   }
 
   /** A host that was down when a resume began has yet to say which parameters its steps require. */
@@ -127,7 +129,7 @@ export class HostRunner {
     const { outcome, step = 'command' } = refusal;
     if (outcome === 'not_run') return this.knownResult();
     // The journal must go on saying that an earlier request may have run, and so must the result.
-    if (isInDoubt(this.progress)) return { ...refusal, outcome: 'unconfirmed' };
+    if (hasUnconfirmedRequest(this.progress)) return { ...refusal, outcome: 'unconfirmed' };
     // A missing step or parameter is not recorded, so that a resume looks for it again.
     if (outcome === 'unknown_command' || outcome === 'bad_request') return refusal;
     return this.#record.end(this.#record.unsent(step, refusal));

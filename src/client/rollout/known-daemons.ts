@@ -3,10 +3,10 @@
 // that keep their image's host name and machine id share an id, and only the instance in `/status` tells those apart.
 
 import type { Warn } from '../../shared/text/warning.js';
+import { forEachConcurrently } from '../concurrency.js';
 import { HostClient } from '../host-client.js';
-import { inWindow } from '../in-window.js';
+import { parseStatus } from '../http/status-page.js';
 import type { DaemonStatus } from '../inspection-types.js';
-import { parseStatus } from '../status.js';
 
 /** The hosts that have given marks of one run store. */
 interface Lookalikes {
@@ -100,7 +100,7 @@ export class KnownDaemons {
     };
     const { settings, interrupter } = this.#hostClient;
     const others = hosts.filter((host) => host !== except);
-    await inWindow(others, settings.fanout, ask, interrupter.interrupt);
+    await forEachConcurrently(others, settings.fanout, ask, interrupter.interrupt);
   }
 
   #record(group: Lookalikes, host: string, askedAt: number, instance: string | undefined): void {

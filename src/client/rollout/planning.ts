@@ -4,13 +4,13 @@ import { describeShare, hostsIn, parseShare, splitRamp } from '../../shared/text
 import { InputError } from '../../shared/text/errors.js';
 import { millisecondsOf } from '../../shared/text/options.js';
 import { quoted } from '../../shared/text/printable.js';
-import { wordsOf } from '../command-request.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { Selector } from '../hosts/selector.js';
-import { DEFAULT_FANOUT, wholeOption } from '../settings.js';
+import { commandWords } from '../http/command-request.js';
+import { checkInteger, DEFAULT_FANOUT } from '../settings.js';
 import { applyPolicy } from './apply-policy.js';
 import type { Policy } from './policy.js';
-import { wavesOf } from './scheduler.js';
+import { simulateWaves } from './scheduler.js';
 import type { Amount, Plan, RolloutOptions, RolloutPlan } from './types.js';
 
 const DEFAULT_CHECK_SECONDS = 60;
@@ -57,7 +57,7 @@ export function windowOf(
 /** Chains that share hosts can each wait for the other. A dry run with no limits shows it. */
 function refuseCycles(plan: Plan, policy: Policy): void {
   if (plan.chains.length < 2) return;
-  const ran = new Set(wavesOf({ ...plan, limits: [], canary: 0, window: Infinity, ramp: [] }).flat());
+  const ran = new Set(simulateWaves({ ...plan, limits: [], canary: 0, window: Infinity, ramp: [] }).flat());
   const stuck = plan.chains.flatMap(({ name, steps }, chain) => {
     const step = steps.findIndex(({ hosts }) => hosts.some((host) => !ran.has(host)));
     if (step < 0) return [];
@@ -84,14 +84,14 @@ export async function makePlan(
   const commands = { before, command, check, after };
   const steps = STEP_ORDER.flatMap((name) => {
     const words = commands[name];
-    return words === undefined ? [] : { name, command: wordsOf(words) };
+    return words === undefined ? [] : { name, command: commandWords(words) };
   });
   const plan: Plan = {
     hosts,
     steps,
     // A window that was asked for is not narrowed by a fanout that was not.
     ...windowOf(window ?? fanout ?? defaultWindow, hosts.length, fanout),
-    canary: wholeOption('canary', options.canary ?? 0, 0),
+    canary: checkInteger('canary', options.canary ?? 0, 0),
     maxFailures: amountOf('maxFailures', options.maxFailures ?? 0, hosts.length, 0),
     checkTimeout: secondsOf('checkTimeout', checkTimeout),
     expectRestart,
@@ -131,6 +131,6 @@ export function describePlan(plan: Plan): RolloutPlan {
       steps: steps.map((step) => ({ ...step, hosts: names(step.hosts) })),
     })),
     limits: plan.limits.map((limit) => ({ ...limit, hosts: names(limit.hosts) })),
-    waves: wavesOf(plan).map(names),
+    waves: simulateWaves(plan).map(names),
   };
 }

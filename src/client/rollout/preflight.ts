@@ -1,17 +1,17 @@
 import { describeUnpacedRestart, type RestartKind } from '../../shared/protocol/restarts.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { HostClient } from '../host-client.js';
+import type { ParsedReply } from '../http/replies.js';
 import type { CommandInfo } from '../inspection-types.js';
 import { LISTING_PATH, parseListing } from '../listing.js';
-import type { ParsedReply } from '../replies.js';
 import { hostResult } from '../result.js';
 import type { HostResult } from '../types.js';
-import { askAgainIfCut } from './ask-again.js';
 import type { RolloutContext } from './context.js';
-import { type ForeseenRefusal, foreseenRefusal, warnOfUnusedParams } from './foreseen-refusals.js';
-import { type HostProgress, isInDoubt, nextStep } from './host-progress.js';
+import { type HostProgress, hasUnconfirmedRequest, nextStep } from './host-progress.js';
 import { DEFAULT_RESTART_SECONDS } from './planning.js';
+import { type PredictedRefusal, predictRefusal, warnOfUnusedParams } from './predicted-refusals.js';
 import { takeBaseline } from './restart/baseline.js';
+import { retryIfDisconnected } from './retry-page.js';
 import type { Plan, Step } from './types.js';
 
 /** What is learnt of a host before its steps. */
@@ -64,7 +64,7 @@ function unlistedResult(host: string, first: Step, { outcome, details }: ParsedR
   return hostResult(host, name, 'unreachable', { step, message });
 }
 
-function refusedResult(host: string, step: Step, hasBegun: boolean, { outcome, reason }: ForeseenRefusal): HostResult {
+function refusedResult(host: string, step: Step, hasBegun: boolean, { outcome, reason }: PredictedRefusal): HostResult {
   const message = `${hasBegun ? 'no further step was run' : 'no step was run'}: ${reason}`;
   return hostResult(host, step.command[0] ?? '', outcome, { step: step.name, message });
 }
@@ -73,7 +73,7 @@ function refusalOfRestart(
   { name, command: [command = ''] }: Step,
   kind: RestartKind | undefined,
   isPaced: boolean,
-): ForeseenRefusal | undefined {
+): PredictedRefusal | undefined {
   if (!kind) return undefined;
   if (name === 'check') {
     return { outcome: 'bad_request', reason: `a check is repeated, and ${quoted(command)} restarts the ${kind}` };
@@ -101,7 +101,7 @@ function checkListing(
   const hasOneStepLeft = firstIndex === plan.steps.length - 1;
   for (const [index, step] of plan.steps.entries()) {
     if (index < firstIndex) continue;
-    const ofRequest = hasOneStepLeft ? undefined : foreseenRefusal(stepRequests, step, offered);
+    const ofRequest = hasOneStepLeft ? undefined : predictRefusal(stepRequests, step, offered);
     const refusal = ofRequest ?? refusalOfRestart(step, restarts[index], isPaced);
     if (refusal) return refusedResult(host, step, firstIndex > 0, refusal);
   }
@@ -143,7 +143,7 @@ async function checkOtherNames(
   host: string,
   step: Step,
 ): Promise<HostResult | undefined> {
-  const earlier = await daemons.earlierNameOf(host, hostClient.markOf(host));
+  const earlier = await daemons.earlierNameOf(host, hostClient.latestMark(host));
   if (earlier === undefined) return undefined;
   const reason = `it is the same daemon as ${earlier}, which has begun its steps; leave ${host} out`;
   return refusedResult(host, step, false, { outcome: 'bad_request', reason });
@@ -176,14 +176,14 @@ export async function preflight(context: RolloutContext, host: string, progress:
   const step = plan.steps[firstIndex];
   if (!step || hostClient.settings.legacy) return { restarts: [] };
 
-  const reply = await askAgainIfCut(hostClient, () => askForCommands(hostClient, host));
+  const reply = await retryIfDisconnected(hostClient, () => askForCommands(hostClient, host));
   const restarts = restartsOf(plan, 'page' in reply ? reply.page : []);
   if (firstIndex === 0 && 'page' in reply) {
     warnOfUnusedTimeout(context, host, restarts);
     warnOfUnusedParams(context, host, reply.page);
   }
   // A new request would take the place of the one in doubt, and its failure would then read as "never ran".
-  const mustWait = !('page' in reply) && isUnanswered(reply) && !hasNoListing(reply) && isInDoubt(progress);
+  const mustWait = !('page' in reply) && isUnanswered(reply) && !hasNoListing(reply) && hasUnconfirmedRequest(progress);
   if (mustWait) return { refusal: unlistedResult(host, step, reply), restarts };
   let refusal =
     'page' in reply

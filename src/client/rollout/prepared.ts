@@ -13,10 +13,10 @@ import { Interrupter } from '../interrupter.js';
 import { withInventoryDefaults } from '../inventory-defaults.js';
 import { selectHosts } from '../select-hosts.js';
 import { warnBeforeSending } from '../send-warnings.js';
-import { type Settings, settingsOf } from '../settings.js';
+import { resolveSettings, type Settings } from '../settings.js';
 import { progressFromJournal } from './host-progress.js';
 import type { Entry, Header } from './journal/format.js';
-import { clientOptionsOf, headerOf, planOf } from './journal/header.js';
+import { clientOptionsForResume, createHeader, planFromHeader } from './journal/header.js';
 import { Journal, readJournal } from './journal/journal.js';
 import { KnownDaemons } from './known-daemons.js';
 import { isPaced, makePlan, narrowPlan } from './planning.js';
@@ -56,14 +56,14 @@ export async function prepare(
   const policy = given.policy === undefined ? undefined : readPolicy(given.policy);
   const inventory = withTags(await openInventory(given.inventory), policy?.tags ?? new Map());
   const options = withInventoryDefaults(given, inventory.client);
-  const settings = settingsOf(options);
+  const settings = resolveSettings(options);
   const { maxHosts, onWarning, signal, journal: file } = options;
   const aliases = new Aliases(options.aliases);
   const selectorOptions = { port: settings.port, maxHosts, onWarning, signal, aliases, refuseNearMatches: true };
   const { selector, selection } = await selectHosts(hosts, inventory, options, () => settings, selectorOptions);
   const plan = await makePlan(selection.hosts, command, options, policy, selector);
   if (settings.legacy) selector.warn(LEGACY_WARNING);
-  const header = headerOf(plan, settings, given, options, selector.aliases);
+  const header = createHeader(plan, settings, given, options, selector.aliases);
   return {
     id: header.id,
     plan,
@@ -104,8 +104,8 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
     : new Selector(inventory, selectorOptions);
   const exclude = parseSources(options.exclude ?? [], 'exclude', selector.warn);
   const selection = await selector.narrow(header.hosts, exclude);
-  const plan = narrowPlan(planOf(header, options), selection.hosts);
-  const settings = settingsOf(clientOptionsOf(header, options, inventory.client, file));
+  const plan = narrowPlan(planFromHeader(header, options), selection.hosts);
+  const settings = resolveSettings(clientOptionsForResume(header, options, inventory.client, file));
   if (settings.legacy) selector.warn(LEGACY_WARNING);
   return {
     id: header.id,

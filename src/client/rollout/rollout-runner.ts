@@ -1,7 +1,7 @@
-import { inWindow } from '../in-window.js';
+import { forEachConcurrently } from '../concurrency.js';
 import type { HostResult } from '../types.js';
 import { isAborted, type RolloutContext } from './context.js';
-import { type HostProgress, isInDoubt, resumeStateOf } from './host-progress.js';
+import { decideResumeState, type HostProgress, hasUnconfirmedRequest } from './host-progress.js';
 import { HostRunner } from './host-runner.js';
 import { type ResumeState, Scheduler } from './scheduler.js';
 import { blockedBy, INTERRUPTED, journalFailed, type Stop } from './stop.js';
@@ -67,17 +67,17 @@ export class RolloutRunner {
 
   #recoverLostResults(): Promise<void> {
     const { plan, hostClient } = this.#context;
-    const inDoubt = [...this.#progressByHost].filter(([, progress]) => isInDoubt(progress));
+    const inDoubt = [...this.#progressByHost].filter(([, progress]) => hasUnconfirmedRequest(progress));
     const atOnce = Math.max(plan.window, hostClient.settings.fanout);
     const recover = ([host]: [number, HostProgress]): Promise<void> => this.#hostRunner(host).recoverResult();
-    return inWindow(inDoubt, atOnce, recover, hostClient.interrupter.interrupt);
+    return forEachConcurrently(inDoubt, atOnce, recover, hostClient.interrupter.interrupt);
   }
 
   /** Reports the hosts that this run leaves as they are. Returns where each host of the earlier runs stands. */
   async #reportEarlierResults(retry: ResumeOptions['retry']): Promise<Map<number, ResumeState>> {
     const past = new Map<number, ResumeState>();
     for (const [host, progress] of this.#progressByHost)
-      past.set(host, resumeStateOf(this.#context.plan, progress, retry));
+      past.set(host, decideResumeState(this.#context.plan, progress, retry));
     for (const [host, state] of past) {
       const runsAgain = state === 'underway' || state === 'retry';
       if (!runsAgain) await this.#report(host, this.#hostRunner(host).knownResult());

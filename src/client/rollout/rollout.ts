@@ -1,8 +1,8 @@
 import { checkOptions } from '../../shared/text/options.js';
-import { wordsOf } from '../command-request.js';
 import type { Hosts } from '../hosts/query.js';
-import { notify } from '../result.js';
-import { SharedText } from '../shared-text.js';
+import { commandWords } from '../http/command-request.js';
+import { OutputInterner } from '../output-interner.js';
+import { notifyCallbacks } from '../result.js';
 import type { HostResult } from '../types.js';
 import { PLAN_ADJUSTMENTS, RESUME_OPTIONS, ROLLOUT_CALLBACKS, ROLLOUT_OPTIONS } from './option-kinds.js';
 import { describePlan } from './planning.js';
@@ -52,7 +52,7 @@ export class Rollout {
     options: RolloutOptions = {},
   ): Promise<Rollout> {
     checkOptions(options, ROLLOUT_OPTIONS);
-    const words = wordsOf(command);
+    const words = commandWords(command);
     const { prepare } = await loadEngine();
     return new Rollout(await prepare(hosts, words, options));
   }
@@ -81,13 +81,13 @@ export class Rollout {
     if (this.#hasRun) throw new Error('This rollout has already run');
     this.#hasRun = true;
     const results: HostResult[] = [];
-    const texts = new SharedText();
+    const texts = new OutputInterner();
     let ok = true;
     const { runPrepared } = await loadEngine();
     const stop = await runPrepared(this.#prepared, callbacks, (result, index) => {
       ok &&= result.ok;
       if (callbacks.keepResults !== false) results[index] = texts.share(result);
-      return notify(result, callbacks);
+      return notifyCallbacks(result, callbacks);
     });
     return { ok, results, stopped: stop?.message, stopReason: stop?.reason };
   }

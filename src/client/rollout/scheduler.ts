@@ -275,7 +275,7 @@ export class Scheduler {
 }
 
 /** The hosts that would run together if each took the same time and none failed. Those in a cycle are in no wave. */
-export function wavesOf(plan: Plan): number[][] {
+export function simulateWaves(plan: Plan): number[][] {
   const scheduler = new Scheduler(plan);
   const waves: number[][] = [];
   for (;;) {

@@ -1,4 +1,4 @@
-import { type CommandRequest, encodeCommand, paramPairs, requiringReadOnly } from '../command-request.js';
+import { type CommandRequest, encodeCommand, paramPairs, requiringReadOnly } from '../http/command-request.js';
 import type { CommandInfo } from '../inspection-types.js';
 import type { CallInput } from '../types.js';
 import { type StepParams, stepParams } from './step-params.js';

@@ -1,15 +1,15 @@
 import { RUN_OUTCOMES } from '../../shared/protocol/outcome.js';
 import { NOT_WATCHED, type RestartKind } from '../../shared/protocol/restarts.js';
-import type { CommandRequest } from '../command-request.js';
-import { resultOfReply } from '../host-client.js';
+import { resultFromReply } from '../host-client.js';
+import type { CommandRequest } from '../http/command-request.js';
+import type { Deliver, ParsedReply } from '../http/replies.js';
 import { OutputForwarder } from '../output-forwarder.js';
-import type { Deliver, ParsedReply } from '../replies.js';
 import { hostResult } from '../result.js';
-import { type RunNews, resultOfNews } from '../run-news.js';
+import { type RunStatus, resultFromRunStatus } from '../run-status.js';
 import type { HostResult, StepName } from '../types.js';
 import { isAborted } from './context.js';
-import { commandOf, isInDoubt, type SentRequest } from './host-progress.js';
-import type { HostRecord } from './host-record.js';
+import { hasUnconfirmedRequest, type SentRequest, stepCommandName } from './host-progress.js';
+import type { HostRecorder } from './host-recorder.js';
 import type { Baseline } from './journal/format.js';
 import { takeBaseline } from './restart/baseline.js';
 import { RestartWait } from './restart/restart-wait.js';
@@ -20,7 +20,7 @@ const SEND_AGAIN_PAUSE_MS = 100;
 
 /** How one request ended, and whether another might do better. */
 interface Attempt {
-  readonly news: RunNews;
+  readonly news: RunStatus;
   readonly isWorthRepeating: boolean;
 }
 
@@ -53,12 +53,12 @@ export class StepRunner {
   #restarts: RestartKind | undefined;
 
   constructor(
-    readonly record: HostRecord,
+    readonly record: HostRecorder,
     readonly step: StepName,
   ) {
     const { plan, callbacks } = record.context;
     const onOutput = step === 'command' ? callbacks.onOutput : undefined;
-    this.#command = commandOf(plan, step);
+    this.#command = stepCommandName(plan, step);
     this.#forwarder = onOutput && new OutputForwarder(record.host, onOutput);
   }
 
@@ -94,7 +94,7 @@ export class StepRunner {
     if (lateNews) return { news: lateNews, isWorthRepeating: false };
     if (baseline && 'outcome' in baseline) {
       if (earlier) return repeatFailed(baseline, true);
-      if (isInDoubt(progress)) return retryFailed(baseline);
+      if (hasUnconfirmedRequest(progress)) return retryFailed(baseline);
       this.record.request(this.step, { key: this.record.newKey() });
       return finalResult(baseline);
     }
@@ -105,12 +105,12 @@ export class StepRunner {
       return finalResult(hostResult(host, this.#command, 'not_run', { message: 'interrupted' }));
     }
 
-    const run = earlier ?? { key: this.record.newKey(), since: hostClient.markOf(host) };
+    const run = earlier ?? { key: this.record.newKey(), since: hostClient.latestMark(host) };
     const request = this.record.request(this.step, run, baseline);
     await journal?.sync();
     const deadline = performance.now() + hostClient.settings.timeoutMs;
     const reply = await this.#send(commandRequest, request, this.#forwarder?.deliver);
-    const result = resultOfReply(host, this.#command, reply);
+    const result = resultFromReply(host, this.#command, reply);
 
     if (!mayHaveStarted(result)) {
       const isOutdated = this.#learnFromRefusal(reply, request);
@@ -124,7 +124,7 @@ export class StepRunner {
   }
 
   /** A host that has gone down or come back since its proof may have got the earlier request after all. */
-  async #newsOfLateArrival(earlier: SentRequest, now: Baseline | HostResult): Promise<RunNews | undefined> {
+  async #newsOfLateArrival(earlier: SentRequest, now: Baseline | HostResult): Promise<RunStatus | undefined> {
     const { restart } = earlier;
     const isSameInstance = !('outcome' in now) && now.instance === restart?.instance;
     if (!restart || isSameInstance) return undefined;
@@ -152,15 +152,15 @@ export class StepRunner {
   }
 
   /** `reply` is the request's result, unless that was lost. */
-  async #settle(request: SentRequest, reply: RunNews | undefined, deadline: number): Promise<RunNews> {
+  async #settle(request: SentRequest, reply: RunStatus | undefined, deadline: number): Promise<RunStatus> {
     const { context, host } = this.record;
     if (request.restart) return new RestartWait(this.record, request, request.restart).wait(reply);
     return reply ?? context.hostClient.awaitRun(host, this.#command, request, deadline);
   }
 
-  async #recordNews(news: RunNews): Promise<HostResult> {
+  async #recordNews(news: RunStatus): Promise<HostResult> {
     const { host, progress } = this.record;
-    const answer = resultOfNews(host, this.#command, news);
+    const answer = resultFromRunStatus(host, this.#command, news);
     const forwarded = (await this.#forwarder?.finish(answer)) ?? answer;
     const neverStarted = news.kind === 'never_started';
     if (progress.last) progress.last.neverStarted = neverStarted;

@@ -1,10 +1,10 @@
 import { createServer } from 'node:http';
 import { Duplex, PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
-import { encodeCommand } from '../../../src/client/command-request.js';
 import { HostClient } from '../../../src/client/host-client.js';
+import { encodeCommand } from '../../../src/client/http/command-request.js';
 import { Interrupter } from '../../../src/client/interrupter.js';
-import { settingsOf } from '../../../src/client/settings.js';
+import { resolveSettings } from '../../../src/client/settings.js';
 import { wireResult } from '../../support/fleet.js';
 
 /** A transport whose streams lead to an HTTP server that listens nowhere. */
@@ -26,7 +26,7 @@ function inMemory(handle) {
 }
 
 const clientOver = (transport, options = {}) =>
-  new HostClient({ ...settingsOf(options), transport }, new Interrupter());
+  new HostClient({ ...resolveSettings(options), transport }, new Interrupter());
 const X = encodeCommand(['x', 'word'], {}, false);
 const echo = async (request, response) =>
   response.end(wireResult('x', { stdout: String(Buffer.concat(await request.toArray())) }));

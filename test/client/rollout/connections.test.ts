@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { encodeCommand } from '../../../src/client/command-request.js';
 import { HostClient } from '../../../src/client/host-client.js';
+import { encodeCommand } from '../../../src/client/http/command-request.js';
 import { Interrupter } from '../../../src/client/interrupter.js';
-import { settingsOf } from '../../../src/client/settings.js';
+import { resolveSettings } from '../../../src/client/settings.js';
 import { Rollout } from '../../../src/index.js';
 import { issue } from '../../../src/pki/ca/authority.js';
 import { listening, startDaemon } from '../../support/daemon.js';
@@ -36,7 +36,7 @@ const asCommandLeaves = (relay, act) => ({
 
 /** Runs `drain`, then `between`, then `x`, all within one kept connection. Gives the result of `x`. */
 function callTwice(host, between, options = {}) {
-  const client = new HostClient(settingsOf(options), new Interrupter());
+  const client = new HostClient(resolveSettings(options), new Interrupter());
   const call = (name) => client.call(host, encodeCommand([name], {}, false), { run: { key: name } });
   return client.withSession(host, undefined, async () => {
     await call('drain');

@@ -2,9 +2,9 @@ import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { progressFromJournal, resumeStateOf } from '../../../src/client/rollout/host-progress.js';
+import { decideResumeState, progressFromJournal } from '../../../src/client/rollout/host-progress.js';
 import { parseJournal } from '../../../src/client/rollout/journal/format.js';
-import { planOf } from '../../../src/client/rollout/journal/header.js';
+import { planFromHeader } from '../../../src/client/rollout/journal/header.js';
 import { Scheduler } from '../../../src/client/rollout/scheduler.js';
 import { Rollout } from '../../../src/index.js';
 import { InputError } from '../../../src/shared/text/errors.js';
@@ -247,9 +247,9 @@ const STORED = readFileSync(`${root}test/client/rollout/journal-format-1.jsonl`)
 
 function standings(bytes) {
   const { header, entries } = parseJournal(bytes, 'j');
-  const plan = planOf(header, {});
+  const plan = planFromHeader(header, {});
   const past = new Map(
-    [...progressFromJournal(plan, entries)].map(([host, progress]) => [host, resumeStateOf(plan, progress)]),
+    [...progressFromJournal(plan, entries)].map(([host, progress]) => [host, decideResumeState(plan, progress)]),
   );
   new Scheduler(plan, past).next();
   return Object.fromEntries([...past].map(([host, resumeState]) => [plan.hosts[host], resumeState]));

@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import { isHost } from '../../../shared/protocol/host.js';
 import { REFUSALS, RUN_OUTCOMES } from '../../../shared/protocol/outcome.js';
 import { InputError } from '../../../shared/text/errors.js';
-import { MARK_PATTERN } from '../../host-session.js';
+import { MARK_PATTERN } from '../../http/host-session.js';
 
 export const FORMAT_VERSION = 2;
 

@@ -2,10 +2,10 @@ import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError } from '../../../shared/text/errors.js';
-import { paramPairs, stdinBytes } from '../../command-request.js';
 import type { Aliases } from '../../hosts/aliases.js';
 import { HostSet } from '../../hosts/host-set.js';
 import type { ClientDefaults } from '../../hosts/inventory.js';
+import { paramPairs, stdinBytes } from '../../http/command-request.js';
 import { withInventoryDefaults } from '../../inventory-defaults.js';
 import type { Settings } from '../../settings.js';
 import type { CallInput, FocaClientOptions } from '../../types.js';
@@ -44,7 +44,7 @@ function takenFromInventory(given: RolloutOptions, options: RolloutOptions): str
 }
 
 /** `options` are the `given` ones with the inventory's defaults. */
-export function headerOf(
+export function createHeader(
   plan: Plan,
   settings: Settings,
   given: RolloutOptions,
@@ -85,7 +85,7 @@ export function headerOf(
   };
 }
 
-export function planOf(header: Header, adjustments: ResumeOptions): Plan {
+export function planFromHeader(header: Header, adjustments: ResumeOptions): Plan {
   const { window, maxFailures, checkTimeout, restartTimeout } = adjustments;
   const { hosts, steps, canary, pause, chains, limits } = header;
   return {
@@ -116,7 +116,7 @@ function defaultsTaken({ client }: Header, defaults: ClientDefaults = {}): Clien
 }
 
 /** The client's options for a resume. Refuses one that lacks what the journal does not keep. */
-export function clientOptionsOf(
+export function clientOptionsForResume(
   header: Header,
   given: ResumeOptions,
   defaults: ClientDefaults | undefined,

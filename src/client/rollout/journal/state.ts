@@ -1,12 +1,12 @@
-import { type HostProgress, isInDoubt, progressFromJournal, resumeStateOf } from '../host-progress.js';
+import { decideResumeState, type HostProgress, hasUnconfirmedRequest, progressFromJournal } from '../host-progress.js';
 import { describePlan } from '../planning.js';
 import type { JournalHost, JournalState, Plan, ResumeOptions } from '../types.js';
-import { planOf } from './header.js';
+import { planFromHeader } from './header.js';
 import { readJournal } from './journal.js';
 
 function stateOf(plan: Plan, progress: HostProgress | undefined): JournalHost['state'] {
   if (!progress) return 'waiting';
-  const state = resumeStateOf(plan, progress);
+  const state = decideResumeState(plan, progress);
   switch (state) {
     case 'ok':
     case 'underway':
@@ -16,14 +16,14 @@ function stateOf(plan: Plan, progress: HostProgress | undefined): JournalHost['s
     case 'still_running':
       return 'unconfirmed';
     case 'failed':
-      return isInDoubt(progress) ? 'unconfirmed' : 'failed';
+      return hasUnconfirmedRequest(progress) ? 'unconfirmed' : 'failed';
   }
 }
 
 /** What a journal holds now. It takes no lock, so a run may be writing to it. */
 export function readJournalState(file: string, adjustments: ResumeOptions): JournalState {
   const { header, entries } = readJournal(file);
-  const plan = planOf(header, adjustments);
+  const plan = planFromHeader(header, adjustments);
   const progressByHost = progressFromJournal(plan, entries);
   const hosts = plan.hosts.map((host, index): JournalHost => {
     const progress = progressByHost.get(index);

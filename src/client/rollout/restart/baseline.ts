@@ -2,12 +2,12 @@
 
 import type { RestartKind } from '../../../shared/protocol/restarts.js';
 import type { HostClient } from '../../host-client.js';
+import { parseStatus } from '../../http/status-page.js';
 import type { DaemonStatus } from '../../inspection-types.js';
 import { hostResult } from '../../result.js';
-import { parseStatus } from '../../status.js';
 import type { HostResult } from '../../types.js';
-import { askAgainIfCut } from '../ask-again.js';
 import type { Baseline } from '../journal/format.js';
+import { retryIfDisconnected } from '../retry-page.js';
 
 /** For whole seconds of uptime, and two clocks that run a little differently. */
 const SLACK_SECONDS = 2;
@@ -19,7 +19,7 @@ export async function takeBaseline(
   command: string,
   kind: RestartKind,
 ): Promise<Baseline | HostResult> {
-  const reply = await askAgainIfCut(hostClient, () => hostClient.getPage(host, '/status', parseStatus));
+  const reply = await retryIfDisconnected(hostClient, () => hostClient.getPage(host, '/status', parseStatus));
   if ('page' in reply) {
     const { uptimeSeconds, lastReload, instance, bootId, machineId, runStore } = reply.page;
     return {

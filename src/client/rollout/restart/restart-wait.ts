@@ -1,10 +1,10 @@
 import { formatDuration } from '../../../shared/text/units.js';
+import { parseStatus } from '../../http/status-page.js';
 import { hostResult } from '../../result.js';
-import type { RunNews } from '../../run-news.js';
-import { parseStatus } from '../../status.js';
+import type { RunStatus } from '../../run-status.js';
 import type { HostResult } from '../../types.js';
-import { commandOf, type SentRequest } from '../host-progress.js';
-import type { HostRecord } from '../host-record.js';
+import { type SentRequest, stepCommandName } from '../host-progress.js';
+import type { HostRecorder } from '../host-recorder.js';
 import type { Baseline } from '../journal/format.js';
 import { compareWithBaseline, type Sighting, signOfOtherMachine } from './baseline.js';
 
@@ -20,7 +20,7 @@ function leadsToRestart({ outcome, unstarted }: HostResult): boolean {
   return outcome === 'ok' || (outcome === 'cancelled' && !unstarted);
 }
 
-function showsItRan(news: RunNews | undefined): boolean {
+function showsItRan(news: RunStatus | undefined): boolean {
   return news?.kind === 'ended' || news?.kind === 'interrupted';
 }
 
@@ -30,23 +30,23 @@ export class RestartWait {
   readonly #limitMs: number;
   readonly #deadline: number;
   /** The latest on the command itself. */
-  #news: RunNews | undefined;
+  #news: RunStatus | undefined;
   /** Why the wait goes on. */
   #obstacle = '';
 
   constructor(
-    readonly record: HostRecord,
+    readonly record: HostRecorder,
     readonly request: SentRequest,
     readonly baseline: Baseline,
   ) {
     const { plan } = record.context;
-    this.#command = commandOf(plan, request.step);
+    this.#command = stepCommandName(plan, request.step);
     this.#limitMs = Math.round(plan.restartTimeout * 1000);
     this.#deadline = performance.now() + this.#limitMs;
   }
 
   /** `reply` is the command's result, unless that was lost. It ends as `ok` only once the new instance has answered. */
-  async wait(reply: RunNews | undefined): Promise<RunNews> {
+  async wait(reply: RunStatus | undefined): Promise<RunStatus> {
     const { hostClient, callbacks } = this.record.context;
     const { interrupter } = hostClient;
     const endsAtOnce = reply && this.#take(reply);
@@ -63,7 +63,7 @@ export class RestartWait {
   }
 
   /** The run is asked about first. If the old instance still answers afterwards, the answer was its own. */
-  async #look(): Promise<RunNews | undefined> {
+  async #look(): Promise<RunStatus | undefined> {
     const ending = showsItRan(this.#news) ? undefined : this.#take(await this.#askAboutRun());
     if (ending) return ending;
     const sighting = await this.#askForStatus();
@@ -80,7 +80,7 @@ export class RestartWait {
   }
 
   /** Gives the news back if it leaves no restart to wait for. */
-  #take(news: RunNews): RunNews | undefined {
+  #take(news: RunStatus): RunStatus | undefined {
     if (news.kind === 'ended' && !leadsToRestart(news.result)) return news;
     if (news.kind === 'never_started' && !this.request.hasRun) return news;
     if (showsItRan(news)) this.record.restarting(this.request);
@@ -90,7 +90,7 @@ export class RestartWait {
   }
 
   /** A daemon that keeps its runs on disk knows whether the command ran, and is known by its store. */
-  async #judgeByStore({ status }: Sighting): Promise<RunNews | undefined> {
+  async #judgeByStore({ status }: Sighting): Promise<RunStatus | undefined> {
     const isSameStore = status.runStore === this.baseline.run_store;
     if (isSameStore && this.request.hasRun) return this.#restarted();
     const news = await this.#askAboutRun();
@@ -106,7 +106,7 @@ export class RestartWait {
     );
   }
 
-  #judgeByStatus(sighting: Sighting): RunNews {
+  #judgeByStatus(sighting: Sighting): RunStatus {
     const sign = signOfOtherMachine(this.baseline, sighting);
     if (sign) return this.#unconfirmed(`the name now seems to lead to another machine: ${sign}`);
     const { wasDenied, hasRun } = this.request;
@@ -114,7 +114,7 @@ export class RestartWait {
     return this.#restarted();
   }
 
-  #restarted(): RunNews {
+  #restarted(): RunStatus {
     const reply = this.#reply;
     if (reply?.outcome === 'ok') return { kind: 'ended', result: reply };
     this.#warnIfUnchecked();
@@ -130,13 +130,13 @@ export class RestartWait {
     context.warn({ code: 'restart_unchecked', message });
   }
 
-  #timedOut(): RunNews {
+  #timedOut(): RunStatus {
     if (this.#news?.kind === 'running') return this.#news;
     const limit = formatDuration(this.#limitMs);
     return this.#unconfirmed(`the ${this.baseline.kind} was not seen to restart within ${limit}: ${this.#obstacle}`);
   }
 
-  #unconfirmed(message: string): RunNews {
+  #unconfirmed(message: string): RunStatus {
     const result = hostResult(this.record.host, this.#command, 'unconfirmed', { ...this.#reply, message });
     return { kind: 'ended', result };
   }
@@ -151,7 +151,7 @@ export class RestartWait {
     return Math.min(MOST_ANSWER_MS, Math.max(LEAST_ANSWER_MS, leftMs));
   }
 
-  #askAboutRun(): Promise<RunNews> {
+  #askAboutRun(): Promise<RunStatus> {
     const { context, host } = this.record;
     return context.hostClient.askAboutRun(host, this.#command, this.request, this.#answerMs);
   }

@@ -1,6 +1,6 @@
-import { HEADER } from '../shared/protocol/wire.js';
-import type { Head } from './http/http-reply.js';
-import { KeptConnection } from './http/kept-connection.js';
+import { HEADER } from '../../shared/protocol/wire.js';
+import type { Head } from './http-reply.js';
+import { KeptConnection } from './kept-connection.js';
 import { isFromDaemon } from './replies.js';
 
 /** A mark goes back into a header, a query and the journal. */

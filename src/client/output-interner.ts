@@ -4,12 +4,12 @@ import type { HostResult } from './types.js';
 /** V8 hashes a longer string by its length alone, which would make a map of them slow. */
 const LONGEST_MAP_KEY = 16_000;
 
-export function digestOf(text: string): string {
+export function toMapKey(text: string): string {
   return text.length < LONGEST_MAP_KEY ? `=${text}` : createHash('sha256').update(text).digest('base64');
 }
 
 /** Makes equal outputs one string, so that a thousand hosts that say the same cost the memory of one. */
-export class SharedText {
+export class OutputInterner {
   readonly #texts = new Map<string, string>();
 
   share(result: HostResult): HostResult {
@@ -17,7 +17,7 @@ export class SharedText {
     for (const field of ['stdout', 'stderr', 'output', 'stdoutBase64', 'stderrBase64'] as const) {
       const text = result[field];
       if (!text) continue;
-      const key = digestOf(text);
+      const key = toMapKey(text);
       const first = this.#texts.get(key);
       if (first === undefined) this.#texts.set(key, text);
       else shared[field] = first;

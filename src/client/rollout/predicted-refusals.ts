@@ -9,7 +9,7 @@ import type { StepParams } from './step-params.js';
 import type { StepRequests } from './step-requests.js';
 import type { Step } from './types.js';
 
-export interface ForeseenRefusal {
+export interface PredictedRefusal {
   readonly outcome: HostOutcome;
   readonly reason: string;
 }
@@ -40,11 +40,11 @@ function paramFault(
 }
 
 /** Why a step must not be sent, as far as the host's list of commands shows. */
-export function foreseenRefusal(
+export function predictRefusal(
   requests: StepRequests,
   step: Step,
   offered: readonly CommandInfo[],
-): ForeseenRefusal | undefined {
+): PredictedRefusal | undefined {
   const [command = '', ...args] = step.command;
   const listed = offered.find(({ name }) => name === command);
   if (!listed) {

@@ -1,11 +1,11 @@
 import type { HostClient } from '../host-client.js';
-import type { ParsedReply } from '../replies.js';
+import type { ParsedReply } from '../http/replies.js';
 
 const MAX_TRIES = 4;
 const PAUSE_MS = 50;
 
 /** Asks for a page once more when the connection breaks. A host that stalls has used up the time for that. */
-export async function askAgainIfCut<Page>(
+export async function retryIfDisconnected<Page>(
   { settings, interrupter }: HostClient,
   ask: () => Promise<{ page: Page } | ParsedReply>,
 ): Promise<{ page: Page } | ParsedReply> {

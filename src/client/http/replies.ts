@@ -1,12 +1,12 @@
-import { Capture } from '../shared/process/capture.js';
-import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../shared/protocol/outcome.js';
-import { asRestartKind, type RestartKind } from '../shared/protocol/restarts.js';
-import { HEADER, MEDIA, type StreamName } from '../shared/protocol/wire.js';
-import { formatSize, MIB } from '../shared/text/units.js';
-import type { Head } from './http/http-reply.js';
+import { Capture } from '../../shared/process/capture.js';
+import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../../shared/protocol/outcome.js';
+import { asRestartKind, type RestartKind } from '../../shared/protocol/restarts.js';
+import { HEADER, MEDIA, type StreamName } from '../../shared/protocol/wire.js';
+import { formatSize, MIB } from '../../shared/text/units.js';
+import { outputDetails, type ResultDetails } from '../result.js';
+import type { HostOutcome } from '../types.js';
+import type { Head } from './http-reply.js';
 import { asString, type JsonObject, parseJsonObject } from './json-fields.js';
-import { type Details, outputDetails } from './result.js';
-import type { HostOutcome } from './types.js';
 
 const MAX_EVENT_BYTES = MIB;
 const MAX_MESSAGE_LENGTH = 1000;
@@ -22,7 +22,7 @@ const LEGACY_OUTCOMES: Readonly<Record<number, HostOutcome>> = {
 
 export interface ParsedReply {
   readonly outcome: HostOutcome | 'running';
-  readonly details: Details;
+  readonly details: ResultDetails;
   /** The command that a result is of. */
   readonly command?: string | undefined;
   /**
@@ -127,7 +127,7 @@ function isUnstarted({ unstarted, message }: JsonObject): boolean {
 }
 
 /** A compact reply may have an output in base64 alone. */
-function outputIn(json: JsonObject, stream: StreamName): Details {
+function outputIn(json: JsonObject, stream: StreamName): ResultDetails {
   const [text, encoded] = [asString(json[stream]), asString(json[`${stream}_base64`])];
   if (text === '' && encoded) return outputDetails(stream, Buffer.from(encoded, 'base64'));
   return stream === 'stdout' ? { stdout: text, stdoutBase64: encoded } : { stderr: text, stderrBase64: encoded };
@@ -160,7 +160,7 @@ function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined
     typeof durationMs === 'number' &&
     typeof id === 'string';
   if (!isForCommand || !statusAgrees || lacksOutput || !hasEveryField) throw new ForeignReplyError(head);
-  const details: Details = {
+  const details: ResultDetails = {
     exitCode,
     signal: signal === null ? null : shortText(signal),
     truncated,

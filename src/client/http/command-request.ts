@@ -1,9 +1,9 @@
-import { HEADER, MEDIA, REQUIRE } from '../shared/protocol/wire.js';
-import { InputError, reasonOf } from '../shared/text/errors.js';
-import { checkKind } from '../shared/text/options.js';
-import { quoted } from '../shared/text/printable.js';
-import { quoteWord, splitWords } from '../shared/text/words.js';
-import type { CallInput } from './types.js';
+import { HEADER, MEDIA, REQUIRE } from '../../shared/protocol/wire.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
+import { checkKind } from '../../shared/text/options.js';
+import { quoted } from '../../shared/text/printable.js';
+import { quoteWord, splitWords } from '../../shared/text/words.js';
+import type { CallInput } from '../types.js';
 
 const NO_ARGUMENTS = Buffer.from('{}');
 
@@ -24,7 +24,7 @@ export interface CommandRequest {
 }
 
 /** A command's name and arguments, from a list or from text that is split at spaces and quotes. */
-export function wordsOf(command: string | readonly string[]): string[] {
+export function commandWords(command: string | readonly string[]): string[] {
   checkKind('the command', command, 'a string or a list of strings');
   try {
     return typeof command === 'string' ? splitWords(command) : [...command];

@@ -1,5 +1,5 @@
 import type { Host } from '../shared/protocol/host.js';
-import type { ParsedReply } from './replies.js';
+import type { ParsedReply } from './http/replies.js';
 import { hostResult } from './result.js';
 import type { HostResult } from './types.js';
 
@@ -11,16 +11,19 @@ import type { HostResult } from './types.js';
  * - `unknown`: the daemon knows no such run, which proves nothing.
  * - `cannot_tell`: asking again would not help.
  */
-export type RunNews =
+export type RunStatus =
   | { readonly kind: 'ended'; readonly result: HostResult }
   | {
       readonly kind: 'running' | 'no_contact' | 'never_started' | 'interrupted' | 'unknown' | 'cannot_tell';
       readonly message: string;
     };
 
-const NEVER_STARTED: RunNews = { kind: 'never_started', message: 'the request never arrived; a resume sends it again' };
+const NEVER_STARTED: RunStatus = {
+  kind: 'never_started',
+  message: 'the request never arrived; a resume sends it again',
+};
 
-const UNKNOWN: RunNews = {
+const UNKNOWN: RunStatus = {
   kind: 'unknown',
   message:
     'the daemon does not know this run: the request never arrived, another caller sent it, ' +
@@ -28,7 +31,7 @@ const UNKNOWN: RunNews = {
 };
 
 /** Reads the reply to a question about a run. `hadMark` says that the question carried the request's mark. */
-export function newsOf(host: Host, command: string, reply: ParsedReply, hadMark: boolean): RunNews {
+export function parseRunStatus(host: Host, command: string, reply: ParsedReply, hadMark: boolean): RunStatus {
   const { outcome, details, fault } = reply;
   const { message = '' } = details;
   const askingFailed = `the answer was lost, and asking again failed: ${message}`;
@@ -62,7 +65,7 @@ export function newsOf(host: Host, command: string, reply: ParsedReply, hadMark:
   }
 }
 
-export function resultOfNews(host: Host, command: string, news: RunNews): HostResult {
+export function resultFromRunStatus(host: Host, command: string, news: RunStatus): HostResult {
   if (news.kind === 'ended') return news.result;
   const stillRunning = news.kind === 'running' || undefined;
   return hostResult(host, command, 'unconfirmed', { message: news.message, stillRunning });

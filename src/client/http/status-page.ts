@@ -1,4 +1,4 @@
-import type { DaemonStatus } from './inspection-types.js';
+import type { DaemonStatus } from '../inspection-types.js';
 import { asNumber, asString, parseJsonObject } from './json-fields.js';
 
 const MAX_TEXT_LENGTH = 400;

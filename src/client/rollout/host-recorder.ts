@@ -6,7 +6,7 @@ import { type HostProgress, noteResult, type SentRequest, stepResult } from './h
 import type { Baseline } from './journal/format.js';
 
 /** Notes what happens to one host, both in its progress and in the journal. */
-export class HostRecord {
+export class HostRecorder {
   constructor(
     readonly context: RolloutContext,
     readonly host: string,

@@ -2,7 +2,7 @@
  * Works through items in a sliding window. After a failure `onFailure` is called, nothing more is taken up, and the
  * error is thrown once the rest have ended.
  */
-export async function inWindow<T>(
+export async function forEachConcurrently<T>(
   items: readonly T[],
   size: number,
   work: (item: T, index: number) => Promise<unknown>,
