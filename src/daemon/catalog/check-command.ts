@@ -1,9 +1,9 @@
 import { findProgram, folderFault, startFault } from '../../shared/process/program.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Command } from '../command/command.js';
-import { FREE_ARGS, namesIn } from '../command/placeholder.js';
+import { FREE_ARGS, type Template } from '../command/template.js';
+import { namesIn } from '../template/placeholder.js';
 import { sampleText } from '../template/script.js';
-import type { Template } from '../template/template.js';
 import type { Draft } from './draft.js';
 
 const RESERVED = ['status', 'reload', 'metrics'];

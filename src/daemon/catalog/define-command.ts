@@ -3,7 +3,7 @@ import type { Param } from '../../shared/protocol/params.js';
 import { quoted } from '../../shared/text/printable.js';
 import { MIB } from '../../shared/text/units.js';
 import type { Command } from '../command/command.js';
-import { parseWord } from '../command/placeholder.js';
+import { parseWord } from '../template/placeholder.js';
 import { checkCommand } from './check-command.js';
 import { defineEnvironment } from './define-environment.js';
 import { defineParam, definePattern } from './define-param.js';

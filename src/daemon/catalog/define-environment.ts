@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import type { Param } from '../../shared/protocol/params.js';
 import { printable, quoted } from '../../shared/text/printable.js';
-import { namesIn, parseWord } from '../command/placeholder.js';
+import { namesIn, parseWord } from '../template/placeholder.js';
 import { VARIABLE_NAME } from './define-param.js';
 import type { Draft } from './draft.js';
 

@@ -11,7 +11,7 @@ import {
 import { compilePattern, type Pattern } from '../../shared/protocol/pattern.js';
 import { reasonOf } from '../../shared/text/errors.js';
 import { printable, quoted } from '../../shared/text/printable.js';
-import { FREE_ARGS } from '../command/placeholder.js';
+import { FREE_ARGS } from '../command/template.js';
 import { CODE_VARIABLE } from '../lint/code-risk.js';
 import type { Place } from './findings.js';
 import type { ParamKeys } from './schema.js';

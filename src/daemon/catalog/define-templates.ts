@@ -2,11 +2,12 @@ import { type ArgsRule, DEFAULT_MAX_ARGS } from '../../shared/protocol/free-args
 import type { Param } from '../../shared/protocol/params.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { Command } from '../command/command.js';
-import { FREE_ARGS, TemplateError } from '../command/placeholder.js';
-import { SHELL_NAMES, type Shell, shellNamed, shellOfShebang } from '../command/shell.js';
+import { FREE_ARGS, type Shell, type Template } from '../command/template.js';
 import { checkAppended } from '../lint/template-check.js';
+import { TemplateError } from '../template/placeholder.js';
 import { chooseShell } from '../template/shebang.js';
-import { compileTemplate, type Template, type TemplateOptions, withArgsAppended } from '../template/template.js';
+import { SHELL_NAMES, shellNamed, shellOfShebang } from '../template/shell.js';
+import { compileTemplate, type TemplateOptions, withArgsAppended } from '../template/template.js';
 import { definePattern } from './define-param.js';
 import type { Draft } from './draft.js';
 

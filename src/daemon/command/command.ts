@@ -1,11 +1,9 @@
 import type { Keep } from '../../shared/process/capture.js';
 import type { ArgsRule } from '../../shared/protocol/free-args.js';
-import type { Param } from '../../shared/protocol/params.js';
-import { linesOf, type ParamValue } from '../../shared/protocol/params.js';
+import { linesOf, type Param, type ParamValue } from '../../shared/protocol/params.js';
 import type { Pattern } from '../../shared/protocol/pattern.js';
 import type { RestartKind } from '../../shared/protocol/restarts.js';
-import type { Template } from '../template/template.js';
-import type { Word } from './placeholder.js';
+import type { Template, Word } from './template.js';
 import type { Values } from './values.js';
 
 export interface RateLimit {

@@ -1,5 +1,5 @@
 import { listOf, type ParamValue } from '../../shared/protocol/params.js';
-import { FREE_ARGS, type Word } from './placeholder.js';
+import { FREE_ARGS, type Word } from './template.js';
 
 /** A caller's input, once it has been checked. An `optional` parameter that was not sent is not in `params`. */
 export interface Values {

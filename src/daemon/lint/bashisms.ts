@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
 import { quoted } from '../../shared/text/printable.js';
-import { TemplateError, textOf } from '../command/placeholder.js';
-import { dialectOf, SHELL_NAMES, type Shell, shebangOf } from '../command/shell.js';
+import type { Shell } from '../command/template.js';
+import { TemplateError, textOf } from '../template/placeholder.js';
 import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
+import { dialectOf, SHELL_NAMES, shebangOf } from '../template/shell.js';
 import { scanShell } from '../template/shell-scan.js';
 import { hasVariableRange } from './script-pitfalls.js';
 

@@ -1,6 +1,7 @@
-import { TemplateError } from '../command/placeholder.js';
-import { type Dialect, dialectOf } from '../command/shell.js';
+import type { Dialect } from '../command/template.js';
+import { TemplateError } from '../template/placeholder.js';
 import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
+import { dialectOf } from '../template/shell.js';
 import { scanShell } from '../template/shell-scan.js';
 import { type CodeUse, doubted, type Operand, type StandardInput } from './code-risk.js';
 import { commandRisks } from './command-risks.js';

@@ -1,4 +1,4 @@
-import { FREE_ARGS } from '../command/placeholder.js';
+import { FREE_ARGS } from '../command/template.js';
 import {
   ASSIGNMENT,
   DECLARES,

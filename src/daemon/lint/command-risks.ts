@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { namesIn, parseWord } from '../command/placeholder.js';
+import { namesIn, parseWord } from '../template/placeholder.js';
 import { programsNamedBy } from '../template/program-choices.js';
 import { ASSIGNMENT } from '../template/scanned-script.js';
 import {

@@ -1,5 +1,5 @@
 import type { Param } from '../../shared/protocol/params.js';
-import { FREE_ARGS } from '../command/placeholder.js';
+import { FREE_ARGS } from '../command/template.js';
 import {
   type CallerValue,
   type CodeUse,

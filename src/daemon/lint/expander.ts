@@ -1,10 +1,10 @@
+import type { Span } from '../command/template.js';
 import {
   isWithin,
   type Reference,
   type Scan,
   type ScannedCommand,
   type ScannedWord,
-  type Span,
   withoutAssignments,
 } from '../template/scanned-script.js';
 import {

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import { quoted } from '../../shared/text/printable.js';
-import { textOf } from '../command/placeholder.js';
-import type { Dialect } from '../command/shell.js';
-import { type Scan, type ScannedWord, type Slot, withoutAssignments } from '../template/scanned-script.js';
+import type { Dialect, Slot } from '../command/template.js';
+import { textOf } from '../template/placeholder.js';
+import { type Scan, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
 
 /** Among a word's unquoted characters, `_` stands for an expansion. */
 const VARIABLE_RANGE = /\{(?:_\.\.[\w-]+|[\w-]+\.\._)(?:\.\.[\w-]+)?\}|\{[\w-]+\.\.[\w-]+\.\._\}/;

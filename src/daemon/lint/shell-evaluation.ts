@@ -1,15 +1,13 @@
-import { textOf } from '../command/placeholder.js';
-import type { Dialect } from '../command/shell.js';
+import { type Dialect, isAllArguments, type Span } from '../command/template.js';
+import { textOf } from '../template/placeholder.js';
 import {
   ASSIGNMENT,
   DECLARES,
   type Evaluated,
   type ScannedCommand,
   type ScannedWord,
-  type Span,
   withoutAssignments,
 } from '../template/scanned-script.js';
-import { isAllArguments } from '../template/script.js';
 import { type CallerValue, type CodeUse, valuesNamed } from './code-risk.js';
 import type { Expander } from './expander.js';
 

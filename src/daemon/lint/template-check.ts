@@ -1,10 +1,10 @@
 import type { ArgsRule } from '../../shared/protocol/free-args.js';
 import type { Param } from '../../shared/protocol/params.js';
-import { CodeError, FREE_ARGS, namesIn, TemplateError, textOf, type Word } from '../command/placeholder.js';
-import type { Dialect } from '../command/shell.js';
+import { type Argument, type Dialect, FREE_ARGS, isAllArguments, type Word } from '../command/template.js';
+import { CodeError, namesIn, TemplateError, textOf } from '../template/placeholder.js';
 import { PROGRAM_ADVICE } from '../template/program-choices.js';
 import type { Scan, ScannedWord } from '../template/scanned-script.js';
-import { isAllArguments, unquotedNames } from '../template/script.js';
+import { unquotedNames } from '../template/script.js';
 import { argvRisks, type Channels, scriptRisks } from './code-check.js';
 import {
   type CallerValue,
@@ -28,17 +28,6 @@ export interface Inputs {
   readonly takesStdin?: boolean;
   /** The operator's own variables. */
   readonly env?: Readonly<Record<string, string>>;
-}
-
-/** One word of a command that runs without a shell. */
-export interface Argument {
-  readonly word: Word;
-  /** Set when it is a bare placeholder, which gives one word for each value. */
-  readonly spreads?: string | undefined;
-  /** It is left out unless these `optional` parameters are all present. */
-  readonly needs: readonly string[];
-  /** It stands in a nested list. */
-  readonly nested?: boolean;
 }
 
 /** Beyond this many `optional` parameters, their absence is tried singly and all together. */

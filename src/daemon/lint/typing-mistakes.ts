@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
 import { invisibleCharacterIn, TYPOGRAPHIC_QUOTES } from '../../shared/text/lookalikes.js';
 import { quoted } from '../../shared/text/printable.js';
-import { FREE_ARGS, parseWord, textOf } from '../command/placeholder.js';
+import { FREE_ARGS, isAllArguments } from '../command/template.js';
+import { parseWord, textOf } from '../template/placeholder.js';
 import { type Scan, withoutAssignments } from '../template/scanned-script.js';
-import { isAllArguments } from '../template/script.js';
 
 const NAGIOS_MACRO = /\$(?:ARG\d+|USER\d+|_?(?:HOST|SERVICE|CONTACT|NOTIFICATION)[A-Z_]+)\$(?![\w{(]|\$(?!ARG|USER))/;
 const TYPOGRAPHIC_OPTION = /^-?[\u2010-\u2015\u2212\uff0d]+-?[A-Za-z\d]/;

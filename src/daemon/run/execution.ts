@@ -4,10 +4,11 @@ import { type OutputSink, type ProcessResult, Supervisor } from '../../shared/pr
 import type { Refusal } from '../../shared/protocol/outcome.js';
 import { isFoundIn } from '../../shared/protocol/pattern.js';
 import type { Call } from '../call.js';
+import { renderArgv } from '../command/argv.js';
 import { type Command, environmentOf, type Invocation } from '../command/command.js';
+import type { Template } from '../command/template.js';
 import type { MemoryBudget } from '../memory.js';
 import type { Audit } from '../observe/audit.js';
-import { renderArgv, type Template } from '../template/template.js';
 import type { OutputBudget, OutputClaim } from './output-budget.js';
 import type { ExecutionQueue, QueueEntry } from './queue.js';
 import type { Result } from './result.js';

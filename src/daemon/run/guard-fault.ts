@@ -2,7 +2,7 @@
 // for a missing file, and a pipe, `!` or `$(...)` hides the code of what failed. What the guard wrote to stderr can.
 
 import type { ProcessResult } from '../../shared/process/supervisor.js';
-import type { Template } from '../template/template.js';
+import type { Template } from '../command/template.js';
 
 /** A longer line is data, and not a shell's complaint. */
 const MAX_LINE_LENGTH = 512;

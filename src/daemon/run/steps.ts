@@ -6,8 +6,8 @@ import type { RunOutcome } from '../../shared/protocol/outcome.js';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
 import { formatDuration } from '../../shared/text/units.js';
 import type { Invocation } from '../command/command.js';
+import type { Template } from '../command/template.js';
 import { renderWord } from '../command/values.js';
-import type { Template } from '../template/template.js';
 import { FORK_PROBE, guardFault, mayHideForkFailure } from './guard-fault.js';
 import type { Result } from './result.js';
 

@@ -1,5 +1,6 @@
+import type { Span } from '../command/template.js';
 import type { ScanBuilder } from './scan-builder.js';
-import type { Choice, FunctionDefinition, ScannedWord, Span, Step } from './scanned-script.js';
+import type { Choice, FunctionDefinition, ScannedWord, Step } from './scanned-script.js';
 
 const LOOP = /^(?:while|until|for|select)$/;
 

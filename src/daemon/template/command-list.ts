@@ -1,5 +1,5 @@
-import { TemplateError } from '../command/placeholder.js';
 import { Block } from './block.js';
+import { TemplateError } from './placeholder.js';
 import type { ScanBuilder } from './scan-builder.js';
 import type { FunctionDefinition, Input, Output, ScannedCommand, ScannedWord } from './scanned-script.js';
 

@@ -1,6 +1,7 @@
 import type { Param } from '../../shared/protocol/params.js';
-import { namesIn, textOf, type Word } from '../command/placeholder.js';
+import type { Word } from '../command/template.js';
 import { renderWord } from '../command/values.js';
+import { namesIn, textOf } from './placeholder.js';
 
 const MAX_PROGRAMS = 1024;
 

@@ -1,4 +1,5 @@
-import type { Reference, Scan, ScannedCommand, Slot, Span, Step } from './scanned-script.js';
+import type { Slot, Span } from '../command/template.js';
+import type { Reference, Scan, ScannedCommand, Step } from './scanned-script.js';
 
 /** A scan in the making, which the readers of a script and of the substitutions in it share. */
 export class ScanBuilder implements Scan {

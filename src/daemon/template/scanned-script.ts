@@ -1,17 +1,4 @@
-import type { Placeholder } from '../command/placeholder.js';
-
-/** A stretch of a script's text. */
-export interface Span {
-  readonly start: number;
-  readonly end: number;
-}
-
-/** A placeholder in a script. `double` also stands for a here-document, and `dollar` is `$'...'`. */
-export interface Slot extends Placeholder, Span {
-  readonly quoting: 'none' | 'single' | 'double' | 'dollar';
-  /** It is a whole, unquoted word of a command. */
-  bare: boolean;
-}
+import type { Slot, Span } from '../command/template.js';
 
 /** A place where a placeholder's value, a variable's value or the output of some commands is put in. */
 export interface Reference extends Span {

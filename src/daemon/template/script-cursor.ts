@@ -1,4 +1,4 @@
-import { placeholderAt, TemplateError } from '../command/placeholder.js';
+import { placeholderAt, TemplateError } from './placeholder.js';
 
 /** A position in a script's text, and the ways to move it on. */
 export class ScriptCursor {

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { startFault } from '../../shared/process/program.js';
-import { defaultShell, type Shell, shellOfShebang } from '../command/shell.js';
+import type { Shell } from '../command/template.js';
+import { defaultShell, shellOfShebang } from './shell.js';
 
 export interface ChosenShell {
   readonly shell: Shell;

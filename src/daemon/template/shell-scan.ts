@@ -1,6 +1,6 @@
-import { TemplateError } from '../command/placeholder.js';
-import type { Dialect } from '../command/shell.js';
+import type { Dialect } from '../command/template.js';
 import { CommandList } from './command-list.js';
+import { TemplateError } from './placeholder.js';
 import { ScanBuilder } from './scan-builder.js';
 import type { Scan, ScannedWord } from './scanned-script.js';
 import { WordScanner } from './word-scanner.js';

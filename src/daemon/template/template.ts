@@ -1,39 +1,21 @@
-import { resolve } from 'node:path';
-import { CodeError, FREE_ARGS, namesIn, parseWord, TemplateError, textOf } from '../command/placeholder.js';
-import { defaultShell, type Shell } from '../command/shell.js';
-import { renderWord, type Values, valuesFor } from '../command/values.js';
+import { resolveProgram } from '../command/argv.js';
+import { type Argument, FREE_ARGS, type Shell, type Template } from '../command/template.js';
 import { BASH_BUILTINS, hasBraceExpansion, misreadArguments, misreadScript } from '../lint/bashisms.js';
 import { findsItsOwnShell, hasVariableRange, pitfallsIn } from '../lint/script-pitfalls.js';
-import { type Argument, checkArguments, checkScript, type Inputs } from '../lint/template-check.js';
+import { checkArguments, checkScript, type Inputs } from '../lint/template-check.js';
 import { typingMistakesInList, typingMistakesInScript } from '../lint/typing-mistakes.js';
 import { runsSudo } from '../lint/wrappers.js';
+import { CodeError, namesIn, parseWord, TemplateError, textOf } from './placeholder.js';
 import { PROGRAM_ADVICE, programsNamedBy } from './program-choices.js';
 import { type Scan, type ScannedWord, withoutAssignments } from './scanned-script.js';
-import { compileScript, countsItsOperands, removableWords, type Script, scriptArgv, unquotedNames } from './script.js';
+import { compileScript, countsItsOperands, removableWords, unquotedNames } from './script.js';
 import { chooseShell } from './shebang.js';
+import { defaultShell } from './shell.js';
 import { scanShell } from './shell-scan.js';
 import { asScript, throughVariables } from './through-variables.js';
 
 /** A `cmd` or a guard as it is written. A nested list holds words that go or stay together. */
 export type CommandLine = string | readonly (string | readonly string[])[];
-
-/** A command line, ready to be given values. */
-export interface Template {
-  /** Empty for a script. */
-  readonly words: readonly Argument[];
-  /** Set if the operator wrote shell syntax. */
-  readonly script: Script | undefined;
-  /** The placeholders in use. */
-  readonly names: ReadonlySet<string>;
-  /** The programs it is known to start. */
-  readonly programs: readonly string[];
-  /** Set when a parameter's choice completes the program's name: the folder from which a relative one is found. */
-  readonly programFolder?: string | undefined;
-  readonly usesSudo?: boolean;
-  readonly warnings: readonly string[];
-  /** One of the warnings says that it is written for another shell. */
-  readonly isMisread?: boolean;
-}
 
 export interface TemplateOptions extends Inputs {
   /** For a script with no `#!` line. */
@@ -144,10 +126,6 @@ function refuseListInTest(texts: readonly string[], bare: readonly (string | und
   throw new TemplateError(`a test cannot take the several values of {%${name}%}; loop over them with "for"`);
 }
 
-function programFrom(folder: string, name: string): string {
-  return name.includes('/') ? resolve(folder, name) : name;
-}
-
 function direct(
   written: readonly Argument[],
   folder: string,
@@ -167,7 +145,7 @@ function direct(
     rest.map(({ spreads }) => spreads),
     inputs,
   );
-  const programs = names.map((name) => programFrom(folder, name));
+  const programs = names.map((name) => resolveProgram(name, folder));
   const program = { word: isChosen ? first.word : programs, needs: [] };
   const keptEmpty = (each: Argument): Argument =>
     each.needs.length === 0 || each.nested ? each : { word: each.word, needs: [] };
@@ -223,16 +201,4 @@ function throughShell(
 export function withArgsAppended(template: Template): Template {
   const appended = { word: [{ name: FREE_ARGS }], spreads: FREE_ARGS, needs: [] };
   return { ...template, words: [...template.words, appended], names: new Set([...template.names, FREE_ARGS]) };
-}
-
-export function renderArgv({ script, words, programFolder }: Template, values: Values): string[] {
-  if (script) return scriptArgv(script, values);
-  const argv: string[] = [];
-  for (const { word, spreads, needs } of words) {
-    if (needs.some((name) => !values.params.has(name))) continue;
-    if (spreads === undefined) argv.push(renderWord(word, values));
-    else argv.push(...valuesFor(spreads, values));
-  }
-  if (programFolder !== undefined) argv[0] = programFrom(programFolder, argv[0] ?? '');
-  return argv;
 }

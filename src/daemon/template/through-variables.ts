@@ -3,10 +3,9 @@
 
 import type { Param } from '../../shared/protocol/params.js';
 import { quoteWord } from '../../shared/text/words.js';
-import { parseWord } from '../command/placeholder.js';
-import type { Dialect } from '../command/shell.js';
+import type { Dialect, Slot } from '../command/template.js';
 import { freedomOf } from '../lint/code-risk.js';
-import type { Slot } from './scanned-script.js';
+import { parseWord } from './placeholder.js';
 import { scanShell } from './shell-scan.js';
 
 export interface Rewritten {

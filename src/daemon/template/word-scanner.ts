@@ -1,8 +1,8 @@
-import { placeholderAt, TemplateError } from '../command/placeholder.js';
-import type { Dialect } from '../command/shell.js';
+import type { Dialect, Slot } from '../command/template.js';
 import { readParameter } from './parameter-expansion.js';
+import { placeholderAt, TemplateError } from './placeholder.js';
 import type { ScanBuilder } from './scan-builder.js';
-import type { Reference, ScannedWord, Slot } from './scanned-script.js';
+import type { Reference, ScannedWord } from './scanned-script.js';
 import { ScriptCursor } from './script-cursor.js';
 
 const MAX_NESTING = 40;

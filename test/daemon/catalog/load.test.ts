@@ -2,7 +2,7 @@ import { chmodSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadCatalog } from '../../../src/daemon/catalog/load.js';
-import { renderArgv } from '../../../src/daemon/template/template.js';
+import { renderArgv } from '../../../src/daemon/command/argv.js';
 import { addressNumber, contains, parseNetwork } from '../../../src/shared/protocol/network.js';
 import { scratch } from '../../support/scratch.js';
 

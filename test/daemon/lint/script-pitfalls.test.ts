@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are shell scripts
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { renderArgv } from '../../../src/daemon/template/template.js';
+import { renderArgv } from '../../../src/daemon/command/argv.js';
 import { loadCommand, warningsOf } from '../../support/catalog.js';
 
 const OPTIONAL = { p: { optional: true } };

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { renderArgv } from '../../../src/daemon/command/argv.js';
 import { runSteps } from '../../../src/daemon/run/steps.js';
-import { renderArgv } from '../../../src/daemon/template/template.js';
 import { chooseLauncher } from '../../../src/shared/process/choose-launcher.js';
 import { Supervisor } from '../../../src/shared/process/supervisor.js';
 import { loadCommand } from '../../support/catalog.js';

@@ -2,9 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { TemplateError } from '../../../src/daemon/command/placeholder.js';
-import { shellNamed } from '../../../src/daemon/command/shell.js';
-import { compileTemplate, renderArgv } from '../../../src/daemon/template/template.js';
+import { renderArgv } from '../../../src/daemon/command/argv.js';
+import { TemplateError } from '../../../src/daemon/template/placeholder.js';
+import { shellNamed } from '../../../src/daemon/template/shell.js';
+import { compileTemplate } from '../../../src/daemon/template/template.js';
 import { OpenQuoteError, quoteWord, splitWords } from '../../../src/shared/text/words.js';
 
 const render = (cmd, args = [], params = {}) =>

@@ -1,16 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { basename, resolve } from 'node:path';
-
-/** `posix` has nothing beyond the standard. The others have arrays and `[[`, and evaluate data in more places. */
-export type Dialect = 'posix' | 'bash' | 'ksh' | 'zsh';
-
-export interface Shell {
-  /** A name to find on the command's PATH, or an absolute path. */
-  readonly program: string;
-  readonly dialect: Dialect;
-  /** From a `#!` line. */
-  readonly options: readonly string[];
-}
+import { basename } from 'node:path';
+import { resolveProgram } from '../command/argv.js';
+import type { Dialect, Shell } from '../command/template.js';
 
 export const SHELL_NAMES = 'sh, bash, dash, ash, ksh, mksh or zsh';
 
@@ -20,9 +11,6 @@ const DIALECTS: readonly (readonly [name: RegExp, dialect: Dialect])[] = [
   [/^(?:m|o|lo|pd)?ksh\d*$/, 'ksh'],
   [/^zsh(?:-?[\d.]+|-static)?$/, 'zsh'],
 ];
-
-/** Bash reads ~/.bashrc when its input is a socket, as Node's pipes are, and zsh always reads ~/.zshenv. */
-const NO_STARTUP_FILES: Partial<Record<Dialect, string>> = { bash: '--norc', zsh: '-f' };
 
 let systemDialect: Dialect | undefined;
 
@@ -48,7 +36,7 @@ export function defaultShell(): Shell {
 /** Nothing when it is not a POSIX-like shell. A relative path is found from `folder`. */
 export function shellNamed(name: string, folder: string): Shell | undefined {
   const dialect = dialectOf(name);
-  return dialect && { program: name.includes('/') ? resolve(folder, name) : name, dialect, options: [] };
+  return dialect && { program: resolveProgram(name, folder), dialect, options: [] };
 }
 
 /** The program and options on a script's `#!` line, with `env` passed over. */
@@ -64,11 +52,4 @@ export function shellOfShebang(script: string, folder: string): Shell | undefine
   const shell = shellNamed(name, folder);
   const end = words.findIndex((word) => /^(?:--?$|#)/.test(word));
   return shell && { ...shell, options: end < 0 ? words : words.slice(0, end) };
-}
-
-/** The command line that runs `script`. Positional parameters may follow it. */
-export function shellArgv({ program, dialect, options }: Shell, script: string): string[] {
-  const name = basename(program);
-  const noStartupFiles = name === 'sh' ? undefined : NO_STARTUP_FILES[dialect];
-  return [program, ...(noStartupFiles ? [noStartupFiles] : []), ...options, '-c', '--', script, name];
 }

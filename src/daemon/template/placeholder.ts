@@ -1,5 +1,4 @@
-/** The placeholder for free arguments. */
-export const FREE_ARGS = 'foca_args';
+import type { Word } from '../command/template.js';
 
 /** A command line that cannot be used as written. */
 export class TemplateError extends Error {}
@@ -13,13 +12,6 @@ export class CodeError extends TemplateError {
     super(`${problem}; ${advice}`);
   }
 }
-
-export interface Placeholder {
-  readonly name: string;
-}
-
-/** One word of a command line: the operator's text, with placeholders between. */
-export type Word = readonly (string | Placeholder)[];
 
 const PLACEHOLDER = /\{% *([A-Za-z_][\w-]*) *%\}/y;
 
