@@ -4,7 +4,7 @@ const patience = { testTimeout: 30_000, hookTimeout: 30_000 };
 /** These start commands, so they run once on each launcher. */
 const daemonTests = [
   'test/daemon/*.test.ts',
-  'test/daemon/{access,input,listen,observe,reply,routes,run}/*.test.ts',
+  'test/daemon/{input,limits,listen,observe,reply,request,routes,run,store}/*.test.ts',
   'test/shared/process/*.test.ts',
 ];
 /** These run once more, with every request sent through a real broker. */

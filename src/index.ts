@@ -45,7 +45,8 @@ export type {
   StepName,
 } from './client/types.js';
 export { FocaServer } from './daemon/foca-server.js';
-export type { FocaServerOptions, RequestContext, Verdict } from './daemon/options.js';
+export type { FocaServerOptions } from './daemon/options.js';
+export type { RequestContext, Verdict } from './daemon/validate-request.js';
 export type { RestartKind } from './shared/protocol/restarts.js';
 export { VERSION } from './shared/protocol/version.js';
 export type { FocaWarning } from './shared/text/warning.js';

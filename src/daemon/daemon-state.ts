@@ -1,16 +1,16 @@
 import type { ChosenLauncher } from '../shared/process/choose-launcher.js';
 import type { ArraySet } from '../shared/runtime/array-set.js';
 import type { HostTransport } from './broker/host-transport.js';
-import type { Call } from './call.js';
+import type { LoadedConfig } from './config/load-config.js';
+import type { MemoryBudget } from './limits/memory-budget.js';
 import type { Listener } from './listen/listener.js';
-import type { LoadedConfig } from './loaded-config.js';
-import type { MemoryBudget } from './memory.js';
 import type { Log } from './observe/log.js';
 import type { Metrics } from './observe/metrics.js';
-import type { Hook } from './options.js';
-import type { Execution, ExecutionServices } from './run/execution.js';
-import type { RateLimiter } from './run/rate-limit.js';
-import type { RunStore } from './run/run-store.js';
+import type { Call } from './request/call.js';
+import type { Execution, ExecutionServices } from './request/execution.js';
+import type { RateLimiter } from './request/rate-limit.js';
+import type { RunStore } from './store/run-store.js';
+import type { Hook } from './validate-request.js';
 
 /** What the routes see of a running daemon. */
 export interface DaemonState extends ExecutionServices, ChosenLauncher {

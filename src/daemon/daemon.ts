@@ -6,32 +6,33 @@ import { VERSION } from '../shared/protocol/version.js';
 import { ArraySet } from '../shared/runtime/array-set.js';
 import { InputError, reasonOf } from '../shared/text/errors.js';
 import { millisecondsOf } from '../shared/text/options.js';
-import { refuseLostAccess, requireAccessSection } from './access/gate.js';
 import { handleCall } from './app.js';
 import type { HostTransport } from './broker/host-transport.js';
-import type { Call } from './call.js';
 import { loadCatalog } from './catalog/load.js';
 import { BackgroundLoader, type LoadRequest } from './catalog/load-in-background.js';
 import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from './catalog/missing-file.js';
+import { configWarnings, type LoadedConfig, loadConfig } from './config/load-config.js';
+import { refuseLostAccess, requireAccessSection } from './config/require-access.js';
 import type { DaemonState } from './daemon-state.js';
+import { MemoryBudget } from './limits/memory-budget.js';
+import { OutputBudget } from './limits/output-budget.js';
 import { type CallHandlers, Listener } from './listen/listener.js';
 import { socketTransports } from './listen/socket-transport.js';
 import type { Transport } from './listen/transport.js';
-import { configFrom, type LoadedConfig, warningsOf } from './loaded-config.js';
 import { readBootId, readMachineId } from './machine.js';
-import { MemoryBudget } from './memory.js';
 import { Audit } from './observe/audit.js';
 import { createLog, type Log } from './observe/log.js';
 import { Metrics } from './observe/metrics.js';
-import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions, type Hook } from './options.js';
-import { faultWithoutValues } from './reload-fault.js';
+import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions } from './options.js';
 import { ReloadQueue } from './reload-queue.js';
-import { revokeLostRights } from './routes/after-reload.js';
-import type { Execution } from './run/execution.js';
-import { OutputBudget } from './run/output-budget.js';
+import { revokeLostRights } from './request/after-reload.js';
+import type { Call } from './request/call.js';
+import type { Execution } from './request/execution.js';
+import { RateLimiter } from './request/rate-limit.js';
+import { faultWithoutValues } from './routes/reload-fault.js';
 import { ExecutionQueue } from './run/queue.js';
-import { RateLimiter } from './run/rate-limit.js';
-import { RunStore } from './run/run-store.js';
+import { RunStore } from './store/run-store.js';
+import type { Hook } from './validate-request.js';
 
 /** After the last command has ended, how long callers get to read their replies. */
 const LAST_REPLIES_MS = 2000;
@@ -78,7 +79,7 @@ export class Daemon implements DaemonState {
   ): Promise<Daemon> {
     const request = loadRequestOf(options);
     requireCommandsFile(request.file);
-    const config = configFrom(loadCatalog(request.file, request.options), options);
+    const config = loadConfig(loadCatalog(request.file, request.options), options);
     const daemon = new Daemon(options, hook, config, await chooseLauncher(options.launcher ?? 'auto'));
     try {
       daemon.audit.reopen();
@@ -135,7 +136,7 @@ export class Daemon implements DaemonState {
   }
 
   async #keepRunsIn(stateDir: string): Promise<void> {
-    const { RunArchive } = await import('./run/disk/run-archive.js');
+    const { RunArchive } = await import('./store/disk/run-archive.js');
     this.runs = new RunStore(await RunArchive.open(stateDir, this.log));
   }
 
@@ -143,7 +144,7 @@ export class Daemon implements DaemonState {
     try {
       // This comes first, so that a broken commands file cannot keep a rotated audit log in use.
       this.audit.reopen();
-      const config = configFrom(await this.#loader.load(loadRequestOf(this.options)), this.options);
+      const config = loadConfig(await this.#loader.load(loadRequestOf(this.options)), this.options);
       if (this.#stopped) throw new InputError('the daemon is stopping');
       this.#requireAccessIfExposed(config);
       refuseLostAccess(this.config.catalog, config.catalog);
@@ -221,7 +222,7 @@ export class Daemon implements DaemonState {
 
   #logWarnings(): void {
     const isExposedInClear = this.listeners.some(({ transport }) => transport.exposed && !transport.usesTls);
-    for (const warning of warningsOf(this.config, isExposedInClear)) this.log.warn(warning);
+    for (const warning of configWarnings(this.config, isExposedInClear)) this.log.warn(warning);
   }
 
   async #shutDown(): Promise<void> {

@@ -1,13 +1,8 @@
 import { InputError } from '../shared/text/errors.js';
 import { checkOptions, type OptionKinds } from '../shared/text/options.js';
 import { Daemon } from './daemon.js';
-import {
-  DEFAULT_GRACE_SECONDS,
-  type FocaServerOptions,
-  type Hook,
-  type RequestContext,
-  type Verdict,
-} from './options.js';
+import { DEFAULT_GRACE_SECONDS, type FocaServerOptions } from './options.js';
+import type { Hook, RequestContext, Verdict } from './validate-request.js';
 
 const OPTIONS: OptionKinds<FocaServerOptions> = {
   commandsFile: 'a string',

@@ -2,11 +2,11 @@ import { existsSync, realpathSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { dirname, join } from 'node:path';
 import type { Option } from 'commander';
-import { requireAccessSection } from '../../daemon/access/gate.js';
 import { sudoFaultOfThisProcess } from '../../daemon/catalog/check-sudo.js';
 import { loadCatalog } from '../../daemon/catalog/load.js';
 import { DEFAULT_COMMANDS_FILE, requireCommandsFile } from '../../daemon/catalog/missing-file.js';
-import { brokerWarningsOf, configFrom, tlsWarningsOf } from '../../daemon/loaded-config.js';
+import { brokerWarnings, loadConfig, tlsWarnings } from '../../daemon/config/load-config.js';
+import { requireAccessSection } from '../../daemon/config/require-access.js';
 import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions } from '../../daemon/options.js';
 import { commandTable } from '../../daemon/routes/listing.js';
 import { isLoopback } from '../../shared/protocol/network.js';
@@ -52,10 +52,10 @@ export async function check(flags: CheckFlags, serveOptions: readonly Option[]):
   });
   const { commands } = catalog;
   const { host = '' } = options;
-  const { broker, tls } = configFrom(catalog, options);
+  const { broker, tls } = loadConfig(catalog, options);
   // A certificate that only ends soon must not fail --strict, since some are issued for a day.
-  const fileWarnings = [...catalog.warnings, ...tlsWarningsOf({ tls }, 0)];
-  const warnings = [...(service?.warnings ?? []), ...fileWarnings, ...brokerWarningsOf({ catalog, broker })];
+  const fileWarnings = [...catalog.warnings, ...tlsWarnings({ tls }, 0)];
+  const warnings = [...(service?.warnings ?? []), ...fileWarnings, ...brokerWarnings({ catalog, broker })];
   if (broker) (await import('../../broker/login.js')).loginOf(broker, 'host');
   if (isIP(host) && !isLoopback(host)) requireAccessSection(catalog, host);
   process.stdout.write(commandTable(commands.values()));

@@ -2,7 +2,7 @@ import { lstat, realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { type Param, paramRefusal } from '../../shared/protocol/params.js';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
-import { busy } from '../memory.js';
+import { busy } from '../limits/memory-budget.js';
 
 /** What a path itself can cause. Any other error is the host's, and says nothing about the path. */
 const PATH_FAULTS = [

@@ -1,7 +1,7 @@
 import { createServer, type Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
+import type { TlsMaterial } from '../config/tls.js';
 import { HEAD_GRACE_MS, HEAD_TIMEOUT_MS, MAX_HEAD_BYTES, REQUEST_TIMEOUT_MS } from './malformed.js';
-import type { TlsMaterial } from './tls.js';
 
 const LIMITS = {
   maxHeaderSize: MAX_HEAD_BYTES,

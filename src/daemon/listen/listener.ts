@@ -7,12 +7,12 @@ import { afterPendingEvents } from '../../shared/process/timer.js';
 import type { Refusal } from '../../shared/protocol/outcome.js';
 import { ArraySet } from '../../shared/runtime/array-set.js';
 import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
-import { type Peer, peerOf } from '../access/peer.js';
-import { Call } from '../call.js';
+import type { TlsMaterial } from '../config/tls.js';
 import type { Log } from '../observe/log.js';
+import { Call } from '../request/call.js';
+import { type Peer, peerOf } from '../request/peer.js';
 import { createUnboundServer } from './http-server.js';
 import { HEAD_GRACE_MS, LINGER_MS, refuseMalformed } from './malformed.js';
-import type { TlsMaterial } from './tls.js';
 import type { Transport } from './transport.js';
 
 const MAX_CONNECTIONS = 4096;

@@ -1,7 +1,7 @@
 import { createServer } from 'node:net';
 import { isLoopback } from '../../shared/protocol/network.js';
-import type { PeerKind } from '../access/peer.js';
 import type { FocaServerOptions } from '../options.js';
+import type { PeerKind } from '../request/peer.js';
 import { type ListenAddress, listenAddressesOf, listenOn } from './address.js';
 import type { Transport, TransportEvents } from './transport.js';
 

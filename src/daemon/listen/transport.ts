@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { PeerKind } from '../access/peer.js';
+import type { PeerKind } from '../request/peer.js';
 
 /** What a transport calls while it is open. */
 export interface TransportEvents {

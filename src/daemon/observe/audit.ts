@@ -2,9 +2,9 @@ import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSy
 import type { Refusal } from '../../shared/protocol/outcome.js';
 import { HEADER, MAX_ON_BEHALF_OF_LENGTH } from '../../shared/protocol/wire.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
-import type { Call } from '../call.js';
 import { type Invocation, maskedParams } from '../command/command.js';
-import { busy } from '../memory.js';
+import { busy } from '../limits/memory-budget.js';
+import type { Call } from '../request/call.js';
 import type { Result } from '../run/result.js';
 import type { Log } from './log.js';
 

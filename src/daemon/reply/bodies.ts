@@ -137,7 +137,7 @@ function prometheusBody({ command, outcome, exitCode, durationMs }: Result): str
   );
 }
 
-export const BODY: Record<Format, (result: Result, isCompact: boolean) => ReplyBody> = {
+export const BODY_ENCODERS: Record<Format, (result: Result, isCompact: boolean) => ReplyBody> = {
   plain: plainBody,
   json: (result, isCompact) => encodedBody(result, jsonPieces(result, isCompact)),
   ndjson: (result, isCompact) => encodedBody(result, ndjsonPieces(result, isCompact)),

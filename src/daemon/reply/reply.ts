@@ -1,8 +1,8 @@
 import type { Outcome } from '../../shared/protocol/outcome.js';
 import { HEADER, WANTS_COMPACT, type WireNotice } from '../../shared/protocol/wire.js';
-import type { Call } from '../call.js';
+import type { Call } from '../request/call.js';
 import type { Result } from '../run/result.js';
-import { BODY, type ReplyBody } from './bodies.js';
+import { BODY_ENCODERS, type ReplyBody } from './bodies.js';
 import { CONTENT_TYPE } from './format.js';
 
 const STATUS: Record<Outcome, number> = {
@@ -73,7 +73,7 @@ export function resultReply(call: Call, result: Result): Reply {
     outcome,
     status: statusOf(call, outcome),
     type: CONTENT_TYPE[call.format],
-    body: BODY[call.format](result, call.prefers(WANTS_COMPACT)),
+    body: BODY_ENCODERS[call.format](result, call.prefers(WANTS_COMPACT)),
     headers: exitCode === null ? [] : [HEADER.exitCode, String(exitCode)],
     command: result.command,
   };

@@ -1,9 +1,9 @@
 import { HEADER } from '../../shared/protocol/wire.js';
 import { KIB } from '../../shared/text/units.js';
-import type { Call } from '../call.js';
-import type { MemoryBudget, Sized } from '../memory.js';
-import { StallTimer } from '../stall-timer.js';
-import { takeTurn } from '../turns.js';
+import type { MemoryBudget, Sized } from '../limits/memory-budget.js';
+import { StallTimer } from '../limits/stall-timer.js';
+import { takeTurn } from '../limits/turns.js';
+import type { Call } from '../request/call.js';
 import type { BodyParts, EncodedBody } from './bodies.js';
 import { commonHeaders, type Reply, secondsSince } from './reply.js';
 

@@ -6,10 +6,10 @@ import type { BrokerStatus } from '../broker/host-transport.js';
 import type { DaemonState } from '../daemon-state.js';
 import { droppedLogLines } from '../observe/log.js';
 import type { Reading } from '../observe/metrics.js';
-import { faultWithoutValues } from '../reload-fault.js';
 import { CONTENT_TYPE } from '../reply/format.js';
 import { noticeReply, pageReply, type Reply } from '../reply/reply.js';
-import type { AdmittedCall } from './route.js';
+import type { AdmittedCall } from '../request/admit.js';
+import { faultWithoutValues } from './reload-fault.js';
 
 /** Metrics up to this size are sent even while memory is short, which is when they are needed most. */
 const SMALL_PAGE_BYTES = 128 * KIB;

@@ -4,7 +4,7 @@ import { MEDIA } from '../../shared/protocol/wire.js';
 import { printable } from '../../shared/text/printable.js';
 import type { Command } from '../command/command.js';
 import { pageReply, type Reply } from '../reply/reply.js';
-import { type AdmittedCall, commandsOf } from './route.js';
+import { type AdmittedCall, commandsOf } from '../request/admit.js';
 
 function typed(param: Param, value: string): string | number | boolean {
   if (param.type === 'integer') return Number(value);

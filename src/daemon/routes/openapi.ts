@@ -4,9 +4,9 @@ import { VERSION } from '../../shared/protocol/version.js';
 import { HEADER, MEDIA } from '../../shared/protocol/wire.js';
 import type { Command } from '../command/command.js';
 import { pageReply, type Reply } from '../reply/reply.js';
+import { type AdmittedCall, commandsOf } from '../request/admit.js';
 import { jsonSchemaPattern } from './json-schema-pattern.js';
 import { describeParam, shellName } from './listing.js';
-import { type AdmittedCall, commandsOf } from './route.js';
 
 const STRING = { type: 'string' };
 

@@ -1,4 +1,4 @@
-import type { Call } from '../call.js';
+import type { Call } from '../request/call.js';
 
 const SCRAPE_TIMEOUT_HEADER = 'x-prometheus-scrape-timeout-seconds';
 /** The reply needs time to travel. */

@@ -1,8 +1,8 @@
 import { Refusal } from '../../shared/protocol/outcome.js';
 import { REQUIRE } from '../../shared/protocol/wire.js';
-import type { Call } from '../call.js';
 import type { Command } from '../command/command.js';
 import { parseForm } from '../input/form.js';
+import type { Call } from '../request/call.js';
 
 /** Whether the caller wants the command only if it says `read_only`. */
 function requiresReadOnly({ query }: Call): boolean {

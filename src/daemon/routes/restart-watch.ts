@@ -2,7 +2,7 @@ import { Refusal } from '../../shared/protocol/outcome.js';
 import { describeUnpacedRestart, NOT_WATCHED } from '../../shared/protocol/restarts.js';
 import { HEADER } from '../../shared/protocol/wire.js';
 import type { Command } from '../command/command.js';
-import type { AdmittedCall } from './route.js';
+import type { AdmittedCall } from '../request/admit.js';
 
 const WATCH_HEADER = HEADER.restartWatch.toLowerCase();
 

@@ -1,11 +1,11 @@
 import { Refusal } from '../../shared/protocol/outcome.js';
-import { requireHookApproval } from '../access/hook.js';
-import type { Call } from '../call.js';
 import { noticeReply, type Reply, resultReply } from '../reply/reply.js';
-import type { KeyedRun } from '../run/keyed-run.js';
-import { requireMarkHolds } from '../run/marks.js';
-import { readmit, revocationNotice, unlessRevoked } from './after-reload.js';
-import { type AdmittedCall, requireAccess, secretsOf } from './route.js';
+import { type AdmittedCall, requireAccess, secretsOf } from '../request/admit.js';
+import { readmit, revocationNotice, unlessRevoked } from '../request/after-reload.js';
+import type { Call } from '../request/call.js';
+import { requireHookApproval } from '../request/hook.js';
+import type { KeyedRun } from '../store/keyed-run.js';
+import { requireValidMark } from '../store/marks.js';
 
 /** Its outcome is not `busy`, because a client reads `busy` as saying that the run never started. */
 export function tooManyUnreadReplies(): Refusal {
@@ -31,7 +31,7 @@ export function runReply(call: Call, key: string, { state }: KeyedRun): Reply {
 /** With a mark that holds, `unknown_run` proves that no request with this key has started. */
 function unknownRun({ state, call, caller }: AdmittedCall): Refusal {
   const since = new URLSearchParams(call.query).get('since');
-  if (since !== null) requireMarkHolds(state.runs.history, caller.key, since);
+  if (since !== null) requireValidMark(state.runs.history, caller.key, since);
   return new Refusal('unknown_run', 'No run with this key is remembered for this caller');
 }
 
@@ -65,6 +65,6 @@ export async function showOrCancelRun(admitted: AdmittedCall): Promise<Reply> {
     // The request was to cancel, and that is what happened.
     return reply.outcome === 'cancelled' ? { ...reply, status: 200 } : reply;
   }
-  if (state.replies.isSpentFor(caller.key)) throw tooManyUnreadReplies();
+  if (state.replies.isFullFor(caller.key)) throw tooManyUnreadReplies();
   return runReply(call, key, run);
 }

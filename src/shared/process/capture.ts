@@ -112,6 +112,6 @@ export function stopGrowing(capture: OutputCapture): void {
   capture.limit = Math.min(capture.limit, Math.max(capture.size, BLOCK_BYTES));
 }
 
-export function captureOutput(limit: number, keep: Keep = 'head'): OutputCapture {
+export function createCapture(limit: number, keep: Keep = 'head'): OutputCapture {
   return keep === 'tail' && limit > 0 ? new TailCapture(limit) : new Capture(limit);
 }

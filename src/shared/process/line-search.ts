@@ -1,6 +1,6 @@
 import type { StreamName } from '../protocol/wire.js';
 import { KIB } from '../text/units.js';
-import { LineWatch } from './line-watch.js';
+import { LineMatcher } from './line-matcher.js';
 
 /** How long all searches together may run in one turn of the event loop. */
 const TURN_BUDGET_MS = 5;
@@ -45,7 +45,7 @@ export interface SearchObserver {
  * pattern can be tried on them, so the work is spread over turns of the event loop, and other calls are served between.
  */
 export class LineSearch {
-  readonly #watches: Record<StreamName, LineWatch>;
+  readonly #watches: Record<StreamName, LineMatcher>;
   readonly #observer: SearchObserver;
   #backlog: { stream: StreamName; chunk: Buffer }[] = [];
   #backlogBytes = 0;
@@ -53,7 +53,7 @@ export class LineSearch {
   #offset = 0;
 
   constructor(test: (line: string) => boolean, observer: SearchObserver) {
-    this.#watches = { stdout: new LineWatch(test), stderr: new LineWatch(test) };
+    this.#watches = { stdout: new LineMatcher(test), stderr: new LineMatcher(test) };
     this.#observer = observer;
   }
 

@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
 import { STREAMS } from '../protocol/wire.js';
 import { loadLibrary } from '../runtime/libraries.js';
-import { guardSpawn } from './guard-spawn.js';
 import type { Launcher, LaunchSpec, ProcessObserver } from './launcher.js';
 import { programFault } from './program.js';
+import { spawnSafely } from './safe-spawn.js';
 
 const { execa } = loadLibrary('execa');
 
@@ -65,7 +65,7 @@ export const portableLauncher: Launcher = {
   name: 'portable',
   launch(spec, observer) {
     try {
-      guardSpawn(() => launch(spec, observer));
+      spawnSafely(() => launch(spec, observer));
     } catch (error) {
       observer.failed(error);
     }

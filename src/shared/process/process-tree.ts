@@ -1,9 +1,9 @@
 import { loadLibrary } from '../runtime/libraries.js';
 import { errorCode, isShortage } from '../text/errors.js';
-import { guardSpawn } from './guard-spawn.js';
 import { type FoundMembers, MemberSearch } from './member-search.js';
 import { type ProcessEntry, readProcess } from './process-table.js';
 import { findProgram } from './program.js';
+import { spawnSafely } from './safe-spawn.js';
 
 /** A command's process and all that it started. */
 export interface ProcessTree {
@@ -60,7 +60,7 @@ class PortableProcessTree extends ProcessGroup {
       this.#walked = true;
       const walk = new Promise((resolve) => {
         const treeKill = loadLibrary('tree-kill');
-        guardSpawn(() => treeKill(this.leader, name, resolve));
+        spawnSafely(() => treeKill(this.leader, name, resolve));
       });
       // The group is still signalled when the walk cannot be made.
       await walk.catch(() => {});
@@ -132,6 +132,6 @@ class LinuxProcessTree extends ProcessGroup {
 }
 
 /** `mark` is a `NAME=value` in the command's environment that no other command has. */
-export function processTreeOf(leader: number, mark: string, hasProc = process.platform === 'linux'): ProcessTree {
+export function createProcessTree(leader: number, mark: string, hasProc = process.platform === 'linux'): ProcessTree {
   return hasProc ? new LinuxProcessTree(leader, mark) : new PortableProcessTree(leader);
 }

@@ -1,5 +1,5 @@
 import type { StreamName } from '../protocol/wire.js';
-import { captureOutput, type Keep, type Output, type OutputCapture, stopGrowing } from './capture.js';
+import { createCapture, type Keep, type Output, type OutputCapture, stopGrowing } from './capture.js';
 import { LateOutput } from './late-output.js';
 import type { Child, Launcher, LaunchSpec, ProcessObserver } from './launcher.js';
 import { LineSearch } from './line-search.js';
@@ -82,7 +82,7 @@ export class Supervisor implements ProcessObserver {
 
   constructor(launcher: Launcher, spec: ProcessSpec) {
     this.#spec = spec;
-    this.#kept = { stdout: captureOutput(spec.maxOutput, spec.keep), stderr: captureOutput(spec.maxOutput, spec.keep) };
+    this.#kept = { stdout: createCapture(spec.maxOutput, spec.keep), stderr: createCapture(spec.maxOutput, spec.keep) };
     this.#search =
       spec.endOnLine &&
       new LineSearch(spec.endOnLine, {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ProcessTree, processTreeOf } from './process-tree.js';
+import { createProcessTree, type ProcessTree } from './process-tree.js';
 
 const TERM_GRACE_MS = 1000;
 const KILL_WAIT_MS = 500;
@@ -43,7 +43,7 @@ function killGroup(leader: number): void {
 
 /** TERM to a command and all it started, then KILL. Resolves on time, with whatever outlived both. */
 export async function terminate(leader: number, mark: string, hasProc?: boolean): Promise<Survivors | undefined> {
-  const tree = processTreeOf(leader, mark, hasProc);
+  const tree = createProcessTree(leader, mark, hasProc);
   const start = performance.now();
 
   const endedBy = async (signal: NodeJS.Signals, deadline: number): Promise<boolean> => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { MemoryBudget } from '../../../src/daemon/memory.js';
+import { MemoryBudget } from '../../../src/daemon/limits/memory-budget.js';
 import { startDaemon } from '../../support/daemon.js';
 import { GATED, isAlive, linesOf, pidsIn, rawGet, rawSocket } from '../../support/processes.js';
 import { root, until } from '../../support/programs.js';
@@ -165,9 +165,9 @@ test('a buffer counts against the budget until its last holder lets go', () => {
   budget.hold('another', large);
 
   budget.release(large);
-  expect(budget.isSpentFor('me')).toBe(true);
+  expect(budget.isFullFor('me')).toBe(true);
   budget.release(large);
-  expect(budget.isSpentFor('me')).toBe(false);
+  expect(budget.isFullFor('me')).toBe(false);
 });
 
 describe("a probe that would miss Prometheus's scrape timeout", () => {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { renderArgv } from '../../../src/daemon/command/argv.js';
-import { runSteps } from '../../../src/daemon/run/steps.js';
+import { runGuardsThenCommand } from '../../../src/daemon/run/guards.js';
 import { chooseLauncher } from '../../../src/shared/process/choose-launcher.js';
 import { Supervisor } from '../../../src/shared/process/supervisor.js';
 import { loadCommand } from '../../support/catalog.js';
@@ -18,7 +18,7 @@ async function resultBehind(prefix, keys) {
   const { launcher } = await chooseLauncher(process.env.FOCA_LAUNCHER);
   const env = { PATH: '/usr/bin:/bin', FOCA_REQUEST_ID: `guards-${process.pid}` };
   const spec = { env, cwd: '/', stdin: [], mergeStderr: false, timeoutMs: 20_000, maxOutput: 4096 };
-  return runSteps(
+  return runGuardsThenCommand(
     invocation,
     (template) => new Supervisor(launcher, { ...spec, argv: [...prefix, ...renderArgv(template, invocation)] }).result,
   );

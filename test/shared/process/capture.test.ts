@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { captureOutput } from '../../../src/shared/process/capture.js';
+import { createCapture } from '../../../src/shared/process/capture.js';
 
 function tailOf(chunks, limit) {
-  const capture = captureOutput(limit, 'tail');
+  const capture = createCapture(limit, 'tail');
   for (const chunk of chunks) capture.add(Buffer.from(chunk));
   const { bytes, cut } = capture.take();
   return [bytes.toString(), cut];

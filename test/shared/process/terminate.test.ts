@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { chooseLauncher } from '../../../src/shared/process/choose-launcher.js';
-import { processTreeOf } from '../../../src/shared/process/process-tree.js';
+import { createProcessTree } from '../../../src/shared/process/process-tree.js';
 import { Supervisor } from '../../../src/shared/process/supervisor.js';
 import { terminate } from '../../../src/shared/process/terminate.js';
 import { isAlive, pidsIn } from '../../support/processes.js';
@@ -59,7 +59,7 @@ test.runIf(process.platform === 'linux')('a zombie that nobody reaps does not co
   const parent = spawn('/bin/sh', ['-c', script], { cwd, stdio: 'ignore' });
   onTestFinished(() => void parent.kill('SIGKILL'));
   const [leader] = await pidsIn(cwd);
-  const tree = processTreeOf(leader, 'NO=mark');
+  const tree = createProcessTree(leader, 'NO=mark');
 
   await tree.signal('SIGKILL');
   await until(() => !isAlive(leader));

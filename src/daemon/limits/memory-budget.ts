@@ -1,0 +1,83 @@
+import { Refusal } from '../../shared/protocol/outcome.js';
+import { MIB } from '../../shared/text/units.js';
+
+const BUDGET = 256 * MIB;
+/** The most that one caller can take from the others. */
+const CALLER_SHARE = 224 * MIB;
+
+export function busy(message: string, seconds = 1): Refusal {
+  return new Refusal('busy', message, { 'Retry-After': String(seconds) });
+}
+
+export interface Sized {
+  readonly length: number;
+}
+
+/**
+ * Bounds the bytes held for all callers together, and for each. A limit on each request alone would not bound their
+ * sum. Callers are named by their `key`.
+ */
+export class MemoryBudget {
+  #held = 0;
+  readonly #heldByCaller = new Map<string, number>();
+  readonly #buffers = new Map<Sized, { readonly caller: string; holders: number }>();
+
+  /** `what` completes "Too much memory is held by". */
+  constructor(readonly what: string) {}
+
+  /** One large upload can pass its caller's share. The excess is left out here, so that it locks nobody else out. */
+  get held(): number {
+    return this.#held;
+  }
+
+  #heldBy(caller: string): number {
+    return this.#heldByCaller.get(caller) ?? 0;
+  }
+
+  /** The most that any other caller adds to `held`. */
+  mostHeldByAnother(caller: string): number {
+    let most = 0;
+    for (const [other, bytes] of this.#heldByCaller) if (other !== caller) most = Math.max(most, bytes);
+    return Math.min(most, CALLER_SHARE);
+  }
+
+  /** A call that holds all of its caller's bytes as `own` may pass the share: its own limit bounds that. */
+  isFullFor(caller: string, own = 0): boolean {
+    const heldByCaller = this.#heldBy(caller);
+    return this.#held > BUDGET || (heldByCaller > CALLER_SHARE && heldByCaller > own);
+  }
+
+  assertRoom(caller: string, own = 0): void {
+    if (this.isFullFor(caller, own)) throw busy(`Too much memory is held by ${this.what}; try again later`);
+  }
+
+  /** A buffer counts once, however many hold it, and against the first of them. */
+  hold(caller: string, buffer: Sized): void {
+    const known = this.#buffers.get(buffer);
+    if (known) {
+      known.holders++;
+      return;
+    }
+    this.#buffers.set(buffer, { caller, holders: 1 });
+    this.add(caller, buffer.length);
+  }
+
+  release(buffer: Sized): void {
+    const known = this.#buffers.get(buffer);
+    if (!known) return;
+    known.holders--;
+    if (known.holders > 0) return;
+    this.#buffers.delete(buffer);
+    this.add(known.caller, -buffer.length);
+  }
+
+  /** A negative number gives back. */
+  add(caller: string, bytes: number): void {
+    if (bytes === 0) return;
+    const before = this.#heldBy(caller);
+    const after = before + bytes;
+    if (after === 0) this.#heldByCaller.delete(caller);
+    else this.#heldByCaller.set(caller, after);
+    this.#held += Math.min(after, CALLER_SHARE) - Math.min(before, CALLER_SHARE);
+  }
+}

@@ -1,0 +1,125 @@
+import { createHash, timingSafeEqual, type X509Certificate } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { contains } from '../../shared/protocol/network.js';
+import { Refusal } from '../../shared/protocol/outcome.js';
+import { machineNames } from '../../shared/runtime/browser.js';
+import { matchesWildcard } from '../../shared/text/wildcard.js';
+import type { AccessEntry, Catalog } from '../catalog/catalog.js';
+import { refuseCrossSite, refuseForeignHost } from './browser-guard.js';
+import { certificateFault, type Peer } from './peer.js';
+
+/** Who a route is for. `local` is a loopback or Unix-socket peer with no forwarding header. */
+export type Audience = 'admitted' | 'admitted_or_local' | 'local';
+
+export class Caller {
+  /** Tells callers apart even when a token's entry is named like a certificate or an address. */
+  readonly key: string;
+
+  /** `entries` is absent when the commands file has no `access`. */
+  constructor(
+    readonly kind: 'token' | 'cert' | 'address',
+    readonly name: string,
+    readonly entries: readonly AccessEntry[] | undefined,
+  ) {
+    this.key = `${kind}:${name}`;
+  }
+
+  mayRun(command: string): boolean {
+    return this.entries?.some((entry) => entry.commands.some((pattern) => matchesWildcard(pattern, command))) ?? true;
+  }
+
+  maySeeMetricsOf(command: string): boolean {
+    return this.mayRun(command) || (this.entries?.some((entry) => entry.allMetrics) ?? true);
+  }
+}
+
+const FORWARDING = /^(?:forwarded|via|x-forwarded-.*|x-real-ip|(?:x|true)-client-ip|cf-connecting-ip)$/;
+
+function isLocal(peer: Peer, headers: IncomingHttpHeaders): boolean {
+  return peer.loopback && !Object.keys(headers).some((name) => FORWARDING.test(name));
+}
+
+function unauthorized(message: string): Refusal {
+  return new Refusal('unauthorized', message, { 'WWW-Authenticate': 'Bearer realm="foca"' });
+}
+
+/** The entries that list the Bearer token. Every hash is compared, in constant time, so timing reveals nothing. */
+function entriesWithToken(authorization: string | undefined, access: readonly AccessEntry[]): AccessEntry[] {
+  if (authorization === undefined) return [];
+  const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
+  if (token === undefined) throw unauthorized('Only "Authorization: Bearer TOKEN" is understood');
+  const hash = createHash('sha256').update(token, 'latin1').digest();
+  const listsToken = ({ tokenHashes = [] }: AccessEntry): boolean =>
+    tokenHashes.filter((each) => timingSafeEqual(each, hash)).length > 0;
+  const entries = access.filter(listsToken);
+  if (entries.length === 0) throw unauthorized('The token is not valid');
+  return entries;
+}
+
+/** OpenSSL has several codes for a chain that leads to no trusted authority. */
+function inWords(fault: string): string {
+  if (!/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY_LEAF)/.test(fault)) return fault;
+  return `its issuer is not in the daemon's --tls-ca, or its intermediates were not sent with it (${fault})`;
+}
+
+function verifiedNames({ kind, certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
+  // The broker itself could otherwise call, and try tokens.
+  if (kind === 'broker' && !certificate) throw unauthorized('A caller through the broker must show a certificate');
+  const fault = certificate && certificateFault(certificate, authorities);
+  if (fault) throw unauthorized(`The client certificate is not trusted: ${inWords(fault)}`);
+  return certificate?.names ?? [];
+}
+
+/** Whether a peer meets an entry's `from` and `cert` conditions. `names` are those of its verified certificate. */
+function matchesPeer({ from, certNames }: AccessEntry, peer: Peer, names: readonly string[]): boolean {
+  const matchesFrom = !from || from.some((network) => peer.numbers.some((number) => contains(network, number)));
+  const matchesCert = !certNames || certNames.some((name) => names.includes(name));
+  return matchesFrom && matchesCert;
+}
+
+/** The one place that decides who is let in. It reads no body and looks up no command. */
+export class Gate {
+  readonly #access: readonly AccessEntry[] | undefined;
+  readonly #authorities: readonly X509Certificate[];
+  readonly #hostNames: readonly string[];
+
+  /** `authorities` are those that client certificates must come from. */
+  constructor({ access, hostNames }: Catalog, authorities: readonly X509Certificate[] = []) {
+    this.#authorities = authorities;
+    this.#access = access;
+    this.#hostNames = [...machineNames(), ...hostNames];
+  }
+
+  admit(peer: Peer, headers: IncomingHttpHeaders, audience: Audience): Caller {
+    refuseCrossSite(headers);
+    const local = audience !== 'admitted' && isLocal(peer, headers);
+    if (audience === 'local' && !local) {
+      throw new Refusal('forbidden', 'This route is only for callers on the same machine, and not through a proxy');
+    }
+    const caller = this.#identify(peer, headers.authorization, local);
+    if (caller.kind === 'address') refuseForeignHost(headers.host, this.#hostNames);
+    return caller;
+  }
+
+  #identify(peer: Peer, authorization: string | undefined, local: boolean): Caller {
+    const names = verifiedNames(peer, this.#authorities);
+    const access = this.#access;
+    if (!access) {
+      if (!peer.loopback) throw new Refusal('forbidden', 'Only loopback callers are served');
+      return new Caller(names[0] ? 'cert' : 'address', names[0] ?? peer.address, undefined);
+    }
+    const tokenEntries = entriesWithToken(authorization, access);
+    const peerEntries = access.filter((entry) => matchesPeer(entry, peer, names));
+    const entries = peerEntries.filter((entry) => !entry.tokenHashes || tokenEntries.includes(entry));
+    if (entries.length === 0 && !local) {
+      const message = `No access entry admits this caller (${names[0] ?? peer.address})`;
+      const lacksOnlyToken = authorization === undefined && peerEntries.length > 0;
+      if (lacksOnlyToken) throw unauthorized(`${message} without a Bearer token`);
+      throw new Refusal('forbidden', message);
+    }
+    const byToken = entries.find((entry) => entry.tokenHashes);
+    if (byToken) return new Caller('token', byToken.name, entries);
+    const certName = names.find((name) => entries.some((entry) => entry.certNames?.includes(name))) ?? names[0];
+    return new Caller(certName ? 'cert' : 'address', certName ?? peer.address, entries);
+  }
+}

@@ -1,0 +1,101 @@
+import { lstat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { NO_OUTPUT } from '../../shared/process/capture.js';
+import type { ProcessResult } from '../../shared/process/supervisor.js';
+import type { RunOutcome } from '../../shared/protocol/outcome.js';
+import { errorCode, reasonOf } from '../../shared/text/errors.js';
+import { formatDuration } from '../../shared/text/units.js';
+import type { Invocation } from '../command/command.js';
+import type { Template } from '../command/template.js';
+import { renderWord } from '../command/values.js';
+import { FORK_PROBE, guardFault, mayHideForkFailure } from './guard-fault.js';
+import type { Result } from './result.js';
+
+export type StepResult = Pick<
+  Result,
+  'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'stillWritten' | 'message'
+>;
+
+/** Runs one process within the time that the call has left. */
+export type RunProcess = (template: Template, isGuard: boolean) => Promise<ProcessResult>;
+
+export function withoutProcess(outcome: RunOutcome, message: string): StepResult {
+  return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT, stillWritten: false };
+}
+
+function stepResultOf({ command }: Invocation, ended: ProcessResult, guard?: string): StepResult {
+  const { exitCode, signal, stdout, stderr, stillWritten, fault } = ended;
+  const withOutcome = (outcome: RunOutcome, message?: string): StepResult => ({
+    outcome,
+    exitCode,
+    signal,
+    stdout,
+    stderr,
+    stillWritten,
+    message,
+  });
+  const detail = `${guard ? ` in the ${guard} guard` : ''}${fault ? `; ${fault}` : ''}`;
+  switch (ended.reason) {
+    case 'spawn_failed':
+      return withOutcome('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${fault}`);
+    case 'timed_out':
+      return withOutcome('timed_out', `Timed out after ${formatDuration(command.timeoutMs)}${detail}`);
+    case 'cancelled':
+      return withOutcome('cancelled', `Cancelled${detail}`);
+    case 'matched':
+      return withOutcome('ok', fault && `A line matched${detail}`);
+    case 'exited':
+      if (guard) return withOutcome('failed', `The ${guard} guard gave no answer: ${fault}`);
+      if (command.endIfMatched) {
+        return withOutcome('failed', `No line of output matched ${command.endIfMatched.source}`);
+      }
+      return withOutcome(exitCode === 0 ? 'ok' : 'failed');
+  }
+}
+
+async function checkCreates(invocation: Invocation): Promise<StepResult | undefined> {
+  const { creates } = invocation.command;
+  if (!creates) return undefined;
+  try {
+    await lstat(resolve(creates.folder, renderWord(creates.path, invocation)));
+    return withoutProcess('skipped', 'Skipped: the path in "creates" exists');
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
+    return withoutProcess('failed', `The path in "creates" cannot be checked: ${reasonOf(error)}`);
+  }
+}
+
+/** Only a guard that could do its check decides. */
+async function checkGuard(
+  invocation: Invocation,
+  key: 'only_if' | 'unless',
+  guard: Template,
+  run: RunProcess,
+): Promise<StepResult | undefined> {
+  const ended = await run(guard, true);
+  if (ended.reason !== 'exited') return stepResultOf(invocation, ended, key);
+  const fault = guardFault(guard, ended);
+  if (fault) return stepResultOf(invocation, { ...ended, fault }, key);
+  const code = ended.exitCode;
+  if (mayHideForkFailure(guard, ended)) {
+    const probe = await run(FORK_PROBE, true);
+    if (probe.reason === 'timed_out' || probe.reason === 'cancelled') return stepResultOf(invocation, probe, key);
+    const shortage = `it exited ${code} while the host could not start more processes`;
+    if (probe.exitCode !== 0) return stepResultOf(invocation, { ...ended, fault: shortage }, key);
+  }
+  const letsCommandRun = key === 'only_if' ? code === 0 : code !== 0;
+  if (letsCommandRun) return undefined;
+  // A guard's complaint, such as of a missing file, may be the only sign that it is skipping for the wrong reason.
+  return { ...withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ended.stderr };
+}
+
+/** The guards, then the command. */
+export async function runGuardsThenCommand(invocation: Invocation, run: RunProcess): Promise<StepResult> {
+  const { creates, onlyIf, unless, template } = invocation.command;
+  return (
+    (creates && (await checkCreates(invocation))) ??
+    (onlyIf && (await checkGuard(invocation, 'only_if', onlyIf, run))) ??
+    (unless && (await checkGuard(invocation, 'unless', unless, run))) ??
+    stepResultOf(invocation, await run(template, false))
+  );
+}

@@ -1,0 +1,275 @@
+import { hostname } from 'node:os';
+import { Refusal } from '../../../shared/protocol/outcome.js';
+import { errorCode, InputError, isShortage, reasonOf } from '../../../shared/text/errors.js';
+import { KIB, MIB } from '../../../shared/text/units.js';
+import { busy } from '../../limits/memory-budget.js';
+import { readMachineId } from '../../machine.js';
+import type { Log } from '../../observe/log.js';
+import type { RunRecorder } from '../../request/execution.js';
+import type { Result } from '../../run/result.js';
+import { hasSecrets } from '../fingerprint.js';
+import type { KeyedRun, NewRun } from '../keyed-run.js';
+import { type RunHistory, shortDigest } from '../marks.js';
+import { Forgotten } from './forgotten.js';
+import {
+  decodeRunFile,
+  type EndRecord,
+  encodeHeader,
+  encodeLine,
+  endRecordOf,
+  fileNameOf,
+  HEADER_FILE,
+  keyedRunOf,
+  startRecordOf,
+} from './format.js';
+import { loadRuns } from './load.js';
+import { RunFolder } from './run-folder.js';
+import { entryOf, type IndexEntry, type IndexLimits, outputBytesOf, RunIndex } from './run-index.js';
+import { WriteQueue } from './write-queue.js';
+
+export interface ArchiveLimits extends IndexLimits {
+  readonly keepMs: number;
+  /** A caller whose share is full makes room with its own runs that ended this long ago. */
+  readonly leastKeepMs: number;
+  readonly writeMs: number;
+}
+
+const LIMITS: ArchiveLimits = {
+  keepMs: 24 * 60 * 60_000,
+  leastKeepMs: 15 * 60_000,
+  writeMs: 10_000,
+  maxRecordBytes: 160 * MIB,
+  maxOutputBytes: 64 * MIB,
+};
+const MAX_STREAM_BYTES = 64 * KIB;
+/**
+ * A caller that is past its share frees this many times the room of each new run. So it shrinks back to its share, and
+ * no one call does so much work that the others' runs wait for it.
+ */
+const FREED_PER_ADDED = 2;
+
+/** Keyed runs on disk, a file for each. It has its own clock, so setting the machine's makes it forget nothing. */
+export class RunArchive implements RunHistory {
+  readonly id: string;
+  lastNumber: number;
+  /** Why the last write failed, if it did. */
+  fault: string | undefined;
+  readonly #folder: RunFolder;
+  readonly #index: RunIndex;
+  readonly #forgotten: Forgotten;
+  readonly #writes: WriteQueue;
+  readonly #storedId: string;
+  readonly #clockOffset: number;
+  #isHeaderNew: boolean;
+  #hasWarnedOfShare = false;
+  #isClosed = false;
+
+  static async open(
+    stateDir: string,
+    log: Log,
+    limits?: Partial<ArchiveLimits>,
+    now?: () => number,
+  ): Promise<RunArchive> {
+    const folder = await RunFolder.open(stateDir);
+    try {
+      const archive = new RunArchive(folder, log, { ...LIMITS, ...limits }, now);
+      await archive.#writeQuietly(() => archive.#saveHeader({ sync: false }));
+      return archive;
+    } catch (error) {
+      folder.unlock();
+      throw isShortage(error) ? new InputError(`${folder.path}: cannot read the runs: ${reasonOf(error)}`) : error;
+    }
+  }
+
+  private constructor(
+    folder: RunFolder,
+    readonly log: Log,
+    readonly limits: ArchiveLimits,
+    readonly now: () => number = () => performance.now(),
+  ) {
+    const { header, isHeaderNew, entries, damage } = loadRuns(folder);
+    for (const sentence of damage) log.error(sentence);
+    // A machine that was cloned with its state folder must not pass for the first one.
+    this.id = shortDigest([header.id, folder.inode, readMachineId(), hostname()].join());
+    this.lastNumber = header.last_number;
+    this.#forgotten = new Forgotten(header.forgotten_number);
+    this.#folder = folder;
+    this.#index = new RunIndex(limits);
+    this.#writes = new WriteQueue(limits.writeMs);
+    this.#storedId = header.id;
+    this.#clockOffset = header.clock_ms - now();
+    this.#isHeaderNew = isHeaderNew;
+    for (const entry of entries) this.#index.set(entry);
+  }
+
+  highestForgottenNumber(caller: string): number {
+    return this.#forgotten.of(shortDigest(caller));
+  }
+
+  find(caller: string, key: string): KeyedRun | undefined {
+    const name = fileNameOf(caller, key);
+    if (!this.#index.get(shortDigest(caller), name)) return undefined;
+    try {
+      const { text, fault } = this.#folder.read(name);
+      return keyedRunOf(decodeRunFile(name, text), fault);
+    } catch (error) {
+      if (!isShortage(error)) throw error;
+      // It is not `busy`, because a client reads `busy` as saying that the run never started.
+      const message = `This run's record cannot be read at the moment (${reasonOf(error)}); try again later`;
+      throw new Refusal('rate_limited', message, { 'Retry-After': '1' });
+    }
+  }
+
+  createRecorder(run: NewRun): RunRecorder {
+    const name = fileNameOf(run.caller, run.key);
+    const owner = shortDigest(run.caller);
+    const withEntry = (write: (entry: IndexEntry) => Promise<void>): Promise<void> =>
+      this.#writeQuietly(async () => {
+        const entry = this.#index.get(owner, name);
+        if (entry) await write(entry);
+      });
+    return {
+      starting: () => this.#recordStart(name, owner, run),
+      notStarted: () => withEntry((entry) => this.#forgetEarly([entry])),
+      ended: (result) => withEntry((entry) => this.#recordEnd(entry, run, result)),
+    };
+  }
+
+  /** Forgets the runs whose time is up, and saves the clock. */
+  async sweep(): Promise<void> {
+    const entries = this.#index.all();
+    if (entries.length === 0) return;
+    const isExpired = ({ endedAt }: IndexEntry): boolean => endedAt + this.limits.keepMs <= this.#clockMs;
+    const isCurrent = (entry: IndexEntry): boolean => this.#index.get(entry.owner, entry.name) === entry;
+    let expired: IndexEntry[] = [];
+    await this.#writeQuietly(async () => {
+      const due = entries.filter((entry) => isExpired(entry) && isCurrent(entry));
+      this.#forgotten.addExpired(due);
+      // The header says so first, so that no crash can leave a run gone and a mark from before it holding.
+      await this.#saveHeader({ sync: due.length > 0 });
+      expired = due;
+    });
+    // Each removal takes its own turn at the disk, so a new run waits for one at most.
+    for (const entry of expired) {
+      await this.#writeQuietly(async () => {
+        if (isCurrent(entry)) await this.#remove(entry);
+      });
+    }
+  }
+
+  async close(): Promise<void> {
+    const saved = this.#writeQuietly(() => this.#saveHeader({ sync: false }));
+    this.#isClosed = true;
+    await saved;
+    this.#folder.unlock();
+  }
+
+  get #clockMs(): number {
+    return Math.round(this.#clockOffset + this.now());
+  }
+
+  async #recordStart(name: string, owner: string, run: NewRun): Promise<void> {
+    let isGivenUp = false;
+    const write = async (): Promise<void> => {
+      if (isGivenUp) return;
+      const start = startRecordOf(run, this.lastNumber + 1, this.#clockMs);
+      const entry = entryOf(name, owner, start);
+      await this.#makeRoom(entry);
+      try {
+        await this.#folder.create(name, encodeLine(name, start));
+        // With this number in the header, the removal of the newest file is noticed too.
+        await this.#saveHeader({ sync: false }, start.number);
+        if (isGivenUp) throw new Error('the disk answered too late');
+      } catch (error) {
+        await this.#folder.remove(name);
+        throw error;
+      }
+      this.lastNumber = start.number;
+      this.#index.set(entry);
+    };
+    try {
+      await this.#writes.add(write);
+    } catch (error) {
+      isGivenUp = true;
+      if (error instanceof Refusal) throw error;
+      this.#noteFault(error);
+      throw busy(`The state folder cannot be written (${reasonOf(error)}), so no command with a key starts`, 10);
+    }
+    if (this.fault !== undefined) this.log.info('the state folder can be written again');
+    this.fault = undefined;
+  }
+
+  async #makeRoom({ owner, recordBytes }: IndexEntry): Promise<void> {
+    const { records } = this.#index;
+    if (records.hasRoom(owner, recordBytes)) return;
+    const oldest: IndexEntry[] = [];
+    let freed = 0;
+    for (const entry of this.#index.of(owner)) {
+      const mayGo = entry.hasEnd && entry.endedAt + this.limits.leastKeepMs <= this.#clockMs;
+      if (!mayGo) continue;
+      oldest.push(entry);
+      freed += entry.recordBytes;
+      if (records.hasRoom(owner, recordBytes, freed) || freed >= FREED_PER_ADDED * recordBytes) break;
+    }
+    // A run that takes no more room than its caller frees takes none from the others.
+    if (freed < recordBytes && !records.hasRoom(owner, recordBytes, freed)) {
+      throw busy('Too many runs of this caller are remembered to take another; try again later', 60);
+    }
+    if (!this.#hasWarnedOfShare) this.log.warn("a caller's share of the state folder is full; its oldest runs go");
+    this.#hasWarnedOfShare = true;
+    await this.#forgetEarly(oldest);
+  }
+
+  async #recordEnd(entry: IndexEntry, { invocation }: NewRun, result: Result): Promise<void> {
+    const recordWith = (limit: number): EndRecord => endRecordOf(result, this.#clockMs, limit, invocation.command.keep);
+    // A command may print the secrets that it was given.
+    let end = recordWith(hasSecrets(invocation) ? 0 : MAX_STREAM_BYTES);
+    if (!this.#index.output.hasRoom(entry.owner, outputBytesOf(end))) end = recordWith(0);
+    const withOutput = { ...entry, outputBytes: outputBytesOf(end) };
+    // A write that fails halfway takes up space too.
+    this.#index.set(withOutput);
+    await this.#folder.append(entry.name, encodeLine(entry.name, end));
+    this.#index.set({ ...withOutput, endedAt: end.clock_ms, hasEnd: true });
+  }
+
+  /** The header says so first, for the same reason as in `sweep`. */
+  async #forgetEarly(entries: readonly IndexEntry[]): Promise<void> {
+    for (const entry of entries) this.#forgotten.addEarly(entry);
+    await this.#saveHeader({ sync: true });
+    for (const entry of entries) await this.#remove(entry);
+  }
+
+  async #remove(entry: IndexEntry): Promise<void> {
+    await this.#folder.remove(entry.name);
+    this.#index.delete(entry);
+  }
+
+  async #saveHeader(options: { sync: boolean }, lastNumber: number = this.lastNumber): Promise<void> {
+    const text = encodeHeader({
+      id: this.#storedId,
+      clock_ms: this.#clockMs,
+      last_number: lastNumber,
+      forgotten_number: this.#forgotten.highest,
+    });
+    try {
+      if (!this.#isHeaderNew) return await this.#folder.overwrite(HEADER_FILE, text, options);
+    } catch (error) {
+      if (errorCode(error) !== 'ENOENT') throw error;
+    }
+    await this.#folder.create(HEADER_FILE, text);
+    this.#isHeaderNew = false;
+  }
+
+  /** For a write that nothing can be refused for. */
+  async #writeQuietly(write: () => Promise<void>): Promise<void> {
+    if (!this.#isClosed) await this.#writes.add(write).catch((error: unknown) => this.#noteFault(error));
+  }
+
+  #noteFault(error: unknown): void {
+    const fault = reasonOf(error);
+    if (this.fault === undefined) {
+      this.log.error(`${this.#folder.path} cannot be written, so no command with a key starts: ${fault}`);
+    }
+    this.fault = fault;
+  }
+}

@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { HEADER } from '../../shared/protocol/wire.js';
+import { type Invocation, maskedParams } from '../command/command.js';
+import type { Call } from '../request/call.js';
+
+const MASKED_INPUT = [Buffer.from('***')];
+/** Blocks are 64 KiB, so this many take a few milliseconds. */
+const BLOCKS_PER_TURN = 32;
+const digests = new WeakMap<readonly Buffer[], string>();
+
+/** An upload can be a gigabyte, so it is hashed once for both fingerprints. */
+function digestOf(blocks: readonly Buffer[]): string {
+  if (blocks.length === 0) return '';
+  const known = digests.get(blocks);
+  if (known !== undefined) return known;
+  const hash = createHash('sha256');
+  for (const block of blocks) hash.update(block);
+  const digest = hash.digest('base64');
+  digests.set(blocks, digest);
+  return digest;
+}
+
+/** Hashes a large upload ahead of its fingerprints, a little at a time, so that it holds up no other call. */
+export async function hashInTurns(blocks: readonly Buffer[]): Promise<void> {
+  if (blocks.length <= BLOCKS_PER_TURN) return;
+  const hash = createHash('sha256');
+  for (const [index, block] of blocks.entries()) {
+    if (index % BLOCKS_PER_TURN === 0) await nextTurn();
+    hash.update(block);
+  }
+  digests.set(blocks, hash.digest('base64'));
+}
+
+function hashOf(parts: readonly unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
+}
+
+/** Equal for calls that ask for the same thing, however they spell it, and short. */
+export function fingerprint({ command, args, params, stdin }: Invocation): string {
+  if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
+  return `${command.name}/${hashOf([args, [...params], digestOf(stdin)])}`;
+}
+
+/** Standard input is a usual way to send a secret, so it counts as one. */
+export function hasSecrets({ command, params, stdin }: Invocation): boolean {
+  return stdin.length > 0 || [...params.keys()].some((name) => command.params.get(name)?.secret);
+}
+
+/** The same, but equal for calls that differ only in their secrets. */
+export function publicFingerprint(invocation: Invocation): string {
+  if (!hasSecrets(invocation)) return fingerprint(invocation);
+  const params = new Map(Object.entries(maskedParams(invocation)));
+  return fingerprint({ ...invocation, params, stdin: invocation.stdin.length > 0 ? MASKED_INPUT : [] });
+}
+
+/** Equal for requests that send the same input in the same way. It depends on no definition and no file. */
+export function requestFingerprint(call: Call, command: string, body: readonly Buffer[]): string {
+  const query = call.query.split('&').filter((field) => field !== '' && !field.startsWith('_format='));
+  const bodyType = body.length > 0 ? call.header('content-type') : undefined;
+  return hashOf([command, query, call.header(HEADER.legacyArgs.toLowerCase()), bodyType, digestOf(body)]);
+}

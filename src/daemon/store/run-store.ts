@@ -1,0 +1,168 @@
+import { randomUUID } from 'node:crypto';
+import { NO_OUTPUT, type Output } from '../../shared/process/capture.js';
+import { MIB } from '../../shared/text/units.js';
+import type { Values } from '../command/values.js';
+import { busy } from '../limits/memory-budget.js';
+import { Shares } from '../limits/shares.js';
+import type { Execution, RunRecorder } from '../request/execution.js';
+import { forKeeping, outputBytes } from '../run/result.js';
+import type { RunArchive } from './disk/run-archive.js';
+import { fingerprint } from './fingerprint.js';
+import { type KeyedRun, type NewRun, type RunState, wasTurnedAway } from './keyed-run.js';
+import { type RunHistory, shortDigest } from './marks.js';
+
+export interface RunLimits {
+  readonly keepMs: number;
+  readonly maxBytes: number;
+}
+
+const LIMITS: RunLimits = { keepMs: 15 * 60_000, maxBytes: 64 * MIB };
+const RECORD_BYTES = 1024;
+
+interface RunInMemory extends KeyedRun {
+  readonly caller: string;
+  readonly number: number;
+}
+
+/** One caller's ended runs that still have output, oldest first. */
+interface KeptOutputs {
+  readonly runs: Set<RunInMemory>;
+  bytes: number;
+}
+
+function inputBytes({ args, params }: Values): number {
+  return [...args, ...params.values()].flat().reduce((sum, text) => sum + 32 + 2 * text.length, RECORD_BYTES);
+}
+
+function dropped(output: Output): Output {
+  return { ...NO_OUTPUT, cut: output.cut || output.bytes.length > 0 };
+}
+
+/**
+ * Runs by caller and idempotency key: the recent ones in memory, and with an archive the older ones too. Short of
+ * memory it drops output and then refuses; it never forgets early.
+ */
+export class RunStore {
+  readonly #runs = new Map<string, RunInMemory>();
+  /** When each ended run may be forgotten, soonest first. */
+  readonly #expiries = new Map<string, number>();
+  readonly #outputsByCaller = new Map<string, KeptOutputs>();
+  /** Output is not counted here, since it can be dropped. */
+  readonly #shares: Shares;
+  readonly #memoryHistory = { id: shortDigest(randomUUID()), lastNumber: 0, forgottenNumber: 0 };
+  #bytes = 0;
+
+  constructor(
+    readonly archive?: RunArchive,
+    readonly limits: RunLimits = LIMITS,
+    readonly now: () => number = () => performance.now(),
+  ) {
+    this.#shares = new Shares(limits.maxBytes);
+  }
+
+  get history(): RunHistory {
+    const { id, lastNumber, forgottenNumber } = this.#memoryHistory;
+    return this.archive ?? { id, lastNumber, highestForgottenNumber: () => forgottenNumber };
+  }
+
+  find(caller: string, key: string): KeyedRun | undefined {
+    this.#forgetExpired();
+    return this.#runs.get(`${key} ${caller}`) ?? this.archive?.find(caller, key);
+  }
+
+  /** Calls `start` only when there is room to remember what it starts. */
+  add(newRun: NewRun, start: (recorder: RunRecorder | undefined) => Execution): KeyedRun {
+    const { caller, key, invocation, request } = newRun;
+    const id = `${key} ${caller}`;
+    const bytes = inputBytes(invocation);
+    if (!this.#shares.hasRoom(caller, bytes)) {
+      throw busy('Too many runs of this caller are remembered to take another; try again later', 60);
+    }
+    const execution = start(this.archive?.createRecorder(newRun));
+    this.#remove(id);
+    const run: RunInMemory = {
+      caller,
+      number: ++this.#memoryHistory.lastNumber,
+      command: invocation.command.name,
+      args: invocation.args,
+      params: invocation.params,
+      fingerprint: fingerprint(invocation),
+      request,
+      state: { phase: 'running', execution },
+    };
+    this.#runs.set(id, run);
+    this.#shares.add(caller, bytes);
+    this.#bytes += bytes;
+    this.#dropExcessOutput();
+    const end = (state: RunState): void => {
+      run.state = state;
+      this.#expiries.set(id, this.now() + this.limits.keepMs);
+    };
+    execution.result.then(
+      (result) => {
+        end({ phase: 'ended', result: forKeeping(result) });
+        this.#keepOutput(run, outputBytes(result));
+        this.#dropExcessOutput();
+      },
+      (error: unknown) => end({ phase: 'refused', error }),
+    );
+    return run;
+  }
+
+  sweep(): void {
+    this.#forgetExpired();
+    void this.archive?.sweep();
+  }
+
+  #forgetExpired(): void {
+    const history = this.#memoryHistory;
+    for (const [id, expiry] of this.#expiries) {
+      if (expiry > this.now()) return;
+      const run = this.#remove(id);
+      if (run && !wasTurnedAway(run)) history.forgottenNumber = Math.max(history.forgottenNumber, run.number);
+    }
+  }
+
+  #remove(id: string): RunInMemory | undefined {
+    const run = this.#runs.get(id);
+    if (!run) return undefined;
+    const bytes = inputBytes(run);
+    this.#dropOutput(run);
+    this.#bytes -= bytes;
+    this.#shares.add(run.caller, -bytes);
+    this.#runs.delete(id);
+    this.#expiries.delete(id);
+    return run;
+  }
+
+  #keepOutput(run: RunInMemory, bytes: number): void {
+    if (bytes === 0) return;
+    const kept = this.#outputsByCaller.get(run.caller) ?? { runs: new Set(), bytes: 0 };
+    this.#outputsByCaller.set(run.caller, kept);
+    kept.runs.add(run);
+    kept.bytes += bytes;
+    this.#bytes += bytes;
+  }
+
+  /** The caller that holds the most output loses its oldest, so that nobody can push out another's. */
+  #dropExcessOutput(): void {
+    while (this.#bytes > this.limits.maxBytes && this.#outputsByCaller.size > 0) {
+      const [oldest] = [...this.#outputsByCaller.values()].reduce((a, b) => (b.bytes > a.bytes ? b : a)).runs;
+      if (!oldest) return;
+      this.#dropOutput(oldest);
+    }
+  }
+
+  #dropOutput(run: RunInMemory): void {
+    const kept = this.#outputsByCaller.get(run.caller);
+    if (!kept?.runs.delete(run) || run.state.phase !== 'ended') return;
+    const { result } = run.state;
+    kept.bytes -= outputBytes(result);
+    if (kept.runs.size === 0) this.#outputsByCaller.delete(run.caller);
+    this.#bytes -= outputBytes(result);
+    run.state = {
+      phase: 'ended',
+      result: { ...result, stdout: dropped(result.stdout), stderr: dropped(result.stderr) },
+    };
+  }
+}
