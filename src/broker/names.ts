@@ -1,11 +1,11 @@
 // The name that a host or a caller has at the broker, and its form inside a subject.
 import type { PeerCertificate } from 'node:tls';
 import { alternativeNames, commonNames, kindOf, normalName } from '../pki/names.js';
-import { bracketed, isHost, keyOf, withoutPort } from '../shared/protocol/host.js';
+import { bracketed, hostKey, isHost, withoutPort } from '../shared/protocol/host.js';
 
 /** One spelling for each name: as `normalName` has it, with no final dot, and an IPv6 address in brackets. */
 export function canonicalName(name: string): string {
-  return kindOf(name) === 'uri' ? normalName(name) : (bracketed(name) ?? keyOf(name));
+  return kindOf(name) === 'uri' ? normalName(name) : (bracketed(name) ?? hostKey(name));
 }
 
 export function isHostName(name: string): boolean {

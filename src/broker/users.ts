@@ -3,7 +3,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { alternativeNames } from '../pki/names.js';
-import { addressOf } from '../shared/protocol/host.js';
+import { splitHostPort } from '../shared/protocol/host.js';
 import { canonicalName } from './names.js';
 
 /** The parts of a subject that Go's `pkix.Name` writes out, in its order. Each has Node's name and Go's. */
@@ -32,7 +32,7 @@ function subjectOf(certificate: X509Certificate): string {
 
 /** The user for a name whose certificate is not at hand. It fits one from `foca ca`. */
 export function presumedUser(name: string): string {
-  const address = name.startsWith('[') ? addressOf(name, 0).name : name;
+  const address = name.startsWith('[') ? splitHostPort(name, 0).name : name;
   return isIP(address) ? `CN=${address}` : name;
 }
 

@@ -3,7 +3,7 @@ import { type BrokerSettings, readBrokerSettings } from '../broker/settings.js';
 import { clientContext, type Identity, readAuthorities, readIdentity } from '../pki/tls-files.js';
 import { DEFAULT_PORT, MAX_ON_BEHALF_OF_LENGTH } from '../shared/protocol/wire.js';
 import { InputError } from '../shared/text/errors.js';
-import { millisecondsOf } from '../shared/text/options.js';
+import { parseSecondsOption } from '../shared/text/options.js';
 import { MIB } from '../shared/text/units.js';
 import { directTransport } from './http/direct-transport.js';
 import type { Transport } from './http/transport.js';
@@ -73,8 +73,8 @@ export function resolveSettings(options: FocaClientOptions): Settings {
   return {
     port: checkInteger('port', options.port ?? DEFAULT_PORT, 1, 65535),
     fanout: checkInteger('fanout', options.fanout ?? DEFAULT_FANOUT, 1),
-    connectMs: millisecondsOf('connectTimeout', options.connectTimeout ?? DEFAULT_CONNECT_SECONDS),
-    timeoutMs: timeout === Infinity ? timeout : millisecondsOf('timeout', timeout),
+    connectMs: parseSecondsOption('connectTimeout', options.connectTimeout ?? DEFAULT_CONNECT_SECONDS),
+    timeoutMs: timeout === Infinity ? timeout : parseSecondsOption('timeout', timeout),
     maxReply: checkInteger('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
     token,
     onBehalfOf: checkedOnBehalfOf(options),

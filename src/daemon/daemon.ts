@@ -5,7 +5,7 @@ import type { Launcher } from '../shared/process/launcher.js';
 import { VERSION } from '../shared/protocol/version.js';
 import { ArraySet } from '../shared/runtime/array-set.js';
 import { InputError, reasonOf } from '../shared/text/errors.js';
-import { millisecondsOf } from '../shared/text/options.js';
+import { parseSecondsOption } from '../shared/text/options.js';
 import { handleCall } from './app.js';
 import type { HostTransport } from './broker/host-transport.js';
 import { loadCatalog } from './catalog/load.js';
@@ -40,7 +40,7 @@ const STOP_POLL_MS = 10;
 
 function loadRequestOf(options: FocaServerOptions): LoadRequest {
   const { commandsFile = DEFAULT_COMMANDS_FILE, commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
-  return { file: commandsFile, options: { timeoutMs: millisecondsOf('commandsTimeout', commandsTimeout) } };
+  return { file: commandsFile, options: { timeoutMs: parseSecondsOption('commandsTimeout', commandsTimeout) } };
 }
 
 /** A running daemon: its start, its reloads and its stop. */

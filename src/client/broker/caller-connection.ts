@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { checkServerIdentity, connect, type PeerCertificate, type TLSSocket } from 'node:tls';
 import { firstNameOf } from '../../broker/names.js';
 import type { BrokerStream } from '../../broker/stream.js';
-import { addressOf } from '../../shared/protocol/host.js';
+import { splitHostPort } from '../../shared/protocol/host.js';
 import { formatDuration } from '../../shared/text/units.js';
 import { describeFailure, isTlsRefusal } from '../http/connection-errors.js';
 import type { Connection, ConnectListener, ConnectOptions } from '../http/transport.js';
@@ -55,7 +55,7 @@ export class CallerConnection implements Connection {
   }
 
   shakeHands(stream: BrokerStream): void {
-    const { name: address } = addressOf(this.name, 0);
+    const { name: address } = splitHostPort(this.name, 0);
     const socket = connect({
       socket: stream,
       host: address,

@@ -6,7 +6,7 @@ import type { NatsMessage } from '../../broker/nats/parser.js';
 import type { BrokerSettings } from '../../broker/settings.js';
 import { StreamTable } from '../../broker/stream-table.js';
 import { oppositeSubject, sessionSubject, streamSubject } from '../../broker/subjects.js';
-import { addressOf, type Host } from '../../shared/protocol/host.js';
+import { type Host, splitHostPort } from '../../shared/protocol/host.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { Connection, ConnectListener, ConnectOptions, RouteOptions, Transport } from '../http/transport.js';
 import { CallerConnection, type Dialler } from './caller-connection.js';
@@ -52,7 +52,7 @@ export class CallerTransport implements Transport, LinkUser, Dialler {
   }
 
   connect(host: Host, options: ConnectOptions, listener: ConnectListener): Connection {
-    const { name, port } = addressOf(host, options.port);
+    const { name, port } = splitHostPort(host, options.port);
     const connection = new CallerConnection(canonicalName(name), options, listener, this);
     // Two ports of one machine would else both lead to the one daemon that has its name.
     if (port === options.port) this.#queued.add(connection);

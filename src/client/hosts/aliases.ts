@@ -1,4 +1,4 @@
-import { type Host, keyOf } from '../../shared/protocol/host.js';
+import { type Host, hostKey } from '../../shared/protocol/host.js';
 import type { Candidates } from './candidates.js';
 import type { HostSet } from './host-set.js';
 import { SimilarHosts } from './similar-hosts.js';
@@ -25,17 +25,17 @@ export class Aliases {
   }
 
   add(alias: string, hosts: readonly Host[]): void {
-    if (!this.#hostsByAlias.has(keyOf(alias))) this.#similar = undefined;
-    const known = this.#hostsByAlias.get(keyOf(alias)) ?? new Set();
+    if (!this.#hostsByAlias.has(hostKey(alias))) this.#similar = undefined;
+    const known = this.#hostsByAlias.get(hostKey(alias)) ?? new Set();
     for (const host of hosts) known.add(host);
-    this.#hostsByAlias.set(keyOf(alias), known);
+    this.#hostsByAlias.set(hostKey(alias), known);
   }
 
   /** The names, with each alias replaced by its hosts. An alias stays too if one of the candidates has that name. */
   resolve(names: readonly Host[], candidates: Candidates): readonly Host[] {
     if (this.size === 0) return names;
     return names.flatMap((name) => {
-      const hosts = this.#hostsByAlias.get(keyOf(name));
+      const hosts = this.#hostsByAlias.get(hostKey(name));
       return hosts ? [...(candidates.hasName(name) ? [name] : []), ...hosts] : name;
     });
   }

@@ -1,4 +1,4 @@
-import { type Host, keyOf, withoutPort } from '../../shared/protocol/host.js';
+import { type Host, hostKey, withoutPort } from '../../shared/protocol/host.js';
 import type { HostSet } from './host-set.js';
 
 /**
@@ -15,6 +15,6 @@ export class Candidates {
   /** Whether one of them has this name, on any port. */
   hasName(name: Host): boolean {
     this.#names ??= new Set(Array.from(this.hosts.keys(), withoutPort));
-    return this.#names.has(withoutPort(keyOf(name)));
+    return this.#names.has(withoutPort(hostKey(name)));
   }
 }

@@ -1,4 +1,4 @@
-import { fitsWildcard, type Host, isHost, isWildcard, withoutPort } from '../../shared/protocol/host.js';
+import { type Host, hostMatchesWildcard, isHost, isWildcard, withoutPort } from '../../shared/protocol/host.js';
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Warn } from '../../shared/text/warning.js';
@@ -244,7 +244,7 @@ export class Evaluator {
     const pattern = wildcard.toLowerCase();
     const matches = this.#filter(narrowed ?? candidates?.hosts, pattern, fail);
     if (candidates) this.#spend(this.aliases.size, fail);
-    const byAlias = candidates ? this.aliases.hostsWhere((alias) => fitsWildcard(pattern, alias)) : [];
+    const byAlias = candidates ? this.aliases.hostsWhere((alias) => hostMatchesWildcard(pattern, alias)) : [];
     if (narrowed || kind !== 'selection') return [...matches, ...byAlias];
 
     this.tags.noteWildcardIn(trail);
@@ -269,7 +269,7 @@ export class Evaluator {
 
   #filter(hosts: HostSet | undefined, pattern: string, fail: Fail): Host[] {
     this.#spend(hosts?.size ?? 0, fail);
-    return [...(hosts ?? [])].filter((host) => fitsWildcard(pattern, host));
+    return [...(hosts ?? [])].filter((host) => hostMatchesWildcard(pattern, host));
   }
 
   #spend(work: number, fail: Fail): void {

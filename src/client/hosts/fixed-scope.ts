@@ -1,4 +1,4 @@
-import { type Host, keyOf, keysOf } from '../../shared/protocol/host.js';
+import { type Host, hostKey, hostKeys } from '../../shared/protocol/host.js';
 import { InputError } from '../../shared/text/errors.js';
 import type { Warn } from '../../shared/text/warning.js';
 import type { AliasEntry, Aliases } from './aliases.js';
@@ -23,7 +23,7 @@ const MAX_NAMED_STRANGERS = 20;
 function hostsByKey(hosts: readonly Host[], port: number): Map<string, Host[]> {
   const byKey = new Map<string, Host[]>();
   for (const host of hosts) {
-    for (const key of keysOf(host, port)) {
+    for (const key of hostKeys(host, port)) {
       const known = byKey.get(key) ?? [];
       known.push(host);
       byKey.set(key, known);
@@ -129,7 +129,7 @@ class FixedScope implements HostScope {
 
   keyOf(host: string): string {
     const suffix = `:${this.port}`;
-    const key = keyOf(host);
+    const key = hostKey(host);
     return key.endsWith(suffix) ? key.slice(0, -suffix.length) : key;
   }
 }

@@ -1,4 +1,4 @@
-import { type Host, keyOf, keysOf } from '../../shared/protocol/host.js';
+import { type Host, hostKey, hostKeys } from '../../shared/protocol/host.js';
 
 export const MAX_HOSTS = 1_000_000;
 
@@ -21,25 +21,25 @@ export class HostSet implements Iterable<Host> {
     return this.#hosts.values();
   }
 
-  /** To be matched with `keysOf`. */
+  /** To be matched with `hostKeys`. */
   keys(): Iterable<string> {
     return this.#hosts.keys();
   }
 
   addAll(hosts: Iterable<Host>): void {
     for (const host of hosts) {
-      const key = keyOf(host);
+      const key = hostKey(host);
       if (!this.#hosts.has(key)) this.#hosts.set(key, host);
     }
   }
 
   has(host: Host): boolean {
-    return this.#hosts.has(keyOf(host));
+    return this.#hosts.has(hostKey(host));
   }
 
   /** Whether the set names this host, on its port or without one. */
   covers(host: Host): boolean {
-    const [exact, other] = keysOf(host, this.defaultPort);
+    const [exact, other] = hostKeys(host, this.defaultPort);
     return this.#hosts.has(exact) || this.#hosts.has(other);
   }
 
@@ -58,7 +58,7 @@ export class HostSet implements Iterable<Host> {
   targets(): Host[] {
     const suffix = `:${this.defaultPort}`;
     const twice = (host: Host): boolean =>
-      host.endsWith(suffix) && this.#hosts.has(keyOf(host.slice(0, -suffix.length)));
+      host.endsWith(suffix) && this.#hosts.has(hostKey(host.slice(0, -suffix.length)));
     return [...this].filter((host) => !twice(host));
   }
 }

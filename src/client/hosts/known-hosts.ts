@@ -1,4 +1,4 @@
-import { fitsWildcard, type Host, isWildcard, keyOf, withoutPort } from '../../shared/protocol/host.js';
+import { type Host, hostKey, hostMatchesWildcard, isWildcard, withoutPort } from '../../shared/protocol/host.js';
 import type { Term } from './expression.js';
 import type { HostSet } from './host-set.js';
 import type { Tag } from './inventory.js';
@@ -9,7 +9,7 @@ const MAX_LISTED = 2_000_000;
 /** Comparisons of a wildcard with a host. They only decide a warning, so they must not take long. */
 const MAX_COMPARISONS = 3_000_000;
 
-const nameOf = (host: Host): string => withoutPort(keyOf(host));
+const nameOf = (host: Host): string => withoutPort(hostKey(host));
 
 function addsNames({ operator, isTag }: Term): boolean {
   return !isTag && (operator === ',' || operator === '^');
@@ -41,18 +41,18 @@ export class KnownHosts {
     for (const item of items) {
       for (const name of item.names) {
         if (isWildcard(name)) wildcards.push([name.toLowerCase(), item]);
-        else if (!itemsByKey.get(keyOf(name))?.push(item)) itemsByKey.set(keyOf(name), [item]);
+        else if (!itemsByKey.get(hostKey(name))?.push(item)) itemsByKey.set(hostKey(name), [item]);
       }
     }
     let room = Math.min(maxWork, MAX_COMPARISONS);
     for (const host of left.size > 0 ? this.#hosts() : []) {
-      const [key, name] = [keyOf(host), nameOf(host)];
+      const [key, name] = [hostKey(host), nameOf(host)];
       const leftBefore = left.size;
       for (const each of [name, name === key ? `${name}:${port}` : key]) {
         for (const item of itemsByKey.get(each) ?? []) left.delete(item);
         itemsByKey.delete(each);
       }
-      for (const [pattern, item] of wildcards) if (fitsWildcard(pattern, host)) left.delete(item);
+      for (const [pattern, item] of wildcards) if (hostMatchesWildcard(pattern, host)) left.delete(item);
       if (left.size === 0) break;
       room -= wildcards.length;
       if (room < 0) return undefined;

@@ -1,4 +1,4 @@
-import { type Host, keyOf, keysOf } from '../../shared/protocol/host.js';
+import { type Host, hostKey, hostKeys } from '../../shared/protocol/host.js';
 import { printable, quoted } from '../../shared/text/printable.js';
 import type { Aliases } from './aliases.js';
 import { foldHosts } from './fold.js';
@@ -32,8 +32,8 @@ export class NearMatches {
       }
       const index = this.#indexOf(hosts);
       const similar = [...index.find(written), ...index.findMistyped(written)];
-      const key = keyOf(written);
-      const matchesOnSomePort = similar.some((host) => keysOf(host, hosts.defaultPort).includes(key));
+      const key = hostKey(written);
+      const matchesOnSomePort = similar.some((host) => hostKeys(host, hosts.defaultPort).includes(key));
       if (!matchesOnSomePort) this.#add(where, written, similar);
       if (similar.length > 0 || this.#checkAliases(where, written, hosts)) concernsHost = true;
     }

@@ -1,10 +1,10 @@
 import { isIPv4 } from 'node:net';
-import { addressOf, type Host, keyOf, withoutPort } from '../../shared/protocol/host.js';
+import { type Host, hostKey, splitHostPort, withoutPort } from '../../shared/protocol/host.js';
 import { matchesWildcard } from '../../shared/text/wildcard.js';
 
 /** A name without its port, padding, dashes and underscores. A dash between two numbers stays, since 1-2 is not 12. */
 function looseName(host: Host): string {
-  return withoutPort(keyOf(host)).replace(/(?<!\d)0+(?=\d)|(?<!\d)[-_]|[-_](?!\d)/g, '');
+  return withoutPort(hostKey(host)).replace(/(?<!\d)0+(?=\d)|(?<!\d)[-_]|[-_](?!\d)/g, '');
 }
 
 /** `a` and `a.b` for `a.b.c`. An address has no shorter forms. */
@@ -63,12 +63,12 @@ export class SimilarHosts {
 
   #onSamePort(written: Host, hosts: Host[]): Host[] {
     if (withoutPort(written) === written) return hosts;
-    const { port } = addressOf(written, this.defaultPort);
-    return hosts.filter((host) => addressOf(host, this.defaultPort).port === port);
+    const { port } = splitHostPort(written, this.defaultPort);
+    return hosts.filter((host) => splitHostPort(host, this.defaultPort).port === port);
   }
 }
 
 /** The hosts that a wildcard would match if they were written without their domain. */
 export function matchingWithoutDomain(pattern: string, hosts: readonly Host[]): Host[] {
-  return hosts.filter((host) => shortForms(keyOf(host)).some((form) => matchesWildcard(pattern, form)));
+  return hosts.filter((host) => shortForms(hostKey(host)).some((form) => matchesWildcard(pattern, form)));
 }

@@ -1,7 +1,7 @@
 import type { LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction, Socket, type TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
-import { addressOf } from '../../shared/protocol/host.js';
+import { splitHostPort } from '../../shared/protocol/host.js';
 import { ADDRESS_ATTEMPT_MS } from '../../shared/protocol/wire.js';
 import { formatDuration } from '../../shared/text/units.js';
 import { describeFailure, isTlsRefusal } from './connection-errors.js';
@@ -118,7 +118,7 @@ class DirectConnection implements Connection, SlotUser {
 /** TCP to the host's own port, within the limit on open files. */
 export const directTransport: Transport = {
   connect(host, options, listener) {
-    const { name, port } = addressOf(host, options.port);
+    const { name, port } = splitHostPort(host, options.port);
     const connection = new DirectConnection(name, port, options, listener);
     connection.open();
     return connection;

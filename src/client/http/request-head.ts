@@ -1,4 +1,4 @@
-import { addressOf, type Host, withoutPort } from '../../shared/protocol/host.js';
+import { type Host, splitHostPort, withoutPort } from '../../shared/protocol/host.js';
 import { HEADER } from '../../shared/protocol/wire.js';
 import type { Settings } from '../settings.js';
 import type { HttpRequest } from './command-request.js';
@@ -16,7 +16,7 @@ export function requestHead(
   settings: Settings,
   { keepAlive, asksFirst }: { keepAlive: boolean; asksFirst: boolean },
 ): string {
-  const { port } = addressOf(host, settings.port);
+  const { port } = splitHostPort(host, settings.port);
   let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\n`;
   if (!keepAlive) head += 'Connection: close\r\n';
   for (const name in request.headers) head += `${name}: ${request.headers[name]}\r\n`;

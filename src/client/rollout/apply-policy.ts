@@ -1,5 +1,5 @@
-import { type Host, keyOf, keysOf } from '../../shared/protocol/host.js';
-import { hostsIn } from '../../shared/text/amount.js';
+import { type Host, hostKey, hostKeys } from '../../shared/protocol/host.js';
+import { countHosts } from '../../shared/text/amount.js';
 import { InputError } from '../../shared/text/errors.js';
 import { Candidates } from '../hosts/candidates.js';
 import type { Expression } from '../hosts/expression.js';
@@ -62,9 +62,9 @@ class Application {
     readonly selector: Selector,
     readonly hosts: readonly Host[],
   ) {
-    for (const [index, host] of hosts.entries()) this.#targets.add(index, keysOf(host, selector.options.port));
+    for (const [index, host] of hosts.entries()) this.#targets.add(index, hostKeys(host, selector.options.port));
     this.#candidates = new Candidates(new HostSet(selector.options.port, hosts));
-    const isTarget = (name: Host): boolean => this.#targets.has(keyOf(name));
+    const isTarget = (name: Host): boolean => this.#targets.has(hostKey(name));
     this.#warnings = new PolicyWarnings(hosts, isTarget, selector.options.port, selector.warn);
   }
 
@@ -111,7 +111,7 @@ class Application {
       .filter(({ targets }) => targets.length > 0)
       .map(({ name, targets, whole }) => {
         const of = Math.max(whole.length, targets.length);
-        return { name, max: hostsIn(max, of, 1), of, hosts: targets };
+        return { name, max: countHosts(max, of, 1), of, hosts: targets };
       });
   }
 
@@ -130,7 +130,7 @@ class Application {
       for (const [value, set] of split.sets.entries()) split.values.add(value, set.keys());
     }
     const { names, values } = split;
-    const valuesOf = (host: Host): number[] => values.find(keysOf(host, this.selector.options.port));
+    const valuesOf = (host: Host): number[] => values.find(hostKeys(host, this.selector.options.port));
     const parts = new Map<number, Group>();
     for (const target of group.targets) {
       for (const value of valuesOf(this.hosts[target] ?? '')) {

@@ -1,8 +1,8 @@
 import type { Host } from '../../shared/protocol/host.js';
 import { asRestartKind } from '../../shared/protocol/restarts.js';
-import { describeShare, hostsIn, parseShare, splitRamp } from '../../shared/text/amount.js';
+import { countHosts, describeShare, parseShare, splitRamp } from '../../shared/text/amount.js';
 import { InputError } from '../../shared/text/errors.js';
-import { millisecondsOf } from '../../shared/text/options.js';
+import { parseSecondsOption } from '../../shared/text/options.js';
 import { quoted } from '../../shared/text/printable.js';
 import { foldHosts } from '../hosts/fold.js';
 import type { Selector } from '../hosts/selector.js';
@@ -20,11 +20,11 @@ const STEP_ORDER = ['before', 'command', 'check', 'after'] as const;
 export function amountOf(name: string, amount: Amount, total: number, least: 0 | 1): number {
   const share = parseShare(String(amount), least);
   if (!share) throw new InputError(`${name} must be ${describeShare(least)}, not ${quoted(String(amount))}`);
-  return hostsIn(share, total, least);
+  return countHosts(share, total, least);
 }
 
 export function secondsOf(name: string, seconds: number): number {
-  return millisecondsOf(name, seconds) / 1000;
+  return parseSecondsOption(name, seconds) / 1000;
 }
 
 function limitsEveryHost({ hosts, limits }: Pick<Plan, 'hosts' | 'limits'>): boolean {

@@ -4,9 +4,9 @@ import {
   checkParam,
   checkValues,
   DEFAULT_MAX_LENGTH,
-  listOf,
   type Param,
   type ParamValue,
+  toValueList,
 } from '../../shared/protocol/params.js';
 import { compilePattern, type Pattern } from '../../shared/protocol/pattern.js';
 import { reasonOf } from '../../shared/text/errors.js';
@@ -72,7 +72,7 @@ function reporting<T>(place: Place, key: string, check: () => T): T | undefined 
 
 function defineDefault(param: Param, written: ParamValue, place: Place): ParamValue | undefined {
   const isMultiple = param.maxValues !== undefined;
-  const values = listOf(written);
+  const values = toValueList(written);
   if (typeof written !== 'string' && !isMultiple)
     return place.at('default').error('a list in "default" needs "multiple: yes"');
   if (values.length === 0) return place.at('default').error('"default" is empty; write "optional: yes" instead');

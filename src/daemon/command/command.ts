@@ -1,6 +1,6 @@
 import type { Keep } from '../../shared/process/capture.js';
 import type { ArgsRule } from '../../shared/protocol/free-args.js';
-import { linesOf, type Param, type ParamValue } from '../../shared/protocol/params.js';
+import { joinValueLines, type Param, type ParamValue } from '../../shared/protocol/params.js';
 import type { Pattern } from '../../shared/protocol/pattern.js';
 import type { RestartKind } from '../../shared/protocol/restarts.js';
 import type { Template, Word } from './template.js';
@@ -48,7 +48,7 @@ export interface Invocation extends Values {
   readonly stdin: readonly Buffer[];
 }
 
-export function environmentOf(
+export function buildEnvironment(
   { command, params }: Invocation,
   requestId: string,
   caller: string,
@@ -59,7 +59,7 @@ export function environmentOf(
   if (command.cacheMs === undefined) env.FOCA_CALLER = caller;
   for (const { name, env: variable } of command.params.values()) {
     const value = params.get(name);
-    if (variable !== undefined && value !== undefined) env[variable] = linesOf(value);
+    if (variable !== undefined && value !== undefined) env[variable] = joinValueLines(value);
   }
   return env;
 }

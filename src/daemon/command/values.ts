@@ -1,4 +1,4 @@
-import { listOf, type ParamValue } from '../../shared/protocol/params.js';
+import { type ParamValue, toValueList } from '../../shared/protocol/params.js';
 import { FREE_ARGS, type Word } from './template.js';
 
 /** A caller's input, once it has been checked. An `optional` parameter that was not sent is not in `params`. */
@@ -9,7 +9,7 @@ export interface Values {
 
 /** What a placeholder stands for in one call. */
 export function valuesFor(name: string, { args, params }: Values): readonly string[] {
-  return name === FREE_ARGS ? args : listOf(params.get(name));
+  return name === FREE_ARGS ? args : toValueList(params.get(name));
 }
 
 /** One word stays one word: several values inside it are joined with spaces. */

@@ -4,7 +4,7 @@ import { type OutputSink, type ProcessResult, Supervisor } from '../../shared/pr
 import type { Refusal } from '../../shared/protocol/outcome.js';
 import { isFoundIn } from '../../shared/protocol/pattern.js';
 import { renderArgv } from '../command/argv.js';
-import { type Command, environmentOf, type Invocation } from '../command/command.js';
+import { buildEnvironment, type Command, type Invocation } from '../command/command.js';
 import type { Template } from '../command/template.js';
 import type { MemoryBudget } from '../limits/memory-budget.js';
 import type { OutputBudget, OutputClaim } from '../limits/output-budget.js';
@@ -177,7 +177,7 @@ export class Execution implements QueueEntry {
     const maxOutput = sink && !remembered ? 0 : command.maxOutput;
     this.#supervisor = new Supervisor(this.#services.launcher, {
       argv: renderArgv(template, invocation),
-      env: environmentOf(invocation, call.id, call.caller?.name ?? ''),
+      env: buildEnvironment(invocation, call.id, call.caller?.name ?? ''),
       cwd: command.cwd,
       stdin: isGuard ? [] : invocation.stdin,
       mergeStderr: command.captureAll && !isGuard,

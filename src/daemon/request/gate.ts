@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual, type X509Certificate } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import { contains } from '../../shared/protocol/network.js';
+import { networkContains } from '../../shared/protocol/network.js';
 import { Refusal } from '../../shared/protocol/outcome.js';
 import { machineNames } from '../../shared/runtime/browser.js';
 import { matchesWildcard } from '../../shared/text/wildcard.js';
@@ -72,7 +72,7 @@ function verifiedNames({ kind, certificate }: Peer, authorities: readonly X509Ce
 
 /** Whether a peer meets an entry's `from` and `cert` conditions. `names` are those of its verified certificate. */
 function matchesPeer({ from, certNames }: AccessEntry, peer: Peer, names: readonly string[]): boolean {
-  const matchesFrom = !from || from.some((network) => peer.numbers.some((number) => contains(network, number)));
+  const matchesFrom = !from || from.some((network) => peer.numbers.some((number) => networkContains(network, number)));
   const matchesCert = !certNames || certNames.some((name) => names.includes(name));
   return matchesFrom && matchesCert;
 }

@@ -1,5 +1,5 @@
 import { Refusal } from '../../shared/protocol/outcome.js';
-import { linesOf } from '../../shared/protocol/params.js';
+import { joinValueLines } from '../../shared/protocol/params.js';
 import { reasonOf } from '../../shared/text/errors.js';
 import type { Values } from '../command/values.js';
 import { MAX_INPUT_BYTES } from '../input/bind.js';
@@ -31,7 +31,7 @@ function contextOf(call: Call, { args, params }: HookInput): RequestContext {
     caller: call.caller?.name ?? '',
     address: call.peer.address,
     args: [...args],
-    params: Object.fromEntries([...params].map(([name, value]) => [name, linesOf(value)])),
+    params: Object.fromEntries([...params].map(([name, value]) => [name, joinValueLines(value)])),
     ...(lists.length > 0 && { paramLists: Object.fromEntries(lists) }),
   };
 }

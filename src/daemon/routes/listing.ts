@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { isRequired, lowestOf, type Param, type ParamValue } from '../../shared/protocol/params.js';
+import { isRequired, lowestAllowed, type Param, type ParamValue } from '../../shared/protocol/params.js';
 import { MEDIA } from '../../shared/protocol/wire.js';
 import { printable } from '../../shared/text/printable.js';
 import type { Command } from '../command/command.js';
@@ -32,7 +32,7 @@ export function describeParam(param: Param) {
     choices: open?.choices?.map((choice) => typed(param, choice)),
     pattern: open?.pattern?.source,
     under: param.under,
-    min: param.type === 'integer' ? lowestOf(param) : undefined,
+    min: param.type === 'integer' ? lowestAllowed(param) : undefined,
     max: param.max,
     max_length: isText ? param.maxLength : undefined,
   };

@@ -23,7 +23,7 @@ export function withoutPort(host: Host): Host {
   return colon < 0 ? host : host.slice(0, colon);
 }
 
-export function addressOf(host: Host, defaultPort: number): { name: string; port: number } {
+export function splitHostPort(host: Host, defaultPort: number): { name: string; port: number } {
   const name = withoutPort(host);
   return {
     name: name.startsWith('[') ? name.slice(1, -1) : name,
@@ -32,15 +32,15 @@ export function addressOf(host: Host, defaultPort: number): { name: string; port
 }
 
 /** What two spellings of one host share: case does not count, nor does the dot that ends a full DNS name. */
-export function keyOf(host: Host): string {
+export function hostKey(host: Host): string {
   const key = host.toLowerCase();
   if (key.endsWith('.')) return key.slice(0, -1);
   return key.includes('.:') ? key.replace('.:', ':') : key;
 }
 
 /** The keys that stand for a host in a list. A name with no port stands for every port. */
-export function keysOf(host: Host, defaultPort: number): [exact: string, other: string] {
-  const key = keyOf(host);
+export function hostKeys(host: Host, defaultPort: number): [exact: string, other: string] {
+  const key = hostKey(host);
   const name = withoutPort(key);
   return [key, name === key ? `${key}:${defaultPort}` : name];
 }
@@ -50,8 +50,8 @@ export function isWildcard(name: string): boolean {
 }
 
 /** `pattern` is in lower case. It may leave out the host's port, and either may have the dot that ends a full name. */
-export function fitsWildcard(pattern: string, host: Host): boolean {
-  const key = keyOf(host);
+export function hostMatchesWildcard(pattern: string, host: Host): boolean {
+  const key = hostKey(host);
   const name = withoutPort(key);
   return (
     matchesWildcard(pattern, key) ||

@@ -31,7 +31,7 @@ export function parseNetwork(text: string): Network | undefined {
   return { prefix: addressNumber(address) >> hostBits, hostBits };
 }
 
-export function contains({ prefix, hostBits }: Network, address: bigint): boolean {
+export function networkContains({ prefix, hostBits }: Network, address: bigint): boolean {
   return address >> hostBits === prefix;
 }
 

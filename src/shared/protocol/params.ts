@@ -35,13 +35,13 @@ export interface Param {
 /** A parameter as it arrives. A list is a JSON array. */
 export type SentParam = readonly [name: string, value: string | readonly string[]];
 
-export function listOf(value: ParamValue | undefined): readonly string[] {
+export function toValueList(value: ParamValue | undefined): readonly string[] {
   return typeof value === 'string' ? [value] : (value ?? []);
 }
 
 /** The value as one text, for places that cannot hold a list. */
-export function linesOf(value: ParamValue): string {
-  return listOf(value).join('\n');
+export function joinValueLines(value: ParamValue): string {
+  return toValueList(value).join('\n');
 }
 
 export function isRequired(param: Param): boolean {
@@ -53,7 +53,7 @@ export function hasSecret(params: ReadonlyMap<string, Param>): boolean {
 }
 
 /** A negative number looks like an option, so it has to be asked for. */
-export function lowestOf(param: Param): number | undefined {
+export function lowestAllowed(param: Param): number | undefined {
   return param.min ?? (param.allowDash || param.choices ? undefined : 0);
 }
 
@@ -63,7 +63,7 @@ export function accepts(param: Param): string {
   if (param.choices) return `one of ${param.choices.join(', ')}`;
   if (param.type === 'boolean') return 'true or false';
   if (param.type === 'integer') {
-    const lowest = lowestOf(param);
+    const lowest = lowestAllowed(param);
     const from = lowest === undefined ? '' : ` from ${lowest}`;
     const upTo = param.max === undefined ? '' : ` up to ${param.max}`;
     return `a whole number${from}${upTo}`;
@@ -106,7 +106,7 @@ export function checkParam(param: Param, sent: string): string {
   } else if (param.type === 'integer') {
     const number = parseInteger(sent);
     if (number === undefined) throw paramRefusal(param, 'is not a whole number');
-    if (number < (lowestOf(param) ?? number) || number > (param.max ?? number))
+    if (number < (lowestAllowed(param) ?? number) || number > (param.max ?? number))
       throw paramRefusal(param, 'is out of range');
     value = String(number);
   } else checkText(param, sent);
@@ -124,7 +124,7 @@ export function checkValues(param: Param, sent: readonly string[]): ParamValue {
   if (sent.length > maxValues)
     throw paramRefusal(param, `has ${sent.length} values, and may have at most ${maxValues}`);
   const values = sent.map((value) => checkParam(param, value));
-  if (Buffer.byteLength(linesOf(values)) > MAX_VALUE_BYTES) {
+  if (Buffer.byteLength(joinValueLines(values)) > MAX_VALUE_BYTES) {
     throw paramRefusal(param, `is longer than ${MAX_VALUE_BYTES} bytes in all`);
   }
   if (param.env !== undefined && values.some((value) => value.includes('\n'))) {
@@ -160,7 +160,7 @@ export function bindParams(
     const isList = typeof value !== 'string';
     if (isList && param.maxValues === undefined) throw paramRefusal(param, 'has one value, not a list');
     const values = gathered.get(param) ?? [];
-    for (const each of listOf(value)) values.push(each);
+    for (const each of toValueList(value)) values.push(each);
     if (values.length > 0) gathered.set(param, values);
   }
   const checked = new Map([...gathered].map(([param, values]) => [param, checkValues(param, values)]));

@@ -17,7 +17,7 @@ export function describeShare(least: 0 | 1): string {
     : 'a number of hosts above 0, or a percentage such as 25%';
 }
 
-export function hostsIn({ value, percent }: Share, total: number, least: 0 | 1): number {
+export function countHosts({ value, percent }: Share, total: number, least: 0 | 1): number {
   // In whole numbers: in floating point 29% of 100 is 28.
   return percent ? Math.max(least, Math.floor((Math.round(value * 1000) * total) / 100_000)) : value;
 }

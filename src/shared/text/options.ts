@@ -43,7 +43,7 @@ export function checkOptions<Options extends object>(options: Options, kinds: Op
   }
 }
 
-export function millisecondsOf(name: string, seconds: number): number {
+export function parseSecondsOption(name: string, seconds: number): number {
   const ms = parseDuration(String(seconds));
   if (!ms) throw new InputError(`${name} must be seconds above 0 and up to 24 days, not ${seconds}`);
   return ms;

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadCatalog } from '../../../src/daemon/catalog/load.js';
 import { renderArgv } from '../../../src/daemon/command/argv.js';
-import { addressNumber, contains, parseNetwork } from '../../../src/shared/protocol/network.js';
+import { addressNumber, networkContains, parseNetwork } from '../../../src/shared/protocol/network.js';
 import { scratch } from '../../support/scratch.js';
 
 const loadIn = (dir) => loadCatalog(join(dir, 'commands.yaml'), { timeoutMs: 60_000 });
@@ -204,7 +204,7 @@ test.each([
   ['fe80::/10', 'fe80::1%eth0', true],
   ['::1', '::2', false],
 ])('%s holds %s: %s', (network, address, expected) => {
-  expect(contains(parseNetwork(network), addressNumber(address))).toBe(expected);
+  expect(networkContains(parseNetwork(network), addressNumber(address))).toBe(expected);
 });
 
 test.each([
