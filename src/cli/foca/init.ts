@@ -1,7 +1,8 @@
-import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { DEFAULT_COMMANDS_FILE } from '../../daemon/catalog/missing-file.js';
 import { DEFAULT_PORT } from '../../shared/protocol/wire.js';
+import { createFileSync } from '../../shared/runtime/durable-file.js';
 import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
 import { printable } from '../../shared/text/printable.js';
 import { quoteWord } from '../../shared/text/words.js';
@@ -45,19 +46,6 @@ commands:
 #  monitors: { from: [10.0.0.0/8], commands: [uptime, df] }
 `;
 
-function writeNewFile(file: string, text: string): void {
-  const fd = openSync(file, 'wx', 0o644);
-  try {
-    writeFileSync(fd, text);
-  } catch (error) {
-    // A partly written file is removed, because `init` never overwrites and could not be run again.
-    rmSync(file);
-    throw error;
-  } finally {
-    closeSync(fd);
-  }
-}
-
 /** Writes a starter commands file in `folder`, and says what to do next. */
 export function init(folder: string): void {
   const file = join(folder, DEFAULT_COMMANDS_FILE);
@@ -68,7 +56,7 @@ export function init(folder: string): void {
     throw new InputError(`${folder}: cannot be the folder for ${DEFAULT_COMMANDS_FILE}: ${reason}`);
   }
   try {
-    writeNewFile(file, STARTER);
+    createFileSync(file, STARTER, 0o644);
   } catch (error) {
     const exists = errorCode(error) === 'EEXIST';
     throw new InputError(`${file}: ${exists ? 'it exists, and is left as it is' : `cannot write: ${reasonOf(error)}`}`);

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { createFileSync } from '../../shared/runtime/durable-file.js';
 import { ENTRY_NAME_RULE, isEntryName } from '../../shared/text/entry-name.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { printable, quoted } from '../../shared/text/printable.js';
@@ -21,7 +21,7 @@ export function token(name: string, { out: file, console: isForConsole }: TokenF
   const secret = `foca_${randomBytes(32).toString('base64url')}`;
   const hash = createHash('sha256').update(secret).digest('hex');
   try {
-    if (file !== undefined) writeFileSync(file, `${secret}\n`, { flag: 'wx', mode: 0o600 });
+    if (file !== undefined) createFileSync(file, `${secret}\n`, 0o600);
   } catch (error) {
     throw new InputError(`${file}: cannot write the token: ${reasonOf(error)}`);
   }

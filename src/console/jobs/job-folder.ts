@@ -1,9 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { syncFolder } from '../../shared/runtime/sync-folder.js';
+import { replaceFileSync, syncFolder } from '../../shared/runtime/durable-file.js';
 import { InputError } from '../../shared/text/errors.js';
 import { FORMAT_VERSION, type JobRecord, parseRecord } from './record.js';
-import { replaceFile } from './replace-file.js';
 
 const KEY_PREFIX = 'key-';
 
@@ -73,7 +72,7 @@ export class JobFolder {
   }
 
   write(record: JobRecord): void {
-    replaceFile(this.#record, `${JSON.stringify(record)}\n`);
+    replaceFileSync(this.#record, `${JSON.stringify(record)}\n`, { mode: 0o600, tempPath: `${this.#record}.new` });
     this.#measure();
   }
 

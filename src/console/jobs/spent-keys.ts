@@ -1,10 +1,10 @@
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import * as z from 'zod/mini';
+import { replaceFileSync } from '../../shared/runtime/durable-file.js';
 import { InputError } from '../../shared/text/errors.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
 import type { JobRecord } from './record.js';
-import { replaceFile } from './replace-file.js';
 
 const FORMAT_VERSION = 1;
 const HEADER = { foca_keys: FORMAT_VERSION };
@@ -98,7 +98,8 @@ export class SpentKeys {
     const lineCount = this.#lineCount;
     this.#lineCount = undefined;
     if (lineCount === undefined || lineCount > 2 * keyCount + SPARE_LINES || !existsSync(this.path)) {
-      replaceFile(this.path, linesOf([HEADER, ...maps.flatMap((keys) => [...keys.values()])]));
+      const text = linesOf([HEADER, ...maps.flatMap((keys) => [...keys.values()])]);
+      replaceFileSync(this.path, text, { mode: 0o600, tempPath: `${this.path}.new` });
       this.#lineCount = keyCount;
     } else {
       appendFileSync(this.path, linesOf(entries), { flush: true });

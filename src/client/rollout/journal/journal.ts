@@ -1,8 +1,8 @@
 import { closeSync, constants, fdatasync, fsyncSync, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
+import { syncFolder } from '../../../shared/runtime/durable-file.js';
 import { tryLock, type Unlock } from '../../../shared/runtime/lock.js';
-import { syncFolder } from '../../../shared/runtime/sync-folder.js';
 import { readBounded } from '../../../shared/text/decode.js';
 import { errorCode, InputError, reasonOf } from '../../../shared/text/errors.js';
 import { GIB } from '../../../shared/text/units.js';

@@ -1,11 +1,12 @@
 import { constants, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { mkdir, open, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { replaceFile } from '../../../shared/runtime/durable-file.js';
 import { tryLock, type Unlock } from '../../../shared/runtime/lock.js';
 import { errorCode, InputError, isShortage, reasonOf } from '../../../shared/text/errors.js';
 import { MIB } from '../../../shared/text/units.js';
 
-const { O_APPEND, O_CREAT, O_NOFOLLOW, O_RDONLY, O_TRUNC, O_WRONLY } = constants;
+const { O_APPEND, O_NOFOLLOW, O_WRONLY } = constants;
 const PRIVATE_FOLDER = { recursive: true, mode: 0o700 } as const;
 /** Writes take turns, so one name serves them all. What a crash leaves here is never read. */
 const DRAFT_FILE = 'draft';
@@ -14,11 +15,11 @@ const MAX_FILE_BYTES = 4 * MIB;
 /** The disk is at fault here, and not the path that the operator gave. */
 const DISK_FAULTS = ['ENOSPC', 'EDQUOT', 'EIO'];
 
-/** Opens `path`, writes `text` if there is one, and with `sync` waits until the disk has it. */
-async function writeTo(path: string, flags: number, text: string | undefined, sync: boolean): Promise<void> {
+/** Opens `path`, writes `text`, and with `sync` waits until the disk has it. */
+async function writeTo(path: string, flags: number, text: string, sync: boolean): Promise<void> {
   const file = await open(path, flags | O_NOFOLLOW, 0o600);
   try {
-    if (text !== undefined) await file.writeFile(text);
+    await file.writeFile(text);
     if (sync) await file.datasync();
   } finally {
     await file.close();
@@ -83,17 +84,12 @@ export class RunFolder {
 
   /** The file appears whole or not at all, and survives a power cut once this resolves. */
   async create(name: string, text: string): Promise<void> {
-    const draft = join(this.path, DRAFT_FILE);
-    const writeDraft = (): Promise<void> => writeTo(draft, O_WRONLY | O_CREAT | O_TRUNC, text, true);
-    await writeDraft().catch(async (error: unknown) => {
+    const options = { mode: 0o600, tempPath: join(this.path, DRAFT_FILE) };
+    const write = (): Promise<void> => replaceFile(join(this.path, name), text, options);
+    await write().catch(async (error: unknown) => {
       if (errorCode(error) !== 'ENOENT') throw error;
       await mkdir(this.path, PRIVATE_FOLDER);
-      await writeDraft();
-    });
-    await rename(draft, join(this.path, name));
-    await writeTo(this.path, O_RDONLY, undefined, true).catch((error: unknown) => {
-      // Some file systems cannot sync a folder, and need not.
-      if (errorCode(error) !== 'EINVAL') throw error;
+      await write();
     });
   }
 
