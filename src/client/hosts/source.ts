@@ -1,9 +1,10 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { chooseLauncher } from '../../shared/process/choose-launcher.js';
 import { type ProcessResult, Supervisor } from '../../shared/process/supervisor.js';
+import { replaceFileSync } from '../../shared/runtime/durable-file.js';
 import { InputError } from '../../shared/text/errors.js';
 import { formatDuration, formatSize } from '../../shared/text/units.js';
 import type { Warn } from '../../shared/text/warning.js';
@@ -28,15 +29,9 @@ function recall(file: string, cacheMs: number): string | undefined {
 
 /** Whole or not at all: half a list would be a smaller fleet. */
 function remember(file: string, text: string): void {
-  const draft = `${file}.${process.pid}`;
   try {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    try {
-      writeFileSync(draft, text, { mode: 0o600, flush: true });
-      renameSync(draft, file);
-    } finally {
-      rmSync(draft, { force: true });
-    }
+    replaceFileSync(file, text, { mode: 0o600 });
   } catch {
     // Without a cache the source is only asked more often.
   }

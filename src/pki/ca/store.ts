@@ -1,28 +1,25 @@
-import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+// Writes the authority's keys and certificates to its folder.
+import { existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { createFileSync, replaceFileSync } from '../../shared/runtime/durable-file.js';
 import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
 
-function writing(path: string, write: () => void): void {
+function writeInFolder(path: string, write: () => void): void {
   try {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     write();
   } catch (error) {
     const exists = errorCode(error) === 'EEXIST' && existsSync(path);
-    throw new InputError(
-      `${path}: ${exists ? 'it exists, and a key is never overwritten' : `cannot write: ${reasonOf(error)}`}`,
-    );
+    const reason = exists ? 'it exists, and a key is never overwritten' : `cannot write: ${reasonOf(error)}`;
+    throw new InputError(`${path}: ${reason}`);
   }
 }
 
 export function writeKey(path: string, pem: string): void {
-  writing(path, () => writeFileSync(path, pem, { flag: 'wx', mode: 0o600, flush: true }));
+  writeInFolder(path, () => createFileSync(path, pem, 0o600));
 }
 
 /** A daemon that reloads meanwhile sees the old certificate or the new one, never half of one. */
 export function writeCertificate(path: string, pem: string): void {
-  const draft = `${path}.${process.pid}.tmp`;
-  writing(path, () => {
-    writeFileSync(draft, `${pem}\n`, { flag: 'wx', mode: 0o644, flush: true });
-    renameSync(draft, path);
-  });
+  writeInFolder(path, () => replaceFileSync(path, `${pem}\n`, { mode: 0o644 }));
 }
