@@ -10,12 +10,15 @@ import { findProtocolMismatch } from './http/protocol-mismatch.js';
 import {
   type BodyReader,
   type Deliver,
+  type PageReply,
   type ParsedReply,
   readEvents,
   readJson,
   readLegacy,
   readPage,
 } from './http/replies.js';
+import { parseExpiryMetric, parseStatus } from './http/status-page.js';
+import type { DaemonStatus } from './inspection-types.js';
 import type { Interrupter } from './interrupter.js';
 import { OutputForwarder } from './output-forwarder.js';
 import { hostResult } from './result.js';
@@ -134,7 +137,7 @@ export class HostClient {
     path: string,
     parse: (body: Buffer) => T | undefined,
     limitMs: number = OUT_OF_TOUCH_MS,
-  ): Promise<{ page: T } | ParsedReply> {
+  ): Promise<PageReply<T>> {
     const { maxReply, timeoutMs } = this.settings;
     const reply = await this.#exchange({
       host,
@@ -144,6 +147,15 @@ export class HostClient {
       read: (head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
     });
     return 'page' in reply ? reply : this.#explainNoReply(host, reply);
+  }
+
+  getStatus(host: Host, limitMs?: number): Promise<PageReply<DaemonStatus>> {
+    return this.getPage(host, '/status', parseStatus, limitMs);
+  }
+
+  /** Reads from `/metrics` when the host's certificate expires. Release 0.1.0 gives that nowhere else. */
+  getTlsExpiry(host: Host): Promise<PageReply<string>> {
+    return this.getPage(host, '/metrics', parseExpiryMetric);
   }
 
   /** Asks once about the run with this key, or with DELETE cancels it. */

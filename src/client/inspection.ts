@@ -3,7 +3,6 @@ import { createHash } from 'node:crypto';
 import type { Host } from '../shared/protocol/host.js';
 import type { HostClient } from './host-client.js';
 import type { ParsedReply } from './http/replies.js';
-import { parseExpiryMetric, parseStatus } from './http/status-page.js';
 import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } from './inspection-types.js';
 import { LISTING_PATH, parseListing } from './listing.js';
 
@@ -30,7 +29,7 @@ export function commandLister(): (client: HostClient, host: Host) => Promise<Hos
 
 async function withExpiry(client: HostClient, host: Host, status: DaemonStatus): Promise<DaemonStatus> {
   if (!client.settings.tls || status.tlsExpires !== undefined) return status;
-  const reply = await client.getPage(host, '/metrics', parseExpiryMetric);
+  const reply = await client.getTlsExpiry(host);
   return 'page' in reply ? { ...status, tlsExpires: reply.page } : status;
 }
 
@@ -42,7 +41,7 @@ function faultOf({ lastReloadOk, lastReloadFault, runStoreFault, brokerFault }: 
 }
 
 export async function statusOf(client: HostClient, host: Host): Promise<HostStatus> {
-  const reply = await client.getPage(host, '/status', parseStatus);
+  const reply = await client.getStatus(host);
   if (!('page' in reply)) return { ...unanswered(host, reply), status: undefined };
   const status = await withExpiry(client, host, reply.page);
   const message = faultOf(status);

@@ -44,6 +44,9 @@ export interface ParsedReply {
   readonly restarts?: RestartKind | undefined;
 }
 
+/** One of the daemon's own pages, such as `/status`, or the reply that came instead. */
+export type PageReply<T> = { readonly page: T } | ParsedReply;
+
 /** A reply that is HTTP, and is not what this daemon sends. */
 export class ForeignReplyError extends Error {
   readonly fault: ParsedReply['fault'];
@@ -221,7 +224,7 @@ export function readPage<T>(
   head: Head,
   limit: number,
   parse: (body: Buffer) => T | undefined,
-): BodyReader<{ page: T } | ParsedReply> {
+): BodyReader<PageReply<T>> {
   if (head.status >= 400) return readJson(head, '', limit);
   return wholeBody(limit, (body) => {
     const page = parse(body);

@@ -5,7 +5,6 @@
 import type { Warn } from '../../shared/text/warning.js';
 import { forEachConcurrently } from '../concurrency.js';
 import { HostClient } from '../host-client.js';
-import { parseStatus } from '../http/status-page.js';
 import type { DaemonStatus } from '../inspection-types.js';
 
 /** The hosts that have given marks of one run store. */
@@ -116,7 +115,7 @@ export class KnownDaemons {
   }
 
   async #statusOf(host: string): Promise<DaemonStatus | 'down' | 'hidden'> {
-    const reply = await this.#hostClient.getPage(host, '/status', parseStatus, this.#hostClient.settings.connectMs);
+    const reply = await this.#hostClient.getStatus(host, this.#hostClient.settings.connectMs);
     if ('page' in reply) return reply.page;
     return reply.outcome === 'unreachable' ? 'down' : 'hidden';
   }

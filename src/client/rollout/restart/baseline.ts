@@ -2,7 +2,6 @@
 
 import type { RestartKind } from '../../../shared/protocol/restarts.js';
 import type { HostClient } from '../../host-client.js';
-import { parseStatus } from '../../http/status-page.js';
 import type { DaemonStatus } from '../../inspection-types.js';
 import { hostResult } from '../../result.js';
 import type { HostResult } from '../../types.js';
@@ -19,7 +18,7 @@ export async function takeBaseline(
   command: string,
   kind: RestartKind,
 ): Promise<Baseline | HostResult> {
-  const reply = await retryIfDisconnected(hostClient, () => hostClient.getPage(host, '/status', parseStatus));
+  const reply = await retryIfDisconnected(hostClient, () => hostClient.getStatus(host));
   if ('page' in reply) {
     const { uptimeSeconds, lastReload, instance, bootId, machineId, runStore } = reply.page;
     return {

@@ -1,5 +1,4 @@
 import { formatDuration } from '../../../shared/text/units.js';
-import { parseStatus } from '../../http/status-page.js';
 import { hostResult } from '../../result.js';
 import type { RunStatus } from '../../run-status.js';
 import type { HostResult } from '../../types.js';
@@ -159,7 +158,7 @@ export class RestartWait {
   async #askForStatus(): Promise<Sighting | undefined> {
     const { context, host } = this.record;
     const askedAt = Date.now();
-    const reply = await context.hostClient.getPage(host, '/status', parseStatus, this.#answerMs);
+    const reply = await context.hostClient.getStatus(host, this.#answerMs);
     if ('page' in reply) return { status: reply.page, askedAt, answeredAt: Date.now() };
     this.#obstacle = reply.details.message ?? reply.outcome;
     return undefined;
