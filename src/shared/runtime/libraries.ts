@@ -24,7 +24,7 @@ export function loadLibrary<Name extends keyof Libraries>(name: Name): Libraries
 
 /** The built form of config/load-worker.ts. A thread cannot run TypeScript, so without a build the last one is used. */
 export function readWorkerScript(): { path: string; source: Buffer } {
-  const file = typeof LIBRARY_FILES === 'undefined' ? '../../dist/lib/load-worker.cjs' : LIBRARY_FILES['load-worker'];
+  const file = typeof LIBRARY_FILES === 'undefined' ? '../../../dist/lib/load-worker.cjs' : LIBRARY_FILES['load-worker'];
   const path = createRequire(import.meta.url).resolve(file);
   return { path, source: readFileSync(path) };
 }
