@@ -1,4 +1,5 @@
 // Why a connection to the broker failed, in words that say what to mend.
+import { classifyTlsError, lastAttemptError } from '../../pki/tls-errors.js';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { Login } from '../login.js';
@@ -36,31 +37,35 @@ export function describeHangUp({ name }: Login, phase: Phase): string {
   return `it hung up at the login, as it does if it does not trust the certificate of ${quoted(name)}, or that has expired`;
 }
 
-function causeOf(error: unknown): unknown {
-  return error instanceof AggregateError ? error.errors.at(-1) : error;
-}
-
-/** Whether the server's TLS has turned this side's certificate down. */
+/** Whether the server has refused this side's certificate in the TLS handshake. */
 export function isCertificateRefusal(error: unknown): boolean {
-  return /ALERT_.*(?:CERTIFICATE|UNKNOWN_CA)/.test(errorCode(causeOf(error)) ?? '');
+  return classifyTlsError(error) === 'own_certificate_refused';
 }
 
 export function describeSocketError(error: unknown, login: Login, phase: Phase): string {
-  const cause = causeOf(error);
-  const code = errorCode(cause) ?? '';
-  // With TLS 1.2, the alert comes during the handshake.
-  if (code.includes('ALERT')) return describeHangUp(login, phase === 'tls' ? 'login' : phase);
-  if (/ECONNRESET|EPIPE|WRONG_VERSION_NUMBER/.test(code)) return describeHangUp(login, phase);
+  const cause = lastAttemptError(error);
+  const code = errorCode(cause);
+  if (code === 'ECONNRESET' || code === 'EPIPE') return describeHangUp(login, phase);
   if (code === 'ENOTFOUND') return 'its name is not known';
-  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID')
-    return 'its certificate is for another name; dial it by one that it was issued for';
-  if (/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY_LEAF)/.test(code)) {
-    return `its certificate is not trusted: ${reasonOf(cause)}; name its authority with --broker-ca`;
+  switch (classifyTlsError(cause)) {
+    case 'own_certificate_refused':
+    case 'other_alert':
+      // With TLS 1.2, the alert comes during the handshake.
+      return describeHangUp(login, phase === 'tls' ? 'login' : phase);
+    case 'not_tls':
+      return describeHangUp(login, phase);
+    case 'wrong_name':
+      return 'its certificate is for another name; dial it by one that it was issued for';
+    case 'unknown_issuer':
+      return `its certificate is not trusted: ${reasonOf(cause)}; name its authority with --broker-ca`;
+    case 'invalid_certificate':
+      return `its certificate is not trusted: ${reasonOf(cause)}`;
+    case undefined:
+      return reasonOf(cause);
   }
-  return /CERT|VERIFY|PURPOSE/.test(code) ? `its certificate is not trusted: ${reasonOf(cause)}` : reasonOf(cause);
 }
 
-/** `text` is that of an -ERR line. */
+/** `text` is the text of an -ERR line. */
 export function isLoginRefusal(text: string): boolean {
   return REFUSALS.test(text);
 }

@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual, type X509Certificate } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
+import { classifyTlsCode } from '../../pki/tls-errors.js';
 import { networkContains } from '../../shared/protocol/network.js';
 import { Refusal } from '../../shared/protocol/outcome.js';
 import { machineNames } from '../../shared/runtime/browser.js';
@@ -56,9 +57,8 @@ function entriesWithToken(authorization: string | undefined, access: readonly Ac
   return entries;
 }
 
-/** OpenSSL has several codes for a chain that leads to no trusted authority. */
 function inWords(fault: string): string {
-  if (!/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY_LEAF)/.test(fault)) return fault;
+  if (classifyTlsCode(fault) !== 'unknown_issuer') return fault;
   return `its issuer is not in the daemon's --tls-ca, or its intermediates were not sent with it (${fault})`;
 }
 
