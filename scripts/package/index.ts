@@ -3,7 +3,7 @@ import { copyFileSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync } fr
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
-import { printError } from '../../src/cli/flags.js';
+import { printError } from '../../src/cli/common/messages.js';
 import { errorCode, InputError } from '../../src/shared/text/errors.js';
 import { writeApplication } from './application.js';
 import { buildArchive } from './archive.js';

@@ -3,10 +3,10 @@ import type { Command } from 'commander';
 import {
   type CommandOutline,
   type FlagOutline,
-  outlineOf,
-  spellingsOf,
+  flagSpellings,
+  outlineCommand,
   withSubcommands,
-} from '../../src/cli/outline.js';
+} from '../../src/cli/completion/outline.js';
 import type { Release } from './release.js';
 
 type Entry = readonly [term: string, meaning: string];
@@ -53,7 +53,7 @@ function item(term: string, meaning: string): string {
 
 function flagItem(flag: FlagOutline): string {
   const value = flag.value ? ` ${italic(flag.value.name.toUpperCase())}` : '';
-  return item(spellingsOf(flag).map(bold).join(', ') + value, flag.details);
+  return item(flagSpellings(flag).map(bold).join(', ') + value, flag.details);
 }
 
 function optionsSection({ flags }: CommandOutline): string {
@@ -83,7 +83,7 @@ function examplesOf(program: Command): string {
 }
 
 export function manPage(program: Command, { version, date }: Release): string {
-  const outline = outlineOf(program);
+  const outline = outlineCommand(program);
   const name = program.name();
   const subcommands = withSubcommands(outline).filter((each) => each !== outline && each.subcommands.length === 0);
   const more = Object.entries(MORE_SECTIONS[name] ?? {}).map(

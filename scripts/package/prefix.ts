@@ -2,9 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { defineFrontEnds } from '../../src/cli/completion/front-ends.js';
 import { completionScript } from '../../src/cli/completion/script.js';
 import { defineProgram as defineFoca } from '../../src/cli/foca/program.js';
-import { defineFrontEnds } from '../../src/cli/programs.js';
 import { launcherScript, PROGRAMS } from './application.js';
 import { copy, source, writeFile } from './files.js';
 import { manPage } from './man-pages.js';

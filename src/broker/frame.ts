@@ -69,7 +69,7 @@ export function closeFrame(sender: number, sequence: number, reason: CloseReason
 }
 
 /** A reason that a later version adds reads as a fault. */
-export function closeReasonOf({ data }: Frame): CloseReason {
+export function decodeCloseReason({ data }: Frame): CloseReason {
   return CLOSE_REASONS[data[0] ?? -1] ?? 'fault';
 }
 

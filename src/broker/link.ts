@@ -15,7 +15,7 @@ const SETTLED_MS = 2000;
 const IDLE_POLL_MS = 100;
 
 /** Whoever uses a link. Its events are those of the connection in use, whichever that is. */
-export interface LinkUser extends ConnectionEvents {
+export interface LinkOwner extends ConnectionEvents {
   readonly dialMs: number;
   readonly pingMs: number;
   subjectsFor(name: string): readonly string[];
@@ -24,7 +24,7 @@ export interface LinkUser extends ConnectionEvents {
   /** The broker has admitted this login. Its connection may not be in use yet. */
   onAdmitted?(login: Login): void;
   /** Another connection has taken over, and the streams go on. It is called in place of `onOpen`. */
-  onChangeOver?(): void;
+  onHandover?(): void;
   /** A connection with a renewed login waits to take over until this is false. */
   isBusy?(): boolean;
 }
@@ -52,7 +52,7 @@ export class BrokerLink implements Publisher {
 
   constructor(
     login: Login,
-    readonly user: LinkUser,
+    readonly user: LinkOwner,
   ) {
     this.#login = login;
     // This spreads a fleet over the servers.
@@ -71,8 +71,8 @@ export class BrokerLink implements Publisher {
   }
 
   /** Whether the server that it is connected to is shutting down. */
-  get isLeaving(): boolean {
-    return this.#current?.isLeaving ?? false;
+  get isLameDuck(): boolean {
+    return this.#current?.isLameDuck ?? false;
   }
 
   /** While every server has refused the latest login, how long it is until one is asked again. */
@@ -153,7 +153,7 @@ export class BrokerLink implements Publisher {
       await this.connect();
     } catch (error) {
       const earlier = this.#admittedLogin;
-      const needsAnyLogin = !this.#current || this.isLeaving;
+      const needsAnyLogin = !this.#current || this.isLameDuck;
       // The cause that matters is that of the latest login.
       if (needsAnyLogin && earlier && earlier !== this.#login) await this.connect(earlier).catch(() => {});
       if (!this.#isClosed) this.user.onFault?.(reasonOf(error));
@@ -162,7 +162,7 @@ export class BrokerLink implements Publisher {
 
   /** The link is down, its login has been renewed, or its server is shutting down. */
   get #needsConnection(): boolean {
-    return this.#current?.spec.login !== this.#login || this.isLeaving;
+    return this.#current?.spec.login !== this.#login || this.isLameDuck;
   }
 
   /** It grows with the outage, and is random, so that a fleet does not come back all at once. */
@@ -197,7 +197,7 @@ export class BrokerLink implements Publisher {
       this.user.onAdmitted?.(login);
     }
     // Calls may end first, unless the old server will not wait for them.
-    const mustWait = (): boolean => !this.isLeaving && !isOutdated() && Boolean(this.user.isBusy?.());
+    const mustWait = (): boolean => !this.isLameDuck && !isOutdated() && Boolean(this.user.isBusy?.());
     while (handover && connection.isOpen && mustWait()) await this.#waitForChange(IDLE_POLL_MS);
     if (isOutdated()) connection.destroy('its login has been renewed again');
     if (connection.isOpen && this.#current) await handover?.drain(this.#current);
@@ -231,7 +231,7 @@ export class BrokerLink implements Publisher {
         },
         onDenied: (subject) => isInUse() && user.onDenied(subject),
         onRoom: () => isInUse() && user.onRoom(),
-        onLeaving: () => {
+        onLameDuck: () => {
           if (isInUse()) this.#dialAtOnce();
           else if (made === this.#next) made.destroy('it is shutting down');
         },
@@ -239,8 +239,8 @@ export class BrokerLink implements Publisher {
           resolve(made);
           if (isInUse() || made === this.#next) this.#handover?.cutShort();
           // Its streams may have missed nothing. If they have, the numbers of their frames show it.
-          const hasSuccessor = made.isLeaving && this.#next?.isOpen;
-          if (isInUse() && !hasSuccessor) this.#lose(made.isLeaving ? 'it has shut down' : reason);
+          const hasSuccessor = made.isLameDuck && this.#next?.isOpen;
+          if (isInUse() && !hasSuccessor) this.#lose(made.isLameDuck ? 'it has shut down' : reason);
         },
       });
       this.#next = made;
@@ -254,7 +254,7 @@ export class BrokerLink implements Publisher {
     void old?.close();
     // Without the old connection, the streams of what was held have ended.
     handover?.sendHeld(old && connection);
-    if (old && handover) this.user.onChangeOver?.();
+    if (old && handover) this.user.onHandover?.();
     else this.user.onOpen();
     for (const message of handover?.complete() ?? []) this.user.onMessage(message);
     this.user.onRoom();

@@ -5,11 +5,11 @@ import { isValidFor } from '../pki/certificate.js';
 import { clientContext } from '../pki/tls-files.js';
 import { InputError } from '../shared/text/errors.js';
 import { quoted } from '../shared/text/printable.js';
-import { firstNameOf, isHostName } from './names.js';
+import { firstCertificateName, isHostName } from './names.js';
 import { type Credentials, parseCredentials } from './nats/credentials.js';
+import { natsUserFromCertificate, presumedNatsUser } from './nats-users.js';
 import type { BrokerServer, BrokerSettings } from './settings.js';
 import type { Role } from './subjects.js';
-import { presumedUser, userOf } from './users.js';
 
 /** Who dials the broker, and where. */
 export interface Login {
@@ -24,13 +24,13 @@ export interface Login {
 }
 
 /** Go's TLS, which nats-server uses, hangs up on such a certificate without a reason. */
-export function refuseKeyUnfitForNats({ publicKey }: X509Certificate, file: string): void {
+export function requireNatsCompatibleKey({ publicKey }: X509Certificate, file: string): void {
   if (publicKey.asymmetricKeyType !== 'rsa-pss') return;
   throw new InputError(`${file}: nats-server cannot use an RSA-PSS key; make a P-256, Ed25519 or plain RSA key`);
 }
 
 function nameIn(certificate: X509Certificate, role: Role): string {
-  const name = firstNameOf(certificate.toLegacyObject());
+  const name = firstCertificateName(certificate.toLegacyObject());
   if (name === undefined) throw new InputError('the certificate in --tls-cert has no name to use at the broker');
   if (role === 'host' && !isHostName(name)) {
     throw new InputError(`the first name in --tls-cert is the host's at the broker, and ${quoted(name)} cannot be one`);
@@ -47,22 +47,22 @@ function nameIn(certificate: X509Certificate, role: Role): string {
 
 function listingAdviceFor(name: string, role: Role, certificate: X509Certificate): string {
   const advice = `list it in the --${role}s of "foca broker-config"`;
-  const user = userOf(name, certificate);
-  if (user === presumedUser(name)) return advice;
+  const user = natsUserFromCertificate(name, certificate);
+  if (user === presumedNatsUser(name)) return advice;
   const file = `${name.replace(/^\[(.*)\]$/, '$1')}.crt`;
   const copy = `with a copy of its certificate as ${file} in the folder of --dir`;
   return `${advice}, ${copy}: NATS matches exact alternative names or the whole subject, and so knows it as ${quoted(user)}`;
 }
 
 /** The TLS files in the settings have been checked already. */
-export function loginOf({ servers, ca, creds, tls }: BrokerSettings, role: Role): Login {
+export function createLogin({ servers, ca, creds, tls }: BrokerSettings, role: Role): Login {
   if (servers.length === 0) throw new InputError('--broker-ca and --broker-creds go with --broker');
   const { cert, key } = tls;
   if (tls.ca === undefined || cert === undefined || key === undefined) {
     throw new InputError('--broker needs --tls-ca, --tls-cert and --tls-key: calls pass through it in mutual TLS');
   }
   const certificate = new X509Certificate(cert);
-  refuseKeyUnfitForNats(certificate, '--tls-cert');
+  requireNatsCompatibleKey(certificate, '--tls-cert');
   const name = nameIn(certificate, role);
   return {
     servers,

@@ -1,11 +1,11 @@
 // The name that a host or a caller has at the broker, and its form inside a subject.
 import type { PeerCertificate } from 'node:tls';
-import { alternativeNames, commonNames, kindOf, normalName } from '../pki/names.js';
+import { alternativeNames, classifyName, commonNames, normalizeName } from '../pki/names.js';
 import { bracketed, hostKey, isHost, withoutPort } from '../shared/protocol/host.js';
 
-/** One spelling for each name: as `normalName` has it, with no final dot, and an IPv6 address in brackets. */
+/** One spelling for each name: as `normalizeName` has it, with no final dot, and an IPv6 address in brackets. */
 export function canonicalName(name: string): string {
-  return kindOf(name) === 'uri' ? normalName(name) : (bracketed(name) ?? hostKey(name));
+  return classifyName(name) === 'uri' ? normalizeName(name) : (bracketed(name) ?? hostKey(name));
 }
 
 export function isHostName(name: string): boolean {
@@ -16,13 +16,13 @@ export function isHostName(name: string): boolean {
  * The common name, unless the certificate is valid only for other host names or addresses. Then it is the first of
  * those. With none of these, it is the first e-mail address or URI.
  */
-export function firstNameOf(certificate: PeerCertificate): string | undefined {
+export function firstCertificateName(certificate: PeerCertificate): string | undefined {
   const alternatives = alternativeNames(certificate.subjectaltname).map(({ name }) => canonicalName(name));
   const [common] = commonNames(certificate).map(canonicalName);
   // Earlier releases of `foca ca` wrote an e-mail address as a DNS name.
   const isAlsoDnsName = certificate.subjectaltname?.toLowerCase().split(', ').includes(`dns:${common}`);
   if (common !== undefined && (isAlsoDnsName || alternatives.includes(common))) return common;
-  return alternatives.find((name) => ['dns', 'ip'].includes(kindOf(name))) ?? common ?? alternatives[0];
+  return alternatives.find((name) => ['dns', 'ip'].includes(classifyName(name))) ?? common ?? alternatives[0];
 }
 
 function percentEncoded(char: string): string {
@@ -30,13 +30,13 @@ function percentEncoded(char: string): string {
 }
 
 /** A name as one token. With its dots kept, `web2` would be allowed to hear `web2.example.com`. */
-export function tokenOf(name: string): string {
+export function encodeSubjectToken(name: string): string {
   return name.replace(/[^\w@.-]/gu, percentEncoded).replaceAll('.', '~');
 }
 
 /** The host that a token stands for. Nothing unless that host would write the token just so. */
-export function hostOfToken(token: string): string | undefined {
+export function decodeHostToken(token: string): string | undefined {
   const fromHex = (_: string, hex: string): string => String.fromCharCode(Number.parseInt(hex, 16));
   const name = token.replaceAll('~', '.').replace(/%([\da-f]{2})/g, fromHex);
-  return isHostName(name) && tokenOf(canonicalName(name)) === token ? name : undefined;
+  return isHostName(name) && encodeSubjectToken(canonicalName(name)) === token ? name : undefined;
 }

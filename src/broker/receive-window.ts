@@ -1,6 +1,6 @@
 // How much each stream lets the other side send ahead of its reader.
 import { KIB, MIB } from '../shared/text/units.js';
-import { QueueGauge } from './queue-gauge.js';
+import { QueueDelayEstimator } from './queue-delay.js';
 
 /** Every stream starts with this, and never has less. It holds a TLS handshake and a small call. */
 export const MIN_WINDOW = 16 * KIB;
@@ -32,7 +32,7 @@ export class ReceiveWindow {
   #receivedBytes = 0;
   #consumedBytes = 0;
   #timedGrant: { readonly limit: number; readonly at: number } | undefined;
-  readonly #gauge = new QueueGauge();
+  readonly #gauge = new QueueDelayEstimator();
 
   constructor(readonly pool: WindowPool) {}
 

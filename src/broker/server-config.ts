@@ -2,7 +2,7 @@
 
 import { canonicalName } from './names.js';
 import type { BrokerServer } from './settings.js';
-import { type Permissions, permissionsOf, type Role } from './subjects.js';
+import { type Permissions, type Role, subjectPermissions } from './subjects.js';
 
 /** nats-server's own limit, which is raised for a larger fleet. */
 const DEFAULT_MAX_CONNECTIONS = 65_536;
@@ -50,7 +50,10 @@ function userLines({ members }: ServerConfig): string[] {
   const permissionsByUser = new Map<string, Permissions[]>();
   for (const role of ['host', 'caller'] as const) {
     for (const { name, user } of members[role]) {
-      permissionsByUser.set(user, [...(permissionsByUser.get(user) ?? []), permissionsOf(role, canonicalName(name))]);
+      permissionsByUser.set(user, [
+        ...(permissionsByUser.get(user) ?? []),
+        subjectPermissions(role, canonicalName(name)),
+      ]);
     }
   }
   return [...permissionsByUser].map(([user, permissions]) => {

@@ -3,7 +3,7 @@ import { formatDuration, KIB } from '../shared/text/units.js';
 import {
   type CloseReason,
   closeFrame,
-  closeReasonOf,
+  decodeCloseReason,
   encodeFrame,
   type Frame,
   NO_DATA,
@@ -192,7 +192,7 @@ export class BrokerStream extends Duplex {
 
   #closeFromPeer(frame: Frame): void {
     this.#detach();
-    const reason = closeReasonOf(frame);
+    const reason = decodeCloseReason(frame);
     if (reason !== 'done') {
       this.fail(CLOSED_BECAUSE[reason]);
     } else if (frame.sequence !== this.#nextIn) {

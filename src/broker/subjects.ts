@@ -7,7 +7,7 @@
 //
 // The broker does not check a message's reply subject against any permission. So an answer's subject is always made
 // from the subject that the message came on.
-import { tokenOf } from './names.js';
+import { encodeSubjectToken } from './names.js';
 
 export type Role = 'host' | 'caller';
 
@@ -22,8 +22,8 @@ const ID = '([\\w-]{1,32})';
 const STREAM = new RegExp(`^foca\\.([hc])\\.${NAME}\\.${NAME}\\.${ID}\\.${ID}$`);
 const PING = new RegExp(`^foca\\.ping\\.${NAME}\\.${ID}$`);
 
-export function permissionsOf(role: Role, name: string): Permissions {
-  const me = tokenOf(name);
+export function subjectPermissions(role: Role, name: string): Permissions {
+  const me = encodeSubjectToken(name);
   return role === 'host'
     ? { subscribe: [`foca.h.${me}.>`, 'foca.ping.>'], publish: [`foca.c.*.${me}.>`, twinSubject(name)] }
     : { subscribe: [`foca.c.${me}.>`], publish: [`foca.h.*.${me}.>`, `foca.ping.${me}.*`] };
@@ -31,12 +31,12 @@ export function permissionsOf(role: Role, name: string): Permissions {
 
 /** All that comes to one run of a caller. Other runs with the same certificate have other sessions. */
 export function sessionSubject(caller: string, session: string): string {
-  return `foca.c.${tokenOf(caller)}.*.${session}.*`;
+  return `foca.c.${encodeSubjectToken(caller)}.*.${session}.*`;
 }
 
 /** Where a caller hears one stream. */
 export function streamSubject(caller: string, host: string, session: string, stream: number): string {
-  return `foca.c.${tokenOf(caller)}.${tokenOf(host)}.${session}.${stream}`;
+  return `foca.c.${encodeSubjectToken(caller)}.${encodeSubjectToken(host)}.${session}.${stream}`;
 }
 
 /** The subject of a stream's other direction. Nothing for a subject that is no stream's. */
@@ -46,13 +46,13 @@ export function oppositeSubject(subject: string): string | undefined {
 }
 
 export function pingSubject(caller: string, session: string): string {
-  return `foca.ping.${tokenOf(caller)}.${session}`;
+  return `foca.ping.${encodeSubjectToken(caller)}.${session}`;
 }
 
 /** Where a host answers a discovery. Nothing for a subject that is not one. */
 export function pingAnswerSubject(subject: string, host: string): string | undefined {
   const [, caller, session] = PING.exec(subject) ?? [];
-  return caller && `foca.c.${caller}.${tokenOf(host)}.${session}.ping`;
+  return caller && `foca.c.${caller}.${encodeSubjectToken(host)}.${session}.ping`;
 }
 
 /** The token of whoever sent on a stream's subject, or answered a discovery. */
@@ -62,5 +62,5 @@ export function senderToken(subject: string): string | undefined {
 
 /** It has too few tokens for any caller to be allowed to publish on it. */
 export function twinSubject(host: string): string {
-  return `foca.h.${tokenOf(host)}.twin`;
+  return `foca.h.${encodeSubjectToken(host)}.twin`;
 }

@@ -1,12 +1,12 @@
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { Console } from '../console/console.js';
-import { fleetSetupOf } from './client-inputs.js';
+import { readFleetSetup } from './common/client-inputs.js';
+import { exitOnFailure, printError } from './common/messages.js';
+import { ServiceLog } from './common/service-log.js';
+import { notifyReady } from './common/systemd.js';
+import { sizePoolForAnyFleet } from './common/thread-pool.js';
 import { type ConsoleFlags, defineProgram, GRACE_SECONDS } from './console/flags.js';
-import { exitOnFailure, printError } from './flags.js';
-import { ServiceLog } from './service-log.js';
-import { notifyReady } from './systemd.js';
-import { sizePoolForAnyFleet } from './thread-pool.js';
 
 const PROGRAM = 'foca-console';
 const log = new ServiceLog(PROGRAM);
@@ -19,7 +19,7 @@ function consoleOf(flags: ConsoleFlags): Console {
   const { listen, stateDir = defaultStateDir(), users, policy, webCert, webKey, webName: webNames = [] } = flags;
   // The build makes import.meta.url the path of this program, which is in dist/lib.
   const pageFolder = join(dirname(import.meta.url), '../console');
-  const readFleet = (): ReturnType<typeof fleetSetupOf> => fleetSetupOf(flags, log.warn);
+  const readFleet = (): ReturnType<typeof readFleetSetup> => readFleetSetup(flags, log.warn);
   return new Console({ readFleet, listen, stateDir, users, policy, webCert, webKey, webNames, pageFolder, log });
 }
 

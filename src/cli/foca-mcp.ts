@@ -10,12 +10,12 @@ import { createServer } from '../mcp/server.js';
 import type { Setup } from '../mcp/setup.js';
 import { shortened } from '../shared/text/printable.js';
 import { MIB } from '../shared/text/units.js';
-import { fleetSetupOf } from './client-inputs.js';
-import { exitOnFailure } from './flags.js';
+import { readFleetSetup } from './common/client-inputs.js';
+import { exitOnFailure } from './common/messages.js';
+import { ServiceLog } from './common/service-log.js';
+import { sizePoolForAnyFleet } from './common/thread-pool.js';
 import { consoleAddressOf } from './mcp/console-address.js';
 import { defineProgram, flagsOf, type McpFlags } from './mcp/flags.js';
-import { ServiceLog } from './service-log.js';
-import { sizePoolForAnyFleet } from './thread-pool.js';
 
 const PROGRAM = 'foca-mcp';
 const MAX_MESSAGE_BYTES = MIB;
@@ -27,7 +27,7 @@ const closing = new AbortController();
 
 async function setupOf(flags: McpFlags): Promise<Setup> {
   const address = consoleAddressOf(flags, log.warn);
-  const fleet = new Fleet(await fleetSetupOf(flags, log.warn), closing.signal);
+  const fleet = new Fleet(await readFleetSetup(flags, log.warn), closing.signal);
   return {
     fleet,
     listings: new Listings(fleet),

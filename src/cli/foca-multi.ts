@@ -1,8 +1,9 @@
 import { CommanderError } from 'commander';
 import { errorCode, InputError, reasonOf } from '../shared/text/errors.js';
 import { printable } from '../shared/text/printable.js';
-import { clientOptionsOf, hostQueryOf } from './client-inputs.js';
-import { printError, USAGE_ERROR } from './flags.js';
+import { readClientOptions, readHostQuery } from './common/client-inputs.js';
+import { printError, USAGE_ERROR } from './common/messages.js';
+import { sizePoolForAnyFleet } from './common/thread-pool.js';
 import type { CommandLine } from './multi/command-line.js';
 import { defineProgram, type Flags, ROLLOUT_FLAGS } from './multi/flags.js';
 import { outlivesHangUp } from './multi/hang-up.js';
@@ -15,7 +16,6 @@ import { Terminal } from './multi/report/terminal.js';
 import { resumeRollout, startRollout } from './multi/rollout.js';
 import { runOnAll } from './multi/run.js';
 import { checkUsage } from './multi/usage.js';
-import { sizePoolForAnyFleet } from './thread-pool.js';
 
 sizePoolForAnyFleet();
 
@@ -30,9 +30,11 @@ async function readCommandLine(flags: Flags, words: readonly string[]): Promise<
     flags,
     words,
     wordBeforeCommand: process.argv.at(-words.length - 1) ?? '',
-    hosts: await hostQueryOf(flags),
+    hosts: await readHostQuery(flags),
     clientOptions: {
-      ...clientOptionsOf(flags, ({ message }) => (flags.nagios ? heldWarnings.push(message) : terminal.warn(message))),
+      ...readClientOptions(flags, ({ message }) =>
+        flags.nagios ? heldWarnings.push(message) : terminal.warn(message),
+      ),
       legacy: flags.legacy,
       timeout: flags.timeout ?? (flags.stream ? Infinity : undefined),
     },

@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { parseBoolean } from '../shared/text/units.js';
-import { printError, USAGE_ERROR } from './flags.js';
+import { printError, USAGE_ERROR } from './common/messages.js';
 import { defineProgram } from './foca/program.js';
 
 // An environment file unsets a variable by leaving it empty, and commander takes any value as "on".

@@ -5,7 +5,7 @@ import { DEFAULT_PORT } from '../shared/protocol/wire.js';
 import { InputError } from '../shared/text/errors.js';
 import { checkOptions } from '../shared/text/options.js';
 import type { Warn } from '../shared/text/warning.js';
-import { discover, withRoute } from './broker/route.js';
+import { discover, withTransport } from './broker/load-broker.js';
 import { forEachConcurrently } from './concurrency.js';
 import { HostClient } from './host-client.js';
 import type { ClientDefaults, Inventory } from './hosts/inventory.js';
@@ -177,7 +177,7 @@ export class FocaClient {
     const selection = await this.#selectionOf(targets, signal);
     const settings = this.#settingsWith(this.#selections.get(selection));
     warnBeforeSending(selection.hosts, settings, settings.fanout, this.#warn);
-    await withRoute(settings, { signal }, (routed) => {
+    await withTransport(settings, { signal }, (routed) => {
       const client = new HostClient(routed, interrupter);
       return forEachConcurrently(
         selection.hosts,

@@ -5,7 +5,6 @@ import type { CommandRequest, HttpRequest } from './http/command-request.js';
 import { NO_REPLY } from './http/connection-errors.js';
 import { HostSession } from './http/host-session.js';
 import { type ExchangeSpec, exchange } from './http/http-exchange.js';
-import type { Head } from './http/http-reply.js';
 import { findProtocolMismatch } from './http/protocol-mismatch.js';
 import {
   type BodyReader,
@@ -17,6 +16,7 @@ import {
   readLegacy,
   readPage,
 } from './http/replies.js';
+import type { ReplyHead } from './http/reply-parser.js';
 import { parseExpiryMetric, parseStatus } from './http/status-page.js';
 import type { DaemonStatus } from './inspection-types.js';
 import type { Interrupter } from './interrupter.js';
@@ -210,7 +210,7 @@ export class HostClient {
       : { Accept: deliver ? MEDIA.ndjson : MEDIA.json, Prefer: WANTS_COMPACT };
     if (run) headers[HEADER.idempotencyKey] = keyHeader(run);
     if (restartWatch !== undefined) headers[HEADER.restartWatch] = restartWatch;
-    const read = (head: Head): BodyReader => {
+    const read = (head: ReplyHead): BodyReader => {
       if (legacy) return readLegacy(head, maxReply);
       return deliver ? readEvents(head, command, deliver) : readJson(head, command, maxReply);
     };
@@ -220,7 +220,7 @@ export class HostClient {
   #exchange<T>(spec: ExchangeSpec<T>): Promise<T | ParsedReply> {
     const session = this.#sessions.get(spec.host);
     if (!session) return exchange(spec, this.settings, this.interrupter);
-    const read = (head: Head): BodyReader<T> => {
+    const read = (head: ReplyHead): BodyReader<T> => {
       session.noteReply(head);
       return spec.read(head);
     };

@@ -1,4 +1,4 @@
-import { discover } from './broker/route.js';
+import { discover } from './broker/load-broker.js';
 import type { Inventory } from './hosts/inventory.js';
 import { type Hosts, parseQuery } from './hosts/query.js';
 import type { Selection, SelectorOptions } from './hosts/selection.js';

@@ -32,7 +32,7 @@ export interface Settings {
   readonly tlsWarnings: readonly string[];
   readonly legacy: boolean;
   readonly broker: BrokerSettings | undefined;
-  /** With a broker, `withRoute` puts another in its place for the length of a run. */
+  /** With a broker, `withTransport` puts another in its place for the length of a run. */
   readonly transport: Transport;
 }
 

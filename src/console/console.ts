@@ -3,7 +3,7 @@ import { groupCommands, Rollout } from '../index.js';
 import { Fleet, type FleetSetup } from '../jobs/fleet.js';
 import { Listings } from '../jobs/listings.js';
 import type { Log } from '../jobs/log.js';
-import { machineNames } from '../shared/runtime/browser.js';
+import { machineNames } from '../shared/runtime/cross-site.js';
 import { InputError } from '../shared/text/errors.js';
 import { createApp } from './http/app.js';
 import { Connections } from './http/connections.js';

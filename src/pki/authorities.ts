@@ -4,7 +4,16 @@
 // intermediate whose issuer is not in the file is given such settings. Node's `allowPartialTrustChain` would do the
 // same, but `tls.createServer` ignores it.
 import type { X509Certificate } from 'node:crypto';
-import { dayOf, expiryOf, hasIssued, isSelfSigned, isValidFor, SIDES, type Side, titleOf } from './certificate.js';
+import {
+  certificateLabel,
+  expiryTime,
+  formatDay,
+  hasIssued,
+  isSelfSigned,
+  isValidFor,
+  SIDES,
+  type Side,
+} from './certificate.js';
 import { type CertificateBlock, damageMessage, type PemFile, parseCertificates } from './pem.js';
 import { parseTrustSettings, pemWithSettings, type TrustSettings } from './trust-settings.js';
 
@@ -32,7 +41,7 @@ interface Entry extends CertificateBlock, TrustSettings {
 const REJECT_ALL: TrustSettings = { trusted: [], rejected: SIDES };
 
 const canVouch = ({ isRoot, certificate }: Entry): boolean => isRoot || certificate.ca;
-const hasExpired = ({ certificate }: Entry): boolean => expiryOf(certificate) < Date.now();
+const hasExpired = ({ certificate }: Entry): boolean => expiryTime(certificate) < Date.now();
 
 /** Trust settings override a certificate's own limit to one side, so they must repeat it. */
 function withOwnSides(entry: Entry): Entry {
@@ -77,9 +86,10 @@ function withoutLoops(usable: ReadonlySet<Entry>): Set<Entry> {
 }
 
 function whyUnusable(entry: Entry): string {
-  const title = titleOf(entry.certificate);
+  const title = certificateLabel(entry.certificate);
   if (!canVouch(entry)) return `${title} is not an authority, so it vouches for nobody; list its issuer instead`;
-  if (hasExpired(entry)) return `the authority ${title} expired on ${dayOf(expiryOf(entry.certificate))}; remove it`;
+  if (hasExpired(entry))
+    return `the authority ${title} expired on ${formatDay(expiryTime(entry.certificate))}; remove it`;
   if (entry.rejected.length === SIDES.length) return `the authority ${title} is valid for neither side of TLS`;
   return `the authority ${title} is not trusted, because its issuer in this file is not; remove one of the two`;
 }

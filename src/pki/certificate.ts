@@ -16,15 +16,15 @@ export function parseExpiry(date: string): number {
   return Date.parse(date) || 0;
 }
 
-export function expiryOf({ validTo }: X509Certificate): number {
+export function expiryTime({ validTo }: X509Certificate): number {
   return parseExpiry(validTo);
 }
 
 export function isInDate(certificate: X509Certificate, time: number): boolean {
-  return Date.parse(certificate.validFrom) <= time && time <= expiryOf(certificate);
+  return Date.parse(certificate.validFrom) <= time && time <= expiryTime(certificate);
 }
 
-export function dayOf(time: number): string {
+export function formatDay(time: number): string {
   return new Date(time).toISOString().slice(0, 10);
 }
 
@@ -39,6 +39,6 @@ export function hasIssued(issuer: X509Certificate, certificate: X509Certificate)
 }
 
 /** What a message calls it. */
-export function titleOf({ subject = '', subjectAltName = '' }: X509Certificate): string {
+export function certificateLabel({ subject = '', subjectAltName = '' }: X509Certificate): string {
   return quoted(/^CN=(.*)$/m.exec(subject)?.[1] ?? (subject.replaceAll('\n', ', ') || subjectAltName));
 }

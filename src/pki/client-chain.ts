@@ -3,7 +3,7 @@
 import type { X509Certificate } from 'node:crypto';
 import type { PeerCertificate } from 'node:tls';
 import type { Authority } from './authorities.js';
-import { expiryOf, hasIssued, isInDate, parseExpiry } from './certificate.js';
+import { expiryTime, hasIssued, isInDate, parseExpiry } from './certificate.js';
 import { certificateFromDer } from './pem.js';
 
 type Link = PeerCertificate & { readonly issuerCertificate?: Link };
@@ -16,7 +16,7 @@ const rejectsClients = ({ rejected }: Authority): boolean => rejected?.includes(
 /** OpenSSL does not check the dates of an intermediate at which a chain ends. This is when the first of those lapses. */
 function uncheckedUntil(authorities: readonly Authority[], time: number): number {
   const unchecked = authorities.filter((each) => each.isIntermediate && !rejectsClients(each));
-  return Math.min(...unchecked.map((each) => (isInDate(each, time) ? expiryOf(each) : 0)));
+  return Math.min(...unchecked.map((each) => (isInDate(each, time) ? expiryTime(each) : 0)));
 }
 
 /** A caller's self-signed certificate may be listed as its own authority. */
@@ -81,7 +81,7 @@ export class ClientChain {
     if (hasPath(sent, trusted, now)) {
       this.#verifiedBy = trusted;
       this.#verifiedAt = now;
-      this.#settledUntil = Math.min(...[...sent, ...trusted].map(expiryOf).filter((expiry) => expiry >= now));
+      this.#settledUntil = Math.min(...[...sent, ...trusted].map(expiryTime).filter((expiry) => expiry >= now));
       return undefined;
     }
     if (!isStillTrusted) return 'the authorities have changed since it connected';

@@ -1,7 +1,7 @@
 // When a program's own chain stops being accepted.
 import type { X509Certificate } from 'node:crypto';
 import type { Authorities } from './authorities.js';
-import { dayOf, expiryOf, hasIssued, isSelfSigned, titleOf } from './certificate.js';
+import { certificateLabel, expiryTime, formatDay, hasIssued, isSelfSigned } from './certificate.js';
 
 /** The example alert for Prometheus gives the same notice. */
 const NOTICE_MS = 14 * 86_400_000;
@@ -17,12 +17,12 @@ interface Path {
   readonly reachesAuthority: boolean;
 }
 
-const byExpiry = (a: Path, b: Path): number => expiryOf(a.firstToExpire) - expiryOf(b.firstToExpire);
+const byExpiry = (a: Path, b: Path): number => expiryTime(a.firstToExpire) - expiryTime(b.firstToExpire);
 
 /** A peer needs only one path to an authority. If none is known to reach one, any that is in date may be in use. */
 function pathInUse(paths: readonly Path[]): Path[] {
   const sorted = paths.toSorted(byExpiry);
-  const isCurrent = ({ firstToExpire }: Path): boolean => expiryOf(firstToExpire) >= Date.now();
+  const isCurrent = ({ firstToExpire }: Path): boolean => expiryTime(firstToExpire) >= Date.now();
   const path = sorted.findLast(({ reachesAuthority }) => reachesAuthority) ?? sorted.find(isCurrent) ?? sorted.at(-1);
   return path ? [path] : [];
 }
@@ -60,7 +60,7 @@ export function chainExpiry(
 ): Expiry {
   const path = findPath(certificate, chain, authorities?.inUse ?? []);
   const { firstToExpire } = path.reachesAuthority ? path : findPath(certificate, chain, authorities?.all ?? []);
-  return { at: expiryOf(firstToExpire), authority: firstToExpire === certificate ? undefined : firstToExpire };
+  return { at: expiryTime(firstToExpire), authority: firstToExpire === certificate ? undefined : firstToExpire };
 }
 
 /** Nothing until `noticeMs` before the end. It gives a date, so that a log can tell that it has said this already. */
@@ -70,7 +70,9 @@ export function expiryWarnings(
 ): string[] {
   const left = expiry.at - Date.now();
   if (left > noticeMs) return [];
-  const what = expiry.authority ? `the authority ${titleOf(expiry.authority)} in its chain` : 'the certificate';
-  const day = dayOf(expiry.at);
+  const what = expiry.authority
+    ? `the authority ${certificateLabel(expiry.authority)} in its chain`
+    : 'the certificate';
+  const day = formatDay(expiry.at);
   return [`${path}: ${what} ${left < 0 ? `has expired (${day})` : `expires on ${day}`}; renew it`];
 }

@@ -2,7 +2,7 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
 import { InputError, reasonOf } from '../shared/text/errors.js';
-import { keyTypeOf, parsePrivateKey, unusableKeyFault, weakKeyFault } from './keys.js';
+import { describeKeyType, parsePrivateKey, unusableKeyFault, weakKeyFault } from './keys.js';
 import { type Certificates, parseChain, readPemFile } from './pem.js';
 
 export interface KeyPair {
@@ -23,7 +23,7 @@ function requireFit(blocks: Certificates['blocks'], key: KeyObject, certPath: st
   if (fitting) {
     throw new InputError(`${fitting.place}: this is the certificate of ${keyPath}, so it must come first in its file`);
   }
-  const [given, wanted] = [keyTypeOf(key), keyTypeOf(first.certificate.publicKey)];
+  const [given, wanted] = [describeKeyType(key), describeKeyType(first.certificate.publicKey)];
   const cause =
     given === wanted
       ? `the certificate is for another ${wanted} key`

@@ -27,7 +27,7 @@ export function parsePrivateKey({ path, text }: PemFile): KeyObject {
 }
 
 /** Such as `P-256` or `RSA-2048`. */
-export function keyTypeOf({ asymmetricKeyType: known, asymmetricKeyDetails = {} }: KeyObject): string {
+export function describeKeyType({ asymmetricKeyType: known, asymmetricKeyDetails = {} }: KeyObject): string {
   const type: string = known ?? 'unknown';
   const { namedCurve, modulusLength } = asymmetricKeyDetails;
   if (namedCurve !== undefined) return CURVES.get(namedCurve) ?? namedCurve;
@@ -40,7 +40,7 @@ const isRsa = ({ asymmetricKeyType }: KeyObject): boolean => asymmetricKeyType?.
 export function unusableKeyFault(publicKey: KeyObject): string | undefined {
   if (isRsa(publicKey) || publicKey.asymmetricKeyType === 'ed25519') return undefined;
   if (!CURVES.has(publicKey.asymmetricKeyDetails?.namedCurve ?? '')) {
-    return `TLS cannot use a ${keyTypeOf(publicKey)} key; make a P-256, P-384, P-521, Ed25519 or RSA key`;
+    return `TLS cannot use a ${describeKeyType(publicKey)} key; make a P-256, P-384, P-521, Ed25519 or RSA key`;
   }
   if (publicKey.export({ type: 'spki', format: 'der' }).length <= MAX_NAMED_CURVE_BYTES) return undefined;
   return 'TLS cannot use a key with explicit curve parameters; make one with "-pkeyopt ec_param_enc:named_curve"';
@@ -49,5 +49,5 @@ export function unusableKeyFault(publicKey: KeyObject): string | undefined {
 /** Node 20 still serves with such a key. */
 export function weakKeyFault(publicKey: KeyObject): string | undefined {
   if (!isRsa(publicKey) || (publicKey.asymmetricKeyDetails?.modulusLength ?? 0) >= MIN_RSA_BITS) return undefined;
-  return `an ${keyTypeOf(publicKey)} key is too weak, and Node 24 refuses it; make one of at least ${MIN_RSA_BITS} bits`;
+  return `an ${describeKeyType(publicKey)} key is too weak, and Node 24 refuses it; make one of at least ${MIN_RSA_BITS} bits`;
 }

@@ -31,16 +31,16 @@ export function isPrintableAscii(name: string): boolean {
   return /^[ -~]+$/.test(name);
 }
 
-export function kindOf(name: string): NameKind {
+export function classifyName(name: string): NameKind {
   if (URI_START.test(name)) return 'uri';
   if (isIP(name)) return 'ip';
   return name.includes('@') ? 'email' : 'dns';
 }
 
 /** One spelling for each name: in lower case but for the path of a URI, and an IPv6 address in its shortest form. */
-export function normalName(name: string): string {
+export function normalizeName(name: string): string {
   if (isIPv6(name) && !name.includes('%')) return new URL(`http://[${name}]`).hostname.slice(1, -1);
-  if (kindOf(name) !== 'uri') return name.toLowerCase();
+  if (classifyName(name) !== 'uri') return name.toLowerCase();
   const inLowerCase = (_: string, scheme: string, user: string | undefined, host: string): string =>
     scheme.toLowerCase() + (user ?? '') + host.toLowerCase();
   return name.replace(URI_START, inLowerCase);
@@ -59,20 +59,20 @@ function writtenNames(subjectAltName: string | undefined): AlternativeName[] {
 
 /** A name that has the form of another kind is left out, so that it cannot pass for one. */
 export function alternativeNames(subjectAltName: string | undefined): AlternativeName[] {
-  return writtenNames(subjectAltName).filter(({ kind, name }) => kindOf(name) === kind);
+  return writtenNames(subjectAltName).filter(({ kind, name }) => classifyName(name) === kind);
 }
 
 /** Authorities put host names, addresses and e-mail addresses here. They vouch for a URI only as an alternative name. */
 export function commonNames({ subject }: Named): string[] {
-  return [subject?.CN ?? []].flat().filter((name) => kindOf(name) !== 'uri');
+  return [subject?.CN ?? []].flat().filter((name) => classifyName(name) !== 'uri');
 }
 
 /** All that a caller may be admitted as: the common name, the DNS names, and then the others. */
 export function callerNames(certificate: Named): string[] {
   // Earlier releases of `foca ca` wrote an e-mail address as a DNS name, and people write an IP address as one.
   const counts = ({ kind, name }: AlternativeName): boolean =>
-    kind === 'dns' ? kindOf(name) !== 'uri' : kindOf(name) === kind;
+    kind === 'dns' ? classifyName(name) !== 'uri' : classifyName(name) === kind;
   const alternatives = writtenNames(certificate.subjectaltname).filter(counts);
   const dnsFirst = alternatives.toSorted((a, b) => Number(b.kind === 'dns') - Number(a.kind === 'dns'));
-  return [...commonNames(certificate).filter(isPrintableAscii), ...dnsFirst.map(({ name }) => name)].map(normalName);
+  return [...commonNames(certificate).filter(isPrintableAscii), ...dnsFirst.map(({ name }) => name)].map(normalizeName);
 }

@@ -33,13 +33,13 @@ export function readPemFile(path: string): PemFile {
   return { path, text: decodeText(bytes, path) };
 }
 
-export function pemOf(der: Buffer, label: string = 'CERTIFICATE'): string {
+export function encodePem(der: Buffer, label: string = 'CERTIFICATE'): string {
   return `-----BEGIN ${label}-----\n${der.toString('base64').replace(/.{1,64}/g, '$&\n')}-----END ${label}-----\n`;
 }
 
 /** Given the bytes themselves, Node would prefer any PEM text that it finds inside them. */
 export function certificateFromDer(der: Buffer): X509Certificate {
-  return new X509Certificate(pemOf(der));
+  return new X509Certificate(encodePem(der));
 }
 
 /** The bytes from line `start` to the block's end line. Nothing if anything else comes first. */

@@ -1,7 +1,7 @@
 // The one way in which a program reads its certificate, key and authorities.
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { type Authorities, parseAuthorities } from './authorities.js';
-import { dayOf, isValidFor, type Side } from './certificate.js';
+import { formatDay, isValidFor, type Side } from './certificate.js';
 import { chainExpiry, type Expiry } from './expiry.js';
 import { type KeyPair, readKeyPair } from './key-pair.js';
 import { weakKeyFault } from './keys.js';
@@ -24,7 +24,7 @@ function warningsAbout({ certificate }: KeyPair, side: Side): string[] {
   return [
     weakKeyFault(certificate.publicKey),
     !isValidFor(side, certificate) && `the certificate is not valid for a ${side}; have one issued that is`,
-    startsAt > Date.now() && `the certificate starts on ${dayOf(startsAt)} and is not valid yet; check the clock`,
+    startsAt > Date.now() && `the certificate starts on ${formatDay(startsAt)} and is not valid yet; check the clock`,
   ].filter((warning) => typeof warning === 'string');
 }
 

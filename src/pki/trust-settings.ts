@@ -2,7 +2,7 @@
 // may start with a list of trusted purposes, and then a list of rejected ones.
 import type { X509Certificate } from 'node:crypto';
 import { SIDES, type Side } from './certificate.js';
-import { pemOf } from './pem.js';
+import { encodePem } from './pem.js';
 
 const TAG = { sequence: 0x30, trusted: 0x30, rejected: 0xa0 };
 /** Object identifiers, in DER. */
@@ -60,5 +60,5 @@ function element(tag: number, content: Buffer): Buffer {
 export function pemWithSettings({ raw }: X509Certificate, { trusted, rejected }: TrustSettings): string {
   const purposes = (sides: readonly Side[]): Buffer => Buffer.from(sides.map((side) => PURPOSE[side]).join(''), 'hex');
   const lists = Buffer.concat([element(TAG.trusted, purposes(trusted)), element(TAG.rejected, purposes(rejected))]);
-  return pemOf(Buffer.concat([raw, element(TAG.sequence, lists)]), 'TRUSTED CERTIFICATE');
+  return encodePem(Buffer.concat([raw, element(TAG.sequence, lists)]), 'TRUSTED CERTIFICATE');
 }

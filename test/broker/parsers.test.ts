@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { decodeFrame, encodeFrame, MAX_FRAME_BYTES } from '../../src/broker/frame.js';
-import { canonicalName, firstNameOf, hostOfToken, tokenOf } from '../../src/broker/names.js';
+import { canonicalName, decodeHostToken, encodeSubjectToken, firstCertificateName } from '../../src/broker/names.js';
 import { NatsParser } from '../../src/broker/nats/parser.js';
 import { parseBrokerServers } from '../../src/broker/settings.js';
 
@@ -112,8 +112,8 @@ describe('a name', () => {
 
     fc.assert(
       fc.property(names, names, (one, other) => {
-        expect(tokenOf(one)).toMatch(/^[\w@~%-]+$/);
-        expect(tokenOf(one) === tokenOf(other)).toBe(one === other);
+        expect(encodeSubjectToken(one)).toMatch(/^[\w@~%-]+$/);
+        expect(encodeSubjectToken(one) === encodeSubjectToken(other)).toBe(one === other);
       }),
       SEEDED,
     );
@@ -124,7 +124,7 @@ describe('a name', () => {
     ['2001:DB8:0:0:0:0:0:7', '[2001:db8::7]'],
     ['192.0.2.7', '192.0.2.7'],
   ])('%s comes back from its token as %s', (name, host) => {
-    expect(hostOfToken(tokenOf(canonicalName(name)))).toBe(host);
+    expect(decodeHostToken(encodeSubjectToken(canonicalName(name)))).toBe(host);
   });
 
   test.each([
@@ -134,7 +134,7 @@ describe('a name', () => {
     [{ subject: {}, subjectaltname: 'IP Address:192.0.2.7' }, '192.0.2.7'],
     [{ subject: {} }, undefined],
   ])('is found in the certificate %j', (certificate, name) => {
-    expect(firstNameOf(certificate)).toBe(name);
+    expect(firstCertificateName(certificate)).toBe(name);
   });
 });
 

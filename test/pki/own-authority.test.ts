@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import 'reflect-metadata';
 import * as x509 from '@peculiar/x509';
 import { expect, test } from 'vitest';
-import { firstNameOf } from '../../src/broker/names.js';
+import { firstCertificateName } from '../../src/broker/names.js';
 import { issue, sign } from '../../src/pki/ca/authority.js';
 import { writeRequest } from '../../src/pki/ca/requests.js';
 import { authority } from '../support/identity.js';
@@ -109,5 +109,5 @@ test('an intermediate in the folder issues chains that its root vouches for, and
 test.each(['email', 'DNS'])('an e-mail address given as %s stays the first name at the broker', (kind) => {
   const subjectaltname = `${kind}:alice@example.com, DNS:laptop`;
 
-  expect(firstNameOf({ subject: { CN: 'alice@example.com' }, subjectaltname })).toBe('alice@example.com');
+  expect(firstCertificateName({ subject: { CN: 'alice@example.com' }, subjectaltname })).toBe('alice@example.com');
 });

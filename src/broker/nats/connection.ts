@@ -43,7 +43,7 @@ export interface ConnectionEvents {
   /** The server has taken some of what was published, so there may be room for more. */
   onRoom(): void;
   /** The server is in lame duck mode. Called once at most, and the connection still works. */
-  onLeaving?(): void;
+  onLameDuck?(): void;
   /** Called once, whether or not it ever opened. */
   onClose(reason: string): void;
 }
@@ -52,7 +52,7 @@ export class NatsConnection {
   /** The server's `max_payload`, or that of the login's account, if it is less than a whole frame. */
   maxFrameBytes = MAX_FRAME_BYTES;
   /** The server has said that it will soon close this connection. */
-  isLeaving = false;
+  isLameDuck = false;
   closeReason = '';
   /** It closed because the server refused the login, or was too busy to answer it. A quick redial would do harm. */
   needsBackOff = false;
@@ -186,12 +186,12 @@ export class NatsConnection {
     else if (op.op === '-ERR') this.#handleError(op.text);
   }
 
-  #heed({ maxFrameBytes, isLeaving }: ServerInfo): void {
+  #heed({ maxFrameBytes, isLameDuck }: ServerInfo): void {
     this.maxFrameBytes = maxFrameBytes ?? this.maxFrameBytes;
     // A server says it only once, and its later lines do not take it back.
-    if (!isLeaving || this.isLeaving) return;
-    this.isLeaving = true;
-    this.events.onLeaving?.();
+    if (!isLameDuck || this.isLameDuck) return;
+    this.isLameDuck = true;
+    this.events.onLameDuck?.();
   }
 
   /** A server also stays connected after it has refused a subscription, but without that the connection is of no use. */

@@ -16,7 +16,7 @@ export interface ServerInfo {
   /** The largest frame that it takes, if it says. */
   readonly maxFrameBytes: number | undefined;
   /** It is in lame duck mode: it takes no new connections, and will soon close those that it has. */
-  readonly isLeaving: boolean;
+  readonly isLameDuck: boolean;
 }
 
 function fieldsOf(line: ServerOp): Record<string, unknown> {
@@ -43,7 +43,7 @@ export function readInfo(line: ServerOp): ServerInfo {
     offersTls: tls_required === true || tls_available === true,
     nonce: typeof nonce === 'string' ? nonce : undefined,
     maxFrameBytes: maxFrameBytesAt(max_payload),
-    isLeaving: ldm === true,
+    isLameDuck: ldm === true,
   };
 }
 

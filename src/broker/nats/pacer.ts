@@ -1,5 +1,5 @@
 import { KIB, MIB } from '../../shared/text/units.js';
-import { QueueGauge } from '../queue-gauge.js';
+import { QueueDelayEstimator } from '../queue-delay.js';
 
 const LEAST_ALLOWANCE = 32 * KIB;
 const MOST_ALLOWANCE = 2 * MIB;
@@ -20,7 +20,7 @@ export class Pacer {
   unconfirmedBytes = 0;
   #unaskedBytes = 0;
   #allowance = 2 * LEAST_ALLOWANCE;
-  readonly gauge = new QueueGauge();
+  readonly gauge = new QueueDelayEstimator();
 
   hasRoomFor(traffic: Traffic): boolean {
     return this.unconfirmedBytes <= this.#allowance + (traffic === 'urgent' ? URGENT_ROOM : 0);

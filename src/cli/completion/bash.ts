@@ -1,4 +1,4 @@
-import { type CommandOutline, nameOf, spellingsOf, type ValueKind, withSubcommands } from '../outline.js';
+import { type CommandOutline, commandName, flagSpellings, type ValueKind, withSubcommands } from './outline.js';
 
 function offer(value: ValueKind): string {
   switch (value.kind) {
@@ -15,21 +15,23 @@ function offer(value: ValueKind): string {
 
 function commandCase({ path, flags, operands, subcommands }: CommandOutline): string {
   const valueCases = flags.flatMap((flag) =>
-    flag.value ? `        ${spellingsOf(flag).join('|')}) ${offer(flag.value)}; return ;;\n` : [],
+    flag.value ? `        ${flagSpellings(flag).join('|')}) ${offer(flag.value)}; return ;;\n` : [],
   );
   const firstWord: ValueKind =
-    subcommands.length > 0 ? { kind: 'choice', choices: subcommands.map(nameOf) } : (operands[0] ?? { kind: 'other' });
+    subcommands.length > 0
+      ? { kind: 'choice', choices: subcommands.map(commandName) }
+      : (operands[0] ?? { kind: 'other' });
   return `    '${path.join(' ')}')
       case $previous in
 ${valueCases.join('')}      esac
-      if [[ $current == -* ]]; then _foca_words '${flags.flatMap(spellingsOf).join(' ')}'; else ${offer(firstWord)}; fi ;;
+      if [[ $current == -* ]]; then _foca_words '${flags.flatMap(flagSpellings).join(' ')}'; else ${offer(firstWord)}; fi ;;
 `;
 }
 
 export function bashCompletion(programs: readonly CommandOutline[]): string {
   const commands = programs.flatMap(withSubcommands);
   const subcommandPaths = commands.filter(({ path }) => path.length > 1).map(({ path }) => `'${path.join(' ')}'`);
-  return `# bash completion for ${programs.map(nameOf).join(', ')}
+  return `# bash completion for ${programs.map(commandName).join(', ')}
 
 _foca_words() {
   COMPREPLY=($(compgen -W "$1" -- "$current"))
@@ -55,6 +57,6 @@ _foca() {
 ${commands.map(commandCase).join('')}  esac
 }
 
-complete -F _foca ${programs.map(nameOf).join(' ')}
+complete -F _foca ${programs.map(commandName).join(' ')}
 `;
 }

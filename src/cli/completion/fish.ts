@@ -1,4 +1,4 @@
-import { type CommandOutline, type FlagOutline, nameOf, type ValueKind, withSubcommands } from '../outline.js';
+import { type CommandOutline, commandName, type FlagOutline, type ValueKind, withSubcommands } from './outline.js';
 
 function quote(text: string): string {
   return `'${text.replace(/['\\]/g, '\\$&')}'`;
@@ -29,9 +29,9 @@ function flagWords({ short, long, value, summary }: FlagOutline): string[] {
 /** Holds when the words so far name this command, and none of its subcommands. */
 function conditionWords({ path, subcommands }: CommandOutline): string[] {
   const tests = path.slice(1).map((name) => `__fish_seen_subcommand_from ${name}`);
-  if (subcommands.length > 0) tests.push(`not __fish_seen_subcommand_from ${subcommands.map(nameOf).join(' ')}`);
+  if (subcommands.length > 0) tests.push(`not __fish_seen_subcommand_from ${subcommands.map(commandName).join(' ')}`);
   // "init" is a command of both "foca" and "foca ca".
-  if (path.length === 2) tests.push(`test (commandline -opc)[2] = ${nameOf({ path })}`);
+  if (path.length === 2) tests.push(`test (commandline -opc)[2] = ${commandName({ path })}`);
   return tests.length === 0 ? [] : ['-n', quote(tests.join('; and '))];
 }
 
@@ -39,7 +39,7 @@ function commandLines(command: CommandOutline): string[] {
   const { path, flags, operands, subcommands } = command;
   const rules = [
     offer(operands[0] ?? { kind: 'other' }),
-    ...subcommands.map((subcommand) => ['-a', nameOf(subcommand), '-d', quote(subcommand.summary)]),
+    ...subcommands.map((subcommand) => ['-a', commandName(subcommand), '-d', quote(subcommand.summary)]),
     ...flags.map(flagWords),
   ];
   return rules.map((rule) => `${['complete', '-c', path[0], ...conditionWords(command), ...rule].join(' ')}\n`);
@@ -47,5 +47,5 @@ function commandLines(command: CommandOutline): string[] {
 
 export function fishCompletion(programs: readonly CommandOutline[]): string {
   const lines = programs.flatMap(withSubcommands).flatMap(commandLines);
-  return `# fish completion for ${programs.map(nameOf).join(', ')}\n${lines.join('')}`;
+  return `# fish completion for ${programs.map(commandName).join(', ')}\n${lines.join('')}`;
 }

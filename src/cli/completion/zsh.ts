@@ -1,12 +1,12 @@
 import { quoteWord } from '../../shared/text/words.js';
 import {
   type CommandOutline,
+  commandName,
   type FlagOutline,
-  nameOf,
-  spellingsOf,
+  flagSpellings,
   type ValueKind,
   withSubcommands,
-} from '../outline.js';
+} from './outline.js';
 
 function functionName({ path }: CommandOutline): string {
   return `_foca_complete_${path.join('_').replaceAll('-', '_')}`;
@@ -33,7 +33,7 @@ function action(value: ValueKind): string {
 /** The star lets a flag be offered again, since many may be repeated. */
 function flagSpecs(flag: FlagOutline): string[] {
   const { value, summary } = flag;
-  return spellingsOf(flag).map((spelling) => {
+  return flagSpellings(flag).map((spelling) => {
     if (!value) return `${spelling}[${escaped(summary)}]`;
     const joiner = spelling.startsWith('--') ? '=' : '+';
     return `*${spelling}${joiner}[${escaped(summary)}]:${escaped(value.name)}:${action(value)}`;
@@ -41,8 +41,8 @@ function flagSpecs(flag: FlagOutline): string[] {
 }
 
 function dispatchToSubcommands(subcommands: readonly CommandOutline[]): string {
-  const choices = subcommands.map((command) => quoteWord(`${nameOf(command)}:${command.summary}`));
-  const cases = subcommands.map((command) => `        ${nameOf(command)}) ${functionName(command)} ;;\n`);
+  const choices = subcommands.map((command) => quoteWord(`${commandName(command)}:${command.summary}`));
+  const cases = subcommands.map((command) => `        ${commandName(command)}) ${functionName(command)} ;;\n`);
   return `  case $state in
     name)
       local -a names=(${choices.join(' ')})
@@ -71,13 +71,13 @@ ${hasSubcommands ? dispatchToSubcommands(subcommands) : ''}}
 }
 
 export function zshCompletion(programs: readonly CommandOutline[]): string {
-  const names = programs.map(nameOf).join(' ');
+  const names = programs.map(commandName).join(' ');
   return `#compdef ${names}
 
 ${programs.flatMap(withSubcommands).map(commandFunction).join('\n')}
 _foca() {
   case $service in
-${programs.map((program) => `    ${nameOf(program)}) ${functionName(program)} ;;\n`).join('')}  esac
+${programs.map((program) => `    ${commandName(program)}) ${functionName(program)} ;;\n`).join('')}  esac
 }
 
 # This file works from a folder in $fpath, and when it is sourced.

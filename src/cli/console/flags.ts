@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { VERSION } from '../../index.js';
-import { addServiceFlags, type ClientFlags } from '../client-flags.js';
-import { collect, flagValue } from '../flags.js';
+import { addServiceFlags, type ClientFlags } from '../common/client-flags.js';
+import { collect, flagValue } from '../common/flag-values.js';
 
 export const GRACE_SECONDS = 10;
 const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 8666 };

@@ -4,8 +4,8 @@ import type { Option } from 'commander';
 import type { FocaServerOptions } from '../../daemon/options.js';
 import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
+import { misspeltVariables } from './misspelt-variables.js';
 import type { ServiceSettings } from './service-settings.js';
-import { misspeltVariables } from './variables.js';
 
 export interface ServiceCheck {
   readonly options: FocaServerOptions;

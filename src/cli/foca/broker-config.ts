@@ -2,25 +2,25 @@ import type { X509Certificate } from 'node:crypto';
 import { accessSync, constants, existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
-import { refuseKeyUnfitForNats } from '../../broker/login.js';
-import { canonicalName, firstNameOf } from '../../broker/names.js';
+import { requireNatsCompatibleKey } from '../../broker/login.js';
+import { canonicalName, firstCertificateName } from '../../broker/names.js';
+import { natsUserFromCertificate, presumedNatsUser } from '../../broker/nats-users.js';
 import { type Member, type ServerConfig, serverConfigText } from '../../broker/server-config.js';
 import { type BrokerServer, parseBrokerServer, parseBrokerServers } from '../../broker/settings.js';
-import { presumedUser, userOf } from '../../broker/users.js';
 import { foldHosts } from '../../client/hosts/fold.js';
 import { openInventory } from '../../client/hosts/open-inventory.js';
 import { parseSources } from '../../client/hosts/query.js';
 import { Selector } from '../../client/hosts/selector.js';
 import { isValidFor } from '../../pki/certificate.js';
 import { readKeyPair } from '../../pki/key-pair.js';
-import { CERTIFICATE_NAME, EMAIL_NAME, isPrintableAscii, kindOf } from '../../pki/names.js';
+import { CERTIFICATE_NAME, classifyName, EMAIL_NAME, isPrintableAscii } from '../../pki/names.js';
 import { parseCertificates, parseChain, readCertificate, readPemFile } from '../../pki/pem.js';
 import { readAuthorities } from '../../pki/tls-files.js';
 import { bracketed, withoutPort } from '../../shared/protocol/host.js';
 import { DEFAULT_PORT } from '../../shared/protocol/wire.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { printable, quoted } from '../../shared/text/printable.js';
-import { printWarning } from '../flags.js';
+import { printWarning } from '../common/messages.js';
 
 const DEFAULT_CLUSTER_PORT = 6222;
 
@@ -152,7 +152,7 @@ async function hostsOf({ hosts = [], hostsFile = [], inventory }: BrokerConfigFl
 }
 
 function isCallerName(name: string): boolean {
-  return kindOf(name) === 'uri' ? isPrintableAscii(name) : CERTIFICATE_NAME.test(name) || EMAIL_NAME.test(name);
+  return classifyName(name) === 'uri' ? isPrintableAscii(name) : CERTIFICATE_NAME.test(name) || EMAIL_NAME.test(name);
 }
 
 function callersOf({ callers }: BrokerConfigFlags): string[] {
@@ -168,13 +168,13 @@ function certificatePathOf(dir: string, name: string): string {
 
 /** Only its certificate shows what NATS will call a member that another authority has certified. */
 function memberOf(dir: string, name: string): Member {
-  const presumed = { name, user: presumedUser(name) };
+  const presumed = { name, user: presumedNatsUser(name) };
   const path = certificatePathOf(dir, name);
-  if (kindOf(name) === 'uri' || !existsSync(path)) return presumed;
+  if (classifyName(name) === 'uri' || !existsSync(path)) return presumed;
   try {
     const certificate = readCertificate(path);
-    const first = firstNameOf(certificate.toLegacyObject());
-    const user = userOf(name, certificate);
+    const first = firstCertificateName(certificate.toLegacyObject());
+    const user = natsUserFromCertificate(name, certificate);
     if (first !== canonicalName(name)) warn(`${path}: its name at the broker is ${quoted(first ?? '')}; list that`);
     else if (user === '' || printable(user) !== user) warn(`${path}: NATS cannot map it to a user; add a DNS name`);
     else return { name, user };
@@ -186,7 +186,7 @@ function memberOf(dir: string, name: string): Member {
 
 /** NATS compares names exactly, so one that this authority has not issued may be misspelt, or only half a name. */
 function warnOfUnissued(dir: string, names: readonly string[]): void {
-  const unissued = names.filter((name) => kindOf(name) !== 'uri' && !existsSync(certificatePathOf(dir, name)));
+  const unissued = names.filter((name) => classifyName(name) !== 'uri' && !existsSync(certificatePathOf(dir, name)));
   if (unissued.length === 0) return;
   const shown = foldHosts(unissued.slice(0, 1000));
   warn(`${dir} has no certificate yet for ${unissued.length} name(s), and each must match one exactly: ${shown}`);
@@ -198,7 +198,7 @@ export async function brokerConfig(flags: BrokerConfigFlags): Promise<void> {
   const names = [...hosts, ...callers];
   checkFormats(files);
   const certificate = serverCertificate(files);
-  refuseKeyUnfitForNats(certificate, files.cert);
+  requireNatsCompatibleKey(certificate, files.cert);
   checkCertificate(certificate, flags);
   const listen = listenAddress('--listen', flags.listen, '0.0.0.0');
   const cluster = clusterOf(flags, certificate, listen);

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { Usage } from '../../pki/ca/authority.js';
 import { printable } from '../../shared/text/printable.js';
-import { collect, wholeNumber } from '../flags.js';
+import { collect, wholeNumber } from '../common/flag-values.js';
 
 interface LeafFlags {
   dir: string;

@@ -56,7 +56,7 @@ export async function check(flags: CheckFlags, serveOptions: readonly Option[]):
   // A certificate that only ends soon must not fail --strict, since some are issued for a day.
   const fileWarnings = [...catalog.warnings, ...tlsWarnings({ tls }, 0)];
   const warnings = [...(service?.warnings ?? []), ...fileWarnings, ...brokerWarnings({ catalog, broker })];
-  if (broker) (await import('../../broker/login.js')).loginOf(broker, 'host');
+  if (broker) (await import('../../broker/login.js')).createLogin(broker, 'host');
   if (isIP(host) && !isLoopback(host)) requireAccessSection(catalog, host);
   process.stdout.write(commandTable(commands.values()));
   for (const warning of warnings) process.stderr.write(`warning: ${printable(warning)}\n`);

@@ -4,17 +4,18 @@ import { DEFAULT_COMMANDS_FILE } from '../../daemon/catalog/missing-file.js';
 import { DEFAULT_GRACE_SECONDS, DEFAULT_TIMEOUT_SECONDS } from '../../daemon/options.js';
 import { VERSION } from '../../shared/protocol/version.js';
 import { DEFAULT_PORT } from '../../shared/protocol/wire.js';
+import { collect, seconds, wholeNumber } from '../common/flag-values.js';
+import { printWarning } from '../common/messages.js';
+import { guardRepeatedFlags } from '../common/repeated-flags.js';
 import type { Shell } from '../completion/script.js';
-import { collect, printWarning, seconds, wholeNumber } from '../flags.js';
-import { guardRepeatedFlags } from '../repeated-flags.js';
 import type { BrokerConfigFlags } from './broker-config.js';
 import { addCaCommands } from './ca.js';
 import { type CheckFlags, check } from './check.js';
 import { requestReload, SERVICE_CONTROL_SOCKET } from './control-socket.js';
 import { init } from './init.js';
+import { misspeltVariables } from './misspelt-variables.js';
 import { type ServeFlags, serve } from './serve.js';
 import { token } from './token.js';
-import { misspeltVariables } from './variables.js';
 
 const EXAMPLES = `
 Examples:

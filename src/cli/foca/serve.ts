@@ -5,8 +5,8 @@ import { FocaServer } from '../../daemon/foca-server.js';
 import type { FocaServerOptions } from '../../daemon/options.js';
 import { reapOrphans } from '../../shared/process/native/orphans.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
-import { printWarning } from '../flags.js';
-import { activatedSockets, notifyReady } from '../systemd.js';
+import { printWarning } from '../common/messages.js';
+import { activatedSockets, notifyReady } from '../common/systemd.js';
 import { listenForReloads } from './control-socket.js';
 
 export interface ServeFlags extends Omit<FocaServerOptions, 'commandsTimeout' | 'listenFds' | 'log'> {

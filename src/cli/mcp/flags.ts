@@ -1,8 +1,8 @@
 import { Command } from 'commander';
 import { VERSION } from '../../index.js';
 import { expandHome } from '../../shared/runtime/home.js';
-import { addServiceFlags, type ClientFlags } from '../client-flags.js';
-import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
+import { addServiceFlags, type ClientFlags } from '../common/client-flags.js';
+import { collect, flagValue, seconds, wholeNumber } from '../common/flag-values.js';
 
 export interface McpFlags extends ClientFlags {
   maxHosts: number;

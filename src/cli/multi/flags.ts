@@ -8,8 +8,8 @@ import {
   addPaceFlags,
   type ClientFlags,
   secondsOrZero,
-} from '../client-flags.js';
-import { collect, flagValue, seconds, wholeNumber } from '../flags.js';
+} from '../common/client-flags.js';
+import { collect, flagValue, seconds, wholeNumber } from '../common/flag-values.js';
 
 export interface Flags extends ClientFlags {
   list?: boolean;

@@ -1,7 +1,7 @@
 // Reads the command's input: its parameters and its standard input.
 import { InputError } from '../../shared/text/errors.js';
 import { GIB } from '../../shared/text/units.js';
-import { readInput } from '../client-inputs.js';
+import { readInput } from '../common/client-inputs.js';
 import type { CommandLine } from './command-line.js';
 import type { Flags } from './flags.js';
 

@@ -1,6 +1,6 @@
 // `--commands` and `--status`, which ask hosts about themselves.
 import { FocaClient, groupCommands, type HostReport, type HostSelection, type InspectOptions } from '../../index.js';
-import { sizePoolFor } from '../thread-pool.js';
+import { sizePoolFor } from '../common/thread-pool.js';
 import type { CommandLine } from './command-line.js';
 import { commandLines, commandsJson } from './report/commands.js';
 import { jsonLine } from './report/json.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { foldHosts, type HostResult, Rollout, type RolloutPlan } from '../../index.js';
-import { sizePoolFor } from '../thread-pool.js';
+import { sizePoolFor } from '../common/thread-pool.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';

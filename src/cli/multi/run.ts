@@ -1,5 +1,5 @@
 import { CLIENT_DEFAULTS, FocaClient } from '../../index.js';
-import { sizePoolFor } from '../thread-pool.js';
+import { sizePoolFor } from '../common/thread-pool.js';
 import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';

@@ -1,6 +1,6 @@
 import { InputError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
-import { checkTlsFlags } from '../client-inputs.js';
+import { checkTlsFlags } from '../common/client-inputs.js';
 import { type Flags, ROLLOUT_FLAGS } from './flags.js';
 import { refuseSharedStdin } from './inputs.js';
 

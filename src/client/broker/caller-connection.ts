@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, connect, type PeerCertificate, type TLSSocket } from 'node:tls';
-import { firstNameOf } from '../../broker/names.js';
+import { firstCertificateName } from '../../broker/names.js';
 import type { BrokerStream } from '../../broker/stream.js';
 import { splitHostPort } from '../../shared/protocol/host.js';
 import { formatDuration } from '../../shared/text/units.js';
@@ -10,7 +10,7 @@ import type { Connection, ConnectListener, ConnectOptions } from '../http/transp
 /** A broker that could list one host under each of its names would have a command run there several times. */
 function checkIdentity(name: string, address: string, certificate: PeerCertificate): Error | undefined {
   const fault = checkServerIdentity(address, certificate);
-  if (fault || firstNameOf(certificate) === name) return fault;
+  if (fault || firstCertificateName(certificate) === name) return fault;
   return new Error('its certificate has another first name, and only that one counts at the broker');
 }
 
@@ -19,7 +19,7 @@ const RETRY_MS = 250;
 /** What a connection needs of the transport that it belongs to. */
 export interface Dialler {
   /** A host that does not answer is dialled again until its time is up, as it may be moving to another server. */
-  readonly isPatient: boolean;
+  readonly retriesAbsentHosts: boolean;
   /** Present while the link is down. */
   readonly outage: { readonly reason: string } | undefined;
   dial(connection: CallerConnection): void;
@@ -71,7 +71,7 @@ export class CallerConnection implements Connection {
     const isCurrent = (): boolean => this.#socket === socket;
     socket.on('error', (error) => {
       if (!isCurrent()) return;
-      if (this.dialler.isPatient && !stream.isAnswered) this.#retry(describeFailure(error));
+      if (this.dialler.retriesAbsentHosts && !stream.isAnswered) this.#retry(describeFailure(error));
       else this.fail(describeFailure(error), isTlsRefusal(error) ? 'tls_refusal' : undefined);
     });
     socket.once('secureConnect', () => {

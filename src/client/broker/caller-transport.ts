@@ -1,6 +1,6 @@
 import { decodeFrame, isPing } from '../../broker/frame.js';
-import { BrokerLink, type LinkUser } from '../../broker/link.js';
-import { loginOf } from '../../broker/login.js';
+import { BrokerLink, type LinkOwner } from '../../broker/link.js';
+import { createLogin } from '../../broker/login.js';
 import { canonicalName } from '../../broker/names.js';
 import type { NatsMessage } from '../../broker/nats/parser.js';
 import type { BrokerSettings } from '../../broker/settings.js';
@@ -8,7 +8,7 @@ import { StreamTable } from '../../broker/stream-table.js';
 import { oppositeSubject, sessionSubject, streamSubject } from '../../broker/subjects.js';
 import { type Host, splitHostPort } from '../../shared/protocol/host.js';
 import { quoted } from '../../shared/text/printable.js';
-import type { Connection, ConnectListener, ConnectOptions, RouteOptions, Transport } from '../http/transport.js';
+import type { Connection, ConnectListener, ConnectOptions, Transport, TransportOptions } from '../http/transport.js';
 import { CallerConnection, type Dialler } from './caller-connection.js';
 import { CALLER_PING_MS, connectUnlessAborted, newSession } from './caller-link.js';
 
@@ -19,7 +19,7 @@ const NOT_CONNECTED = 'no host is connected to the broker under this name; --dis
 const HAS_PORT = 'it is written with a port, and the broker knows a host only by its name';
 
 /** The client's side of the broker, for one run. Whoever opens it must close it. */
-export class CallerTransport implements Transport, LinkUser, Dialler {
+export class CallerTransport implements Transport, LinkOwner, Dialler {
   readonly pingMs = CALLER_PING_MS;
   readonly #session = newSession();
   readonly #link: BrokerLink;
@@ -34,9 +34,9 @@ export class CallerTransport implements Transport, LinkUser, Dialler {
   static async open(
     settings: BrokerSettings,
     dialMs: number,
-    { signal, isPatient = false }: RouteOptions,
+    { signal, retriesAbsentHosts = false }: TransportOptions,
   ): Promise<CallerTransport> {
-    const transport = new CallerTransport(settings, dialMs, isPatient);
+    const transport = new CallerTransport(settings, dialMs, retriesAbsentHosts);
     await connectUnlessAborted(transport.#link, signal);
     void transport.#link.keepConnected();
     return transport;
@@ -45,9 +45,9 @@ export class CallerTransport implements Transport, LinkUser, Dialler {
   private constructor(
     settings: BrokerSettings,
     readonly dialMs: number,
-    readonly isPatient: boolean,
+    readonly retriesAbsentHosts: boolean,
   ) {
-    this.#link = new BrokerLink(loginOf(settings, 'caller'), this);
+    this.#link = new BrokerLink(createLogin(settings, 'caller'), this);
     this.#streams = new StreamTable('caller', this.#link);
   }
 

@@ -1,9 +1,9 @@
 // Asks every connected host for its name. An answer proves nothing: a host is verified when it is called.
 
 import { decodeFrame, helloFrame, newSenderId } from '../../broker/frame.js';
-import { BrokerLink, type LinkUser } from '../../broker/link.js';
-import { loginOf } from '../../broker/login.js';
-import { hostOfToken } from '../../broker/names.js';
+import { BrokerLink, type LinkOwner } from '../../broker/link.js';
+import { createLogin } from '../../broker/login.js';
+import { decodeHostToken } from '../../broker/names.js';
 import type { NatsMessage } from '../../broker/nats/parser.js';
 import type { BrokerSettings } from '../../broker/settings.js';
 import { pingSubject, senderToken, sessionSubject } from '../../broker/subjects.js';
@@ -24,7 +24,7 @@ export interface Discovered {
   readonly inConflict: readonly string[];
 }
 
-class Discovery implements LinkUser {
+class Discovery implements LinkOwner {
   readonly pingMs = CALLER_PING_MS;
   readonly #session = newSession();
   readonly #link: BrokerLink;
@@ -37,7 +37,7 @@ class Discovery implements LinkUser {
     settings: BrokerSettings,
     readonly dialMs: number,
   ) {
-    this.#link = new BrokerLink(loginOf(settings, 'caller'), this);
+    this.#link = new BrokerLink(createLogin(settings, 'caller'), this);
   }
 
   async run(signal: AbortSignal | undefined): Promise<Discovered> {
@@ -81,7 +81,7 @@ class Discovery implements LinkUser {
   }
 
   onMessage({ subject, payload }: NatsMessage): void {
-    const host = hostOfToken(senderToken(subject) ?? '');
+    const host = decodeHostToken(senderToken(subject) ?? '');
     if (host === undefined) return;
     // A host whose frames cannot be read is listed too, so that calling it says what is wrong.
     const frame = decodeFrame(payload);

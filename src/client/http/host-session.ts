@@ -1,7 +1,7 @@
 import { HEADER } from '../../shared/protocol/wire.js';
-import type { Head } from './http-reply.js';
 import { KeptConnection } from './kept-connection.js';
 import { isFromDaemon } from './replies.js';
+import type { ReplyHead } from './reply-parser.js';
 
 /** A mark goes back into a header, a query and the journal. */
 export const MARK_PATTERN = /^[\w.]{1,100}$/;
@@ -15,7 +15,7 @@ export class HostSession {
   /** `mark` is the latest that the daemon has given. It is absent when the daemon gives none. */
   constructor(public mark: string | undefined) {}
 
-  noteReply(head: Head): void {
+  noteReply(head: ReplyHead): void {
     if (!isFromDaemon(head)) return;
     const mark = head.headers.get(HEADER.runMark.toLowerCase()) ?? '';
     this.mark = MARK_PATTERN.test(mark) ? mark : undefined;

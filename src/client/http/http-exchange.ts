@@ -4,9 +4,9 @@ import type { Interrupter } from '../interrupter.js';
 import type { Settings } from '../settings.js';
 import { type HttpRequest, withNonEmptyBody } from './command-request.js';
 import { CUT_SHORT, describeFailure, NO_REPLY } from './connection-errors.js';
-import { type Head, ReplyParser } from './http-reply.js';
 import type { KeptConnection, OpenConnection } from './kept-connection.js';
 import { type BodyReader, ForeignReplyError, isFromDaemon, type ParsedReply } from './replies.js';
+import { type ReplyHead, ReplyParser } from './reply-parser.js';
 import { type AddressedRequest, requestHead } from './request-head.js';
 import type { ConnectFailure, Connection, ConnectListener } from './transport.js';
 
@@ -20,7 +20,7 @@ export interface ExchangeSpec<T> extends AddressedRequest {
   readonly timeoutMs: number;
   /** Where the host's last connection may be waiting, and where this one is left if it can serve again. */
   readonly kept?: KeptConnection | undefined;
-  read(head: Head): BodyReader<T>;
+  read(head: ReplyHead): BodyReader<T>;
 }
 
 /** For a connection that closed before any reply. A host that expects another protocol closes in just this way. */

@@ -5,8 +5,8 @@ import { HEADER, MEDIA, type StreamName } from '../../shared/protocol/wire.js';
 import { formatSize, MIB } from '../../shared/text/units.js';
 import { outputDetails, type ResultDetails } from '../result.js';
 import type { HostOutcome } from '../types.js';
-import type { Head } from './http-reply.js';
 import { asString, type JsonObject, parseJsonObject } from './json-fields.js';
+import type { ReplyHead } from './reply-parser.js';
 
 const MAX_EVENT_BYTES = MIB;
 const MAX_MESSAGE_LENGTH = 1000;
@@ -51,7 +51,7 @@ export type PageReply<T> = { readonly page: T } | ParsedReply;
 export class ForeignReplyError extends Error {
   readonly fault: ParsedReply['fault'];
 
-  constructor(head: Head) {
+  constructor(head: ReplyHead) {
     const fromPerl = isFromPerl(head);
     super(`the reply (HTTP ${head.status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
     // A proxy's 502 or 429 says nothing of the server behind it.
@@ -73,11 +73,11 @@ export interface BodyReader<T = ParsedReply> {
 }
 
 /** A stream's outcome comes at its end, and every other reply of the daemon has one in its head. */
-export function isFromDaemon({ headers }: Head): boolean {
+export function isFromDaemon({ headers }: ReplyHead): boolean {
   return headers.has(OUTCOME_HEADER) || headers.get('content-type')?.startsWith(MEDIA.ndjson) === true;
 }
 
-function isFromPerl({ headers }: Head): boolean {
+function isFromPerl({ headers }: ReplyHead): boolean {
   return !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
 }
 
@@ -97,7 +97,7 @@ function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader
   };
 }
 
-function requireJsonObject(bytes: Buffer, head: Head): JsonObject {
+function requireJsonObject(bytes: Buffer, head: ReplyHead): JsonObject {
   const json = parseJsonObject(bytes);
   if (!json) throw new ForeignReplyError(head);
   return json;
@@ -109,7 +109,7 @@ function shortText(value: unknown): string | undefined {
 }
 
 /** A reply that holds no result. */
-function noticeOf(outcome: unknown, message: string | undefined, head: Head): ParsedReply {
+function noticeOf(outcome: unknown, message: string | undefined, head: ReplyHead): ParsedReply {
   const { status, headers } = head;
   const details = { message };
   const refusal = REFUSALS.find((each) => each === outcome);
@@ -137,7 +137,12 @@ function outputIn(json: JsonObject, stream: StreamName): ResultDetails {
 }
 
 /** Only a whole result, for `command` if that is known, or a refusal, is accepted. */
-function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined, withOutput: boolean): ParsedReply {
+function parsedReplyOf(
+  json: JsonObject,
+  head: ReplyHead,
+  command: string | undefined,
+  withOutput: boolean,
+): ParsedReply {
   const {
     outcome,
     exit_code: exitCode,
@@ -178,7 +183,7 @@ function parsedReplyOf(json: JsonObject, head: Head, command: string | undefined
   return { outcome: runOutcome, details, command: command ?? shortText(json.command) };
 }
 
-export function readJson(head: Head, command: string | undefined, limit: number): BodyReader {
+export function readJson(head: ReplyHead, command: string | undefined, limit: number): BodyReader {
   return wholeBody(limit, (body) => {
     // The daemon refuses in plain text what it could not read as a request.
     const isPlainRefusal = head.status >= 400 && head.headers.get('content-type')?.startsWith('text/plain');
@@ -189,7 +194,7 @@ export function readJson(head: Head, command: string | undefined, limit: number)
   });
 }
 
-export function readEvents(head: Head, command: string | undefined, deliver: Deliver): BodyReader {
+export function readEvents(head: ReplyHead, command: string | undefined, deliver: Deliver): BodyReader {
   if (!head.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(head, command, MAX_EVENT_BYTES);
   let rest = Buffer.alloc(0);
   let result: ParsedReply | undefined;
@@ -221,7 +226,7 @@ export function readEvents(head: Head, command: string | undefined, deliver: Del
 
 /** One of the daemon's own pages, or its refusal to give it. `parse` gives nothing for a body that is not that page. */
 export function readPage<T>(
-  head: Head,
+  head: ReplyHead,
   limit: number,
   parse: (body: Buffer) => T | undefined,
 ): BodyReader<PageReply<T>> {
@@ -234,12 +239,12 @@ export function readPage<T>(
 }
 
 /** Only which kind of server has replied. */
-export function readAnyReply(head: Head): BodyReader<'perl' | 'other'> {
+export function readAnyReply(head: ReplyHead): BodyReader<'perl' | 'other'> {
   return { add: () => undefined, end: () => (isFromPerl(head) ? 'perl' : 'other') };
 }
 
 /** Perl Foca says all it has to say in the status and one body. */
-export function readLegacy({ status, headers }: Head, limit: number): BodyReader {
+export function readLegacy({ status, headers }: ReplyHead, limit: number): BodyReader {
   const named = [...RUN_OUTCOMES, ...REFUSALS].find((each) => each === headers.get(OUTCOME_HEADER));
   const outcome = named ?? LEGACY_OUTCOMES[status];
   if (!outcome) throw new Error(`the reply (HTTP ${status}) is not one that Perl Foca gives`);

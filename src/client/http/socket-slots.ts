@@ -1,5 +1,5 @@
 import { ArraySet } from '../../shared/runtime/array-set.js';
-import { spareDescriptors } from '../../shared/runtime/headroom.js';
+import { spareDescriptors } from '../../shared/runtime/resource-limits.js';
 
 /** Descriptors left for name lookups, the journal, output files and the rest of the program. */
 const RESERVED = 24;

@@ -43,8 +43,8 @@ export interface Transport {
 }
 
 /** For a transport that serves one run. */
-export interface RouteOptions {
+export interface TransportOptions {
   readonly signal: AbortSignal | undefined;
   /** A host that is not there gets its whole time to connect. A rollout would rather wait than stop. */
-  readonly isPatient?: boolean;
+  readonly retriesAbsentHosts?: boolean;
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { InputError } from '../../shared/text/errors.js';
 import { type FocaWarning, oncePer, type Warn } from '../../shared/text/warning.js';
-import { withRoute } from '../broker/route.js';
+import { withTransport } from '../broker/load-broker.js';
 import { HostClient } from '../host-client.js';
 import { Aliases } from '../hosts/aliases.js';
 import { selectorOver } from '../hosts/discovered.js';
@@ -161,7 +161,7 @@ export function runPrepared(
   callbacks: RolloutCallbacks,
   onResult: OnResult,
 ): Promise<Stop | undefined> {
-  return withRoute(prepared.settings, { signal: callbacks.signal, isPatient: true }, (settings) =>
+  return withTransport(prepared.settings, { signal: callbacks.signal, retriesAbsentHosts: true }, (settings) =>
     runOnRoute({ ...prepared, settings }, callbacks, onResult),
   );
 }

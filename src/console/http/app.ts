@@ -3,7 +3,7 @@ import { Hono, type MiddlewareHandler } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { VERSION } from '../../index.js';
 import type { Log } from '../../jobs/log.js';
-import { foreignHostName } from '../../shared/runtime/browser.js';
+import { foreignHostName } from '../../shared/runtime/cross-site.js';
 import { quoted } from '../../shared/text/printable.js';
 import { formatSize } from '../../shared/text/units.js';
 import type { Failure } from '../api/replies.js';

@@ -1,6 +1,6 @@
 // Keeps the pages of other sites away from the API. Another port of the same name is another site.
 import type { MiddlewareHandler } from 'hono';
-import { isCrossSite } from '../../shared/runtime/browser.js';
+import { isCrossSite } from '../../shared/runtime/cross-site.js';
 import { ApiError } from '../api-error.js';
 import type { Call, Env } from './call.js';
 import { type Logins, SESSION_HEADER } from './logins.js';

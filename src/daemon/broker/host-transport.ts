@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { type CloseReason, decodeFrame, type Frame, helloFrame, opensStream } from '../../broker/frame.js';
-import { BrokerLink, type LinkUser } from '../../broker/link.js';
-import { type Login, loginOf } from '../../broker/login.js';
+import { BrokerLink, type LinkOwner } from '../../broker/link.js';
+import { createLogin, type Login } from '../../broker/login.js';
 import type { NatsMessage } from '../../broker/nats/parser.js';
 import type { BrokerSettings } from '../../broker/settings.js';
 import { NAME_CONFLICT } from '../../broker/stream.js';
 import { StreamTable } from '../../broker/stream-table.js';
-import { permissionsOf, pingAnswerSubject, twinSubject } from '../../broker/subjects.js';
+import { pingAnswerSubject, subjectPermissions, twinSubject } from '../../broker/subjects.js';
 import { quoted } from '../../shared/text/printable.js';
 import { formatDuration } from '../../shared/text/units.js';
 import type { Transport, TransportEvents } from '../listen/transport.js';
@@ -26,7 +26,7 @@ export interface BrokerStatus {
 }
 
 /** The daemon's side of the broker. It dials out for ever, and hands over each stream that a caller opens. */
-export class HostTransport implements Transport, LinkUser {
+export class HostTransport implements Transport, LinkOwner {
   readonly url: string;
   readonly peerKind = 'broker';
   readonly exposed = true;
@@ -52,7 +52,7 @@ export class HostTransport implements Transport, LinkUser {
   ) {
     this.#settings = settings;
     this.url = settings.servers.map(({ url }) => url).join(',');
-    this.#link = new BrokerLink(loginOf(settings, 'host'), this);
+    this.#link = new BrokerLink(createLogin(settings, 'host'), this);
     this.#streams = new StreamTable('host', this.#link);
     this.#nameWatch = new NameWatch(
       () => this.#sayHello(twinSubject(this.#link.name)),
@@ -82,7 +82,7 @@ export class HostTransport implements Transport, LinkUser {
    */
   prepareRenewal(settings: BrokerSettings, onAdmitted: () => void): () => void {
     if (isDeepStrictEqual(settings, this.#settings)) return () => this.#link.retryNow();
-    const login = loginOf(settings, 'host');
+    const login = createLogin(settings, 'host');
     return () => {
       this.#settings = settings;
       this.#renewal = { login, onAdmitted };
@@ -98,7 +98,7 @@ export class HostTransport implements Transport, LinkUser {
   }
 
   subjectsFor(name: string): readonly string[] {
-    return permissionsOf('host', name).subscribe;
+    return subjectPermissions('host', name).subscribe;
   }
 
   isBusy(): boolean {
@@ -116,10 +116,10 @@ export class HostTransport implements Transport, LinkUser {
   onOpen(): void {
     // Streams are open here only if the name has changed. Otherwise they go on, or ended with the old connection.
     this.#streams.failAll('the daemon has another name now');
-    this.onChangeOver();
+    this.onHandover();
   }
 
-  onChangeOver(): void {
+  onHandover(): void {
     const { name, url } = this.#link;
     this.#linkFault = undefined;
     this.#hasWarnedOfDenial = false;
@@ -160,8 +160,8 @@ export class HostTransport implements Transport, LinkUser {
 
   /** A link that is down needs no reason. */
   #whyItDials(): string {
-    const { url, isLeaving } = this.#link;
-    if (isLeaving) return `the server at ${url} is shutting down, and no other can take over: `;
+    const { url, isLameDuck } = this.#link;
+    if (isLameDuck) return `the server at ${url} is shutting down, and no other can take over: `;
     return url === undefined ? '' : 'the renewed files do not work, so the old ones stay in use at the broker: ';
   }
 

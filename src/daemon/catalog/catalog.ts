@@ -12,7 +12,7 @@ export interface AccessEntry {
   readonly name: string;
   readonly from: readonly Network[] | undefined;
   readonly tokenHashes: readonly Uint8Array[] | undefined;
-  /** In the spelling of `normalName`. */
+  /** In the spelling of `normalizeName`. */
   readonly certNames: readonly string[] | undefined;
   readonly commands: readonly string[];
   readonly allMetrics: boolean;

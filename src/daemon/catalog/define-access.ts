@@ -1,4 +1,4 @@
-import { isPrintableAscii, normalName } from '../../pki/names.js';
+import { isPrintableAscii, normalizeName } from '../../pki/names.js';
 import { ENTRY_NAME_RULE, isEntryName } from '../../shared/text/entry-name.js';
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
@@ -53,7 +53,7 @@ export function defineAccess(
     name,
     from: keys.from,
     tokenHashes: keys.token_sha256?.map((hash) => Buffer.from(hash, 'hex')),
-    certNames: keys.cert?.map(normalName),
+    certNames: keys.cert?.map(normalizeName),
     commands: keys.commands,
     allMetrics: keys.all_metrics ?? false,
   };

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Refusal } from '../../shared/protocol/outcome.js';
-import { foreignHostName, isCrossSite } from '../../shared/runtime/browser.js';
+import { foreignHostName, isCrossSite } from '../../shared/runtime/cross-site.js';
 import { quoted } from '../../shared/text/printable.js';
 
 export function refuseCrossSite(headers: IncomingHttpHeaders): void {

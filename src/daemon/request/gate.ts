@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { classifyTlsCode } from '../../pki/tls-errors.js';
 import { networkContains } from '../../shared/protocol/network.js';
 import { Refusal } from '../../shared/protocol/outcome.js';
-import { machineNames } from '../../shared/runtime/browser.js';
+import { machineNames } from '../../shared/runtime/cross-site.js';
 import { matchesWildcard } from '../../shared/text/wildcard.js';
 import type { AccessEntry, Catalog } from '../catalog/catalog.js';
 import { refuseCrossSite, refuseForeignHost } from './browser-guard.js';

@@ -6,7 +6,7 @@ import { callerNames } from '../../pki/names.js';
 import { addressNumber, isLoopback, plainAddress } from '../../shared/protocol/network.js';
 
 export interface ClientCertificate {
-  /** The common name first, in the spelling of `normalName`. */
+  /** The common name first, in the spelling of `normalizeName`. */
   readonly names: readonly string[];
   /** Why it did not verify. */
   readonly fault: string | undefined;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Extension, Name, PublicKey } from '@peculiar/x509';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
-import { hasIssued, isSelfSigned, type Side, titleOf } from '../certificate.js';
+import { certificateLabel, hasIssued, isSelfSigned, type Side } from '../certificate.js';
 import { chainExpiry } from '../expiry.js';
 import { parseCertificates, readCertificate, readPemFile } from '../pem.js';
 import { newKey, P256, publicPart, readKey, requireCertifiable, signingPair } from './keys.js';
@@ -49,7 +49,7 @@ function readIssuer(dir: string): Issuer {
     if (!certificate.ca) throw new Error('it is not allowed to sign certificates (CA:TRUE, keyCertSign)');
     const above = others.map((block) => block.certificate);
     const { at: expiresAt, authority } = chainExpiry(certificate, above, undefined);
-    if (expiresAt < Date.now()) throw new Error(`${authority ? titleOf(authority) : 'it'} has expired`);
+    if (expiresAt < Date.now()) throw new Error(`${authority ? certificateLabel(authority) : 'it'} has expired`);
     const parsed = new x509.X509Certificate(certificate.toString());
     const keyId = parsed.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId;
     return { name: parsed.subjectName, key, expiresAt, keyId, chain: intermediatesFrom(certificate, above) };

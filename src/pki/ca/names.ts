@@ -1,7 +1,7 @@
 import type { Extension } from '@peculiar/x509';
 import { InputError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
-import { CERTIFICATE_NAME, EMAIL_NAME, kindOf, type NameKind, normalName } from '../names.js';
+import { CERTIFICATE_NAME, classifyName, EMAIL_NAME, type NameKind, normalizeName } from '../names.js';
 import { certifiedForms } from './addresses.js';
 import { x509 } from './x509.js';
 
@@ -12,14 +12,14 @@ const FORMS = { dns: CERTIFICATE_NAME, ip: /./, email: EMAIL_NAME, uri: /^[!-~]{
 
 /** The first name, which names the files. None can be a path or the authority's own. */
 export function checkNames(names: readonly string[]): string {
-  const bad = names.find((name) => !FORMS[kindOf(name)].test(name));
+  const bad = names.find((name) => !FORMS[classifyName(name)].test(name));
   if (bad !== undefined) throw new InputError(`${quoted(bad)} is not a host name, an address or a caller's name`);
-  const zoned = names.find((name) => kindOf(name) === 'ip' && name.includes('%'));
+  const zoned = names.find((name) => classifyName(name) === 'ip' && name.includes('%'));
   if (zoned)
     throw new InputError(`${quoted(zoned)} has a zone, which a certificate cannot hold; leave out the "%" part`);
   const [first] = names;
   if (first === undefined) throw new InputError('the request has no name; give one with --name');
-  if (kindOf(first) === 'uri') {
+  if (classifyName(first) === 'uri') {
     throw new InputError(
       `${quoted(first)} cannot be the first name, which names the files; put a plain name before it`,
     );
@@ -33,19 +33,23 @@ export function namesIn(extensions: readonly Extension[]): string[] {
   const names = extensions.flatMap((each) =>
     each instanceof x509.SubjectAlternativeNameExtension ? each.names.items : [],
   );
-  const posing = names.find(({ type, value }) => type === 'dns' && kindOf(value) === 'uri');
+  const posing = names.find(({ type, value }) => type === 'dns' && classifyName(value) === 'uri');
   if (posing) throw new InputError(`the URI ${quoted(posing.value)} is given as a DNS name`);
-  return names.filter(({ type, value }) => type === 'dns' || type === TYPES[kindOf(value)]).map(({ value }) => value);
+  return names
+    .filter(({ type, value }) => type === 'dns' || type === TYPES[classifyName(value)])
+    .map(({ value }) => value);
 }
 
 export function namesExtension(names: readonly string[]): Extension {
   const entries = [...new Set(names.flatMap(certifiedForms))];
-  return new x509.SubjectAlternativeNameExtension(entries.map((value) => ({ type: TYPES[kindOf(value)], value })));
+  return new x509.SubjectAlternativeNameExtension(
+    entries.map((value) => ({ type: TYPES[classifyName(value)], value })),
+  );
 }
 
 /** Whether `names` has this one, in any of its spellings. */
 export function isAmong(name: string, names: readonly string[]): boolean {
-  const formsOf = (each: string): string[] => certifiedForms(normalName(each));
+  const formsOf = (each: string): string[] => certifiedForms(normalizeName(each));
   const known = names.flatMap(formsOf);
   return formsOf(name).every((form) => known.includes(form));
 }

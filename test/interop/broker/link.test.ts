@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { createAccount } from '@nats-io/jwt';
 import { describe, expect, test } from 'vitest';
-import { permissionsOf } from '../../../src/broker/subjects.js';
+import { subjectPermissions } from '../../../src/broker/subjects.js';
 import { jwtSite } from '../../support/broker/jwt-site.js';
 import { brokerConfig } from '../../support/broker/nats.js';
 import { streamOpener } from '../../support/broker/raw-client.js';
@@ -249,11 +249,11 @@ describe('a reload with another certificate', () => {
 });
 
 describe('a broker that uses JWTs', () => {
-  const DEPLOY = permissionsOf('caller', 'deploy');
+  const DEPLOY = subjectPermissions('caller', 'deploy');
 
   test('carries calls for those who bring --broker-creds', async () => {
     const { site, argsFor } = await jwtSite();
-    await site.startHost('web1', { hi }, { args: await argsFor(permissionsOf('host', 'web1')) });
+    await site.startHost('web1', { hi }, { args: await argsFor(subjectPermissions('host', 'web1')) });
 
     expect((await site.multi([...(await argsFor(DEPLOY)), '--discover', 'hi'])).stdout).toBe('web1: hi\n');
   });

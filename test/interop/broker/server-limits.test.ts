@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { permissionsOf } from '../../../src/broker/subjects.js';
+import { subjectPermissions } from '../../../src/broker/subjects.js';
 import { jwtSite } from '../../support/broker/jwt-site.js';
 import { brokerConfig } from '../../support/broker/nats.js';
 import { connects, startSite } from '../../support/broker/site.js';
@@ -9,7 +9,7 @@ import { until } from '../../support/programs.js';
 
 const COMMANDS = { hi: { cmd: 'echo hi' }, copy: { cmd: 'cat', stdin: '4M' }, large: { cmd: 'seq 300000' } };
 const MEMBERS = { hosts: ['web1'], callers: ['deploy'] };
-const [WEB1, DEPLOY] = [permissionsOf('host', 'web1'), permissionsOf('caller', 'deploy')];
+const [WEB1, DEPLOY] = [subjectPermissions('host', 'web1'), subjectPermissions('caller', 'deploy')];
 
 const siteWith = (setting) => startSite({ edit: (config) => `${config}${setting}\n` });
 const faultOf = (daemon, text) => until(async () => (await daemon.status()).broker_fault?.includes(text));

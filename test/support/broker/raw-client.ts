@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
-import { loginOf } from '../../../src/broker/login.js';
+import { createLogin } from '../../../src/broker/login.js';
 import { NatsConnection } from '../../../src/broker/nats/connection.js';
 import { parseBrokerServers } from '../../../src/broker/settings.js';
 import { StreamTable } from '../../../src/broker/stream-table.js';
@@ -14,7 +14,7 @@ export function pemOf(pki, name) {
 /** Logs in to the broker under a name, hears `subjects`, and publishes whatever the test likes. */
 export function rawClient(pki, url, name, subjects, { onMessage, onRoom = () => {} } = {}) {
   const servers = parseBrokerServers(url);
-  const login = loginOf({ servers, tls: pemOf(pki, name) }, 'caller');
+  const login = createLogin({ servers, tls: pemOf(pki, name) }, 'caller');
   const spec = { server: servers[0], login, subjects, dialMs: 10_000, pingMs: 10_000 };
   const [heard, denied] = [[], []];
   return new Promise((resolve, reject) => {

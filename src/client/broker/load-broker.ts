@@ -4,16 +4,16 @@ import type { Host } from '../../shared/protocol/host.js';
 import { InputError } from '../../shared/text/errors.js';
 import type { Warn } from '../../shared/text/warning.js';
 import { foldHosts } from '../hosts/fold.js';
-import type { RouteOptions } from '../http/transport.js';
+import type { TransportOptions } from '../http/transport.js';
 import type { Settings } from '../settings.js';
 
 /**
  * Gives `work` settings that reach the hosts through their broker, if they have one. Rejects before it calls `work` if
  * the broker cannot be used.
  */
-export async function withRoute<T>(
+export async function withTransport<T>(
   settings: Settings,
-  options: RouteOptions,
+  options: TransportOptions,
   work: (settings: Settings) => Promise<T>,
 ): Promise<T> {
   if (!settings.broker) return work(settings);

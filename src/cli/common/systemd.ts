@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { reasonOf } from '../shared/text/errors.js';
-import { printWarning } from './flags.js';
+import { reasonOf } from '../../shared/text/errors.js';
+import { printWarning } from './messages.js';
 
 const FIRST_PASSED_FD = 3;
 const NOTIFY_TIMEOUT_MS = 30_000;

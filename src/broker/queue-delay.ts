@@ -8,7 +8,7 @@ const LONGEST_LINE_MS = 1000;
  * Tells a long line from a full one. The quickest round trip is taken for the line's own, and whatever another takes
  * beyond that was spent in a queue.
  */
-export class QueueGauge {
+export class QueueDelayEstimator {
   #lineMs = LONGEST_LINE_MS;
 
   /** This round trip met no queue of ours. It replaces the earlier ones, since a route can change. */

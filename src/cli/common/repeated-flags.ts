@@ -1,6 +1,6 @@
 // When a flag that takes one value is repeated, the last value wins. That must not drop a safeguard in silence.
 import type { Command } from 'commander';
-import { printWarning } from './flags.js';
+import { printWarning } from './messages.js';
 
 const ONE_STEP = 'list one command on the hosts that does both';
 

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { spareThreads } from '../shared/runtime/headroom.js';
+import { spareThreads } from '../../shared/runtime/resource-limits.js';
 
 const NODE_DEFAULT = 4;
 /** Node looks names up on half of its pool. This is room for 64 at once, so that slow ones hold up no others. */

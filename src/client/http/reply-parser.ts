@@ -2,7 +2,7 @@ const MAX_HEAD_BYTES = 64 * 1024;
 const STATUS_LINE = /^HTTP\/1\.[01] (\d{3})(?: |$)/;
 const CHUNK_SIZE = /^([\da-f]{1,12})[ \t]*(?:;|$)/i;
 
-export interface Head {
+export interface ReplyHead {
   readonly status: number;
   /** By lower-case name. */
   readonly headers: ReadonlyMap<string, string>;
@@ -19,7 +19,7 @@ function notHttp(): Error {
  * connection costs as much as all the rest of asking a host. Throws on anything that is not strictly HTTP.
  */
 export class ReplyParser {
-  head: Head | undefined;
+  head: ReplyHead | undefined;
   /** A "100 Continue" has come. */
   hasGoAhead = false;
   #expecting: Expecting = 'status';

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { stderrIsJournal } from '../shared/runtime/journald.js';
-import { MIB } from '../shared/text/units.js';
-import { printNote, printWarning } from './flags.js';
+import { stderrIsJournal } from '../../shared/runtime/journald.js';
+import { MIB } from '../../shared/text/units.js';
+import { printNote, printWarning } from './messages.js';
 
 const REPEAT_AFTER_MS = 3_600_000;
 

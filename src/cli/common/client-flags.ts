@@ -1,8 +1,8 @@
 // The flags for hosts and credentials, which every front end takes.
 import type { Command } from 'commander';
-import { CLIENT_DEFAULTS } from '../index.js';
-import { MIB, parseDuration, parseSize } from '../shared/text/units.js';
-import { collect, flagValue, seconds, wholeNumber } from './flags.js';
+import { CLIENT_DEFAULTS } from '../../index.js';
+import { MIB, parseDuration, parseSize } from '../../shared/text/units.js';
+import { collect, flagValue, seconds, wholeNumber } from './flag-values.js';
 import { guardRepeatedFlags } from './repeated-flags.js';
 
 export interface ClientFlags {

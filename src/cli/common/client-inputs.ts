@@ -2,12 +2,12 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import type { FocaClientOptions, HostQuery, HostSource } from '../index.js';
-import type { FleetSetup } from '../jobs/fleet.js';
-import { readBounded } from '../shared/text/decode.js';
-import { InputError } from '../shared/text/errors.js';
-import { readTokenFile } from '../shared/text/token-file.js';
-import { formatSize, MIB } from '../shared/text/units.js';
+import type { FocaClientOptions, HostQuery, HostSource } from '../../index.js';
+import type { FleetSetup } from '../../jobs/fleet.js';
+import { readBounded } from '../../shared/text/decode.js';
+import { InputError } from '../../shared/text/errors.js';
+import { readTokenFile } from '../../shared/text/token-file.js';
+import { formatSize, MIB } from '../../shared/text/units.js';
 import type { ClientFlags } from './client-flags.js';
 
 const MAX_HOST_FILE_BYTES = 32 * MIB;
@@ -32,7 +32,7 @@ async function hostFile(path: string, column: string | undefined): Promise<HostS
 }
 
 /** A resume needs no hosts, since its journal has them. */
-export async function hostQueryOf(flags: ClientFlags & { resume?: string }): Promise<HostQuery> {
+export async function readHostQuery(flags: ClientFlags & { resume?: string }): Promise<HostQuery> {
   const { hostsColumn: column } = flags;
   if (column !== undefined && !flags.hostsFile && !flags.hosts?.includes('-')) {
     throw new InputError('--hosts-column goes with --hosts-file or -w -; a source takes the key "hosts_column"');
@@ -65,7 +65,7 @@ function tokenOf({ tokenFile }: ClientFlags): string | undefined {
   return tokenFile === undefined ? process.env.FOCA_TOKEN?.trim() || undefined : readTokenFile(tokenFile);
 }
 
-export function clientOptionsOf(flags: ClientFlags, onWarning: FocaClientOptions['onWarning']): FocaClientOptions {
+export function readClientOptions(flags: ClientFlags, onWarning: FocaClientOptions['onWarning']): FocaClientOptions {
   const { port, fanout, connectTimeout, maxReply, tls, tlsCa, tlsCert, tlsKey, timeout } = flags;
   const { broker, brokerCa, brokerCreds, discover } = flags;
   return {
@@ -84,10 +84,10 @@ export function checkTlsFlags(flags: ClientFlags): void {
 }
 
 /** For a program that runs for long, and may read its hosts again. */
-export async function fleetSetupOf(flags: ClientFlags, warn: (message: string) => void): Promise<FleetSetup> {
+export async function readFleetSetup(flags: ClientFlags, warn: (message: string) => void): Promise<FleetSetup> {
   checkTlsFlags(flags);
   const { hosts = [], hostsFile = [], excludeFile = [] } = flags;
   if ([...hosts, ...hostsFile, ...excludeFile].includes('-'))
     throw new InputError('the hosts cannot come from stdin; name a file');
-  return { hosts: await hostQueryOf(flags), clientOptions: clientOptionsOf(flags, ({ message }) => warn(message)) };
+  return { hosts: await readHostQuery(flags), clientOptions: readClientOptions(flags, ({ message }) => warn(message)) };
 }

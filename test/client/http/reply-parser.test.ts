@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ReplyParser } from '../../../src/client/http/http-reply.js';
+import { ReplyParser } from '../../../src/client/http/reply-parser.js';
 
 function parse(text, size = Infinity) {
   const parser = new ReplyParser();

@@ -31,13 +31,13 @@ function subjectOf(certificate: X509Certificate): string {
 }
 
 /** The user for a name whose certificate is not at hand. It fits one from `foca ca`. */
-export function presumedUser(name: string): string {
+export function presumedNatsUser(name: string): string {
   const address = name.startsWith('[') ? splitHostPort(name, 0).name : name;
   return isIP(address) ? `CN=${address}` : name;
 }
 
 /** The user for the holder of `certificate`, whose name at the broker is `name`. */
-export function userOf(name: string, certificate: X509Certificate): string {
+export function natsUserFromCertificate(name: string, certificate: X509Certificate): string {
   const mapped = alternativeNames(certificate.subjectAltName).filter(({ kind }) => kind !== 'ip');
   return mapped.find((each) => canonicalName(each.name) === canonicalName(name))?.name ?? subjectOf(certificate);
 }

@@ -50,7 +50,7 @@ function operandOutline(argument: Argument): CommandOutline['operands'][number] 
   return { name, summary: argument.description, ...valueKind(name, argument.argChoices) };
 }
 
-export function outlineOf(command: Command, above: readonly string[] = []): CommandOutline {
+export function outlineCommand(command: Command, above: readonly string[] = []): CommandOutline {
   const help = command.createHelp();
   const path = [...above, command.name()];
   return {
@@ -59,7 +59,7 @@ export function outlineOf(command: Command, above: readonly string[] = []): Comm
     usage: command.usage(),
     flags: help.visibleOptions(command).map((option) => flagOutline(option, help.optionDescription(option))),
     operands: command.registeredArguments.map(operandOutline),
-    subcommands: command.commands.map((subcommand) => outlineOf(subcommand, path)),
+    subcommands: command.commands.map((subcommand) => outlineCommand(subcommand, path)),
   };
 }
 
@@ -68,10 +68,10 @@ export function withSubcommands(command: CommandOutline): CommandOutline[] {
   return [command, ...command.subcommands.flatMap(withSubcommands)];
 }
 
-export function nameOf({ path }: Pick<CommandOutline, 'path'>): string {
+export function commandName({ path }: Pick<CommandOutline, 'path'>): string {
   return path.at(-1) ?? '';
 }
 
-export function spellingsOf({ short, long }: FlagOutline): string[] {
+export function flagSpellings({ short, long }: FlagOutline): string[] {
   return short === undefined ? [long] : [short, long];
 }
