@@ -1,22 +1,22 @@
 import { findProgram, folderFault, startFault } from '../../shared/process/program.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Command } from '../command/command.js';
-import { FREE_ARGS, type Template } from '../command/template.js';
+import { FREE_ARGS } from '../command/template.js';
+import type { LintedTemplate } from '../lint/lint.js';
 import { namesIn } from '../template/placeholder.js';
 import { sampleText } from '../template/script.js';
+import type { TemplateKey, Templates } from './define-templates.js';
 import type { Draft } from './draft.js';
 
 const RESERVED = ['status', 'reload', 'metrics'];
 
-type TemplateKey = 'cmd' | 'only_if' | 'unless';
+type KeyedTemplate = LintedTemplate & { readonly key: TemplateKey };
 
-function templatesOf({ template, onlyIf, unless }: Command): [TemplateKey, Template][] {
-  const all: [TemplateKey, Template | undefined][] = [
-    ['cmd', template],
-    ['only_if', onlyIf],
-    ['unless', unless],
-  ];
-  return all.filter((entry): entry is [TemplateKey, Template] => entry[1] !== undefined);
+function listTemplates({ cmd, onlyIf, unless }: Templates): KeyedTemplate[] {
+  const all: KeyedTemplate[] = [{ key: 'cmd', ...cmd }];
+  if (onlyIf) all.push({ key: 'only_if', ...onlyIf });
+  if (unless) all.push({ key: 'unless', ...unless });
+  return all;
 }
 
 function checkPlaceholders(draft: Draft, command: Command): void {
@@ -57,9 +57,10 @@ function checkCombinations(draft: Draft, command: Command): void {
   }
 }
 
-function checkSyntax(draft: Draft, command: Command): void {
-  for (const [key, { script, isMisread }] of templatesOf(command)) {
-    const isReported = key === 'cmd' && isMisread;
+function checkSyntax(draft: Draft, command: Command, templates: readonly KeyedTemplate[]): void {
+  for (const { key, template, isForOtherShell } of templates) {
+    const { script } = template;
+    const isReported = key === 'cmd' && isForOtherShell;
     if (!script || isReported) continue;
     const shell = findProgram(script.shell.program, command.env.PATH ?? '', command.cwd);
     if (!shell) continue;
@@ -73,22 +74,22 @@ function checkSyntax(draft: Draft, command: Command): void {
   }
 }
 
-function checkPrograms(draft: Draft, command: Command): void {
+function checkPrograms(draft: Draft, command: Command, templates: readonly KeyedTemplate[]): void {
   const path = command.env.PATH ?? '';
   const cwdFault = folderFault(command.cwd);
   if (cwdFault) draft.warn('cwd', cwdFault);
   const cwd = cwdFault ? '/' : command.cwd;
-  for (const [key, { programs }] of templatesOf(command)) {
-    for (const program of programs) {
+  for (const { key, template } of templates) {
+    for (const program of template.programs) {
       const fault = startFault(program, path, cwd);
       if (fault) draft.warn(key, fault + (program.includes(' ') ? '; in a list, each word is an item of its own' : ''));
     }
   }
 }
 
-function noteSudo(draft: Draft, command: Command): void {
-  const [key] = templatesOf(command).find(([, { usesSudo }]) => usesSudo) ?? [];
-  if (key) draft.own.place.findings.sudoUses.set(command.name, draft.place(key));
+function noteSudo(draft: Draft, templates: readonly KeyedTemplate[]): void {
+  const key = templates.find(({ usesSudo }) => usesSudo)?.key;
+  if (key) draft.own.place.findings.sudoUses.set(draft.name, draft.place(key));
 }
 
 /** Other tools expand such a path. Here it would never exist, so the command would run at every call. */
@@ -116,12 +117,13 @@ function checkLikelyMistakes(draft: Draft, { name, params, template }: Command):
 }
 
 /** Reports what is wrong with a command as a whole. */
-export function checkCommand(draft: Draft, command: Command): void {
+export function checkCommand(draft: Draft, command: Command, templates: Templates): void {
+  const keyed = listTemplates(templates);
   checkPlaceholders(draft, command);
   checkCombinations(draft, command);
-  checkSyntax(draft, command);
-  checkPrograms(draft, command);
-  noteSudo(draft, command);
+  checkSyntax(draft, command, keyed);
+  checkPrograms(draft, command, keyed);
+  noteSudo(draft, keyed);
   checkCreatesIsLiteral(draft);
   checkLikelyMistakes(draft, command);
 }

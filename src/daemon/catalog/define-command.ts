@@ -47,7 +47,10 @@ export function defineCommand(
     description: keys.description,
     readOnly: keys.read_only ?? false,
     restarts: keys.restarts,
-    ...templates,
+    template: templates.cmd.template,
+    args: templates.args,
+    onlyIf: templates.onlyIf?.template,
+    unless: templates.unless?.template,
     params,
     cwd: resolve(draft.place('cwd').folder, keys.cwd ?? ''),
     env,
@@ -65,6 +68,6 @@ export function defineCommand(
     creates: keys.creates ? { folder: draft.place('creates').folder, path: parseWord(keys.creates) } : undefined,
     endIfMatched: definePattern(keys.end_if_matched, draft.place('end_if_matched')),
   };
-  checkCommand(draft, command);
+  checkCommand(draft, command, templates);
   return command;
 }

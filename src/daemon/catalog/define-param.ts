@@ -12,13 +12,16 @@ import { compilePattern, type Pattern } from '../../shared/protocol/pattern.js';
 import { reasonOf } from '../../shared/text/errors.js';
 import { printable, quoted } from '../../shared/text/printable.js';
 import { FREE_ARGS } from '../command/template.js';
-import { CODE_VARIABLE } from '../lint/code-risk.js';
 import type { Place } from './findings.js';
 import type { ParamKeys } from './schema.js';
 
 export const VARIABLE_NAME = /^[A-Za-z_]\w*$/;
 
 const SET_BY_DAEMON = /^FOCA_(?:REQUEST_ID|CALLER)$/;
+
+/** Variables that choose what code runs. */
+const CODE_VARIABLE =
+  /^(?:PATH|IFS|ENV|BASH_ENV|SHELLOPTS|PS4|(?:LD|DYLD)_\w+|NODE_OPTIONS|PERL5(?:OPT|LIB)|PYTHON(?:PATH|STARTUP|HOME)|RUBY(?:OPT|LIB))$/;
 
 const TYPES_BY_KEY = {
   under: ['path'],

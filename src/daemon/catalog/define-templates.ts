@@ -1,15 +1,24 @@
 import { type ArgsRule, DEFAULT_MAX_ARGS } from '../../shared/protocol/free-args.js';
 import type { Param } from '../../shared/protocol/params.js';
 import { quoted } from '../../shared/text/printable.js';
-import type { Command } from '../command/command.js';
 import { FREE_ARGS, type Shell, type Template } from '../command/template.js';
+import { compileAndLint, type LintedTemplate, type LintOptions } from '../lint/lint.js';
 import { checkAppended } from '../lint/template-check.js';
+import { withArgsAppended } from '../template/compile.js';
 import { TemplateError } from '../template/placeholder.js';
-import { chooseShell } from '../template/shebang.js';
-import { SHELL_NAMES, shellNamed, shellOfShebang } from '../template/shell.js';
-import { compileTemplate, type TemplateOptions, withArgsAppended } from '../template/template.js';
+import { chooseShell, SHELL_NAMES, shellNamed, shellOfShebang } from '../template/shell.js';
 import { definePattern } from './define-param.js';
 import type { Draft } from './draft.js';
+
+export type TemplateKey = 'cmd' | 'only_if' | 'unless';
+
+/** A command's `cmd` and guards, and the rule for the free arguments that they take. */
+export interface Templates {
+  readonly cmd: LintedTemplate;
+  readonly onlyIf: LintedTemplate | undefined;
+  readonly unless: LintedTemplate | undefined;
+  readonly args: ArgsRule | undefined;
+}
 
 /** The `#!` line of `cmd` wins over `shell`. Its options are for `cmd` alone. */
 function shellOf(draft: Draft, path: string | undefined): Shell | undefined {
@@ -26,13 +35,13 @@ function shellOf(draft: Draft, path: string | undefined): Shell | undefined {
   return { ...fromShebang, options: [] };
 }
 
-function compile(draft: Draft, key: 'cmd' | 'only_if' | 'unless', options: TemplateOptions): Template | undefined {
+function compile(draft: Draft, key: TemplateKey, options: LintOptions): LintedTemplate | undefined {
   const written = draft.keys[key];
   if (written === undefined) return undefined;
   try {
-    const template = compileTemplate(written, draft.place(key).folder, options);
-    for (const warning of template.warnings) draft.warn(key, `in "${key}", ${warning}`);
-    return template;
+    const linted = compileAndLint(written, draft.place(key).folder, options);
+    for (const warning of linted.warnings) draft.warn(key, `in "${key}", ${warning}`);
+    return linted;
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
     return draft.error(key, `in "${key}", ${error.message}`);
@@ -45,7 +54,7 @@ function argsRule(draft: Draft): ArgsRule {
   return { pattern: definePattern(limits.pattern, draft.place('args')), max: limits.max ?? DEFAULT_MAX_ARGS };
 }
 
-function placeFreeArgs(draft: Draft, template: Template, options: TemplateOptions): Template {
+function placeFreeArgs(draft: Draft, template: Template, options: LintOptions): Template {
   const asked = draft.own.keys.args;
   if (template.names.has(FREE_ARGS)) {
     if (asked === false) draft.error('args', '"args" is off, but "cmd" has {%foca_args%}');
@@ -69,15 +78,15 @@ export function defineTemplates(
   draft: Draft,
   params: ReadonlyMap<string, Param>,
   env: Readonly<Record<string, string>>,
-): Pick<Command, 'template' | 'args' | 'onlyIf' | 'unless'> | undefined {
+): Templates | undefined {
   const variables = [...Object.keys(env), ...[...params.values()].flatMap((param) => param.env ?? [])];
   const options = { shell: shellOf(draft, env.PATH), params, args: argsRule(draft), env, variables };
   const cmdOptions = { ...options, takesStdin: Boolean(draft.keys.stdin) };
   const written = compile(draft, 'cmd', cmdOptions);
   if (!written) return undefined;
-  const template = placeFreeArgs(draft, written, cmdOptions);
+  const template = placeFreeArgs(draft, written.template, cmdOptions);
   return {
-    template,
+    cmd: { ...written, template },
     args: template.names.has(FREE_ARGS) ? options.args : undefined,
     onlyIf: compile(draft, 'only_if', options),
     unless: compile(draft, 'unless', options),

@@ -3,7 +3,7 @@
 /** The name of the placeholder for free arguments. */
 export const FREE_ARGS = 'foca_args';
 
-export interface Placeholder {
+interface Placeholder {
   readonly name: string;
 }
 
@@ -67,10 +67,6 @@ export interface Template {
   readonly programs: readonly string[];
   /** The folder from which a relative program is found. It is set when a placeholder completes the program's name. */
   readonly programFolder?: string | undefined;
-  readonly usesSudo?: boolean;
-  readonly warnings: readonly string[];
-  /** One of the warnings says that it is written for another shell. */
-  readonly isMisread?: boolean;
 }
 
 /** Whether a slot is a bare `{%foca_args%}`, which becomes `"$@"`. */

@@ -1,14 +1,11 @@
-import { basename } from 'node:path';
 import { quoted } from '../../shared/text/printable.js';
 import type { Shell } from '../command/template.js';
+import { BASH_BUILTINS, BRACES, hasBraceExpansion } from '../template/needs-shell.js';
 import { TemplateError, textOf } from '../template/placeholder.js';
-import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
+import { type Scan, type ScannedCommand, withoutAssignments } from '../template/scanned-script.js';
 import { dialectOf, SHELL_NAMES, shebangOf } from '../template/shell.js';
 import { scanShell } from '../template/shell-scan.js';
 import { hasVariableRange } from './script-pitfalls.js';
-
-export const BASH_BUILTINS =
-  /^(?:\[\[|function|select|source|declare|typeset|let|shopt|pushd|popd|dirs|mapfile|readarray|disown|coproc|builtin|compgen|caller)$/;
 
 /** Operators, redirections and expansions that a POSIX shell rejects, or takes for something else. */
 const BASH_SYNTAX = [
@@ -40,15 +37,6 @@ const BASH_ARGUMENTS = new Map([
   ['wait', /^-[a-z]/],
   ['exec', /^-[acl]/],
 ]);
-
-const BRACES = /\{(?:[^{}:]*,[^{}:]*|-?\w+\.\.-?\w+(?:\.\.\d+)?)\}/;
-/** These read braces themselves. */
-const TAKES_BRACES = /^(?:curl|[ef]?grep|rg|sed|[gmn]?awk|jq|kubectl|oc|docker|podman|helm|rclone|restic)$/;
-
-export function hasBraceExpansion(words: readonly ScannedWord[]): boolean {
-  const takesBraces = words.some(({ raw }) => TAKES_BRACES.test(basename(raw)));
-  return !takesBraces && words.some(({ unquoted }) => BRACES.test(unquoted));
-}
 
 /** The name of a function that the script defines only looks like a builtin. */
 function onlyLooksLikeBuiltin(program: string, source: string): boolean {
@@ -110,4 +98,10 @@ export function misreadArguments(argv: readonly string[], variables: readonly st
     if (error instanceof TemplateError) return [];
     throw error;
   }
+}
+
+/** Warns of braces in a string that runs without a shell. A range with a variable has a warning of its own. */
+export function unexpandedBraces({ commands }: Scan): string[] {
+  const words = (commands[0]?.words ?? []).filter((word) => !hasVariableRange(word));
+  return hasBraceExpansion(words) ? ['braces are not expanded here; add "shell: bash", or put them in quotes'] : [];
 }

@@ -131,7 +131,3 @@ export function asPlaceholders(values: readonly CallerValue[]): string {
 export function plainOperand(text: string): Operand {
   return { text, source: text, placeholders: [], carried: [] };
 }
-
-/** Variables that choose what code runs. */
-export const CODE_VARIABLE =
-  /^(?:PATH|IFS|ENV|BASH_ENV|SHELLOPTS|PS4|(?:LD|DYLD)_\w+|NODE_OPTIONS|PERL5(?:OPT|LIB)|PYTHON(?:PATH|STARTUP|HOME)|RUBY(?:OPT|LIB))$/;

@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { namesIn, parseWord } from '../template/placeholder.js';
 import { programsNamedBy } from '../template/program-choices.js';
 import { ASSIGNMENT } from '../template/scanned-script.js';
+import { WRAPPERS, type Wrapper } from '../template/wrappers.js';
 import {
   asPlaceholders,
   type CodeUse,
@@ -14,8 +15,8 @@ import {
 } from './code-risk.js';
 import { evaluatedBy, fromInput, type Surroundings } from './evaluators.js';
 import { type Launched, launchedCommands } from './launched-commands.js';
+import { firstOperand, hasWord, isFilled } from './operands.js';
 import { withVariable } from './shell-state.js';
-import { firstOperand, hasWord, isFilled, WRAPPERS, type Wrapper } from './wrappers.js';
 
 const HOLDS_CODE = /^(?:BASH_ENV|PS4|LD_PRELOAD|LD_AUDIT|DYLD_INSERT_LIBRARIES|NODE_OPTIONS|PERL5OPT|RUBYOPT)$/;
 const LEADS_TO_CODE = /^(?:PATH|(?:LD|DYLD)_LIBRARY_PATH|PERL5LIB|PYTHONPATH|PYTHONHOME|RUBYLIB)$/;

@@ -13,8 +13,8 @@ import {
   valuesNamed,
 } from './code-risk.js';
 import { codeSources, type Interpreter, interpreterNamed, SHELL, STDIN_FILE } from './interpreters.js';
+import { firstOperand, hasWord, isFilled } from './operands.js';
 import type { Variables } from './shell-state.js';
-import { firstOperand, hasWord, isFilled } from './wrappers.js';
 
 /** What surrounds a simple command. */
 export interface Surroundings {

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { type Operand, plainOperand, type StandardInput } from './code-risk.js';
 import { interpreterNamed, LANGUAGES, SHELL, STDIN_FILE } from './interpreters.js';
-import { firstOperand, hasWord, isFilled } from './wrappers.js';
+import { firstOperand, hasWord, isFilled } from './operands.js';
 
 /** A command among the arguments of another, as in `docker exec web sh -c`. */
 export interface Launched {

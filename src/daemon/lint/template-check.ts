@@ -1,10 +1,11 @@
 import type { ArgsRule } from '../../shared/protocol/free-args.js';
 import type { Param } from '../../shared/protocol/params.js';
 import { type Argument, type Dialect, FREE_ARGS, isAllArguments, type Word } from '../command/template.js';
-import { CodeError, namesIn, TemplateError, textOf } from '../template/placeholder.js';
+import { bareName, isMultiple, isOptional } from '../template/compile.js';
+import { namesIn, TemplateError, textOf } from '../template/placeholder.js';
 import { PROGRAM_ADVICE } from '../template/program-choices.js';
 import type { Scan, ScannedWord } from '../template/scanned-script.js';
-import { unquotedNames } from '../template/script.js';
+import { removableWords, unquotedNames } from '../template/script.js';
 import { argvRisks, type Channels, scriptRisks } from './code-check.js';
 import {
   type CallerValue,
@@ -28,6 +29,16 @@ export interface Inputs {
   readonly takesStdin?: boolean;
   /** The operator's own variables. */
   readonly env?: Readonly<Record<string, string>>;
+}
+
+/** A placeholder is written in the code on a command line. */
+export class CodeError extends TemplateError {
+  constructor(
+    readonly problem: string,
+    advice: string,
+  ) {
+    super(`${problem}; ${advice}`);
+  }
 }
 
 /** Beyond this many `optional` parameters, their absence is tried singly and all together. */
@@ -122,10 +133,6 @@ function operandOf(word: Word): Operand {
   return { text: textOf(word), source, placeholders: names, carried: valuesNamed(names) };
 }
 
-function isMultiple({ params }: Inputs, name: string | undefined): boolean {
-  return params?.get(name ?? '')?.maxValues !== undefined;
-}
-
 /** A caller's text can arrive without a placeholder. */
 function hasHiddenInput({ params, takesStdin = false }: Inputs): boolean {
   return takesStdin || [...(params?.values() ?? [])].some(({ env }) => env !== undefined);
@@ -137,7 +144,7 @@ function risksOfArguments(words: readonly Argument[], inputs: Inputs): CodeUse[]
   const forms = formsOf(
     words,
     ({ needs }) => needs,
-    ({ spreads }) => isMultiple(inputs, spreads),
+    ({ spreads }) => isMultiple(spreads, inputs),
   );
   const channels = channelsOf(inputs);
   return forms.flatMap((form) =>
@@ -164,21 +171,15 @@ export function checkAppended(
   return finding && { isError: finding === error, message: finding.use.message };
 }
 
-export function checkScript(
-  script: string,
-  scan: Scan,
-  dialect: Dialect,
-  removable: ReadonlySet<ScannedWord>,
-  inputs: Inputs,
-): string[] {
+export function checkScript(script: string, scan: Scan, dialect: Dialect, inputs: Inputs): string[] {
   if (scan.slots.length === 0 && !hasHiddenInput(inputs)) return [];
   const freeArgument = { ...operandOf([{ name: FREE_ARGS }]), placeholders: [] };
   const positional = scan.slots.some(isAllArguments) ? Array<Operand>(9).fill(freeArgument) : [];
   const channels = { ...channelsOf(inputs), positional };
+  const removable = new Set(scan.commands.flatMap(removableWords));
   const needs = (word: ScannedWord): string[] =>
-    removable.has(word) ? unquotedNames(word).filter((name) => inputs.params?.get(name)?.optional) : [];
-  const repeats = ({ parts: [first] }: ScannedWord): boolean =>
-    typeof first === 'object' && first.bare && isMultiple(inputs, first.name);
+    removable.has(word) ? unquotedNames(word).filter((name) => isOptional(name, inputs)) : [];
+  const repeats = (word: ScannedWord): boolean => isMultiple(bareName(word), inputs);
   return judge(
     scriptRisks(script, scan, dialect, channels, (words) => formsOf(words, needs, repeats)),
     inputs,

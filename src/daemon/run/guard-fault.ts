@@ -54,7 +54,6 @@ export const FORK_PROBE: Template = {
   script: undefined,
   names: new Set(),
   programs: ['/bin/sh'],
-  warnings: [],
 };
 
 /** The script says what to do when this program fails, as in `new-tool --check || old-tool --check`. */

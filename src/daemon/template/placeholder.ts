@@ -3,16 +3,6 @@ import type { Word } from '../command/template.js';
 /** A command line that cannot be used as written. */
 export class TemplateError extends Error {}
 
-/** A placeholder is written in the code on a command line. */
-export class CodeError extends TemplateError {
-  constructor(
-    readonly problem: string,
-    advice: string,
-  ) {
-    super(`${problem}; ${advice}`);
-  }
-}
-
 const PLACEHOLDER = /\{% *([A-Za-z_][\w-]*) *%\}/y;
 
 export function placeholderAt(text: string, at: number): { name: string; end: number } | undefined {

@@ -1,6 +1,5 @@
 import { renderScript } from '../command/argv.js';
 import type { Script, Shell } from '../command/template.js';
-import { isWrapper } from '../lint/wrappers.js';
 import {
   ASSIGNMENT,
   DECLARES,
@@ -9,6 +8,7 @@ import {
   type ScannedWord,
   withoutAssignments,
 } from './scanned-script.js';
+import { isWrapper } from './wrappers.js';
 
 const TEST = /^(?:\S*\/)?(?:test|\[\[?)$/;
 

@@ -3,13 +3,13 @@ import { existsSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { renderArgv } from '../../../src/daemon/command/argv.js';
+import { compileAndLint } from '../../../src/daemon/lint/lint.js';
 import { TemplateError } from '../../../src/daemon/template/placeholder.js';
 import { shellNamed } from '../../../src/daemon/template/shell.js';
-import { compileTemplate } from '../../../src/daemon/template/template.js';
 import { OpenQuoteError, quoteWord, splitWords } from '../../../src/shared/text/words.js';
 
 const render = (cmd, args = [], params = {}) =>
-  renderArgv(compileTemplate(cmd, '/etc/foca'), { args, params: new Map(Object.entries(params)) });
+  renderArgv(compileAndLint(cmd, '/etc/foca').template, { args, params: new Map(Object.entries(params)) });
 const shells = ['/bin/sh', '/bin/bash'].filter((shell) => existsSync(shell));
 const output = (shell, ...call) => execFileSync(shell, render(...call).slice(1), { cwd: '/', encoding: 'utf8' });
 
@@ -171,7 +171,7 @@ test.each([
   ['sh', `"a'"{%p%} {%p%}.`],
 ])('any repeated values reach the program unchanged under shell: %s, beside free arguments', (name, quoted) => {
   const cmd = `printf '%s\\0' {%many%} {%foca_args%} '<{%many%}>' ${quoted} | cat`;
-  const template = compileTemplate(cmd, '/', { shell: shellNamed(name, '/') });
+  const { template } = compileAndLint(cmd, '/', { shell: shellNamed(name, '/') });
   const texts = (minLength) => fc.array(anyText, { minLength, maxLength: 11 });
   const property = fc.property(texts(1), texts(0), anyText, (many, args, p) => {
     const [shell, ...argv] = renderArgv(template, { args, params: new Map(Object.entries({ many, p })) });

@@ -4,9 +4,9 @@
 import type { Param } from '../../shared/protocol/params.js';
 import { quoteWord } from '../../shared/text/words.js';
 import type { Dialect, Slot } from '../command/template.js';
-import { freedomOf } from '../lint/code-risk.js';
-import { parseWord } from './placeholder.js';
-import { scanShell } from './shell-scan.js';
+import { parseWord } from '../template/placeholder.js';
+import { scanShell } from '../template/shell-scan.js';
+import { freedomOf } from './code-risk.js';
 
 export interface Rewritten {
   readonly script: string;
