@@ -3,12 +3,11 @@ import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Context } from 'hono';
 import { Hono } from 'hono/tiny';
 import { Refusal } from '../shared/protocol/outcome.js';
-import { WANTS_MARK } from '../shared/protocol/wire.js';
 import type { DaemonState } from './daemon-state.js';
 import { finishCall } from './reply/finish-call.js';
-import { acceptedFormat, namedFormat } from './reply/format.js';
-import { pageReply } from './reply/reply.js';
-import { type Handler, type RouteResult, requireMethod } from './request/admit.js';
+import { acceptedFormat } from './reply/format.js';
+import { pageReply, type RouteResult } from './reply/reply.js';
+import { type AdmittedCall, admit, requireMethod } from './request/admit.js';
 import type { Call } from './request/call.js';
 import type { Audience } from './request/gate.js';
 import { runCommand } from './request/run-command.js';
@@ -16,8 +15,8 @@ import { metrics, reload, status } from './routes/admin.js';
 import { list, listAsJson } from './routes/listing.js';
 import { openApi } from './routes/openapi.js';
 import { showOrCancelRun } from './routes/runs.js';
-import { issueMark } from './store/marks.js';
 
+type Handler = (admitted: AdmittedCall) => RouteResult | Promise<RouteResult>;
 type Env = { Bindings: { state: DaemonState; call: Call } };
 type HonoHandler = (context: Context<Env>) => Promise<Response>;
 
@@ -44,28 +43,16 @@ function ungated(respond: (context: Context<Env>) => RouteResult | Promise<Route
  */
 function gated(audience: Audience, handler: Handler, methods?: readonly string[]): HonoHandler {
   return ungated(({ env: { state, call }, req }) => {
-    const { config } = state;
-    // A refusal by the gate is written in the format that was asked for, but a bad `_format` is reported only after it.
-    let badFormat: unknown;
-    try {
-      call.format = namedFormat(call.query) ?? call.format;
-    } catch (error) {
-      badFormat = error;
-    }
-    const caller = config.gate.admit(call.peer, call.incoming.headers, audience);
-    call.caller = caller;
-    call.callerKey = caller.key;
-    if (call.prefers(WANTS_MARK)) call.runMark = issueMark(state.runs.history, caller.key);
-    if (badFormat) throw badFormat;
+    const admitted = admit(state, call, audience, { url: req.url, name: req.param('name') ?? '' });
     if (methods) requireMethod(call, methods);
-    return handler({ state, config, call, caller, url: req.url, name: req.param('name') ?? '' });
+    return handler(admitted);
   });
 }
 
 /** For a page that can be large, which a caller could otherwise ask for without end and never read. */
 function withinMemory(handler: Handler): Handler {
   return (admitted) => {
-    admitted.state.replies.assertRoom(admitted.caller.key);
+    admitted.state.replies.requireRoom(admitted.caller.key);
     return handler(admitted);
   };
 }

@@ -24,7 +24,6 @@ import { Audit } from './observe/audit.js';
 import { createLog, type Log } from './observe/log.js';
 import { Metrics } from './observe/metrics.js';
 import { DEFAULT_TIMEOUT_SECONDS, type FocaServerOptions } from './options.js';
-import { ReloadQueue } from './reload-queue.js';
 import { revokeLostRights } from './request/after-reload.js';
 import type { Call } from './request/call.js';
 import type { Execution } from './request/execution.js';
@@ -43,6 +42,24 @@ function loadRequestOf(options: FocaServerOptions): LoadRequest {
   return { file: commandsFile, options: { timeoutMs: parseSecondsOption('commandsTimeout', commandsTimeout) } };
 }
 
+/** Runs one reload at a time. Those who ask meanwhile share the next one, which reads the files after they asked. */
+class ReloadQueue {
+  #current: Promise<unknown> = Promise.resolve();
+  #next: Promise<void> | undefined;
+
+  constructor(readonly reload: () => Promise<void>) {}
+
+  request(): Promise<void> {
+    this.#next ??= this.#current.then(() => {
+      this.#next = undefined;
+      const running = this.reload();
+      this.#current = running.catch(() => {});
+      return running;
+    });
+    return this.#next;
+  }
+}
+
 /** A running daemon: its start, its reloads and its stop. */
 export class Daemon implements DaemonState {
   readonly startedAt = Date.now();
@@ -54,7 +71,7 @@ export class Daemon implements DaemonState {
   readonly audit: Audit;
   readonly queue: ExecutionQueue;
   readonly launcher: Launcher;
-  readonly fallback: string | undefined;
+  readonly launcherFallback: string | undefined;
   readonly metrics = new Metrics();
   readonly rateLimiter = new RateLimiter();
   runs = new RunStore();
@@ -104,11 +121,15 @@ export class Daemon implements DaemonState {
     this.outputs = new OutputBudget(this.replies, this.log);
     this.queue = new ExecutionQueue(config.catalog.limits);
     this.launcher = launcher;
-    this.fallback = fallback;
+    this.launcherFallback = fallback;
   }
 
   get uptimeMs(): number {
     return performance.now() - this.#monotonicStart;
+  }
+
+  get openConnections(): number {
+    return this.listeners.reduce((sum, { streams, halfClosed }) => sum + streams.size - halfClosed.size, 0);
   }
 
   async reload(call?: Call): Promise<void> {
@@ -174,7 +195,8 @@ export class Daemon implements DaemonState {
     this.config = config;
     this.rateLimiter.setLimits((name) => commands.get(name)?.rateLimit);
     this.queue.reloaded(limits);
-    revokeLostRights(this);
+    const openCalls = this.listeners.flatMap((listener) => listener.calls());
+    revokeLostRights(config.gate, openCalls, this.log);
     this.metrics.retain(commands);
     this.#logWarnings();
     this.log.info({ commands: commands.size }, 'commands reloaded');
@@ -202,8 +224,8 @@ export class Daemon implements DaemonState {
     if (listenFds?.length && hasOwnAddress) {
       this.log.warn('the sockets that were passed in are used, and --host, --port and --socket are not');
     }
-    if (this.fallback !== undefined) {
-      this.log.warn(`using the portable launcher, because the native one failed: ${this.fallback}`);
+    if (this.launcherFallback !== undefined) {
+      this.log.warn(`using the portable launcher, because the native one failed: ${this.launcherFallback}`);
     }
     const about = {
       commands: this.config.catalog.commands.size,

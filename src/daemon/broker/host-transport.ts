@@ -10,20 +10,12 @@ import { StreamTable } from '../../broker/stream-table.js';
 import { pingAnswerSubject, subjectPermissions, twinSubject } from '../../broker/subjects.js';
 import { quoted } from '../../shared/text/printable.js';
 import { formatDuration } from '../../shared/text/units.js';
+import type { BrokerStatus } from '../daemon-state.js';
 import type { Transport, TransportEvents } from '../listen/transport.js';
 import type { Log } from '../observe/log.js';
 import { NameWatch } from './name-watch.js';
 
 const CLOSE_POLL_MS = 10;
-
-export interface BrokerStatus {
-  readonly name: string;
-  /** The server that it is connected to, if any. */
-  readonly url: string | undefined;
-  /** What an operator has to mend. A link that is up can have one too. */
-  readonly fault: string | undefined;
-  readonly connects: number;
-}
 
 /** The daemon's side of the broker. It dials out for ever, and hands over each stream that a caller opens. */
 export class HostTransport implements Transport, LinkOwner {

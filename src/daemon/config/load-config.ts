@@ -1,17 +1,15 @@
 import { type BrokerSettings, readBrokerSettings } from '../../broker/settings.js';
 import { expiryWarnings } from '../../pki/expiry.js';
 import type { Catalog } from '../catalog/catalog.js';
+import type { RequestConfig } from '../daemon-state.js';
 import type { FocaServerOptions } from '../options.js';
 import { Gate } from '../request/gate.js';
 import { ResultCache } from '../store/result-cache.js';
 import { requireAccessForBroker } from './require-access.js';
 import { loadTls, type TlsMaterial } from './tls.js';
 
-/** What a reload replaces, all at once. A command keeps the one that it started under. */
-export interface LoadedConfig {
-  readonly catalog: Catalog;
-  readonly gate: Gate;
-  readonly cache: ResultCache;
+/** All that the daemon reads from files at its start, and again at each reload. */
+export interface LoadedConfig extends RequestConfig {
   readonly tls: TlsMaterial | undefined;
   readonly broker: BrokerSettings | undefined;
 }

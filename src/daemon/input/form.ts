@@ -4,7 +4,7 @@ import { Refusal } from '../../shared/protocol/outcome.js';
 export type Pair = readonly [name: string, value: string];
 
 /** Node gives URLs and headers one character for each byte. Bytes that are not UTF-8 are refused, never replaced. */
-export function textOfBytes(latin1: string): string {
+export function decodeUtf8(latin1: string): string {
   if (!/[\x80-\xff]/.test(latin1)) return latin1;
   const bytes = Buffer.from(latin1, 'latin1');
   if (!isUtf8(bytes)) throw new Refusal('bad_request', 'The request holds text that is not UTF-8');
@@ -19,7 +19,7 @@ export function unescapeBytes(field: string): string {
 }
 
 function unescapeField(field: string): string {
-  return textOfBytes(unescapeBytes(field));
+  return decodeUtf8(unescapeBytes(field));
 }
 
 /** The fields of a query or form, in order. */
@@ -34,6 +34,6 @@ export function parseForm(latin1: string): Pair[] {
 }
 
 /** Masks all after an "=" in a path or a name. A query whose "?" was mistyped lands there, and may hold secrets. */
-export function withoutValues(text: string): string {
+export function maskValues(text: string): string {
   return text.replace(/(=|%3D).+/is, '$1***');
 }

@@ -2,7 +2,8 @@ import { lstat, realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { type Param, paramRefusal } from '../../shared/protocol/params.js';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
-import { busy } from '../limits/memory-budget.js';
+import type { Invocation } from '../command/command.js';
+import { busy } from '../limits/busy.js';
 
 /** What a path itself can cause. Any other error is the host's, and says nothing about the path. */
 const PATH_FAULTS = [
@@ -42,4 +43,17 @@ export async function resolveUnder(param: Param, value: string): Promise<string>
   const target = under && (await realTarget(isAbsolute(value) ? value : `${under}/${value}`));
   if (target && (target === under || target.startsWith(join(under, '/')))) return target;
   throw paramRefusal(param, 'does not lead to a place inside its folder, or goes through a folder that does not exist');
+}
+
+/** Replaces the value of each `path` parameter with its real path. Throws if that is outside the parameter's folder. */
+export async function resolvePaths(invocation: Invocation): Promise<Invocation> {
+  const params = new Map(invocation.params);
+  for (const param of invocation.command.params.values()) {
+    const value = params.get(param.name);
+    if (param.type !== 'path' || value === undefined) continue;
+    const resolve = (path: string): Promise<string> => resolveUnder(param, path);
+    const resolved = typeof value === 'string' ? await resolve(value) : await Promise.all(value.map(resolve));
+    params.set(param.name, resolved);
+  }
+  return { ...invocation, params };
 }

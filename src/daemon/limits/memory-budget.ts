@@ -1,13 +1,9 @@
-import { Refusal } from '../../shared/protocol/outcome.js';
 import { MIB } from '../../shared/text/units.js';
+import { busy } from './busy.js';
 
 const BUDGET = 256 * MIB;
 /** The most that one caller can take from the others. */
 const CALLER_SHARE = 224 * MIB;
-
-export function busy(message: string, seconds = 1): Refusal {
-  return new Refusal('busy', message, { 'Retry-After': String(seconds) });
-}
 
 export interface Sized {
   readonly length: number;
@@ -47,7 +43,7 @@ export class MemoryBudget {
     return this.#held > BUDGET || (heldByCaller > CALLER_SHARE && heldByCaller > own);
   }
 
-  assertRoom(caller: string, own = 0): void {
+  requireRoom(caller: string, own = 0): void {
     if (this.isFullFor(caller, own)) throw busy(`Too much memory is held by ${this.what}; try again later`);
   }
 

@@ -1,7 +1,8 @@
 import { createServer, type Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import type { TlsMaterial } from '../config/tls.js';
-import { HEAD_GRACE_MS, HEAD_TIMEOUT_MS, MAX_HEAD_BYTES, REQUEST_TIMEOUT_MS } from './malformed.js';
+import { REQUEST_TIMEOUT_MS } from '../request/upload.js';
+import { HEAD_GRACE_MS, HEAD_TIMEOUT_MS, MAX_HEAD_BYTES } from './malformed.js';
 
 const LIMITS = {
   maxHeaderSize: MAX_HEAD_BYTES,

@@ -10,8 +10,9 @@ import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
 import type { TlsMaterial } from '../config/tls.js';
 import type { Log } from '../observe/log.js';
 import { Call } from '../request/call.js';
-import { type Peer, peerOf } from '../request/peer.js';
+import type { Peer } from '../request/peer.js';
 import { createUnboundServer } from './http-server.js';
+import { identifyPeer } from './identify-peer.js';
 import { HEAD_GRACE_MS, LINGER_MS, refuseMalformed } from './malformed.js';
 import type { Transport } from './transport.js';
 
@@ -132,7 +133,7 @@ export class Listener {
   /** Follows a connection that is ready for HTTP. With TLS, `socket` is the one that wraps the transport's stream. */
   #track(socket: Socket): void {
     const calls = new ArraySet<Call>();
-    const peer = peerOf(socket, this.transport.peerKind, this.#tls?.authorities);
+    const peer = identifyPeer(socket, this.transport.peerKind, this.#tls?.authorities);
     const connection = { peer, tls: this.#tls, calls, requests: 0 };
     this.#connections.set(socket, connection);
     this.#openConnections.add(connection);

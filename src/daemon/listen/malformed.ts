@@ -15,7 +15,6 @@ export const HEAD_TIMEOUT_MS = 10_000;
  * it reads what has arrived before it blames the caller.
  */
 export const HEAD_GRACE_MS = 1000;
-export const REQUEST_TIMEOUT_MS = 600_000;
 /** Closing on unread data resets the connection, which can cost the sender the refusal. */
 export const LINGER_MS = 1000;
 

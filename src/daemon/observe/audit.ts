@@ -3,7 +3,7 @@ import type { Refusal } from '../../shared/protocol/outcome.js';
 import { HEADER, MAX_ON_BEHALF_OF_LENGTH } from '../../shared/protocol/wire.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { type Invocation, maskedParams } from '../command/command.js';
-import { busy } from '../limits/memory-budget.js';
+import { busy } from '../limits/busy.js';
 import type { Call } from '../request/call.js';
 import type { Result } from '../run/result.js';
 import type { Log } from './log.js';

@@ -1,8 +1,7 @@
 import { Refusal } from '../../shared/protocol/outcome.js';
 import type { DaemonState } from '../daemon-state.js';
-import type { RouteResult } from '../request/admit.js';
 import type { Call } from '../request/call.js';
-import { noticeReply, type Reply, secondsSince } from './reply.js';
+import { noticeReply, type Reply, type RouteResult, secondsSince } from './reply.js';
 import { send, watchUnsent } from './send.js';
 
 function replyToError({ audit, log }: DaemonState, call: Call, error: Error): Reply {

@@ -2,6 +2,7 @@ import type { Outcome } from '../../shared/protocol/outcome.js';
 import { HEADER, WANTS_COMPACT, type WireNotice } from '../../shared/protocol/wire.js';
 import type { Call } from '../request/call.js';
 import type { Result } from '../run/result.js';
+import type { KeyedRun } from '../store/keyed-run.js';
 import { BODY_ENCODERS, type ReplyBody } from './bodies.js';
 import { CONTENT_TYPE } from './format.js';
 
@@ -38,6 +39,9 @@ export interface Reply {
   /** The command whose output it holds, if any. */
   readonly command?: string;
 }
+
+/** A reply to send, or only an outcome if the reply has already been streamed. */
+export type RouteResult = Reply | Outcome;
 
 /** The same on every reply, as names and values in turn. */
 export function commonHeaders({ id, runMark }: { id: string; runMark?: string | undefined }, type: string): string[] {
@@ -98,4 +102,20 @@ export function noticeReply(
 
 export function pageReply(body: string, type: string = CONTENT_TYPE.plain): Reply {
   return { outcome: 'ok', status: 200, type, body: [body], headers: [] };
+}
+
+/** A run as it stands now. */
+export function keyedRunReply(call: Call, key: string, { state }: KeyedRun): Reply {
+  switch (state.phase) {
+    case 'running': {
+      const location = `/-/runs/${encodeURIComponent(key)}`;
+      return noticeReply(call, 'running', `Running; ask ${location} for the result`, { Location: location });
+    }
+    case 'ended':
+      return resultReply(call, state.result);
+    case 'interrupted':
+      return noticeReply(call, 'interrupted', state.message);
+    case 'refused':
+      throw state.error;
+  }
 }

@@ -1,19 +1,20 @@
-import type { Outcome } from '../../shared/protocol/outcome.js';
+// The first step of every route but `/-/health`: the gate names the caller, before anything else is checked.
 import { Refusal } from '../../shared/protocol/outcome.js';
+import { WANTS_MARK } from '../../shared/protocol/wire.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { Command } from '../command/command.js';
-import type { Values } from '../command/values.js';
-import type { LoadedConfig } from '../config/load-config.js';
-import type { DaemonState } from '../daemon-state.js';
-import { withoutValues } from '../input/form.js';
-import type { Reply } from '../reply/reply.js';
+import type { DaemonState, RequestConfig } from '../daemon-state.js';
+import { maskValues } from '../input/form.js';
+import { namedFormat } from '../reply/format.js';
+import { issueMark } from '../store/marks.js';
 import type { Call } from './call.js';
-import type { Caller } from './gate.js';
+import type { Audience, Caller } from './gate.js';
 
 /** A call that the gate has let through. */
 export interface AdmittedCall {
   readonly state: DaemonState;
-  readonly config: LoadedConfig;
+  /** The rules under which it was admitted. A reload may have replaced `state.config` since. */
+  readonly config: RequestConfig;
   readonly call: Call;
   readonly caller: Caller;
   readonly url: string;
@@ -21,10 +22,37 @@ export interface AdmittedCall {
   readonly name: string;
 }
 
-/** A reply to send, or only an outcome when the reply has been streamed or its caller has gone. */
-export type RouteResult = Reply | Outcome;
+export function admit(
+  state: DaemonState,
+  call: Call,
+  audience: Audience,
+  { url, name }: Pick<AdmittedCall, 'url' | 'name'>,
+): AdmittedCall {
+  const { config } = state;
+  // The gate's refusal is written in the format that was asked for, but a bad `_format` is reported only after the gate.
+  let badFormat: unknown;
+  try {
+    call.format = namedFormat(call.query) ?? call.format;
+  } catch (error) {
+    badFormat = error;
+  }
+  const caller = config.gate.admit(call.peer, call.incoming.headers, audience);
+  call.caller = caller;
+  call.callerKey = caller.key;
+  if (call.prefers(WANTS_MARK)) call.runMark = issueMark(state.runs.history, caller.key);
+  if (badFormat) throw badFormat;
+  return { state, config, call, caller, url, name };
+}
 
-export type Handler = (admitted: AdmittedCall) => RouteResult | Promise<RouteResult>;
+/** Returns the same call under the rules that are in force now. Throws when they do not admit its caller. */
+export function readmit(admitted: AdmittedCall): AdmittedCall {
+  const { config } = admitted.state;
+  if (config === admitted.config) return admitted;
+  const { call } = admitted;
+  const caller = config.gate.admit(call.peer, call.incoming.headers, 'admitted');
+  call.caller = caller;
+  return { ...admitted, config, caller };
+}
 
 export function requireMethod(call: Call, methods: readonly string[]): void {
   if (methods.includes(call.method)) return;
@@ -34,16 +62,10 @@ export function requireMethod(call: Call, methods: readonly string[]): void {
 }
 
 export function requireAccess(caller: Caller, command: string): void {
-  if (!caller.mayRun(command)) {
-    throw new Refusal('forbidden', `This caller may not run ${quoted(withoutValues(command))}`);
-  }
+  if (caller.mayRun(command)) return;
+  throw new Refusal('forbidden', `This caller may not run ${quoted(maskValues(command))}`);
 }
 
-export function commandsOf({ config, caller }: AdmittedCall): Command[] {
+export function allowedCommands({ config, caller }: AdmittedCall): Command[] {
   return [...config.catalog.commands.values()].filter(({ name }) => caller.mayRun(name));
-}
-
-export function secretsOf(command: Command | undefined, params: Values['params']): string[] {
-  // After a reload has removed a parameter, nothing says that it was not secret.
-  return [...params].flatMap(([name, value]) => (command?.params.get(name)?.secret === false ? [] : value));
 }

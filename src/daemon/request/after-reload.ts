@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { Refusal } from '../../shared/protocol/outcome.js';
 import type { WireNotice } from '../../shared/protocol/wire.js';
 import type { Command } from '../command/command.js';
-import type { DaemonState } from '../daemon-state.js';
+import type { Log } from '../observe/log.js';
 import type { AdmittedCall } from './admit.js';
 import type { Call } from './call.js';
 import type { Caller, Gate } from './gate.js';
@@ -19,14 +19,9 @@ export class OutdatedByReload extends Refusal {
   }
 }
 
-/** The same call under the rules that are in force now. Throws when they do not admit its caller. */
-export function readmit(admitted: AdmittedCall): AdmittedCall {
-  const { config } = admitted.state;
-  if (config === admitted.config) return admitted;
-  const { call } = admitted;
-  const caller = config.gate.admit(call.peer, call.incoming.headers, 'admitted');
-  call.caller = caller;
-  return { ...admitted, config, caller };
+/** Sends the call back to the gate if a reload has replaced the rules under which it was admitted. */
+export function requireSameConfig({ state, config }: AdmittedCall): void {
+  if (state.config !== config) throw new OutdatedByReload();
 }
 
 /** A command without what only describes it. */
@@ -56,10 +51,10 @@ export function isStillAllowed({ state, call, caller }: AdmittedCall, command: C
 }
 
 /** Cuts off each call that receives the output of a command which its caller may no longer run. */
-export function revokeLostRights({ config, listeners, log }: DaemonState): void {
-  for (const call of listeners.flatMap((listener) => listener.calls())) {
+export function revokeLostRights(gate: Gate, calls: readonly Call[], log: Log): void {
+  for (const call of calls) {
     const { receiving } = call;
-    if (!receiving || callerAllowedBy(config.gate, call, receiving.command)) continue;
+    if (!receiving || callerAllowedBy(gate, call, receiving.command)) continue;
     const fields = { request_id: call.id, caller: call.caller?.name, command: receiving.command };
     log.warn(fields, 'the reload has taken this command from its caller, who gets no more of its output');
     call.receiving = undefined;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { withoutValues } from '../input/form.js';
+import { maskValues } from '../input/form.js';
 import type { Format } from '../reply/format.js';
 import type { Caller } from './gate.js';
 import type { Peer } from './peer.js';
@@ -35,8 +35,6 @@ export class Call {
   /** For the reply, if the caller has asked for one. */
   runMark: string | undefined;
   receiving: Receiving | undefined;
-  /** Bytes of its upload that count against the daemon's memory. */
-  held = 0;
   /** The caller closed its side of the connection before the reply was out. */
   left = false;
   /** The connection is gone, so no reply can be sent. */
@@ -52,7 +50,7 @@ export class Call {
     const target = incoming.url ?? '/';
     const mark = target.indexOf('?');
     const path = mark < 0 ? target : target.slice(0, mark);
-    this.path = path.startsWith('/-/runs/') ? path : withoutValues(path);
+    this.path = path.startsWith('/-/runs/') ? path : maskValues(path);
     this.query = mark < 0 ? '' : target.slice(mark + 1);
   }
 

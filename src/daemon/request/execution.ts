@@ -1,20 +1,14 @@
-import { NO_OUTPUT } from '../../shared/process/capture.js';
 import type { Launcher } from '../../shared/process/launcher.js';
-import { type OutputSink, type ProcessResult, Supervisor } from '../../shared/process/supervisor.js';
+import type { OutputSink } from '../../shared/process/supervisor.js';
 import type { Refusal } from '../../shared/protocol/outcome.js';
-import { isFoundIn } from '../../shared/protocol/pattern.js';
-import { renderArgv } from '../command/argv.js';
-import { buildEnvironment, type Command, type Invocation } from '../command/command.js';
-import type { Template } from '../command/template.js';
+import type { Command, Invocation } from '../command/command.js';
 import type { MemoryBudget } from '../limits/memory-budget.js';
 import type { OutputBudget, OutputClaim } from '../limits/output-budget.js';
 import type { Audit } from '../observe/audit.js';
-import { runGuardsThenCommand, type StepResult, withoutProcess } from '../run/guards.js';
+import { CommandRunner } from '../run/command-runner.js';
 import type { ExecutionQueue, QueueEntry } from '../run/queue.js';
-import type { Result } from '../run/result.js';
+import { type CommandEnd, endWithoutProcess, type Result } from '../run/result.js';
 import type { Call } from './call.js';
-
-const GUARD_MAX_OUTPUT = 64 * 1024;
 
 /** The parts of the daemon that an execution uses. */
 export interface ExecutionServices {
@@ -25,52 +19,64 @@ export interface ExecutionServices {
   readonly outputs: OutputBudget;
 }
 
-/** Keeps a run on disk. */
+/** Records one keyed run on disk. */
 export interface RunRecorder {
-  /** Resolves once the start is on disk. Rejects with a refusal if it is not. */
+  /** Resolves once the start is on disk. Rejects with a refusal if it could not be written. */
   starting(): Promise<void>;
-  /** Takes the start back. This and `ended` never reject. */
+  /** Removes the record of the start. It never rejects. */
   notStarted(): Promise<void>;
+  /** It never rejects. */
   ended(result: Result): Promise<void>;
 }
 
 export interface ExecutionSpec {
   readonly call: Call;
   readonly invocation: Invocation;
-  readonly sink?: OutputSink | undefined;
-  /** It has an idempotency key, so it goes on without its caller and its output is kept. */
-  readonly remembered?: boolean;
-  readonly recorder?: RunRecorder | undefined;
-  /** Asked after a reload, while it waits: why it may no longer start as it is. */
+  readonly sink: OutputSink | undefined;
+  /** The call has an idempotency key, so the execution goes on without its caller, and its output is kept. */
+  readonly isKeyed: boolean;
+  readonly recorder: RunRecorder | undefined;
+  /** The queue calls this after a reload. It returns a refusal if the waiting execution may no longer start. */
   refusalAfterReload(): Refusal | undefined;
 }
 
-/** One accepted call, from the queue to its result. Several callers may wait on it. */
+/**
+ * One accepted call, from the queue to its result. It waits for its turn, has its start recorded and audited, and only
+ * then lets its `CommandRunner` start processes. Several callers may wait for the same execution.
+ */
 export class Execution implements QueueEntry {
-  /** Rejects only with a refusal, and then nothing ran. */
+  /** If this rejects with a refusal, nothing has run. */
   readonly result: Promise<Result>;
   readonly command: Command;
   readonly caller: string;
-  readonly #room: OutputClaim;
   readonly #services: ExecutionServices;
   readonly #spec: ExecutionSpec;
+  readonly #outputClaim: OutputClaim;
+  readonly #runner: CommandRunner;
   #resolve!: (result: Result) => void;
   #reject!: (error: unknown) => void;
-  #supervisor: Supervisor | undefined;
+  /** It is 0 while the execution waits in the queue. */
   #startedAt = 0;
-  /** Time spent waiting for what a guard left in the background, which is no part of the timeout. */
-  #lateOutputMs = 0;
-  #cancelledBecause: string | undefined;
-  #hasCommandBegun = false;
+  #cancelReason: string | undefined;
   #waiters = 0;
 
-  /** Throws when the queue is full. */
+  /** Enters the queue. Throws when the queue is full. */
   constructor(services: ExecutionServices, spec: ExecutionSpec) {
+    const { call, invocation, sink, isKeyed } = spec;
     this.#services = services;
     this.#spec = spec;
-    this.command = spec.invocation.command;
-    this.caller = spec.call.callerKey;
-    this.#room = services.outputs.createClaim(this.caller, this.command);
+    this.command = invocation.command;
+    this.caller = call.callerKey;
+    this.#outputClaim = services.outputs.createClaim(this.caller, this.command);
+    this.#runner = new CommandRunner(services.launcher, {
+      invocation,
+      requestId: call.id,
+      callerName: call.caller?.name ?? '',
+      sink,
+      // Streamed output is not kept, unless the run may be asked for again.
+      keepsOutput: !sink || isKeyed,
+      quota: this.#outputClaim,
+    });
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -78,36 +84,33 @@ export class Execution implements QueueEntry {
     services.queue.enter(this);
   }
 
-  /** It has been told to stop, so no new caller should wait on it. */
+  /** The execution has been told to stop, so no new caller should wait for it. */
   get cancelled(): boolean {
-    return this.#cancelledBecause !== undefined;
+    return this.#cancelReason !== undefined;
   }
 
-  /** When the last caller leaves, a waiting call is dropped and a running one follows `on_disconnect`. */
+  /** When the last caller leaves, a queued execution is dropped, and a running one follows `on_disconnect`. */
   addWaiter(call: Call): void {
     this.#waiters++;
     call.onLeave(() => {
       this.#waiters--;
-      if (this.#waiters > 0 || this.#spec.remembered) return;
+      if (this.#waiters > 0 || this.#spec.isKeyed) return;
       const isQueued = this.#startedAt === 0;
       const endsWithCaller = this.command.onDisconnect === 'kill' || call.requiresReadOnly;
       if (isQueued || endsWithCaller) this.cancel('the caller left');
     });
   }
 
-  cancel(because: string): void {
-    this.#cancelledBecause ??= because;
+  cancel(reason: string): void {
+    this.#cancelReason ??= reason;
     const wasQueued = this.#services.queue.withdraw(this);
-    if (wasQueued) {
-      this.#resolve(this.#finish(withoutProcess('cancelled', 'Cancelled before it started')));
-    } else {
-      this.#supervisor?.cancel();
-    }
+    if (wasQueued) this.#resolve(this.#toResult(endWithoutProcess('cancelled', 'Cancelled before it started')));
+    else this.#runner.cancel();
   }
 
   start(): void {
     this.#startedAt = performance.now();
-    this.#perform().then(this.#resolve, this.#reject);
+    this.#run().then(this.#resolve, this.#reject);
   }
 
   refusalAfterReload(): Refusal | undefined {
@@ -118,31 +121,28 @@ export class Execution implements QueueEntry {
     this.#reject(refusal);
   }
 
-  async #perform(): Promise<Result> {
+  async #run(): Promise<Result> {
     const { call, invocation, recorder } = this.#spec;
     const { audit, queue, replies } = this.#services;
     try {
-      // Replies may have piled up while it waited.
-      replies.assertRoom(this.caller);
-      if (recorder) await this.#recordStart(recorder);
+      // Unread replies may have piled up while the execution was queued.
+      replies.requireRoom(this.caller);
+      if (recorder) await this.#recordAndAuditStart(recorder);
       else audit.starting(call, invocation);
-      const result = this.#finish(
-        await runGuardsThenCommand(invocation, (template, isGuard) => this.#run(template, isGuard)),
-      );
+      const result = this.#toResult(await this.#runner.run(this.#startedAt));
       audit.ended(call, result);
       if (recorder) await recorder.ended(result);
       return result;
     } finally {
-      this.#room.release();
-      // A process that could not be ended keeps its place, or such processes would pile up past every limit.
-      if (this.#supervisor) this.#supervisor.whenGone(() => queue.release(this));
-      else queueMicrotask(() => queue.release(this));
+      this.#outputClaim.release();
+      // A process that could not be ended still counts as running, or such processes would pile up past every limit.
+      this.#runner.whenGone(() => queue.release(this));
     }
   }
 
-  async #recordStart(recorder: RunRecorder): Promise<void> {
+  async #recordAndAuditStart(recorder: RunRecorder): Promise<void> {
     await recorder.starting();
-    // The wait for the disk is no part of the command's time.
+    // The wait for the disk does not count toward the command's time.
     this.#startedAt = performance.now();
     try {
       this.#services.audit.starting(this.#spec.call, this.#spec.invocation);
@@ -152,46 +152,8 @@ export class Execution implements QueueEntry {
     }
   }
 
-  #run(template: Template, isGuard: boolean): Promise<ProcessResult> {
-    const { call, invocation, sink, remembered } = this.#spec;
-    const { command } = this;
-    const { endIfMatched } = command;
-    // Guards and the command share one timeout. The first process gets all of it.
-    this.#lateOutputMs += this.#supervisor?.lateOutputMs ?? 0;
-    const spentMs = this.#supervisor ? performance.now() - this.#startedAt - this.#lateOutputMs : 0;
-    const timeoutMs = command.timeoutMs - spentMs;
-    if (this.cancelled || timeoutMs <= 0) {
-      const reason = this.cancelled ? 'cancelled' : 'timed_out';
-      return Promise.resolve({
-        reason,
-        exitCode: null,
-        signal: null,
-        stdout: NO_OUTPUT,
-        stderr: NO_OUTPUT,
-        stillWritten: false,
-        fault: undefined,
-      });
-    }
-    this.#hasCommandBegun = !isGuard;
-    // Streamed output is not kept, unless the run may be asked for again.
-    const maxOutput = sink && !remembered ? 0 : command.maxOutput;
-    this.#supervisor = new Supervisor(this.#services.launcher, {
-      argv: renderArgv(template, invocation),
-      env: buildEnvironment(invocation, call.id, call.caller?.name ?? ''),
-      cwd: command.cwd,
-      stdin: isGuard ? [] : invocation.stdin,
-      mergeStderr: command.captureAll && !isGuard,
-      timeoutMs,
-      maxOutput: isGuard ? GUARD_MAX_OUTPUT : maxOutput,
-      keep: command.keep,
-      endOnLine: endIfMatched && !isGuard ? (line) => isFoundIn(endIfMatched, line) : undefined,
-      sink: isGuard ? undefined : sink,
-      room: isGuard ? undefined : this.#room,
-    });
-    return this.#supervisor.result;
-  }
-
-  #finish({ outcome, exitCode, signal, stdout, stderr, stillWritten, message }: StepResult): Result {
+  #toResult({ outcome, exitCode, signal, stdout, stderr, stillWritten, message }: CommandEnd): Result {
+    const isCancelled = outcome === 'cancelled';
     return {
       command: this.command.name,
       outcome,
@@ -200,11 +162,11 @@ export class Execution implements QueueEntry {
       stdout,
       stderr,
       stillWritten,
-      unstarted: (outcome === 'cancelled' && !this.#hasCommandBegun) || undefined,
+      unstarted: (isCancelled && !this.#runner.hasCommandBegun) || undefined,
       cached: false,
-      durationMs: this.#startedAt && performance.now() - this.#startedAt,
+      durationMs: this.#startedAt === 0 ? 0 : performance.now() - this.#startedAt,
       requestId: this.#spec.call.id,
-      message: outcome === 'cancelled' ? `${message}: ${this.#cancelledBecause}` : message,
+      message: isCancelled ? `${message}: ${this.#cancelReason}` : message,
     };
   }
 }

@@ -3,11 +3,11 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { classifyTlsCode } from '../../pki/tls-errors.js';
 import { networkContains } from '../../shared/protocol/network.js';
 import { Refusal } from '../../shared/protocol/outcome.js';
-import { machineNames } from '../../shared/runtime/cross-site.js';
+import { foreignHostName, isCrossSite, machineNames } from '../../shared/runtime/cross-site.js';
+import { quoted } from '../../shared/text/printable.js';
 import { matchesWildcard } from '../../shared/text/wildcard.js';
 import type { AccessEntry, Catalog } from '../catalog/catalog.js';
-import { refuseCrossSite, refuseForeignHost } from './browser-guard.js';
-import { certificateFault, type Peer } from './peer.js';
+import type { Peer } from './peer.js';
 
 /** Who a route is for. `local` is a loopback or Unix-socket peer with no forwarding header. */
 export type Audience = 'admitted' | 'admitted_or_local' | 'local';
@@ -40,6 +40,18 @@ function isLocal(peer: Peer, headers: IncomingHttpHeaders): boolean {
   return peer.loopback && !Object.keys(headers).some((name) => FORWARDING.test(name));
 }
 
+function refuseCrossSite(headers: IncomingHttpHeaders): void {
+  if (isCrossSite(headers)) throw new Refusal('forbidden', 'Requests from web pages of other sites are refused');
+}
+
+/** A web page can reach the daemon by pointing a name of its own at this machine, which is called DNS rebinding. */
+function refuseForeignHost(header: string | undefined, names: readonly string[]): void {
+  const host = foreignHostName(header, names);
+  if (host === undefined) return;
+  const fix = `if it is this machine's, add it to the commands file: host_names: [${quoted(host)}]`;
+  throw new Refusal('forbidden', `The host name ${quoted(host)} is not known here; ${fix}`);
+}
+
 function unauthorized(message: string): Refusal {
   return new Refusal('unauthorized', message, { 'WWW-Authenticate': 'Bearer realm="foca"' });
 }
@@ -65,7 +77,8 @@ function inWords(fault: string): string {
 function verifiedNames({ kind, certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
   // The broker itself could otherwise call, and try tokens.
   if (kind === 'broker' && !certificate) throw unauthorized('A caller through the broker must show a certificate');
-  const fault = certificate && certificateFault(certificate, authorities);
+  // A connection can outlive its certificate, and the trust in its authority, so the chain is checked for each call.
+  const fault = certificate?.fault ?? certificate?.chain.faultUnder(authorities);
   if (fault) throw unauthorized(`The client certificate is not trusted: ${inWords(fault)}`);
   return certificate?.names ?? [];
 }

@@ -1,13 +1,16 @@
 import { Refusal } from '../../shared/protocol/outcome.js';
 import { formatDuration } from '../../shared/text/units.js';
 import type { RateLimit } from '../command/command.js';
-import { busy } from '../limits/memory-budget.js';
+import { busy } from '../limits/busy.js';
 import { Shares } from '../limits/shares.js';
 
 const MAX_WINDOWS = 50_000;
 /** One caller can have half of these counted. */
 const MAX_CALLS = 2_000_000;
 const SWEEP_EVERY_MS = 1000;
+
+/** Takes back the count of a call that was refused afterwards. A second call of it does nothing. */
+export type Refund = () => void;
 
 /** One caller's recent calls of one command. */
 interface RateWindow {
@@ -26,7 +29,7 @@ export class RateLimiter {
   #sweptAt = 0;
 
   /** Counts a call, or refuses it. Returns what takes the count back, for a call that is then turned away. */
-  take(command: string, caller: string, { count, perMs }: RateLimit, now = performance.now()): () => void {
+  take(command: string, caller: string, { count, perMs }: RateLimit, now = performance.now()): Refund {
     if (now - this.#sweptAt >= SWEEP_EVERY_MS) this.#sweep(now);
     const key = `${command}/${caller}`;
     const window = this.#windows.get(key) ?? { command, caller, calls: [], perMs };

@@ -1,119 +1,87 @@
+// The path of a call from the gate to the start of a process. Read `takeSteps` first. Any step refuses the call by
+// throwing a `Refusal`, and then nothing has started.
 import { Refusal } from '../../shared/protocol/outcome.js';
-import { HEADER } from '../../shared/protocol/wire.js';
-import { quoted } from '../../shared/text/printable.js';
-import { didYouMean } from '../../shared/text/suggest.js';
-import type { Command, Invocation } from '../command/command.js';
-import { type Body, bind, bodyRole, withPathsResolved } from '../input/bind.js';
-import { withoutValues } from '../input/form.js';
-import { checkReadOnly } from '../routes/read-only.js';
-import { checkRestartWatch } from '../routes/restart-watch.js';
-import { hashInTurns, requestFingerprint } from '../store/fingerprint.js';
-import { parseKeyHeader } from '../store/keyed-run.js';
-import { type AdmittedCall, commandsOf, type RouteResult, requireAccess, requireMethod, secretsOf } from './admit.js';
-import { OutdatedByReload, readmit } from './after-reload.js';
-import { bodyTooLarge, hasBody, readBody } from './body.js';
+import { resolvePaths } from '../input/paths.js';
+import { callerLeftReply, replyWhenReady } from '../reply/await-result.js';
+import type { RouteResult } from '../reply/reply.js';
+import { type AdmittedCall, readmit } from './admit.js';
+import { OutdatedByReload, requireSameConfig } from './after-reload.js';
+import { checkInput } from './check-input.js';
+import { findCommand } from './find-command.js';
 import { requireHookApproval } from './hook.js';
-import { cancelUnstarted, joinRun, type RunKey, runAlone, runCached, runRemembered } from './reuse-or-start.js';
+import { findEarlierRun, identifyKeyedRequest } from './idempotency.js';
+import { type AcceptedCall, joinRun, reuseOrStart, takeRateLimit } from './reuse-or-start.js';
+import { hasBody, Upload } from './upload.js';
 
-const KEY_HEADER = HEADER.idempotencyKey.toLowerCase();
-
-/** The path of a call after the gate: resolve, read the body, bind, consult the hook, then run or reuse, and reply. */
+/**
+ * Takes an admitted call through the steps. If a reload changes the rules before the command starts, the call goes
+ * back through the gate and takes every step again. Only its body, which cannot be read twice, is carried over.
+ */
 export async function runCommand(firstAdmitted: AdmittedCall): Promise<RouteResult> {
   const { state, call } = firstAdmitted;
-  const command = resolveCommand(firstAdmitted);
-  const runKey = runKeyOf(firstAdmitted);
-  // This spares an upload. A request with a key may be a repeat, which starts nothing, so it is checked later.
-  if (!runKey) checkRestartWatch(firstAdmitted, command);
+  const upload = hasBody(call) ? new Upload(call, state.uploads) : undefined;
   try {
-    const expected = hasBody(call) ? bodyRole(call, command) : undefined;
-    const body = expected && { role: expected.role, blocks: await readBody(call, expected.limit, state.uploads) };
-    const bodyBytes = call.held;
-    if (body && (runKey || command.cacheMs)) await hashInTurns(body.blocks);
-    // The loop repeats only when a reload has changed the rules before the command could start.
-    for (let admitted = readmit(firstAdmitted); ; admitted = readmit(admitted)) {
+    for (let admitted = firstAdmitted; ; admitted = readmit(admitted)) {
       try {
-        return await checkAndRun(admitted, body, runKey);
+        return await takeSteps(admitted, upload);
       } catch (error) {
         if (!(error instanceof OutdatedByReload)) throw error;
-        // An execution that was turned away has stopped counting the upload, which this call still holds.
-        state.uploads.add(call.callerKey, bodyBytes - call.held);
-        call.held = bodyBytes;
+        upload?.takeBack();
       }
     }
   } finally {
-    state.uploads.add(call.callerKey, -call.held);
+    upload?.release();
   }
 }
 
-function resolveCommand(admitted: AdmittedCall): Command {
-  const { call, caller, config, name } = admitted;
-  requireAccess(caller, name);
-  const command = config.catalog.commands.get(name);
-  if (!command) {
-    const offered = commandsOf(admitted).map((each) => each.name);
-    throw new Refusal('unknown_command', `Unknown command ${quoted(withoutValues(name))}${didYouMean(name, offered)}`);
+/** A step is awaited only when it has work to do, so a plain call reaches the queue without a pause. */
+async function takeSteps(admitted: AdmittedCall, upload: Upload | undefined): Promise<RouteResult> {
+  const { state, call } = admitted;
+
+  // 1. The gate has admitted the caller. See `admit`.
+  // 2. Find the command, and check that this caller may run it in this way.
+  const { command, runKey, restartRefusal } = findCommand(admitted);
+
+  // 3. Read the body.
+  if (upload && !upload.isRead) {
+    await upload.read(command, { willBeFingerprinted: Boolean(runKey || command.cacheMs) });
+    requireSameConfig(admitted);
   }
-  call.command = name;
-  requireMethod(call, command.methods);
-  checkReadOnly(call, command);
-  return command;
-}
+  const body = upload?.blocks ?? [];
 
-function runKeyOf({ call }: AdmittedCall): RunKey | undefined {
-  const wantsAsync = call.prefers('respond-async');
-  const sentKey = call.header(KEY_HEADER);
-  if (sentKey !== undefined) return { ...parseKeyHeader(sentKey), wantsAsync };
-  return wantsAsync ? { key: call.id, wantsAsync } : undefined;
-}
+  // 4. Check the input. An exact repeat of a keyed request starts nothing, and takes the input that its run had.
+  //    Checking that again could fail, because the command may have removed a path in it.
+  const keyed = runKey && identifyKeyedRequest(admitted, runKey, body);
+  const repeated = keyed?.repeatedRun;
+  let invocation = repeated
+    ? { command, args: repeated.args, params: repeated.params, stdin: [] }
+    : checkInput(call, command, upload);
+  if (!repeated && command.params.size > 0) invocation = await resolvePaths(invocation);
 
-/** Checks the body again, because a reload may have changed the command since the body was read. */
-function bodyFor({ call }: AdmittedCall, command: Command, body: Body): Body {
-  const { role, limit } = bodyRole(call, command);
-  if (call.held > limit) throw bodyTooLarge(limit);
-  return { role, blocks: body.blocks };
-}
-
-async function askHook(
-  admitted: AdmittedCall,
-  { command, args, params }: Invocation,
-  body: Body | undefined,
-): Promise<void> {
-  const { state, call, url } = admitted;
+  // 5. Ask the embedding program's `validateRequest`.
   const hook = state.hook();
-  if (!hook) return;
-  const input = { command: command.name, args, params, url, body: body?.blocks ?? [] };
-  await requireHookApproval(hook, call, input, secretsOf(command, params), state.log);
-}
+  if (hook) await requireHookApproval(admitted, hook, command.name, invocation, body);
+  // Nothing is awaited from here to the queue, so no reload and no other request with this key can come between.
+  requireSameConfig(admitted);
 
-async function checkAndRun(
-  admitted: AdmittedCall,
-  sentBody: Body | undefined,
-  runKey: RunKey | undefined,
-): Promise<RouteResult> {
-  const { state, call, caller } = admitted;
-  const command = resolveCommand(admitted);
-  const request = runKey ? requestFingerprint(call, command.name, sentBody?.blocks ?? []) : '';
-
-  // A repeated request joins its run without its input being checked: the command may have removed a path in it.
-  const earlier = runKey && state.runs.find(caller.key, runKey.key);
-  const isRepeat = earlier?.request === request && earlier.state.phase !== 'refused';
-  if (runKey && isRepeat) {
-    await askHook(admitted, { command, args: earlier.args, params: earlier.params, stdin: [] }, sentBody);
-    if (state.config !== admitted.config) throw new OutdatedByReload();
-    return joinRun(admitted, runKey, earlier);
-  }
-
-  const body = sentBody && bodyFor(admitted, command, sentBody);
-  let invocation = bind(call, command, body);
-  if (command.params.size > 0) invocation = await withPathsResolved(invocation);
-  const hasHook = state.hook() !== undefined;
-  if (hasHook) await askHook(admitted, invocation, body);
-  if (state.config !== admitted.config) throw new OutdatedByReload();
-
-  if (runKey) return runRemembered(admitted, invocation, runKey, request);
-  checkRestartWatch(admitted, command);
+  // 6. Join the run that the key already has.
+  const accepted: AcceptedCall = { invocation, keyed, upload };
+  const earlierRun = keyed && (repeated ?? findEarlierRun(admitted, keyed, invocation));
+  if (earlierRun) return replyWhenReady(admitted, invocation, joinRun(admitted, keyed, earlierRun));
+  if (restartRefusal) throw restartRefusal;
   // A hook can take seconds, so a caller that stopped sending meanwhile has most likely given up.
-  const hasGivenUp = call.closed || (hasHook && call.left);
-  if (hasGivenUp) return cancelUnstarted(admitted);
-  return command.cacheMs ? runCached(admitted, invocation, command.cacheMs) : runAlone(admitted, invocation);
+  const hasGivenUp = call.closed || (hook !== undefined && call.left);
+  if (hasGivenUp && !keyed) return callerLeftReply(admitted);
+
+  // 7. Count the call against its rate limit.
+  const refund = takeRateLimit(admitted, command);
+  try {
+    // 8. Reuse a cached result, or start an `Execution`, which queues, runs the guards and spawns the command.
+    const source = reuseOrStart(admitted, accepted, refund);
+    // 9. Wait for the result, and reply.
+    return await replyWhenReady(admitted, invocation, source);
+  } catch (error) {
+    if (error instanceof Refusal) refund();
+    throw error;
+  }
 }

@@ -2,8 +2,7 @@ import { VERSION } from '../../shared/protocol/version.js';
 import { MEDIA } from '../../shared/protocol/wire.js';
 import { InputError } from '../../shared/text/errors.js';
 import { KIB } from '../../shared/text/units.js';
-import type { BrokerStatus } from '../broker/host-transport.js';
-import type { DaemonState } from '../daemon-state.js';
+import type { BrokerStatus } from '../daemon-state.js';
 import { droppedLogLines } from '../observe/log.js';
 import type { Reading } from '../observe/metrics.js';
 import { CONTENT_TYPE } from '../reply/format.js';
@@ -13,10 +12,6 @@ import { faultWithoutValues } from './reload-fault.js';
 
 /** Metrics up to this size are sent even while memory is short, which is when they are needed most. */
 const SMALL_PAGE_BYTES = 128 * KIB;
-
-function openConnections({ listeners }: DaemonState): number {
-  return listeners.reduce((sum, { streams, halfClosed }) => sum + streams.size - halfClosed.size, 0);
-}
 
 function brokerFields({ name, url, fault }: BrokerStatus): Record<string, string> {
   return {
@@ -47,7 +42,7 @@ export function status(admitted: AdmittedCall): Reply {
   const { archive } = state.runs;
   const { fault } = state.lastReload;
   const fields = {
-    active_connections: openConnections(state),
+    active_connections: state.openConnections,
     closed_connections: state.abandoned.size,
     running: state.queue.running,
     queued: state.queue.queued,
@@ -57,7 +52,7 @@ export function status(admitted: AdmittedCall): Reply {
     last_reload_outcome: fault === undefined ? 'ok' : 'failed',
     ...(fault !== undefined && seesEveryCommand(admitted) && { last_reload_fault: fault }),
     launcher: state.launcher.name,
-    ...(state.fallback === undefined ? {} : { launcher_fallback: state.fallback }),
+    ...(state.launcherFallback === undefined ? {} : { launcher_fallback: state.launcherFallback }),
     version: VERSION,
     ...(config.tls && { tls_expires: new Date(config.tls.expiresAt).toJSON() }),
     instance: state.instance,
@@ -82,7 +77,7 @@ export async function metrics({ state, config, caller }: AdmittedCall): Promise<
     ['foca_queued', 'Calls waiting for a place.', state.queue.queued],
     ['foca_max_concurrent', 'The limit on commands running at once.', config.catalog.limits.maxConcurrent],
     ['foca_commands', 'Commands listed.', config.catalog.commands.size],
-    ['foca_connections', 'Open connections.', openConnections(state)],
+    ['foca_connections', 'Open connections.', state.openConnections],
     ['foca_last_reload_success', 'Whether the last reload succeeded.', state.lastReload.fault === undefined ? 1 : 0],
     ['foca_last_reload_timestamp_seconds', 'When a reload was last tried.', state.lastReload.at.getTime() / 1000],
     ['foca_log_lines_dropped_total', 'Log lines lost to a stalled reader.', droppedLogLines()],
@@ -99,7 +94,7 @@ export async function metrics({ state, config, caller }: AdmittedCall): Promise<
   }
   if (state.broker) readings.push(...brokerReadings(state.broker.status));
   const page = await state.metrics.render(readings, (command) => caller.maySeeMetricsOf(command));
-  if (page.length > SMALL_PAGE_BYTES) state.replies.assertRoom(caller.key);
+  if (page.length > SMALL_PAGE_BYTES) state.replies.requireRoom(caller.key);
   return pageReply(page, CONTENT_TYPE.prometheus);
 }
 

@@ -4,7 +4,7 @@ import { MEDIA } from '../../shared/protocol/wire.js';
 import { printable } from '../../shared/text/printable.js';
 import type { Command } from '../command/command.js';
 import { pageReply, type Reply } from '../reply/reply.js';
-import { type AdmittedCall, commandsOf } from '../request/admit.js';
+import { type AdmittedCall, allowedCommands } from '../request/admit.js';
 
 function typed(param: Param, value: string): string | number | boolean {
   if (param.type === 'integer') return Number(value);
@@ -104,9 +104,9 @@ export function commandTable(commands: Iterable<Command>): string {
 }
 
 export function listAsJson(admitted: AdmittedCall): Reply {
-  return pageReply(`${JSON.stringify({ commands: commandsOf(admitted).map(describe) })}\n`, MEDIA.json);
+  return pageReply(`${JSON.stringify({ commands: allowedCommands(admitted).map(describe) })}\n`, MEDIA.json);
 }
 
 export function list(admitted: AdmittedCall): Reply {
-  return admitted.call.format === 'json' ? listAsJson(admitted) : pageReply(commandTable(commandsOf(admitted)));
+  return admitted.call.format === 'json' ? listAsJson(admitted) : pageReply(commandTable(allowedCommands(admitted)));
 }

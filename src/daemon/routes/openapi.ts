@@ -4,7 +4,7 @@ import { VERSION } from '../../shared/protocol/version.js';
 import { HEADER, MEDIA } from '../../shared/protocol/wire.js';
 import type { Command } from '../command/command.js';
 import { pageReply, type Reply } from '../reply/reply.js';
-import { type AdmittedCall, commandsOf } from '../request/admit.js';
+import { type AdmittedCall, allowedCommands } from '../request/admit.js';
 import { jsonSchemaPattern } from './json-schema-pattern.js';
 import { describeParam, shellName } from './listing.js';
 
@@ -116,7 +116,7 @@ function operation(command: Command, method: string): object {
 }
 
 export function openApi(admitted: AdmittedCall): Reply {
-  const paths = commandsOf(admitted).map((command) => [
+  const paths = allowedCommands(admitted).map((command) => [
     `/foca/${encodeURIComponent(command.name)}`,
     Object.fromEntries(command.methods.map((method) => [method.toLowerCase(), operation(command, method)])),
   ]);

@@ -1,6 +1,5 @@
 import { lstat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { NO_OUTPUT } from '../../shared/process/capture.js';
 import type { ProcessResult } from '../../shared/process/supervisor.js';
 import type { RunOutcome } from '../../shared/protocol/outcome.js';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
@@ -9,23 +8,14 @@ import type { Invocation } from '../command/command.js';
 import type { Template } from '../command/template.js';
 import { renderWord } from '../command/values.js';
 import { FORK_PROBE, guardFault, mayHideForkFailure } from './guard-fault.js';
-import type { Result } from './result.js';
-
-export type StepResult = Pick<
-  Result,
-  'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'stillWritten' | 'message'
->;
+import { type CommandEnd, endWithoutProcess } from './result.js';
 
 /** Runs one process within the time that the call has left. */
 export type RunProcess = (template: Template, isGuard: boolean) => Promise<ProcessResult>;
 
-export function withoutProcess(outcome: RunOutcome, message: string): StepResult {
-  return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT, stillWritten: false };
-}
-
-function stepResultOf({ command }: Invocation, ended: ProcessResult, guard?: string): StepResult {
+function describeEnd({ command }: Invocation, ended: ProcessResult, guard?: string): CommandEnd {
   const { exitCode, signal, stdout, stderr, stillWritten, fault } = ended;
-  const withOutcome = (outcome: RunOutcome, message?: string): StepResult => ({
+  const withOutcome = (outcome: RunOutcome, message?: string): CommandEnd => ({
     outcome,
     exitCode,
     signal,
@@ -53,15 +43,15 @@ function stepResultOf({ command }: Invocation, ended: ProcessResult, guard?: str
   }
 }
 
-async function checkCreates(invocation: Invocation): Promise<StepResult | undefined> {
+async function checkCreates(invocation: Invocation): Promise<CommandEnd | undefined> {
   const { creates } = invocation.command;
   if (!creates) return undefined;
   try {
     await lstat(resolve(creates.folder, renderWord(creates.path, invocation)));
-    return withoutProcess('skipped', 'Skipped: the path in "creates" exists');
+    return endWithoutProcess('skipped', 'Skipped: the path in "creates" exists');
   } catch (error) {
     if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
-    return withoutProcess('failed', `The path in "creates" cannot be checked: ${reasonOf(error)}`);
+    return endWithoutProcess('failed', `The path in "creates" cannot be checked: ${reasonOf(error)}`);
   }
 }
 
@@ -71,31 +61,31 @@ async function checkGuard(
   key: 'only_if' | 'unless',
   guard: Template,
   run: RunProcess,
-): Promise<StepResult | undefined> {
+): Promise<CommandEnd | undefined> {
   const ended = await run(guard, true);
-  if (ended.reason !== 'exited') return stepResultOf(invocation, ended, key);
+  if (ended.reason !== 'exited') return describeEnd(invocation, ended, key);
   const fault = guardFault(guard, ended);
-  if (fault) return stepResultOf(invocation, { ...ended, fault }, key);
+  if (fault) return describeEnd(invocation, { ...ended, fault }, key);
   const code = ended.exitCode;
   if (mayHideForkFailure(guard, ended)) {
     const probe = await run(FORK_PROBE, true);
-    if (probe.reason === 'timed_out' || probe.reason === 'cancelled') return stepResultOf(invocation, probe, key);
+    if (probe.reason === 'timed_out' || probe.reason === 'cancelled') return describeEnd(invocation, probe, key);
     const shortage = `it exited ${code} while the host could not start more processes`;
-    if (probe.exitCode !== 0) return stepResultOf(invocation, { ...ended, fault: shortage }, key);
+    if (probe.exitCode !== 0) return describeEnd(invocation, { ...ended, fault: shortage }, key);
   }
   const letsCommandRun = key === 'only_if' ? code === 0 : code !== 0;
   if (letsCommandRun) return undefined;
   // A guard's complaint, such as of a missing file, may be the only sign that it is skipping for the wrong reason.
-  return { ...withoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ended.stderr };
+  return { ...endWithoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ended.stderr };
 }
 
 /** The guards, then the command. */
-export async function runGuardsThenCommand(invocation: Invocation, run: RunProcess): Promise<StepResult> {
+export async function runGuardsThenCommand(invocation: Invocation, run: RunProcess): Promise<CommandEnd> {
   const { creates, onlyIf, unless, template } = invocation.command;
   return (
     (creates && (await checkCreates(invocation))) ??
     (onlyIf && (await checkGuard(invocation, 'only_if', onlyIf, run))) ??
     (unless && (await checkGuard(invocation, 'unless', unless, run))) ??
-    stepResultOf(invocation, await run(template, false))
+    describeEnd(invocation, await run(template, false))
   );
 }

@@ -2,7 +2,7 @@ import type { Refusal } from '../../shared/protocol/outcome.js';
 import { formatDuration } from '../../shared/text/units.js';
 import type { Limits } from '../catalog/catalog.js';
 import type { Command } from '../command/command.js';
-import { busy } from '../limits/memory-budget.js';
+import { busy } from '../limits/busy.js';
 
 export interface QueueEntry {
   readonly command: Command;

@@ -21,6 +21,16 @@ export interface Result {
   readonly message: string | undefined;
 }
 
+/** The part of a result that the guards and the command decide. */
+export type CommandEnd = Pick<
+  Result,
+  'outcome' | 'exitCode' | 'signal' | 'stdout' | 'stderr' | 'stillWritten' | 'message'
+>;
+
+export function endWithoutProcess(outcome: RunOutcome, message: string): CommandEnd {
+  return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT, stillWritten: false };
+}
+
 function ownMemory(output: Output): Output {
   const { bytes, cut } = output;
   if (bytes.length === 0) return cut ? { ...NO_OUTPUT, cut } : NO_OUTPUT;

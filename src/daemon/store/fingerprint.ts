@@ -1,8 +1,6 @@
 import { createHash } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { HEADER } from '../../shared/protocol/wire.js';
 import { type Invocation, maskedParams } from '../command/command.js';
-import type { Call } from '../request/call.js';
 
 const MASKED_INPUT = [Buffer.from('***')];
 /** Blocks are 64 KiB, so this many take a few milliseconds. */
@@ -10,7 +8,7 @@ const BLOCKS_PER_TURN = 32;
 const digests = new WeakMap<readonly Buffer[], string>();
 
 /** An upload can be a gigabyte, so it is hashed once for both fingerprints. */
-function digestOf(blocks: readonly Buffer[]): string {
+export function digestBlocks(blocks: readonly Buffer[]): string {
   if (blocks.length === 0) return '';
   const known = digests.get(blocks);
   if (known !== undefined) return known;
@@ -32,14 +30,14 @@ export async function hashInTurns(blocks: readonly Buffer[]): Promise<void> {
   digests.set(blocks, hash.digest('base64'));
 }
 
-function hashOf(parts: readonly unknown[]): string {
+export function hashParts(parts: readonly unknown[]): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
 }
 
 /** Equal for calls that ask for the same thing, however they spell it, and short. */
 export function fingerprint({ command, args, params, stdin }: Invocation): string {
   if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
-  return `${command.name}/${hashOf([args, [...params], digestOf(stdin)])}`;
+  return `${command.name}/${hashParts([args, [...params], digestBlocks(stdin)])}`;
 }
 
 /** Standard input is a usual way to send a secret, so it counts as one. */
@@ -52,11 +50,4 @@ export function publicFingerprint(invocation: Invocation): string {
   if (!hasSecrets(invocation)) return fingerprint(invocation);
   const params = new Map(Object.entries(maskedParams(invocation)));
   return fingerprint({ ...invocation, params, stdin: invocation.stdin.length > 0 ? MASKED_INPUT : [] });
-}
-
-/** Equal for requests that send the same input in the same way. It depends on no definition and no file. */
-export function requestFingerprint(call: Call, command: string, body: readonly Buffer[]): string {
-  const query = call.query.split('&').filter((field) => field !== '' && !field.startsWith('_format='));
-  const bodyType = body.length > 0 ? call.header('content-type') : undefined;
-  return hashOf([command, query, call.header(HEADER.legacyArgs.toLowerCase()), bodyType, digestOf(body)]);
 }

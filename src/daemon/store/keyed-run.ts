@@ -33,14 +33,6 @@ export interface NewRun {
 }
 
 /** It never started, so its key may try again. */
-export function wasTurnedAway({ state }: KeyedRun): boolean {
+export function wasRefused({ state }: KeyedRun): boolean {
   return state.phase === 'refused' && state.error instanceof Refusal;
-}
-
-/** Reads `KEY`, `"KEY"`, or either with `; since=MARK` after it. */
-export function parseKeyHeader(header: string): { key: string; since: string | undefined } {
-  const [, written = '', since] = /^(.*?)(?:; since=(\S+))?$/.exec(header) ?? [];
-  const key = written.replace(/^"(.*)"$/, '$1');
-  if (/^(?!\.\.?$)[!-~]{1,200}$/.test(key)) return { key, since };
-  throw new Refusal('bad_request', 'An Idempotency-Key is 1 to 200 visible ASCII characters, and not "." or ".."');
 }

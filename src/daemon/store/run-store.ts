@@ -2,13 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { NO_OUTPUT, type Output } from '../../shared/process/capture.js';
 import { MIB } from '../../shared/text/units.js';
 import type { Values } from '../command/values.js';
-import { busy } from '../limits/memory-budget.js';
+import { busy } from '../limits/busy.js';
 import { Shares } from '../limits/shares.js';
 import type { Execution, RunRecorder } from '../request/execution.js';
 import { forKeeping, outputBytes } from '../run/result.js';
-import type { RunArchive } from './disk/run-archive.js';
 import { fingerprint } from './fingerprint.js';
-import { type KeyedRun, type NewRun, type RunState, wasTurnedAway } from './keyed-run.js';
+import { type KeyedRun, type NewRun, type RunState, wasRefused } from './keyed-run.js';
 import { type RunHistory, shortDigest } from './marks.js';
 
 export interface RunLimits {
@@ -18,6 +17,16 @@ export interface RunLimits {
 
 const LIMITS: RunLimits = { keepMs: 15 * 60_000, maxBytes: 64 * MIB };
 const RECORD_BYTES = 1024;
+
+/** Keeps runs across restarts. `disk/` implements it, and is loaded only with a state folder. */
+export interface Archive extends RunHistory {
+  /** Why the last write failed, if it did. */
+  readonly fault: string | undefined;
+  find(caller: string, key: string): KeyedRun | undefined;
+  createRecorder(run: NewRun): RunRecorder;
+  sweep(): Promise<void>;
+  close(): Promise<void>;
+}
 
 interface RunInMemory extends KeyedRun {
   readonly caller: string;
@@ -53,7 +62,7 @@ export class RunStore {
   #bytes = 0;
 
   constructor(
-    readonly archive?: RunArchive,
+    readonly archive?: Archive,
     readonly limits: RunLimits = LIMITS,
     readonly now: () => number = () => performance.now(),
   ) {
@@ -119,7 +128,7 @@ export class RunStore {
     for (const [id, expiry] of this.#expiries) {
       if (expiry > this.now()) return;
       const run = this.#remove(id);
-      if (run && !wasTurnedAway(run)) history.forgottenNumber = Math.max(history.forgottenNumber, run.number);
+      if (run && !wasRefused(run)) history.forgottenNumber = Math.max(history.forgottenNumber, run.number);
     }
   }
 

@@ -23,7 +23,7 @@ export interface OutputSink {
 }
 
 /** Bounds the output that all processes keep together. */
-export interface OutputRoom {
+export interface OutputQuota {
   /** Counts bytes that are kept. After `false`, the process waits until `onAnswer` says whether it may keep more. */
   take(bytes: number, onAnswer: (isGranted: boolean) => void): boolean;
 }
@@ -36,7 +36,7 @@ export interface ProcessSpec extends Omit<LaunchSpec, 'file'> {
   readonly keep?: Keep | undefined;
   readonly endOnLine?: ((line: string) => boolean) | undefined;
   readonly sink?: OutputSink | undefined;
-  readonly room?: OutputRoom | undefined;
+  readonly quota?: OutputQuota | undefined;
 }
 
 type StopReason = 'timed_out' | 'cancelled' | 'matched';
@@ -168,7 +168,7 @@ export class Supervisor implements ProcessObserver {
     const kept = this.#kept[stream];
     const before = kept.size;
     kept.add(chunk);
-    const hasRoom = this.#spec.room?.take(kept.size - before, (isGranted) => this.#goOn(isGranted)) ?? true;
+    const hasRoom = this.#spec.quota?.take(kept.size - before, (isGranted) => this.#goOn(isGranted)) ?? true;
     if (hasRoom || this.#heldBackWithMs !== undefined) return;
     this.#heldBackWithMs = this.#timesOutAt - performance.now();
     if (!this.#stopped) clearTimeout(this.#timer);

@@ -58,8 +58,17 @@ describe('a command that is held back', () => {
     onTestFinished(() => void standIn.kill('SIGKILL'));
     const child = { pid: standIn.pid, isPaused: false, closeOutput() {} };
     Object.assign(child, { pause: () => (child.isPaused = true), resume: () => (child.isPaused = false) });
-    const room = new OutputBudget(memory, { warn() {} }).createClaim('me', { name: 'x', maxOutput: 8 * MIB });
-    const spec = { argv: ['/bin/sh'], env: {}, cwd: '/', stdin: [], timeoutMs: 10_000, maxOutput: 8 * MIB, keep, room };
+    const quota = new OutputBudget(memory, { warn() {} }).createClaim('me', { name: 'x', maxOutput: 8 * MIB });
+    const spec = {
+      argv: ['/bin/sh'],
+      env: {},
+      cwd: '/',
+      stdin: [],
+      timeoutMs: 10_000,
+      maxOutput: 8 * MIB,
+      keep,
+      quota,
+    };
     const supervisor = new Supervisor({ launch: (_, observer) => observer.started(child) }, spec);
     supervisor.output('stdout', Buffer.alloc(firstBytes, 'a'));
     const finish = () => {

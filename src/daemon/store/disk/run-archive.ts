@@ -2,14 +2,15 @@ import { hostname } from 'node:os';
 import { Refusal } from '../../../shared/protocol/outcome.js';
 import { errorCode, InputError, isShortage, reasonOf } from '../../../shared/text/errors.js';
 import { KIB, MIB } from '../../../shared/text/units.js';
-import { busy } from '../../limits/memory-budget.js';
+import { busy } from '../../limits/busy.js';
 import { readMachineId } from '../../machine.js';
 import type { Log } from '../../observe/log.js';
 import type { RunRecorder } from '../../request/execution.js';
 import type { Result } from '../../run/result.js';
 import { hasSecrets } from '../fingerprint.js';
 import type { KeyedRun, NewRun } from '../keyed-run.js';
-import { type RunHistory, shortDigest } from '../marks.js';
+import { shortDigest } from '../marks.js';
+import type { Archive } from '../run-store.js';
 import { Forgotten } from './forgotten.js';
 import {
   decodeRunFile,
@@ -49,7 +50,7 @@ const MAX_STREAM_BYTES = 64 * KIB;
 const FREED_PER_ADDED = 2;
 
 /** Keyed runs on disk, a file for each. It has its own clock, so setting the machine's makes it forget nothing. */
-export class RunArchive implements RunHistory {
+export class RunArchive implements Archive {
   readonly id: string;
   lastNumber: number;
   /** Why the last write failed, if it did. */
