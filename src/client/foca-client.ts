@@ -5,14 +5,13 @@ import { DEFAULT_PORT } from '../shared/protocol/wire.js';
 import { InputError } from '../shared/text/errors.js';
 import { checkOptions } from '../shared/text/options.js';
 import type { Warn } from '../shared/text/warning.js';
-import { discover, withTransport } from './broker/load-broker.js';
+import { withTransport } from './broker/load-broker.js';
 import { forEachConcurrently } from './concurrency.js';
 import { HostClient } from './host-client.js';
-import type { ClientDefaults, Inventory } from './hosts/inventory.js';
-import { openInventory } from './hosts/open-inventory.js';
+import type { HostInputs } from './hosts/inputs.js';
+import type { ClientDefaults } from './hosts/inventory.js';
 import { type HostSelection, type Hosts, isSelection } from './hosts/query.js';
 import type { HostScope } from './hosts/scope.js';
-import type { SelectorOptions } from './hosts/selection.js';
 import { Selector } from './hosts/selector.js';
 import { listTags, type TagInfo } from './hosts/tags.js';
 import { commandWords, encodeCommand, requiringReadOnly } from './http/command-request.js';
@@ -24,7 +23,14 @@ import { CLIENT_OPTIONS, INSPECT_OPTIONS, RUN_OPTIONS, SELECT_OPTIONS } from './
 import { OutputInterner } from './output-interner.js';
 import { hostResult, notifyCallbacks } from './result.js';
 import { ResultStream } from './result-stream.js';
-import { selectHosts } from './select-hosts.js';
+import {
+  couldDiscover,
+  openInputs,
+  parseHosts,
+  type SelectContext,
+  selectHosts,
+  withDiscovery,
+} from './select-hosts.js';
 import { warnBeforeSending, withCertificateWarningsOnce } from './send-warnings.js';
 import { resolveSettings, type Settings } from './settings.js';
 import type { FocaClientOptions, HostResult, InspectOptions, RunOptions, SelectOptions } from './types.js';
@@ -61,35 +67,32 @@ export class FocaClient {
   /** Works the hosts out once. Any method that takes hosts takes the result too, and then asks exactly those. */
   async select(hosts: Hosts, options: SelectOptions = {}): Promise<HostSelection> {
     checkOptions(options, SELECT_OPTIONS);
-    const inventory = await this.#inventoryWith(options.policy);
-    const settings = (): Settings => this.#settingsWith(inventory.client);
-    const selectorOptions = this.#selectorOptions(inventory, options.signal);
-    const { selection: selected } = await selectHosts(hosts, inventory, this.#options, settings, selectorOptions);
+    const inputs = await this.#openInputs(options.policy);
+    const { selection: selected } = await selectHosts(hosts, inputs, this.#selectContext(inputs, options.signal));
     for (const list of Object.values(selected)) Object.freeze(list);
     const selection = Object.freeze(selected);
-    this.#selections.set(selection, inventory.client);
+    this.#selections.set(selection, inputs.inventory.client);
     return selection;
   }
 
   /** Every tag of the inventory, with its hosts. */
   async tags(options: SelectOptions = {}): Promise<TagInfo[]> {
     checkOptions(options, SELECT_OPTIONS);
-    const inventory = await this.#inventoryWith(options.policy);
-    const selectorOptions = this.#selectorOptions(inventory, options.signal);
-    if (!this.#options.discover) return listTags(new Selector(inventory, selectorOptions));
-    const connected = await discover(this.#settingsWith(inventory.client), options.signal, this.#options.onWarning);
-    return listTags(new Selector(inventory, { ...selectorOptions, fleet: { hosts: () => connected } }));
+    const inputs = await this.#openInputs(options.policy);
+    const context = this.#selectContext(inputs, options.signal);
+    const { connected } = await withDiscovery(inputs, context);
+    const discovery = connected && { hosts: () => connected };
+    return listTags(new Selector(inputs, { ...context.selectorOptions, discovery }));
   }
 
   /** Fixes the hosts and their tags, for a program that takes expressions from others and must reach no other host. */
   async scope(hosts: Hosts, options: SelectOptions = {}): Promise<HostScope> {
     checkOptions(options, SELECT_OPTIONS);
-    const inventory = await this.#inventoryWith(options.policy);
-    const settings = (): Settings => this.#settingsWith(inventory.client);
-    const selectorOptions = { ...this.#selectorOptions(inventory, options.signal), refuseNearMatches: true };
-    const { selector, selection } = await selectHosts(hosts, inventory, this.#options, settings, selectorOptions);
-    const { scopeOf } = await import('./hosts/fixed-scope.js');
-    return scopeOf(selection, selector);
+    const inputs = await this.#openInputs(options.policy);
+    const context = this.#selectContext(inputs, options.signal);
+    const query = parseHosts(hosts, context);
+    const { createScope } = await import('./hosts/scope.js');
+    return createScope(await withDiscovery(inputs, context), query, context.selectorOptions);
   }
 
   /** Resolves with one result for each host, in the order of the hosts. */
@@ -145,20 +148,26 @@ export class FocaClient {
     return this.#inspect(hosts, options, (client, host) => client.requestRun(host, key, 'DELETE'));
   }
 
-  async #inventoryWith(policy: SelectOptions['policy']): Promise<Inventory> {
-    const inventory = await openInventory(this.#options.inventory);
-    if (policy === undefined) return inventory;
+  async #openInputs(policy: SelectOptions['policy']): Promise<HostInputs> {
+    const inputs = await openInputs(this.#options);
+    if (policy === undefined) return inputs;
     const { withPolicyTags } = await import('./hosts/policy-tags.js');
-    return withPolicyTags(inventory, policy);
+    return { ...inputs, inventory: withPolicyTags(inputs.inventory, policy) };
   }
 
   #settingsWith(defaults: ClientDefaults | undefined): Settings {
     return defaults ? resolveSettings(withInventoryDefaults(this.#options, defaults)) : this.#settings;
   }
 
-  #selectorOptions({ client }: Inventory, signal: AbortSignal | undefined): SelectorOptions {
-    const { maxHosts, onWarning, port = client?.port ?? DEFAULT_PORT } = this.#options;
-    return { port, maxHosts, signal, onWarning };
+  #selectContext(inputs: HostInputs, signal: AbortSignal | undefined): SelectContext {
+    const { client } = inputs.inventory;
+    const clientOptions = this.#options;
+    const { maxHosts, onWarning, port = client?.port ?? DEFAULT_PORT } = clientOptions;
+    return {
+      clientOptions,
+      settings: () => this.#settingsWith(client),
+      selectorOptions: { port, maxHosts, signal, onWarning, couldDiscover: couldDiscover(clientOptions, inputs) },
+    };
   }
 
   async #selectionOf(targets: Hosts, signal: AbortSignal | undefined): Promise<HostSelection> {

@@ -19,6 +19,7 @@ export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   brokerCa: 'a string',
   brokerCreds: 'a string',
   discover: 'a boolean',
+  scope: 'an object',
   legacy: 'a boolean',
   onWarning: 'a function',
 };

@@ -1,6 +1,7 @@
 import type { RefusalOutcome, RunOutcome } from '../shared/protocol/outcome.js';
 import type { FocaWarning } from '../shared/text/warning.js';
 import type { InventoryData, PolicyData } from './hosts/data.js';
+import type { HostScope } from './hosts/scope.js';
 
 export interface FocaClientOptions {
   /** For hosts written without one. Default: 6666. */
@@ -36,6 +37,11 @@ export interface FocaClientOptions {
   brokerCreds?: string | undefined;
   /** Wildcards and `@*` choose from the hosts that are connected to the broker, which is asked at each selection. */
   discover?: boolean | undefined;
+  /**
+   * The scope that the hosts were taken from. Its discovery, its sources' answers and its aliases then serve for `ignore`
+   * and a policy, and so does its inventory unless `inventory` is given. Only `scope.select` confines hosts to it.
+   */
+  scope?: HostScope | undefined;
   /** Speak to Perl Foca servers. */
   legacy?: boolean | undefined;
   /** Told of what may not do what was meant, such as an exclusion that narrowly misses a host. Nothing is printed. */

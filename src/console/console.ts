@@ -139,8 +139,8 @@ export class Console {
 
   /** Each rollout reads the policy as it is then, so this only tells early of a fault. */
   async #checkPolicy(fleet: Fleet): Promise<void> {
-    const { hosts, aliases } = await fleet.scope();
-    await Rollout.prepare(hosts, 'true', { ...fleet.options, aliases, policy: this.#options.policy });
+    const { hosts } = await fleet.scope();
+    await Rollout.prepare(hosts, 'true', { ...fleet.options, policy: this.#options.policy });
   }
 
   /** Before a discovery no host is known, so of all that a plan would find, only a fault in the file itself counts. */

@@ -1,4 +1,5 @@
 import { FocaClient, type FocaClientOptions, type HostQuery, type HostScope } from '../index.js';
+import { reasonOf } from '../shared/text/errors.js';
 
 /** How long the inventory, its sources and a discovery are taken to hold. */
 const SCOPE_AGE_MS = 30_000;
@@ -25,9 +26,9 @@ export class Fleet {
     this.#setup = setup;
   }
 
-  /** For hosts that have been worked out already, so that nothing is discovered again. */
+  /** For hosts that were taken from the scope. Its snapshot serves them, so nothing is discovered again. */
   get options(): FocaClientOptions {
-    return { ...this.#setup.clientOptions, discover: false };
+    return { ...this.#setup.clientOptions, discover: false, scope: this.lastScope };
   }
 
   /** Each new client reads the TLS files again, so a renewed certificate needs no restart. */
@@ -51,7 +52,12 @@ export class Fleet {
   async firstScope(): Promise<HostScope | undefined> {
     if (!this.#setup.clientOptions.discover) return this.scope();
     // Working out any one name reads the inventory and the TLS files. The name is never looked up.
-    await this.client().select('foca.invalid', { signal: this.closing });
+    try {
+      await this.client().select('foca.invalid', { signal: this.closing });
+    } catch (error) {
+      // A wildcard in a tag that `ignore` names may match no listed host. The discovery will supply its hosts.
+      if (!reasonOf(error).includes('; with --discover,')) throw error;
+    }
     return undefined;
   }
 

@@ -1,6 +1,6 @@
 import type { CallToolResult, Tool } from '@modelcontextprotocol/server';
 import * as z from 'zod/mini';
-import { foldHosts } from '../index.js';
+import { type FocaWarning, foldHosts } from '../index.js';
 import { fields, hosts as hostsField } from '../jobs/json-input.js';
 import { shortened } from '../shared/text/printable.js';
 import { type Arguments, hostsFromText, parseArguments, unlessFiller } from './calls/arguments.js';
@@ -65,6 +65,15 @@ function describeMissingTools(catalog: Catalog, listed: readonly Tool[], silent:
   return notes;
 }
 
+/** With no expression it lists every host. After a discovery that is more than `*`, which has only the connected ones. */
+async function hostsToList(
+  expression: z.output<typeof hostsField> | undefined,
+  setup: Setup,
+): Promise<{ hosts: readonly string[]; warnings: readonly FocaWarning[] }> {
+  if (expression !== undefined) return selectHosts(expression, setup);
+  return { hosts: (await setup.fleet.scope()).hosts, warnings: [] };
+}
+
 /** `listed` are the tools that the client has, if it has asked for them. */
 export async function listHosts(
   given: Arguments,
@@ -73,8 +82,8 @@ export async function listHosts(
   timeUp: AbortSignal,
 ): Promise<CallToolResult> {
   const { setup } = catalog;
-  const { hosts: expression = '@*' } = parseArguments(listArguments, listReaders, given);
-  const { hosts, warnings } = await inTime(selectHosts(expression, setup), timeUp);
+  const { hosts: expression } = parseArguments(listArguments, listReaders, given);
+  const { hosts, warnings } = await inTime(hostsToList(expression, setup), timeUp);
   const startedAt = performance.now();
   await untilSignal(setup.listings.fresh(hosts), timeUp);
   catalog.rebuild();

@@ -8,6 +8,7 @@ import { startHosts } from '../support/console.js';
 import { startDaemon } from '../support/daemon.js';
 import { GATED, isAlive, linesOf, pidsIn } from '../support/processes.js';
 import { until } from '../support/programs.js';
+import { scratch } from '../support/scratch.js';
 
 describe('a scope', () => {
   const tag = {
@@ -59,7 +60,40 @@ describe('a scope', () => {
     const own = await new FocaClient({ inventory, onWarning: ({ code }) => warnings.push(code) }).scope('@web');
 
     expect(warnings).toEqual(['tag_unavailable']);
-    await expect(own.select('@web!@down')).rejects.toThrow('unknown tag');
+    await expect(own.select('@web!@down')).rejects.toThrow('the source @cmdb:x exited with code 1');
+    expect(own.tags.map(({ name }) => name)).toEqual(['web']);
+  });
+
+  test('leaves out a host that a tag lists without its port', async () => {
+    expect(await (await scope()).select('@colo.east!db1:7000')).toEqual(['Web1.example.com']);
+  });
+
+  test('runs each source once, also for a rollout on its hosts, and none that an expression names', async () => {
+    const dir = scratch();
+    const cmd = ['sh', '-c', `echo $0 >> ${dir}/runs; echo db1 db2`];
+    const own = await new FocaClient({ inventory: { tag: { db: '@cmdb:db' }, sources: { cmdb: { cmd } } } }).scope(
+      '@*',
+    );
+
+    const rollout = await Rollout.prepare(await own.select('@db'), 'x', {
+      scope: own,
+      policy: { constraint: { $db: 1 } },
+    });
+
+    await expect(own.select('@cmdb:web')).rejects.toThrow('is not run from here');
+    expect([rollout.plan().waves, linesOf(dir, 'runs')]).toEqual([[['db1'], ['db2']], ['db']]);
+  });
+
+  test.each([
+    ['wildcards', '*n{1,2}[1-9000]*'],
+    ['tags', Array(200).fill('@all').join()],
+    ['exclusions of a tag with a wildcard', `*${'!@none'.repeat(200)}`],
+    ["exclusions of a tag's bare name", `*!{${Array(200).fill('all')}}`],
+  ])('bounds the work of many %s', async (_, expression) => {
+    const inventory = { tag: { all: 'n[1-2000]', none: 'n*!n*' } };
+    const own = await new FocaClient({ inventory }).scope('@all');
+
+    await expect(own.filter(expression)).rejects.toThrow('too large to work out');
   });
 });
 

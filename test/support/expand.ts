@@ -1,7 +1,8 @@
+import { newInputs } from '../../src/client/hosts/inputs.js';
 import { NO_INVENTORY } from '../../src/client/hosts/inventory.js';
 import { expressionsOf, Selector } from '../../src/client/hosts/selector.js';
 
 export async function expand(include, { exclude = [], inventory = NO_INVENTORY, ...options } = {}) {
-  const selector = new Selector(inventory, { port: 6666, ...options });
+  const selector = new Selector(newInputs(inventory), { port: 6666, ...options });
   return (await selector.select(expressionsOf(include, '-w'), expressionsOf(exclude, '-x'))).hosts;
 }

@@ -8,6 +8,7 @@ import { natsUserFromCertificate, presumedNatsUser } from '../../broker/nats-use
 import { type Member, type ServerConfig, serverConfigText } from '../../broker/server-config.js';
 import { type BrokerServer, parseBrokerServer, parseBrokerServers } from '../../broker/settings.js';
 import { foldHosts } from '../../client/hosts/fold.js';
+import { newInputs } from '../../client/hosts/inputs.js';
 import { openInventory } from '../../client/hosts/open-inventory.js';
 import { parseSources } from '../../client/hosts/query.js';
 import { Selector } from '../../client/hosts/selector.js';
@@ -144,7 +145,7 @@ function refuseMemberAsServer(names: readonly string[], cluster: ServerConfig['c
 /** The inventory's `ignore` does not count here: such a host is still part of the fleet. */
 async function hostsOf({ hosts = [], hostsFile = [], inventory }: BrokerConfigFlags): Promise<string[]> {
   const onWarning = ({ message }: { message: string }): void => warn(message);
-  const selector = new Selector(await openInventory(inventory), { port: DEFAULT_PORT, onWarning });
+  const selector = new Selector(newInputs(await openInventory(inventory)), { port: DEFAULT_PORT, onWarning });
   const sources = [...hosts, ...hostsFile.map((file) => ({ file }))];
   const selected = await selector.evaluate(parseSources(sources, '--hosts', onWarning));
   if (selected.size === 0) throw new InputError('no hosts are given; use --hosts or --hosts-file');

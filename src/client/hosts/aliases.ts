@@ -16,15 +16,17 @@ export class Aliases {
   readonly #hostsByAlias = new Map<string, Set<Host>>();
   #similar: SimilarHosts | undefined;
 
-  constructor(entries: readonly AliasEntry[] = []) {
-    for (const { alias, hosts } of entries) this.add(alias, hosts);
+  copy(): Aliases {
+    const copy = new Aliases();
+    for (const [alias, hosts] of this.#hostsByAlias) copy.add(alias, hosts);
+    return copy;
   }
 
   get size(): number {
     return this.#hostsByAlias.size;
   }
 
-  add(alias: string, hosts: readonly Host[]): void {
+  add(alias: string, hosts: Iterable<Host>): void {
     if (!this.#hostsByAlias.has(hostKey(alias))) this.#similar = undefined;
     const known = this.#hostsByAlias.get(hostKey(alias)) ?? new Set();
     for (const host of hosts) known.add(host);

@@ -2,10 +2,11 @@ import { type Host, hostMatchesWildcard, isHost, isWildcard, withoutPort } from 
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Warn } from '../../shared/text/warning.js';
-import { Aliases } from './aliases.js';
+import type { Aliases } from './aliases.js';
 import { Candidates } from './candidates.js';
 import type { Expression, Term } from './expression.js';
 import { HostSet, MAX_HOSTS } from './host-set.js';
+import type { HostInputs } from './inputs.js';
 import type { Inventory, Tag } from './inventory.js';
 import { listingTags } from './listing-tags.js';
 import { NearMatches } from './near-matches.js';
@@ -48,24 +49,31 @@ function keepSymmetricDifference(set: HostSet, other: HostSet): void {
 
 /** Turns expressions into sets of hosts. Each source is run once, and only when it is needed. */
 export class Evaluator {
+  readonly inventory: Inventory;
   readonly aliases: Aliases;
   readonly tags: TagCache;
   /** The exclusions that missed a host narrowly, and those that came near none. The selector reports them. */
   readonly nearMatches: NearMatches;
   readonly unmatched: UnmatchedTerm[] = [];
-  readonly #sourceAnswers: Map<string, Expression[]>;
+  readonly #sourceAnswers: HostInputs['sourceAnswers'];
   readonly #listedByWildcard = new Map<string, Host[]>();
   #work = 0;
 
   constructor(
-    readonly inventory: Inventory,
+    inputs: HostInputs,
     readonly options: SelectorOptions,
     readonly warn: Warn,
   ) {
-    this.aliases = options.aliases ?? new Aliases();
+    this.inventory = inputs.inventory;
+    this.aliases = inputs.aliases;
     this.tags = new TagCache(this.aliases);
     this.nearMatches = new NearMatches(this.aliases);
-    this.#sourceAnswers = options.sourceAnswers ?? new Map();
+    this.#sourceAnswers = inputs.sourceAnswers;
+  }
+
+  /** How many names it has spelt out or compared so far. */
+  get work(): number {
+    return this.#work;
   }
 
   get hasAskedSource(): boolean {
@@ -89,16 +97,14 @@ export class Evaluator {
   }
 
   async #lookUp(name: string, fail: Fail, scope: Scope): Promise<HostSet> {
-    const { fleet, port } = this.options;
-    if (fleet && name === '*') return new HostSet(port, await fleet.hosts());
+    const { discovery, port } = this.options;
+    if (discovery && name === '*') return new HostSet(port, await discovery.hosts());
     if (name.includes(':')) {
       const hosts = await this.#list(await this.#askSource(name, fail), scope);
       return hosts.size > 0 ? hosts : fail(`the source @${name} printed no hosts`);
     }
     const tag = this.#definitionOf(name, fail);
-    const { asExclusion } = tag;
-    if (asExclusion) this.tags.noteWildcardIn(scope.trail);
-    const hosts = await this.#list((scope.candidates && asExclusion) ?? tag.expressions, scope);
+    const hosts = await this.#list(tag.expressions, scope);
     for (const value of tag.values) {
       hosts.addAll(await this.tag(value, fail, scope.candidates, scope.trail));
       if (hosts.size > MAX_HOSTS) fail(`this is more than ${MAX_HOSTS} hosts`);
@@ -122,8 +128,11 @@ export class Evaluator {
     const [sourceName, group] = [name.slice(0, colon), name.slice(colon + 1)];
     const source =
       sources.get(sourceName) ?? fail(`unknown source ${quoted(sourceName)}${didYouMean(sourceName, sources.keys())}`);
+    const known = this.#sourceAnswers.get(name);
+    if (known) return known;
+    if (this.options.scope) fail(`the source ${quoted(`@${name}`)} is not run from here; name a tag that uses it`);
     const { askSource } = await import('./source.js');
-    const answer = this.#sourceAnswers.get(name) ?? (await askSource(source, group, this.options.signal, this.warn));
+    const answer = askSource(source, group, this.options.signal, this.warn);
     this.#sourceAnswers.set(name, answer);
     return answer;
   }
@@ -189,7 +198,7 @@ export class Evaluator {
     const { where, alias } = expression;
     const fail: Fail = (message) => expression.fail(message, term.offset);
     if (!(term.names.count <= scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
-    const { candidates, trail } = scope;
+    const { candidates } = scope;
     const excludedFrom = scope.kind === 'exclusion' ? scope.candidates.hosts : undefined;
     // Whether, as an exclusion, it matches or resembles a host.
     let concernsHost = false;
@@ -202,7 +211,7 @@ export class Evaluator {
     const [plain, wildcards]: [Host[], string[]] = [[], []];
     for (const name of term.names.expand()) {
       if (term.isTag) {
-        const hosts = await this.tag(name, fail, candidates, trail);
+        const hosts = await this.#tagInTerm(name, scope, fail);
         this.#spend(hosts.size, fail);
         add(hosts);
       } else if (isWildcard(name)) {
@@ -211,7 +220,7 @@ export class Evaluator {
         if (missed && this.nearMatches.checkWildcard(where, name.toLowerCase(), missed)) concernsHost = true;
         wildcards.push(name);
         add(matches);
-      } else if (isHost(name)) plain.push(this.options.fleet?.hasNoPorts ? withoutPort(name) : name);
+      } else if (isHost(name)) plain.push(this.options.discovery?.ignoresPorts ? withoutPort(name) : name);
       else fail(`${quoted(name)} is not a host name, with or without a port from 1 to 65535`);
     }
     if (alias !== undefined && !excludedFrom) this.aliases.add(alias, plain);
@@ -223,6 +232,13 @@ export class Evaluator {
       this.unmatched.push(unmatchedTerm(expression, term, [...named, ...wildcards]));
   }
 
+  async #tagInTerm(name: string, { kind, candidates, trail }: Scope, fail: Fail): Promise<HostSet> {
+    const limits = trail.length === 0 ? this.options.scope : undefined;
+    if (limits && name === '*') return limits.everyHost;
+    const hosts = await this.tag(name, fail, candidates, trail);
+    return limits && kind === 'selection' ? limits.boundary.addPorts(hosts) : hosts;
+  }
+
   /** Whether one of an exclusion's names is that of a tag, without its `@`, which has one of the candidates. */
   async #checkBareTags(names: readonly Host[], where: string, scope: Scope, fail: Fail): Promise<boolean> {
     const { candidates, trail } = scope;
@@ -231,14 +247,15 @@ export class Evaluator {
     let concernsHost = false;
     for (const name of names.filter((each) => this.inventory.tags.has(each))) {
       const tagged = await this.tag(name, fail, candidates);
+      this.#spend(candidates.hosts.size, fail);
       if (this.nearMatches.checkBareTag(where, name, tagged, candidates.hosts)) concernsHost = true;
     }
     return concernsHost;
   }
 
   async #matchWildcard(wildcard: string, scope: Scope, narrowed: HostSet | undefined, fail: Fail): Promise<Host[]> {
-    const { fleet } = this.options;
-    const needsPort = fleet?.hasNoPorts && /:[\d*?]+$/.test(wildcard);
+    const { discovery, isFilter } = this.options;
+    const needsPort = discovery?.ignoresPorts && /:[\d*?]+$/.test(wildcard);
     if (needsPort) fail(`${quoted(wildcard)} can match no discovered host, since the broker knows no ports`);
     const { kind, candidates, trail } = scope;
     const pattern = wildcard.toLowerCase();
@@ -250,13 +267,17 @@ export class Evaluator {
     this.tags.noteWildcardIn(trail);
     const all = [...(await this.#listedMatches(pattern, trail, fail)), ...matches, ...byAlias];
     if (all.length > 0) return all;
-    if (!fleet) fail(`no host in the inventory matches ${quoted(wildcard)}${this.#discoveryHint}`);
-    fleet.onNoMatch?.(wildcard, trail.at(-1), fail);
+    const isInTag = trail.length > 0;
+    if (isFilter && !isInTag) return [];
+    if (this.options.scope && !isInTag && !discovery) fail(`no host matches ${quoted(wildcard)}`);
+    if (!discovery) fail(`no host in the inventory matches ${quoted(wildcard)}${this.#discoveryHint}`);
+    discovery.onNoMatch?.(wildcard, trail.at(-1), fail);
     return [];
   }
 
   /** A tag is worked out for each set of candidates, so its wildcards must not go through the inventory each time. */
   async #listedMatches(pattern: string, trail: Trail, fail: Fail): Promise<Host[]> {
+    if (this.options.scope && trail.length === 0) return this.#filter(this.options.scope.everyHost, pattern, fail);
     const known = this.#listedByWildcard.get(pattern);
     if (known) {
       this.#spend(known.length, fail);

@@ -5,8 +5,6 @@ export interface Tag {
   readonly expressions: readonly Expression[];
   /** Their full names, such as `colo.east`. */
   readonly values: readonly string[];
-  /** For a tag that has been worked out already: its hosts as an exclusion, where those are more. */
-  readonly asExclusion?: readonly Expression[] | undefined;
 }
 
 /** A program that prints the hosts of a group. */

@@ -66,7 +66,12 @@ export function parseSources(sources: HostSources, label: string, warn: Warn): E
   return [sources].flat().flatMap((source) => expressionsIn(source, label, warn));
 }
 
-export function parseQuery(hosts: Hosts, warn: Warn): { include: Expression[]; exclude: Expression[] } {
+export interface ParsedQuery {
+  readonly include: readonly Expression[];
+  readonly exclude: readonly Expression[];
+}
+
+export function parseQuery(hosts: Hosts, warn: Warn): ParsedQuery {
   if (isSelection(hosts)) return parseQuery(hosts.hosts, warn);
   const isQuery = typeof hosts === 'object' && hosts !== null && 'include' in hosts;
   if (!isQuery) return { include: parseSources(hosts, 'hosts', warn), exclude: [] };

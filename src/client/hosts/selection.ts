@@ -1,25 +1,30 @@
-// What a selector is given, and what it gives.
+// What a selector is given, and what it returns.
 
 import type { Host } from '../../shared/protocol/host.js';
 import type { Warn } from '../../shared/text/warning.js';
-import type { Aliases } from './aliases.js';
-import type { Expression } from './expression.js';
+import type { Boundary } from './boundary.js';
+import type { HostSet } from './host-set.js';
 
 export interface Selection {
   readonly hosts: readonly Host[];
-  /** Selected, but in the inventory's `ignore`. */
+  /** The hosts that were selected, but are in the inventory's `ignore`. */
   readonly ignored: readonly Host[];
-  /** After a discovery: those that the inventory alone would have added. */
-  readonly absent: readonly Host[];
 }
 
-/** Stands in for the inventory as "every host", which `@*` gives and wildcards choose from. */
-export interface Fleet {
+/** After a discovery, these replace the inventory's hosts as what `@*` gives and what wildcards choose from. */
+export interface Discovery {
   hosts(): Iterable<Host> | Promise<Iterable<Host>>;
-  /** Without this, a wildcard may match none of them. `tag` is the one that it is written in. */
+  /** Is told of a wildcard that matches no host. `tag` is the tag that the wildcard is written in, if any. */
   readonly onNoMatch?: (wildcard: string, tag: string | undefined, fail: (message: string) => never) => void;
   /** A name that is written with a port stands for the host of that name. */
-  readonly hasNoPorts?: boolean;
+  readonly ignoresPorts?: boolean;
+}
+
+/** What differs for a selection inside a scope. It also runs no source that the snapshot lacks. */
+export interface ScopeLimits {
+  readonly boundary: Boundary;
+  /** What the expression's own wildcards and `@*` choose from. Those inside a tag keep their usual meaning. */
+  readonly everyHost: HostSet;
 }
 
 export interface SelectorOptions {
@@ -31,11 +36,10 @@ export interface SelectorOptions {
   readonly onWarning?: Warn | undefined;
   /** An exclusion that narrowly misses a host is an error, and not a warning, unless a tag lists the excluded name. */
   readonly refuseNearMatches?: boolean | undefined;
-  readonly fleet?: Fleet | undefined;
+  /** The selection may be empty, its own wildcards may match nothing, and it may name hosts outside the scope. */
+  readonly isFilter?: boolean | undefined;
+  readonly discovery?: Discovery | undefined;
   /** A broker is set, so a wildcard that finds no host may have been meant for a discovery. */
   readonly couldDiscover?: boolean | undefined;
-  /** Those that an earlier selector has met. */
-  readonly aliases?: Aliases | undefined;
-  /** What sources have printed, for selectors that must not run them again. */
-  readonly sourceAnswers?: Map<string, Expression[]> | undefined;
+  readonly scope?: ScopeLimits | undefined;
 }

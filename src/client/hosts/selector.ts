@@ -2,15 +2,16 @@ import type { Host } from '../../shared/protocol/host.js';
 import { InputError } from '../../shared/text/errors.js';
 import { checkKind } from '../../shared/text/options.js';
 import type { Warn } from '../../shared/text/warning.js';
-import type { Aliases } from './aliases.js';
 import { Candidates } from './candidates.js';
 import { Evaluator, type Fail } from './evaluator.js';
 import { reportDoubts } from './exclusion-doubts.js';
 import { Expression } from './expression.js';
 import { HostSet } from './host-set.js';
+import type { HostInputs } from './inputs.js';
 import type { Inventory } from './inventory.js';
 import { KnownHosts } from './known-hosts.js';
 import { listingTags } from './listing-tags.js';
+import type { ParsedQuery } from './query.js';
 import type { Selection, SelectorOptions } from './selection.js';
 import { describeUnmatched, type UnmatchedTerm, unmatchedTerm } from './unmatched-exclusions.js';
 
@@ -26,17 +27,20 @@ export function expressionsOf(hosts: string | readonly string[], where: string):
 /** Chooses a run's targets: the included hosts, less the exclusions and `ignore`. It reports exclusions that miss. */
 export class Selector {
   readonly warn: Warn = (warning) => this.options.onWarning?.(warning);
+  readonly inventory: Inventory;
   readonly #evaluator: Evaluator;
 
   constructor(
-    readonly inventory: Inventory,
+    inputs: HostInputs,
     readonly options: SelectorOptions,
   ) {
-    this.#evaluator = new Evaluator(inventory, options, this.warn);
+    this.inventory = inputs.inventory;
+    this.#evaluator = new Evaluator(inputs, options, this.warn);
   }
 
-  get aliases(): Aliases {
-    return this.#evaluator.aliases;
+  /** How many names it has spelt out or compared so far. */
+  get work(): number {
+    return this.#evaluator.work;
   }
 
   /** The targets of a run, taken only from `among` if that is given. An empty selection is an error. */
@@ -45,19 +49,21 @@ export class Selector {
     exclude: readonly Expression[] = [],
     among?: HostSet,
   ): Promise<Selection> {
-    const { port, maxHosts } = this.options;
+    const { port, maxHosts, scope, isFilter } = this.options;
     const included = await this.#evaluator.evaluate(include, { kind: 'selection' }, maxHosts);
     const isIncluded = (host: Host): boolean => included.covers(host);
     const set = among ? new HostSet(port, [...among].filter(isIncluded)) : included;
-    const ignored = await this.#exclude(set, exclude, 'new');
-    return { hosts: set.targets(), ignored, absent: [] };
+    const outsiders = scope?.boundary.confine(set) ?? [];
+    if (!isFilter) scope?.boundary.refuseNamed(outsiders, include);
+    const ignored = await this.#exclude(set, { include, exclude }, 'new');
+    return { hosts: set.targets(), ignored };
   }
 
   /** A selection of hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
   async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
     const set = new HostSet(this.options.port, hosts);
-    const ignored = await this.#exclude(set, exclude, 'resumed');
-    return { hosts: hosts.filter((host) => set.has(host)), ignored, absent: [] };
+    const ignored = await this.#exclude(set, { include: [], exclude }, 'resumed');
+    return { hosts: hosts.filter((host) => set.has(host)), ignored };
   }
 
   /** With `candidates`, the expressions are a rule for those hosts, and their own wildcards match no others. */
@@ -82,7 +88,7 @@ export class Selector {
   }
 
   /** Takes `exclude` and the inventory's `ignore` out of the set. Returns the hosts that `ignore` took. */
-  async #exclude(set: HostSet, exclude: readonly Expression[], run: 'new' | 'resumed'): Promise<Host[]> {
+  async #exclude(set: HostSet, { include, exclude }: ParsedQuery, run: 'new' | 'resumed'): Promise<Host[]> {
     const { ignore } = this.inventory;
     const { nearMatches, unmatched } = this.#evaluator;
     // A copy, since the set's index of similar names may still hold hosts that a `!` or a dash has taken out.
@@ -97,13 +103,14 @@ export class Selector {
     const remove = (unwanted: HostSet): Host[] => (unwanted.size > 0 ? set.keep((host) => !unwanted.covers(host)) : []);
     remove(excluded);
     const ignored = remove(toIgnore);
-    if (set.size === 0)
+    if (set.size === 0 && !this.options.isFilter)
       throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
 
     const known = this.knownHosts();
     // At a broker, a name is shown to be another host's only if that host is connected too.
-    const listed = this.options.fleet ? await this.tag('*', refuse) : known;
-    reportDoubts({ targets: set, listed, ofRun, ofIgnore, run }, this.options);
+    const listed = this.options.discovery ? await this.tag('*', refuse) : known;
+    const ownPlaces = new Set(include.map(({ where }) => where));
+    reportDoubts({ targets: set, listed, ofRun, ofIgnore, ownPlaces, run }, this.options);
     // A journal lacks the hosts that `ignore` took out at the start, and only the sources may know the ones that it names.
     const knowsFleet = run === 'new' && (this.inventory.sources.size === 0 || this.#evaluator.hasAskedSource);
     const terms = knowsFleet ? [...missed, ...missedByIgnore] : missed;

@@ -24,7 +24,6 @@ export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
   ...ADJUSTABLE,
   canary: 'a number',
   policy: 'a path or an object',
-  aliases: 'a list',
   before: 'a string or a list of strings',
   check: 'a string or a list of strings',
   after: 'a string or a list of strings',

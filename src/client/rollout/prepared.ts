@@ -3,15 +3,12 @@ import { InputError } from '../../shared/text/errors.js';
 import { type FocaWarning, oncePer, type Warn } from '../../shared/text/warning.js';
 import { withTransport } from '../broker/load-broker.js';
 import { HostClient } from '../host-client.js';
-import { Aliases } from '../hosts/aliases.js';
-import { selectorOver } from '../hosts/discovered.js';
 import { withTags } from '../hosts/inventory.js';
-import { openInventory } from '../hosts/open-inventory.js';
 import { type Hosts, parseSources } from '../hosts/query.js';
-import { Selector } from '../hosts/selector.js';
+import { selectorFor } from '../hosts/select.js';
 import { Interrupter } from '../interrupter.js';
 import { withInventoryDefaults } from '../inventory-defaults.js';
-import { selectHosts } from '../select-hosts.js';
+import { couldDiscover, openInputs, selectHosts } from '../select-hosts.js';
 import { warnBeforeSending } from '../send-warnings.js';
 import { resolveSettings, type Settings } from '../settings.js';
 import { progressFromJournal } from './host-progress.js';
@@ -54,16 +51,21 @@ export async function prepare(
   given: RolloutOptions,
 ): Promise<PreparedRollout> {
   const policy = given.policy === undefined ? undefined : readPolicy(given.policy);
-  const inventory = withTags(await openInventory(given.inventory), policy?.tags ?? new Map());
+  const opened = await openInputs(given);
+  const inventory = withTags(opened.inventory, policy?.tags ?? new Map());
   const options = withInventoryDefaults(given, inventory.client);
   const settings = resolveSettings(options);
   const { maxHosts, onWarning, signal, journal: file } = options;
-  const aliases = new Aliases(options.aliases);
-  const selectorOptions = { port: settings.port, maxHosts, onWarning, signal, aliases, refuseNearMatches: true };
-  const { selector, selection } = await selectHosts(hosts, inventory, options, () => settings, selectorOptions);
+  const selectorOptions = { port: settings.port, maxHosts, onWarning, signal, refuseNearMatches: true };
+  const context = {
+    clientOptions: options,
+    settings: () => settings,
+    selectorOptions: { ...selectorOptions, couldDiscover: couldDiscover(options, opened) },
+  };
+  const { selector, selection, inputs } = await selectHosts(hosts, { ...opened, inventory }, context);
   const plan = await makePlan(selection.hosts, command, options, policy, selector);
   if (settings.legacy) selector.warn(LEGACY_WARNING);
-  const header = createHeader(plan, settings, given, options, selector.aliases);
+  const header = createHeader(plan, settings, given, options, inputs);
   return {
     id: header.id,
     plan,
@@ -95,17 +97,17 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
     throw new InputError('retry takes "failed" and "unconfirmed"');
   }
   const { header } = readJournal(file);
-  const inventory = await openInventory(options.inventory ?? rememberedInventory(header, onWarning));
-  const aliases = new Aliases(header.aliases);
-  const selectorOptions = { port: header.client.port, onWarning, signal, aliases, refuseNearMatches: true };
+  const inventory = options.inventory ?? rememberedInventory(header, onWarning);
+  const inputs = await openInputs({ inventory, scope: options.scope });
+  for (const { alias, hosts } of header.aliases ?? []) inputs.aliases.add(alias, hosts);
   // Nothing is discovered again: the journal's hosts stand for those that were connected.
-  const selector = header.discovered
-    ? selectorOver(header.hosts, inventory, selectorOptions)
-    : new Selector(inventory, selectorOptions);
+  const connected = header.discovered || inputs.connected ? header.hosts : undefined;
+  const selectorOptions = { port: header.client.port, onWarning, signal, refuseNearMatches: true };
+  const selector = selectorFor({ ...inputs, connected }, selectorOptions);
   const exclude = parseSources(options.exclude ?? [], 'exclude', selector.warn);
   const selection = await selector.narrow(header.hosts, exclude);
   const plan = narrowPlan(planFromHeader(header, options), selection.hosts);
-  const settings = resolveSettings(clientOptionsForResume(header, options, inventory.client, file));
+  const settings = resolveSettings(clientOptionsForResume(header, options, inputs.inventory.client, file));
   if (settings.legacy) selector.warn(LEGACY_WARNING);
   return {
     id: header.id,

@@ -1,7 +1,6 @@
 import type { RestartKind } from '../../shared/protocol/restarts.js';
 import type { PolicyData } from '../hosts/data.js';
 import type { HostSources } from '../hosts/query.js';
-import type { HostScope } from '../hosts/scope.js';
 import type { CommandInfo } from '../inspection-types.js';
 import type { Callbacks, CallInput, FocaClientOptions, HostResult, StepName } from '../types.js';
 
@@ -18,8 +17,6 @@ export interface RolloutOptions extends FocaClientOptions, CallInput {
   canary?: number | undefined;
   /** A policy or its path. */
   policy?: string | PolicyData | undefined;
-  /** The `aliases` of the scope that the hosts were taken from, so that the policy can name hosts by them. */
-  aliases?: HostScope['aliases'] | undefined;
   /** Past this many failed hosts, no more start. Default: 0. */
   maxFailures?: Amount | undefined;
   /** Listed commands to run on each host, with their arguments. `check` is repeated until it is ok. */
@@ -68,6 +65,7 @@ export interface ResumeOptions
     | 'restartTimeout'
     | 'maxReply'
     | 'inventory'
+    | 'scope'
     | 'onWarning'
     | 'signal'
   > {

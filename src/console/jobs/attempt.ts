@@ -53,8 +53,7 @@ export function prepareRollout(
   }
   const { hosts, command, args } = record.work;
   const options = { ...rolloutOptionsOf(settings, client), ...common, policy: context.policy, journal: folder.journal };
-  const aliases = context.fleet.lastScope?.aliases;
-  return Rollout.prepare({ include: hosts, exclude: excluded }, [command, ...args], { ...options, aliases });
+  return Rollout.prepare({ include: hosts, exclude: excluded }, [command, ...args], options);
 }
 
 /** One start of a job, from its first request to its last result. */

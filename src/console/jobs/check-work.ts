@@ -30,8 +30,7 @@ export interface CheckedWork {
 
 async function planOf(work: Work, settings: RolloutSettings, { fleet, policy }: JobContext): Promise<Plan> {
   const options = { ...rolloutOptionsOf(settings, fleet.options), policy, signal: fleet.closing };
-  const aliases = fleet.lastScope?.aliases;
-  const rollout = await Rollout.prepare(work.hosts, [work.command, ...work.args], { ...options, aliases });
+  const rollout = await Rollout.prepare(work.hosts, [work.command, ...work.args], options);
   const { window, ramp = [], canary, maxFailures, waves } = rollout.plan();
   return {
     window: [window, ...ramp],

@@ -50,7 +50,12 @@ export async function selectHosts(
   rights: Rights,
   onWarning?: (warning: FocaWarning) => void,
 ): Promise<string[]> {
-  const result = await orFault(scope.select(hosts, onWarning));
+  const warn = (warning: FocaWarning): void => {
+    // This warning only repeats what was typed. Any other may name a host that a tag or the inventory has.
+    const isOfTypedName = warning.code === 'exclusion_unmatched' && warning.message.startsWith('hosts: ');
+    onWarning?.(isOfTypedName ? warning : { ...warning, message: rights.fleetText(warning.message) });
+  };
+  const result = await orFault(scope.select(hosts, warn));
   if (result instanceof InputError) {
     throw rights.hasAllHosts ? wrongExpression(result) : await refusalAmongOwn(hosts, scope, rights);
   }

@@ -44,7 +44,9 @@ export async function selectHosts(
 
 /** A change starts at once, so a warning would come after the host that was to be spared had been changed. */
 function requireMatchedExclusions(warnings: readonly FocaWarning[]): void {
-  const unmatched = warnings.filter(({ code }) => code === 'exclusion_unmatched').map(({ message }) => message);
+  const all = warnings.filter(({ code }) => code === 'exclusion_unmatched').map(({ message }) => message);
+  // An exclusion inside a tag is the operator's, and the agent could not correct it.
+  const unmatched = all.filter((message) => /^(?:hosts: |\d+ more exclusions)/.test(message));
   if (unmatched.length === 0) return;
   throw new InputError([...unmatched, `Correct the exclusion, or drop it; ${LIST_HOSTS} shows the hosts`].join('\n'));
 }

@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { selectDiscovered } from '../../../src/client/hosts/discovered.js';
+import { newInputs } from '../../../src/client/hosts/inputs.js';
 import { openInventory } from '../../../src/client/hosts/open-inventory.js';
 import { parseQuery } from '../../../src/client/hosts/query.js';
+import { findAbsent, selectFrom } from '../../../src/client/hosts/select.js';
 import { linesOf } from '../../support/processes.js';
 import { scratch } from '../../support/scratch.js';
 
@@ -11,8 +12,10 @@ const TAGS = { known: ['web[2-4]', 'db[1-2]'], web: ['web*'], db: ['db*'], cache
 async function select(hosts, inventory = { tag: TAGS }, { connected = CONNECTED, ...more } = {}) {
   const warnings = [];
   const options = { port: 6666, onWarning: ({ code }) => warnings.push(code), ...more };
-  const { selection } = await selectDiscovered(connected, await openInventory(inventory), options, parseQuery(hosts));
-  return { ...selection, warnings };
+  const inputs = { ...newInputs(await openInventory(inventory)), connected };
+  const query = parseQuery(hosts);
+  const { selection } = await selectFrom(inputs, query, options);
+  return { ...selection, absent: await findAbsent(inputs, query, selection.hosts, options), warnings };
 }
 
 describe('after a discovery', () => {

@@ -221,10 +221,10 @@ test('ignore is not doubted by a selection that has run none of the sources', as
 });
 
 test('a policy holds by alias for hosts that were taken from a scope', async () => {
-  const { hosts, aliases } = await new FocaClient({ inventory: ALIASED }).scope('@apps');
-  const options = { inventory: ALIASED, policy: { sequence: ['app-2', '*'] }, aliases };
+  const scope = await new FocaClient({ inventory: ALIASED }).scope('@apps');
+  const options = { policy: { sequence: ['app-2', '*'] }, scope };
 
-  expect((await Rollout.prepare(hosts, 'x', options)).plan().waves).toEqual([['192.0.2.2'], ['192.0.2.1']]);
+  expect((await Rollout.prepare(scope.hosts, 'x', options)).plan().waves).toEqual([['192.0.2.2'], ['192.0.2.1']]);
 });
 
 test('an alias holds its host back in a policy', async () => {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { decodeHostFile, parseHostFile } from '../../../src/client/hosts/file/host-file.js';
+import { newInputs } from '../../../src/client/hosts/inputs.js';
 import { NO_INVENTORY } from '../../../src/client/hosts/inventory.js';
 import { Selector } from '../../../src/client/hosts/selector.js';
 import { focaMulti } from '../../support/programs.js';
@@ -9,7 +10,7 @@ async function read(content) {
   const warnings = [];
   const text = decodeHostFile(Buffer.from(content), 'f');
   const expressions = parseHostFile(text, 'f', ({ message }) => warnings.push(message));
-  const { hosts } = await new Selector(NO_INVENTORY, { port: 6666 }).select(expressions);
+  const { hosts } = await new Selector(newInputs(NO_INVENTORY), { port: 6666 }).select(expressions);
   return { hosts: hosts.join(' '), warnings };
 }
 

@@ -2,8 +2,8 @@ import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError } from '../../../shared/text/errors.js';
-import type { Aliases } from '../../hosts/aliases.js';
 import { HostSet } from '../../hosts/host-set.js';
+import type { HostInputs } from '../../hosts/inputs.js';
 import type { ClientDefaults } from '../../hosts/inventory.js';
 import { paramPairs, stdinBytes } from '../../http/command-request.js';
 import { withInventoryDefaults } from '../../inventory-defaults.js';
@@ -49,7 +49,7 @@ export function createHeader(
   settings: Settings,
   given: RolloutOptions,
   options: RolloutOptions,
-  aliases: Aliases,
+  { aliases, connected }: HostInputs,
 ): Header {
   const salt = randomBytes(16).toString('hex');
   const digest = inputDigest(options, salt);
@@ -79,7 +79,7 @@ export function createHeader(
     expect_restart: expectRestart,
     restart_timeout: restartTimeout,
     paced: isPaced(options, plan),
-    discovered: options.discover || undefined,
+    discovered: connected ? true : undefined,
     aliases: aliases.size > 0 ? aliases.entriesFor(new HostSet(settings.port, plan.hosts)) : undefined,
     ...rest,
   };
