@@ -6,34 +6,34 @@ const LONGEST_PAUSE_MS = 300_000;
 
 interface Refusal {
   readonly reason: string;
-  /** The pause was chosen at random from the second half of this. */
-  readonly longestMs: number;
+  /** The pause was chosen at random between half of this and all of it. */
+  readonly ceilingMs: number;
   readonly until: number;
 }
 
 /**
- * Keeps a login away from a server that has refused it, for twice as long each time. Before nats-server refuses a
- * certificate it goes through all its users, so a few such hosts could hold up the logins of a large fleet.
+ * Keeps a login away from a server that has refused it, for twice as long after each refusal. nats-server searches all
+ * its users before it refuses a certificate, so a few refused hosts could delay the logins of a large fleet.
  */
 export class BackOff {
-  /** Each login and server has its own, so that a refusal never delays another that would work. */
+  /** Refusals are kept by login and by server, so that a refusal never delays another pair that would work. */
   readonly #refusals = new WeakMap<Login, Map<BrokerServer, Refusal>>();
 
-  noteRefusal(login: Login, server: BrokerServer, reason: string): void {
+  recordRefusal(login: Login, server: BrokerServer, reason: string): void {
     const byServer = this.#refusals.get(login) ?? new Map<BrokerServer, Refusal>();
     const last = byServer.get(server);
-    const longestMs = last ? Math.min(2 * last.longestMs, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
-    const until = performance.now() + (longestMs * (1 + Math.random())) / 2;
-    this.#refusals.set(login, byServer.set(server, { reason, longestMs, until }));
+    const ceilingMs = last ? Math.min(2 * last.ceilingMs, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
+    const until = performance.now() + (ceilingMs * (1 + Math.random())) / 2;
+    this.#refusals.set(login, byServer.set(server, { reason, ceilingMs, until }));
   }
 
-  /** The server's last refusal, if it is too soon to ask again. */
-  standingRefusal(login: Login, server: BrokerServer): string | undefined {
+  /** Returns the reason of the server's last refusal, if it is too soon to ask again. */
+  activeRefusal(login: Login, server: BrokerServer): string | undefined {
     const refusal = this.#refusals.get(login)?.get(server);
     return refusal && refusal.until > performance.now() ? refusal.reason : undefined;
   }
 
-  /** How long it is until any of the servers may be asked. Nothing if one may be asked now. */
+  /** Returns how long it is until any of the servers may be asked, or undefined if one may be asked now. */
   waitMs(login: Login, servers: readonly BrokerServer[]): number | undefined {
     const byServer = this.#refusals.get(login);
     const leftMs = Math.min(...servers.map((server) => byServer?.get(server)?.until ?? 0)) - performance.now();

@@ -10,10 +10,10 @@ export const MAX_DATA_BYTES = 64 * KIB;
 export const MAX_FRAME_BYTES = HEADER_BYTES + MAX_DATA_BYTES;
 
 /**
- * - `data`: bytes of a stream. With none, it is a ping or only raises the limit. The one numbered 0 opens the stream.
+ * - `data`: bytes of a stream. An empty frame is a ping or only raises the limit. Frame number 0 opens the stream.
  * - `end`: the sender has no more bytes, and still reads.
- * - `close`: the sender has let go of the stream. Its one byte is the reason.
- * - `hello`: belongs to no stream, and tells that the sender is there.
+ * - `close`: the sender has closed the stream. Its one byte is the reason.
+ * - `hello`: belongs to no stream, and shows that the sender is connected.
  */
 const TYPES = ['data', 'end', 'close', 'hello'] as const;
 const CLOSE_REASONS = ['done', 'stopping', 'name_conflict', 'unknown_stream', 'fault'] as const;
@@ -22,11 +22,11 @@ export type CloseReason = (typeof CLOSE_REASONS)[number];
 
 export interface Frame {
   readonly type: (typeof TYPES)[number];
-  /** Random for each process, so that two with one name can be told apart. */
+  /** Each process picks this number at random, so that two processes with one name can be told apart. */
   readonly sender: number;
   /** Counts the frames of one direction of a stream, and wraps around. */
   readonly sequence: number;
-  /** How many bytes the other side may have sent on the stream, in all. */
+  /** The flow-control limit: how many bytes the other side may send on the stream, counted from its start. */
   readonly limit: number;
   readonly data: Buffer;
 }
@@ -73,7 +73,7 @@ export function decodeCloseReason({ data }: Frame): CloseReason {
   return CLOSE_REASONS[data[0] ?? -1] ?? 'fault';
 }
 
-/** Gives a frame, or in words what is wrong with it. */
+/** Returns the frame, or a message that says what is wrong with it. */
 export function decodeFrame(bytes: Buffer): Frame | string {
   const [version = VERSION, typeNumber = -1] = bytes;
   if (version !== VERSION) return `a frame has version ${version}, and this Foca knows only ${VERSION}`;

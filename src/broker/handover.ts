@@ -6,60 +6,67 @@ import type { NatsConnection } from './nats/connection.js';
 import type { Traffic } from './nats/pacer.js';
 import type { NatsMessage } from './nats/parser.js';
 
-/** Every server of the cluster must hear of the new subscriptions before the old ones end. NATS does not say when. */
-const SPREAD_MS = 1000;
+/**
+ * Every server of the cluster must learn of the new subscriptions before the old ones end. NATS does not say when that
+ * has happened, so the handover waits this long.
+ */
+const SUBSCRIPTION_SPREAD_MS = 1000;
 /** Nothing is sent during this wait, so it must stay well below the silence that ends a stream. */
 const LONGEST_FLUSH_MS = 3000;
-/** What the old server has passed on must not be overtaken by what goes through the new one. */
+/**
+ * Sending pauses this long, so that messages through the new server cannot overtake those that the old server has
+ * passed on.
+ */
 const HEAD_START_MS = 250;
-/** Once the new connection has been in use for this long, it brings nothing that the old one did. */
+/** Once the new connection has been in use for this long, it repeats no more of the old connection's messages. */
 const REPEATS_END_MS = 30_000;
 
 const MAX_HELD_BYTES = MIB;
-/** Twice what the windows of all streams share. A message that is forgotten can only end its own stream. */
+/** This is twice what the windows of all streams share. A message that is forgotten can only end its own stream. */
 const MAX_UNMATCHED_BYTES = 32 * MIB;
-/** About what it takes to remember a message, beside its subject and payload. */
+/** The approximate memory cost of remembering a message, apart from its subject and payload. */
 const ENTRY_BYTES = 256;
 
-/** A message that only one of the two connections has brought so far. */
+/** A message that has arrived on only one of the two connections so far. */
 interface Unmatched {
   readonly bytes: number;
-  /** Present if it came on the new connection, so that it has not been delivered. */
-  readonly early: NatsMessage | undefined;
+  /** This is set if the message came on the new connection, and so has not been delivered. */
+  readonly undeliveredMessage: NatsMessage | undefined;
 }
 
-/** A frame's header holds its sender and its number. */
-function keyOf({ subject, payload }: NatsMessage): string {
+/** Identifies a frame by its subject and its header, which holds its sender and its sequence number. */
+function messageKey({ subject, payload }: NatsMessage): string {
   return `${subject} ${payload.toString('latin1', 0, HEADER_BYTES)}`;
 }
 
 export class Handover {
-  /** In the order of their arrival. */
+  /** The map keeps the messages in the order of their arrival. */
   readonly #unmatched = new Map<string, Unmatched>();
   #unmatchedBytes = 0;
-  /** Present while nothing may be sent. */
+  /** The outgoing messages that wait. This is defined only while sending is paused. */
   #held: Parameters<NatsConnection['publish']>[] | undefined;
   #heldBytes = 0;
   #completedAt: number | undefined;
-  #isCutShort = false;
+  #isWaitingStopped = false;
   #endWait: () => void = () => {};
 
-  /** The old connection has brought this, and it has been delivered. */
-  heardOnOld(message: NatsMessage): void {
-    const key = keyOf(message);
-    if (!this.#forget(key)?.early) this.#remember(key, undefined);
+  /** Records a message that arrived on the old connection, and has been delivered. */
+  receiveOnOld(message: NatsMessage): void {
+    const key = messageKey(message);
+    if (!this.#forget(key)?.undeliveredMessage) this.#remember(key, undefined);
   }
 
-  /** The new connection has brought this. Returns whether to deliver it now. */
-  heardOnNew(message: NatsMessage): boolean {
+  /** Records a message that arrived on the new connection. Returns whether to deliver it now. */
+  receiveOnNew(message: NatsMessage): boolean {
     if (this.#completedAt !== undefined) {
       if (performance.now() - this.#completedAt > REPEATS_END_MS) this.#unmatched.clear();
-      return this.#unmatched.size === 0 || !this.#forget(keyOf(message));
+      return this.#unmatched.size === 0 || !this.#forget(messageKey(message));
     }
-    const key = keyOf(message);
+    const key = messageKey(message);
     const earlier = this.#forget(key);
-    // It is copied, since it is part of a much larger buffer.
-    if (!earlier || earlier.early) this.#remember(key, { ...message, payload: Buffer.from(message.payload) });
+    // The payload is copied, because it is a slice of a much larger buffer.
+    if (!earlier || earlier.undeliveredMessage)
+      this.#remember(key, { ...message, payload: Buffer.from(message.payload) });
     return false;
   }
 
@@ -67,44 +74,44 @@ export class Handover {
     return !this.#held || (traffic === 'urgent' && this.#heldBytes < MAX_HELD_BYTES);
   }
 
-  /** Keeps a message for `sendHeld` if nothing may be sent now, and says whether it did. */
-  holds(subject: string, payload: Buffer, replyTo: string | undefined): boolean {
+  /** Keeps a message for `sendHeld` if sending is paused. Returns whether it did. */
+  tryHold(subject: string, payload: Buffer, replyTo: string | undefined): boolean {
     if (!this.#held) return false;
     this.#held.push([subject, payload, replyTo]);
     this.#heldBytes += ENTRY_BYTES + subject.length + payload.length;
     return true;
   }
 
-  /** Resolves when nothing is on its way through the old connection alone. By then messages are being held. */
+  /** Resolves when no message is travelling through the old connection alone. Sending is paused by then. */
   async drain(old: NatsConnection): Promise<void> {
-    await this.#wait(SPREAD_MS);
+    await this.#wait(SUBSCRIPTION_SPREAD_MS);
     this.#held = [];
     await this.#wait(LONGEST_FLUSH_MS, old.flush());
     await this.#wait(HEAD_START_MS);
   }
 
-  /** One of the connections has closed, so there is nothing more to wait for. */
-  cutShort(): void {
-    this.#isCutShort = true;
+  /** Called when one of the two connections has closed, so that there is nothing more to wait for. */
+  stopWaiting(): void {
+    this.#isWaitingStopped = true;
     this.#endWait();
   }
 
-  /** Sends what was held, on the connection that is in use from now on. Without one, it is dropped. */
+  /** Sends the held messages on the connection that is in use from now on. Without a connection they are dropped. */
   sendHeld(connection: NatsConnection | undefined): void {
     for (const message of this.#held ?? []) connection?.publish(...message);
     this.#held = undefined;
   }
 
-  /** The new connection is in use. Gives the messages that only it has brought. */
+  /** Called when the new connection is in use. Returns the messages that have arrived only on that connection. */
   complete(): NatsMessage[] {
     this.#completedAt = performance.now();
-    const undelivered = [...this.#unmatched].filter(([, { early }]) => early);
-    return undelivered.flatMap(([key]) => this.#forget(key)?.early ?? []);
+    const undelivered = [...this.#unmatched].filter(([, { undeliveredMessage }]) => undeliveredMessage);
+    return undelivered.flatMap(([key]) => this.#forget(key)?.undeliveredMessage ?? []);
   }
 
-  #remember(key: string, early: NatsMessage | undefined): void {
-    const bytes = ENTRY_BYTES + key.length + (early?.payload.length ?? 0);
-    this.#unmatched.set(key, { bytes, early });
+  #remember(key: string, undeliveredMessage: NatsMessage | undefined): void {
+    const bytes = ENTRY_BYTES + key.length + (undeliveredMessage?.payload.length ?? 0);
+    this.#unmatched.set(key, { bytes, undeliveredMessage });
     this.#unmatchedBytes += bytes;
     if (this.#unmatchedBytes <= MAX_UNMATCHED_BYTES) return;
     // The older half goes at once, since a Map is slow to find its first entry after many have been deleted.
@@ -122,7 +129,7 @@ export class Handover {
   }
 
   async #wait(ms: number, orUntil?: Promise<void>): Promise<void> {
-    if (this.#isCutShort) return;
+    if (this.#isWaitingStopped) return;
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {
       this.#endWait = resolve;

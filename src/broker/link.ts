@@ -10,34 +10,37 @@ import type { Publisher } from './stream-table.js';
 
 const FIRST_REDIAL_MS = 500;
 const LAST_REDIAL_MS = 10_000;
-/** A connection that lasted this long has ended the outage before it. */
-const SETTLED_MS = 2000;
+/** A connection that lasts this long ends the outage before it, so the redial pause starts small again. */
+const STABLE_MS = 2000;
 const IDLE_POLL_MS = 100;
 
-/** Whoever uses a link. Its events are those of the connection in use, whichever that is. */
+/** The code that uses a link. It gets the events of whichever connection is in use. */
 export interface LinkOwner extends ConnectionEvents {
   readonly dialMs: number;
   readonly pingMs: number;
   subjectsFor(name: string): readonly string[];
-  /** No server could be used, while the link was trying by itself. */
+  /** Called when the link has redialled by itself and no server could be used. */
   onFault?(message: string): void;
   /** The broker has admitted this login. Its connection may not be in use yet. */
   onAdmitted?(login: Login): void;
-  /** Another connection has taken over, and the streams go on. It is called in place of `onOpen`. */
+  /** Called in place of `onOpen` when another connection has taken over, and the streams go on. */
   onHandover?(): void;
   /** A connection with a renewed login waits to take over until this is false. */
   isBusy?(): boolean;
 }
 
-/** The way to the broker, through any one of its servers. Nothing is published, or kept for later, while it is down. */
+/**
+ * Keeps a connection to the broker, through any one of its servers. While the link is down, it publishes nothing and
+ * keeps nothing for later.
+ */
 export class BrokerLink implements Publisher {
   #login: Login;
   /** The last login that the broker admitted. It serves for as long as a renewed one is refused. */
   #admittedLogin: Login | undefined;
   #current: NatsConnection | undefined;
-  /** The connection that is being made. */
-  #next: NatsConnection | undefined;
-  /** Present while that connection is to take over from the current one. */
+  /** The connection that is being dialled. */
+  #pending: NatsConnection | undefined;
+  /** This is set while the pending connection is to take over from the current one. */
   #handover: Handover | undefined;
   readonly #backOff = new BackOff();
   /** The servers in the order in which they will be tried. */
@@ -47,30 +50,30 @@ export class BrokerLink implements Publisher {
   #isClosed = false;
   /** Something has changed since the last dial began, so the next one need not wait. */
   #isDialUrgent = false;
-  /** Ends the wait that `keepConnected` is in, whichever that is. */
+  /** Ends whichever wait `keepConnected` is in. */
   #wake: () => void = () => {};
 
   constructor(
     login: Login,
-    readonly user: LinkOwner,
+    readonly owner: LinkOwner,
   ) {
     this.#login = login;
-    // This spreads a fleet over the servers.
+    // Starting at a random server spreads a fleet over the cluster.
     const first = Math.floor(Math.random() * login.servers.length);
     this.#servers = [...login.servers.slice(first), ...login.servers.slice(0, first)];
   }
 
-  /** The name that it is connected under, or will be. */
+  /** The name under which the link is connected, or will connect. */
   get name(): string {
     return (this.#current?.spec.login ?? this.#login).name;
   }
 
-  /** The server that it is connected to, if any. */
+  /** The URL of the server that the link is connected to, if any. */
   get url(): string | undefined {
     return this.#current?.spec.server.url;
   }
 
-  /** Whether the server that it is connected to is shutting down. */
+  /** Whether the current server is shutting down, which NATS calls lame duck mode. */
   get isLameDuck(): boolean {
     return this.#current?.isLameDuck ?? false;
   }
@@ -89,7 +92,7 @@ export class BrokerLink implements Publisher {
   }
 
   publish(subject: string, payload: Buffer, replyTo?: string): void {
-    if (!this.#current || this.#handover?.holds(subject, payload, replyTo)) return;
+    if (!this.#current || this.#handover?.tryHold(subject, payload, replyTo)) return;
     this.#current.publish(subject, payload, replyTo);
   }
 
@@ -97,14 +100,17 @@ export class BrokerLink implements Publisher {
     await this.#current?.flush();
   }
 
-  /** Tries each server once, unless it has just refused this login. Rejects with one line that says what was wrong with each. */
+  /**
+   * Tries each server once, except those that have just refused this login. Rejects with one line that says what was
+   * wrong with each server.
+   */
   async connect(login: Login = this.#login): Promise<void> {
     const urlsByReason = new Map<string, string[]>();
     for (const server of [...this.#servers]) {
       if (this.#isClosed) return;
-      // It goes to the back, so that a server which is lost is tried last.
+      // The server moves to the back of the list, so that it is tried last if its connection is lost.
       this.#servers.push(...this.#servers.splice(0, 1));
-      const reason = this.#backOff.standingRefusal(login, server) ?? (await this.#dial(server, login));
+      const reason = this.#backOff.activeRefusal(login, server) ?? (await this.#dial(server, login));
       if (reason === undefined || this.#isClosed) return;
       urlsByReason.set(reason, [...(urlsByReason.get(reason) ?? []), server.url]);
     }
@@ -128,7 +134,7 @@ export class BrokerLink implements Publisher {
     this.#dialAtOnce();
   }
 
-  /** Ends a back-off, as the broker may have been mended. A link that is up stays as it is. */
+  /** Ends a back-off, because the broker's configuration may have been fixed. A link that is up stays as it is. */
   retryNow(): void {
     this.#backOff.forget(this.#login);
     this.#dialAtOnce();
@@ -137,7 +143,7 @@ export class BrokerLink implements Publisher {
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#wake();
-    this.#next?.destroy('it was closed');
+    this.#pending?.destroy('it was closed');
     this.#handover?.sendHeld(this.#current);
     await this.#current?.close();
   }
@@ -154,9 +160,9 @@ export class BrokerLink implements Publisher {
     } catch (error) {
       const earlier = this.#admittedLogin;
       const needsAnyLogin = !this.#current || this.isLameDuck;
-      // The cause that matters is that of the latest login.
+      // The earlier login's failure is not reported, because the operator has to fix the latest login.
       if (needsAnyLogin && earlier && earlier !== this.#login) await this.connect(earlier).catch(() => {});
-      if (!this.#isClosed) this.user.onFault?.(reasonOf(error));
+      if (!this.#isClosed) this.owner.onFault?.(reasonOf(error));
     }
   }
 
@@ -165,7 +171,7 @@ export class BrokerLink implements Publisher {
     return this.#current?.spec.login !== this.#login || this.isLameDuck;
   }
 
-  /** It grows with the outage, and is random, so that a fleet does not come back all at once. */
+  /** The pause grows with the outage, and is random so that a fleet does not reconnect all at once. */
   #redialPauseMs(): number {
     const outageMs = performance.now() - this.#outageBeganAt;
     return Math.random() * Math.min(LAST_REDIAL_MS, Math.max(FIRST_REDIAL_MS, outageMs / 2));
@@ -183,67 +189,72 @@ export class BrokerLink implements Publisher {
     });
   }
 
-  /** Resolves with why it failed, or with nothing once the new connection is in use or its login is outdated. */
+  /**
+   * Resolves with the reason if the dial fails. Resolves with undefined once the new connection is in use or its login
+   * is outdated.
+   */
   async #dial(server: BrokerServer, login: Login): Promise<string | undefined> {
     const latest = this.#login;
     const isOutdated = (): boolean => latest !== this.#login;
-    // Under another name the old connection is of no use, as callers now meet the new certificate.
+    // There is no handover under a new name. The old connection is then useless, because callers meet the new
+    // certificate.
     const handover = this.#current && this.name === login.name ? new Handover() : undefined;
     this.#handover = handover;
     const connection = await this.#open(server, login, handover);
     if (connection.isOpen && !isOutdated()) {
       this.#admittedLogin = login;
       this.#backOff.forget(login);
-      this.user.onAdmitted?.(login);
+      this.owner.onAdmitted?.(login);
     }
-    // Calls may end first, unless the old server will not wait for them.
-    const mustWait = (): boolean => !this.isLameDuck && !isOutdated() && Boolean(this.user.isBusy?.());
+    // Running calls get time to end first, unless the old server is shutting down and will not wait for them.
+    const mustWait = (): boolean => !this.isLameDuck && !isOutdated() && Boolean(this.owner.isBusy?.());
     while (handover && connection.isOpen && mustWait()) await this.#waitForChange(IDLE_POLL_MS);
     if (isOutdated()) connection.destroy('its login has been renewed again');
     if (connection.isOpen && this.#current) await handover?.drain(this.#current);
-    this.#next = undefined;
+    this.#pending = undefined;
     this.#handover = undefined;
     if (connection.isOpen) {
       this.#use(connection, handover);
       return undefined;
     }
     handover?.sendHeld(this.#current);
-    if (this.#current) this.user.onRoom();
+    if (this.#current) this.owner.onRoom();
     const reason = connection.closeReason;
-    if (connection.needsBackOff) this.#backOff.noteRefusal(login, server, reason);
+    if (connection.needsBackOff) this.#backOff.recordRefusal(login, server, reason);
     return isOutdated() ? undefined : reason;
   }
 
   /** Resolves when a new connection has opened or failed. */
   #open(server: BrokerServer, login: Login, handover: Handover | undefined): Promise<NatsConnection> {
-    const { user } = this;
-    const spec = { server, login, subjects: user.subjectsFor(login.name), dialMs: user.dialMs, pingMs: user.pingMs };
+    const { owner } = this;
+    const spec = { server, login, subjects: owner.subjectsFor(login.name), dialMs: owner.dialMs, pingMs: owner.pingMs };
     return new Promise((resolve) => {
-      const isInUse = (): boolean => made === this.#current;
-      const made: NatsConnection = new NatsConnection(spec, {
-        onOpen: () => resolve(made),
+      const isInUse = (): boolean => connection === this.#current;
+      const connection: NatsConnection = new NatsConnection(spec, {
+        onOpen: () => resolve(connection),
         onMessage: (message) => {
-          const isNews = handover?.heardOnNew(message) ?? true;
-          if (!isNews || !isInUse()) return;
+          const isFirstCopy = handover?.receiveOnNew(message) ?? true;
+          if (!isFirstCopy || !isInUse()) return;
           // By now there may be another handover, in which this connection is the old one.
-          this.#handover?.heardOnOld(message);
-          user.onMessage(message);
+          this.#handover?.receiveOnOld(message);
+          owner.onMessage(message);
         },
-        onDenied: (subject) => isInUse() && user.onDenied(subject),
-        onRoom: () => isInUse() && user.onRoom(),
+        onDenied: (subject) => isInUse() && owner.onDenied(subject),
+        onRoom: () => isInUse() && owner.onRoom(),
         onLameDuck: () => {
           if (isInUse()) this.#dialAtOnce();
-          else if (made === this.#next) made.destroy('it is shutting down');
+          else if (connection === this.#pending) connection.destroy('it is shutting down');
         },
         onClose: (reason) => {
-          resolve(made);
-          if (isInUse() || made === this.#next) this.#handover?.cutShort();
-          // Its streams may have missed nothing. If they have, the numbers of their frames show it.
-          const hasSuccessor = made.isLameDuck && this.#next?.isOpen;
-          if (isInUse() && !hasSuccessor) this.#lose(made.isLameDuck ? 'it has shut down' : reason);
+          resolve(connection);
+          if (isInUse() || connection === this.#pending) this.#handover?.stopWaiting();
+          // The streams go on if a successor is ready, since they may have missed nothing. Their sequence numbers
+          // reveal any gap.
+          const hasSuccessor = connection.isLameDuck && this.#pending?.isOpen;
+          if (isInUse() && !hasSuccessor) this.#handleLoss(connection.isLameDuck ? 'it has shut down' : reason);
         },
       });
-      this.#next = made;
+      this.#pending = connection;
     });
   }
 
@@ -252,20 +263,20 @@ export class BrokerLink implements Publisher {
     this.#current = connection;
     this.#openedAt = performance.now();
     void old?.close();
-    // Without the old connection, the streams of what was held have ended.
-    handover?.sendHeld(old && connection);
-    if (old && handover) this.user.onHandover?.();
-    else this.user.onOpen();
-    for (const message of handover?.complete() ?? []) this.user.onMessage(message);
-    this.user.onRoom();
+    // If the old connection was lost, its streams have ended, so the held messages are dropped.
+    handover?.sendHeld(old ? connection : undefined);
+    if (old && handover) this.owner.onHandover?.();
+    else this.owner.onOpen();
+    for (const message of handover?.complete() ?? []) this.owner.onMessage(message);
+    this.owner.onRoom();
   }
 
-  #lose(reason: string): void {
+  #handleLoss(reason: string): void {
     const { url } = this;
     const now = performance.now();
     this.#current = undefined;
-    if (now - this.#openedAt >= SETTLED_MS) this.#outageBeganAt = now;
+    if (now - this.#openedAt >= STABLE_MS) this.#outageBeganAt = now;
     this.#wake();
-    if (!this.#isClosed) this.user.onClose(`lost the broker at ${url}: ${reason}`);
+    if (!this.#isClosed) this.owner.onClose(`lost the broker at ${url}: ${reason}`);
   }
 }

@@ -11,25 +11,25 @@ import { natsUserFromCertificate, presumedNatsUser } from './nats-users.js';
 import type { BrokerServer, BrokerSettings } from './settings.js';
 import type { Role } from './subjects.js';
 
-/** Who dials the broker, and where. */
+/** Everything that a host or a caller needs to dial the broker and log in. */
 export interface Login {
   readonly servers: readonly BrokerServer[];
   readonly role: Role;
   readonly name: string;
-  /** What to do if the broker does not admit it. */
-  readonly listingAdvice: string;
-  /** For TLS with the broker itself. The TLS between a caller and a host runs inside that. */
+  /** What the operator should do if the broker does not admit this login. */
+  readonly admissionAdvice: string;
+  /** The context for TLS with the broker itself. The TLS between a caller and a host runs inside that connection. */
   readonly context: SecureContext;
   readonly credentials: Credentials | undefined;
 }
 
-/** Go's TLS, which nats-server uses, hangs up on such a certificate without a reason. */
+/** Go's TLS library, which nats-server uses, hangs up on an RSA-PSS certificate without giving a reason. */
 export function requireNatsCompatibleKey({ publicKey }: X509Certificate, file: string): void {
   if (publicKey.asymmetricKeyType !== 'rsa-pss') return;
   throw new InputError(`${file}: nats-server cannot use an RSA-PSS key; make a P-256, Ed25519 or plain RSA key`);
 }
 
-function nameIn(certificate: X509Certificate, role: Role): string {
+function requireBrokerName(certificate: X509Certificate, role: Role): string {
   const name = firstCertificateName(certificate.toLegacyObject());
   if (name === undefined) throw new InputError('the certificate in --tls-cert has no name to use at the broker');
   if (role === 'host' && !isHostName(name)) {
@@ -37,15 +37,17 @@ function nameIn(certificate: X509Certificate, role: Role): string {
   }
   // A host is a client to the broker, and a server to its callers.
   const sides = role === 'host' ? (['client', 'server'] as const) : (['client'] as const);
-  const lacking = sides.find((side) => !isValidFor(side, certificate));
-  if (lacking) {
+  const missingSide = sides.find((side) => !isValidFor(side, certificate));
+  if (missingSide) {
     const fix = `remove its .crt file from the authority's folder, and issue it again without --only`;
-    throw new InputError(`the certificate of ${quoted(name)} is not valid for a ${lacking}, as --broker needs; ${fix}`);
+    throw new InputError(
+      `the certificate of ${quoted(name)} is not valid for a ${missingSide}, as --broker needs; ${fix}`,
+    );
   }
   return name;
 }
 
-function listingAdviceFor(name: string, role: Role, certificate: X509Certificate): string {
+function adviseOnAdmission(name: string, role: Role, certificate: X509Certificate): string {
   const advice = `list it in the --${role}s of "foca broker-config"`;
   const user = natsUserFromCertificate(name, certificate);
   if (user === presumedNatsUser(name)) return advice;
@@ -63,12 +65,12 @@ export function createLogin({ servers, ca, creds, tls }: BrokerSettings, role: R
   }
   const certificate = new X509Certificate(cert);
   requireNatsCompatibleKey(certificate, '--tls-cert');
-  const name = nameIn(certificate, role);
+  const name = requireBrokerName(certificate, role);
   return {
     servers,
     role,
     name,
-    listingAdvice: listingAdviceFor(name, role, certificate),
+    admissionAdvice: adviseOnAdmission(name, role, certificate),
     context: clientContext(parseAuthorities(ca ?? { path: '--tls-ca', text: tls.ca }), { cert, key }),
     credentials: creds && parseCredentials(creds),
   };

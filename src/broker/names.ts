@@ -3,7 +3,9 @@ import type { PeerCertificate } from 'node:tls';
 import { alternativeNames, classifyName, commonNames, normalizeName } from '../pki/names.js';
 import { bracketed, hostKey, isHost, withoutPort } from '../shared/protocol/host.js';
 
-/** One spelling for each name: as `normalizeName` has it, with no final dot, and an IPv6 address in brackets. */
+/**
+ * Returns the one spelling of a name: as `normalizeName` has it, with no final dot, and an IPv6 address in brackets.
+ */
 export function canonicalName(name: string): string {
   return classifyName(name) === 'uri' ? normalizeName(name) : (bracketed(name) ?? hostKey(name));
 }
@@ -13,8 +15,9 @@ export function isHostName(name: string): boolean {
 }
 
 /**
- * The common name, unless the certificate is valid only for other host names or addresses. Then it is the first of
- * those. With none of these, it is the first e-mail address or URI.
+ * Returns the name that a certificate's holder has at the broker. That is the common name, unless the certificate is
+ * valid only for other host names or addresses, in which case it is the first of those. If there is none of these, it
+ * is the first e-mail address or URI.
  */
 export function firstCertificateName(certificate: PeerCertificate): string | undefined {
   const alternatives = alternativeNames(certificate.subjectaltname).map(({ name }) => canonicalName(name));
@@ -29,12 +32,15 @@ function percentEncoded(char: string): string {
   return Buffer.from(char).toString('hex').replace(/../g, '%$&');
 }
 
-/** A name as one token. With its dots kept, `web2` would be allowed to hear `web2.example.com`. */
+/**
+ * Encodes a name as one token of a subject. If the dots were kept, `web2` would be allowed to receive the messages of
+ * `web2.example.com`.
+ */
 export function encodeSubjectToken(name: string): string {
   return name.replace(/[^\w@.-]/gu, percentEncoded).replaceAll('.', '~');
 }
 
-/** The host that a token stands for. Nothing unless that host would write the token just so. */
+/** Returns the host that a token stands for, or undefined unless that host would write exactly this token. */
 export function decodeHostToken(token: string): string | undefined {
   const fromHex = (_: string, hex: string): string => String.fromCharCode(Number.parseInt(hex, 16));
   const name = token.replaceAll('~', '.').replace(/%([\da-f]{2})/g, fromHex);

@@ -1,4 +1,4 @@
-// The configuration of nats-server for a fleet.
+// Writes the configuration of nats-server for a fleet.
 
 import { canonicalName } from './names.js';
 import type { BrokerServer } from './settings.js';
@@ -9,7 +9,7 @@ const DEFAULT_MAX_CONNECTIONS = 65_536;
 
 export interface Member {
   readonly name: string;
-  /** What nats-server finds in the member's certificate. */
+  /** The user name that nats-server derives from the member's certificate. */
   readonly user: string;
 }
 
@@ -23,9 +23,9 @@ export interface ServerConfig {
 
 /** NATS reads a JSON string, as long as it has no control character. */
 const quote = (text: string): string => JSON.stringify(text);
-const listOf = (texts: readonly string[]): string => `[${texts.map(quote).join(', ')}]`;
+const quoteList = (texts: readonly string[]): string => `[${texts.map(quote).join(', ')}]`;
 const indented = (lines: readonly string[]): string[] => lines.map((line) => `  ${line}`);
-const addressIn = ({ url }: BrokerServer): string => url.replace('tls://', '');
+const hostAndPort = ({ url }: BrokerServer): string => url.replace('tls://', '');
 
 function tlsBlock({ files }: ServerConfig, verification: string): string[] {
   const paths = [`cert_file: ${quote(files.cert)}`, `key_file: ${quote(files.key)}`, `ca_file: ${quote(files.ca)}`];
@@ -37,8 +37,8 @@ function clusterBlock(config: ServerConfig): string[] {
   const { listen, routes } = config.cluster;
   const lines = [
     'name: "foca"',
-    `listen: ${quote(addressIn(listen))}`,
-    `routes: ${listOf(routes.map((route) => `nats-route://${addressIn(route)}`))}`,
+    `listen: ${quote(hostAndPort(listen))}`,
+    `routes: ${quoteList(routes.map((route) => `nats-route://${hostAndPort(route)}`))}`,
     'no_advertise: true',
     "# A server's certificate must have a name from the routes. Otherwise any host could join, and hear everything.",
     ...tlsBlock(config, 'verify_cert_and_check_known_urls'),
@@ -57,8 +57,8 @@ function userLines({ members }: ServerConfig): string[] {
     }
   }
   return [...permissionsByUser].map(([user, permissions]) => {
-    const subscribe = listOf(permissions.flatMap((each) => each.subscribe));
-    const publish = listOf(permissions.flatMap((each) => each.publish));
+    const subscribe = quoteList(permissions.flatMap((each) => each.subscribe));
+    const publish = quoteList(permissions.flatMap((each) => each.publish));
     return `{ user: ${quote(user)}, permissions: { subscribe: ${subscribe}, publish: ${publish} } }`;
   });
 }
@@ -67,7 +67,7 @@ export function serverConfigText(config: ServerConfig): string {
   const users = userLines(config);
   const lines = [
     '# For nats-server, from "foca broker-config". SIGHUP applies a change of the users or the certificate.',
-    `listen: ${quote(addressIn(config.listen))}`,
+    `listen: ${quote(hostAndPort(config.listen))}`,
     // A host has two connections while it changes to a renewed certificate.
     `max_connections: ${Math.max(DEFAULT_MAX_CONNECTIONS, 2 * users.length)}`,
     '# A host that has vanished is dropped within half a minute.',

@@ -1,4 +1,5 @@
-// The options that name a broker. The daemon and the client read them alike, and neither loads broker/ for that.
+// Reads the options that name a broker, for both the daemon and the client. This file imports nothing else from
+// broker/, so a run without a broker does not load the rest.
 import { parseAuthorities } from '../pki/authorities.js';
 import { readPemFile } from '../pki/pem.js';
 import { readText } from '../shared/text/decode.js';
@@ -9,7 +10,7 @@ import { MIB } from '../shared/text/units.js';
 export const DEFAULT_BROKER_PORT = 4222;
 
 export interface BrokerServer {
-  /** As `tls://HOST:PORT`. */
+  /** The server's address in the form `tls://HOST:PORT`. */
   readonly url: string;
   /** A name, or an address without brackets. */
   readonly host: string;
@@ -33,7 +34,7 @@ export interface BrokerSettings {
   readonly ca: TextFile | undefined;
   readonly creds: TextFile | undefined;
   readonly tls: TlsFiles;
-  /** What is wrong in `ca`. */
+  /** Warnings about the authorities in `ca`. */
   readonly warnings: readonly string[];
 }
 
@@ -46,7 +47,7 @@ export interface BrokerOptions {
 const SERVER = /^(?:(?:tls|nats):\/\/)?(\w[\w.-]*|\[[\da-f:.]+\])(?::(\d{1,5}))?\/?$/i;
 
 export function parseBrokerServer(text: string, defaultPort: number = DEFAULT_BROKER_PORT): BrokerServer {
-  // The text is not repeated, since it holds a password.
+  // The message does not quote the text, because it may hold a password.
   if (text.includes('@'))
     throw new InputError("a broker's URL takes no user or password; the certificate is the login");
   const [, host, portText] = SERVER.exec(text) ?? [];
@@ -57,7 +58,7 @@ export function parseBrokerServer(text: string, defaultPort: number = DEFAULT_BR
   return { url: `tls://${host}:${port}`, host: host.replace(/^\[(.*)\]$/, '$1'), port };
 }
 
-/** Each text may hold several URLs, with commas. */
+/** Each text may hold several URLs, separated by commas. */
 export function parseBrokerServers(written: string | readonly string[], defaultPort?: number): BrokerServer[] {
   const texts = [written].flat().flatMap((each) => each.split(','));
   const urls = new Set(texts.map((text) => text.trim()).filter(Boolean));
@@ -69,7 +70,7 @@ function readTextFile(path: string | undefined): TextFile | undefined {
   return path === undefined ? undefined : { path, text: readText(path, MIB) };
 }
 
-/** Nothing when the options do not speak of a broker. What they lack is found at the login. */
+/** Returns undefined when the options do not mention a broker. `createLogin` reports any option that is missing. */
 export function readBrokerSettings(options: BrokerOptions, tls: TlsFiles): BrokerSettings | undefined {
   const { broker, brokerCa, brokerCreds } = options;
   if (broker === false || (broker ?? brokerCa ?? brokerCreds) === undefined) return undefined;

@@ -1,23 +1,23 @@
 import { type CloseReason, closeFrame, decodeFrame, HEADER_BYTES, newSenderId } from './frame.js';
 import type { Traffic } from './nats/pacer.js';
 import { WindowPool } from './receive-window.js';
-import { BrokerStream, type Carrier } from './stream.js';
+import { BrokerStream, type StreamCarrier } from './stream.js';
 import { oppositeSubject, type Role } from './subjects.js';
 
 const TICK_MS = 250;
 
 export interface Publisher {
-  /** The largest frame that the broker takes. */
+  /** The largest frame that the broker accepts. */
   readonly maxFrameBytes: number;
   hasRoomFor(traffic: Traffic): boolean;
-  /** Resolves when all that the broker had for this connection has come. */
+  /** Resolves when every message that the broker had queued for this connection has arrived. */
   flush(): Promise<void>;
-  /** If nobody hears `subject`, the broker says so on `replyTo`. */
+  /** If nobody is subscribed to `subject`, the broker says so on `replyTo`. */
   publish(subject: string, payload: Buffer, replyTo?: string): void;
 }
 
 /** The streams that share one connection to the broker. */
-export class StreamTable implements Carrier {
+export class StreamTable implements StreamCarrier {
   readonly sender = newSenderId();
   readonly pool = new WindowPool();
   readonly #byInSubject = new Map<string, BrokerStream>();
@@ -43,7 +43,10 @@ export class StreamTable implements Carrier {
     return this.#byInSubject.get(inSubject);
   }
 
-  /** `inSubject` is where the stream's frames will come. Nothing if that is no stream's subject. */
+  /**
+   * Opens a stream whose frames will arrive on `inSubject`. Returns undefined if that subject does not have the form of
+   * a stream's.
+   */
   add(inSubject: string): BrokerStream | undefined {
     const outSubject = oppositeSubject(inSubject);
     if (outSubject === undefined) return undefined;
@@ -53,7 +56,7 @@ export class StreamTable implements Carrier {
     return stream;
   }
 
-  /** Hands a message to its stream, and says whether there was one. */
+  /** Hands a message to its stream. Returns whether there was such a stream. */
   receive(subject: string, payload: Buffer): boolean {
     const stream = this.#byInSubject.get(subject);
     if (!stream) return false;
@@ -74,7 +77,7 @@ export class StreamTable implements Carrier {
     for (const stream of [...this.#byInSubject.values()]) stream.fail(message);
   }
 
-  /** The connection may have room again. Streams go on in the order in which they came to wait. */
+  /** Called when the connection may have room again. Streams resume in the order in which they began to wait. */
   resume(): void {
     for (const stream of this.#waiting) {
       if (!this.publisher.hasRoomFor('bulk')) return;
@@ -89,8 +92,8 @@ export class StreamTable implements Carrier {
     return true;
   }
 
-  caughtUp(): Promise<void> {
-    // Many streams ask in one tick, and one question to the broker serves them all.
+  catchUp(): Promise<void> {
+    // Many streams ask in one tick, and one ping to the broker serves them all.
     this.#catchingUp ??= this.publisher.flush();
     return this.#catchingUp;
   }

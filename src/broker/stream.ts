@@ -15,21 +15,24 @@ import type { Role } from './subjects.js';
 
 const PING_MS = 2000;
 /**
- * Three missed pings end a stream. The host gives up first, so that a request which was held up in a frozen broker
+ * Three missed pings end a stream. The host gives up first, so that a request that was delayed in a frozen broker
  * cannot start after its caller has stopped waiting.
  */
 const HOST_SILENCE_MS = 7000;
 const CALLER_SILENCE_MS = 9000;
-/** A stream's first bytes, which hold its handshake and a small call, go ahead of others' data. */
+/** A stream's first bytes, which hold its handshake and a small call, go ahead of other streams' data. */
 const URGENT_BYTES = 4 * KIB;
-/** Unread pieces are joined up to this size, so that a window full of tiny frames takes no more memory than any. */
+/**
+ * Unread pieces are joined up to this size, so that a window full of tiny frames takes no more memory than one of large
+ * frames.
+ */
 const JOIN_BYTES = 16 * KIB;
 
-const HELD_UP = `this process was held up for over ${formatDuration(HOST_SILENCE_MS)}, as by Ctrl-S, and lost the call`;
+const PROCESS_STALLED = `this process was held up for over ${formatDuration(HOST_SILENCE_MS)}, as by Ctrl-S, and lost the call`;
 const OUT_OF_SEQUENCE = 'a frame was lost or repeated at the broker';
 export const NAME_CONFLICT = 'more than one daemon is connected to the broker under this name';
 
-const CLOSED_BECAUSE: Record<Exclude<CloseReason, 'done'>, string> = {
+const CLOSE_MESSAGES: Record<Exclude<CloseReason, 'done'>, string> = {
   stopping: 'the daemon is stopping',
   name_conflict: NAME_CONFLICT,
   unknown_stream: 'the daemon has restarted, or has lost the broker for a while',
@@ -37,45 +40,49 @@ const CLOSED_BECAUSE: Record<Exclude<CloseReason, 'done'>, string> = {
 };
 
 /** What a stream needs of the connection that carries it. */
-export interface Carrier {
+export interface StreamCarrier {
   readonly role: Role;
   readonly sender: number;
   readonly pool: WindowPool;
-  /** How much of a stream one frame may hold. */
+  /** How many bytes of a stream one frame may hold. */
   readonly maxDataBytes: number;
-  /** Whether data must wait. If so, `flush` is called when it need not any more. */
+  /** Whether the stream's data must wait. If so, the carrier calls the stream's `flush` when there is room. */
   mustWait(stream: BrokerStream, traffic: Traffic): boolean;
-  /** Resolves when all that the broker had for this connection has come. */
-  caughtUp(): Promise<void>;
+  /** Resolves when every message that the broker had queued for this connection has arrived. */
+  catchUp(): Promise<void>;
   send(stream: BrokerStream, frame: Buffer): void;
-  /** The stream takes and sends no more frames. */
+  /** Called when the stream will receive and send no more frames. */
   forget(stream: BrokerStream): void;
 }
 
-/** One connection between a caller and a host, in frames. Nothing is sent twice: whatever goes wrong ends it. */
+/**
+ * One connection between a caller and a host, carried in frames. Nothing is retransmitted, so any fault ends the
+ * stream.
+ */
 export class BrokerStream extends Duplex {
-  readonly #carrier: Carrier;
+  readonly #carrier: StreamCarrier;
   readonly #window: ReceiveWindow;
-  #peer: number | undefined;
+  #peerId: number | undefined;
   #nextIn = 0;
   #nextOut = 0;
   #sentBytes = 0;
   #sendLimit = MIN_WINDOW;
   #unsent: { bytes: Buffer; done: () => void } | undefined;
   readonly #unread: Buffer[] = [];
-  #readerWants = false;
+  #isReaderWaiting = false;
   #peerHasEnded = false;
   #isAttached = true;
   #isCheckingSilence = false;
-  #heardAt = performance.now();
-  #sentAt = performance.now();
+  #lastReceivedAt = performance.now();
+  #lastSentAt = performance.now();
 
   constructor(
-    carrier: Carrier,
+    carrier: StreamCarrier,
     readonly inSubject: string,
     readonly outSubject: string,
   ) {
-    // It stays after both sides have ended, since destroying it would discard what TLS above it has not yet passed on.
+    // The stream is not destroyed when both sides have ended, because that would discard what the TLS socket above it
+    // has not yet passed on.
     super({ readableHighWaterMark: 0, autoDestroy: false });
     this.#carrier = carrier;
     this.#window = new ReceiveWindow(carrier.pool);
@@ -83,20 +90,20 @@ export class BrokerStream extends Duplex {
 
   /** Whether anything has come from the other side. */
   get isAnswered(): boolean {
-    return this.#peer !== undefined;
+    return this.#peerId !== undefined;
   }
 
   receive(frame: Frame): void {
     const now = performance.now();
     if (this.#endIfHostGaveUp(now)) return;
     if (frame.type === 'close') {
-      // Another daemon with the same name knows nothing of this stream, and has no say in it.
-      if (frame.sender === (this.#peer ?? frame.sender)) this.#closeFromPeer(frame);
+      // Another daemon with the same name knows nothing of this stream, so its close frame is ignored.
+      if (frame.sender === (this.#peerId ?? frame.sender)) this.#closeFromPeer(frame);
       return;
     }
-    this.#heardAt = now;
-    this.#peer ??= frame.sender;
-    const fault = this.#faultIn(frame);
+    this.#lastReceivedAt = now;
+    this.#peerId ??= frame.sender;
+    const fault = this.#checkFrame(frame);
     if (fault !== undefined) {
       this.fail(fault);
       return;
@@ -104,25 +111,26 @@ export class BrokerStream extends Duplex {
     this.#nextIn = sequenceAfter(this.#nextIn);
     this.#sendLimit = frame.limit;
     this.#peerHasEnded ||= frame.type === 'end';
-    this.#keep(frame.data);
+    this.#bufferUnread(frame.data);
     // A host first reads the frames that came with this one, in case the caller has left meanwhile.
     if (this.#carrier.role === 'host') process.nextTick(() => this.#deliver());
     else this.#deliver();
     this.flush();
   }
 
-  /** To be called several times a second. */
+  /** Sends pings and notices silence. The carrier calls this several times a second. */
   tick(now: number): void {
     if (this.#endIfHostGaveUp(now)) return;
-    if (now - this.#sentAt >= PING_MS) this.#send('data', NO_DATA);
-    if (now - this.#heardAt >= CALLER_SILENCE_MS && !this.#isCheckingSilence) void this.#endIfStillSilent();
+    if (now - this.#lastSentAt >= PING_MS) this.#send('data', NO_DATA);
+    if (now - this.#lastReceivedAt >= CALLER_SILENCE_MS && !this.#isCheckingSilence) void this.#endIfStillSilent();
   }
 
   /** Sends as much of what was written as the other side allows. */
   flush(): void {
     const unsent = this.#unsent;
     if (!unsent) return;
-    // Once the other side has gone nobody reads it, but its reply may still be waiting to be read here.
+    // Once the other side has gone, the data is dropped without an error, because its reply may still be waiting to be
+    // read here.
     while (this.#isAttached && unsent.bytes.length > 0) {
       const size = Math.min(unsent.bytes.length, this.#sendLimit - this.#sentBytes, this.#carrier.maxDataBytes);
       const traffic = this.#sentBytes + size <= URGENT_BYTES ? 'urgent' : 'bulk';
@@ -140,7 +148,7 @@ export class BrokerStream extends Duplex {
   }
 
   override _read(): void {
-    this.#readerWants = true;
+    this.#isReaderWaiting = true;
     this.#deliver();
   }
 
@@ -163,8 +171,9 @@ export class BrokerStream extends Duplex {
     done(error);
   }
 
-  #faultIn({ type, sender, sequence, limit, data }: Frame): string | undefined {
-    if (sender !== this.#peer) return NAME_CONFLICT;
+  /** Returns what is wrong with a frame, if anything. It also counts the frame's data against the window. */
+  #checkFrame({ type, sender, sequence, limit, data }: Frame): string | undefined {
+    if (sender !== this.#peerId) return NAME_CONFLICT;
     if (sequence !== this.#nextIn) return OUT_OF_SEQUENCE;
     if (type === 'hello' || (this.#peerHasEnded && data.length > 0)) return 'a frame is out of place';
     const isLimitPossible = limit >= this.#sendLimit && limit <= this.#sentBytes + MAX_WINDOW;
@@ -172,21 +181,21 @@ export class BrokerStream extends Duplex {
   }
 
   #endIfHostGaveUp(now: number): boolean {
-    if (now - this.#sentAt >= HOST_SILENCE_MS) {
-      this.fail(HELD_UP);
-    } else if (this.#carrier.role === 'host' && now - this.#heardAt >= HOST_SILENCE_MS) {
+    if (now - this.#lastSentAt >= HOST_SILENCE_MS) {
+      this.fail(PROCESS_STALLED);
+    } else if (this.#carrier.role === 'host' && now - this.#lastReceivedAt >= HOST_SILENCE_MS) {
       this.fail(`nothing came through the broker for ${formatDuration(HOST_SILENCE_MS)}`);
     }
     return this.destroyed;
   }
 
-  /** On a slow line, this stream's frames may only be waiting behind those of many others. */
+  /** On a slow network, this stream's frames may only be queued behind those of many other streams. */
   async #endIfStillSilent(): Promise<void> {
-    const heardAt = this.#heardAt;
+    const lastReceivedAt = this.#lastReceivedAt;
     this.#isCheckingSilence = true;
-    await this.#carrier.caughtUp();
+    await this.#carrier.catchUp();
     this.#isCheckingSilence = false;
-    const isSilent = this.#isAttached && this.#heardAt === heardAt;
+    const isSilent = this.#isAttached && this.#lastReceivedAt === lastReceivedAt;
     if (isSilent) this.fail(`nothing came through the broker for ${formatDuration(CALLER_SILENCE_MS)}`);
   }
 
@@ -194,7 +203,7 @@ export class BrokerStream extends Duplex {
     this.#detach();
     const reason = decodeCloseReason(frame);
     if (reason !== 'done') {
-      this.fail(CLOSED_BECAUSE[reason]);
+      this.fail(CLOSE_MESSAGES[reason]);
     } else if (frame.sequence !== this.#nextIn) {
       this.fail(OUT_OF_SEQUENCE);
     } else if (this.#carrier.role === 'host') {
@@ -212,21 +221,21 @@ export class BrokerStream extends Duplex {
     this.#isAttached = false;
   }
 
-  /** Bytes that have to wait are copied, since they are part of a much larger buffer. */
-  #keep(data: Buffer): void {
+  /** Bytes that have to wait are copied, because they are a slice of a much larger buffer. */
+  #bufferUnread(data: Buffer): void {
     if (data.length === 0) return;
     const last = this.#unread.at(-1);
     if (last && last.length + data.length <= JOIN_BYTES) this.#unread.splice(-1, 1, Buffer.concat([last, data]));
-    else this.#unread.push(this.#readerWants ? data : Buffer.from(data));
+    else this.#unread.push(this.#isReaderWaiting ? data : Buffer.from(data));
   }
 
   #deliver(): void {
-    while (this.#readerWants && !this.destroyed) {
+    while (this.#isReaderWaiting && !this.destroyed) {
       const piece = this.#unread.shift();
       if (!piece && !this.#peerHasEnded) return;
-      this.#readerWants = false;
+      this.#isReaderWaiting = false;
       if (piece && this.#window.consume(piece.length)) this.#send('data', NO_DATA);
-      if (this.push(piece ?? null)) this.#readerWants = true;
+      if (this.push(piece ?? null)) this.#isReaderWaiting = true;
     }
   }
 
@@ -235,6 +244,6 @@ export class BrokerStream extends Duplex {
     const { sender } = this.#carrier;
     this.#carrier.send(this, encodeFrame({ type, sender, sequence: this.#nextOut, limit: this.#window.limit, data }));
     this.#nextOut = sequenceAfter(this.#nextOut);
-    this.#sentAt = performance.now();
+    this.#lastSentAt = performance.now();
   }
 }

@@ -1,7 +1,7 @@
 // Every subject that Foca uses, and who may use it.
 //
 //   foca.h.HOST.CALLER.SESSION.STREAM    a stream's frames to the host
-//   foca.c.CALLER.HOST.SESSION.STREAM    and to the caller; STREAM is "ping" in an answer to a discovery
+//   foca.c.CALLER.HOST.SESSION.STREAM    a stream's frames to the caller; STREAM is "ping" in an answer to a discovery
 //   foca.ping.CALLER.SESSION             a discovery
 //   foca.h.HOST.twin                     a host looks for another daemon with its name
 //
@@ -29,17 +29,17 @@ export function subjectPermissions(role: Role, name: string): Permissions {
     : { subscribe: [`foca.c.${me}.>`], publish: [`foca.h.*.${me}.>`, `foca.ping.${me}.*`] };
 }
 
-/** All that comes to one run of a caller. Other runs with the same certificate have other sessions. */
+/** Matches everything that is sent to one run of a caller. Other runs with the same certificate have other sessions. */
 export function sessionSubject(caller: string, session: string): string {
   return `foca.c.${encodeSubjectToken(caller)}.*.${session}.*`;
 }
 
-/** Where a caller hears one stream. */
+/** The subject on which a caller receives one stream's frames. */
 export function streamSubject(caller: string, host: string, session: string, stream: number): string {
   return `foca.c.${encodeSubjectToken(caller)}.${encodeSubjectToken(host)}.${session}.${stream}`;
 }
 
-/** The subject of a stream's other direction. Nothing for a subject that is no stream's. */
+/** Returns the subject of a stream's other direction, or undefined if `subject` is not a stream's. */
 export function oppositeSubject(subject: string): string | undefined {
   const [, side, receiver, sender, session, stream] = STREAM.exec(subject) ?? [];
   return side && `foca.${side === 'h' ? 'c' : 'h'}.${sender}.${receiver}.${session}.${stream}`;
@@ -49,7 +49,7 @@ export function pingSubject(caller: string, session: string): string {
   return `foca.ping.${encodeSubjectToken(caller)}.${session}`;
 }
 
-/** Where a host answers a discovery. Nothing for a subject that is not one. */
+/** Returns the subject on which a host answers a discovery, or undefined if `subject` is not a discovery's. */
 export function pingAnswerSubject(subject: string, host: string): string | undefined {
   const [, caller, session] = PING.exec(subject) ?? [];
   return caller && `foca.c.${caller}.${encodeSubjectToken(host)}.${session}.ping`;
@@ -60,7 +60,10 @@ export function senderToken(subject: string): string | undefined {
   return STREAM.exec(subject)?.[3];
 }
 
-/** It has too few tokens for any caller to be allowed to publish on it. */
+/**
+ * The subject on which a host looks for another daemon with its name. It has too few tokens for any caller to be
+ * allowed to publish on it.
+ */
 export function twinSubject(host: string): string {
   return `foca.h.${encodeSubjectToken(host)}.twin`;
 }

@@ -1,4 +1,4 @@
-// Questions about one certificate.
+// Checks on a single X.509 certificate: its dates, its usage and its issuer.
 import type { X509Certificate } from 'node:crypto';
 import { quoted } from '../shared/text/printable.js';
 
@@ -7,11 +7,12 @@ export type Side = (typeof SIDES)[number];
 
 const EXTENDED_KEY_USAGE = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2' };
 
+/** A certificate without an extended key usage is valid for both sides. Node calls that extension `keyUsage`. */
 export function isValidFor(side: Side, certificate: X509Certificate): boolean {
   return certificate.keyUsage?.includes(EXTENDED_KEY_USAGE[side]) ?? true;
 }
 
-/** A date that cannot be read counts as long past. */
+/** Returns milliseconds since the epoch. A date that cannot be read counts as long past. */
 export function parseExpiry(date: string): number {
   return Date.parse(date) || 0;
 }
@@ -30,7 +31,7 @@ export function formatDay(time: number): string {
 
 export function isSelfSigned(certificate: X509Certificate): boolean {
   if (certificate.subject !== certificate.issuer) return false;
-  // The first test is quicker, but fails for a key that may not sign other certificates.
+  // `checkIssued` is quicker, but it fails for a key that may not sign other certificates.
   return certificate.checkIssued(certificate) || certificate.verify(certificate.publicKey);
 }
 
@@ -38,7 +39,9 @@ export function hasIssued(issuer: X509Certificate, certificate: X509Certificate)
   return issuer !== certificate && certificate.checkIssued(issuer) && certificate.verify(issuer.publicKey);
 }
 
-/** What a message calls it. */
+/** The quoted name by which a message refers to a certificate. */
 export function certificateLabel({ subject = '', subjectAltName = '' }: X509Certificate): string {
-  return quoted(/^CN=(.*)$/m.exec(subject)?.[1] ?? (subject.replaceAll('\n', ', ') || subjectAltName));
+  const commonName = /^CN=(.*)$/m.exec(subject)?.[1];
+  const wholeSubject = subject.replaceAll('\n', ', ');
+  return quoted(commonName ?? (wholeSubject || subjectAltName));
 }

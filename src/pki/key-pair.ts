@@ -1,4 +1,4 @@
-// A program's own certificate and key.
+// Reads a program's own certificate and key, and checks that they belong together.
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
 import { InputError, reasonOf } from '../shared/text/errors.js';
@@ -6,22 +6,22 @@ import { describeKeyType, parsePrivateKey, unusableKeyFault, weakKeyFault } from
 import { type Certificates, parseChain, readPemFile } from './pem.js';
 
 export interface KeyPair {
-  /** That of the certificate's file. */
+  /** The path of the certificate's file. */
   readonly path: string;
   readonly certificate: X509Certificate;
-  /** The other certificates in its file, which are sent with it. */
+  /** The other certificates in that file, which are sent along with the first. */
   readonly chain: readonly X509Certificate[];
-  /** As `node:tls` takes them. */
+  /** The pair in the form that `node:tls` takes. */
   readonly pem: { readonly cert: string; readonly key: string };
 }
 
 /** `createSecureContext` compares a key only with a certificate of the same type, and lets any other pair pass. */
-function requireFit(blocks: Certificates['blocks'], key: KeyObject, certPath: string, keyPath: string): void {
+function requireMatchingKey(blocks: Certificates['blocks'], key: KeyObject, certPath: string, keyPath: string): void {
   const [first] = blocks;
-  const fitting = blocks.find(({ certificate }) => certificate.checkPrivateKey(key));
-  if (fitting === first) return;
-  if (fitting) {
-    throw new InputError(`${fitting.place}: this is the certificate of ${keyPath}, so it must come first in its file`);
+  const matching = blocks.find(({ certificate }) => certificate.checkPrivateKey(key));
+  if (matching === first) return;
+  if (matching) {
+    throw new InputError(`${matching.place}: this is the certificate of ${keyPath}, so it must come first in its file`);
   }
   const [given, wanted] = [describeKeyType(key), describeKeyType(first.certificate.publicKey)];
   const cause =
@@ -31,11 +31,11 @@ function requireFit(blocks: Certificates['blocks'], key: KeyObject, certPath: st
   throw new InputError(`${keyPath}: this is not the unencrypted PEM key of ${certPath}: ${cause}`);
 }
 
-/** Throws unless a handshake can be made with the two files, which may be the same one. */
+/** Throws unless a handshake can be made with the two files. Both paths may name the same file. */
 export function readKeyPair(certPath: string, keyPath: string): KeyPair {
   const blocks = parseChain(readPemFile(certPath));
   const keyFile = readPemFile(keyPath);
-  requireFit(blocks, parsePrivateKey(keyFile), certPath, keyPath);
+  requireMatchingKey(blocks, parsePrivateKey(keyFile), certPath, keyPath);
   const [{ certificate }, ...others] = blocks;
   const fault = unusableKeyFault(certificate.publicKey);
   if (fault) throw new InputError(`${certPath}: ${fault}`);
@@ -44,7 +44,8 @@ export function readKeyPair(certPath: string, keyPath: string): KeyPair {
   try {
     createSecureContext(pem);
   } catch (error) {
-    throw new InputError(`${certPath}: ${weakKeyFault(certificate.publicKey) ?? `TLS refuses it: ${reasonOf(error)}`}`);
+    const reason = weakKeyFault(certificate.publicKey) ?? `TLS refuses it: ${reasonOf(error)}`;
+    throw new InputError(`${certPath}: ${reason}`);
   }
   return { path: certPath, certificate, chain, pem };
 }

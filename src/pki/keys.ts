@@ -1,4 +1,4 @@
-// Which keys TLS can use.
+// Parses private keys, and says which kinds of key TLS can use.
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { InputError, reasonOf } from '../shared/text/errors.js';
 import type { PemFile } from './pem.js';
@@ -26,7 +26,7 @@ export function parsePrivateKey({ path, text }: PemFile): KeyObject {
   }
 }
 
-/** Such as `P-256` or `RSA-2048`. */
+/** Returns a name such as `P-256` or `RSA-2048`. */
 export function describeKeyType({ asymmetricKeyType: known, asymmetricKeyDetails = {} }: KeyObject): string {
   const type: string = known ?? 'unknown';
   const { namedCurve, modulusLength } = asymmetricKeyDetails;
@@ -36,7 +36,10 @@ export function describeKeyType({ asymmetricKeyType: known, asymmetricKeyDetails
 
 const isRsa = ({ asymmetricKeyType }: KeyObject): boolean => asymmetricKeyType?.startsWith('rsa') ?? false;
 
-/** Node loads such a key without complaint, and then fails every handshake. */
+/**
+ * Says why TLS cannot use this key, if it cannot. Node loads such a key without complaint, and then fails every
+ * handshake.
+ */
 export function unusableKeyFault(publicKey: KeyObject): string | undefined {
   if (isRsa(publicKey) || publicKey.asymmetricKeyType === 'ed25519') return undefined;
   if (!CURVES.has(publicKey.asymmetricKeyDetails?.namedCurve ?? '')) {
@@ -46,7 +49,7 @@ export function unusableKeyFault(publicKey: KeyObject): string | undefined {
   return 'TLS cannot use a key with explicit curve parameters; make one with "-pkeyopt ec_param_enc:named_curve"';
 }
 
-/** Node 20 still serves with such a key. */
+/** Says why this key is too weak, if it is. Node 20 still serves with such a key. */
 export function weakKeyFault(publicKey: KeyObject): string | undefined {
   if (!isRsa(publicKey) || (publicKey.asymmetricKeyDetails?.modulusLength ?? 0) >= MIN_RSA_BITS) return undefined;
   return `an ${describeKeyType(publicKey)} key is too weak, and Node 24 refuses it; make one of at least ${MIN_RSA_BITS} bits`;

@@ -1,8 +1,10 @@
-// The names in a certificate. A name's form tells its kind, so one list of strings can hold them all.
+// Reads the names in a certificate. The form of a name shows its kind, so one list of strings can hold all kinds.
 import { isIP, isIPv6 } from 'node:net';
 import type { PeerCertificate } from 'node:tls';
 
-/** What a host or a caller may be named in a certificate, besides an address. It is also safe as a file's name. */
+/**
+ * The form of a host's or a caller's name in a certificate, other than an address. It is also safe as a file's name.
+ */
 export const CERTIFICATE_NAME = /^\w[\w.@-]{0,252}$/;
 
 /** An e-mail address that is safe as a file's name. */
@@ -12,11 +14,11 @@ export type NameKind = 'dns' | 'ip' | 'email' | 'uri';
 
 export interface AlternativeName {
   readonly kind: NameKind;
-  /** As the certificate spells it. */
+  /** The name as the certificate spells it. */
   readonly name: string;
 }
 
-type Named = Pick<PeerCertificate, 'subject' | 'subjectaltname'>;
+type CertificateNames = Pick<PeerCertificate, 'subject' | 'subjectaltname'>;
 
 const KINDS = new Map<string | undefined, NameKind>([
   ['DNS', 'dns'],
@@ -24,7 +26,7 @@ const KINDS = new Map<string | undefined, NameKind>([
   ['email', 'email'],
   ['URI', 'uri'],
 ]);
-/** The parts of a URI's start in which case does not count, with any user's name between them. */
+/** Captures a URI's scheme, its user if any, and its host. Case does not matter in the scheme and the host. */
 const URI_START = /^([a-z][a-z\d+.-]*:\/\/|urn:)([^/?#]*@)?([^/?#:]*)/i;
 
 export function isPrintableAscii(name: string): boolean {
@@ -37,7 +39,10 @@ export function classifyName(name: string): NameKind {
   return name.includes('@') ? 'email' : 'dns';
 }
 
-/** One spelling for each name: in lower case but for the path of a URI, and an IPv6 address in its shortest form. */
+/**
+ * Returns the one spelling of a name: lower case except for a URI's user and path, and an IPv6 address in its shortest
+ * form.
+ */
 export function normalizeName(name: string): string {
   if (isIPv6(name) && !name.includes('%')) return new URL(`http://[${name}]`).hostname.slice(1, -1);
   if (classifyName(name) !== 'uri') return name.toLowerCase();
@@ -46,7 +51,7 @@ export function normalizeName(name: string): string {
   return name.replace(URI_START, inLowerCase);
 }
 
-function writtenNames(subjectAltName: string | undefined): AlternativeName[] {
+function parseSubjectAltName(subjectAltName: string | undefined): AlternativeName[] {
   // Node writes a name with odd characters as a JSON string and escapes its commas, so no name can pose as two.
   return (subjectAltName?.split(', ') ?? []).flatMap((entry) => {
     const [, label, written = ''] = /^([^:]+):(.*)$/.exec(entry) ?? [];
@@ -57,22 +62,25 @@ function writtenNames(subjectAltName: string | undefined): AlternativeName[] {
   });
 }
 
-/** A name that has the form of another kind is left out, so that it cannot pass for one. */
+/** Leaves out a name that has the form of another kind than its label says, so that it cannot pass for that kind. */
 export function alternativeNames(subjectAltName: string | undefined): AlternativeName[] {
-  return writtenNames(subjectAltName).filter(({ kind, name }) => classifyName(name) === kind);
+  return parseSubjectAltName(subjectAltName).filter(({ kind, name }) => classifyName(name) === kind);
 }
 
-/** Authorities put host names, addresses and e-mail addresses here. They vouch for a URI only as an alternative name. */
-export function commonNames({ subject }: Named): string[] {
+/**
+ * Authorities put host names, addresses and e-mail addresses in the common name. They vouch for a URI only as an
+ * alternative name, so a URI is left out here.
+ */
+export function commonNames({ subject }: CertificateNames): string[] {
   return [subject?.CN ?? []].flat().filter((name) => classifyName(name) !== 'uri');
 }
 
-/** All that a caller may be admitted as: the common name, the DNS names, and then the others. */
-export function callerNames(certificate: Named): string[] {
+/** Every name under which a caller may be admitted: the common name, the DNS names, and then the others. */
+export function callerNames(certificate: CertificateNames): string[] {
   // Earlier releases of `foca ca` wrote an e-mail address as a DNS name, and people write an IP address as one.
-  const counts = ({ kind, name }: AlternativeName): boolean =>
+  const isAccepted = ({ kind, name }: AlternativeName): boolean =>
     kind === 'dns' ? classifyName(name) !== 'uri' : classifyName(name) === kind;
-  const alternatives = writtenNames(certificate.subjectaltname).filter(counts);
+  const alternatives = parseSubjectAltName(certificate.subjectaltname).filter(isAccepted);
   const dnsFirst = alternatives.toSorted((a, b) => Number(b.kind === 'dns') - Number(a.kind === 'dns'));
   return [...commonNames(certificate).filter(isPrintableAscii), ...dnsFirst.map(({ name }) => name)].map(normalizeName);
 }

@@ -10,7 +10,7 @@ export interface PemFile {
 }
 
 export interface CertificateBlock {
-  /** As `PATH:LINE`. */
+  /** Where the block starts, as `PATH:LINE`. */
   readonly place: string;
   readonly label: string;
   readonly certificate: X509Certificate;
@@ -19,7 +19,7 @@ export interface CertificateBlock {
 }
 
 const DER_SEQUENCE = 0x30;
-/** Only at the start of a line, as in OpenSSL, so a block that is commented out does not count. */
+/** This matches only at the start of a line, as in OpenSSL, so a block that is commented out does not count. */
 const BEGIN = /^\ufeff?-----BEGIN ((?:X509 |TRUSTED )?CERTIFICATE)-----\s*$/;
 const BASE64_LINE = /^[A-Za-z\d+/=\s]*$/;
 
@@ -37,13 +37,13 @@ export function encodePem(der: Buffer, label: string = 'CERTIFICATE'): string {
   return `-----BEGIN ${label}-----\n${der.toString('base64').replace(/.{1,64}/g, '$&\n')}-----END ${label}-----\n`;
 }
 
-/** Given the bytes themselves, Node would prefer any PEM text that it finds inside them. */
+/** Goes through PEM, because Node would prefer any PEM text that it finds inside the raw bytes. */
 export function certificateFromDer(der: Buffer): X509Certificate {
   return new X509Certificate(encodePem(der));
 }
 
-/** The bytes from line `start` to the block's end line. Nothing if anything else comes first. */
-function bodyOf(lines: readonly string[], start: number, label: string): Buffer | undefined {
+/** Decodes the lines from `start` to the block's end line. Returns undefined if anything but Base64 comes first. */
+function decodeBlockBody(lines: readonly string[], start: number, label: string): Buffer | undefined {
   let end = start;
   while (end < lines.length && BASE64_LINE.test(lines[end] ?? '')) end++;
   if (lines[end]?.trimEnd() !== `-----END ${label}-----`) return undefined;
@@ -67,7 +67,7 @@ export interface Certificates {
   readonly damaged: readonly string[];
 }
 
-export function damageMessage(place: string): string {
+export function describeDamage(place: string): string {
   return `${place}: this certificate is damaged or cut short; copy it again`;
 }
 
@@ -80,25 +80,25 @@ export function parseCertificates({ path, text }: PemFile): Certificates {
     const label = BEGIN.exec(line)?.[1];
     if (label === undefined) continue;
     const place = `${path}:${index + 1}`;
-    const body = bodyOf(lines, index + 1, label);
+    const body = decodeBlockBody(lines, index + 1, label);
     const parsed = body && parseBody(body);
     if (parsed) blocks.push({ place, label, ...parsed });
     else if (blocks.length > 0) damaged.push(place);
-    else throw new InputError(damageMessage(place));
+    else throw new InputError(describeDamage(place));
   }
   const [first, ...rest] = blocks;
   if (!first) throw new InputError(`${path}: this is not a PEM certificate`);
   return { blocks: [first, ...rest], damaged };
 }
 
-/** A certificate and the authorities that follow it. All must be whole, since all are sent. */
+/** Parses a certificate and the authorities that follow it. None may be damaged, because all are sent to the peer. */
 export function parseChain(file: PemFile): Certificates['blocks'] {
   const { blocks, damaged } = parseCertificates(file);
-  if (damaged[0] !== undefined) throw new InputError(damageMessage(damaged[0]));
+  if (damaged[0] !== undefined) throw new InputError(describeDamage(damaged[0]));
   return blocks;
 }
 
-/** The first certificate in a file. */
+/** Reads the first certificate in a file. */
 export function readCertificate(path: string): X509Certificate {
   return parseChain(readPemFile(path))[0].certificate;
 }

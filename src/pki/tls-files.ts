@@ -1,4 +1,4 @@
-// The one way in which a program reads its certificate, key and authorities.
+// Every program reads its certificate, key and authorities through this file.
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { type Authorities, parseAuthorities } from './authorities.js';
 import { formatDay, isValidFor, type Side } from './certificate.js';
@@ -11,7 +11,10 @@ export const MIN_TLS_VERSION = 'TLSv1.2';
 
 export interface Identity extends KeyPair {
   readonly expiry: Expiry;
-  /** Why peers may refuse it. Its expiry is not among these, since that comes nearer while a program runs. */
+  /**
+   * Why peers may refuse the certificate. Its expiry is not among these, because that comes nearer while a program
+   * runs.
+   */
   readonly warnings: readonly string[];
 }
 
@@ -19,7 +22,7 @@ export function readAuthorities(path: string): Authorities {
   return parseAuthorities(readPemFile(path));
 }
 
-function warningsAbout({ certificate }: KeyPair, side: Side): string[] {
+function identityWarnings({ certificate }: KeyPair, side: Side): string[] {
   const startsAt = Date.parse(certificate.validFrom);
   return [
     weakKeyFault(certificate.publicKey),
@@ -28,17 +31,17 @@ function warningsAbout({ certificate }: KeyPair, side: Side): string[] {
   ].filter((warning) => typeof warning === 'string');
 }
 
-/** The certificate and key that a program shows as this `side` of a connection. */
+/** Reads the certificate and key that a program shows as this `side` of a connection. */
 export function readIdentity(certPath: string, keyPath: string, side: Side, authorities?: Authorities): Identity {
   const pair = readKeyPair(certPath, keyPath);
   return {
     ...pair,
     expiry: chainExpiry(pair.certificate, pair.chain, authorities),
-    warnings: warningsAbout(pair, side).map((warning) => `${certPath}: ${warning}`),
+    warnings: identityWarnings(pair, side).map((warning) => `${certPath}: ${warning}`),
   };
 }
 
-/** For connecting to a server. Without `authorities`, the system's are trusted. */
+/** Makes the context for connecting to a server. Without `authorities`, the system's authorities are trusted. */
 export function clientContext(authorities: Authorities | undefined, pair?: KeyPair['pem']): SecureContext {
   return createSecureContext({
     ...pair,

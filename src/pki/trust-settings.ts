@@ -5,7 +5,7 @@ import { SIDES, type Side } from './certificate.js';
 import { encodePem } from './pem.js';
 
 const TAG = { sequence: 0x30, trusted: 0x30, rejected: 0xa0 };
-/** Object identifiers, in DER. */
+/** The object identifier of each purpose, in DER. */
 const PURPOSE = { server: '06082b06010505070301', client: '06082b06010505070302', any: '0604551d2500' };
 
 export interface TrustSettings {
@@ -15,20 +15,23 @@ export interface TrustSettings {
   readonly rejected: readonly Side[];
 }
 
-interface Element {
+interface DerElement {
   readonly tag: number;
   readonly content: Buffer;
   readonly whole: Buffer;
 }
 
-/** Throws if one is cut short. */
-function elementsIn(bytes: Buffer): Element[] {
-  const elements: Element[] = [];
+/** Throws if an element is cut short. */
+function parseDerElements(bytes: Buffer): DerElement[] {
+  const elements: DerElement[] = [];
   for (let at = 0; at < bytes.length; ) {
-    const first = bytes.readUInt8(at + 1);
-    const lengthBytes = first < 0x80 ? 0 : first - 0x80;
+    // A length below 0x80 is one byte. Otherwise that byte's low bits count the bytes of length that follow.
+    const firstLengthByte = bytes.readUInt8(at + 1);
+    const isShortForm = firstLengthByte < 0x80;
+    const lengthBytes = isShortForm ? 0 : firstLengthByte - 0x80;
+    const length = isShortForm ? firstLengthByte : bytes.readUIntBE(at + 2, lengthBytes);
     const start = at + 2 + lengthBytes;
-    const end = start + (first < 0x80 ? first : bytes.readUIntBE(at + 2, lengthBytes));
+    const end = start + length;
     if (end > bytes.length) throw new RangeError('an element is cut short');
     elements.push({ tag: bytes.readUInt8(at), content: bytes.subarray(start, end), whole: bytes.subarray(at, end) });
     at = end;
@@ -36,29 +39,35 @@ function elementsIn(bytes: Buffer): Element[] {
   return elements;
 }
 
-function sidesIn({ content }: Element): Side[] {
-  const purposes = elementsIn(content).map(({ whole }) => whole.toString('hex'));
+function parseSides({ content }: DerElement): Side[] {
+  const purposes = parseDerElements(content).map(({ whole }) => whole.toString('hex'));
   return SIDES.filter((side) => purposes.includes(PURPOSE[side]) || purposes.includes(PURPOSE.any));
 }
 
-/** Throws if they are damaged. As in OpenSSL, a list of trusted purposes rejects all that it leaves out. */
+/**
+ * Throws if the settings are damaged. As in OpenSSL, a list of trusted purposes rejects every purpose that it leaves
+ * out.
+ */
 export function parseTrustSettings(trailer: Buffer): TrustSettings {
-  const lists = elementsIn(trailer).flatMap(({ content }) => elementsIn(content));
+  const lists = parseDerElements(trailer).flatMap(({ content }) => parseDerElements(content));
   const [allowed, denied = []] = [TAG.trusted, TAG.rejected].map((wanted) => {
     const list = lists.find(({ tag }) => tag === wanted);
-    return list && sidesIn(list);
+    return list && parseSides(list);
   });
   const rejected = SIDES.filter((side) => denied.includes(side) || (allowed !== undefined && !allowed.includes(side)));
   return { trusted: allowed?.filter((side) => !rejected.includes(side)) ?? [], rejected };
 }
 
-/** An empty one is left out. All here are short enough for their length to take one byte. */
-function element(tag: number, content: Buffer): Buffer {
+/** An empty element is left out. Every element here is short enough for its length to take one byte. */
+function encodeDerElement(tag: number, content: Buffer): Buffer {
   return content.length === 0 ? content : Buffer.concat([Buffer.of(tag, content.length), content]);
 }
 
-export function pemWithSettings({ raw }: X509Certificate, { trusted, rejected }: TrustSettings): string {
+export function encodeTrustedPem({ raw }: X509Certificate, { trusted, rejected }: TrustSettings): string {
   const purposes = (sides: readonly Side[]): Buffer => Buffer.from(sides.map((side) => PURPOSE[side]).join(''), 'hex');
-  const lists = Buffer.concat([element(TAG.trusted, purposes(trusted)), element(TAG.rejected, purposes(rejected))]);
-  return encodePem(Buffer.concat([raw, element(TAG.sequence, lists)]), 'TRUSTED CERTIFICATE');
+  const lists = Buffer.concat([
+    encodeDerElement(TAG.trusted, purposes(trusted)),
+    encodeDerElement(TAG.rejected, purposes(rejected)),
+  ]);
+  return encodePem(Buffer.concat([raw, encodeDerElement(TAG.sequence, lists)]), 'TRUSTED CERTIFICATE');
 }

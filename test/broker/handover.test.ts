@@ -19,11 +19,11 @@ test('each frame is delivered once and in order, whichever connection is ahead',
       const delivered = [];
       let [onOld, onNew] = [0, firstOnNew];
       const fromOld = () => {
-        handover.heardOnOld(numbered(onOld));
+        handover.receiveOnOld(numbered(onOld));
         delivered.push(onOld++);
       };
       const fromNew = () => {
-        if (handover.heardOnNew(numbered(onNew))) delivered.push(onNew);
+        if (handover.receiveOnNew(numbered(onNew))) delivered.push(onNew);
         onNew++;
       };
 
@@ -42,7 +42,7 @@ test('a server that floods the new connection fills no more than 32 MiB', () => 
   const handover = new Handover();
   const data = Buffer.alloc(MAX_DATA_BYTES);
 
-  for (let sequence = 0; sequence < 1000; sequence++) handover.heardOnNew(numbered(sequence, data));
+  for (let sequence = 0; sequence < 1000; sequence++) handover.receiveOnNew(numbered(sequence, data));
 
   expect(handover.complete().length * MAX_DATA_BYTES).toBeLessThanOrEqual(32 * MIB);
 });
@@ -55,7 +55,7 @@ test('an old server that has frozen holds messages back for less than a stream m
   void handover.drain({ flush: () => new Promise(() => {}) }).then(drained);
 
   await vi.advanceTimersByTimeAsync(1000);
-  expect([handover.holds('subject', NO_DATA), handover.hasRoomFor('bulk')]).toEqual([true, false]);
+  expect([handover.tryHold('subject', NO_DATA), handover.hasRoomFor('bulk')]).toEqual([true, false]);
   await vi.advanceTimersByTimeAsync(3500);
   handover.sendHeld({ publish });
 

@@ -21,9 +21,9 @@ import { Pacer, type Traffic } from './pacer.js';
 import { type NatsMessage, NatsParser, type ServerOp } from './parser.js';
 
 const MAX_MISSED_PINGS = 3;
-/** Far more than the pacer lets out, so the server has stopped reading. */
+/** This is far more than the pacer lets out, so a backlog of this size means that the server has stopped reading. */
 const MAX_UNSENT_BYTES = 8 * MIB;
-const GOODBYE_MS = 1000;
+const CLOSE_FLUSH_MS = 1000;
 const CRLF = Buffer.from('\r\n');
 
 export interface ConnectionSpec {
@@ -35,16 +35,16 @@ export interface ConnectionSpec {
 }
 
 export interface ConnectionEvents {
-  /** It is logged in, and hears its subjects. */
+  /** The connection is logged in and subscribed to its subjects. */
   onOpen(): void;
   onMessage(message: NatsMessage): void;
   /** The server has dropped a message that this login may not publish. */
   onDenied(subject: string): void;
-  /** The server has taken some of what was published, so there may be room for more. */
+  /** The server has confirmed some of what was published, so there may be room for more. */
   onRoom(): void;
-  /** The server is in lame duck mode. Called once at most, and the connection still works. */
+  /** The server has entered lame duck mode. This is called once at most, and the connection still works. */
   onLameDuck?(): void;
-  /** Called once, whether or not it ever opened. */
+  /** Called once, whether or not the connection ever opened. */
   onClose(reason: string): void;
 }
 
@@ -54,17 +54,20 @@ export class NatsConnection {
   /** The server has said that it will soon close this connection. */
   isLameDuck = false;
   closeReason = '';
-  /** It closed because the server refused the login, or was too busy to answer it. A quick redial would do harm. */
+  /**
+   * The connection closed because the server refused the login, or was too busy to answer it. A quick redial would add
+   * to the server's load.
+   */
   needsBackOff = false;
-  #state: Phase = 'greeting';
+  #phase: Phase = 'greeting';
   #socket: Socket;
   #parser = new NatsParser(MAX_FRAME_BYTES);
   #timer: NodeJS.Timeout;
   #usesJwts = false;
   #missedPings = 0;
-  /** What to call at the answer to each ping that is out. */
-  readonly #pings: (() => void)[] = [];
-  /** What was published in this turn of the event loop. It leaves in one write. */
+  /** One callback for each ping that has not been answered, oldest first. */
+  readonly #pongCallbacks: (() => void)[] = [];
+  /** What was published in this turn of the event loop. It is sent in one write. */
   #batch: Buffer[] = [];
   readonly #pacer = new Pacer();
 
@@ -73,15 +76,15 @@ export class NatsConnection {
     readonly events: ConnectionEvents,
   ) {
     const { host, port } = spec.server;
-    this.#socket = this.#watch(
+    this.#socket = this.#attachHandlers(
       connect({ host, port, noDelay: true, autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS }),
     );
     const tooLate = `it did not answer as a NATS server within ${formatDuration(spec.dialMs)}`;
-    this.#timer = setTimeout(() => this.destroy(tooLate, this.#state === 'login'), spec.dialMs);
+    this.#timer = setTimeout(() => this.destroy(tooLate, this.#phase === 'login'), spec.dialMs);
   }
 
   get isOpen(): boolean {
-    return this.#state === 'open';
+    return this.#phase === 'open';
   }
 
   hasRoomFor(traffic: Traffic): boolean {
@@ -98,32 +101,32 @@ export class NatsConnection {
     return new Promise((resolve) => (this.isOpen ? this.#ping(resolve) : resolve()));
   }
 
-  /** Gives what was published a moment to arrive. */
+  /** Closes after a short wait for what was published to arrive. */
   async close(): Promise<void> {
-    const timer = setTimeout(() => this.destroy('it was closed'), GOODBYE_MS);
+    const timer = setTimeout(() => this.destroy('it was closed'), CLOSE_FLUSH_MS);
     await this.flush();
     clearTimeout(timer);
     this.destroy('it was closed');
   }
 
   destroy(reason: string, needsBackOff = false): void {
-    if (this.#state === 'closed') return;
+    if (this.#phase === 'closed') return;
     this.closeReason = reason;
     this.needsBackOff = needsBackOff;
-    this.#state = 'closed';
+    this.#phase = 'closed';
     clearTimeout(this.#timer);
     this.#batch = [];
     this.#socket.destroy();
     this.events.onClose(reason);
-    for (const answered of this.#pings.splice(0)) answered();
+    for (const onPong of this.#pongCallbacks.splice(0)) onPong();
   }
 
-  #watch(socket: Socket): Socket {
+  #attachHandlers(socket: Socket): Socket {
     const { login } = this.spec;
     socket.on('error', (error) =>
-      this.destroy(describeSocketError(error, login, this.#state), isCertificateRefusal(error)),
+      this.destroy(describeSocketError(error, login, this.#phase), isCertificateRefusal(error)),
     );
-    socket.on('end', () => this.destroy(describeHangUp(login, this.#state)));
+    socket.on('end', () => this.destroy(describeHangUp(login, this.#phase)));
     return socket.on('data', (chunk: Buffer) => this.#read(chunk));
   }
 
@@ -132,9 +135,9 @@ export class NatsConnection {
     this.#missedPings = 0;
     try {
       for (const op of parser.push(chunk)) {
-        // Whatever follows the greeting in clear could be anybody's.
-        if (parser !== this.#parser || this.#state === 'closed') return;
-        if (this.#state === 'greeting') this.#startTls(op);
+        // Plain text that follows the greeting is dropped, because anybody on the network could have written it.
+        if (parser !== this.#parser || this.#phase === 'closed') return;
+        if (this.#phase === 'greeting') this.#startTls(op);
         else this.#handle(op);
       }
     } catch (error) {
@@ -147,10 +150,10 @@ export class NatsConnection {
     const info = readInfo(greeting);
     const { nonce } = info;
     if (!info.offersTls) throw new Error('it does not offer TLS');
-    this.#heed(info);
-    if (this.#state === 'closed') return;
+    this.#applyInfo(info);
+    if (this.#phase === 'closed') return;
     this.#usesJwts = nonce !== undefined;
-    this.#state = 'tls';
+    this.#phase = 'tls';
     this.#parser = new NatsParser(MAX_FRAME_BYTES);
     const socket = connectTls({
       socket: this.#socket.removeAllListeners('data'),
@@ -160,76 +163,81 @@ export class NatsConnection {
       // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
       rejectUnauthorized: true,
     });
-    this.#socket = this.#watch(socket);
+    this.#socket = this.#attachHandlers(socket);
     socket.once('secureConnect', () => {
-      if (this.#state !== 'tls') return;
-      this.#state = 'login';
+      if (this.#phase !== 'tls') return;
+      this.#phase = 'login';
       const subscriptions = subjects.map((subject, index) => `SUB ${subject} ${index + 1}\r\n`);
       this.#write(Buffer.from(connectLine(login, nonce) + subscriptions.join('')));
-      this.#timeIdleLine(() => this.#open());
+      this.#measureIdleRoundTrip(() => this.#open());
     });
   }
 
   #open(): void {
-    if (this.#state !== 'login') return;
-    this.#state = 'open';
+    if (this.#phase !== 'login') return;
+    this.#phase = 'open';
     clearTimeout(this.#timer);
-    this.#timer = setInterval(() => this.#checkPulse(), this.spec.pingMs);
+    this.#timer = setInterval(() => this.#checkLiveness(), this.spec.pingMs);
     this.events.onOpen();
   }
 
   #handle(op: ServerOp): void {
     if (op.op === 'MSG' && this.isOpen) this.events.onMessage(op);
     else if (op.op === 'PING') this.#write(Buffer.from('PONG\r\n'));
-    else if (op.op === 'PONG') this.#pings.shift()?.();
-    else if (op.op === 'INFO') this.#heed(readInfo(op));
+    else if (op.op === 'PONG') this.#pongCallbacks.shift()?.();
+    else if (op.op === 'INFO') this.#applyInfo(readInfo(op));
     else if (op.op === '-ERR') this.#handleError(op.text);
   }
 
-  #heed({ maxFrameBytes, isLameDuck }: ServerInfo): void {
+  #applyInfo({ maxFrameBytes, isLameDuck }: ServerInfo): void {
     this.maxFrameBytes = maxFrameBytes ?? this.maxFrameBytes;
-    // A server says it only once, and its later lines do not take it back.
+    // A server announces lame duck mode only once, and its later INFO lines do not take that back.
     if (!isLameDuck || this.isLameDuck) return;
     this.isLameDuck = true;
     this.events.onLameDuck?.();
   }
 
-  /** A server also stays connected after it has refused a subscription, but without that the connection is of no use. */
+  /**
+   * A refused publication costs only that message. Any other error closes the connection: a server stays connected
+   * after it has refused a subscription, but the connection is useless without it.
+   */
   #handleError(text: string): void {
     const denied = /Permissions Violation for Publish to "([^"]+)"/i.exec(text)?.[1];
-    if (denied === undefined)
-      this.destroy(describeServerError(text, this.spec.login, this.#usesJwts), isLoginRefusal(text));
-    else this.events.onDenied(denied);
+    if (denied !== undefined) {
+      this.events.onDenied(denied);
+      return;
+    }
+    this.destroy(describeServerError(text, this.spec.login, this.#usesJwts), isLoginRefusal(text));
   }
 
-  #checkPulse(): void {
+  #checkLiveness(): void {
     const { pingMs } = this.spec;
     if (this.#missedPings++ >= MAX_MISSED_PINGS) {
       this.destroy(`it has been silent for ${formatDuration(MAX_MISSED_PINGS * pingMs)}`);
-    } else if (this.#pings.length === 0) {
-      this.#timeIdleLine(() => {});
+    } else if (this.#pongCallbacks.length === 0) {
+      this.#measureIdleRoundTrip(() => {});
     }
   }
 
-  /** A ping with next to nothing ahead of it shows how long the line itself is. */
-  #timeIdleLine(answered: () => void): void {
+  /** A ping with almost nothing queued ahead of it measures the round-trip time of the network itself. */
+  #measureIdleRoundTrip(onPong: () => void): void {
     const sentAt = performance.now();
     this.#ping(() => {
-      this.#pacer.gauge.calibrate(performance.now() - sentAt);
-      answered();
+      this.#pacer.queueDelay.calibrate(performance.now() - sentAt);
+      onPong();
     });
   }
 
-  #ping(answered: () => void): void {
-    this.#pings.push(answered);
+  #ping(onPong: () => void): void {
+    this.#pongCallbacks.push(onPong);
     this.#write(Buffer.from('PING\r\n'));
   }
 
   #write(...pieces: Buffer[]): void {
-    if (this.#state === 'closed') return;
+    if (this.#phase === 'closed') return;
     if (this.#batch.length === 0) setImmediate(() => this.#sendBatch());
     this.#batch.push(...pieces);
-    const confirm = this.#pacer.wrote(pieces.reduce((sum, { length }) => sum + length, 0));
+    const confirm = this.#pacer.recordWrite(pieces.reduce((sum, { length }) => sum + length, 0));
     if (!confirm) return;
     this.#ping(() => {
       confirm();
@@ -240,7 +248,7 @@ export class NatsConnection {
   #sendBatch(): void {
     const unsentBytes = Math.max(this.#pacer.unconfirmedBytes, this.#socket.writableLength);
     if (unsentBytes > MAX_UNSENT_BYTES) this.destroy('it has stopped reading');
-    if (this.#state === 'closed') return;
+    if (this.#phase === 'closed') return;
     this.#socket.write(Buffer.concat(this.#batch));
     this.#batch = [];
   }

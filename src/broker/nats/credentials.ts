@@ -1,4 +1,5 @@
-// The .creds file of a broker that uses JWTs: a user's JWT, and the seed of the key that proves it is theirs.
+// Parses the .creds file of a broker that uses JWTs. It holds a user's JWT, and the seed of the key that proves who
+// owns the JWT.
 
 import { loadLibrary } from '../../shared/runtime/libraries.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -10,13 +11,13 @@ export interface Credentials {
   sign(nonce: string): string;
 }
 
-function blockOf(text: string, title: string): string | undefined {
+function findBlock(text: string, title: string): string | undefined {
   return new RegExp(`BEGIN ${title}-+\\s+([\\w.=-]+)\\s`).exec(text)?.[1];
 }
 
 export function parseCredentials({ path, text }: TextFile): Credentials {
-  const jwt = blockOf(text, 'NATS USER JWT');
-  const seed = blockOf(text, 'USER NKEY SEED');
+  const jwt = findBlock(text, 'NATS USER JWT');
+  const seed = findBlock(text, 'USER NKEY SEED');
   if (jwt === undefined || seed === undefined) {
     throw new InputError(`${path}: this is not a NATS .creds file, with a user's JWT and seed`);
   }

@@ -1,16 +1,19 @@
-// Why a connection to the broker failed, in words that say what to mend.
+// Describes why a connection to the broker failed, in words that say what to fix.
 import { classifyTlsError, lastAttemptError } from '../../pki/tls-errors.js';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { Login } from '../login.js';
 
-/** How far a connection had come. */
+/** How far a connection has come. */
 export type Phase = 'greeting' | 'tls' | 'login' | 'open' | 'closed';
 
-/** A server that is full says so in clear after its greeting, where TLS is expected, and anyone could have written that. */
-const FULL = 'it broke off the TLS handshake, as it does at its max_connections or its connection_rate_limit';
+/**
+ * A full server says so in plain text after its greeting, where TLS is expected. Anyone could have written that text,
+ * so it is not repeated.
+ */
+const SERVER_FULL = 'it broke off the TLS handshake, as it does at its max_connections or its connection_rate_limit';
 
-/** What nats-server says in an -ERR line, and what that means. The first that fits counts. */
+/** What nats-server says in an -ERR line, and what that means. The first pattern that matches counts. */
 const SERVER_ERRORS: readonly (readonly [RegExp, string])[] = [
   [/too many tokens/i, 'its max_subscription_tokens must be at least 6'],
   [/maximum subscriptions/i, "it allows too few subscriptions; raise its max_subscriptions, or the account's, to 3"],
@@ -26,13 +29,15 @@ const SERVER_ERRORS: readonly (readonly [RegExp, string])[] = [
   [/stale connection/i, 'its pings went unanswered for too long, as when this process or its line is held up'],
   [/slow consumer/i, 'this side read too slowly for its write_deadline or its max_pending'],
 ];
-/** The same login would only get these again, until somebody has changed it or the broker. */
-const REFUSALS =
+/** A redial with the same login would only get these errors again, until somebody changes the login or the broker. */
+const LOGIN_REFUSALS =
   /Authorization Violation|Violation for Subscription|maximum subscriptions|Authentication (?:Expired|Revoked)/i;
 
-/** A server that turns a certificate down sends an alert, but may reset the connection before that has been read. */
+/**
+ * A server that refuses a certificate sends an alert, but it may reset the connection before the alert has been read.
+ */
 export function describeHangUp({ name }: Login, phase: Phase): string {
-  if (phase === 'tls') return FULL;
+  if (phase === 'tls') return SERVER_FULL;
   if (phase !== 'login') return 'it closed the connection';
   return `it hung up at the login, as it does if it does not trust the certificate of ${quoted(name)}, or that has expired`;
 }
@@ -67,16 +72,17 @@ export function describeSocketError(error: unknown, login: Login, phase: Phase):
 
 /** `text` is the text of an -ERR line. */
 export function isLoginRefusal(text: string): boolean {
-  return REFUSALS.test(text);
+  return LOGIN_REFUSALS.test(text);
 }
 
-/** `text` is that of an -ERR line. A server that asked for a signature uses JWTs. */
+/** `text` is the text of an -ERR line. `usesJwts` is true for a server that asked for a signature. */
 export function describeServerError(text: string, login: Login, usesJwts: boolean): string {
   const known = SERVER_ERRORS.find(([pattern]) => pattern.test(text));
   if (known) return known[1];
-  const { name, role, credentials, listingAdvice: fix } = login;
+  const { name, role, credentials, admissionAdvice: fix } = login;
   if (/Permissions Violation for Subscription/i.test(text)) {
-    return `it does not admit ${quoted(name)} as a ${role}${usesJwts ? ' with these credentials' : `; ${fix}`}`;
+    const refusal = `it does not admit ${quoted(name)} as a ${role}`;
+    return usesJwts ? `${refusal} with these credentials` : `${refusal}; ${fix}`;
   }
   if (!/Authorization Violation/i.test(text)) return `it says ${quoted(text.replace(/^'|'$/g, ''))}`;
   if (!usesJwts) return `it does not admit ${quoted(name)}; ${fix}`;

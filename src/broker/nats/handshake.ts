@@ -1,48 +1,54 @@
-// What a server says of itself in an INFO line, and the answer to the first of them.
+// Parses the INFO lines in which a server describes itself, and writes the CONNECT line that answers the first.
 import { VERSION } from '../../shared/protocol/version.js';
 import { KIB } from '../../shared/text/units.js';
 import { MAX_FRAME_BYTES } from '../frame.js';
 import type { Login } from '../login.js';
 import type { ServerOp } from './parser.js';
 
-/** An account's own limit is told only after the login, and a stream's first frame may have left by then. */
-const LEAST_MAX_PAYLOAD = 4 * KIB;
+/**
+ * The smallest `max_payload` that Foca accepts. The server reveals an account's own limit only after the login, and a
+ * stream's first frame may have been sent by then.
+ */
+const MIN_MAX_PAYLOAD = 4 * KIB;
 
-/** The other servers that it names are passed over, so that a broker cannot send anyone to an address of its choice. */
+/**
+ * The addresses of other servers in an INFO line are ignored, so that a broker cannot send anyone to an address of its
+ * choice.
+ */
 export interface ServerInfo {
   readonly offersTls: boolean;
   /** A server that uses JWTs sends this to be signed. */
   readonly nonce: string | undefined;
-  /** The largest frame that it takes, if it says. */
+  /** The largest frame that the server accepts, if it says. */
   readonly maxFrameBytes: number | undefined;
-  /** It is in lame duck mode: it takes no new connections, and will soon close those that it has. */
+  /** In lame duck mode, a server takes no new connections, and will soon close those that it has. */
   readonly isLameDuck: boolean;
 }
 
-function fieldsOf(line: ServerOp): Record<string, unknown> {
+function parseInfoFields(line: ServerOp): Record<string, unknown> {
   try {
     if (line.op === 'INFO') return { ...JSON.parse(line.text) };
   } catch {
-    // It is refused below.
+    // Invalid JSON gets the same error as any other line, below.
   }
   throw new Error('it does not speak the NATS protocol');
 }
 
-function maxFrameBytesAt(maxPayload: unknown): number | undefined {
+function frameLimitFor(maxPayload: unknown): number | undefined {
   if (typeof maxPayload !== 'number') return undefined;
   // NATS writes -1 for no limit.
   if (maxPayload < 0) return MAX_FRAME_BYTES;
-  if (maxPayload >= LEAST_MAX_PAYLOAD) return Math.min(Math.floor(maxPayload), MAX_FRAME_BYTES);
-  throw new Error(`its max_payload must be at least ${LEAST_MAX_PAYLOAD}, and is ${maxPayload} for this login`);
+  if (maxPayload >= MIN_MAX_PAYLOAD) return Math.min(Math.floor(maxPayload), MAX_FRAME_BYTES);
+  throw new Error(`its max_payload must be at least ${MIN_MAX_PAYLOAD}, and is ${maxPayload} for this login`);
 }
 
 /** Throws if Foca cannot use the server. */
 export function readInfo(line: ServerOp): ServerInfo {
-  const { tls_required, tls_available, max_payload, nonce, ldm } = fieldsOf(line);
+  const { tls_required, tls_available, max_payload, nonce, ldm } = parseInfoFields(line);
   return {
     offersTls: tls_required === true || tls_available === true,
     nonce: typeof nonce === 'string' ? nonce : undefined,
-    maxFrameBytes: maxFrameBytesAt(max_payload),
+    maxFrameBytes: frameLimitFor(max_payload),
     isLameDuck: ldm === true,
   };
 }

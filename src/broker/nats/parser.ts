@@ -1,17 +1,18 @@
-// Reads what a NATS server sends. It holds one line or one message at most, whatever the server claims.
+// Parses what a NATS server sends. The parser buffers one line or one message at most, whatever sizes the server
+// claims.
 import { KIB } from '../../shared/text/units.js';
 
 /** The longest line is an INFO, which may list the servers of a cluster. */
 const MAX_LINE_BYTES = 64 * KIB;
 const NEWLINE = 10;
 const CRLF_BYTES = 2;
-const NOTHING = Buffer.alloc(0);
+const EMPTY = Buffer.alloc(0);
 
 export interface NatsMessage {
   readonly subject: string;
-  /** Empty in place of one that is too large. */
+  /** This is empty if the message was too large. */
   readonly payload: Buffer;
-  /** The server's own word that nobody heard the message which named this subject for its reply. */
+  /** The server itself reports that nobody was subscribed to a message that named this subject for its reply. */
   readonly isNoResponders: boolean;
 }
 
@@ -20,11 +21,11 @@ export type ServerOp =
   | { readonly op: 'INFO' | '-ERR'; readonly text: string }
   | ({ readonly op: 'MSG' } & NatsMessage);
 
-/** A message whose line has been read. Its sizes count the line end that follows it. */
+/** A message whose MSG line has been read. Its sizes include the line end that follows the payload. */
 interface AwaitedMessage {
   readonly subject: string;
   readonly headerBytes: number;
-  /** Absent when it is too large to keep. */
+  /** This is undefined when the message is too large to keep. */
   readonly keptBytes: number | undefined;
   missingBytes: number;
 }
@@ -37,20 +38,25 @@ function notNats(): Error {
   return new Error('it does not speak the NATS protocol');
 }
 
+/** The length includes the line's end. Bytes without a line end count as one unfinished line. */
+function firstLineLength(bytes: Buffer): number {
+  return bytes.indexOf(NEWLINE) + 1 || bytes.length;
+}
+
 export class NatsParser {
   /** The start of a line or of a message, from earlier chunks. */
-  #held: Buffer = NOTHING;
-  #heldBytes = 0;
+  #partial: Buffer = EMPTY;
+  #partialBytes = 0;
   #awaited: AwaitedMessage | undefined;
 
   constructor(readonly maxMessageBytes: number) {}
 
-  /** Throws at what is not NATS. */
+  /** Throws if the bytes are not the NATS protocol. */
   *push(chunk: Buffer): Generator<ServerOp> {
     let rest = chunk;
     while (rest.length > 0) {
       const awaited = this.#awaited;
-      const size = awaited ? Math.min(awaited.missingBytes, rest.length) : rest.indexOf(NEWLINE) + 1 || rest.length;
+      const size = awaited ? Math.min(awaited.missingBytes, rest.length) : firstLineLength(rest);
       const piece = rest.subarray(0, size);
       rest = rest.subarray(size);
       const op = awaited ? this.#readMessage(awaited, piece) : this.#readLine(piece);
@@ -58,32 +64,32 @@ export class NatsParser {
     }
   }
 
-  /** Gives all that has been gathered, once `piece` is the last. */
-  #gather(piece: Buffer, isLast: boolean, capacity: number): Buffer | undefined {
-    if (isLast && this.#heldBytes === 0) return piece;
-    if (this.#heldBytes === 0) this.#held = Buffer.allocUnsafe(capacity);
-    this.#heldBytes += piece.copy(this.#held, this.#heldBytes);
+  /** Buffers `piece`, and returns everything that has been buffered once `piece` is the last. */
+  #accumulate(piece: Buffer, isLast: boolean, capacity: number): Buffer | undefined {
+    if (isLast && this.#partialBytes === 0) return piece;
+    if (this.#partialBytes === 0) this.#partial = Buffer.allocUnsafe(capacity);
+    this.#partialBytes += piece.copy(this.#partial, this.#partialBytes);
     if (!isLast) return undefined;
-    const whole = this.#held.subarray(0, this.#heldBytes);
-    this.#held = NOTHING;
-    this.#heldBytes = 0;
+    const whole = this.#partial.subarray(0, this.#partialBytes);
+    this.#partial = EMPTY;
+    this.#partialBytes = 0;
     return whole;
   }
 
   #readLine(piece: Buffer): ServerOp | undefined {
-    if (this.#heldBytes + piece.length > MAX_LINE_BYTES) throw notNats();
-    const bytes = this.#gather(piece, piece.at(-1) === NEWLINE, MAX_LINE_BYTES);
+    if (this.#partialBytes + piece.length > MAX_LINE_BYTES) throw notNats();
+    const bytes = this.#accumulate(piece, piece.at(-1) === NEWLINE, MAX_LINE_BYTES);
     const line = bytes?.toString('latin1').replace(/\r?\n$/, '');
     if (line === undefined || line === '+OK') return undefined;
     if (line === 'PING' || line === 'PONG') return { op: line };
     for (const op of ['INFO', '-ERR'] as const) {
       if (line.startsWith(`${op} `)) return { op, text: line.slice(op.length + 1) };
     }
-    this.#awaited = this.#announcedBy(line);
+    this.#awaited = this.#parseMessageLine(line);
     return undefined;
   }
 
-  #announcedBy(line: string): AwaitedMessage {
+  #parseMessageLine(line: string): AwaitedMessage {
     const [, subject, ...sizes] = MESSAGE_LINE.exec(line) ?? MESSAGE_LINE_WITH_HEADERS.exec(line) ?? [];
     const totalBytes = Number(sizes.at(-1));
     const headerBytes = Number(sizes.at(-2) ?? 0);
@@ -97,7 +103,7 @@ export class NatsParser {
     const { subject, headerBytes, keptBytes } = awaited;
     awaited.missingBytes -= piece.length;
     const isLast = awaited.missingBytes === 0;
-    const bytes = keptBytes === undefined ? NOTHING : this.#gather(piece, isLast, keptBytes);
+    const bytes = keptBytes === undefined ? EMPTY : this.#accumulate(piece, isLast, keptBytes);
     if (!isLast || !bytes) return undefined;
     this.#awaited = undefined;
     const isNoResponders = bytes.toString('latin1', 0, headerBytes).startsWith('NATS/1.0 503');

@@ -1,12 +1,12 @@
 import { type Command, Option } from 'commander';
-import type { Usage } from '../../pki/ca/authority.js';
+import type { Side } from '../../pki/certificate.js';
 import { printable } from '../../shared/text/printable.js';
 import { collect, wholeNumber } from '../common/flag-values.js';
 
 interface LeafFlags {
   dir: string;
   days: number;
-  only?: Usage;
+  only?: Side;
 }
 
 interface SignFlags extends LeafFlags {

@@ -1,19 +1,18 @@
+// The certificate authority behind "foca ca". Each exported command returns the lines that report what it wrote.
 import { createPublicKey, type KeyObject, randomBytes, type X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Extension, Name, PublicKey } from '@peculiar/x509';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
-import { certificateLabel, hasIssued, isSelfSigned, type Side } from '../certificate.js';
+import { certificateLabel, formatDay, hasIssued, isSelfSigned, type Side } from '../certificate.js';
 import { chainExpiry } from '../expiry.js';
 import { parseCertificates, readCertificate, readPemFile } from '../pem.js';
-import { newKey, P256, publicPart, readKey, requireCertifiable, signingPair } from './keys.js';
-import { checkNames, isAmong, namesExtension, namesIn } from './names.js';
-import { namesAskedFor, readRequest } from './requests.js';
+import { createKeyFile, P256, readKey, requireCertifiable, toPublicKey, toSigningPair } from './keys.js';
+import { checkNames, includesName, namesExtension, namesInExtensions } from './names.js';
+import { readRequest, requestedNames } from './requests.js';
 import { writeCertificate } from './store.js';
 import { x509 } from './x509.js';
-
-export type Usage = Side;
 
 const DAY_MS = 86_400_000;
 /** Certificates start a little in the past, for hosts whose clocks are behind. */
@@ -23,14 +22,17 @@ interface Issuer {
   readonly name: Name | string;
   readonly key: KeyObject;
   readonly expiresAt: number;
-  /** The identifier in its own certificate, which other tools derive from the key in other ways. */
+  /**
+   * The key identifier from the issuer's own certificate. It is not computed here, because other tools derive it in
+   * other ways.
+   */
   readonly keyId: string | undefined;
-  /** If it is an intermediate: its own certificate and those above it, which a peer needs to reach the root. */
+  /** For an intermediate, its own certificate and those above it, which a peer needs to reach the root. */
   readonly chain: readonly X509Certificate[];
 }
 
-/** The file may also hold authorities that have nothing to do with this one. */
-function intermediatesFrom(first: X509Certificate, others: readonly X509Certificate[]): X509Certificate[] {
+/** Follows the issuers up from `first`. The file may also hold unrelated authorities, which are left out. */
+function findIntermediates(first: X509Certificate, others: readonly X509Certificate[]): X509Certificate[] {
   const chain = new Set(isSelfSigned(first) ? [] : [first]);
   for (const certificate of chain) {
     for (const issuer of others) if (!isSelfSigned(issuer) && hasIssued(issuer, certificate)) chain.add(issuer);
@@ -52,7 +54,7 @@ function readIssuer(dir: string): Issuer {
     if (expiresAt < Date.now()) throw new Error(`${authority ? certificateLabel(authority) : 'it'} has expired`);
     const parsed = new x509.X509Certificate(certificate.toString());
     const keyId = parsed.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId;
-    return { name: parsed.subjectName, key, expiresAt, keyId, chain: intermediatesFrom(certificate, above) };
+    return { name: parsed.subjectName, key, expiresAt, keyId, chain: findIntermediates(certificate, above) };
   } catch (error) {
     throw new InputError(`${path}: this authority cannot be used: ${reasonOf(error)}`);
   }
@@ -73,7 +75,7 @@ async function certify(
     notBefore: new Date(Date.now() - CLOCK_SLACK_MS),
     notAfter: new Date(Math.min(Date.now() + days * DAY_MS, issuer.expiresAt)),
     signingAlgorithm: P256,
-    signingKey: (await signingPair(issuer.key, P256)).privateKey,
+    signingKey: (await toSigningPair(issuer.key, P256)).privateKey,
     publicKey,
     extensions: [
       ...extensions,
@@ -92,44 +94,46 @@ async function certifyLeaf(
   names: readonly string[],
   key: PublicKey,
   days: number,
-  only?: Usage,
+  only?: Side,
 ): Promise<string> {
   const [name = ''] = names;
   const path = join(dir, `${name}.crt`);
   const { serverAuth, clientAuth } = x509.ExtendedKeyUsage;
+  const usageBySide = { server: serverAuth, client: clientAuth };
+  const usages = only ? [usageBySide[only]] : [serverAuth, clientAuth];
   const expiry = await certify(path, issuer, name, key, days, [
     new x509.BasicConstraintsExtension(false, undefined, true),
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-    new x509.ExtendedKeyUsageExtension(only ? [only === 'server' ? serverAuth : clientAuth] : [serverAuth, clientAuth]),
+    new x509.ExtendedKeyUsageExtension(usages),
     namesExtension(names),
   ]);
-  return `${path}: for ${[...new Set(names)].join(', ')}, as ${only ?? 'server and client'}, until ${expiry.toISOString().slice(0, 10)}`;
+  const nameList = [...new Set(names)].join(', ');
+  return `${path}: for ${nameList}, as ${only ?? 'server and client'}, until ${formatDay(expiry.getTime())}`;
 }
 
-/** Each of these returns the lines that tell what it wrote. */
 export async function init(dir: string, days: number): Promise<string[]> {
   const [path, keyPath] = [join(dir, 'ca.crt'), join(dir, 'ca.key')];
   if (existsSync(path))
     throw new InputError(`${path}: there is already an authority here, and it is never overwritten`);
-  const key = newKey(keyPath);
-  const { keyId } = await x509.SubjectKeyIdentifierExtension.create(publicPart(key));
+  const key = createKeyFile(keyPath);
+  const { keyId } = await x509.SubjectKeyIdentifierExtension.create(toPublicKey(key));
   const issuer = { name: `Foca CA ${randomBytes(4).toString('hex')}`, key, expiresAt: Infinity, keyId, chain: [] };
-  await certify(path, issuer, issuer.name, publicPart(issuer.key), days, [
+  await certify(path, issuer, issuer.name, toPublicKey(issuer.key), days, [
     new x509.BasicConstraintsExtension(true, 0, true),
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign, true),
   ]);
   return [`${path}: give this to every host and caller`, `${keyPath}: keep this secret`];
 }
 
-interface Scope {
+interface IssuedCertificate {
   readonly commonName: string | undefined;
   readonly names: readonly string[];
-  readonly only: Usage | undefined;
+  readonly only: Side | undefined;
   readonly key: PublicKey;
 }
 
-/** What an earlier certificate was for. */
-function scopeOf(path: string): Scope | undefined {
+/** Reads what an earlier certificate was issued for. Returns undefined if there is none. */
+function readIssuedCertificate(path: string): IssuedCertificate | undefined {
   if (!existsSync(path)) return undefined;
   try {
     const certificate = new x509.X509Certificate(readCertificate(path).toString());
@@ -137,7 +141,7 @@ function scopeOf(path: string): Scope | undefined {
     const only = usage === x509.ExtendedKeyUsage.serverAuth ? 'server' : 'client';
     return {
       commonName: certificate.subjectName.getField('CN')[0],
-      names: namesIn(certificate.extensions),
+      names: namesInExtensions(certificate.extensions),
       only: usage && !another ? only : undefined,
       key: certificate.publicKey,
     };
@@ -147,62 +151,63 @@ function scopeOf(path: string): Scope | undefined {
 }
 
 /** A renewal keeps the further names and the side of the certificate before it, unless others are given. */
-export async function issue(dir: string, given: readonly string[], days: number, only?: Usage): Promise<string[]> {
+export async function issue(dir: string, given: readonly string[], days: number, only?: Side): Promise<string[]> {
   const name = checkNames(given);
   const keyPath = join(dir, `${name}.key`);
   const issuer = readIssuer(dir);
-  const earlier = scopeOf(join(dir, `${name}.crt`));
+  const earlier = readIssuedCertificate(join(dir, `${name}.crt`));
   const names = given.length > 1 ? given : [name, ...(earlier?.names ?? [])];
   const renewing = existsSync(keyPath);
-  const key = renewing ? readKey(keyPath) : newKey(keyPath);
-  requireCertifiable(publicPart(key), keyPath);
-  const isOtherKey = earlier !== undefined && !earlier.key.equal(publicPart(key));
+  const key = renewing ? readKey(keyPath) : createKeyFile(keyPath);
+  requireCertifiable(toPublicKey(key), keyPath);
+  const isOtherKey = earlier !== undefined && !earlier.key.equal(toPublicKey(key));
   return [
-    await certifyLeaf(dir, issuer, names, publicPart(key), days, only ?? earlier?.only),
+    await certifyLeaf(dir, issuer, names, toPublicKey(key), days, only ?? earlier?.only),
     `${keyPath}: ${renewing ? 'kept as it was' : 'its new key'}`,
     ...(isOtherKey ? [`The certificate before it was for another key, so ${name} needs both of these files.`] : []),
   ];
 }
 
+/** Takes only the key and the names from a signing request. `given` replaces the request's names. */
 export async function sign(
   dir: string,
   file: string,
   given: readonly string[] | undefined,
   days: number,
-  only?: Usage,
+  only?: Side,
 ): Promise<string[]> {
   const issuer = readIssuer(dir);
   const request = await readRequest(file);
-  const names = given ?? namesAskedFor(request);
+  const names = given ?? requestedNames(request);
   const keyPath = join(dir, `${checkNames(names)}.key`);
-  if (existsSync(keyPath) && !publicPart(readKey(keyPath)).equal(request.publicKey)) {
+  if (existsSync(keyPath) && !toPublicKey(readKey(keyPath)).equal(request.publicKey)) {
     throw new InputError(
       `${keyPath}: this name was issued with another key; remove that key first if the request replaces it`,
     );
   }
-  const side = only ?? scopeOf(keyPath.replace(/key$/, 'crt'))?.only;
+  const side = only ?? readIssuedCertificate(keyPath.replace(/key$/, 'crt'))?.only;
   return [await certifyLeaf(dir, issuer, names, request.publicKey, days, side)];
 }
 
 /**
- * Signs a request that came from `host`, only as a renewal of that host's own certificate in the folder. Its key shows
- * whose it is, even where hosts share a name or an address.
+ * Signs a request that came from `host`, but only as a renewal of that host's own certificate in the folder. The
+ * request's key shows whose certificate it is, even where hosts share a name or an address.
  */
 export async function renew(dir: string, file: string, host: string, days: number): Promise<string[]> {
   const issuer = readIssuer(dir);
   const request = await readRequest(file);
-  const asked = namesAskedFor(request);
+  const asked = requestedNames(request);
   const name = checkNames(asked);
   const path = join(dir, `${name}.crt`);
-  const earlier = scopeOf(path);
+  const earlier = readIssuedCertificate(path);
   const refusal = (why: string): InputError => new InputError(`${host} asks for ${quoted(name)}, but ${why}`);
   if (!earlier) throw refusal(`there is no ${path} to renew`);
   const isOurs = readCertificate(path).verify(createPublicKey(issuer.key));
   if (!isOurs) throw refusal(`${path} is from another authority`);
   if (earlier.commonName !== name) throw refusal(`${path} holds a certificate of another name`);
-  if (!isAmong(host, earlier.names)) throw refusal(`${path} is not for ${host}`);
+  if (!includesName(host, earlier.names)) throw refusal(`${path} is not for ${host}`);
   if (!earlier.key.equal(request.publicKey)) throw refusal(`${path} is for another key`);
-  const added = asked.find((each) => !isAmong(each, [name, ...earlier.names]));
+  const added = asked.find((each) => !includesName(each, [name, ...earlier.names]));
   if (added !== undefined) throw refusal(`also for ${quoted(added)}, which ${path} does not have`);
   return [await certifyLeaf(dir, issuer, [name, ...earlier.names], request.publicKey, days, earlier.only)];
 }

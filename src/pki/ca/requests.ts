@@ -1,12 +1,12 @@
-// Signing requests, with which a key can be certified without leaving its host.
+// Reads and writes signing requests, with which a key can be certified without leaving its host.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Pkcs10CertificateRequest } from '@peculiar/x509';
 import { decodeText, readBounded } from '../../shared/text/decode.js';
 import { InputError } from '../../shared/text/errors.js';
 import { MIB } from '../../shared/text/units.js';
-import { algorithmOf, newKey, publicPart, readKey, requireCertifiable, signingPair } from './keys.js';
-import { checkNames, namesExtension, namesIn } from './names.js';
+import { createKeyFile, readKey, requireCertifiable, signingAlgorithmFor, toPublicKey, toSigningPair } from './keys.js';
+import { checkNames, namesExtension, namesInExtensions } from './names.js';
 import { writeCertificate } from './store.js';
 import { x509 } from './x509.js';
 
@@ -31,22 +31,22 @@ export async function readRequest(file: string): Promise<Pkcs10CertificateReques
 }
 
 /** The common name comes first. */
-export function namesAskedFor({ subjectName, extensions }: Pkcs10CertificateRequest): string[] {
-  return [...subjectName.getField('CN'), ...namesIn(extensions)];
+export function requestedNames({ subjectName, extensions }: Pkcs10CertificateRequest): string[] {
+  return [...subjectName.getField('CN'), ...namesInExtensions(extensions)];
 }
 
-/** Returns the lines that tell what it wrote. It needs no authority. */
+/** Needs no authority. Returns the lines that report what it wrote. */
 export async function writeRequest(dir: string, names: readonly string[]): Promise<string[]> {
   const name = checkNames(names);
   const [path, keyPath] = [join(dir, `${name}.csr`), join(dir, `${name}.key`)];
   const hasKey = existsSync(keyPath);
-  const key = hasKey ? readKey(keyPath) : newKey(keyPath);
-  requireCertifiable(publicPart(key), keyPath);
-  const signingAlgorithm = algorithmOf(key);
+  const key = hasKey ? readKey(keyPath) : createKeyFile(keyPath);
+  requireCertifiable(toPublicKey(key), keyPath);
+  const signingAlgorithm = signingAlgorithmFor(key);
   if (!signingAlgorithm) throw new InputError(`${keyPath}: a request needs a P-256, P-384 or RSA key`);
   const request = await x509.Pkcs10CertificateRequestGenerator.create({
     name: [{ CN: [name] }],
-    keys: await signingPair(key, signingAlgorithm),
+    keys: await toSigningPair(key, signingAlgorithm),
     signingAlgorithm,
     extensions: [namesExtension(names)],
   });

@@ -16,12 +16,13 @@ export class ArraySet<T> implements Iterable<T> {
   delete(member: T): boolean {
     const at = this.#members.indexOf(member);
     if (at < 0) return false;
+    // The last member fills the gap, so the order is not kept.
     this.#members[at] = this.#members.at(-1) ?? member;
     this.#members.pop();
     return true;
   }
 
-  /** Over a copy, so that members may leave meanwhile. */
+  /** Iterates over a copy, so that members may be deleted during the loop. */
   [Symbol.iterator](): Iterator<T> {
     return this.#members.slice().values();
   }

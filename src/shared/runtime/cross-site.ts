@@ -1,4 +1,4 @@
-// What tells a request that a web page of another site has made a browser send.
+// Detects a request that a web page of another site has made a browser send: cross-site requests and DNS rebinding.
 import { readFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
@@ -15,8 +15,7 @@ function wordsByLine(file: string): string[][] {
 }
 
 /**
- * This machine's name, short and fully qualified. No resolver is asked, since DNS is what a rebinding page
- * controls.
+ * Returns this machine's names, short and fully qualified. No resolver is asked, because a rebinding page controls DNS.
  */
 export function machineNames(): string[] {
   const name = hostname().toLowerCase();
@@ -40,7 +39,7 @@ export function isCrossSite({ origin, host, 'sec-fetch-site': site }: IncomingHt
 }
 
 /**
- * The name in a `Host` header, unless it is an address or one of `names`. A page whose name was rebound to this
+ * Returns the name in a `Host` header, unless it is an address or one of `names`. A page whose name was rebound to this
  * address still sends its own name.
  */
 export function foreignHostName(header: string | undefined, names: readonly string[]): string | undefined {

@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 
-/** For a path that no shell has read. */
+/** Expands a leading `~/`, for a path that no shell has read. */
 export function expandHome(path: string): string {
   return path.replace(/^~(?=\/)/, () => homedir());
 }

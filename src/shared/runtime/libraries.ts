@@ -1,3 +1,4 @@
+// Loads the files that the build keeps apart from each program's bundle.
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
@@ -16,15 +17,19 @@ interface Libraries {
 /** The build sets this to the file of each library. Without a build they come from node_modules. */
 declare const LIBRARY_FILES: Readonly<Record<keyof Libraries | 'load-worker', string>> | undefined;
 
-/** Not import(), which would remember a failure to load under a passing shortage of descriptors. */
+/** Uses require, because import() would remember a failure that a passing shortage of descriptors had caused. */
 export function loadLibrary<Name extends keyof Libraries>(name: Name): Libraries[Name] {
   const path = typeof LIBRARY_FILES === 'undefined' ? name : LIBRARY_FILES[name];
   return createRequire(import.meta.url)(path);
 }
 
-/** The built form of config/load-worker.ts. A thread cannot run TypeScript, so without a build the last one is used. */
+/**
+ * Reads the built form of daemon/catalog/load-worker.ts. A worker thread cannot run TypeScript, so code that runs from
+ * source uses the last build.
+ */
 export function readWorkerScript(): { path: string; source: Buffer } {
-  const file = typeof LIBRARY_FILES === 'undefined' ? '../../../dist/lib/load-worker.cjs' : LIBRARY_FILES['load-worker'];
+  const file =
+    typeof LIBRARY_FILES === 'undefined' ? '../../../dist/lib/load-worker.cjs' : LIBRARY_FILES['load-worker'];
   const path = createRequire(import.meta.url).resolve(file);
   return { path, source: readFileSync(path) };
 }

@@ -1,4 +1,6 @@
-/** Why Foca cannot run on this version of Node, if it cannot. It admits what `engines` in package.json admits. */
+/**
+ * Says why Foca cannot run on this version of Node, if it cannot. The rule is the same as `engines` in package.json.
+ */
 export function nodeVersionFault(version: string): string | undefined {
   const [major = 0, minor = 0] = version.split('.').map(Number);
   const supported = (major === 20 && minor >= 19) || (major === 22 && minor >= 12) || major > 22;

@@ -1,4 +1,4 @@
-// The library imports this first, so that an old Node is named before any other code can trip over it.
+// The library imports this first, so that an old Node is reported before any other code can fail on it.
 import { nodeVersionFault } from './node-version.js';
 
 const fault = nodeVersionFault(process.versions.node);

@@ -1,4 +1,5 @@
-// How much of its limits this process has left, as Linux tells it. Where nothing is known, there is no limit.
+// Reads from Linux how many more descriptors and threads this process may have. A limit that cannot be read counts as
+// no limit.
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
@@ -10,13 +11,13 @@ function readOrEmpty(path: string): string {
   }
 }
 
-function numberIn(text: string, pattern: RegExp): number | undefined {
+function captureNumber(text: string, pattern: RegExp): number | undefined {
   const digits = pattern.exec(text)?.[1];
   return digits === undefined ? undefined : Number(digits);
 }
 
 function softLimit(name: 'open files' | 'processes'): number {
-  return numberIn(readOrEmpty('/proc/self/limits'), new RegExp(`^Max ${name} +(\\d+)`, 'm')) ?? Infinity;
+  return captureNumber(readOrEmpty('/proc/self/limits'), new RegExp(`^Max ${name} +(\\d+)`, 'm')) ?? Infinity;
 }
 
 /** How many more descriptors `ulimit -n` allows. */
@@ -33,21 +34,27 @@ function threadsOfThisUser(): number {
   let threads = 0;
   for (const name of readdirSync('/proc')) {
     const status = /^\d+$/.test(name) ? readOrEmpty(`/proc/${name}/status`) : '';
-    if (numberIn(status, /^Uid:\s+(\d+)/m) === process.getuid?.())
-      threads += numberIn(status, /^Threads:\s+(\d+)/m) ?? 1;
+    if (captureNumber(status, /^Uid:\s+(\d+)/m) === process.getuid?.())
+      threads += captureNumber(status, /^Threads:\s+(\d+)/m) ?? 1;
   }
   return threads;
 }
 
-/** `ulimit -u` counts every thread of the user. They are counted only when those of all users leave too few. */
+/**
+ * `ulimit -u` counts every thread of the user. Counting them is slow, so it is skipped when the threads of all users
+ * together leave enough room.
+ */
 function spareUnderUserLimit(wanted: number): number {
   const limit = softLimit('processes');
   if (limit === Infinity) return limit;
-  const threadsOfAllUsers = numberIn(readOrEmpty('/proc/loadavg'), /\/(\d+)/) ?? limit;
+  const threadsOfAllUsers = captureNumber(readOrEmpty('/proc/loadavg'), /\/(\d+)/) ?? limit;
   return limit - threadsOfAllUsers >= wanted ? wanted : limit - threadsOfThisUser();
 }
 
-/** The limit of a container, or a systemd unit's `TasksMax`. Each control group above this one may set its own. */
+/**
+ * Reads the limit of a container, or a systemd unit's `TasksMax`. Each control group above this process's may set its
+ * own.
+ */
 function spareInControlGroup(): number {
   const groups = readOrEmpty('/proc/self/cgroup');
   const version1 = /^\d+:pids:(.*)$/m.exec(groups)?.[1];
@@ -55,7 +62,7 @@ function spareInControlGroup(): number {
   let spare = Infinity;
   let group = version1 ?? /^0::(.*)$/m.exec(groups)?.[1] ?? '/';
   for (;;) {
-    const max = numberIn(readOrEmpty(join(mount, group, 'pids.max')), /^(\d+)/);
+    const max = captureNumber(readOrEmpty(join(mount, group, 'pids.max')), /^(\d+)/);
     if (max !== undefined) spare = Math.min(spare, max - Number(readOrEmpty(join(mount, group, 'pids.current'))));
     if (group === dirname(group)) return spare;
     group = dirname(group);

@@ -26,7 +26,7 @@ function member(role, line, seen, forward) {
     flush: () => new Promise(ping),
     publish(subject, payload) {
       up(payload.length, () => forward(subject, payload));
-      const confirm = pacer.wrote(payload.length);
+      const confirm = pacer.recordWrite(payload.length);
       if (!confirm) return;
       ping(() => {
         confirm();
