@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// Each program starts here. This file is built for very old versions of Node, which could not even parse the rest.
+// The build makes each program's executable from this file. It checks the version of Node before it loads the program,
+// and is compiled for very old versions of Node, which could not even parse the rest.
 import { nodeVersionFault } from '../shared/runtime/node-version.js';
 
 /** The build sets this to the program's name. */

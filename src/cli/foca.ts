@@ -1,12 +1,14 @@
+// The entry point of foca, the daemon and its tools.
 import { CommanderError } from 'commander';
 import { parseBoolean } from '../shared/text/units.js';
 import { printError, USAGE_ERROR } from './common/messages.js';
 import { defineProgram } from './foca/program.js';
 
-// An environment file unsets a variable by leaving it empty, and commander takes any value as "on".
+// Empty variables and a false FOCA_DEBUG are removed, because an environment file unsets a variable by leaving it
+// empty, and commander takes any value as "on".
 for (const [name, value] of Object.entries(process.env)) {
-  const off = name === 'FOCA_DEBUG' && (value === '0' || parseBoolean(value ?? '') === false);
-  if (name.startsWith('FOCA_') && (value === '' || off)) delete process.env[name];
+  const isDebugOff = name === 'FOCA_DEBUG' && (value === '0' || parseBoolean(value ?? '') === false);
+  if (name.startsWith('FOCA_') && (value === '' || isDebugOff)) delete process.env[name];
 }
 
 process.stdout.on('error', () => {});

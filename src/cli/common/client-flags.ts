@@ -1,8 +1,8 @@
-// The flags for hosts and credentials, which every front end takes.
+// The flags for hosts, credentials, the broker and the pace, which foca-multi, foca-console and foca-mcp all take.
 import type { Command } from 'commander';
 import { CLIENT_DEFAULTS } from '../../index.js';
 import { MIB, parseDuration, parseSize } from '../../shared/text/units.js';
-import { collect, flagValue, seconds, wholeNumber } from './flag-values.js';
+import { collect, flagParser, seconds, wholeNumber } from './flag-values.js';
 import { guardRepeatedFlags } from './repeated-flags.js';
 
 export interface ClientFlags {
@@ -30,12 +30,12 @@ export interface ClientFlags {
   maxReply?: number;
 }
 
-export const secondsOrZero = flagValue('seconds, or a time such as 500ms or 5m', (text) => {
+export const secondsOrZero = flagParser('seconds, or a time such as 500ms or 5m', (text) => {
   const ms = parseDuration(text);
   return ms === undefined ? undefined : ms / 1000;
 });
 
-const replySize = flagValue('a size up to 500M', (text) => {
+const replySize = flagParser('a size up to 500M', (text) => {
   const bytes = parseSize(text);
   return bytes && bytes <= 500 * MIB ? bytes : undefined;
 });
@@ -96,7 +96,7 @@ export function addPaceFlags(program: Command, defaultTimeout: string): Command 
     .option('--max-reply <size>', 'the largest reply taken from one host (default: 64M)', replySize);
 }
 
-/** All of them, for a program that runs for long and takes its commands from others. */
+/** Adds all of these flags, for the long-running programs: foca-console and foca-mcp. */
 export function addServiceFlags(program: Command): Command {
   addHostFlags(program, { takesStdin: false });
   addCredentialFlags(program.optionsGroup('Credentials:'));

@@ -1,9 +1,8 @@
-// Reads what the flags for hosts and credentials name.
+// Turns the flags for hosts and credentials into the library's options, and reads the files that they name.
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { FocaClientOptions, HostQuery, HostSource } from '../../index.js';
-import type { FleetSetup } from '../../jobs/fleet.js';
 import { readBounded } from '../../shared/text/decode.js';
 import { InputError } from '../../shared/text/errors.js';
 import { readTokenFile } from '../../shared/text/token-file.js';
@@ -11,10 +10,10 @@ import { formatSize, MIB } from '../../shared/text/units.js';
 import type { ClientFlags } from './client-flags.js';
 
 const MAX_HOST_FILE_BYTES = 32 * MIB;
-/** The start of each term of `-g`, outside brackets and braces. */
+/** Matches the start of each term of `-g`, outside brackets and braces. */
 const TAG_START = /(^|[,!&^]\s*)[@$]?(?![^[]*\]|[^{]*\})/g;
 
-/** A file, or standard input for `-`. */
+/** Reads a file, or standard input for `-`. */
 export async function readInput(path: string, maxBytes: number): Promise<Buffer> {
   if (path !== '-') return readBounded(path, maxBytes);
   const chunks: Buffer[] = [];
@@ -27,7 +26,7 @@ export async function readInput(path: string, maxBytes: number): Promise<Buffer>
   return Buffer.concat(chunks);
 }
 
-async function hostFile(path: string, column: string | undefined): Promise<HostSource> {
+async function readHostFile(path: string, column: string | undefined): Promise<HostSource> {
   return { file: path === '-' ? 'stdin' : path, content: await readInput(path, MAX_HOST_FILE_BYTES), column };
 }
 
@@ -39,9 +38,9 @@ export async function readHostQuery(flags: ClientFlags & { resume?: string }): P
   }
   const include: HostSource[] = [];
   for (const text of flags.hosts ?? []) {
-    include.push(text === '-' ? await hostFile(text, column) : { expression: text, label: '-w' });
+    include.push(text === '-' ? await readHostFile(text, column) : { expression: text, label: '-w' });
   }
-  for (const path of flags.hostsFile ?? []) include.push(await hostFile(path, column));
+  for (const path of flags.hostsFile ?? []) include.push(await readHostFile(path, column));
   // As in clush, -g takes several tags with commas between them.
   for (const tags of flags.group ?? []) include.push({ expression: tags.replace(TAG_START, '$1@'), label: '-g' });
   if (flags.all) include.push({ expression: '@*', label: '-a' });
@@ -50,7 +49,7 @@ export async function readHostQuery(flags: ClientFlags & { resume?: string }): P
     throw new InputError('no hosts are given; use -w, -g, -a, --hosts-file or --discover, or see --help');
   }
   const exclude: HostSource[] = (flags.exclude ?? []).map((expression) => ({ expression, label: '-x' }));
-  for (const path of flags.excludeFile ?? []) exclude.push(await hostFile(path, undefined));
+  for (const path of flags.excludeFile ?? []) exclude.push(await readHostFile(path, undefined));
   return { include, exclude };
 }
 
@@ -61,7 +60,7 @@ function defaultInventory(): string | undefined {
   return folders.map((folder) => join(folder, 'foca/inventory.yaml')).find((file) => existsSync(file));
 }
 
-function tokenOf({ tokenFile }: ClientFlags): string | undefined {
+function readToken({ tokenFile }: ClientFlags): string | undefined {
   return tokenFile === undefined ? process.env.FOCA_TOKEN?.trim() || undefined : readTokenFile(tokenFile);
 }
 
@@ -72,7 +71,7 @@ export function readClientOptions(flags: ClientFlags, onWarning: FocaClientOptio
     ...{ port, fanout, connectTimeout, maxReply, tls, tlsCa, tlsCert, tlsKey, timeout, onWarning },
     ...{ broker, brokerCa, brokerCreds, discover },
     inventory: flags.inventory ?? defaultInventory(),
-    token: tokenOf(flags),
+    token: readToken(flags),
   };
 }
 
@@ -83,8 +82,11 @@ export function checkTlsFlags(flags: ClientFlags): void {
   if (flags.tls === false && flags.broker) throw new InputError('--no-tls does not go with --broker');
 }
 
-/** For a program that runs for long, and may read its hosts again. */
-export async function readFleetSetup(flags: ClientFlags, warn: (message: string) => void): Promise<FleetSetup> {
+/** Reads the hosts and the client's options for a long-running program, which may read them again later. */
+export async function readFleetSetup(
+  flags: ClientFlags,
+  warn: (message: string) => void,
+): Promise<{ hosts: HostQuery; clientOptions: FocaClientOptions }> {
   checkTlsFlags(flags);
   const { hosts = [], hostsFile = [], excludeFile = [] } = flags;
   if ([...hosts, ...hostsFile, ...excludeFile].includes('-'))

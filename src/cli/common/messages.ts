@@ -23,12 +23,12 @@ export function printWarning(program: string, text: string): void {
 
 /** Prints a fault in the user's input without a stack. Anything else is a bug, and keeps its stack. */
 export function printError(program: string, error: unknown): void {
-  // By its code, since a server class brings its own copy of the error's class.
+  // The error is recognised by its code, because a custom server class may bring its own copy of the error's class.
   const isBug = !errorCode(error)?.startsWith('FOCA_') && error instanceof Error;
   print('error', `${program}: ${isBug ? error.stack : reasonOf(error)}`);
 }
 
-/** Ends a program that could not start. Commander has printed its own errors. */
+/** Ends a program that could not start. Commander has already printed its own errors. */
 export function exitOnFailure(program: string, error: unknown): never {
   if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : USAGE_ERROR);
   printError(program, error);

@@ -1,10 +1,13 @@
-// When a flag that takes one value is repeated, the last value wins. That must not drop a safeguard in silence.
+// When a flag that takes one value is repeated, commander keeps the last value. This file makes sure that no safeguard
+// is dropped silently in that way.
 import type { Command } from 'commander';
 import { printWarning } from './messages.js';
 
 const ONE_STEP = 'list one command on the hosts that does both';
 
-/** People repeat these to add to them, so a repeat is refused. Each has its way to do that. */
+/**
+ * People repeat these flags in the hope of adding a value, so a repeat is refused. Each entry says what to do instead.
+ */
 const REFUSED = new Map([
   ['before', ONE_STEP],
   ['check', ONE_STEP],
@@ -15,8 +18,8 @@ const REFUSED = new Map([
 ]);
 
 /**
- * A script may rightly repeat these to override its own default, so a repeat is only warned of. Flags for credentials
- * and authorities are not here, since the wrong one makes a call fail aloud.
+ * A script may rightly repeat these flags to override its own default, so a repeat only gets a warning. The flags for
+ * credentials and authorities are not here, because the wrong value makes a call fail visibly.
  */
 const WARNED = new Set(
   `inventory hosts-column window fanout canary max-failures pause expect-restart journal resume outdir max-hosts
@@ -35,7 +38,7 @@ function guardFlag(command: Command, program: string, name: string): void {
   });
 }
 
-/** It covers flags that are added to the program later, but only the subcommands that it has now. */
+/** The guard also covers flags that are added to the program later, but only the subcommands that exist now. */
 export function guardRepeatedFlags(command: Command, program: string = command.name()): Command {
   for (const name of [...REFUSED.keys(), ...WARNED]) guardFlag(command, program, name);
   for (const subcommand of command.commands) guardRepeatedFlags(subcommand, program);

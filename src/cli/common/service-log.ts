@@ -5,9 +5,12 @@ import { printNote, printWarning } from './messages.js';
 
 const REPEAT_AFTER_MS = 3_600_000;
 
-/** Standard error for a program that runs for long. It meets the same faults again and again, and says each once an hour. */
+/**
+ * The log of a long-running program, on standard error. Such a program meets the same faults again and again, so each
+ * warning is printed at most once an hour.
+ */
 export class ServiceLog {
-  readonly #said = new LRUCache<string, true>({ max: 1000, ttl: REPEAT_AFTER_MS });
+  readonly #recentWarnings = new LRUCache<string, true>({ max: 1000, ttl: REPEAT_AFTER_MS });
 
   constructor(readonly program: string) {
     process.stderr.on('error', () => {});
@@ -16,23 +19,23 @@ export class ServiceLog {
   readonly info = (message: string): void => this.#print(printNote, message);
 
   readonly warn = (message: string): void => {
-    if (this.#said.has(message)) return;
-    this.#said.set(message, true);
+    if (this.#recentWarnings.has(message)) return;
+    this.#recentWarnings.set(message, true);
     this.#print(printWarning, message);
   };
 
-  /** After a reload, what is still wrong is worth saying again. */
+  /** Lets every warning be printed again, so that a reload reports whatever is still wrong. */
   forget(): void {
-    this.#said.clear();
+    this.#recentWarnings.clear();
   }
 
   #print(print: typeof printNote, message: string): void {
     try {
-      // systemd's journal has its own times.
+      // systemd's journal adds its own timestamps.
       const prefix = stderrIsJournal() ? this.program : `${new Date().toISOString()} ${this.program}`;
       if (process.stderr.writableLength < MIB) print(prefix, message);
     } catch {
-      // A file on a full disk throws, and there is nowhere left to say so.
+      // Writing to a file on a full disk throws, and there is nowhere left to report that.
     }
   }
 }

@@ -26,7 +26,7 @@ function flagWords({ short, long, value, summary }: FlagOutline): string[] {
   ];
 }
 
-/** Holds when the words so far name this command, and none of its subcommands. */
+/** The condition is true when the words typed so far name this command, and none of its subcommands. */
 function conditionWords({ path, subcommands }: CommandOutline): string[] {
   const tests = path.slice(1).map((name) => `__fish_seen_subcommand_from ${name}`);
   if (subcommands.length > 0) tests.push(`not __fish_seen_subcommand_from ${subcommands.map(commandName).join(' ')}`);

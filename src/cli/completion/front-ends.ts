@@ -3,7 +3,7 @@ import { defineProgram as defineConsole } from '../console/flags.js';
 import { defineProgram as defineMcp } from '../mcp/flags.js';
 import { defineProgram as defineMulti } from '../multi/flags.js';
 
-/** Every program but `foca`, for completion and man pages. */
+/** Defines the flags of every program but `foca`, for completion and man pages. */
 export function defineFrontEnds(): Command[] {
   return [defineMulti(), defineConsole(), defineMcp()];
 }

@@ -1,14 +1,14 @@
 // A program's subcommands and flags as plain data, from which its completion and its man page are made.
 import type { Argument, Command, Option } from 'commander';
 
-/** What a value is, as far as a shell can offer one. */
+/** The kind of a value, as far as a shell can complete it. */
 export type ValueKind =
   { readonly kind: 'file' | 'folder' | 'other' } | { readonly kind: 'choice'; readonly choices: readonly string[] };
 
 export interface FlagOutline {
   readonly short: string | undefined;
   readonly long: string;
-  /** Absent for a flag that takes none. */
+  /** This is undefined for a flag that takes no value. */
   readonly value: (ValueKind & { readonly name: string }) | undefined;
   readonly summary: string;
   /** The summary, with the default, the choices and the environment variable. */
@@ -26,7 +26,7 @@ export interface CommandOutline {
   readonly subcommands: readonly CommandOutline[];
 }
 
-/** The flags' definitions name each value for what it is. */
+/** The kind follows from the value's name in the flag's definition, such as `<file>`. */
 function valueKind(name: string, choices: readonly string[] | undefined): ValueKind {
   if (choices) return { kind: 'choice', choices };
   if (['file', 'path', 'csr'].includes(name)) return { kind: 'file' };
@@ -63,7 +63,7 @@ export function outlineCommand(command: Command, above: readonly string[] = []):
   };
 }
 
-/** A command, and every subcommand under it. */
+/** Lists a command and every subcommand under it. */
 export function withSubcommands(command: CommandOutline): CommandOutline[] {
   return [command, ...command.subcommands.flatMap(withSubcommands)];
 }

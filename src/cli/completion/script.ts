@@ -16,7 +16,7 @@ function withFlagsOfServe(foca: CommandOutline): CommandOutline {
   return { ...foca, flags: [...foca.flags, ...moreFlags] };
 }
 
-/** One script that completes every program. */
+/** Returns one script that completes every program. */
 export function completionScript(shell: Shell, foca: Command): string {
   return GENERATORS[shell]([
     withFlagsOfServe(outlineCommand(foca)),

@@ -12,8 +12,8 @@ function functionName({ path }: CommandOutline): string {
   return `_foca_complete_${path.join('_').replaceAll('-', '_')}`;
 }
 
-/** These characters part the fields of a specification for `_arguments`. */
-function escaped(text: string): string {
+/** Escapes the characters that separate the fields of a specification for `_arguments`. */
+function escapeSpec(text: string): string {
   return text.replace(/[\\[\]:]/g, '\\$&');
 }
 
@@ -34,9 +34,9 @@ function action(value: ValueKind): string {
 function flagSpecs(flag: FlagOutline): string[] {
   const { value, summary } = flag;
   return flagSpellings(flag).map((spelling) => {
-    if (!value) return `${spelling}[${escaped(summary)}]`;
+    if (!value) return `${spelling}[${escapeSpec(summary)}]`;
     const joiner = spelling.startsWith('--') ? '=' : '+';
-    return `*${spelling}${joiner}[${escaped(summary)}]:${escaped(value.name)}:${action(value)}`;
+    return `*${spelling}${joiner}[${escapeSpec(summary)}]:${escapeSpec(value.name)}:${action(value)}`;
   });
 }
 
@@ -59,7 +59,7 @@ function commandFunction(command: CommandOutline): string {
   const hasSubcommands = subcommands.length > 0;
   const wordSpecs = hasSubcommands
     ? ['1: :->name', '*:: :->rest']
-    : operands.slice(0, 1).map((operand) => `*:${escaped(operand.name)}:${action(operand)}`);
+    : operands.slice(0, 1).map((operand) => `*:${escapeSpec(operand.name)}:${action(operand)}`);
   const specs = [...flags.flatMap(flagSpecs), ...wordSpecs].map(quoteWord);
   return `${functionName(command)}() {
   local context state state_descr line

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { VERSION } from '../../index.js';
 import { addServiceFlags, type ClientFlags } from '../common/client-flags.js';
-import { collect, flagValue } from '../common/flag-values.js';
+import { collect, flagParser } from '../common/flag-values.js';
 
 export const GRACE_SECONDS = 10;
 const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 8666 };
@@ -26,7 +26,7 @@ Examples:
 SIGHUP reads the users, the hosts and the certificate again. SIGTERM gives the hosts that are
 under way ${GRACE_SECONDS} seconds, and leaves their jobs interrupted.`;
 
-const address = flagValue('ADDRESS:PORT, such as 0.0.0.0:8666 or [::1]:8666, or a port', (text) => {
+const address = flagParser('ADDRESS:PORT, such as 0.0.0.0:8666 or [::1]:8666, or a port', (text) => {
   const [, inBrackets, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})$/i.exec(text) ?? [];
   return Number(port) <= 65535 ? { host: inBrackets ?? name ?? DEFAULT_ADDRESS.host, port: Number(port) } : undefined;
 });

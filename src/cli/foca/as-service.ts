@@ -1,10 +1,11 @@
-// A bare `foca check` on an installed host: it must fail where the service's own start would.
+// Makes `foca check` without a file see an installed host as the service does, so that it fails wherever the service's
+// own start would.
 import { accessSync, constants } from 'node:fs';
 import type { Option } from 'commander';
 import type { FocaServerOptions } from '../../daemon/options.js';
 import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
-import { misspeltVariables } from './misspelt-variables.js';
+import { misspeltVariableWarnings } from './misspelt-variables.js';
 import type { ServiceSettings } from './service-settings.js';
 
 export interface ServiceCheck {
@@ -12,7 +13,7 @@ export interface ServiceCheck {
   readonly warnings: readonly string[];
 }
 
-function optionsFrom({ environment }: ServiceSettings, serveOptions: readonly Option[]): FocaServerOptions {
+function parseServiceOptions({ environment }: ServiceSettings, serveOptions: readonly Option[]): FocaServerOptions {
   const options: Record<string, unknown> = {};
   for (const option of serveOptions) {
     const text = environment.get(option.envVar ?? '');
@@ -26,20 +27,20 @@ function optionsFrom({ environment }: ServiceSettings, serveOptions: readonly Op
   return options;
 }
 
-/** Root can read what the service cannot, so it gives that up. */
+/** Drops root's privileges, because root can read files that the service cannot. */
 function becomeServiceUser({ user, groups }: ServiceSettings): void {
   if (user === undefined || process.getuid?.() !== 0) return;
-  const idOf = (name: string): string | number => (/^\d+$/.test(name) ? Number(name) : name);
+  const nameOrId = (name: string): string | number => (/^\d+$/.test(name) ? Number(name) : name);
   try {
-    const group = idOf(groups[0] ?? user);
-    // This gives the groups that the user is listed in, and the unit may name more.
+    const group = nameOrId(groups[0] ?? user);
+    // initgroups sets the groups that list the user as a member. The unit may name more.
     (process as unknown as { initgroups(user: string | number, group: string | number): void }).initgroups(
-      idOf(user),
+      nameOrId(user),
       group,
     );
-    process.setgroups?.([...(process.getgroups?.() ?? []).filter((id) => id !== 0), ...groups.map(idOf)]);
+    process.setgroups?.([...(process.getgroups?.() ?? []).filter((id) => id !== 0), ...groups.map(nameOrId)]);
     process.setgid?.(group);
-    process.setuid?.(idOf(user));
+    process.setuid?.(nameOrId(user));
   } catch (error) {
     throw new InputError(`cannot check as the service's user ${quoted(user)}: ${reasonOf(error)}`);
   }
@@ -57,8 +58,8 @@ function isForbidden(path: string | undefined): boolean {
 /** Takes on the service's folder, PATH and, for root, its user. Returns the options that the service runs with. */
 export function actAsService(service: ServiceSettings, serveOptions: readonly Option[]): ServiceCheck {
   const isRoot = process.getuid?.() === 0;
-  const options = optionsFrom(service, serveOptions);
-  const warnings = [...service.unread, ...misspeltVariables(service.environment.keys(), serveOptions)];
+  const options = parseServiceOptions(service, serveOptions);
+  const warnings = [...service.unread, ...misspeltVariableWarnings(service.environment.keys(), serveOptions)];
   process.chdir('/');
   process.env.PATH = service.environment.get('PATH') ?? '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
   becomeServiceUser(service);

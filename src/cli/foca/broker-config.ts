@@ -1,3 +1,5 @@
+// "foca broker-config": checks the server's certificate and the list of members, and prints the configuration of
+// nats-server.
 import type { X509Certificate } from 'node:crypto';
 import { accessSync, constants, existsSync } from 'node:fs';
 import { isIP } from 'node:net';
@@ -39,7 +41,7 @@ export interface BrokerConfigFlags {
 
 const warn = (message: string): void => printWarning('foca', message);
 
-function filesOf({ dir, cert: name }: BrokerConfigFlags): ServerConfig['files'] {
+function findTlsFiles({ dir, cert: name }: BrokerConfigFlags): ServerConfig['files'] {
   const files = { ca: resolve(dir, 'ca.crt'), cert: resolve(dir, `${name}.crt`), key: resolve(dir, `${name}.key`) };
   if (printable(files.cert) !== files.cert) throw new InputError(`${quoted(files.cert)} has a control character`);
   if (!existsSync(files.ca)) {
@@ -52,7 +54,10 @@ function filesOf({ dir, cert: name }: BrokerConfigFlags): ServerConfig['files'] 
   return files;
 }
 
-/** nats-server passes over every other kind of block, so it would trust something else than the members do. */
+/**
+ * nats-server ignores every PEM block but CERTIFICATE, so with any other it would not trust the same authorities as the
+ * members do.
+ */
 function checkFormats({ ca, cert }: ServerConfig['files']): void {
   const blocks = [...parseCertificates(readPemFile(ca)).blocks, ...parseChain(readPemFile(cert))];
   const unread = blocks.find(({ label }) => label !== 'CERTIFICATE');
@@ -64,8 +69,11 @@ function checkFormats({ ca, cert }: ServerConfig['files']): void {
   for (const warning of readAuthorities(ca).warnings) warn(warning);
 }
 
-/** The key may be on the server alone, or be only its user's to read. */
-function serverCertificate({ cert, key }: ServerConfig['files']): X509Certificate {
+/**
+ * A key that cannot be read only gets a warning. It may exist only on the server, or be readable only by the server's
+ * user.
+ */
+function readServerCertificate({ cert, key }: ServerConfig['files']): X509Certificate {
   try {
     accessSync(key, constants.R_OK);
   } catch (error) {
@@ -79,8 +87,8 @@ function serverCertificate({ cert, key }: ServerConfig['files']): X509Certificat
   return readKeyPair(cert, key).certificate;
 }
 
-/** A bare port is on `defaultHost`. */
-function listenAddress(flag: string, text: string, defaultHost: string, defaultPort?: number): BrokerServer {
+/** A port without a host listens on `defaultHost`. */
+function parseListenAddress(flag: string, text: string, defaultHost: string, defaultPort?: number): BrokerServer {
   try {
     return parseBrokerServer(text.replace(/^:?(?=\d+$)/, `${bracketed(defaultHost) ?? defaultHost}:`), defaultPort);
   } catch {
@@ -88,7 +96,7 @@ function listenAddress(flag: string, text: string, defaultHost: string, defaultP
   }
 }
 
-function routesIn(text: string): BrokerServer[] {
+function parseRoutes(text: string): BrokerServer[] {
   try {
     return parseBrokerServers(text, DEFAULT_CLUSTER_PORT);
   } catch {
@@ -96,7 +104,7 @@ function routesIn(text: string): BrokerServer[] {
   }
 }
 
-function clusterOf(
+function parseCluster(
   flags: BrokerConfigFlags,
   certificate: X509Certificate,
   clients: BrokerServer,
@@ -106,7 +114,7 @@ function clusterOf(
     if (clusterListen !== undefined) throw new InputError('--cluster-listen goes with --routes');
     return undefined;
   }
-  const routes = routesIn(flags.routes);
+  const routes = parseRoutes(flags.routes);
   const address = routes.find(({ host }) => isIP(host));
   if (address) throw new InputError(`--routes takes names, since NATS admits a server by them, not ${address.host}`);
   const [own, ...others] = routes.filter(({ host }) => certificate.checkHost(host));
@@ -114,7 +122,7 @@ function clusterOf(
   if (clusterListen === undefined && others.some(({ port }) => port !== own.port)) {
     throw new InputError(`${quoted(cert)} is in --routes with several ports; give this server's with --cluster-listen`);
   }
-  const listen = listenAddress('--cluster-listen', clusterListen ?? `${own.port}`, clients.host, own.port);
+  const listen = parseListenAddress('--cluster-listen', clusterListen ?? `${own.port}`, clients.host, own.port);
   if (listen.port === clients.port) {
     throw new InputError(
       `--routes needs a port of its own, such as ${DEFAULT_CLUSTER_PORT}; ${listen.port} is --listen's`,
@@ -127,9 +135,11 @@ function clusterOf(
 function checkCertificate(certificate: X509Certificate, { cert, routes }: BrokerConfigFlags): void {
   if (certificate.ca) throw new InputError("--cert takes the server's own certificate, not the authority's");
   const sides = routes === undefined ? (['server'] as const) : (['server', 'client'] as const);
-  const lacking = sides.find((side) => !isValidFor(side, certificate));
-  if (lacking)
-    throw new InputError(`the certificate of ${quoted(cert)} is not valid for a ${lacking}; issue one without --only`);
+  const missingSide = sides.find((side) => !isValidFor(side, certificate));
+  if (missingSide)
+    throw new InputError(
+      `the certificate of ${quoted(cert)} is not valid for a ${missingSide}; issue one without --only`,
+    );
 }
 
 function refuseMemberAsServer(names: readonly string[], cluster: ServerConfig['cluster']): void {
@@ -142,8 +152,8 @@ function refuseMemberAsServer(names: readonly string[], cluster: ServerConfig['c
   );
 }
 
-/** The inventory's `ignore` does not count here: such a host is still part of the fleet. */
-async function hostsOf({ hosts = [], hostsFile = [], inventory }: BrokerConfigFlags): Promise<string[]> {
+/** The inventory's `ignore` does not apply here, because an ignored host is still part of the fleet. */
+async function selectHosts({ hosts = [], hostsFile = [], inventory }: BrokerConfigFlags): Promise<string[]> {
   const onWarning = ({ message }: { message: string }): void => warn(message);
   const selector = new Selector(newInputs(await openInventory(inventory)), { port: DEFAULT_PORT, onWarning });
   const sources = [...hosts, ...hostsFile.map((file) => ({ file }))];
@@ -156,21 +166,21 @@ function isCallerName(name: string): boolean {
   return classifyName(name) === 'uri' ? isPrintableAscii(name) : CERTIFICATE_NAME.test(name) || EMAIL_NAME.test(name);
 }
 
-function callersOf({ callers }: BrokerConfigFlags): string[] {
+function parseCallers({ callers }: BrokerConfigFlags): string[] {
   const names = callers.flatMap((each) => each.split(',')).map((name) => name.trim());
   const bad = names.find((name) => !isCallerName(name));
   if (bad !== undefined) throw new InputError(`${quoted(bad)} in --callers is not a caller's name`);
   return names;
 }
 
-function certificatePathOf(dir: string, name: string): string {
+function certificatePath(dir: string, name: string): string {
   return resolve(dir, `${name.replace(/^\[(.*)\]$/, '$1')}.crt`);
 }
 
-/** Only its certificate shows what NATS will call a member that another authority has certified. */
-function memberOf(dir: string, name: string): Member {
+/** If another authority has certified a member, only the certificate shows what user name NATS will give it. */
+function readMember(dir: string, name: string): Member {
   const presumed = { name, user: presumedNatsUser(name) };
-  const path = certificatePathOf(dir, name);
+  const path = certificatePath(dir, name);
   if (classifyName(name) === 'uri' || !existsSync(path)) return presumed;
   try {
     const certificate = readCertificate(path);
@@ -185,27 +195,27 @@ function memberOf(dir: string, name: string): Member {
   return presumed;
 }
 
-/** NATS compares names exactly, so one that this authority has not issued may be misspelt, or only half a name. */
+/** NATS compares names exactly. A name that this authority has not issued may be misspelt, or lack its domain. */
 function warnOfUnissued(dir: string, names: readonly string[]): void {
-  const unissued = names.filter((name) => classifyName(name) !== 'uri' && !existsSync(certificatePathOf(dir, name)));
+  const unissued = names.filter((name) => classifyName(name) !== 'uri' && !existsSync(certificatePath(dir, name)));
   if (unissued.length === 0) return;
   const shown = foldHosts(unissued.slice(0, 1000));
   warn(`${dir} has no certificate yet for ${unissued.length} name(s), and each must match one exactly: ${shown}`);
 }
 
 export async function brokerConfig(flags: BrokerConfigFlags): Promise<void> {
-  const files = filesOf(flags);
-  const [hosts, callers] = [await hostsOf(flags), callersOf(flags)];
+  const files = findTlsFiles(flags);
+  const [hosts, callers] = [await selectHosts(flags), parseCallers(flags)];
   const names = [...hosts, ...callers];
   checkFormats(files);
-  const certificate = serverCertificate(files);
+  const certificate = readServerCertificate(files);
   requireNatsCompatibleKey(certificate, files.cert);
   checkCertificate(certificate, flags);
-  const listen = listenAddress('--listen', flags.listen, '0.0.0.0');
-  const cluster = clusterOf(flags, certificate, listen);
+  const listen = parseListenAddress('--listen', flags.listen, '0.0.0.0');
+  const cluster = parseCluster(flags, certificate, listen);
   refuseMemberAsServer(names, cluster);
   warnOfUnissued(flags.dir, names);
-  const membersOf = (list: string[]): Member[] => [...new Set(list)].map((name) => memberOf(flags.dir, name));
-  const members = { host: membersOf(hosts), caller: membersOf(callers) };
+  const readMembers = (list: string[]): Member[] => [...new Set(list)].map((name) => readMember(flags.dir, name));
+  const members = { host: readMembers(hosts), caller: readMembers(callers) };
   process.stdout.write(serverConfigText({ files, listen, members, cluster }));
 }

@@ -1,3 +1,4 @@
+// The subcommands of "foca ca".
 import { type Command, Option } from 'commander';
 import type { Side } from '../../pki/certificate.js';
 import { printable } from '../../shared/text/printable.js';
@@ -15,9 +16,9 @@ interface SignFlags extends LeafFlags {
 }
 
 /** The certificate library is large, and only these commands need it. */
-const authority = (): Promise<typeof import('../../pki/ca/authority.js')> => import('../../pki/ca/authority.js');
+const loadAuthority = (): Promise<typeof import('../../pki/ca/authority.js')> => import('../../pki/ca/authority.js');
 
-function report(lines: readonly string[]): void {
+function printLines(lines: readonly string[]): void {
   for (const line of lines) process.stdout.write(`${printable(line)}\n`);
 }
 
@@ -33,14 +34,16 @@ export function addCaCommands(program: Command): void {
     new Option('--only <side>', 'make it valid for one side alone').choices(['server', 'client']);
 
   subcommand('init', 'make ca.crt and ca.key', 3650).action(async ({ dir, days }: LeafFlags) => {
-    report(await (await authority()).init(dir, days));
+    const { init } = await loadAuthority();
+    printLines(await init(dir, days));
   });
   subcommand('issue', 'make NAME.crt and NAME.key; if the key exists, renew the certificate for it', 365)
     .argument('<name>', "a host's name or address, or a caller's name")
     .argument('[more...]', 'more names and addresses for the same certificate')
     .addOption(only())
     .action(async (name: string, more: string[], { dir, days, only }: LeafFlags) => {
-      report(await (await authority()).issue(dir, [name, ...more], days, only));
+      const { issue } = await loadAuthority();
+      printLines(await issue(dir, [name, ...more], days, only));
     });
   ca.command('request')
     .description('on a host, make NAME.key and a signing request NAME.csr; a key that exists is kept')
@@ -48,7 +51,8 @@ export function addCaCommands(program: Command): void {
     .argument('[more...]', 'more names and addresses for the same certificate')
     .option('--dir <folder>', 'where the key and the request are written', 'foca-ca')
     .action(async (name: string, more: string[], { dir }: LeafFlags) => {
-      report(await (await import('../../pki/ca/requests.js')).writeRequest(dir, [name, ...more]));
+      const { writeRequest } = await import('../../pki/ca/requests.js');
+      printLines(await writeRequest(dir, [name, ...more]));
     });
   subcommand('sign', 'make NAME.crt for a signing request, taking only its key and its names', 365)
     .argument('<csr>', 'a PEM or DER certificate signing request')
@@ -61,7 +65,9 @@ export function addCaCommands(program: Command): void {
       ]),
     )
     .action(async (csr: string, { dir, days, only, name, renewalFor }: SignFlags) => {
-      const { renew, sign } = await authority();
-      report(await (renewalFor === undefined ? sign(dir, csr, name, days, only) : renew(dir, csr, renewalFor, days)));
+      const { renew, sign } = await loadAuthority();
+      printLines(
+        await (renewalFor === undefined ? sign(dir, csr, name, days, only) : renew(dir, csr, renewalFor, days)),
+      );
     });
 }

@@ -1,3 +1,4 @@
+// "foca check": loads a commands file as the daemon would, and lists its commands and warnings.
 import { existsSync, realpathSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { dirname, join } from 'node:path';
@@ -12,39 +13,42 @@ import { commandTable } from '../../daemon/routes/listing.js';
 import { isLoopback } from '../../shared/protocol/network.js';
 import { printable } from '../../shared/text/printable.js';
 import { actAsService } from './as-service.js';
-import { sudoFaultOf } from './sandbox.js';
-import { type ServiceSettings, serviceSettings } from './service-settings.js';
+import { sandboxSudoFault } from './sandbox.js';
+import { readServiceSettings, type ServiceSettings } from './service-settings.js';
 
 /** The options that the daemon would run with. */
 export interface CheckFlags extends FocaServerOptions {
   strict?: boolean;
 }
 
-/** With no file named and none in this folder, the installed service is meant. */
-function serviceMeant({ commandsFile }: CheckFlags): ServiceSettings | undefined {
+/** If no file is named and none is in this folder, the installed service is checked. */
+function impliedService({ commandsFile }: CheckFlags): ServiceSettings | undefined {
   const isBare = commandsFile === undefined && !existsSync(DEFAULT_COMMANDS_FILE);
-  return isBare ? serviceSettings() : undefined;
+  return isBare ? readServiceSettings() : undefined;
 }
 
-/** A file in the folder of the service's own is taken to be meant for the service, as an include or its next version. */
-function sudoFaultFor(file: string, service = serviceSettings()): string | undefined {
+/**
+ * A file under the folder of the service's commands file is checked against the service's sandbox, because it is
+ * probably an include or the next version.
+ */
+function sudoFaultFor(file: string, service = readServiceSettings()): string | undefined {
   const serviceFile = service?.environment.get('FOCA_COMMANDS_FILE');
-  const folderOf = (path: string): string => join(realpathSync(dirname(path)), '/');
-  const isForService = serviceFile && existsSync(serviceFile) && folderOf(file).startsWith(folderOf(serviceFile));
-  return service && isForService ? sudoFaultOf(service.sandbox) : sudoFaultOfThisProcess();
+  const realFolder = (path: string): string => join(realpathSync(dirname(path)), '/');
+  const isForService = serviceFile && existsSync(serviceFile) && realFolder(file).startsWith(realFolder(serviceFile));
+  return service && isForService ? sandboxSudoFault(service.sandbox) : sudoFaultOfThisProcess();
 }
 
 /** A folder stands for the commands file in it, as in `foca init`. */
-function fileAt(path: string): string {
+function resolveCommandsFile(path: string): string {
   return existsSync(`${path}/`) ? join(path, DEFAULT_COMMANDS_FILE) : path;
 }
 
 /** Returns the exit code. Errors are thrown. */
 export async function check(flags: CheckFlags, serveOptions: readonly Option[]): Promise<number> {
-  const settings = serviceMeant(flags);
+  const settings = impliedService(flags);
   const service = settings && actAsService(settings, serveOptions);
   const options = { ...service?.options, ...flags };
-  const file = fileAt(flags.commandsFile ?? service?.options.commandsFile ?? DEFAULT_COMMANDS_FILE);
+  const file = resolveCommandsFile(flags.commandsFile ?? service?.options.commandsFile ?? DEFAULT_COMMANDS_FILE);
   requireCommandsFile(file);
   const catalog = loadCatalog(file, {
     timeoutMs: DEFAULT_TIMEOUT_SECONDS * 1000,

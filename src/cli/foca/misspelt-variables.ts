@@ -3,8 +3,11 @@ import { didYouMean } from '../../shared/text/suggest.js';
 
 const PREFIX = 'FOCA_';
 
-/** A warning for each variable that is nearly one of the flags'. Others may be another program's. */
-export function misspeltVariables(names: Iterable<string>, options: readonly Option[]): string[] {
+/**
+ * Returns a warning for each variable whose name is close to that of a flag's variable. Any other may belong to another
+ * program.
+ */
+export function misspeltVariableWarnings(names: Iterable<string>, options: readonly Option[]): string[] {
   const known = options.flatMap(({ envVar }) => envVar?.slice(PREFIX.length) ?? []);
   return [...names].flatMap((name) => {
     const rest = name.slice(PREFIX.length);

@@ -1,3 +1,4 @@
+// The subcommands and flags of foca.
 import { Argument, Command, Option } from 'commander';
 import { DEFAULT_BROKER_PORT } from '../../broker/settings.js';
 import { DEFAULT_COMMANDS_FILE } from '../../daemon/catalog/missing-file.js';
@@ -13,7 +14,7 @@ import { addCaCommands } from './ca.js';
 import { type CheckFlags, check } from './check.js';
 import { requestReload, SERVICE_CONTROL_SOCKET } from './control-socket.js';
 import { init } from './init.js';
-import { misspeltVariables } from './misspelt-variables.js';
+import { misspeltVariableWarnings } from './misspelt-variables.js';
 import { type ServeFlags, serve } from './serve.js';
 import { token } from './token.js';
 
@@ -30,7 +31,7 @@ const SIGNALS = `
 SIGHUP reloads. SIGTERM gives running commands ${DEFAULT_GRACE_SECONDS} seconds, then ends them; a second one ends them now.`;
 
 /** A flag that can also be set as FOCA_FLAG_NAME. */
-function setting(flags: string, description: string): Option {
+function optionWithEnv(flags: string, description: string): Option {
   const option = new Option(flags, description);
   return option.env(`FOCA_${option.name().toUpperCase().replaceAll('-', '_')}`);
 }
@@ -39,33 +40,37 @@ function addServe(program: Command): Command {
   return program
     .command('serve', { isDefault: true })
     .description('serve the commands (the default)')
-    .addOption(setting('--commands-file <file>', 'the commands to serve').default(DEFAULT_COMMANDS_FILE))
-    .addOption(setting('--host <address>', 'the address to listen on (default: 127.0.0.1)'))
-    .addOption(setting('--port <port>', `the TCP port (default: ${DEFAULT_PORT})`).argParser(wholeNumber(0, 65535)))
-    .addOption(setting('--socket <path>', 'listen on a Unix socket; on TCP too if --host or --port is given'))
+    .addOption(optionWithEnv('--commands-file <file>', 'the commands to serve').default(DEFAULT_COMMANDS_FILE))
+    .addOption(optionWithEnv('--host <address>', 'the address to listen on (default: 127.0.0.1)'))
     .addOption(
-      setting('--timeout <time>', 'for commands with none of their own')
+      optionWithEnv('--port <port>', `the TCP port (default: ${DEFAULT_PORT})`).argParser(wholeNumber(0, 65535)),
+    )
+    .addOption(optionWithEnv('--socket <path>', 'listen on a Unix socket; on TCP too if --host or --port is given'))
+    .addOption(
+      optionWithEnv('--timeout <time>', 'for commands with none of their own')
         .argParser(seconds)
         .default(DEFAULT_TIMEOUT_SECONDS),
     )
-    .addOption(setting('--server-class <file>', 'a module whose default export extends FocaServer'))
-    .addOption(setting('--audit-log <file>', 'append a JSON line for each start, end, refusal and reload'))
-    .addOption(setting('--state-dir <dir>', 'keep runs with a key there, across restarts'))
-    .addOption(setting('--control-socket <path>', 'take "foca reload" on this Unix socket'))
-    .addOption(setting('--tls-cert <file>', 'serve HTTPS with this certificate'))
-    .addOption(setting('--tls-key <file>', "the certificate's key"))
-    .addOption(setting('--tls-ca <file>', 'verify client certificates against this authority'))
-    .addOption(setting('--broker <urls>', 'also dial out to this NATS broker, and take calls through it'))
-    .addOption(setting('--broker-ca <file>', "the authority of the broker's own certificate (default: --tls-ca)"))
-    .addOption(setting('--broker-creds <file>', 'log in with this .creds file, at a broker that uses JWTs'))
+    .addOption(optionWithEnv('--server-class <file>', 'a module whose default export extends FocaServer'))
+    .addOption(optionWithEnv('--audit-log <file>', 'append a JSON line for each start, end, refusal and reload'))
+    .addOption(optionWithEnv('--state-dir <dir>', 'keep runs with a key there, across restarts'))
+    .addOption(optionWithEnv('--control-socket <path>', 'take "foca reload" on this Unix socket'))
+    .addOption(optionWithEnv('--tls-cert <file>', 'serve HTTPS with this certificate'))
+    .addOption(optionWithEnv('--tls-key <file>', "the certificate's key"))
+    .addOption(optionWithEnv('--tls-ca <file>', 'verify client certificates against this authority'))
+    .addOption(optionWithEnv('--broker <urls>', 'also dial out to this NATS broker, and take calls through it'))
+    .addOption(optionWithEnv('--broker-ca <file>', "the authority of the broker's own certificate (default: --tls-ca)"))
+    .addOption(optionWithEnv('--broker-creds <file>', 'log in with this .creds file, at a broker that uses JWTs'))
     .addOption(
-      setting('--launcher <name>', 'how processes are started').choices(['auto', 'native', 'portable']).default('auto'),
+      optionWithEnv('--launcher <name>', 'how processes are started')
+        .choices(['auto', 'native', 'portable'])
+        .default('auto'),
     )
-    .addOption(setting('--debug', 'log every request, monitoring routes too'))
+    .addOption(optionWithEnv('--debug', 'log every request, monitoring routes too'))
     .allowExcessArguments()
     .addHelpText('after', SIGNALS)
     .action((flags: ServeFlags, { args: [stray], options }: Command) => {
-      for (const warning of misspeltVariables(Object.keys(process.env), options)) printWarning('foca', warning);
+      for (const warning of misspeltVariableWarnings(Object.keys(process.env), options)) printWarning('foca', warning);
       if (stray === undefined) return serve(flags);
       const names = program.commands.map((command) => command.name());
       return program.error(`error: unknown command '${stray}'; the commands are ${names.join(', ')}`);
@@ -77,12 +82,12 @@ function addCheck(program: Command, serveOptions: readonly Option[]): void {
     .command('check')
     .description('validate a commands file and list its commands')
     .argument('[file]', `the commands file (default: ./${DEFAULT_COMMANDS_FILE}, else that of the installed service)`)
-    .addOption(setting('--commands-file <file>', 'the same as the argument'))
-    .addOption(setting('--host <address>', 'also check that it may be served there'))
-    .addOption(setting('--tls-cert <file>', 'also check these TLS files'))
-    .addOption(setting('--tls-key <file>', "the certificate's key"))
-    .addOption(setting('--tls-ca <file>', 'the authority for client certificates'))
-    .addOption(setting('--broker <urls>', 'also check that it may be served through a broker, without dialling'))
+    .addOption(optionWithEnv('--commands-file <file>', 'the same as the argument'))
+    .addOption(optionWithEnv('--host <address>', 'also check that it may be served there'))
+    .addOption(optionWithEnv('--tls-cert <file>', 'also check these TLS files'))
+    .addOption(optionWithEnv('--tls-key <file>', "the certificate's key"))
+    .addOption(optionWithEnv('--tls-ca <file>', 'the authority for client certificates'))
+    .addOption(optionWithEnv('--broker <urls>', 'also check that it may be served through a broker, without dialling'))
     .option('--strict', 'exit 1 on warnings too')
     .action(async (file: string | undefined, flags: CheckFlags) => {
       process.exitCode = await check({ ...flags, commandsFile: file ?? flags.commandsFile }, serveOptions);
@@ -125,7 +130,7 @@ export function defineProgram(): Command {
   program
     .command('reload')
     .description('have a running daemon reload, and fail if it cannot')
-    .addOption(setting('--control-socket <path>', 'as the daemon was given it').default(SERVICE_CONTROL_SOCKET))
+    .addOption(optionWithEnv('--control-socket <path>', 'as the daemon was given it').default(SERVICE_CONTROL_SOCKET))
     .action(({ controlSocket }: { controlSocket: string }) => requestReload(controlSocket));
 
   program

@@ -1,10 +1,13 @@
-// Whether the service's sandbox lets sudo work.
+// Works out whether the service's systemd sandbox lets sudo work.
 import { parseBoolean } from '../../shared/text/units.js';
 import { quoteWord } from '../../shared/text/words.js';
 
 export const DROP_IN_FOLDER = '/etc/systemd/system/foca.service.d';
 
-/** Each setting with the value that turns it off. For a user other than root, any of them implies the first. */
+/**
+ * The settings that stop sudo, each with the value that turns it off. For a user other than root, each of them implies
+ * NoNewPrivileges.
+ */
 const NO_NEW_PRIVILEGES = {
   NoNewPrivileges: 'no',
   LockPersonality: 'no',
@@ -26,13 +29,16 @@ const NO_NEW_PRIVILEGES = {
 
 export const SANDBOX_SETTINGS = [...Object.keys(NO_NEW_PRIVILEGES), 'CapabilityBoundingSet', 'User'];
 
-/** systemctl shows an empty deny list as `~`, and an old one cannot show some lists at all. */
+/** systemctl shows an empty deny list as `~`, and old versions show some lists as `[unprintable]`. */
 function isOff(value = ''): boolean {
   return ['', '~', '0', '[unprintable]'].includes(value) || parseBoolean(value) === false;
 }
 
-/** Why sudo cannot work under a unit with these settings, and what to write. Nothing if it can. */
-export function sudoFaultOf(settings: ReadonlyMap<string, string>): string | undefined {
+/**
+ * Says why sudo cannot work under a unit with these settings, and which drop-in to write. Returns undefined if sudo can
+ * work.
+ */
+export function sandboxSudoFault(settings: ReadonlyMap<string, string>): string | undefined {
   if (['', 'root', '0'].includes(settings.get('User') ?? '')) return undefined;
   const lines = Object.entries(NO_NEW_PRIVILEGES).flatMap(([name, off]) =>
     isOff(settings.get(name)) ? [] : `${name}=${off}`,

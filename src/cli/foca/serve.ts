@@ -1,3 +1,4 @@
+// "foca serve": starts the daemon, and connects it to signals, systemd and the control socket.
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
@@ -20,9 +21,9 @@ interface ServerModule {
 }
 
 /**
- * Requests leave almost nothing behind, yet under load V8 would grow its space for young objects to 32 MB and wake
- * other threads to clear it, and let old garbage reach four times what is in use. They are set after start-up, since
- * under other flags Node would compile its own modules anew.
+ * Requests leave almost nothing behind, yet under load V8 would grow its space for young objects to 32 MB, wake other
+ * threads to clear it, and let old garbage reach four times what is in use. These flags prevent that. They are set
+ * after start-up, because under changed flags Node would compile its own modules again.
  */
 const V8_FLAGS = ['--semi-space-growth-factor=1', '--no-parallel-scavenge', '--heap-growing-percent=50'];
 
@@ -32,16 +33,16 @@ async function loadServerClass(file: string): Promise<typeof FocaServer> {
   });
   // TypeScript's CommonJS output puts the default export one level down.
   const exported = module.default?.default ?? module.default;
-  // Not instanceof: the module may extend another installed copy of this package.
+  // This does not use instanceof, because the module may extend another installed copy of this package.
   const methods = ['start', 'reload', 'stop', 'validateRequest'] as const;
   if (exported && methods.every((name) => typeof exported.prototype?.[name] === 'function')) return exported;
   throw new InputError(`${file}: the default export must be a class that extends FocaServer`);
 }
 
-async function takeReloads(server: FocaServer, path: string): Promise<void> {
+async function openControlSocket(server: FocaServer, path: string): Promise<void> {
   try {
     const control = await listenForReloads(path, () => server.reload());
-    // Closing it removes its file.
+    // Closing the socket removes its file.
     process.on('exit', () => control.close());
   } catch (error) {
     await server.stop(0);
@@ -61,7 +62,7 @@ function actAsInit(): void {
 }
 
 export async function serve({ timeout, serverClass, controlSocket, ...options }: ServeFlags): Promise<void> {
-  // Until the commands are read there is nothing to reload, and the signal's default is to die.
+  // SIGHUP would end the process by default, and until the commands are read there is nothing to reload.
   process.on('SIGHUP', () => {});
   if (process.pid === 1) actAsInit();
   const Server = serverClass === undefined ? FocaServer : await loadServerClass(serverClass);
@@ -78,7 +79,7 @@ export async function serve({ timeout, serverClass, controlSocket, ...options }:
     });
   }
   await started;
-  if (controlSocket !== undefined) await takeReloads(server, controlSocket);
+  if (controlSocket !== undefined) await openControlSocket(server, controlSocket);
   await notifyReady('foca');
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
 }

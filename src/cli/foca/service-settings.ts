@@ -1,3 +1,4 @@
+// Reads how the systemd unit runs the daemon: its environment, its user and its sandbox.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
@@ -18,12 +19,15 @@ export interface ServiceSettings {
   readonly groups: readonly string[];
   /** The unit's settings that decide whether sudo works. */
   readonly sandbox: ReadonlyMap<string, string>;
-  /** What could not be read, and so cannot be checked. */
+  /** A warning for each setting that could not be read, and so cannot be checked. */
   readonly unread: readonly string[];
 }
 
-/** The unit's `Name=value` lines, with its drop-ins applied. Nothing if systemd does not run, or has no such unit. */
-function unitProperties(unread: string[]): string[] | undefined {
+/**
+ * Asks systemd for the unit's `Name=value` lines, with its drop-ins applied. Returns undefined if systemd does not run,
+ * or has no such unit.
+ */
+function queryUnitProperties(unread: string[]): string[] | undefined {
   const names = ['LoadState', 'Environment', 'EnvironmentFiles', 'Group', 'SupplementaryGroups', ...SANDBOX_SETTINGS];
   const { stdout, error } = spawnSync('systemctl', ['show', 'foca.service', `--property=${names.join(',')}`], {
     encoding: 'utf8',
@@ -38,8 +42,11 @@ function unitProperties(unread: string[]): string[] | undefined {
   return lines.includes('LoadState=loaded') ? lines : undefined;
 }
 
-/** The unit's file and its drop-ins, as in an image that has not been booted yet. */
-function unitText(unread: string[]): string {
+/**
+ * Reads the unit's file and its drop-ins, for a system where systemd does not run, such as an image that has not been
+ * booted.
+ */
+function readUnitFiles(unread: string[]): string {
   const unit = UNIT_FOLDERS.map((folder) => `${folder}/foca.service`).find(existsSync);
   if (!unit) return '';
   try {
@@ -54,8 +61,8 @@ function unitText(unread: string[]): string {
   }
 }
 
-/** systemd's form: a comment is a whole line, a value may be in quotes, and nothing is expanded. */
-function assignmentsIn(text: string): [string, string][] {
+/** Parses systemd's syntax: a comment is a whole line, a value may be in quotes, and nothing is expanded. */
+function parseAssignments(text: string): [string, string][] {
   const lines = text.replaceAll('\\\n', '').split('\n');
   return lines.flatMap((line): [string, string][] => {
     const [, name, value = ''] = /^\s*(\w+)\s*=\s*(.*?)\s*$/.exec(line) ?? [];
@@ -63,26 +70,26 @@ function assignmentsIn(text: string): [string, string][] {
   });
 }
 
-/** How the systemd unit runs the daemon. Nothing on a host where it is not set up. */
-export function serviceSettings(): ServiceSettings | undefined {
+/** Returns undefined on a host where the service is not set up. */
+export function readServiceSettings(): ServiceSettings | undefined {
   const unread: string[] = [];
-  const shown = unitProperties(unread);
+  const shown = queryUnitProperties(unread);
   if (!shown && !existsSync('/etc/foca/commands.yaml')) return undefined;
   const properties = shown ?? SHIPPED_UNIT;
-  const sandbox = new Map(assignmentsIn(shown?.join('\n') ?? unitText(unread)));
-  const valuesOf = (name: string): string[] =>
+  const sandbox = new Map(parseAssignments(shown?.join('\n') ?? readUnitFiles(unread)));
+  const propertyValues = (name: string): string[] =>
     properties.flatMap((line) => (line.startsWith(`${name}=`) ? line.slice(name.length + 1) : []));
-  const wordsOf = (name: string): string[] => valuesOf(name).flatMap(splitWords);
+  const propertyWords = (name: string): string[] => propertyValues(name).flatMap(splitWords);
 
-  const environment = new Map(assignmentsIn(wordsOf('Environment').join('\n')));
-  for (const entry of valuesOf('EnvironmentFiles')) {
+  const environment = new Map(parseAssignments(propertyWords('Environment').join('\n')));
+  for (const entry of propertyValues('EnvironmentFiles')) {
     const file = entry.replace(/ \(ignore_errors=\w+\)$/, '');
     try {
-      for (const [name, value] of assignmentsIn(readFileSync(file, 'utf8'))) environment.set(name, value);
+      for (const [name, value] of parseAssignments(readFileSync(file, 'utf8'))) environment.set(name, value);
     } catch (error) {
       if (errorCode(error) !== 'ENOENT') unread.push(`${file}: cannot read: ${reasonOf(error)}`);
     }
   }
-  const groups = [...wordsOf('Group'), ...wordsOf('SupplementaryGroups')];
-  return { environment, user: wordsOf('User')[0], groups, sandbox, unread };
+  const groups = [...propertyWords('Group'), ...propertyWords('SupplementaryGroups')];
+  return { environment, user: propertyWords('User')[0], groups, sandbox, unread };
 }

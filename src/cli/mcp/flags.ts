@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { VERSION } from '../../index.js';
 import { expandHome } from '../../shared/runtime/home.js';
 import { addServiceFlags, type ClientFlags } from '../common/client-flags.js';
-import { collect, flagValue, seconds, wholeNumber } from '../common/flag-values.js';
+import { collect, flagParser, seconds, wholeNumber } from '../common/flag-values.js';
 
 export interface McpFlags extends ClientFlags {
   maxHosts: number;
@@ -21,11 +21,14 @@ Examples:
 
 An MCP client starts it, and speaks to it on standard input and output.`;
 
-const consoleUrl = flagValue('a URL such as https://console.example.com:8666, with no user, query or token', (text) => {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  const isPlain = url && /^https?:$/.test(url.protocol) && url.href === url.origin + url.pathname;
-  return isPlain ? url.href.replace(/\/+$/, '') : undefined;
-});
+const consoleUrl = flagParser(
+  'a URL such as https://console.example.com:8666, with no user, query or token',
+  (text) => {
+    const url = URL.canParse(text) ? new URL(text) : undefined;
+    const isPlain = url && /^https?:$/.test(url.protocol) && url.href === url.origin + url.pathname;
+    return isPlain ? url.href.replace(/\/+$/, '') : undefined;
+  },
+);
 
 export function defineProgram(): Command {
   const program = new Command('foca-mcp')

@@ -2,7 +2,7 @@ import type { HostResult, RunOptions } from '../../index.js';
 import type { CommandLine } from './command-line.js';
 import { showDifferences } from './report/differences.js';
 import { FileReporter } from './report/files.js';
-import { GroupReporter, showEach } from './report/groups.js';
+import { GroupReporter, showAllGroups } from './report/groups.js';
 import { JsonReporter } from './report/json.js';
 import { LineReporter } from './report/lines.js';
 import { NagiosReporter } from './report/nagios.js';
@@ -14,10 +14,10 @@ import type { Terminal } from './report/terminal.js';
 const CUT_ADVICE =
   "the output is not complete; use --stream or --outdir for more than a command's max_output, unless it has a cache";
 
-function reporterFor({ flags, terminal, interruptions }: CommandLine, hostCount: number): Reporter {
+function chooseReporter({ flags, terminal, interruptions }: CommandLine, hostCount: number): Reporter {
   if (flags.nagios) return new NagiosReporter(terminal);
   if (flags.diff) return new GroupReporter(terminal, showDifferences(interruptions.stopSignal));
-  if (flags.gather) return new GroupReporter(terminal, showEach);
+  if (flags.gather) return new GroupReporter(terminal, showAllGroups);
   const live = flags.stream ?? false;
   const shown = flags.json
     ? new JsonReporter(terminal, live)
@@ -30,15 +30,15 @@ export class Display {
   readonly terminal: Terminal;
   readonly reporter: Reporter;
   readonly summary: Summary;
-  /** Present when the reporter wants output as it is written. */
+  /** This is set when the reporter wants output as it is written. */
   readonly onOutput: RunOptions['onOutput'];
-  /** The bare output goes to a file or a pipe, where nothing would show that it was cut. */
+  /** Whether unlabelled output goes to a file or a pipe, where nothing would show that it was cut. */
   readonly #copiesOutput: boolean;
   #hasCutOutput = false;
 
   constructor(commandLine: CommandLine, hostCount: number) {
     this.terminal = commandLine.terminal;
-    this.reporter = reporterFor(commandLine, hostCount);
+    this.reporter = chooseReporter(commandLine, hostCount);
     this.summary = new Summary(hostCount);
     const { label, outdir } = commandLine.flags;
     const printsBareOutput = !label && this.reporter instanceof LineReporter;
@@ -53,7 +53,7 @@ export class Display {
 
   readonly onHost = (result: HostResult): Promise<void> | undefined => {
     const { reporter, summary, terminal } = this;
-    // A log keeps both, since its reader may look only at the end.
+    // In a log, a failure appears both at once and in the summary, because its reader may look only at the end.
     const isShown = terminal.isTerminal('stderr') && (reporter.showsOutcome?.(result) ?? false);
     summary.add(result, isShown);
     this.#hasCutOutput ||= result.truncated;

@@ -9,7 +9,7 @@ import {
   type ClientFlags,
   secondsOrZero,
 } from '../common/client-flags.js';
-import { collect, flagValue, seconds, wholeNumber } from '../common/flag-values.js';
+import { collect, flagParser, seconds, wholeNumber } from '../common/flag-values.js';
 
 export interface Flags extends ClientFlags {
   list?: boolean;
@@ -59,15 +59,16 @@ export const ROLLOUT_FLAGS = [
   'resume',
 ] as const;
 
-/** `--max-failures` for `maxFailures`. */
+/** Turns a key such as `maxFailures` into its option, `--max-failures`. */
 export function optionName(flag: string): string {
   return `--${flag.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
-/** What a journal has settled. */
-const IN_THE_JOURNAL =
+/** The flags whose values the journal has fixed, so that a resume cannot take them. */
+const FIXED_BY_JOURNAL =
   'hosts group all hostsFile hostsColumn discover port list fold legacy fanout canary policy before check expectRestart after pause journal';
 
+/** The flags that do not go with --commands or --status. */
 const NOT_WITH_INSPECTION = [
   ...'list fold param stdin legacy gather diff stream outdir nagios'.split(' '),
   ...ROLLOUT_FLAGS,
@@ -88,13 +89,13 @@ Examples:
 Options end at COMMAND, or at -- before it. The exit code is 0 when every host is ok
 or skipped, 1 when one is not, 2 for wrong usage and 130 after Ctrl-C.`;
 
-const failureShare = flagValue(describeShare(0), (text) => parseShare(text, 0) && text);
+const failureShare = flagParser(describeShare(0), (text) => parseShare(text, 0) && text);
 
-const windowSizes = flagValue(`${describeShare(1)}, or several with commas`, (text) =>
+const windowSizes = flagParser(`${describeShare(1)}, or several with commas`, (text) =>
   splitRamp(text).every((size) => parseShare(size, 1)) ? text : undefined,
 );
 
-const retryKinds = flagValue('failed, unconfirmed, or both with a comma', (text) =>
+const retryKinds = flagParser('failed, unconfirmed, or both with a comma', (text) =>
   text.split(',').every((kind) => kind === 'failed' || kind === 'unconfirmed') ? text.split(',') : undefined,
 );
 
@@ -174,7 +175,7 @@ export function defineProgram(): Command {
     .option('--pause <time>', 'how long a host then keeps its place', secondsOrZero)
     .option('--plan', 'print the schedule and send nothing')
     .option('--journal <file>', 'record the run in this new file')
-    .addOption(new Option('--resume <file>', 'go on with the run in a journal').conflicts(IN_THE_JOURNAL.split(' ')))
+    .addOption(new Option('--resume <file>', 'go on with the run in a journal').conflicts(FIXED_BY_JOURNAL.split(' ')))
     .option('--retry <failed|unconfirmed>', 'with --resume, run such hosts again', (text, earlier: string[] = []) => [
       ...earlier,
       ...retryKinds(text),

@@ -1,4 +1,5 @@
-// Node undoes nohup's request to ignore SIGHUP before any script runs, so only its traces are left to see.
+// Guesses whether foca-multi runs under nohup. Node undoes nohup's request to ignore SIGHUP before any script runs, so
+// only nohup's side effects can be seen.
 import { readSync } from 'node:fs';
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
@@ -13,7 +14,7 @@ function hasNoTerminal(): boolean {
 /** GNU nohup replaces a terminal on standard input with a file that is open only for writing. */
 function hasUnreadableInput(): boolean {
   try {
-    // With a position, a pipe or socket refuses at once and loses nothing.
+    // A read at a position fails at once on a pipe or a socket, and consumes no input.
     readSync(0, Buffer.alloc(1), 0, 1, 0);
     return false;
   } catch (error) {
@@ -21,8 +22,8 @@ function hasUnreadableInput(): boolean {
   }
 }
 
-/** A rollout is given the benefit of the doubt, since stopping one halfway costs more. */
-export function outlivesHangUp(isRollout: boolean): boolean {
+/** A rollout without a terminal always ignores SIGHUP, because stopping it halfway costs more than a wrong guess. */
+export function shouldIgnoreHangUp(isRollout: boolean): boolean {
   if (!hasNoTerminal()) return false;
   const startedByNohup = basename(process.env._ ?? '') === 'nohup';
   return isRollout || startedByNohup || hasUnreadableInput();

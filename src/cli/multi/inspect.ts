@@ -7,13 +7,16 @@ import { jsonLine } from './report/json.js';
 import { statusJson, statusLines } from './report/status.js';
 import { Summary } from './report/summary.js';
 
-interface View<Report> {
+interface Inspection<Report> {
   ask(client: FocaClient, hosts: HostSelection, options: InspectOptions<Report>): Promise<Report[]>;
   json(report: Report): object;
   lines(reports: readonly Report[]): string[];
 }
 
-async function inspect<Report extends HostReport>(commandLine: CommandLine, view: View<Report>): Promise<number> {
+async function inspect<Report extends HostReport>(
+  commandLine: CommandLine,
+  inspection: Inspection<Report>,
+): Promise<number> {
   const { flags, terminal } = commandLine;
   const { signal } = commandLine.interruptions;
   const client = new FocaClient(commandLine.clientOptions);
@@ -23,12 +26,12 @@ async function inspect<Report extends HostReport>(commandLine: CommandLine, view
   terminal.showProgress((columns) => summary.progress(columns, ''));
   const onHost = (report: Report): Promise<void> | undefined => {
     summary.add(report, false);
-    if (flags.json) terminal.writeLine('stdout', jsonLine(view.json(report)));
+    if (flags.json) terminal.writeLine('stdout', jsonLine(inspection.json(report)));
     return terminal.backlog;
   };
-  const reports = await view.ask(client, selection, { signal, onHost });
+  const reports = await inspection.ask(client, selection, { signal, onHost });
   if (!flags.json) {
-    const lines = view.lines(reports);
+    const lines = inspection.lines(reports);
     for (const line of lines) terminal.writeLine('stdout', line);
     if (lines.length === 0 && summary.ok > 0) terminal.note('no command is offered to this caller');
   }
@@ -36,7 +39,7 @@ async function inspect<Report extends HostReport>(commandLine: CommandLine, view
   return summary.notOk.length > 0 ? 1 : 0;
 }
 
-/** Each of these returns the exit code. */
+/** Returns the exit code. */
 export function showCommands(commandLine: CommandLine): Promise<number> {
   return inspect(commandLine, {
     ask: (client, hosts, options) => client.commands(hosts, options),
@@ -45,6 +48,7 @@ export function showCommands(commandLine: CommandLine): Promise<number> {
   });
 }
 
+/** Returns the exit code. */
 export function showStatus(commandLine: CommandLine): Promise<number> {
   return inspect(commandLine, {
     ask: (client, hosts, options) => client.status(hosts, options),

@@ -1,20 +1,20 @@
 import { constants } from 'node:os';
 
-/** Ctrl-C and its kin. Before `watch`, they end the program as they end any other. */
+/** Handles SIGINT, SIGTERM and SIGHUP. Until `watch` is called, they end the program in the usual way. */
 export class Interruptions {
-  /** The shell's code for the first signal, if one came. */
+  /** The exit code that a shell would give for the first signal, if one came. */
   exitCode: number | undefined;
   #signalNames: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
   readonly #stop = new AbortController();
-  readonly #leave = new AbortController();
-  /** Start no more hosts. */
+  readonly #abort = new AbortController();
+  /** Aborts when no more hosts may start. */
   readonly stopSignal: AbortSignal = this.#stop.signal;
-  /** End now, with an account of every host. */
-  readonly signal: AbortSignal = this.#leave.signal;
-  /** Set while the first signal only stops new hosts from starting. */
-  onFirst: (() => void) | undefined;
+  /** Aborts when the run must end now, and report on every host. */
+  readonly signal: AbortSignal = this.#abort.signal;
+  /** While this is set, the first signal calls it and only stops new hosts from starting. */
+  onGracefulStop: (() => void) | undefined;
 
-  /** To be called before `watch`. */
+  /** Must be called before `watch`. */
   ignoreHangUp(onIgnored: () => void): void {
     this.#signalNames = ['SIGINT', 'SIGTERM'];
     process.on('SIGHUP', onIgnored);
@@ -24,9 +24,9 @@ export class Interruptions {
     for (const name of this.#signalNames) {
       process.on(name, () => {
         this.exitCode ??= 128 + constants.signals[name];
-        // The account could not be written, as to a pipe that nobody reads.
+        // The run was already aborted, so the report must be stuck, for example on a pipe that nobody reads.
         if (this.signal.aborted) process.exit(this.exitCode);
-        if (this.stopSignal.aborted) this.#leave.abort();
+        if (this.stopSignal.aborted) this.#abort.abort();
         else this.stop();
       });
     }
@@ -35,7 +35,7 @@ export class Interruptions {
   stop(): void {
     if (this.stopSignal.aborted) return;
     this.#stop.abort();
-    if (this.onFirst) this.onFirst();
-    else this.#leave.abort();
+    if (this.onGracefulStop) this.onGracefulStop();
+    else this.#abort.abort();
   }
 }

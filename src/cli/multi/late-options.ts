@@ -1,4 +1,5 @@
-// Options end at the command, so one that is typed after it goes to the hosts as an argument and has no effect.
+// Options end at the command, so an option that is typed after it goes to the hosts as an argument and has no effect.
+// This file catches the options for which that is dangerous.
 import { createInterface } from 'node:readline';
 import { CLIENT_DEFAULTS, FocaClient } from '../../index.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -20,31 +21,31 @@ async function namesTargets(value: string, targets: readonly string[], port: num
   });
 }
 
-/** An option's name, and the value that is joined to it: `--window=1`, `-f1`. */
+/** Splits an option into its name and the value that is joined to it, as in `--window=1` or `-f1`. */
 function splitOption(arg: string): { name: string; attached: string | undefined } {
   const [, name = '', attached] = /^(--[a-z-]+)(?:=(.*))?$/s.exec(arg) ?? /^(-[fx])(?:=?(.+))?$/s.exec(arg) ?? [];
   return { name, attached };
 }
 
-async function isOurs(name: string, value: string, targets: readonly string[], port: number): Promise<boolean> {
+async function isSafetyOption(name: string, value: string, targets: readonly string[], port: number): Promise<boolean> {
   if (name === '-x' || name === '--exclude') return namesTargets(value, targets, port);
   // Many programs have an -f of their own too, mostly for a file or with no value.
   if (name === '-f') return /^\d+$/.test(value);
   return SAFETY_OPTIONS.has(name);
 }
 
-async function lateOptions({ words, flags }: CommandLine, targets: readonly string[]): Promise<string[]> {
+async function findLateOptions({ words, flags }: CommandLine, targets: readonly string[]): Promise<string[]> {
   const args = words.slice(1);
   const port = flags.port ?? CLIENT_DEFAULTS.port;
   const late: string[] = [];
   for (const [index, arg] of args.entries()) {
     const { name, attached } = splitOption(arg);
-    if (await isOurs(name, attached ?? args[index + 1] ?? '', targets, port)) late.push(name);
+    if (await isSafetyOption(name, attached ?? args[index + 1] ?? '', targets, port)) late.push(name);
   }
   return late;
 }
 
-/** Anything but yes is no, and so are Ctrl-C and the end of input. */
+/** Any answer but yes counts as no, and so do Ctrl-C and the end of input. */
 async function confirm(question: string, signal: AbortSignal): Promise<boolean> {
   process.stderr.write(`foca-multi: ${question} [y/N] `);
   const lines = createInterface({ input: process.stdin, terminal: false, signal });
@@ -53,10 +54,13 @@ async function confirm(question: string, signal: AbortSignal): Promise<boolean> 
   return /^y(?:es)?$/i.test(answer.trim());
 }
 
-/** Warns of such options. A person at a terminal is also asked, unless the run sends nothing. */
+/**
+ * Warns of safety options that follow the command. A person at a terminal is also asked to confirm, unless the run
+ * sends nothing.
+ */
 export async function checkLateOptions(commandLine: CommandLine, targets: readonly string[]): Promise<void> {
   const { flags, words, terminal, interruptions } = commandLine;
-  const late = commandLine.wordBeforeCommand === '--' ? [] : await lateOptions(commandLine, targets);
+  const late = commandLine.wordBeforeCommand === '--' ? [] : await findLateOptions(commandLine, targets);
   if (late.length === 0) return;
   terminal.warn(
     `${quoted(words[0] ?? '')} was taken as the command, so ${late.join(', ')} will be sent to it as an argument; ` +

@@ -3,7 +3,7 @@ import { quoted } from '../../shared/text/printable.js';
 import type { CommandLine } from './command-line.js';
 import { noteLeftOut } from './report/summary.js';
 
-/** A name with a number, a domain or a range, or an address. */
+/** Matches an address, or a name with a number, a domain or a range. */
 const LIKE_A_HOST = /^(?:[a-z][\w-]*(?:\d|\.\w|\[)|\d+\.\d+\.\d+\.|localhost\b)\S*$/i;
 
 /** A command that directly follows a list of hosts, as in `-w a b`, may have been meant as one more of them. */

@@ -1,3 +1,4 @@
+// Starts, resumes or prints the plan of a rollout.
 import { existsSync } from 'node:fs';
 import { foldHosts, type HostResult, Rollout, type RolloutPlan } from '../../index.js';
 import { sizePoolFor } from '../common/thread-pool.js';
@@ -7,7 +8,7 @@ import { checkLateOptions } from './late-options.js';
 import { jsonLine, snakeCaseKeys } from './report/json.js';
 import { planLines } from './report/plan.js';
 import { type LeftOut, noteLeftOut } from './report/summary.js';
-import { adviseResume, resumeLine } from './resume-advice.js';
+import { adviseResume, resumeCommand } from './resume-advice.js';
 
 const STEP_ORDER = ['settle', 'before', 'command', 'check', 'after', 'pause', 'restart'];
 
@@ -25,8 +26,8 @@ function printPlan({ flags, terminal }: CommandLine, plan: RolloutPlan, leftOut:
   return 0;
 }
 
-/** For the progress line: how many hosts are in each step, and which are being waited for. */
-function stepCounts(stepByHost: ReadonlyMap<string, string>): string {
+/** Describes, for the progress line, how many hosts are in each step and which hosts are restarting. */
+function describeSteps(stepByHost: ReadonlyMap<string, string>): string {
   const entries = [...stepByHost];
   const describe = (name: string): string => {
     const hosts = entries.flatMap(([host, step]) => (step === name ? host : []));
@@ -40,7 +41,7 @@ function noteStopping(commandLine: CommandLine, underway: number): void {
   const { flags, terminal } = commandLine;
   const journal = flags.resume ?? flags.journal;
   terminal.note(`starting no more hosts; waiting for ${underway} under way. Ctrl-C again leaves at once`, 'yellow');
-  if (journal !== undefined) terminal.note(`either way, go on later with: ${resumeLine(commandLine, journal)}`);
+  if (journal !== undefined) terminal.note(`either way, go on later with: ${resumeCommand(commandLine, journal)}`);
 }
 
 async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> {
@@ -50,8 +51,8 @@ async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> 
   const stepByHost = new Map<string, string>();
   const notOk: Pick<HostResult, 'host' | 'outcome'>[] = [];
   let succeededEarlier = 0;
-  display.showProgress(() => stepCounts(stepByHost));
-  interruptions.onFirst = () => noteStopping(commandLine, stepByHost.size);
+  display.showProgress(() => describeSteps(stepByHost));
+  interruptions.onGracefulStop = () => noteStopping(commandLine, stepByHost.size);
 
   const { stopped } = await rollout.run({
     signal: interruptions.signal,
@@ -70,7 +71,7 @@ async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> 
   });
 
   // No host is under way any more, so a signal has nothing to wait for.
-  interruptions.onFirst = undefined;
+  interruptions.onGracefulStop = undefined;
   if (succeededEarlier > 0) {
     terminal.note(`the command had already succeeded on ${succeededEarlier} host(s); the journal keeps no output`);
   }
@@ -80,7 +81,7 @@ async function run(commandLine: CommandLine, rollout: Rollout): Promise<number> 
   return stopped === undefined ? code : 1;
 }
 
-/** Each of these returns the exit code. */
+/** Returns the exit code. */
 export async function startRollout(commandLine: CommandLine): Promise<number> {
   const { flags, hosts, words, clientOptions, input, interruptions } = commandLine;
   const { window, canary, policy, maxFailures, before, check, checkTimeout, after, pause, journal } = flags;
@@ -96,6 +97,7 @@ export async function startRollout(commandLine: CommandLine): Promise<number> {
   return flags.plan ? printPlan(commandLine, rollout.plan(), rollout) : run(commandLine, rollout);
 }
 
+/** Returns the exit code. */
 export async function resumeRollout(commandLine: CommandLine, journal: string): Promise<number> {
   const { flags, hosts, input, terminal, interruptions } = commandLine;
   const { window, maxFailures, checkTimeout, restartTimeout, retry } = flags;
@@ -104,21 +106,21 @@ export async function resumeRollout(commandLine: CommandLine, journal: string): 
     terminal.note('this is the whole plan as the rollout began, finished hosts too');
     return printPlan(commandLine, plan, { ignored: [], absent: [] });
   }
-  // The journal has settled these.
+  // These options are left out, because the journal has fixed them.
   const { port, fanout, tls, legacy, discover, inventory, ...clientOptions } = commandLine.clientOptions;
   const rollout = await Rollout.resume(journal, {
     ...clientOptions,
     ...input,
     ...{ window, maxFailures, checkTimeout, restartTimeout, retry },
-    inventory: flags.inventory ?? (await inventoryOfJournal(journal)) ?? inventory,
+    inventory: flags.inventory ?? (await readJournalInventory(journal)) ?? inventory,
     exclude: hosts.exclude,
     signal: interruptions.signal,
   });
   return run(commandLine, rollout);
 }
 
-/** The inventory that a rollout began with counts for more than the one that this user has by default. */
-async function inventoryOfJournal(journal: string): Promise<string | undefined> {
+/** The inventory that a rollout began with takes precedence over this user's default inventory. */
+async function readJournalInventory(journal: string): Promise<string | undefined> {
   const { inventory } = await Rollout.inspect(journal);
   return inventory !== undefined && existsSync(inventory) ? inventory : undefined;
 }

@@ -4,7 +4,7 @@ import type { CommandLine } from './command-line.js';
 import { Display } from './display.js';
 import { checkLateOptions } from './late-options.js';
 
-/** A plain run. Returns the exit code. */
+/** Runs the command on every host, without a rollout. Returns the exit code. */
 export async function runOnAll(commandLine: CommandLine): Promise<number> {
   const { flags, words, input, terminal } = commandLine;
   const { signal } = commandLine.interruptions;

@@ -2,7 +2,6 @@ import { InputError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import { checkTlsFlags } from '../common/client-inputs.js';
 import { type Flags, ROLLOUT_FLAGS } from './flags.js';
-import { refuseSharedStdin } from './inputs.js';
 
 function checkCommand(flags: Flags, [command]: readonly string[]): void {
   const onlyLists = flags.list || flags.fold;
@@ -16,6 +15,11 @@ function checkCommand(flags: Flags, [command]: readonly string[]): void {
     const flag = flags.commands ? '--commands' : '--status';
     throw new InputError(`${flag} takes no command, and ${quoted(command)} was taken as one; put commas between hosts`);
   }
+}
+
+function refuseSharedStdin({ hosts = [], hostsFile = [], excludeFile = [], stdin }: Flags): void {
+  const readers = [...hosts, ...hostsFile, ...excludeFile, stdin].filter((path) => path === '-');
+  if (readers.length > 1) throw new InputError('stdin can be read only once');
 }
 
 /** Refuses flags that make no sense together, beyond the conflicts that their definitions name. */

@@ -7,7 +7,10 @@ import { formatDuration } from '../../shared/text/units.js';
 import { describeFailure, isTlsRefusal } from '../http/connection-errors.js';
 import type { Connection, ConnectListener, ConnectOptions } from '../http/transport.js';
 
-/** A broker that could list one host under each of its names would have a command run there several times. */
+/**
+ * Also requires `name` to be the certificate's first name. Otherwise a broker could list one host under each of its
+ * names, and have a command run there several times.
+ */
 function checkIdentity(name: string, address: string, certificate: PeerCertificate): Error | undefined {
   const fault = checkServerIdentity(address, certificate);
   if (fault || firstCertificateName(certificate) === name) return fault;
@@ -18,12 +21,12 @@ const RETRY_MS = 250;
 
 /** What a connection needs of the transport that it belongs to. */
 export interface Dialler {
-  /** A host that does not answer is dialled again until its time is up, as it may be moving to another server. */
+  /** A host that does not answer is dialled again until its time is up, because it may be moving to another server. */
   readonly retriesAbsentHosts: boolean;
-  /** Present while the link is down. */
+  /** This is set while the link is down. */
   readonly outage: { readonly reason: string } | undefined;
   dial(connection: CallerConnection): void;
-  /** Called once, when it has opened, failed or been closed. */
+  /** Called once, when the connection has opened, failed or been closed. */
   release(connection: CallerConnection): void;
 }
 
@@ -43,18 +46,17 @@ export class CallerConnection implements Connection {
     readonly dialler: Dialler,
   ) {}
 
-  /** The host's own time begins. */
+  /** Starts the host's connect timeout. */
   begin(): void {
     const { connectMs } = this.options;
-    const tooLate = (): void =>
-      this.fail(
-        this.dialler.outage?.reason ?? this.#lastFailure ?? `no connection within ${formatDuration(connectMs)}`,
-      );
-    this.#timer = setTimeout(tooLate, connectMs);
+    this.#timer = setTimeout(() => {
+      const knownReason = this.dialler.outage?.reason ?? this.#lastFailure;
+      this.fail(knownReason ?? `no connection within ${formatDuration(connectMs)}`);
+    }, connectMs);
     this.listener.onDial();
   }
 
-  shakeHands(stream: BrokerStream): void {
+  startTls(stream: BrokerStream): void {
     const { name: address } = splitHostPort(this.name, 0);
     const socket = connect({
       socket: stream,
@@ -79,7 +81,7 @@ export class CallerConnection implements Connection {
     });
   }
 
-  /** Gives up the handshake that is under way. No request has been sent, so another may follow. */
+  /** Abandons the handshake that is under way. No request has been sent, so another attempt is safe. */
   dropStream(): void {
     clearTimeout(this.#retryTimer);
     this.#socket?.destroy();
@@ -103,7 +105,7 @@ export class CallerConnection implements Connection {
     this.#retryTimer = setTimeout(() => this.dialler.dial(this), RETRY_MS);
   }
 
-  /** Whether it was still connecting. */
+  /** Ends the connecting phase. Returns false if it had ended already. */
   #settle(): boolean {
     if (!this.#connecting) return false;
     this.#connecting = false;

@@ -1,8 +1,11 @@
-// What a run and a discovery share: a link of their own, with a session that no other run hears.
+// What a run and a discovery share. Each has a link of its own, with a session whose messages no other run receives.
 import { randomBytes } from 'node:crypto';
 import type { BrokerLink } from '../../broker/link.js';
 
-/** The caller outwaits the host's side of a stream, so it takes a silent broker for lost only after three of these. */
+/**
+ * The caller must wait longer than the host's side of a stream does. It takes a silent broker for lost only after three
+ * of these intervals.
+ */
 export const CALLER_PING_MS = 3000;
 
 export function newSession(): string {

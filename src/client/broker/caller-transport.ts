@@ -12,7 +12,7 @@ import type { Connection, ConnectListener, ConnectOptions, Transport, TransportO
 import { CallerConnection, type Dialler } from './caller-connection.js';
 import { CALLER_PING_MS, connectUnlessAborted, newSession } from './caller-link.js';
 
-/** More at once would keep this process too busy to answer the pings of the streams that are open. */
+/** More handshakes at once would keep this process too busy to answer the pings of the streams that are open. */
 const MAX_HANDSHAKES = 256;
 
 const NOT_CONNECTED = 'no host is connected to the broker under this name; --discover --list shows those that are';
@@ -25,7 +25,7 @@ export class CallerTransport implements Transport, LinkOwner, Dialler {
   readonly #link: BrokerLink;
   readonly #streams: StreamTable;
   readonly #queued = new Set<CallerConnection>();
-  /** Those whose time has begun. They are shaking hands, or waiting for the link. */
+  /** The connections whose timeout has started. They are in their handshake, or waiting for the link. */
   readonly #dialling = new Set<CallerConnection>();
   #streamCount = 0;
   outage: { readonly since: number; readonly reason: string } | undefined;
@@ -54,7 +54,7 @@ export class CallerTransport implements Transport, LinkOwner, Dialler {
   connect(host: Host, options: ConnectOptions, listener: ConnectListener): Connection {
     const { name, port } = splitHostPort(host, options.port);
     const connection = new CallerConnection(canonicalName(name), options, listener, this);
-    // Two ports of one machine would else both lead to the one daemon that has its name.
+    // A port is refused, because two ports of one machine would both lead to the one daemon that has its name.
     if (port === options.port) this.#queued.add(connection);
     else connection.fail(HAS_PORT);
     this.#startQueued();
@@ -98,13 +98,15 @@ export class CallerTransport implements Transport, LinkOwner, Dialler {
     }
     if (this.#streams.receive(subject, payload)) return;
     const frame = decodeFrame(payload);
-    // The first frames after a stream's close are on their way already, but a ping shows that the close was lost.
+    // Frames that were already on their way when a stream closed are ignored. A ping shows that the close frame was
+    // lost.
     if (typeof frame !== 'string' && isPing(frame)) this.#streams.refuse(subject, 'unknown_stream');
   }
 
   release(connection: CallerConnection): void {
     this.#queued.delete(connection);
-    // Not at once: an interruption closes connections one by one, and those still waiting must not dial meanwhile.
+    // The start is deferred, because an interruption closes connections one by one, and those still waiting must not
+    // dial meanwhile.
     if (this.#dialling.delete(connection) && this.#queued.size > 0) queueMicrotask(() => this.#startQueued());
   }
 
@@ -118,7 +120,10 @@ export class CallerTransport implements Transport, LinkOwner, Dialler {
     }
   }
 
-  /** While the link is down it waits for `onOpen`. A large fleet does not wait out a long outage host by host. */
+  /**
+   * While the link is down, the connection waits for `onOpen`. After a long outage it fails at once, so that a large
+   * fleet does not time out host by host.
+   */
   dial(connection: CallerConnection): void {
     if (this.outage) {
       const { since, reason } = this.outage;
@@ -128,7 +133,7 @@ export class CallerTransport implements Transport, LinkOwner, Dialler {
     const stream = this.#streams.add(
       streamSubject(this.#link.name, connection.name, this.#session, ++this.#streamCount),
     );
-    if (stream) connection.shakeHands(stream);
+    if (stream) connection.startTls(stream);
     else connection.fail('its name is too long for the broker');
   }
 }

@@ -13,14 +13,17 @@ import { formatDuration } from '../../shared/text/units.js';
 import { MAX_HOSTS } from '../hosts/host-set.js';
 import { CALLER_PING_MS, connectUnlessAborted, newSession } from './caller-link.js';
 
-/** It ends when no new host has answered for this long. The answers of a large fleet come with pauses of a second. */
+/**
+ * A discovery ends when no new host has answered for this long. The answers of a large fleet come with pauses of a
+ * second.
+ */
 const QUIET_MS = 1500;
-const LONGEST_MS = 120_000;
+const DEADLINE_MS = 120_000;
 
 export interface Discovered {
-  /** In the order of their names, with numbers by their value. */
+  /** The hosts, sorted by name, with numbers compared by their value. */
   readonly hosts: readonly string[];
-  /** Those of them for which more than one daemon answered. */
+  /** The hosts for which more than one daemon answered. */
   readonly inConflict: readonly string[];
 }
 
@@ -45,8 +48,8 @@ class Discovery implements LinkOwner {
     // A large fleet's answers may take longer than a server in lame duck mode waits.
     void this.#link.keepConnected();
     const abort = (): void => this.#fail(signal?.reason);
-    const endless = `new hosts were still answering after ${formatDuration(LONGEST_MS)}`;
-    const deadline = setTimeout(() => this.#giveUp(endless), LONGEST_MS);
+    const endless = `new hosts were still answering after ${formatDuration(DEADLINE_MS)}`;
+    const deadline = setTimeout(() => this.#giveUp(endless), DEADLINE_MS);
     signal?.addEventListener('abort', abort);
     try {
       signal?.throwIfAborted();
@@ -96,7 +99,10 @@ class Discovery implements LinkOwner {
     }
   }
 
-  /** Silence counts only if the broker answers before and after it, and no host's answer was on its way. */
+  /**
+   * Asks, and waits for silence. Silence counts only if the broker answers a ping before and after it, and no host's
+   * answer was on its way.
+   */
   async #gather(): Promise<void> {
     const link = this.#link;
     link.publish(pingSubject(link.name, this.#session), helloFrame(newSenderId()));

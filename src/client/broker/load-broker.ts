@@ -1,4 +1,4 @@
-// Where the client turns to the broker, whose code is loaded only here.
+// The client's only way into the broker's code, which is loaded here when a run needs it.
 
 import type { Host } from '../../shared/protocol/host.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -8,8 +8,8 @@ import type { TransportOptions } from '../http/transport.js';
 import type { Settings } from '../settings.js';
 
 /**
- * Gives `work` settings that reach the hosts through their broker, if they have one. Rejects before it calls `work` if
- * the broker cannot be used.
+ * Calls `work` with settings whose transport reaches the hosts through their broker, if they have one. Rejects before
+ * it calls `work` if the broker cannot be used.
  */
 export async function withTransport<T>(
   settings: Settings,
@@ -26,7 +26,7 @@ export async function withTransport<T>(
   }
 }
 
-/** The hosts that are connected to the broker now. */
+/** Returns the hosts that are connected to the broker now. */
 export async function discover(
   { broker, connectMs }: Settings,
   signal: AbortSignal | undefined,

@@ -6,14 +6,15 @@ import { ADDRESS_ATTEMPT_MS } from '../../shared/protocol/wire.js';
 import { formatDuration } from '../../shared/text/units.js';
 import { describeFailure, isTlsRefusal } from './connection-errors.js';
 import { findAddresses } from './name-lookup.js';
-import { type SlotUser, socketSlots } from './socket-slots.js';
+import { type SlotHolder, socketSlots } from './socket-slots.js';
 import type { Connection, ConnectListener, ConnectOptions, Transport } from './transport.js';
 
 const KEEP_ALIVE_MS = 30_000;
-/** The system would read 10.0.0.010 as 10.0.0.8, and 5 as 0.0.0.5. */
+/** Matches a name made only of numbers. The system would read 10.0.0.010 as 10.0.0.8, and 5 as 0.0.0.5. */
 const ONLY_NUMBERS = /^(?:(?:0x[\da-f]+|\d+)(?:\.|$))+$/i;
 
-function lookupOf(addresses: LookupAddress[]): LookupFunction {
+/** Makes a `lookup` option that gives a socket the addresses that have been found already. */
+function fixedLookup(addresses: LookupAddress[]): LookupFunction {
   return (_, { all }, done) => {
     process.nextTick(() =>
       all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family),
@@ -21,7 +22,7 @@ function lookupOf(addresses: LookupAddress[]): LookupFunction {
   };
 }
 
-/** `addresses` are those of `name`, unless it is an address itself. */
+/** `addresses` are the addresses of `name`, and are undefined if `name` is an address itself. */
 function openSocket(
   name: string,
   port: number,
@@ -30,9 +31,10 @@ function openSocket(
 ): Socket {
   const options: TcpNetConnectOpts = { host: name, port };
   if (addresses) {
-    Object.assign(options, { lookup: lookupOf(addresses), autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS });
+    Object.assign(options, { lookup: fixedLookup(addresses), autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS });
   }
-  // Not connect(): on Node 20 it makes the socket from a copy of these options, which takes several times as long.
+  // This avoids net.connect(), which on Node 20 makes the socket from a copy of these options and takes several times
+  // as long.
   if (!tls) return new Socket().connect(options);
   return connectTls({
     ...options,
@@ -43,8 +45,8 @@ function openSocket(
   });
 }
 
-/** Waits for a slot, looks the name up, connects, and shakes hands. */
-class DirectConnection implements Connection, SlotUser {
+/** Waits for a slot, looks the name up, connects, and does the TLS handshake. */
+class DirectConnection implements Connection, SlotHolder {
   #cancelLookup: (() => void) | undefined;
   #connectTimer: NodeJS.Timeout | undefined;
   #socket: Socket | undefined;
@@ -83,7 +85,7 @@ class DirectConnection implements Connection, SlotUser {
     socketSlots.release(this);
   }
 
-  watchPeer(): void {
+  enableKeepAlive(): void {
     this.#socket?.setKeepAlive(true, KEEP_ALIVE_MS);
   }
 
@@ -99,7 +101,7 @@ class DirectConnection implements Connection, SlotUser {
     this.#connectTimer = setTimeout(() => this.#fail(`no connection within ${formatDuration(connectMs)}`), connectMs);
     socket.on('error', (error) => this.#fail(describeFailure(error), isTlsRefusal(error) ? 'tls_refusal' : undefined));
     socket.on(tls ? 'secureConnect' : 'connect', () => {
-      // A TLS 1.2 server may shake hands again.
+      // A TLS 1.2 server may renegotiate, which emits this event again.
       if (!this.#connecting) return;
       this.#connecting = false;
       clearTimeout(this.#connectTimer);
@@ -115,7 +117,7 @@ class DirectConnection implements Connection, SlotUser {
   }
 }
 
-/** TCP to the host's own port, within the limit on open files. */
+/** Connects over TCP to the host's own port, within the limit on open files. */
 export const directTransport: Transport = {
   connect(host, options, listener) {
     const { name, port } = splitHostPort(host, options.port);

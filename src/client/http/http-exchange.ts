@@ -10,20 +10,25 @@ import { type ReplyHead, ReplyParser } from './reply-parser.js';
 import { type AddressedRequest, requestHead } from './request-head.js';
 import type { ConnectFailure, Connection, ConnectListener } from './transport.js';
 
-/** A larger body waits for the daemon's go-ahead, so that a refusal is not lost in the upload. */
-const ASK_FIRST_BYTES = 64 * KIB;
-const GO_AHEAD_WAIT_MS = 1000;
-/** The first byte of the record with which some TLS servers turn plain text away. */
+/** A larger body waits for the daemon's "100 Continue", so that a refusal is not lost in the upload. */
+const EXPECT_CONTINUE_BYTES = 64 * KIB;
+const CONTINUE_WAIT_MS = 1000;
+/** The first byte of a TLS alert, with which some TLS servers answer plain text. */
 const TLS_ALERT = 0x15;
 
 export interface ExchangeSpec<T> extends AddressedRequest {
   readonly timeoutMs: number;
-  /** Where the host's last connection may be waiting, and where this one is left if it can serve again. */
+  /**
+   * The host's previous connection may be waiting here. This exchange leaves its own connection here if it can be
+   * reused.
+   */
   readonly kept?: KeptConnection | undefined;
   read(head: ReplyHead): BodyReader<T>;
 }
 
-/** For a connection that closed before any reply. A host that expects another protocol closes in just this way. */
+/**
+ * Describes a connection that closed before any reply. A host that expects another protocol closes in just this way.
+ */
 function describeNoReply({ tls, legacy }: Settings): string {
   if (tls) return NO_REPLY;
   return `${NO_REPLY}; a host that serves TLS needs --tls${legacy ? '' : ', and a Perl Foca server --legacy'}`;
@@ -33,8 +38,8 @@ function describeNoReply({ tls, legacy }: Settings): string {
  * One request and its reply. A request that the host could act on is never repeated or redirected.
  *
  * A kept connection may be closing just as a request leaves, and a request lost there could not be told from one that
- * ran. So only the head is sent on it, and the body follows the daemon's go-ahead. The daemon starts nothing without
- * the whole body, so until then the request can safely move to a new connection.
+ * ran. So only the head is sent on it, and the body follows the daemon's "100 Continue". The daemon starts nothing
+ * without the whole body, so until then the request can safely move to a new connection.
  */
 class HttpExchange<T> implements ConnectListener {
   #parser = new ReplyParser();
@@ -42,19 +47,19 @@ class HttpExchange<T> implements ConnectListener {
   #stream: Duplex | undefined;
   #reader: BodyReader<T> | undefined;
   #answerTimer: NodeJS.Timeout | undefined;
-  #goAheadTimer: NodeJS.Timeout | undefined;
+  #continueTimer: NodeJS.Timeout | undefined;
   #stopListening: (() => void) | undefined;
-  /** The body, while it waits for the go-ahead. */
+  /** The body, while it waits for "100 Continue". */
   #withheldBody: Uint8Array | undefined;
   /** The host may have enough of the request to act on it. */
   #sent = false;
-  /** The connection is a kept one, and the daemon has not yet shown that it is still there. */
-  #onTrial = false;
+  /** The connection is a reused one, and the daemon has not yet shown that it is still there. */
+  #isReuseUnconfirmed = false;
   #hasReply = false;
   /** The reader has not finished with the last piece. */
   #readerBusy = false;
-  /** Why no more will come. */
-  #closedBy: string | undefined;
+  /** Why the connection closed, once it has. */
+  #closeReason: string | undefined;
   #ended = false;
 
   constructor(
@@ -74,36 +79,36 @@ class HttpExchange<T> implements ConnectListener {
     const requestWithBody = kept && withNonEmptyBody(request);
     const open = requestWithBody && kept.take();
     if (open) {
-      this.#beginTrial(open, requestWithBody);
+      this.#reuseConnection(open, requestWithBody);
     } else {
       kept?.close();
       this.#connect();
     }
   }
 
-  #beginTrial({ connection, stream }: OpenConnection, request: HttpRequest): void {
+  #reuseConnection({ connection, stream }: OpenConnection, request: HttpRequest): void {
     this.#connection = connection;
-    this.#onTrial = true;
+    this.#isReuseUnconfirmed = true;
     this.#withheldBody = request.body;
-    this.#goAheadTimer = setTimeout(() => this.#moveToNewConnection(), GO_AHEAD_WAIT_MS);
+    this.#continueTimer = setTimeout(() => this.#moveToNewConnection(), CONTINUE_WAIT_MS);
     this.#attach(stream);
-    const head = requestHead({ ...this.spec, request }, this.settings, { keepAlive: true, asksFirst: true });
+    const head = requestHead({ ...this.spec, request }, this.settings, { keepAlive: true, expectsContinue: true });
     stream.write(head, 'latin1');
   }
 
-  #passTrial(): void {
-    clearTimeout(this.#goAheadTimer);
-    this.#onTrial = false;
+  #confirmReuse(): void {
+    clearTimeout(this.#continueTimer);
+    this.#isReuseUnconfirmed = false;
     this.#sent = true;
     this.#startAnswerTimer();
   }
 
   #moveToNewConnection(): void {
-    clearTimeout(this.#goAheadTimer);
+    clearTimeout(this.#continueTimer);
     this.#detach();
     this.#connection?.close();
     this.#connection = undefined;
-    this.#onTrial = false;
+    this.#isReuseUnconfirmed = false;
     this.#withheldBody = undefined;
     this.#hasReply = false;
     this.#parser = new ReplyParser();
@@ -114,7 +119,7 @@ class HttpExchange<T> implements ConnectListener {
     this.#connection = this.settings.transport.connect(this.spec.host, this.settings, this);
     // A transport may have called back before it returned.
     if (this.#ended) this.#connection.close();
-    else if (this.#stream) this.#watchPeer();
+    else if (this.#stream) this.#enableKeepAlive();
   }
 
   onDial(): void {
@@ -138,7 +143,7 @@ class HttpExchange<T> implements ConnectListener {
 
   #attach(stream: Duplex): void {
     this.#stream = stream;
-    this.#watchPeer();
+    this.#enableKeepAlive();
     stream.on('data', this.#onData).on('end', this.#onEnd).on('error', this.#onError).on('close', this.#onClose);
   }
 
@@ -148,20 +153,20 @@ class HttpExchange<T> implements ConnectListener {
     stream?.off('data', this.#onData).off('end', this.#onEnd).off('error', this.#onError).off('close', this.#onClose);
   }
 
-  #watchPeer(): void {
-    if (this.spec.timeoutMs === Infinity) this.#connection?.watchPeer?.();
+  #enableKeepAlive(): void {
+    if (this.spec.timeoutMs === Infinity) this.#connection?.enableKeepAlive?.();
   }
 
   #send(stream: Duplex): void {
     const { body } = this.spec.request;
-    const asksFirst = body !== undefined && body.length > ASK_FIRST_BYTES;
-    const head = requestHead(this.spec, this.settings, { keepAlive: this.spec.kept !== undefined, asksFirst });
+    const expectsContinue = body !== undefined && body.length > EXPECT_CONTINUE_BYTES;
+    const head = requestHead(this.spec, this.settings, { keepAlive: this.spec.kept !== undefined, expectsContinue });
     this.#sent = true;
-    if (asksFirst) {
+    if (expectsContinue) {
       this.#withheldBody = body;
-      this.#goAheadTimer = setTimeout(() => this.#sendWithheldBody(), GO_AHEAD_WAIT_MS);
+      this.#continueTimer = setTimeout(() => this.#sendWithheldBody(), CONTINUE_WAIT_MS);
     }
-    if (body?.length && !asksFirst) stream.write(Buffer.concat([Buffer.from(head, 'latin1'), body]));
+    if (body?.length && !expectsContinue) stream.write(Buffer.concat([Buffer.from(head, 'latin1'), body]));
     else stream.write(head, 'latin1');
   }
 
@@ -174,39 +179,39 @@ class HttpExchange<T> implements ConnectListener {
 
   readonly #onData = (chunk: Buffer): void => {
     if (!this.#hasReply && chunk[0] === TLS_ALERT) {
-      this.#noteClosed(CUT_SHORT);
+      this.#handleClose(CUT_SHORT);
       return;
     }
     this.#hasReply = true;
     try {
       this.#read(chunk);
     } catch (error) {
-      if (this.#onTrial) this.#moveToNewConnection();
-      else this.#failWith(error);
+      if (this.#isReuseUnconfirmed) this.#moveToNewConnection();
+      else this.#failWithError(error);
     }
   };
 
   readonly #onEnd = (): void => {
     this.#parser.close();
-    this.#noteClosed(CUT_SHORT);
+    this.#handleClose(CUT_SHORT);
   };
 
-  readonly #onError = (error: Error): void => this.#noteClosed(describeFailure(error));
+  readonly #onError = (error: Error): void => this.#handleClose(describeFailure(error));
 
-  readonly #onClose = (): void => this.#noteClosed(CUT_SHORT);
+  readonly #onClose = (): void => this.#handleClose(CUT_SHORT);
 
   #read(chunk: Buffer): void {
     const pieces = this.#parser.push(chunk);
-    const { head, hasGoAhead } = this.#parser;
-    if (!head && !hasGoAhead) return;
-    if (this.#onTrial) {
+    const { head, hasContinue } = this.#parser;
+    if (!head && !hasContinue) return;
+    if (this.#isReuseUnconfirmed) {
       // A proxy may say 408 as it closes an idle connection, which is no reply to this request.
-      const isStray = head !== undefined && !hasGoAhead && !isFromDaemon(head);
+      const isStray = head !== undefined && !hasContinue && !isFromDaemon(head);
       if (isStray) {
         this.#moveToNewConnection();
         return;
       }
-      this.#passTrial();
+      this.#confirmReuse();
     }
     if (!head) {
       this.#sendWithheldBody();
@@ -215,7 +220,7 @@ class HttpExchange<T> implements ConnectListener {
     this.#reader ??= this.spec.read(head);
     const reading = this.#reader.add(pieces);
     if (reading) this.#pauseUntil(reading);
-    else this.#endIfOver();
+    else this.#endIfFinished();
   }
 
   #pauseUntil(reading: Promise<void>): void {
@@ -224,44 +229,47 @@ class HttpExchange<T> implements ConnectListener {
     const resume = (): void => {
       this.#readerBusy = false;
       this.#stream?.resume();
-      this.#endIfOver();
+      this.#endIfFinished();
     };
-    reading.then(resume, (error: unknown) => this.#failWith(error));
+    reading.then(resume, (error: unknown) => this.#failWithError(error));
   }
 
-  #noteClosed(why: string): void {
-    if (this.#onTrial) {
+  #handleClose(why: string): void {
+    if (this.#isReuseUnconfirmed) {
       this.#moveToNewConnection();
       return;
     }
-    this.#closedBy ??= why;
-    this.#endIfOver();
+    this.#closeReason ??= why;
+    this.#endIfFinished();
   }
 
-  #endIfOver(): void {
+  #endIfFinished(): void {
     if (this.#readerBusy || this.#ended) return;
-    const closedWithoutReply = this.#closedBy === CUT_SHORT && !this.#hasReply;
+    const closedWithoutReply = this.#closeReason === CUT_SHORT && !this.#hasReply;
     try {
       if (this.#reader && this.#parser.complete) this.#endWithReply(this.#reader.end());
       else if (closedWithoutReply) this.#fail(describeNoReply(this.settings), 'no_reply');
-      else if (this.#closedBy !== undefined) this.#fail(this.#closedBy);
+      else if (this.#closeReason !== undefined) this.#fail(this.#closeReason);
     } catch (error) {
-      this.#failWith(error);
+      this.#failWithError(error);
     }
   }
 
-  /** Both sides have said all that they announced and no more, and the other one is a daemon that keeps it open. */
-  #canServeAgain(stream: Duplex): boolean {
+  /**
+   * A connection can be reused if both sides have sent exactly what they announced, and the peer is a daemon that keeps
+   * it open.
+   */
+  #canReuse(stream: Duplex): boolean {
     const { head, leavesConnectionOpen } = this.#parser;
     const sentAll = this.#withheldBody === undefined && stream.writableLength === 0;
-    const isOpen = leavesConnectionOpen && this.#closedBy === undefined;
+    const isOpen = leavesConnectionOpen && this.#closeReason === undefined;
     return sentAll && isOpen && head !== undefined && isFromDaemon(head);
   }
 
   #endWithReply(reply: T): void {
     const { kept } = this.spec;
     const [connection, stream] = [this.#connection, this.#stream];
-    if (kept && connection && stream && this.#canServeAgain(stream)) {
+    if (kept && connection && stream && this.#canReuse(stream)) {
       this.#detach();
       this.#connection = undefined;
       kept.keep({ connection, stream });
@@ -269,7 +277,7 @@ class HttpExchange<T> implements ConnectListener {
     this.#end(reply);
   }
 
-  #failWith(error: unknown): void {
+  #failWithError(error: unknown): void {
     this.#fail(describeFailure(error), error instanceof ForeignReplyError ? error.fault : undefined);
   }
 
@@ -285,7 +293,7 @@ class HttpExchange<T> implements ConnectListener {
     this.#reader = undefined;
     this.#stopListening?.();
     clearTimeout(this.#answerTimer);
-    clearTimeout(this.#goAheadTimer);
+    clearTimeout(this.#continueTimer);
     this.#detach();
     this.#connection?.close();
     this.done(reply);

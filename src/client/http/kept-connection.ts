@@ -6,7 +6,7 @@ export interface OpenConnection {
   readonly stream: Duplex;
 }
 
-/** Between requests nothing should come, so any of these means that the connection is of no more use. */
+/** Nothing should arrive between requests, so any of these events makes the connection unusable. */
 const IDLE_EVENTS = ['data', 'end', 'error', 'close'];
 
 /** Holds one host's connection from the end of a reply to the next request. */
@@ -24,7 +24,7 @@ export class KeptConnection {
     open.connection.setIdle?.(true);
   }
 
-  /** The host may have closed it a moment ago, so the taker must find out whether it still works. */
+  /** The host may have closed the connection a moment ago, so the caller must find out whether it still works. */
   take(): OpenConnection | undefined {
     const open = this.#idle;
     if (!open) return undefined;

@@ -2,7 +2,7 @@ import { type LookupAddress, lookup } from 'node:dns';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
 import { formatDuration } from '../../shared/text/units.js';
 
-/** Node runs lookups on half of its thread pool. More would only wait there, with their timers running. */
+/** Node runs lookups on half of its thread pool. More lookups would only queue there, with their timers running. */
 function maxLookups(): number {
   return Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
 }
@@ -14,7 +14,7 @@ interface LookupWaiter {
 }
 
 const waiting = new Map<string, Set<LookupWaiter>>();
-let underWay = 0;
+let activeLookups = 0;
 
 function lookupError(error: Error): Error {
   return new Error(
@@ -24,10 +24,10 @@ function lookupError(error: Error): Error {
 
 function startLookups(): void {
   for (const [name, waiters] of waiting) {
-    if (underWay >= maxLookups()) return;
+    if (activeLookups >= maxLookups()) return;
     waiting.delete(name);
     if (waiters.size === 0) continue;
-    underWay++;
+    activeLookups++;
     const notify = (waiter: LookupWaiter, found: LookupAddress[] | Error): void => {
       clearTimeout(waiter.timer);
       if (waiters.delete(waiter)) waiter.done(found);
@@ -37,9 +37,9 @@ function startLookups(): void {
         notify(waiter, new Error(`the name was not found within ${formatDuration(waiter.timeoutMs)}`));
       waiter.timer = setTimeout(overdue, waiter.timeoutMs);
     }
-    // A lookup cannot be cancelled, so it keeps its place until it really ends.
+    // A lookup cannot be cancelled, so it counts as active until it really ends.
     lookup(name, { all: true }, (error, addresses) => {
-      underWay--;
+      activeLookups--;
       for (const waiter of waiters) notify(waiter, error ? lookupError(error) : addresses);
       startLookups();
     });
@@ -47,8 +47,8 @@ function startLookups(): void {
 }
 
 /**
- * Looks a name up as the system does. Its time runs only while its own lookup does, so a name that is slow to fail
- * is never held against another. Returns what stops waiting for it.
+ * Looks a name up as the system does. The timeout runs only while this name's own lookup does, so a name that is slow
+ * to fail never makes another time out. Returns a function that stops the wait.
  */
 export function findAddresses(name: string, timeoutMs: number, done: LookupWaiter['done']): () => void {
   const waiter: LookupWaiter = { timeoutMs, done };

@@ -1,4 +1,5 @@
-// A host that needs --tls or --legacy closes the connection without a byte, as one that crashed in the command would.
+// Finds out why a host closed the connection without a byte. A host that needs --tls or --legacy does that, but so does
+// one that crashed while it ran the command.
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { Host } from '../../shared/protocol/host.js';
 import type { Interrupter } from '../interrupter.js';
@@ -8,7 +9,7 @@ import { readAnyReply } from './replies.js';
 
 let sharedContext: SecureContext | undefined;
 
-/** Made once, since it reads every authority that the system trusts. */
+/** The context is made once, because making it reads every authority that the system trusts. */
 function probeContext(): SecureContext {
   sharedContext ??= createSecureContext();
   return sharedContext;
@@ -31,7 +32,7 @@ export async function findProtocolMismatch(
     timeoutMs: settings.connectMs,
     read: readAnyReply,
   } as const;
-  // The route is open to all, so the token stays here.
+  // The route needs no token, so the token is not sent.
   const anonymous = { ...settings, token: undefined };
   const reply = await exchange(health, anonymous, interrupter);
   if (reply === 'perl') return settings.legacy ? undefined : 'it is a Perl Foca server; add --legacy';

@@ -4,7 +4,7 @@ const CHUNK_SIZE = /^([\da-f]{1,12})[ \t]*(?:;|$)/i;
 
 export interface ReplyHead {
   readonly status: number;
-  /** By lower-case name. */
+  /** The headers, by their names in lower case. */
   readonly headers: ReadonlyMap<string, string>;
 }
 
@@ -15,24 +15,24 @@ function notHttp(): Error {
 }
 
 /**
- * Reads one HTTP/1 reply. node:http is not used, because setting up its client for each
- * connection costs as much as all the rest of asking a host. Throws on anything that is not strictly HTTP.
+ * Parses one HTTP/1 reply, and throws on anything that is not strictly HTTP. node:http is not used, because setting up
+ * its client for each connection costs as much as all the rest of asking a host.
  */
 export class ReplyParser {
   head: ReplyHead | undefined;
   /** A "100 Continue" has come. */
-  hasGoAhead = false;
+  hasContinue = false;
   #expecting: Expecting = 'status';
   #status = 0;
   #isHttp11 = false;
-  #hasSurplus = false;
+  #hasExtraBytes = false;
   #headers = new Map<string, string>();
   #lastHeader: string | undefined;
   #chunked = false;
   #bytesLeft = 0;
   #partialLine = '';
-  /** Bytes since the last byte of body, so that no endless head, size line or trailer is followed. */
-  #overhead = 0;
+  /** Counts the bytes since the last byte of body, so that an endless head, size line or trailer is refused. */
+  #bytesSinceBody = 0;
 
   get complete(): boolean {
     return this.#expecting === 'nothing';
@@ -41,10 +41,10 @@ export class ReplyParser {
   /** The reply is complete, nothing came after it, and the server has not said that it will close. */
   get leavesConnectionOpen(): boolean {
     const saysClose = /\bclose\b/i.test(this.head?.headers.get('connection') ?? '');
-    return this.complete && this.#isHttp11 && !saysClose && !this.#hasSurplus;
+    return this.complete && this.#isHttp11 && !saysClose && !this.#hasExtraBytes;
   }
 
-  /** The connection was closed in good order, which ends a body that has no stated length. */
+  /** Called when the connection was closed cleanly, which ends a body that has no stated length. */
   close(): void {
     if (this.#expecting === 'rest') this.#expecting = 'nothing';
   }
@@ -58,21 +58,21 @@ export class ReplyParser {
         const end = Math.min(chunk.length, at + this.#bytesLeft);
         body.push(chunk.subarray(at, end));
         this.#bytesLeft -= end - at;
-        this.#overhead = 0;
+        this.#bytesSinceBody = 0;
         if (this.#bytesLeft === 0) this.#expecting = this.#chunked ? 'chunk end' : 'nothing';
         at = end;
         continue;
       }
       const newline = chunk.indexOf(10, at);
       const end = newline < 0 ? chunk.length : newline;
-      this.#overhead += end + 1 - at;
-      if (this.#overhead > MAX_HEAD_BYTES) throw notHttp();
+      this.#bytesSinceBody += end + 1 - at;
+      if (this.#bytesSinceBody > MAX_HEAD_BYTES) throw notHttp();
       const line = this.#partialLine + chunk.toString('latin1', at, end);
       this.#partialLine = newline < 0 ? line : '';
       if (newline >= 0) this.#takeLine(line.endsWith('\r') ? line.slice(0, -1) : line);
       at = end + 1;
     }
-    if (at < chunk.length) this.#hasSurplus = true;
+    if (at < chunk.length) this.#hasExtraBytes = true;
     return body;
   }
 
@@ -129,7 +129,7 @@ export class ReplyParser {
     const headers = this.#headers;
     this.#lastHeader = undefined;
     if (this.#status < 200) {
-      this.hasGoAhead ||= this.#status === 100;
+      this.hasContinue ||= this.#status === 100;
       this.#headers = new Map();
       this.#expecting = 'status';
       return;

@@ -10,11 +10,11 @@ export interface AddressedRequest {
   readonly headers: Readonly<Record<string, string>>;
 }
 
-/** With `asksFirst`, the body is to follow the server's go-ahead. */
+/** With `expectsContinue`, the body is to be sent only after the server's "100 Continue". */
 export function requestHead(
   { host, request, headers }: AddressedRequest,
   settings: Settings,
-  { keepAlive, asksFirst }: { keepAlive: boolean; asksFirst: boolean },
+  { keepAlive, expectsContinue }: { keepAlive: boolean; expectsContinue: boolean },
 ): string {
   const { port } = splitHostPort(host, settings.port);
   let head = `${request.method} ${request.path} HTTP/1.1\r\nHost: ${withoutPort(host)}:${port}\r\n`;
@@ -24,6 +24,6 @@ export function requestHead(
   if (settings.token !== undefined) head += `Authorization: Bearer ${settings.token}\r\n`;
   if (settings.onBehalfOf !== undefined) head += `${HEADER.onBehalfOf}: ${settings.onBehalfOf}\r\n`;
   if (request.body) head += `Content-Length: ${request.body.length}\r\n`;
-  if (asksFirst) head += 'Expect: 100-continue\r\n';
+  if (expectsContinue) head += 'Expect: 100-continue\r\n';
   return `${head}\r\n`;
 }

@@ -1,7 +1,7 @@
 import { ArraySet } from '../../shared/runtime/array-set.js';
 import { spareDescriptors } from '../../shared/runtime/resource-limits.js';
 
-/** Descriptors left for name lookups, the journal, output files and the rest of the program. */
+/** The descriptors that are kept for name lookups, the journal, output files and the rest of the program. */
 const RESERVED = 24;
 const MEASURE_EVERY_MS = 1000;
 
@@ -10,42 +10,46 @@ export function roomForSockets(): number {
   return Math.max(1, spareDescriptors() - RESERVED);
 }
 
-export interface SlotUser {
-  /** It may now open its socket. */
+export interface SlotHolder {
+  /** Called when the holder may open its socket. */
   onSlot(): void;
-  /** Closes its socket and releases its slot. */
+  /** Closes the holder's socket and releases its slot. */
   close(): void;
 }
 
-/** Keeps the connections of this whole process within its limit on open files, so that no host is blamed for it. */
+/**
+ * Keeps the connections of this whole process within its limit on open files, so that no host is reported as failed
+ * because of that limit.
+ */
 class SocketSlots {
   #size = 0;
   #measuredAt = -Infinity;
-  readonly #holders = new ArraySet<SlotUser>();
-  /** The holders that may be closed for one that waits, longest idle first. */
-  readonly #idle = new Set<SlotUser>();
-  readonly #waiting = new Set<SlotUser>();
+  readonly #holders = new ArraySet<SlotHolder>();
+  /** The holders that may be closed to make room, the longest idle first. */
+  readonly #idle = new Set<SlotHolder>();
+  readonly #waiting = new Set<SlotHolder>();
 
   /** The slot may be granted before this returns. */
-  request(user: SlotUser): void {
+  request(holder: SlotHolder): void {
     if (this.#holders.size === 0) this.#measure();
-    if (this.#waiting.size === 0 && this.#makeRoom()) this.#give(user);
-    else this.#waiting.add(user);
+    if (this.#waiting.size === 0 && this.#makeRoom()) this.#grant(holder);
+    else this.#waiting.add(holder);
   }
 
   /** Gives a slot up, or stops waiting for one. */
-  release(user: SlotUser): void {
-    this.#waiting.delete(user);
-    this.#idle.delete(user);
-    const wasHeld = this.#holders.delete(user);
-    // Not at once: an interruption closes connections one by one, and those still waiting must not dial meanwhile.
-    if (wasHeld && this.#waiting.size > 0) queueMicrotask(() => this.#grant());
+  release(holder: SlotHolder): void {
+    this.#waiting.delete(holder);
+    this.#idle.delete(holder);
+    const wasHeld = this.#holders.delete(holder);
+    // The grant is deferred, because an interruption closes connections one by one, and those still waiting must not
+    // dial meanwhile.
+    if (wasHeld && this.#waiting.size > 0) queueMicrotask(() => this.#grantToWaiting());
   }
 
-  setIdle(holder: SlotUser, idle: boolean): void {
+  setIdle(holder: SlotHolder, idle: boolean): void {
     if (idle) {
       this.#idle.add(holder);
-      this.#grant();
+      this.#grantToWaiting();
     } else {
       this.#idle.delete(holder);
     }
@@ -59,17 +63,17 @@ class SocketSlots {
     return longestIdle !== undefined;
   }
 
-  #grant(): void {
-    for (const user of this.#waiting) {
+  #grantToWaiting(): void {
+    for (const holder of this.#waiting) {
       if (!this.#makeRoom()) return;
-      this.#waiting.delete(user);
-      this.#give(user);
+      this.#waiting.delete(holder);
+      this.#grant(holder);
     }
   }
 
-  #give(user: SlotUser): void {
-    this.#holders.add(user);
-    user.onSlot();
+  #grant(holder: SlotHolder): void {
+    this.#holders.add(holder);
+    holder.onSlot();
   }
 
   /** Counting takes time in proportion to the open files, so a recent count is used again. */

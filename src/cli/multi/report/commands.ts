@@ -3,26 +3,26 @@ import { type CommandGroup, type CommandInfo, foldHosts, type HostCommands, type
 import { formatSize } from '../../../shared/text/units.js';
 import { quoteWord } from '../../../shared/text/words.js';
 import { snakeCaseKeys } from './json.js';
-import { type Row, table } from './table.js';
+import { formatTable, type Row } from './table.js';
 
-/** Up to 64 characters that end at a space, or one longer word. */
+/** Matches up to 64 characters that end at a space, or one longer word. */
 const WRAPPED_LINE = /\S.{0,63}(?= |$)|\S+/gs;
 
 function oneLine(text: string | undefined): string {
   return (text ?? '').replace(/\s+/g, ' ').trim();
 }
 
-function usageOf({ name, params, args, maxStdin }: CommandInfo): string {
+function formatUsage({ name, params, args, maxStdin }: CommandInfo): string {
   const inputs = params.map((param) => (param.required ? `${param.name}=` : `[${param.name}=]`));
   return [name, ...inputs, ...(args ? ['[ARGS]'] : []), ...(maxStdin > 0 ? ['[STDIN]'] : [])].join(' ');
 }
 
-function descriptionOf({ description, readOnly, restarts }: CommandInfo): string {
+function formatDescription({ description, readOnly, restarts }: CommandInfo): string {
   const parts = [oneLine(description), readOnly && '(read-only)', restarts && `(restarts the ${restarts})`];
   return parts.filter(Boolean).join(' ');
 }
 
-function acceptedBy({ type, choices, min, max, under, pattern }: ParamInfo): string {
+function describeAcceptedValues({ type, choices, min, max, under, pattern }: ParamInfo): string {
   if (choices) return choices.map((choice) => quoteWord(String(choice))).join(' | ');
   if (type === 'boolean') return 'true | false';
   if (type === 'integer') {
@@ -34,7 +34,7 @@ function acceptedBy({ type, choices, min, max, under, pattern }: ParamInfo): str
   return pattern === undefined ? kind : `${kind} that matches ${pattern}`;
 }
 
-/** Long text goes on in rows of its own, so that it stays in its column. */
+/** Long text continues in further rows, so that it stays in its column. */
 function wrappedRows(label: string, text: string): Row[] {
   const lines = text.match(WRAPPED_LINE) ?? [''];
   return lines.map((line, index) => [index === 0 ? label : '', line]);
@@ -44,7 +44,7 @@ function paramRows(param: ParamInfo): Row[] {
   const defaults = param.default === undefined ? [] : [param.default].flat();
   const notes = [
     oneLine(param.description),
-    acceptedBy(param),
+    describeAcceptedValues(param),
     param.multiple && 'may repeat',
     param.secret && 'secret',
     defaults.length > 0 && `default ${defaults.map((value) => quoteWord(String(value))).join(' ')}`,
@@ -53,7 +53,7 @@ function paramRows(param: ParamInfo): Row[] {
 }
 
 /** The rules that the usual rows leave out. They are shown only where hosts differ in them. */
-function finePrintOf({ timeoutSeconds, maxStdin, methods, stream, args, params }: CommandInfo): string[] {
+function detailedRules({ timeoutSeconds, maxStdin, methods, stream, args, params }: CommandInfo): string[] {
   const rules = [
     timeoutSeconds !== undefined && `timeout ${timeoutSeconds} s`,
     maxStdin > 0 && `input up to ${formatSize(maxStdin)}`,
@@ -70,12 +70,12 @@ function finePrintOf({ timeoutSeconds, maxStdin, methods, stream, args, params }
 }
 
 function groupRows({ variants, missing }: CommandGroup): Row[] {
-  const finePrints = variants.map(({ command }) => finePrintOf(command));
-  const differs = (rule: string): boolean => finePrints.some((rules) => !rules.includes(rule));
+  const rulesByVariant = variants.map(({ command }) => detailedRules(command));
+  const differs = (rule: string): boolean => rulesByVariant.some((rules) => !rules.includes(rule));
   const rows = variants.flatMap(({ command, hosts }): Row[] => {
-    const ownRules = finePrintOf(command).filter(differs);
+    const ownRules = detailedRules(command).filter(differs);
     return [
-      ...wrappedRows(usageOf(command), descriptionOf(command)),
+      ...wrappedRows(formatUsage(command), formatDescription(command)),
       ...command.params.flatMap(paramRows),
       ...(ownRules.length > 0 ? wrappedRows('  with', ownRules.join('; ')) : []),
       ...(variants.length > 1 ? [['  as on', foldHosts(hosts)]] : []),
@@ -85,10 +85,10 @@ function groupRows({ variants, missing }: CommandGroup): Row[] {
 }
 
 export function commandLines(groups: readonly CommandGroup[]): string[] {
-  return table(groups.flatMap(groupRows));
+  return formatTable(groups.flatMap(groupRows));
 }
 
-/** In the shape of the daemon's own `/-/commands`. */
+/** The JSON has the shape of the daemon's own `/-/commands`. */
 function commandJson({ params, maxStdin, args, description, ...rest }: CommandInfo): object {
   return {
     ...snakeCaseKeys(rest),

@@ -1,6 +1,7 @@
+// What `--diff` shows.
 import { type DiffHunk, type DiffLine, differences } from '../../../index.js';
 import { printable } from '../../../shared/text/printable.js';
-import { type ShowGroups, showGroup, titleOf } from './groups.js';
+import { groupTitle, type ShowGroups, showGroup } from './groups.js';
 import type { Terminal } from './terminal.js';
 
 const MARKS = { same: ' ', removed: '-', added: '+' } as const;
@@ -24,15 +25,18 @@ function showHunk(terminal: Terminal, { oldStart, oldLines, newStart, newLines, 
   for (const line of lines) showLine(terminal, line);
 }
 
-/** The largest group whole, then how each other group differs from it. An abort on the way leaves the rest out. */
+/**
+ * Shows the largest group in full, and then how each other group differs from it. An abort meanwhile leaves the rest
+ * out.
+ */
 export function showDifferences(signal: AbortSignal): ShowGroups {
   return async (terminal, groups) => {
     const [reference] = groups;
     if (!reference) return;
-    // A run that was interrupted earlier still gets its whole account.
+    // A run that was interrupted before this point still gets its whole report.
     const wasAborted = signal.aborted;
     showGroup(terminal, reference);
-    const referenceTitle = titleOf(reference);
+    const referenceTitle = groupTitle(reference);
     let unshown = groups.length - 1;
     for await (const { group, hunks } of differences(groups)) {
       if (signal.aborted && !wasAborted) {
@@ -44,7 +48,7 @@ export function showDifferences(signal: AbortSignal): ShowGroups {
         showGroup(terminal, group);
         continue;
       }
-      terminal.writeLine('stdout', terminal.paint('stdout', 'bold', `--- ${referenceTitle}\n+++ ${titleOf(group)}`));
+      terminal.writeLine('stdout', terminal.paint('stdout', 'bold', `--- ${referenceTitle}\n+++ ${groupTitle(group)}`));
       for (const hunk of hunks) showHunk(terminal, hunk);
     }
   };

@@ -1,7 +1,6 @@
 import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { HostResult } from '../../../index.js';
-import { foldHosts, wasAnswered } from '../../../index.js';
+import { foldHosts, type HostResult, wasAnswered } from '../../../index.js';
 import { errorCode, InputError, reasonOf } from '../../../shared/text/errors.js';
 import type { Reporter } from './reporter.js';
 import { STREAMS, type StreamName } from './streams.js';
@@ -11,12 +10,12 @@ const { O_WRONLY, O_CREAT, O_TRUNC, O_APPEND, O_NOFOLLOW, O_NONBLOCK } = constan
 
 /** Writes HOST.stdout and HOST.stderr as the bytes come, and passes results on for another reporter to show. */
 export class FileReporter implements Reporter {
-  /** A file could not be written. */
+  /** Whether any file could not be written. */
   failed = false;
-  /** Hosts whose files this run has begun. No file stays open, so that hosts cost no descriptor but their socket. */
-  readonly #begun = new Set<string>();
-  readonly #stale: string[] = [];
-  readonly #partial: string[] = [];
+  /** The hosts whose files this run has started. No file stays open, so a host costs no descriptor but its socket. */
+  readonly #begunHosts = new Set<string>();
+  readonly #staleHosts: string[] = [];
+  readonly #partialHosts: string[] = [];
 
   constructor(
     readonly terminal: Terminal,
@@ -27,9 +26,8 @@ export class FileReporter implements Reporter {
       mkdirSync(folder, { recursive: true });
       accessSync(folder, constants.W_OK);
     } catch (error) {
-      throw new InputError(
-        `${folder}: cannot write to this folder: ${errorCode(error) === 'EEXIST' ? 'it is a file' : reasonOf(error)}`,
-      );
+      const reason = errorCode(error) === 'EEXIST' ? 'it is a file' : reasonOf(error);
+      throw new InputError(`${folder}: cannot write to this folder: ${reason}`);
     }
   }
 
@@ -37,7 +35,7 @@ export class FileReporter implements Reporter {
   readonly output = (host: string, stream: StreamName, bytes: Buffer): void => {
     try {
       this.#begin(host);
-      // A file that was moved away meanwhile, as to rotate a long stream, is made anew.
+      // O_CREAT makes the file again if it was moved away meanwhile, for example to rotate a long stream.
       this.#write(host, stream, O_CREAT | O_APPEND, bytes);
     } catch (error) {
       this.failed = true;
@@ -52,13 +50,13 @@ export class FileReporter implements Reporter {
     const ownFiles = !result.fromJournal && (result.step ?? 'command') === 'command';
     try {
       if (ownFiles && wasAnswered(result)) this.#begin(host);
-      else if (ownFiles && this.#begun.has(host)) this.#partial.push(host);
-      else if (ownFiles && existsSync(this.#path(host, 'stdout'))) this.#stale.push(host);
+      else if (ownFiles && this.#begunHosts.has(host)) this.#partialHosts.push(host);
+      else if (ownFiles && existsSync(this.#path(host, 'stdout'))) this.#staleHosts.push(host);
     } catch (error) {
       this.failed = true;
       this.terminal.note(`${host}: its output cannot be written: ${reasonOf(error)}`, 'red');
     }
-    this.#begun.delete(host);
+    this.#begunHosts.delete(host);
     return this.next.result(result);
   }
 
@@ -67,25 +65,25 @@ export class FileReporter implements Reporter {
   }
 
   end(): undefined {
-    if (this.#partial.length > 0)
-      this.terminal.note(`these hosts' files may be incomplete: ${foldHosts(this.#partial)}`, 'yellow');
-    if (this.#stale.length > 0)
-      this.terminal.note(`these hosts' files are from an earlier run: ${foldHosts(this.#stale)}`, 'yellow');
+    if (this.#partialHosts.length > 0)
+      this.terminal.note(`these hosts' files may be incomplete: ${foldHosts(this.#partialHosts)}`, 'yellow');
+    if (this.#staleHosts.length > 0)
+      this.terminal.note(`these hosts' files are from an earlier run: ${foldHosts(this.#staleHosts)}`, 'yellow');
   }
 
-  /** A host has no slash in it, so this is always directly in the folder. */
+  /** A host's name has no slash, so the path is always directly in the folder. */
   #path(host: string, stream: StreamName): string {
     return join(this.folder, `${host}.${stream}`);
   }
 
   #begin(host: string): void {
-    if (this.#begun.has(host)) return;
-    this.#begun.add(host);
+    if (this.#begunHosts.has(host)) return;
+    this.#begunHosts.add(host);
     for (const stream of STREAMS) this.#write(host, stream, O_CREAT | O_TRUNC, '');
   }
 
   #write(host: string, stream: StreamName, flags: number, bytes: Buffer | string): void {
-    // A link left in the folder must not lead the output elsewhere.
+    // O_NOFOLLOW keeps a symbolic link in the folder from redirecting the output.
     const fd = openSync(this.#path(host, stream), flags | O_WRONLY | O_NOFOLLOW | O_NONBLOCK);
     try {
       writeFileSync(fd, bytes);

@@ -1,31 +1,33 @@
+// What `--gather` shows, and the grouping that `--diff` shares with it.
 import { foldHosts, type HostResult, type ResultGroup, ResultGroups, wasAnswered } from '../../../index.js';
 import { printable } from '../../../shared/text/printable.js';
 import { formatSize, MIB } from '../../../shared/text/units.js';
 import { describeOutcome, type Reporter } from './reporter.js';
-import { bytesOf } from './streams.js';
+import { outputBuffer } from './streams.js';
 import type { Terminal } from './terminal.js';
 
-const MAX_HELD = 256 * MIB;
+const MAX_HELD_BYTES = 256 * MIB;
 const RULE = '-'.repeat(15);
 
 export type ShowGroups = (terminal: Terminal, largestFirst: readonly ResultGroup[]) => Promise<void>;
 
-export function titleOf({ result, hosts }: ResultGroup): string {
+export function groupTitle({ result, hosts }: ResultGroup): string {
   const outcome = result.outcome === 'ok' ? '' : `: ${describeOutcome(result)}`;
-  return printable(`${foldHosts(hosts)} (${hosts.length})${outcome}${result.truncated ? ', output cut' : ''}`);
+  const cut = result.truncated ? ', output cut' : '';
+  return printable(`${foldHosts(hosts)} (${hosts.length})${outcome}${cut}`);
 }
 
 export function showGroup(terminal: Terminal, group: ResultGroup): void {
   const { result } = group;
   terminal.writeLine(
     'stdout',
-    terminal.paint('stdout', result.ok ? 'cyan' : 'red', `${RULE}\n${titleOf(group)}\n${RULE}`),
+    terminal.paint('stdout', result.ok ? 'cyan' : 'red', `${RULE}\n${groupTitle(group)}\n${RULE}`),
   );
-  terminal.writeLines('stdout', '', bytesOf(result, 'stdout'));
-  terminal.writeLines('stdout', terminal.paint('stdout', 'yellow', 'stderr: '), bytesOf(result, 'stderr'));
+  terminal.writeLines('stdout', '', outputBuffer(result, 'stdout'));
+  terminal.writeLines('stdout', terminal.paint('stdout', 'yellow', 'stderr: '), outputBuffer(result, 'stderr'));
 }
 
-export const showEach: ShowGroups = async (terminal, groups) => {
+export const showAllGroups: ShowGroups = async (terminal, groups) => {
   for (const group of groups) showGroup(terminal, group);
 };
 
@@ -36,7 +38,7 @@ function isGrouped(result: HostResult): boolean {
 /** Holds each distinct answer once, and shows them at the end. Hosts without an answer are left to the summary. */
 export class GroupReporter implements Reporter {
   #groups = new ResultGroups();
-  /** The showing of the latest batch. The next one waits for it. */
+  /** Resolves when the latest batch has been shown. The next batch waits for that. */
   #shown: Promise<void> = Promise.resolve();
 
   constructor(
@@ -51,9 +53,9 @@ export class GroupReporter implements Reporter {
   result(result: HostResult): Promise<void> | undefined {
     if (!isGrouped(result)) return undefined;
     this.#groups.add(result);
-    if (this.#groups.size <= MAX_HELD) return undefined;
+    if (this.#groups.size <= MAX_HELD_BYTES) return undefined;
     this.terminal.note(
-      `the answers differ by more than ${formatSize(MAX_HELD)}, so they are grouped in batches`,
+      `the answers differ by more than ${formatSize(MAX_HELD_BYTES)}, so they are grouped in batches`,
       'yellow',
     );
     return this.end();

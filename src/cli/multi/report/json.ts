@@ -3,7 +3,7 @@ import type { HostResult } from '../../../index.js';
 import type { Reporter } from './reporter.js';
 import type { Terminal } from './terminal.js';
 
-/** JSON leaves these as they are, and a terminal would act on them. */
+/** JSON.stringify leaves these control and direction characters unescaped, and a terminal would act on them. */
 const UNESCAPED = /[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g;
 
 export function jsonLine(value: unknown): string {
@@ -16,7 +16,10 @@ export function snakeCaseKeys(fields: object): Record<string, unknown> {
   return Object.fromEntries(Object.entries(fields).map(([key, value]) => [snakeCase(key), value]));
 }
 
-/** One line for each host: the daemon's result, with `host` and `ok`. Live, output events come before it. */
+/**
+ * Prints one line for each host: the daemon's result, with `host` and `ok`. With `live`, lines of output come before
+ * the result.
+ */
 export class JsonReporter implements Reporter {
   readonly output: Reporter['output'];
 

@@ -2,7 +2,7 @@ import type { HostResult } from '../../../index.js';
 import { printable } from '../../../shared/text/printable.js';
 import { LiveLines } from './live-lines.js';
 import { describeOutcome, type Reporter } from './reporter.js';
-import { bytesOf, STREAMS, type StreamName } from './streams.js';
+import { outputBuffer, STREAMS, type StreamName } from './streams.js';
 import type { Terminal } from './terminal.js';
 
 export interface LineOptions {
@@ -11,7 +11,7 @@ export interface LineOptions {
   readonly hostCount: number;
 }
 
-/** `host: line`, with each host's stderr and any failure on stderr. */
+/** The default reporter. It prints `host: line`, with each host's stderr and any failure on stderr. */
 export class LineReporter implements Reporter {
   readonly output: Reporter['output'];
   readonly #live: Record<StreamName, LiveLines>;
@@ -29,13 +29,13 @@ export class LineReporter implements Reporter {
     for (const stream of STREAMS) {
       this.#live[stream].end(host);
       if (result[stream] === '') continue;
-      const bytes = bytesOf(result, stream);
+      const bytes = outputBuffer(result, stream);
       if (this.#isExact(stream)) this.terminal.writeOpenLines(stream, host, '', bytes);
       else this.terminal.writeLines(stream, this.#prefix(host, stream), bytes);
     }
-    if (result.outcome === 'skipped' && !result.fromJournal) this.#remark(host, 'yellow', 'skipped');
-    if (result.truncated) this.#remark(host, 'yellow', 'output was cut');
-    if (!result.ok && this.showsOutcome(result)) this.#remark(host, 'red', describeOutcome(result));
+    if (result.outcome === 'skipped' && !result.fromJournal) this.#printStatus(host, 'yellow', 'skipped');
+    if (result.truncated) this.#printStatus(host, 'yellow', 'output was cut');
+    if (!result.ok && this.showsOutcome(result)) this.#printStatus(host, 'red', describeOutcome(result));
   }
 
   showsOutcome({ outcome, fromJournal }: HostResult): boolean {
@@ -57,7 +57,7 @@ export class LineReporter implements Reporter {
     return `${this.terminal.paint(stream, stream === 'stdout' ? 'cyan' : 'yellow', `${host}:`)} `;
   }
 
-  #remark(host: string, colour: 'red' | 'yellow', text: string): void {
+  #printStatus(host: string, colour: 'red' | 'yellow', text: string): void {
     this.terminal.writeLine('stderr', this.terminal.paint('stderr', colour, `${host}: [${printable(text)}]`));
   }
 }

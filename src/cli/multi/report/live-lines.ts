@@ -2,7 +2,10 @@ import { MIB } from '../../../shared/text/units.js';
 import type { StreamName } from './streams.js';
 import type { Terminal } from './terminal.js';
 
-/** Over all hosts. Past it, a line is written in parts, and another host's line may come between them. */
+/**
+ * The limit for all hosts together. Beyond it, a line is written in parts, and another host's line may come between
+ * them.
+ */
 const MAX_HELD_BYTES = 16 * MIB;
 /** What a held piece costs beside its bytes, which matters when a host sends one byte at a time. */
 const PIECE_OVERHEAD = 200;
@@ -12,9 +15,9 @@ const CARRIAGE_RETURN = 13;
 interface UnfinishedLine {
   readonly prefix: string;
   readonly held: Buffer[];
-  /** It has a carriage return, as a progress meter has, so the rest of it is shown as it comes. */
+  /** The line has a carriage return, as a progress meter does, so the rest of it is shown as it comes. */
   isProgress: boolean;
-  /** Some of it has been written. */
+  /** Part of the line has been written. */
   isBegun: boolean;
 }
 
@@ -31,21 +34,21 @@ export class LiveLines {
   add(host: string, prefix: string, piece: Buffer): void {
     const lineEnd = piece.lastIndexOf(NEWLINE) + 1;
     if (lineEnd > 0) {
-      const line = this.#lineOf(host, prefix);
+      const line = this.#unfinishedLine(host, prefix);
       this.#hold(line, piece.subarray(0, lineEnd));
       this.#write(host, line);
       this.#unfinished.delete(host);
     }
     if (lineEnd === piece.length) return;
-    const line = this.#lineOf(host, prefix);
+    const line = this.#unfinishedLine(host, prefix);
     const rest = piece.subarray(lineEnd);
-    // A copy, since a part would keep the whole piece in memory.
+    // The bytes are copied, because a slice would keep the whole piece in memory.
     this.#hold(line, Buffer.from(rest));
     line.isProgress ||= rest.includes(CARRIAGE_RETURN);
     if (line.isProgress || this.#heldBytes > MAX_HELD_BYTES) this.#write(host, line);
   }
 
-  /** The host has no more to say. */
+  /** Called when a host's output has ended. */
   end(host: string): void {
     const line = this.#unfinished.get(host);
     if (!line) return;
@@ -54,7 +57,7 @@ export class LiveLines {
     if (this.terminal.isLineOpen(this.stream, host)) this.terminal.endLine(this.stream);
   }
 
-  #lineOf(host: string, prefix: string): UnfinishedLine {
+  #unfinishedLine(host: string, prefix: string): UnfinishedLine {
     const line = this.#unfinished.get(host) ?? { prefix, held: [], isProgress: false, isBegun: false };
     this.#unfinished.set(host, line);
     return line;

@@ -1,16 +1,16 @@
-import type { RolloutPlan } from '../../../index.js';
-import { foldHosts } from '../../../index.js';
+// What `--plan` shows.
+import { foldHosts, type RolloutPlan } from '../../../index.js';
 import { formatDuration } from '../../../shared/text/units.js';
 import { quoteWord } from '../../../shared/text/words.js';
-import { type Row, table } from './table.js';
+import { formatTable, type Row } from './table.js';
 
 const SHOWN_WAVES = 20;
 
 function section(heading: Row, rows: readonly Row[]): string[] {
-  return rows.length > 0 ? ['', ...table([heading, ...rows])] : [];
+  return rows.length > 0 ? ['', ...formatTable([heading, ...rows])] : [];
 }
 
-function counted(hosts: readonly string[]): Row {
+function countAndHosts(hosts: readonly string[]): Row {
   return [hosts.length, foldHosts(hosts) || '(no target)'];
 }
 
@@ -44,26 +44,26 @@ function settingRows({
 export function planLines(plan: RolloutPlan): string[] {
   const { hosts, chains, limits, waves } = plan;
   const chained = new Set(chains.flatMap(({ steps }) => steps.flatMap((step) => step.hosts)));
-  const free = chains.length > 0 ? hosts.filter((host) => !chained.has(host)) : [];
+  const unchained = chains.length > 0 ? hosts.filter((host) => !chained.has(host)) : [];
   const stepRows = chains.flatMap(({ name, steps }) =>
-    steps.map((step, at) => [at === 0 ? name : '', `${at + 1}. ${step.name}`, ...counted(step.hosts)]),
+    steps.map((step, at) => [at === 0 ? name : '', `${at + 1}. ${step.name}`, ...countAndHosts(step.hosts)]),
   );
-  const more = waves.length - SHOWN_WAVES;
+  const unshownWaves = waves.length - SHOWN_WAVES;
   return [
-    ...table(settingRows(plan)),
+    ...formatTable(settingRows(plan)),
     ...section(
       ['CHAIN', 'STEP', 'COUNT', 'HOSTS'],
-      [...stepRows, ...(free.length > 0 ? [['(none)', 'at once', ...counted(free)]] : [])],
+      [...stepRows, ...(unchained.length > 0 ? [['(none)', 'at once', ...countAndHosts(unchained)]] : [])],
     ),
     ...section(
       ['LIMIT', 'MAX DOWN', 'COUNT', 'HOSTS'],
-      limits.map((limit) => [limit.name, `${limit.max} of ${limit.of}`, ...counted(limit.hosts)]),
+      limits.map((limit) => [limit.name, `${limit.max} of ${limit.of}`, ...countAndHosts(limit.hosts)]),
     ),
     ...section(
       ['WAVE', 'COUNT', 'HOSTS'],
-      waves.slice(0, SHOWN_WAVES).map((wave, at) => [at + 1, ...counted(wave)]),
+      waves.slice(0, SHOWN_WAVES).map((wave, at) => [at + 1, ...countAndHosts(wave)]),
     ),
-    ...(more > 0 ? [`and ${more} more`] : []),
+    ...(unshownWaves > 0 ? [`and ${unshownWaves} more`] : []),
     '',
     'Waves show the order if every host takes equally long. In the run, each starts as soon as it may.',
   ];

@@ -1,7 +1,7 @@
 // What `--status` shows.
 import { type DaemonStatus, foldHosts, type HostStatus } from '../../../index.js';
 import { snakeCaseKeys } from './json.js';
-import { type Row, table } from './table.js';
+import { formatTable, type Row } from './table.js';
 
 const DAY_MS = 86_400_000;
 const HEADING = ['HOSTS', 'COUNT', 'VERSION', 'LAUNCHER', 'COMMANDS', 'LAST RELOAD', 'CERTIFICATE'];
@@ -18,27 +18,27 @@ function certificateCell(status: DaemonStatus): string {
 }
 
 /** The times of reloads are left out, since no two hosts would be equal. */
-function cellsOf(status: DaemonStatus): Row {
+function statusCells(status: DaemonStatus): Row {
   const { version, launcher, commands, lastReloadOk } = status;
   return [version, launcher, commands, lastReloadOk ? 'ok' : 'FAILED', certificateCell(status)];
 }
 
-/** A row for each set of equal hosts, the largest first. */
+/** Makes a row for each set of hosts with equal cells, the largest set first. */
 export function statusLines(reports: readonly HostStatus[]): string[] {
   const groups = new Map<string, { cells: Row; hosts: string[] }>();
   for (const { host, status } of reports) {
     if (!status) continue;
-    const cells = cellsOf(status);
+    const cells = statusCells(status);
     const group = groups.get(JSON.stringify(cells)) ?? { cells, hosts: [] };
     group.hosts.push(host);
     groups.set(JSON.stringify(cells), group);
   }
   const largestFirst = [...groups.values()].sort((a, b) => b.hosts.length - a.hosts.length);
   const rows = largestFirst.map(({ hosts, cells }) => [foldHosts(hosts), hosts.length, ...cells]);
-  return rows.length > 0 ? table([HEADING, ...rows]) : [];
+  return rows.length > 0 ? formatTable([HEADING, ...rows]) : [];
 }
 
-/** With the fields of the daemon's own `/status`. */
+/** The JSON has the fields of the daemon's own `/status`. */
 export function statusJson({ host, ok, outcome, message, status }: HostStatus): object {
   if (!status) return { host, ok, outcome, message };
   const { lastReloadOk, ...fields } = status;

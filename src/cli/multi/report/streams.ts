@@ -4,11 +4,11 @@ export const STREAMS = ['stdout', 'stderr'] as const;
 
 export type StreamName = (typeof STREAMS)[number];
 
-/** The same memory, as a Buffer. */
+/** Views the bytes as a Buffer, without a copy. */
 export function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
   return Buffer.from(buffer, byteOffset, length);
 }
 
-export function bytesOf(result: HostResult, stream: StreamName): Buffer {
+export function outputBuffer(result: HostResult, stream: StreamName): Buffer {
   return asBuffer(outputBytes(result, stream));
 }

@@ -13,19 +13,19 @@ export function noteLeftOut(terminal: Terminal, { ignored, absent }: LeftOut): v
   if (ignored.length > 0) terminal.note(`ignored by the inventory: ${foldHosts(ignored)}`, 'yellow');
 }
 
-/** The account of a run: for the progress line, the closing lines and the exit code. */
+/** Counts the outcomes of a run, for the progress line, the closing lines and the exit code. */
 export class Summary {
   ok = 0;
   readonly notOk: string[] = [];
   readonly #byReason = new Map<string, string[]>();
-  readonly #cut: string[] = [];
+  readonly #cutHosts: string[] = [];
   #skipped = 0;
 
   constructor(readonly total: number) {}
 
-  /** With `isShown`, the user has already seen how the host fared, and it is only counted. */
+  /** With `isShown`, the user has already seen the host's outcome, so it is only counted. */
   add(result: HostSummary, isShown: boolean): void {
-    if (result.truncated && !isShown) this.#cut.push(result.host);
+    if (result.truncated && !isShown) this.#cutHosts.push(result.host);
     if (result.outcome === 'skipped') this.#skipped++;
     if (result.ok) {
       this.ok++;
@@ -43,21 +43,24 @@ export class Summary {
   progress(columns: number, detail: string): string {
     const done = this.ok + this.notOk.length;
     const filled = Math.floor((done / this.total) * BAR_WIDTH);
-    const text = `${done}/${this.total}${this.notOk.length > 0 ? `, ${this.notOk.length} not ok` : ''}${detail}`;
-    return text.length + BAR_WIDTH + 3 > columns ? text : `[${'#'.repeat(filled).padEnd(BAR_WIDTH, '.')}] ${text}`;
+    const failures = this.notOk.length > 0 ? `, ${this.notOk.length} not ok` : '';
+    const text = `${done}/${this.total}${failures}${detail}`;
+    const withBar = `[${'#'.repeat(filled).padEnd(BAR_WIDTH, '.')}] ${text}`;
+    return withBar.length > columns ? text : withBar;
   }
 
-  /** When all went well, only a terminal is told, so that a scheduled job stays silent. */
+  /** When every host is ok, the count is printed only on a terminal, so that a scheduled job stays silent. */
   show(terminal: Terminal, leftOut: LeftOut): void {
     noteLeftOut(terminal, leftOut);
-    if (this.#cut.length > 0) terminal.note(`output was cut: ${foldHosts(this.#cut)}`, 'yellow');
-    const count = `${this.ok} of ${this.total} ok${this.#skipped > 0 ? ` (${this.#skipped} skipped)` : ''}`;
+    if (this.#cutHosts.length > 0) terminal.note(`output was cut: ${foldHosts(this.#cutHosts)}`, 'yellow');
+    const skipped = this.#skipped > 0 ? ` (${this.#skipped} skipped)` : '';
+    const count = `${this.ok} of ${this.total} ok${skipped}`;
     if (this.notOk.length === 0) {
       if (terminal.isTerminal('stderr')) terminal.note(count, 'green');
       return;
     }
-    for (const [reason, hosts] of [...this.#byReason].sort(([a], [b]) => (a < b ? -1 : 1)))
-      terminal.note(`${foldHosts(hosts)}: ${reason}`);
+    const reasons = [...this.#byReason].sort(([a], [b]) => (a < b ? -1 : 1));
+    for (const [reason, hosts] of reasons) terminal.note(`${foldHosts(hosts)}: ${reason}`);
     terminal.note(`${count}; not ok: ${foldHosts(this.notOk)}`, 'red');
   }
 }

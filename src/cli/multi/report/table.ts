@@ -2,11 +2,11 @@ import { printable } from '../../../shared/text/printable.js';
 
 export type Row = readonly (string | number)[];
 
-/** One wide cell should not push every other row's cells aside. */
+/** A cell wider than this does not widen its column, so that it does not push every other row's cells aside. */
 const WIDEST_COLUMN = 48;
 
-/** Lines with their cells in columns, safe to show. */
-export function table(rows: readonly Row[]): string[] {
+/** Lays the cells out in columns, and escapes them for a terminal. */
+export function formatTable(rows: readonly Row[]): string[] {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
   const widths: number[] = [];
   for (const row of cells) {

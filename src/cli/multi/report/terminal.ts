@@ -7,11 +7,13 @@ const COLOURS = { red: 31, green: 32, yellow: 33, cyan: 36, bold: 1 };
 const ERASE_LINE = '\r\x1b[K';
 const REDRAW_MS = 100;
 const BATCH_BYTES = 32 * 1024;
+const LINES_PER_SLICE = 4096;
+const NEWLINE = 10;
 
 export type Colour = keyof typeof COLOURS;
 
-/** Whatever reads a pipe may be writing to the same terminal, where a bar would run into its lines. */
-function barIsSafe(): boolean {
+/** The program that reads a pipe may be writing to the same terminal, where a progress bar would run into its lines. */
+function canShowProgress(): boolean {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb') return false;
   const stdout = fstatSync(1);
   return !stdout.isFIFO() && !stdout.isSocket();
@@ -34,7 +36,7 @@ export class Terminal {
   constructor(onBroken: () => void) {
     this.#onBroken = onBroken;
     process.stderr.on('error', () => {});
-    process.stdout.on('error', (error) => this.#break(error));
+    process.stdout.on('error', (error) => this.#handleStdoutError(error));
   }
 
   isTerminal(stream: StreamName): boolean {
@@ -51,28 +53,30 @@ export class Terminal {
     if (bytes.length === 0) return;
     // Latin-1 maps bytes to characters one to one.
     const encoding = this.isTerminal(stream) ? 'utf8' : 'latin1';
-    const lines = bytes.toString(encoding, 0, bytes.length - (bytes.at(-1) === 10 ? 1 : 0)).split('\n');
+    const end = bytes.at(-1) === NEWLINE ? bytes.length - 1 : bytes.length;
+    const lines = bytes.toString(encoding, 0, end).split('\n');
     const shown = encoding === 'utf8' ? lines.map((line) => printable(line.replace(/\r$/, ''))) : lines;
     this.endLine(stream);
-    // In slices, since a long prefix on millions of short lines would not fit in one string.
-    for (let from = 0; from < shown.length; from += 4096) {
-      this.#queue(stream, Buffer.from(`${prefix}${shown.slice(from, from + 4096).join(`\n${prefix}`)}\n`, encoding));
+    // The lines are joined in slices, because a long prefix on millions of short lines would not fit in one string.
+    for (let from = 0; from < shown.length; from += LINES_PER_SLICE) {
+      const slice = shown.slice(from, from + LINES_PER_SLICE).join(`\n${prefix}`);
+      this.#queue(stream, Buffer.from(`${prefix}${slice}\n`, encoding));
     }
   }
 
   /**
-   * The same for a file or pipe, but with no newline added at the end. The host's next bytes go on in that line. Anything
-   * else that is written ends it first.
+   * Does what `writeLines` does for a file or pipe, but adds no newline at the end. The host's next bytes continue that
+   * line. Anything else that is written ends the line first.
    */
   writeOpenLines(stream: StreamName, host: string, prefix: string, bytes: Buffer): void {
     if (bytes.length === 0) return;
     const continues = this.isLineOpen(stream, host);
     if (!continues) this.endLine(stream);
     this.#openLine.delete(stream);
-    const lastLineStart = bytes.lastIndexOf(10) + 1;
+    const lastLineStart = bytes.lastIndexOf(NEWLINE) + 1;
     if (prefix === '') this.#queue(stream, bytes);
     else {
-      const firstLineEnd = continues ? bytes.indexOf(10) + 1 || bytes.length : 0;
+      const firstLineEnd = continues ? bytes.indexOf(NEWLINE) + 1 || bytes.length : 0;
       if (continues) this.#queue(stream, bytes.subarray(0, firstLineEnd));
       this.writeLines(stream, prefix, bytes.subarray(firstLineEnd, lastLineStart));
       const unfinished = bytes.subarray(Math.max(firstLineEnd, lastLineStart));
@@ -89,7 +93,7 @@ export class Terminal {
     if (this.#openLine.delete(stream)) this.#queue(stream, Buffer.from('\n'));
   }
 
-  /** `line` must be safe to show. */
+  /** `line` must already be escaped for a terminal. */
   writeLine(stream: StreamName, line: string): void {
     this.endLine(stream);
     this.#queue(stream, Buffer.from(`${line}\n`));
@@ -104,14 +108,14 @@ export class Terminal {
     this.note(`warning: ${text}`, 'yellow');
   }
 
-  /** A promise while a reader is behind. */
+  /** While a reader is behind, this is a promise that resolves when it has caught up. */
   get backlog(): Promise<void> | undefined {
     return this.#draining;
   }
 
   /** `describe` gives the line for a terminal of that width. */
   showProgress(describe: (columns: number) => string): void {
-    if (!barIsSafe()) return;
+    if (!canShowProgress()) return;
     this.#redraw = setInterval(() => {
       this.flush();
       // A line that wrapped could not be erased.
@@ -129,7 +133,7 @@ export class Terminal {
     for (const stream of [process.stdout, process.stderr]) {
       if (stream.writableLength > 0 && !stream.destroyed) await new Promise((resolve) => stream.write('', resolve));
     }
-    // Two turns of the event loop, so that a signal or a write error from the last stretch of work has been seen.
+    // After two turns of the event loop, any signal or write error from the last stretch of work has been seen.
     await nextTurn();
     await nextTurn();
   }
@@ -155,7 +159,7 @@ export class Terminal {
     try {
       if (!target.write(bytes)) this.#awaitDrain(target);
     } catch (error) {
-      if (target === process.stdout && error instanceof Error) this.#break(error);
+      if (target === process.stdout && error instanceof Error) this.#handleStdoutError(error);
     }
   }
 
@@ -176,7 +180,7 @@ export class Terminal {
     this.#barShown = false;
   }
 
-  #break(error: Error): void {
+  #handleStdoutError(error: Error): void {
     this.broken ??= error;
     this.#onBroken();
   }
