@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import { createServer as createTlsServer } from 'node:tls';
 import { reportReady, standIn } from './stand-in.js';
 
-const { addresses, firstPort, ports = 1, lines = 1, certificates } = JSON.parse(process.argv[2]);
-const serve = standIn(lines);
+const { addresses, firstPort, ports = 1, lines = 1, largeOutput, certificates } = JSON.parse(process.argv[2]);
+const serve = standIn(lines, largeOutput);
 
 function serverFor(address) {
   if (certificates === undefined) return createServer({ noDelay: true }, serve);

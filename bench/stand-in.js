@@ -4,7 +4,7 @@ const IDLE_MS = 5000;
 
 function replies(json) {
   const body = `${JSON.stringify(json)}\n`;
-  const head = `HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\nX-Foca-Outcome: ok`;
+  const head = `HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\nX-Foca-Outcome: ${json.outcome ?? 'ok'}`;
   return {
     closing: `${head}\r\nConnection: close\r\n\r\n${body}`,
     keeping: `${head}\r\nConnection: keep-alive\r\nKeep-Alive: timeout=${IDLE_MS / 1000}\r\n\r\n${body}`,
@@ -24,9 +24,22 @@ const resultOf = (command, lines) => ({
   request_id: 'id',
 });
 
-function repliesFor(lines) {
+/** Two more commands print this many bytes, and one of them fails. All connections share the replies' memory. */
+function largeRepliesFor(bytes) {
+  const stdout = `${'x'.repeat(79)}\n`.repeat(bytes / 80);
+  const endings = { loud: {}, loud_failure: { outcome: 'failed', exit_code: 1 } };
+  return Object.entries(endings).map(([name, ending]) => {
+    const { closing, keeping } = replies({ ...resultOf(name, 0), stdout, ...ending });
+    return [name, { closing: Buffer.from(closing), keeping: Buffer.from(keeping) }];
+  });
+}
+
+function repliesFor(lines, largeOutput) {
   const repliesByPath = new Map(COMMANDS.map((name) => [`/foca/${name}`, replies(resultOf(name, lines))]));
-  const commands = COMMANDS.map((name) => ({ name, read_only: name === 'look' }));
+  const largeReplies = largeOutput ? largeRepliesFor(largeOutput) : [];
+  for (const [name, reply] of largeReplies) repliesByPath.set(`/foca/${name}`, reply);
+  const names = [...COMMANDS, ...largeReplies.map(([name]) => name)];
+  const commands = names.map((name) => ({ name, read_only: name === 'look' }));
   repliesByPath.set('/status', replies({ version: '0.2.0', last_reload_outcome: 'ok' }));
   return repliesByPath.set('/-/commands', replies({ commands }));
 }
@@ -62,8 +75,8 @@ function serve(socket, repliesByPath) {
 }
 
 /** Gives what serves one connection. Each command prints this many lines. */
-export function standIn(lines = 1) {
-  const repliesByPath = repliesFor(lines);
+export function standIn(lines = 1, largeOutput = 0) {
+  const repliesByPath = repliesFor(lines, largeOutput);
   return (socket) => serve(socket, repliesByPath);
 }
 

@@ -9,17 +9,21 @@ import { findProtocolMismatch } from './http/protocol-mismatch.js';
 import {
   type BodyReader,
   type Deliver,
+  MAX_SHORT_REPLY_BYTES,
   type PageReply,
   type ParsedReply,
   readEvents,
   readJson,
+  readJsonOrCut,
   readLegacy,
   readPage,
+  searchPage,
 } from './http/replies.js';
 import type { ReplyHead } from './http/reply-parser.js';
 import { parseExpiryMetric, parseStatus } from './http/status-page.js';
 import type { DaemonStatus } from './inspection-types.js';
 import type { Interrupter } from './interrupter.js';
+import { LISTING_PATH } from './listing.js';
 import { OutputForwarder } from './output-forwarder.js';
 import { hostResult } from './result.js';
 import { parseRunStatus, type RunStatus, resultFromRunStatus } from './run-status.js';
@@ -28,6 +32,7 @@ import type { HostResult, OnOutput } from './types.js';
 
 /** How long a host that cannot be reached is asked about a run, before the run is left as unconfirmed. */
 const OUT_OF_TOUCH_MS = 30_000;
+const RUNS_PATH = '/-/runs/';
 const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 2000;
 /** A `maxReply` that is set low for a command's output does not hold for the list of commands. */
@@ -45,16 +50,26 @@ export interface SendOptions {
   /** For `Foca-Restart-Watch`. */
   readonly restartWatch?: string | undefined;
   readonly deliver?: Deliver | undefined;
+  /** The output matters only if the command is not `ok`, so the output of a success need not be kept. */
+  readonly ignoresOutputIfOk?: boolean | undefined;
   readonly timeoutMs?: number | undefined;
 }
 
-export interface CallOptions extends Pick<SendOptions, 'run' | 'restartWatch' | 'timeoutMs'> {
+/** A run to ask a daemon about. */
+export interface RunQuery {
+  readonly command: string;
+  readonly run: RunRef;
+  /** If present, the run's output is streamed to it, and the result holds none. */
+  readonly forwarder?: OutputForwarder | undefined;
+}
+
+export interface CallOptions extends Omit<SendOptions, 'deliver'> {
   readonly onOutput?: OnOutput | undefined;
 }
 
 function runRequest(method: 'GET' | 'DELETE', { key, since }: RunRef): HttpRequest {
   const query = since === undefined ? '' : `?since=${since}`;
-  return { method, path: `/-/runs/${encodeURIComponent(key)}${query}`, headers: {} };
+  return { method, path: `${RUNS_PATH}${encodeURIComponent(key)}${query}`, headers: {} };
 }
 
 /** A daemon that knows no marks refuses a key that has one, and so never runs it unchecked. */
@@ -98,14 +113,14 @@ export class HostClient {
 
   /** Sends a command. If it has a key and its answer is lost, the daemon is asked about it. */
   async call(host: Host, commandRequest: CommandRequest, options: CallOptions = {}): Promise<HostResult> {
-    const { run, restartWatch, onOutput, timeoutMs = this.settings.timeoutMs } = options;
+    const { run, onOutput, timeoutMs = this.settings.timeoutMs } = options;
     const { command } = commandRequest;
     const forwarder = onOutput && new OutputForwarder(host, onOutput);
     const deadline = performance.now() + timeoutMs;
-    const reply = await this.send(host, commandRequest, { run, restartWatch, timeoutMs, deliver: forwarder?.deliver });
+    const reply = await this.send(host, commandRequest, { ...options, deliver: forwarder?.deliver });
     let result = resultFromReply(host, command, reply);
     if (run && result.outcome === 'unconfirmed' && this.canAskAgain) {
-      result = resultFromRunStatus(host, command, await this.awaitRun(host, command, run, deadline));
+      result = resultFromRunStatus(host, command, await this.awaitRun(host, { command, run, forwarder }, deadline));
     }
     return forwarder ? forwarder.finish(result) : result;
   }
@@ -132,21 +147,15 @@ export class HostClient {
   }
 
   /** Reads one of the daemon's own pages, such as its list of commands. */
-  async getPage<T>(
+  getPage<T>(
     host: Host,
     path: string,
     parse: (body: Buffer) => T | undefined,
-    limitMs: number = OUT_OF_TOUCH_MS,
+    limitMs?: number,
   ): Promise<PageReply<T>> {
-    const { maxReply, timeoutMs } = this.settings;
-    const reply = await this.#exchange({
-      host,
-      request: { method: 'GET', path, headers: {} },
-      headers: { Accept: MEDIA.json },
-      timeoutMs: Math.min(timeoutMs, limitMs),
-      read: (head) => readPage(head, Math.max(maxReply, MAX_LISTING_BYTES), parse),
-    });
-    return 'page' in reply ? reply : this.#explainNoReply(host, reply);
+    const maxBytes =
+      path === LISTING_PATH ? Math.max(this.settings.maxReply, MAX_LISTING_BYTES) : MAX_SHORT_REPLY_BYTES;
+    return this.#requestPage(host, path, (head) => readPage(head, maxBytes, parse), limitMs);
   }
 
   getStatus(host: Host, limitMs?: number): Promise<PageReply<DaemonStatus>> {
@@ -155,7 +164,7 @@ export class HostClient {
 
   /** Reads from `/metrics` when the host's certificate expires. Release 0.1.0 gives that nowhere else. */
   getTlsExpiry(host: Host): Promise<PageReply<string>> {
-    return this.getPage(host, '/metrics', parseExpiryMetric);
+    return this.#requestPage(host, '/metrics', (head) => searchPage(head, parseExpiryMetric));
   }
 
   /** Asks once about the run with this key, or with DELETE cancels it. */
@@ -167,21 +176,30 @@ export class HostClient {
   }
 
   /** Asks once what became of a request. */
-  async askAboutRun(host: Host, command: string, run: RunRef, limitMs: number = OUT_OF_TOUCH_MS): Promise<RunStatus> {
+  async askAboutRun(
+    host: Host,
+    { command, run, forwarder }: RunQuery,
+    limitMs: number = OUT_OF_TOUCH_MS,
+  ): Promise<RunStatus> {
     if (this.settings.legacy) return { kind: 'cannot_tell', message: 'Perl Foca remembers no runs' };
     const timeoutMs = Math.min(this.settings.timeoutMs, limitMs);
-    const reply = await this.#request(host, command, runRequest('GET', run), timeoutMs);
+    const reply = await this.#request(host, command, runRequest('GET', run), timeoutMs, {
+      deliver: forwarder?.startReplay(),
+    });
     return parseRunStatus(host, command, reply, run.since !== undefined);
   }
 
   /** Asks about a run until it has ended, the deadline has passed, or the host has been out of touch for too long. */
-  async awaitRun(host: Host, command: string, run: RunRef, deadline: number): Promise<RunStatus> {
+  async awaitRun(host: Host, query: RunQuery, deadline: number): Promise<RunStatus> {
     let inTouchAt = performance.now();
     for (let pauseMs = FIRST_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, LAST_POLL_MS)) {
-      const news = await this.askAboutRun(host, command, run);
+      const forwardedBefore = query.forwarder?.forwardedBytes;
+      const news = await this.askAboutRun(host, query);
       if (news.kind !== 'running' && news.kind !== 'no_contact') return news;
       const now = performance.now();
-      if (news.kind === 'running') inTouchAt = now;
+      // A slow `onOutput` can hold a reply up past its time, though the host is there.
+      const sentMoreOutput = query.forwarder?.forwardedBytes !== forwardedBefore;
+      if (news.kind === 'running' || sentMoreOutput) inTouchAt = now;
       if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS)) return news;
       await this.interrupter.sleep(pauseMs);
     }
@@ -197,12 +215,28 @@ export class HostClient {
     return message === undefined ? reply : { outcome: 'unreachable', details: { message } };
   }
 
+  async #requestPage<T>(
+    host: Host,
+    path: string,
+    read: (head: ReplyHead) => BodyReader<PageReply<T>>,
+    limitMs: number = OUT_OF_TOUCH_MS,
+  ): Promise<PageReply<T>> {
+    const reply = await this.#exchange({
+      host,
+      request: { method: 'GET', path, headers: {} },
+      headers: { Accept: MEDIA.json },
+      timeoutMs: Math.min(this.settings.timeoutMs, limitMs),
+      read,
+    });
+    return 'page' in reply ? reply : this.#explainNoReply(host, reply);
+  }
+
   #request(
     host: Host,
     command: string | undefined,
     request: HttpRequest,
     timeoutMs: number,
-    { run, restartWatch, deliver }: SendOptions = {},
+    { run, restartWatch, deliver, ignoresOutputIfOk = false }: SendOptions = {},
   ): Promise<ParsedReply> {
     const { legacy, maxReply } = this.settings;
     const headers: Record<string, string> = legacy
@@ -212,7 +246,11 @@ export class HostClient {
     if (restartWatch !== undefined) headers[HEADER.restartWatch] = restartWatch;
     const read = (head: ReplyHead): BodyReader => {
       if (legacy) return readLegacy(head, maxReply);
-      return deliver ? readEvents(head, command, deliver) : readJson(head, command, maxReply);
+      if (deliver) return readEvents(head, command, deliver);
+      // Giving up on a remembered run would only lead to asking for the same reply again.
+      const isRemembered = run !== undefined || request.path.startsWith(RUNS_PATH);
+      if (isRemembered) return readJsonOrCut(head, command, maxReply, ignoresOutputIfOk);
+      return readJson(head, command, maxReply);
     };
     return this.#exchange({ host, request, headers, timeoutMs, read });
   }

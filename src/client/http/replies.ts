@@ -2,13 +2,21 @@ import { Capture } from '../../shared/process/capture.js';
 import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../../shared/protocol/outcome.js';
 import { asRestartKind, type RestartKind } from '../../shared/protocol/restarts.js';
 import { HEADER, MEDIA, type StreamName } from '../../shared/protocol/wire.js';
-import { formatSize, MIB } from '../../shared/text/units.js';
+import { KIB, MIB } from '../../shared/text/units.js';
 import { outputDetails, type ResultDetails } from '../result.js';
 import type { HostOutcome } from '../types.js';
 import { asString, type JsonObject, parseJsonObject } from './json-fields.js';
 import type { ReplyHead } from './reply-parser.js';
+import { ResultCutter, replyTooLarge } from './result-cutter.js';
 
-const MAX_EVENT_BYTES = MIB;
+/** The limit for what a daemon always keeps short: one event of a stream, its status, or a refusal. */
+export const MAX_SHORT_REPLY_BYTES = MIB;
+/** How much is kept at each end of an output that is cut. */
+const CUT_END_BYTES = 64 * KIB;
+/** Output that nobody will see is cut once its reply is this large. */
+const MAX_UNWANTED_BYTES = 16 * KIB;
+/** A line of a page that is searched line by line. A longer one is not the line that is looked for. */
+const MAX_LINE_LENGTH = 1000;
 const MAX_MESSAGE_LENGTH = 1000;
 const OUTCOME_HEADER = HEADER.outcome.toLowerCase();
 
@@ -88,7 +96,7 @@ function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader
     add(pieces) {
       for (const piece of pieces) {
         size += piece.length;
-        if (size > limit) throw new Error(`the reply is larger than the limit of ${formatSize(limit)}`);
+        if (size > limit) throw replyTooLarge(limit);
         body.add(piece);
       }
       return undefined;
@@ -183,19 +191,61 @@ function parsedReplyOf(
   return { outcome: runOutcome, details, command: command ?? shortText(json.command) };
 }
 
+function parseWholeReply(body: Buffer, head: ReplyHead, command: string | undefined): ParsedReply {
+  // The daemon refuses in plain text what it could not read as a request.
+  const isPlainRefusal = head.status >= 400 && head.headers.get('content-type')?.startsWith('text/plain');
+  const json = isPlainRefusal
+    ? { outcome: head.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
+    : requireJsonObject(body, head);
+  return parsedReplyOf(json, head, command, true);
+}
+
+/** Reads a JSON reply whole, and throws as soon as it passes `limit`. */
 export function readJson(head: ReplyHead, command: string | undefined, limit: number): BodyReader {
-  return wholeBody(limit, (body) => {
-    // The daemon refuses in plain text what it could not read as a request.
-    const isPlainRefusal = head.status >= 400 && head.headers.get('content-type')?.startsWith('text/plain');
-    const json = isPlainRefusal
-      ? { outcome: head.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
-      : requireJsonObject(body, head);
-    return parsedReplyOf(json, head, command, true);
-  });
+  return wholeBody(limit, (body) => parseWholeReply(body, head, command));
+}
+
+/**
+ * Reads a JSON reply whole up to `limit`. Of a larger one it keeps the outcome and both ends of each output. With
+ * `ignoresOutputIfOk`, a reply whose head says `ok` is cut much sooner.
+ */
+export function readJsonOrCut(
+  head: ReplyHead,
+  command: string | undefined,
+  limit: number,
+  ignoresOutputIfOk: boolean,
+): BodyReader {
+  const isUnwanted = ignoresOutputIfOk && head.headers.get(OUTCOME_HEADER) === 'ok';
+  const wholeLimit = isUnwanted ? Math.min(limit, MAX_UNWANTED_BYTES) : limit;
+  const body = new Capture(wholeLimit);
+  let cutter: ResultCutter | undefined;
+  const startCutting = (): ResultCutter => {
+    // Two outputs with two ends each must fit in the limit.
+    const endBytes = Math.min(CUT_END_BYTES, Math.ceil(wholeLimit / 4));
+    const started = new ResultCutter(endBytes, Math.min(limit, MAX_SHORT_REPLY_BYTES));
+    for (const block of body.takeBlocks()) started.add(block);
+    return started;
+  };
+  return {
+    add(pieces) {
+      for (const piece of pieces) {
+        if (body.size + piece.length > wholeLimit) cutter ??= startCutting();
+        (cutter ?? body).add(piece);
+      }
+      return undefined;
+    },
+    end() {
+      if (!cutter) return parseWholeReply(body.take().bytes, head, command);
+      const json = cutter.end();
+      if (!json) throw new ForeignReplyError(head);
+      return parsedReplyOf(json, head, command, true);
+    },
+  };
 }
 
 export function readEvents(head: ReplyHead, command: string | undefined, deliver: Deliver): BodyReader {
-  if (!head.headers.get('content-type')?.startsWith(MEDIA.ndjson)) return readJson(head, command, MAX_EVENT_BYTES);
+  if (!head.headers.get('content-type')?.startsWith(MEDIA.ndjson))
+    return readJson(head, command, MAX_SHORT_REPLY_BYTES);
   let rest = Buffer.alloc(0);
   let result: ParsedReply | undefined;
   let stopped = false;
@@ -212,7 +262,7 @@ export function readEvents(head: ReplyHead, command: string | undefined, deliver
         else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
         else throw new ForeignReplyError(head);
       }
-      if (rest.length > MAX_EVENT_BYTES) throw new ForeignReplyError(head);
+      if (rest.length > MAX_SHORT_REPLY_BYTES) throw new ForeignReplyError(head);
     },
     end() {
       if (!result) throw new Error('the stream ended without a result');
@@ -230,12 +280,34 @@ export function readPage<T>(
   limit: number,
   parse: (body: Buffer) => T | undefined,
 ): BodyReader<PageReply<T>> {
-  if (head.status >= 400) return readJson(head, '', limit);
+  if (head.status >= 400) return readJson(head, '', MAX_SHORT_REPLY_BYTES);
   return wholeBody(limit, (body) => {
     const page = parse(body);
     if (page === undefined) throw new ForeignReplyError(head);
     return { page };
   });
+}
+
+/** Searches a page of text without keeping it. The page's value is the first that `parseLine` finds. */
+export function searchPage<T>(head: ReplyHead, parseLine: (line: string) => T | undefined): BodyReader<PageReply<T>> {
+  if (head.status >= 400) return readJson(head, '', MAX_SHORT_REPLY_BYTES);
+  let unfinishedLine = '';
+  let page: T | undefined;
+  return {
+    add(pieces) {
+      for (const piece of pieces) {
+        const lines = (unfinishedLine + piece.toString('latin1')).split('\n');
+        unfinishedLine = (lines.pop() ?? '').slice(0, MAX_LINE_LENGTH);
+        for (const line of lines) page ??= parseLine(line);
+      }
+      return undefined;
+    },
+    end() {
+      page ??= parseLine(unfinishedLine);
+      if (page === undefined) throw new ForeignReplyError(head);
+      return { page };
+    },
+  };
 }
 
 /** Only which kind of server has replied. */

@@ -44,8 +44,8 @@ export function parseStatus(body: Buffer): DaemonStatus | undefined {
   };
 }
 
-/** The certificate's end as `/metrics` has it, which is the only place where release 0.1.0 tells it. */
-export function parseExpiryMetric(body: Buffer): string | undefined {
-  const seconds = /^foca_tls_expiry_timestamp_seconds (\d{1,11})$/m.exec(body.toString('latin1'))?.[1];
+/** Returns the certificate's expiry as an ISO time, if this line of `/metrics` gives it. */
+export function parseExpiryMetric(line: string): string | undefined {
+  const seconds = /^foca_tls_expiry_timestamp_seconds (\d{1,11})$/.exec(line)?.[1];
   return seconds === undefined ? undefined : new Date(Number(seconds) * 1000).toISOString();
 }

@@ -32,7 +32,7 @@ async function checkOnce(record: HostRecorder, commandRequest: CommandRequest, t
     const details = { step: 'check', message: 'the journal cannot be written' } as const;
     return hostResult(record.host, commandRequest.command, 'not_run', details);
   }
-  const options = { run, timeoutMs, restartWatch: NOT_WATCHED };
+  const options = { run, timeoutMs, restartWatch: NOT_WATCHED, ignoresOutputIfOk: true };
   return record.result('check', await hostClient.call(record.host, commandRequest, options));
 }
 

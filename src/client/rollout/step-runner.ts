@@ -128,7 +128,7 @@ export class StepRunner {
     const { restart } = earlier;
     const isSameInstance = !('outcome' in now) && now.instance === restart?.instance;
     if (!restart || isSameInstance) return undefined;
-    const news = await new RestartWait(this.record, earlier, restart).wait(undefined);
+    const news = await new RestartWait(this.record, earlier, restart, this.#forwarder).wait(undefined);
     return news.kind === 'never_started' ? undefined : news;
   }
 
@@ -138,7 +138,9 @@ export class StepRunner {
       return { outcome: 'not_run', details: { message: 'the journal cannot be written' } };
     }
     const restartWatch = run.restart ? run.restart.instance : NOT_WATCHED;
-    return context.hostClient.send(host, commandRequest, { run, restartWatch, deliver });
+    // A step that restarts the host can be `ok` and still end as `unconfirmed`, which shows its output.
+    const ignoresOutputIfOk = this.step !== 'command' && !run.restart;
+    return context.hostClient.send(host, commandRequest, { run, restartWatch, deliver, ignoresOutputIfOk });
   }
 
   /** Whether the request was refused only because the daemon has changed since it last answered. */
@@ -154,8 +156,11 @@ export class StepRunner {
   /** `reply` is the request's result, unless that was lost. */
   async #settle(request: SentRequest, reply: RunStatus | undefined, deadline: number): Promise<RunStatus> {
     const { context, host } = this.record;
-    if (request.restart) return new RestartWait(this.record, request, request.restart).wait(reply);
-    return reply ?? context.hostClient.awaitRun(host, this.#command, request, deadline);
+    if (request.restart) return new RestartWait(this.record, request, request.restart, this.#forwarder).wait(reply);
+    return (
+      reply ??
+      context.hostClient.awaitRun(host, { command: this.#command, run: request, forwarder: this.#forwarder }, deadline)
+    );
   }
 
   async #recordNews(news: RunStatus): Promise<HostResult> {

@@ -1,4 +1,5 @@
 import { formatDuration } from '../../../shared/text/units.js';
+import type { OutputForwarder } from '../../output-forwarder.js';
 import { hostResult } from '../../result.js';
 import type { RunStatus } from '../../run-status.js';
 import type { HostResult } from '../../types.js';
@@ -37,6 +38,7 @@ export class RestartWait {
     readonly record: HostRecorder,
     readonly request: SentRequest,
     readonly baseline: Baseline,
+    readonly forwarder: OutputForwarder | undefined,
   ) {
     const { plan } = record.context;
     this.#command = stepCommandName(plan, request.step);
@@ -152,7 +154,8 @@ export class RestartWait {
 
   #askAboutRun(): Promise<RunStatus> {
     const { context, host } = this.record;
-    return context.hostClient.askAboutRun(host, this.#command, this.request, this.#answerMs);
+    const query = { command: this.#command, run: this.request, forwarder: this.forwarder };
+    return context.hostClient.askAboutRun(host, query, this.#answerMs);
   }
 
   async #askForStatus(): Promise<Sighting | undefined> {
