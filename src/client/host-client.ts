@@ -1,6 +1,5 @@
 import type { Host } from '../shared/protocol/host.js';
 import { HEADER, MEDIA, WANTS_COMPACT, WANTS_MARK } from '../shared/protocol/wire.js';
-import { MIB } from '../shared/text/units.js';
 import type { CommandRequest, HttpRequest } from './http/command-request.js';
 import { NO_REPLY } from './http/connection-errors.js';
 import { HostSession } from './http/host-session.js';
@@ -35,8 +34,6 @@ const OUT_OF_TOUCH_MS = 30_000;
 const RUNS_PATH = '/-/runs/';
 const FIRST_POLL_MS = 100;
 const LAST_POLL_MS = 2000;
-/** A `maxReply` that is set low for a command's output does not hold for the list of commands. */
-const MAX_LISTING_BYTES = 16 * MIB;
 
 /** How a daemon remembers a request. */
 export interface RunRef {
@@ -153,8 +150,8 @@ export class HostClient {
     parse: (body: Buffer) => T | undefined,
     limitMs?: number,
   ): Promise<PageReply<T>> {
-    const maxBytes =
-      path === LISTING_PATH ? Math.max(this.settings.maxReply, MAX_LISTING_BYTES) : MAX_SHORT_REPLY_BYTES;
+    const { maxListing } = this.settings;
+    const maxBytes = path === LISTING_PATH ? maxListing : Math.min(maxListing, MAX_SHORT_REPLY_BYTES);
     return this.#requestPage(host, path, (head) => readPage(head, maxBytes, parse), limitMs);
   }
 
@@ -228,7 +225,8 @@ export class HostClient {
       timeoutMs: Math.min(this.settings.timeoutMs, limitMs),
       read,
     });
-    return 'page' in reply ? reply : this.#explainNoReply(host, reply);
+    if ('page' in reply) return reply;
+    return reply.fault === 'page_too_large' ? { ...reply, outcome: 'too_large' } : this.#explainNoReply(host, reply);
   }
 
   #request(

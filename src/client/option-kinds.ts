@@ -7,6 +7,7 @@ export const CLIENT_OPTIONS: OptionKinds<FocaClientOptions> = {
   connectTimeout: 'a number',
   timeout: 'a number',
   maxReply: 'a number',
+  maxListing: 'a number',
   maxHosts: 'a number',
   inventory: 'a path or an object',
   token: 'a string',

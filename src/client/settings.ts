@@ -12,6 +12,9 @@ import type { FocaClientOptions } from './types.js';
 export const DEFAULT_FANOUT = 64;
 export const DEFAULT_CONNECT_SECONDS = 5;
 export const DEFAULT_ANSWER_SECONDS = 90;
+const DEFAULT_MAX_REPLY = 64 * MIB;
+/** A `maxReply` that is set low for a command's output does not lower the limit for a list of commands. */
+const MIN_DEFAULT_MAX_LISTING = 16 * MIB;
 /** A reply is parsed as one string, and V8's longest is just under 512 MiB. */
 export const LARGEST_REPLY = 500 * MIB;
 
@@ -23,6 +26,7 @@ export interface Settings {
   /** May be infinite. */
   readonly timeoutMs: number;
   readonly maxReply: number;
+  readonly maxListing: number;
   readonly token: string | undefined;
   readonly onBehalfOf: string | undefined;
   readonly tls: SecureContext | undefined;
@@ -66,7 +70,8 @@ function checkedOnBehalfOf({ onBehalfOf }: FocaClientOptions): string | undefine
 }
 
 export function resolveSettings(options: FocaClientOptions): Settings {
-  const { token, timeout = DEFAULT_ANSWER_SECONDS } = options;
+  const { token, timeout = DEFAULT_ANSWER_SECONDS, maxReply = DEFAULT_MAX_REPLY } = options;
+  const { maxListing = Math.max(maxReply, MIN_DEFAULT_MAX_LISTING) } = options;
   if (token !== undefined && !/^[!-~]+$/.test(token))
     throw new InputError('a token is one word of visible ASCII characters');
   if (options.legacy && options.broker) throw new InputError('Perl Foca servers cannot be reached through a broker');
@@ -75,7 +80,8 @@ export function resolveSettings(options: FocaClientOptions): Settings {
     fanout: checkInteger('fanout', options.fanout ?? DEFAULT_FANOUT, 1),
     connectMs: parseSecondsOption('connectTimeout', options.connectTimeout ?? DEFAULT_CONNECT_SECONDS),
     timeoutMs: timeout === Infinity ? timeout : parseSecondsOption('timeout', timeout),
-    maxReply: checkInteger('maxReply', options.maxReply ?? 64 * MIB, 1, LARGEST_REPLY),
+    maxReply: checkInteger('maxReply', maxReply, 1, LARGEST_REPLY),
+    maxListing: checkInteger('maxListing', maxListing, 1, LARGEST_REPLY),
     token,
     onBehalfOf: checkedOnBehalfOf(options),
     ...readTlsSettings(options),

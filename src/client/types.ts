@@ -14,6 +14,8 @@ export interface FocaClientOptions {
   timeout?: number | undefined;
   /** The most bytes in one host's reply, unless it is streamed. Default: 64 MiB. */
   maxReply?: number | undefined;
+  /** The most bytes in one host's list of commands. Default: `maxReply` or 16 MiB, whichever is more. */
+  maxListing?: number | undefined;
   /** The most hosts that an expression may select. Default: a million. */
   maxHosts?: number | undefined;
   /** An inventory or its path, for tags, wildcards, sources, `ignore` and defaults for these options. It is read at each call. */

@@ -5,7 +5,7 @@ import type { Settings } from '../settings.js';
 import { type HttpRequest, withNonEmptyBody } from './command-request.js';
 import { CUT_SHORT, describeFailure, NO_REPLY } from './connection-errors.js';
 import type { KeptConnection, OpenConnection } from './kept-connection.js';
-import { type BodyReader, ForeignReplyError, isFromDaemon, type ParsedReply } from './replies.js';
+import { type BodyReader, isFromDaemon, type ParsedReply, ReplyError } from './replies.js';
 import { type ReplyHead, ReplyParser } from './reply-parser.js';
 import { type AddressedRequest, requestHead } from './request-head.js';
 import type { ConnectFailure, Connection, ConnectListener } from './transport.js';
@@ -278,7 +278,7 @@ class HttpExchange<T> implements ConnectListener {
   }
 
   #failWithError(error: unknown): void {
-    this.#fail(describeFailure(error), error instanceof ForeignReplyError ? error.fault : undefined);
+    this.#fail(describeFailure(error), error instanceof ReplyError ? error.fault : undefined);
   }
 
   #fail(message: string, fault?: ParsedReply['fault']): void {

@@ -7,7 +7,7 @@ import { outputDetails, type ResultDetails } from '../result.js';
 import type { HostOutcome } from '../types.js';
 import { asString, type JsonObject, parseJsonObject } from './json-fields.js';
 import type { ReplyHead } from './reply-parser.js';
-import { ResultCutter, replyTooLarge } from './result-cutter.js';
+import { describeTooLarge, ResultCutter } from './result-cutter.js';
 
 /** The limit for what a daemon always keeps short: one event of a stream, its status, or a refusal. */
 export const MAX_SHORT_REPLY_BYTES = MIB;
@@ -43,6 +43,7 @@ export interface ParsedReply {
     | 'tls_refusal'
     | 'perl_reply'
     | 'foreign_reply'
+    | 'page_too_large'
     | 'run_interrupted'
     | 'precondition_failed'
     | undefined;
@@ -55,18 +56,23 @@ export interface ParsedReply {
 /** One of the daemon's own pages, such as `/status`, or the reply that came instead. */
 export type PageReply<T> = { readonly page: T } | ParsedReply;
 
-/** A reply that is HTTP, and is not what this daemon sends. */
-export class ForeignReplyError extends Error {
-  readonly fault: ParsedReply['fault'];
-
-  constructor(head: ReplyHead) {
-    const fromPerl = isFromPerl(head);
-    super(`the reply (HTTP ${head.status}) is not a Foca result${fromPerl ? '; try --legacy' : ''}`);
-    // A proxy's 502 or 429 says nothing of the server behind it.
-    const mayBeTemporary = head.status >= 500 || head.status === 429;
-    if (fromPerl) this.fault = 'perl_reply';
-    else if (!mayBeTemporary) this.fault = 'foreign_reply';
+/** A reply that cannot be used. Its `fault`, if it has one, decides the next request. */
+export class ReplyError extends Error {
+  constructor(
+    message: string,
+    readonly fault?: ParsedReply['fault'],
+  ) {
+    super(message);
   }
+}
+
+/** The error for a reply that is HTTP, but is not what a Foca daemon sends. */
+function foreignReplyError(head: ReplyHead): ReplyError {
+  const message = `the reply (HTTP ${head.status}) is not a Foca result`;
+  if (isFromPerl(head)) return new ReplyError(`${message}; try --legacy`, 'perl_reply');
+  // A proxy's 502 or 429 says nothing about the server behind it.
+  const mayBeTemporary = head.status >= 500 || head.status === 429;
+  return new ReplyError(message, mayBeTemporary ? undefined : 'foreign_reply');
 }
 
 export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
@@ -89,14 +95,18 @@ function isFromPerl({ headers }: ReplyHead): boolean {
   return !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
 }
 
-function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader<T> {
+function wholeBody<T>(
+  limit: number,
+  interpret: (body: Buffer) => T,
+  faultIfTooLarge?: ParsedReply['fault'],
+): BodyReader<T> {
   const body = new Capture(limit);
   let size = 0;
   return {
     add(pieces) {
       for (const piece of pieces) {
         size += piece.length;
-        if (size > limit) throw replyTooLarge(limit);
+        if (size > limit) throw new ReplyError(describeTooLarge(limit), faultIfTooLarge);
         body.add(piece);
       }
       return undefined;
@@ -107,7 +117,7 @@ function wholeBody<T>(limit: number, interpret: (body: Buffer) => T): BodyReader
 
 function requireJsonObject(bytes: Buffer, head: ReplyHead): JsonObject {
   const json = parseJsonObject(bytes);
-  if (!json) throw new ForeignReplyError(head);
+  if (!json) throw foreignReplyError(head);
   return json;
 }
 
@@ -129,7 +139,7 @@ function noticeOf(outcome: unknown, message: string | undefined, head: ReplyHead
   if (outcome === 'precondition_failed' && status === 412) return { outcome: 'busy', details, fault: outcome };
   if (outcome === 'interrupted') return { outcome: 'unconfirmed', details, fault: 'run_interrupted' };
   if (outcome === 'internal_error') throw new Error('the daemon had an internal error');
-  throw new ForeignReplyError(head);
+  throw foreignReplyError(head);
 }
 
 /** Release 0.1.0 has no field for it, and says so in these words alone. */
@@ -175,7 +185,7 @@ function parsedReplyOf(
     typeof cached === 'boolean' &&
     typeof durationMs === 'number' &&
     typeof id === 'string';
-  if (!isForCommand || !statusAgrees || lacksOutput || !hasEveryField) throw new ForeignReplyError(head);
+  if (!isForCommand || !statusAgrees || lacksOutput || !hasEveryField) throw foreignReplyError(head);
   const details: ResultDetails = {
     exitCode,
     signal: signal === null ? null : shortText(signal),
@@ -237,7 +247,7 @@ export function readJsonOrCut(
     end() {
       if (!cutter) return parseWholeReply(body.take().bytes, head, command);
       const json = cutter.end();
-      if (!json) throw new ForeignReplyError(head);
+      if (!json) throw foreignReplyError(head);
       return parsedReplyOf(json, head, command, true);
     },
   };
@@ -256,13 +266,13 @@ export function readEvents(head: ReplyHead, command: string | undefined, deliver
         const event = requireJsonObject(rest.subarray(0, end), head);
         rest = rest.subarray(end + 1);
         const { stream, data, data_base64: encoded } = event;
-        if (result) throw new ForeignReplyError(head);
+        if (result) throw foreignReplyError(head);
         if (stream !== 'stdout' && stream !== 'stderr') result = parsedReplyOf(event, head, command, false);
         else if (typeof data === 'string') await deliver(stream, Buffer.from(data));
         else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
-        else throw new ForeignReplyError(head);
+        else throw foreignReplyError(head);
       }
-      if (rest.length > MAX_SHORT_REPLY_BYTES) throw new ForeignReplyError(head);
+      if (rest.length > MAX_SHORT_REPLY_BYTES) throw foreignReplyError(head);
     },
     end() {
       if (!result) throw new Error('the stream ended without a result');
@@ -281,11 +291,12 @@ export function readPage<T>(
   parse: (body: Buffer) => T | undefined,
 ): BodyReader<PageReply<T>> {
   if (head.status >= 400) return readJson(head, '', MAX_SHORT_REPLY_BYTES);
-  return wholeBody(limit, (body) => {
+  const parsePage = (body: Buffer): PageReply<T> => {
     const page = parse(body);
-    if (page === undefined) throw new ForeignReplyError(head);
+    if (page === undefined) throw foreignReplyError(head);
     return { page };
-  });
+  };
+  return wholeBody(limit, parsePage, 'page_too_large');
 }
 
 /** Searches a page of text without keeping it. The page's value is the first that `parseLine` finds. */
@@ -304,7 +315,7 @@ export function searchPage<T>(head: ReplyHead, parseLine: (line: string) => T | 
     },
     end() {
       page ??= parseLine(unfinishedLine);
-      if (page === undefined) throw new ForeignReplyError(head);
+      if (page === undefined) throw foreignReplyError(head);
       return { page };
     },
   };

@@ -17,8 +17,8 @@ const KEY_LOOKBACK_LENGTH = 100;
 const STRING_CONTENT = /(?:[^"\\]+|\\u[\da-fA-F]{4}|\\[^u])*/y;
 const LONGEST_ESCAPE = '\\u0000'.length;
 
-export function replyTooLarge(limit: number): Error {
-  return new Error(`the reply is larger than the limit of ${formatSize(limit)}`);
+export function describeTooLarge(limit: number): string {
+  return `the reply is larger than the limit of ${formatSize(limit)}`;
 }
 
 /** Ends the bytes after their last whole line, or else after their last whole character. */
@@ -178,6 +178,6 @@ export class ResultCutter {
   #addToRemainder(text: string): void {
     this.#remainder += text;
     this.#lookback = (this.#lookback + text).slice(-KEY_LOOKBACK_LENGTH);
-    if (this.#remainder.length > this.maxRemainder) throw replyTooLarge(this.maxRemainder);
+    if (this.#remainder.length > this.maxRemainder) throw new Error(describeTooLarge(this.maxRemainder));
   }
 }

@@ -118,6 +118,10 @@ function checkWithoutListing(
   // A host that has begun may be restarting, and its check is there to wait for that.
   if (firstIndex > 0 || !first) return undefined;
   if (hostClient.interrupter.interrupted) return unlistedResult(host, first, { ...reply, outcome: 'not_run' });
+  if (reply.fault === 'page_too_large') {
+    const reason = `its list of commands cannot be read: ${reply.details.message}`;
+    return refusedResult(host, first, false, { outcome: 'too_large', reason });
+  }
   if (plan.steps.length === 1) return reply.outcome === 'unreachable' ? unlistedResult(host, first, reply) : undefined;
   if (!hasNoListing(reply)) return unlistedResult(host, first, reply);
   const message = `${host} does not list its commands, so a step that it lacks is found only when its turn comes; other such hosts are not named`;

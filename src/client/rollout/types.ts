@@ -64,6 +64,7 @@ export interface ResumeOptions
     | 'checkTimeout'
     | 'restartTimeout'
     | 'maxReply'
+    | 'maxListing'
     | 'inventory'
     | 'scope'
     | 'onWarning'

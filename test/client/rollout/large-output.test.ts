@@ -165,3 +165,23 @@ describe('a reply that should be small', () => {
     expect(result).toMatchObject({ outcome: 'unconfirmed', message: 'the reply is larger than the limit of 256 KiB' });
   });
 });
+
+describe('a list of commands that is larger than maxListing', () => {
+  const refused = { outcome: 'too_large', message: expect.stringContaining('larger than the limit of 100 ') };
+
+  test('is given up by an inspection', async () => {
+    const { host } = await startDaemon({ commands: COMMANDS });
+
+    expect(await new FocaClient({ maxListing: 100 }).commands(host)).toMatchObject([refused]);
+  });
+
+  test('keeps even a single step from being sent, after a resume too', async () => {
+    const { host } = await startDaemon({ commands: COMMANDS });
+    const journal = join(scratch({}), 'journal.jsonl');
+    const resume = async (options) => (await Rollout.resume(journal, { retry: ['failed'], ...options })).run();
+
+    expect(await roll(host, 'x', { maxListing: 100, journal })).toMatchObject(refused);
+    expect((await resume({ maxListing: 100 })).results).toMatchObject([refused]);
+    expect((await resume({})).results).toMatchObject([{ outcome: 'ok' }]);
+  });
+});

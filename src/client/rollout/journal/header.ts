@@ -143,6 +143,7 @@ export function clientOptionsForResume(
     connectTimeout: options.connectTimeout ?? client.connect_timeout,
     timeout: options.timeout ?? client.timeout ?? Infinity,
     maxReply: options.maxReply ?? client.max_reply,
+    maxListing: options.maxListing,
     legacy: client.legacy,
     tls: client.tls,
     tlsCa: options.tlsCa ?? client.tls_ca ?? undefined,
