@@ -53,8 +53,8 @@ export function answerOf(ending: HostEnding, output: KeptOutput, secrets: readon
   };
 }
 
-/** Equal for hosts that belong in one group. `digest` is that of the command's whole output. */
-export function identityOf({ stdout, stderr, ...rest }: Answer, digest: string): string {
+/** Equal for answers that are equal in every field. `digest` is that of the command's whole output. */
+export function answerId({ stdout, stderr, ...rest }: Answer, digest: string): string {
   return createHash('sha256').update(digest).update(JSON.stringify(rest)).digest('base64').slice(0, 22);
 }
 

@@ -5,13 +5,19 @@ import type { Listing, Listings } from './listings.js';
 /** How a host ended. One that was never sent the command has only a report's fields. */
 export type HostEnding = HostReport & Partial<HostResult>;
 
-export interface ReadOptions extends Pick<RunOptions, 'params' | 'stdin' | 'onOutput' | 'onStart'> {
-  readonly signal: AbortSignal;
-  readonly onHost: (ending: HostEnding) => void;
+export interface ReadRequest extends Pick<RunOptions, 'params' | 'stdin'> {
+  readonly hosts: readonly string[];
+  /** The command's name, and then its arguments. */
+  readonly words: readonly string[];
   /** A host that is not known to offer the command is asked again, unless it has been asked since this time. */
   readonly since: number;
   /** Gives a reason if a host that lists these commands must not be asked. */
   readonly vetHost?: (host: string, commands: readonly CommandInfo[] | undefined) => string | undefined;
+}
+
+interface ReadCallbacks extends Pick<RunOptions, 'onOutput' | 'onStart'> {
+  readonly signal: AbortSignal;
+  readonly onHost: (ending: HostEnding) => void;
 }
 
 function saysReadOnly({ commands }: Listing, name: string): boolean {
@@ -33,10 +39,10 @@ function refusalOf({ host, commands, outcome, message }: Listing, name: string):
 export async function readFrom(
   client: FocaClient,
   listings: Listings,
-  hosts: readonly string[],
-  words: readonly string[],
-  { since, vetHost, ...options }: ReadOptions,
+  { hosts, words, since, vetHost, ...input }: ReadRequest,
+  callbacks: ReadCallbacks,
 ): Promise<void> {
+  const options = { ...input, ...callbacks };
   const [name = ''] = words;
   const runOn = async (ready: readonly Listing[]): Promise<void> => {
     const names: string[] = [];

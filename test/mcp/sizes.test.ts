@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { countStates } from '../../src/console/api/states.js';
+import { countStates } from '../../src/jobs/states.js';
 import { outcomeResult } from '../../src/mcp/replies/outcome.js';
 import { refusalResult } from '../../src/mcp/replies/simple.js';
 import { startHosts } from '../support/console.js';

@@ -1,6 +1,6 @@
 // What the API answers. The page takes its types from here, and OpenAPI its schemas.
 import * as z from 'zod/mini';
-import { JOB_STATES } from './states.js';
+import { JOB_STATES } from '../../jobs/states.js';
 
 const text = z.string();
 const textOrNull = z.nullable(text);

@@ -1,8 +1,8 @@
 // What the API takes. The same definitions check a request and describe it in OpenAPI.
 import * as z from 'zod/mini';
 import { faultsOf, fields, hosts, note, params, text, words } from '../../jobs/json-input.js';
+import { JOB_STATES } from '../../jobs/states.js';
 import { ApiError } from '../api-error.js';
-import { JOB_STATES } from './states.js';
 
 function described<Schema extends z.ZodMiniType>(schema: Schema, description: string): z.ZodMiniOptional<Schema> {
   const optional = z.optional(schema);

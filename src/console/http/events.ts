@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { SSEStreamingApi } from 'hono/streaming';
+import { isActive } from '../../jobs/states.js';
 import type { HostsEvent } from '../api/replies.js';
-import { isActive } from '../api/states.js';
 import type { Job } from '../jobs/job.js';
 import type { JobRecord } from '../jobs/record.js';
 import { detailOf } from '../jobs/views.js';

@@ -2,17 +2,17 @@
 
 import type { HostScope } from '../../index.js';
 import { someHosts } from '../../jobs/offer.js';
+import type { JobState } from '../../jobs/states.js';
 import { InputError } from '../../shared/text/errors.js';
 import type { Params } from '../api/replies.js';
 import type { ResumeRequest, VerdictRequest } from '../api/requests.js';
-import type { JobState } from '../api/states.js';
 import { ApiError, FleetError } from '../api-error.js';
 import type { Rights } from '../users/rights.js';
-import { type Choices, prepareRollout } from './attempt.js';
 import { currentScope, type JobContext } from './context.js';
 import { requireSameDefaults } from './defaults.js';
 import { approvalDeadline, gatedCommands, requireRoomToWait } from './filing.js';
 import type { Happening, Job } from './job.js';
+import { type Choices, prepareRollout } from './job-attempt.js';
 import type { JobRunner, Start } from './job-runner.js';
 import type { JobStore } from './job-store.js';
 import type { JobRecord } from './record.js';

@@ -5,10 +5,10 @@ import type { Params } from '../api/replies.js';
 import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
 import { sha256 } from '../users/access.js';
-import { prepareRollout } from './attempt.js';
 import { withSecretsMasked } from './check-work.js';
 import type { JobContext } from './context.js';
 import type { Job } from './job.js';
+import { prepareRollout } from './job-attempt.js';
 import type { JobStore } from './job-store.js';
 import type { JobRecord } from './record.js';
 

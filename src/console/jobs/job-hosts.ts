@@ -1,22 +1,14 @@
 // Where each host of a job stands, from its stored results and from the attempt that is under way.
 
-import type { HostOutcome } from '../../index.js';
-import { type Answer, answerOf, NO_OUTPUT } from '../../jobs/answer.js';
+import type { Progress } from '../../jobs/progress.js';
+import { placeholderAnswer, type StoredAnswer } from '../../jobs/results.js';
+import { countStates } from '../../jobs/states.js';
 import type { Counts, HostResultReply, Tile } from '../api/replies.js';
-import { countStates } from '../api/states.js';
 import type { Job } from './job.js';
-import type { Progress } from './progress.js';
-import type { StoredAnswer } from './results.js';
 
-function standIn(outcome: string, message?: string): StoredAnswer {
-  const answer: Answer = answerOf({ host: '', ok: false, outcome: outcome as HostOutcome, message }, NO_OUTPUT, []);
-  return { type: 'answer', id: outcome, digest: NO_OUTPUT.digest, answer };
-}
-
-const WAITING = standIn('waiting');
-const RUNNING = standIn('running');
-const NOT_RUN = standIn('not_run');
-const NOT_ON_RECORD = standIn('unconfirmed', 'its result is not on record');
+const WAITING = placeholderAnswer('waiting');
+const NOT_RUN = placeholderAnswer('not_run');
+const NOT_ON_RECORD = placeholderAnswer('unconfirmed', 'its result is not on record');
 
 export class JobHosts {
   readonly #results;
@@ -29,11 +21,8 @@ export class JobHosts {
   }
 
   answerOf(host: string): StoredAnswer {
-    const { progress } = this;
-    if (progress?.underWay.has(host)) return RUNNING;
+    if (this.progress) return this.progress.answerOf(host);
     const stored = this.#results.of(host)?.stored;
-    const isUnasked = !stored || stored.answer.outcome === 'not_run';
-    if (progress && isUnasked && !progress.hasReported(host)) return WAITING;
     if (stored) return stored;
     const { state, started_at: startedAt } = this.job.record;
     if (startedAt !== null) return NOT_ON_RECORD;

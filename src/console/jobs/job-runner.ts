@@ -1,15 +1,14 @@
-import { shortened } from '../../shared/text/printable.js';
-import type { Counts, Params } from '../api/replies.js';
+import type { Params } from '../api/replies.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
 import type { Rights } from '../users/rights.js';
-import { Attempt } from './attempt.js';
 import type { JobContext } from './context.js';
 import { HostClaims } from './host-claims.js';
 import type { Job } from './job.js';
+import { JobAttempt } from './job-attempt.js';
 import { JobHosts } from './job-hosts.js';
 import type { JobStore } from './job-store.js';
-import type { JobRecord, Work } from './record.js';
+import type { Work } from './record.js';
 import { doubtsOf } from './recovery.js';
 
 /** What is about to start. `hosts` are those that it may send something. */
@@ -23,20 +22,9 @@ export interface Start {
   readonly job?: Job;
 }
 
-type End = Pick<JobRecord, 'state' | 'message'>;
-
-function endOf({ job, stoppedBy }: Attempt, counts: Counts, why: string | undefined): End {
-  const { exclude } = job.record.attempt;
-  if (counts.ok === counts.total) return { state: 'succeeded', message: null };
-  if (stoppedBy === 'shutdown') return { state: 'interrupted', message: 'the console was stopped while it ran' };
-  if (stoppedBy === 'user') return { state: 'stopped', message: null };
-  const leftOut = exclude && `not every host is done, since ${shortened(exclude, 300)} was left out`;
-  return { state: 'failed', message: why ?? leftOut };
-}
-
 /** Starts attempts within the console's limits, and records how each ends. */
 export class JobRunner {
-  readonly #running = new Map<Job, { attempt: Attempt; ended: Promise<void> }>();
+  readonly #running = new Map<Job, { attempt: JobAttempt; ended: Promise<void> }>();
   readonly #claims: HostClaims;
   #isClosing = false;
 
@@ -47,7 +35,7 @@ export class JobRunner {
     this.#claims = new HostClaims(store, context);
   }
 
-  attemptOf(job: Job): Attempt | undefined {
+  attemptOf(job: Job): JobAttempt | undefined {
     return this.#running.get(job)?.attempt;
   }
 
@@ -78,7 +66,7 @@ export class JobRunner {
 
   /** The job's record must say that it runs. */
   start(job: Job, { work, hosts, ignored = [] }: Start, secrets: Params): void {
-    const attempt = new Attempt(job, secrets, ignored, this.context);
+    const attempt = new JobAttempt(job, secrets, ignored, this.context);
     if (work.changes) this.#claims.claim(job, hosts);
     this.#running.set(job, { attempt, ended: this.#run(attempt) });
   }
@@ -91,13 +79,12 @@ export class JobRunner {
     await Promise.all(running.map(({ ended }) => ended));
   }
 
-  async #run(attempt: Attempt): Promise<void> {
+  async #run(attempt: JobAttempt): Promise<void> {
     const { job } = attempt;
-    const why = await attempt.run();
+    const { state, message } = await attempt.run();
     const hosts = new JobHosts(job, undefined);
     const counts = hosts.counts();
     const inDoubt = await doubtsOf(job, hosts.unconfirmed(), attempt.ignored);
-    const { state, message } = endOf(attempt, counts, why);
     this.#running.delete(job);
     this.#claims.release(job);
     const changes = {

@@ -1,18 +1,19 @@
 import { LRUCache } from 'lru-cache';
 import type { Log } from '../../jobs/log.js';
+import { Progress } from '../../jobs/progress.js';
+import type { Results } from '../../jobs/results.js';
 import { reasonOf } from '../../shared/text/errors.js';
 import { shortened } from '../../shared/text/printable.js';
 import type { Params } from '../api/replies.js';
 import { ApiError } from '../api-error.js';
 import type { JobFolder } from './job-folder.js';
 import type { JobRecord } from './record.js';
-import { Results } from './results.js';
 import { ResultsFile } from './results-file.js';
 
 const MAX_DETAIL_LENGTH = 1000;
 
 /** The results of the jobs that were looked at last stay in memory. */
-const recentResults = new LRUCache<Job, Results>({ max: 4 });
+const recentResults = new LRUCache<Job, ResultsFile>({ max: 4 });
 
 export interface Happening {
   readonly event: string;
@@ -29,9 +30,9 @@ export class Job {
   /** The values of its secret parameters, only while it waits for approval. */
   secrets: Params = {};
   #record: JobRecord;
-  #results: WeakRef<Results> | undefined;
+  #results: WeakRef<ResultsFile> | undefined;
   /** Holds results in memory until they are on disk. */
-  #unsavedResults: Results | undefined;
+  #unsavedResults: ResultsFile | undefined;
   #isRecordUnsaved = false;
   readonly #listeners = new Set<() => void>();
 
@@ -54,12 +55,16 @@ export class Job {
 
   /** The same object for as long as anyone holds it. */
   get results(): Results {
-    const results = this.#results?.deref() ?? new Results(new ResultsFile(this.folder.results));
-    if (recentResults.get(this) !== results) {
-      this.#results = new WeakRef(results);
-      recentResults.set(this, results);
-    }
-    return results;
+    return this.#resultsFile().results;
+  }
+
+  /** Follows the hosts of one attempt. Their results are stored, and the job's listeners hear of each change. */
+  newProgress(secrets: readonly string[]): Progress {
+    const file = this.#resultsFile();
+    return new Progress(file.results, secrets, {
+      onActivity: () => this.announce(),
+      onResult: () => this.#saveSoon(file),
+    });
   }
 
   /** For a change that lets something start. If it cannot be stored, it is not made. */
@@ -88,17 +93,10 @@ export class Job {
     return detail;
   }
 
-  /** Results have been added. They reach the disk together, once the current turn is over. */
-  resultsChanged(results: Results): void {
-    if (!this.#unsavedResults) setImmediate(() => this.catchUp());
-    this.#unsavedResults = results;
-    this.announce();
-  }
-
   catchUp(): void {
     try {
       if (this.#isRecordUnsaved) this.#save(this.#record);
-      else this.#unsavedResults?.file.write({ sync: false });
+      else this.#unsavedResults?.write({ sync: false });
       this.#unsavedResults = undefined;
     } catch (error) {
       this.log.warn(`job ${this.#record.id} cannot be stored, and is kept in memory until it can: ${reasonOf(error)}`);
@@ -115,6 +113,22 @@ export class Job {
     for (const listener of this.#listeners) listener();
   }
 
+  #resultsFile(): ResultsFile {
+    const file = this.#results?.deref() ?? new ResultsFile(this.folder.results);
+    if (recentResults.get(this) !== file) {
+      this.#results = new WeakRef(file);
+      recentResults.set(this, file);
+    }
+    return file;
+  }
+
+  /** New results reach the disk together, once the event loop's current turn is over. */
+  #saveSoon(file: ResultsFile): void {
+    if (!this.#unsavedResults) setImmediate(() => this.catchUp());
+    this.#unsavedResults = file;
+    this.announce();
+  }
+
   #changed(changes: Partial<JobRecord>, { event, user, detail }: Happening): JobRecord {
     const shortDetail = detail ? shortened(detail, MAX_DETAIL_LENGTH) : null;
     const entry = { time: new Date().toISOString(), event, user: user ?? null, detail: shortDetail };
@@ -123,8 +137,7 @@ export class Job {
 
   /** The results go first, so that a record never says more than they can show. */
   #save(record: JobRecord): void {
-    const results = this.#results?.deref();
-    results?.file.write({ sync: true });
+    this.#results?.deref()?.write({ sync: true });
     this.#unsavedResults = undefined;
     this.folder.write(record);
     this.#isRecordUnsaved = false;

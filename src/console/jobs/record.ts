@@ -1,6 +1,7 @@
 // A job as it is kept in job.json.
 import * as z from 'zod/mini';
 import type { StepName } from '../../index.js';
+import { JOB_STATES } from '../../jobs/states.js';
 import {
   attempt,
   counts,
@@ -11,7 +12,6 @@ import {
   stepParams,
   timelineEntry,
 } from '../api/replies.js';
-import { JOB_STATES } from '../api/states.js';
 
 export const FORMAT_VERSION = 2;
 

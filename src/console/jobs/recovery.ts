@@ -1,12 +1,12 @@
 // What a job's journal says of hosts whose end the console did not see.
 
 import { type JournalHost, Rollout } from '../../index.js';
+import type { Progress } from '../../jobs/progress.js';
 import type { HostEnding } from '../../jobs/read.js';
+import { countStates } from '../../jobs/states.js';
 import { reasonOf } from '../../shared/text/errors.js';
-import { countStates } from '../api/states.js';
 import type { Job } from './job.js';
 import { JobHosts } from './job-hosts.js';
-import { Progress } from './progress.js';
 import type { JobRecord } from './record.js';
 
 /** For a job that waits for its hosts for ever. */
@@ -64,7 +64,7 @@ function restoreHost(progress: Progress, { host, state, step, result }: JournalH
 
 async function restoreHosts(job: Job): Promise<JobHosts> {
   const { work } = job.record;
-  const progress = new Progress(job, []);
+  const progress = job.newProgress([]);
   const journal = work.rollout ? await journalHosts(job) : undefined;
   for (const host of journal ?? []) restoreHost(progress, host);
   // Without a journal, any host that has no result may have been asked.

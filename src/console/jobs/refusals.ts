@@ -1,6 +1,6 @@
 // Why a user may not act on a job as it stands now. Each gives nothing if they may.
 
-import { isActive } from '../api/states.js';
+import { isActive } from '../../jobs/states.js';
 import { ApiError } from '../api-error.js';
 import { LIMITS } from '../limits.js';
 import type { Rights } from '../users/rights.js';

@@ -1,5 +1,6 @@
 import { closeSync, constants, fdatasyncSync, openSync, readFileSync, writeSync } from 'node:fs';
 import * as z from 'zod/mini';
+import { type ResultEntry, Results } from '../../jobs/results.js';
 import { errorCode } from '../../shared/text/errors.js';
 import { answer } from '../api/replies.js';
 
@@ -14,9 +15,7 @@ const line = z.discriminatedUnion('type', [
   }),
 ]);
 
-export type ResultLine = z.output<typeof line>;
-
-function parseLine(text: string): ResultLine[] {
+function parseLine(text: string): ResultEntry[] {
   try {
     return [line.parse(JSON.parse(text))];
   } catch {
@@ -31,13 +30,13 @@ export class ResultsFile {
   #end = 0;
   #unwritten = '';
 
-  constructor(readonly path: string) {}
+  readonly results: Results;
 
-  get isBehind(): boolean {
-    return this.#unwritten !== '';
+  constructor(readonly path: string) {
+    this.results = new Results(this.#read(), (entry) => this.#add(entry));
   }
 
-  read(): ResultLine[] {
+  #read(): ResultEntry[] {
     try {
       const bytes = readFileSync(this.path);
       this.#end = bytes.lastIndexOf('\n') + 1;
@@ -48,7 +47,7 @@ export class ResultsFile {
     }
   }
 
-  add(entry: ResultLine): void {
+  #add(entry: ResultEntry): void {
     this.#unwritten += `${JSON.stringify(entry)}\n`;
   }
 

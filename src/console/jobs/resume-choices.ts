@@ -7,8 +7,8 @@ import { quoted } from '../../shared/text/printable.js';
 import type { Params } from '../api/replies.js';
 import type { ResumeRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import type { Choices } from './attempt.js';
 import type { Job } from './job.js';
+import type { Choices } from './job-attempt.js';
 import type { JobRecord, Work } from './record.js';
 import { FieldReader, failureShareOf } from './rollout-settings.js';
 

@@ -1,7 +1,7 @@
 import type { Counts } from '../../console/api/replies.js';
-import type { JobState } from '../../console/api/states.js';
 import type { Answer } from '../../jobs/answer.js';
 import type { CallInput } from '../../jobs/offer.js';
+import type { JobState } from '../../jobs/states.js';
 import type { CommandTool } from '../tools.js';
 
 /** A tool's call, with its hosts worked out. */

@@ -1,4 +1,4 @@
-import { isActive } from '../../console/api/states.js';
+import { isActive } from '../../jobs/states.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { ConsoleClient } from '../console-client.js';

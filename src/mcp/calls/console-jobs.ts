@@ -1,7 +1,7 @@
 // The jobs that the agent's user has asked for, whichever run of this program filed them.
 import { type JobSummary, jobDetail, jobPage, type Preview, session } from '../../console/api/replies.js';
-import type { JobState } from '../../console/api/states.js';
 import { FocaClient } from '../../index.js';
+import type { JobState } from '../../jobs/states.js';
 import type { ConsoleClient } from '../console-client.js';
 import { inputText, unseenChangeError } from './repeats.js';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { groupPage, type JobDetail, jobDetail } from '../../console/api/replies.js';
-import { isActive } from '../../console/api/states.js';
+import { isActive } from '../../jobs/states.js';
 import { type ConsoleClient, ConsoleSilence } from '../console-client.js';
 import type { GroupRange, Outcome, Standing, Work } from './call.js';
 

@@ -1,34 +1,22 @@
-import { countStates } from '../../console/api/states.js';
-import { type FocaClientOptions, foldHosts, Rollout } from '../../index.js';
-import {
-  answerOf,
-  byUrgency,
-  fittedAnswer,
-  type HostsWithAnswer,
-  identityOf,
-  MAX_OUTPUT_BYTES,
-  NO_OUTPUT,
-  outputSize,
-} from '../../jobs/answer.js';
-import { HostOutput } from '../../jobs/host-output.js';
+import { foldHosts, Rollout } from '../../index.js';
+import type { HostsWithAnswer } from '../../jobs/answer.js';
+import { groupByAnswer } from '../../jobs/answer-groups.js';
+import { Attempt, type AttemptEnd, type Task } from '../../jobs/attempt.js';
 import { type Offer, secondsToWait, secrecyWarnings, secretNames } from '../../jobs/offer.js';
-import { type HostEnding, readFrom } from '../../jobs/read.js';
-import { reasonOf } from '../../shared/text/errors.js';
+import { Progress } from '../../jobs/progress.js';
+import type { HostEnding } from '../../jobs/read.js';
+import { placeholderAnswer, Results } from '../../jobs/results.js';
 import type { Setup } from '../setup.js';
 import { untilSignal } from '../until.js';
 import type { GroupRange, Order, Outcome, Standing, Work } from './call.js';
 
 /** A command that this program sends to the hosts itself. */
 export class DirectWork implements Work {
-  bytes = 0;
   readonly ended: Promise<void>;
-  readonly #secrets: readonly string[];
   readonly #warning: string | undefined;
-  readonly #groups = new Map<string, HostsWithAnswer>();
-  readonly #outcomes = new Map<string, string>();
-  readonly #underWay = new Map<string, HostOutput>();
-  readonly #cancelling = new AbortController();
-  #end: { message: string | undefined } | undefined;
+  readonly #progress: Progress;
+  readonly #attempt: Attempt;
+  #end: AttemptEnd | undefined;
 
   /** `offer` is what the hosts have said since `askedAt`. */
   constructor(
@@ -40,22 +28,20 @@ export class DirectWork implements Work {
   ) {
     const { params = {} } = order.input;
     const hidden = secretNames(offer).filter((name) => Object.hasOwn(params, name));
-    this.#secrets = hidden.flatMap((name) => [params[name] ?? []].flat().map(String));
+    const secrets = hidden.flatMap((name) => [params[name] ?? []].flat().map(String));
     [this.#warning] = secrecyWarnings(offer, hidden);
-    const options = { ...setup.fleet.options, timeout: setup.fleet.options.timeout ?? secondsToWait([offer]) };
-    const running = kind === 'read' ? this.#read(options, askedAt) : this.#change(options);
-    this.ended = running.catch(reasonOf).then((message) => this.#finish(message));
+    this.#progress = new Progress(new Results(), secrets, { onResult: (ending) => this.#logChange(ending) });
+    this.#attempt = new Attempt({ hosts: order.hosts, progress: this.#progress, log: setup.log });
+    this.ended = this.#run(this.#task(offer, askedAt));
+  }
+
+  get bytes(): number {
+    return this.#progress.results.outputBytes;
   }
 
   get standing(): Standing {
-    const outcomeOf = (host: string): string =>
-      this.#outcomes.get(host) ?? (this.#underWay.has(host) ? 'running' : 'waiting');
-    const counts = countStates(this.order.hosts.map(outcomeOf));
-    if (!this.#end) return { state: 'running', counts, message: this.#warning };
-    if (counts.ok === counts.total) return { state: 'succeeded', counts, message: this.#warning };
-    if (!this.#cancelling.signal.aborted)
-      return { state: 'failed', counts, message: this.#end.message ?? this.#warning };
-    return { state: 'stopped', counts, message: 'the call was cancelled, or its place was needed for another' };
+    const state = this.#end ? this.#attempt.finalState : 'running';
+    return { state, counts: this.#attempt.counts, message: this.#reasonFor(state) ?? this.#warning };
   }
 
   wait(signal: AbortSignal): Promise<void> {
@@ -63,94 +49,67 @@ export class DirectWork implements Work {
   }
 
   cancel(): void {
-    if (!this.#end) this.#cancelling.abort();
+    if (!this.#end) this.#attempt.stop(false);
   }
 
   async outcome({ first, max }: GroupRange): Promise<Outcome> {
-    const all = [...[...this.#groups.values()].sort(byUrgency), ...this.#groupsUnderWay()];
+    const ended = groupByAnswer(this.order.hosts, (host) => this.#progress.answerOf(host));
+    const all = [...ended, ...this.#groupsUnderWay()];
     const shown = all.slice(first - 1, first - 1 + max);
-    const groups = shown.map(({ answer, hosts }) => ({ answer, hosts: foldHosts(hosts), count: hosts.length }));
-    const { command } = this.order.tool;
     return {
       ...this.standing,
-      command,
+      command: this.order.tool.command,
       isRead: this.kind === 'read',
       link: undefined,
       approvedBy: undefined,
-      groups,
+      groups: shown.map(({ answer, hosts }) => ({ answer, hosts: foldHosts(hosts), count: hosts.length })),
       groupCount: all.length,
     };
   }
 
-  /** Hosts that still run, by the last lines that they have written. */
+  #task(offer: Offer, askedAt: number): Task {
+    const { fleet, listings } = this.setup;
+    const { hosts, tool } = this.order;
+    const { args, ...input } = this.order.input;
+    const words = [tool.command, ...args];
+    const clientOptions = { ...fleet.options, timeout: fleet.options.timeout ?? secondsToWait([offer]) };
+    if (this.kind === 'read') return { kind: 'read', clientOptions, listings, hosts, words, ...input, since: askedAt };
+    return {
+      kind: 'rollout',
+      prepare: ({ signal }) => Rollout.prepare(hosts, words, { ...clientOptions, ...input, window: 1, signal }),
+    };
+  }
+
+  async #run(task: Task): Promise<void> {
+    const { closing } = this.setup.fleet;
+    const leave = (): void => this.#attempt.stop(true);
+    if (closing.aborted) leave();
+    closing.addEventListener('abort', leave);
+    this.#end = await this.#attempt.run(task);
+    closing.removeEventListener('abort', leave);
+  }
+
+  #reasonFor(state: Standing['state']): string | undefined {
+    if (state === 'stopped') return 'the call was cancelled, or its place was needed for another';
+    if (state !== 'failed') return undefined;
+    // The library's own words name a flag of foca-multi.
+    if (this.#end?.stopReason === 'too_many_failures') return 'it stopped at the first host that was not ok';
+    return this.#end?.message;
+  }
+
+  /** Groups the hosts that still run by the last lines that they have written. */
   #groupsUnderWay(): HostsWithAnswer[] {
     const hostsByTail = new Map<string, string[]>();
-    for (const [host, { tail }] of this.#underWay) hostsByTail.set(tail, [...(hostsByTail.get(tail) ?? []), host]);
-    const blank = answerOf({ host: '', ok: false, outcome: 'unconfirmed' }, NO_OUTPUT, []);
-    return [...hostsByTail].map(([tail, hosts]) => ({ hosts, answer: { ...blank, outcome: 'running', stdout: tail } }));
-  }
-
-  #outputOf(host: string): HostOutput {
-    const output = this.#underWay.get(host) ?? new HostOutput(MAX_OUTPUT_BYTES, this.#secrets);
-    this.#underWay.set(host, output);
-    return output;
-  }
-
-  readonly #onStart = (host: string): void => void this.#outputOf(host);
-
-  readonly #onOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array): void => {
-    this.#outputOf(host).add(stream, bytes);
-  };
-
-  readonly #onHost = (ending: HostEnding): void => {
-    const { host, outcome } = ending;
-    const output = this.#underWay.get(host)?.finish() ?? NO_OUTPUT;
-    const answer = answerOf(ending, output, this.#secrets);
-    const identity = identityOf(answer, output.digest);
-    const group = this.#groups.get(identity) ?? { answer: fittedAnswer(answer, this.bytes), hosts: [] };
-    if (group.hosts.length === 0) this.bytes += outputSize(group.answer);
-    group.hosts.push(host);
-    this.#groups.set(identity, group);
-    this.#underWay.delete(host);
-    this.#outcomes.set(host, outcome);
-    // If the client has gone, this line is all that tells a person what was changed.
-    if (this.kind === 'change') this.setup.log.info(`${this.order.tool.command} on ${host}: ${outcome}`);
-  };
-
-  async #read(options: FocaClientOptions, since: number): Promise<undefined> {
-    const { fleet, listings } = this.setup;
-    const { hosts, tool, input } = this.order;
-    const { args, ...rest } = input;
-    const callbacks = { onStart: this.#onStart, onOutput: this.#onOutput, onHost: this.#onHost };
-    const readOptions = { ...rest, ...callbacks, since, signal: this.#cancelling.signal };
-    await readFrom(fleet.client(options), listings, hosts, [tool.command, ...args], readOptions);
-  }
-
-  async #change(options: FocaClientOptions): Promise<string | undefined> {
-    const { hosts, tool, input } = this.order;
-    const { args, ...rest } = input;
-    const { closing } = this.setup.fleet;
-    const rollout = await Rollout.prepare(hosts, [tool.command, ...args], {
-      ...options,
-      ...rest,
-      window: 1,
-      signal: closing,
-    });
-    const callbacks = { onStep: this.#onStart, onOutput: this.#onOutput, onHost: this.#onHost, keepResults: false };
-    const { stopped, stopReason } = await rollout.run({
-      ...callbacks,
-      signal: closing,
-      stopSignal: this.#cancelling.signal,
-    });
-    return stopReason === 'too_many_failures' ? 'it stopped at the first host that was not ok' : stopped;
-  }
-
-  #finish(message: string | undefined): void {
-    const wasLeftOut = message === undefined && !this.#cancelling.signal.aborted;
-    for (const host of this.order.hosts.filter((each) => !this.#outcomes.has(each))) {
-      const outcome = this.#underWay.has(host) ? 'unconfirmed' : 'not_run';
-      this.#onHost({ host, ok: false, outcome, message: wasLeftOut ? 'the inventory ignores it' : undefined });
+    for (const [host, { output }] of this.#progress.underWay) {
+      const tail = output?.tail ?? '';
+      hostsByTail.set(tail, [...(hostsByTail.get(tail) ?? []), host]);
     }
-    this.#end = { message };
+    const { answer } = placeholderAnswer('running');
+    return [...hostsByTail].map(([tail, hosts]) => ({ hosts, answer: { ...answer, stdout: tail } }));
+  }
+
+  /** If the client has gone, this line is all that tells a person what was changed. */
+  #logChange({ host, outcome }: HostEnding): void {
+    if (this.kind === 'change') this.setup.log.info(`${this.order.tool.command} on ${host}: ${outcome}`);
   }
 }

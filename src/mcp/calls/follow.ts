@@ -1,6 +1,6 @@
 // Waits for a call on behalf of one request, and gives what is known of it.
 import type { CallToolResult, ServerContext } from '@modelcontextprotocol/server';
-import { isActive } from '../../console/api/states.js';
+import { isActive } from '../../jobs/states.js';
 import { InputError } from '../../shared/text/errors.js';
 import { ConsoleRefusal } from '../console-client.js';
 import { outcomeResult } from '../replies/outcome.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { isActive } from '../../console/api/states.js';
+import { isActive } from '../../jobs/states.js';
 import type { CommandTool } from '../tools.js';
 import type { Order, Work } from './call.js';
 import type { ConsoleFiling } from './console-filing.js';

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { JOB_STATES } from '../../../jobs/states.js';
 import type { JobPage, JobSummary } from '../../api/replies.js';
-import { JOB_STATES } from '../../api/states.js';
 import { query } from '../api.js';
 import { BASE } from '../base.js';
 import { callText, timeText, visible } from '../format.js';

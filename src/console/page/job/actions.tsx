@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { isActive } from '../../../jobs/states.js';
 import type { Counts, JobDetail } from '../../api/replies.js';
-import { isActive } from '../../api/states.js';
 import { ask } from '../api.js';
 import { counted, visible } from '../format.js';
 import { useAction } from '../hooks.js';

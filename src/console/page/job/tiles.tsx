@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { hostStateOf } from '../../../jobs/states.js';
 import type { Counts, Tile } from '../../api/replies.js';
-import { hostStateOf } from '../../api/states.js';
 import { Empty } from '../parts/notices.js';
 import { SearchBox } from '../parts/search-box.js';
 import { COUNT_ORDER, CountBar, Outcome, Sign, type Tone, wordsOf } from '../parts/state.js';

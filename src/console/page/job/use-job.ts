@@ -1,6 +1,6 @@
 import { useEffect, useState } from 'preact/hooks';
+import { isActive } from '../../../jobs/states.js';
 import type { Counts, HostsEvent, JobDetail, Tile } from '../../api/replies.js';
-import { isActive } from '../../api/states.js';
 import { ask, asRequestError, follow, type RequestError } from '../api.js';
 import { mayPass, pause } from '../hooks.js';
 

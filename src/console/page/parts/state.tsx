@@ -1,7 +1,7 @@
 // A state is always a sign and a word, and its colour only adds to them.
 import type { JSX } from 'preact';
+import { type HostState, hostStateOf, type JobState } from '../../../jobs/states.js';
 import type { Counts } from '../../api/replies.js';
-import { type HostState, hostStateOf, type JobState } from '../../api/states.js';
 
 export type Tone = HostState;
 

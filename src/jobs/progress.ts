@@ -1,8 +1,7 @@
-import { MAX_OUTPUT_BYTES, NO_OUTPUT } from '../../jobs/answer.js';
-import { HostOutput, type KeptOutput } from '../../jobs/host-output.js';
-import type { HostEnding } from '../../jobs/read.js';
-import type { Job } from './job.js';
-import type { Results } from './results.js';
+import { MAX_OUTPUT_BYTES, NO_OUTPUT } from './answer.js';
+import { HostOutput, type KeptOutput } from './host-output.js';
+import type { HostEnding } from './read.js';
+import { placeholderAnswer, type Results, type StoredAnswer } from './results.js';
 
 const LOST_OUTPUT: KeptOutput = {
   stdout: '',
@@ -10,6 +9,9 @@ const LOST_OUTPUT: KeptOutput = {
   isCut: true,
   digest: 'lost',
 };
+
+const WAITING = placeholderAnswer('waiting');
+const RUNNING = placeholderAnswer('running');
 
 export interface HostUnderWay {
   step: string;
@@ -19,21 +21,39 @@ export interface HostUnderWay {
   version: number;
 }
 
-/** Takes what the hosts do in one attempt, and stores how each ends. */
+export interface ProgressListener {
+  /** A host has begun a step, or has written something. */
+  onActivity?(): void;
+  /** A host has ended, and its result has been added. */
+  onResult?(ending: HostEnding): void;
+}
+
+/** Follows the hosts through one attempt, and adds each host's end to the job's results. */
 export class Progress {
   readonly underWay = new Map<string, HostUnderWay>();
   readonly #reported = new Set<string>();
-  readonly #results: Results;
+  #hasEnded = false;
 
+  /** `secrets` are masked in all that the hosts write. */
   constructor(
-    readonly job: Job,
+    readonly results: Results,
     readonly secrets: readonly string[],
-  ) {
-    this.#results = job.results;
+    readonly listener: ProgressListener,
+  ) {}
+
+  /** The host's answer so far, which is `waiting` or `running` until it has ended. */
+  answerOf(host: string): StoredAnswer {
+    if (this.underWay.has(host)) return RUNNING;
+    const stored = this.results.of(host)?.stored;
+    if (!stored) return WAITING;
+    // An earlier attempt did not reach this host, and this one still may.
+    const isStillToRun = stored.answer.outcome === 'not_run' && !this.#reported.has(host) && !this.#hasEnded;
+    return isStillToRun ? WAITING : stored;
   }
 
-  hasReported(host: string): boolean {
-    return this.#reported.has(host);
+  /** No more hosts will start. */
+  end(): void {
+    this.#hasEnded = true;
   }
 
   readonly onStep = (host: string, step = 'command'): void => {
@@ -54,22 +74,22 @@ export class Progress {
     this.underWay.delete(host);
     this.#reported.add(host);
     if (!this.#isOnRecord(ending)) {
-      const output = live ?? this.#results.outputOf(host) ?? (this.#hasLostOutput(ending) ? LOST_OUTPUT : NO_OUTPUT);
-      this.#results.add(ending, output, this.secrets);
+      const output = live ?? this.results.outputOf(host) ?? (this.#hasLostOutput(ending) ? LOST_OUTPUT : NO_OUTPUT);
+      this.results.add(ending, output, this.secrets);
     }
-    this.job.resultsChanged(this.#results);
+    this.listener.onResult?.(ending);
   };
 
   /** A resume tells again of the hosts that had ended, with less than is stored of them. */
   #isOnRecord({ host, ok, outcome, step = 'command', fromJournal }: HostEnding): boolean {
-    const stored = this.#results.of(host)?.stored.answer;
+    const stored = this.results.of(host)?.stored.answer;
     if (!fromJournal || !stored) return false;
     return ok ? stored.ok : stored.outcome === outcome && stored.step === step;
   }
 
   /** Whether the command has run, though no attempt has stored what it wrote. */
   #hasLostOutput({ host, outcome, step = 'command', fromJournal }: HostEnding): boolean {
-    const stored = this.#results.of(host)?.stored.answer;
+    const stored = this.results.of(host)?.stored.answer;
     const wasStoredEmpty = stored !== undefined && (stored.step === 'check' || stored.step === 'after');
     const hasRun = step !== 'before' && ['ok', 'failed', 'timed_out', 'cancelled'].includes(outcome);
     return hasRun && !wasStoredEmpty && (fromJournal === true || step !== 'command');
@@ -77,15 +97,15 @@ export class Progress {
 
   /** The journal shows that the command has run, and the console stopped before it stored the output. */
   loseOutput(ending: HostEnding): void {
-    this.#results.add(ending, this.#results.outputOf(ending.host) ?? LOST_OUTPUT);
-    this.job.resultsChanged(this.#results);
+    this.results.add(ending, this.results.outputOf(ending.host) ?? LOST_OUTPUT);
+    this.listener.onResult?.(ending);
   }
 
   #touch(host: string): HostUnderWay {
     const state = this.underWay.get(host) ?? { step: 'command', output: undefined, version: 0 };
     state.version++;
     this.underWay.set(host, state);
-    this.job.announce();
+    this.listener.onActivity?.();
     return state;
   }
 }

@@ -1,4 +1,4 @@
-// The states of jobs and of their hosts, for both the server and the page.
+// The states of jobs and of their hosts, for the console, its page and the MCP server.
 
 export const JOB_STATES = [
   'awaiting_approval',
@@ -14,6 +14,8 @@ export const JOB_STATES = [
 export type JobState = (typeof JOB_STATES)[number];
 
 export type HostState = 'ok' | 'failed' | 'unconfirmed' | 'not_run' | 'running' | 'waiting';
+
+export type Counts = Record<HostState | 'total', number>;
 
 /** The count that an outcome falls under. Whatever is not known to be something else is a failure. */
 export function hostStateOf(outcome: string): HostState {
@@ -35,7 +37,7 @@ export function isActive(state: JobState): boolean {
   return state === 'running' || state === 'awaiting_approval';
 }
 
-export function countStates(outcomes: readonly string[]): Record<HostState | 'total', number> {
+export function countStates(outcomes: readonly string[]): Counts {
   const counts = { total: outcomes.length, ok: 0, failed: 0, unconfirmed: 0, not_run: 0, running: 0, waiting: 0 };
   for (const outcome of outcomes) counts[hostStateOf(outcome)]++;
   return counts;

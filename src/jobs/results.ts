@@ -1,0 +1,97 @@
+import type { HostOutcome } from '../index.js';
+import { type Answer, answerId, answerOf, fittedAnswer, NO_OUTPUT, outputSize } from './answer.js';
+import type { KeptOutput } from './host-output.js';
+import type { HostEnding } from './read.js';
+
+/** An answer that one or more hosts have given. */
+export interface StoredAnswer {
+  readonly type: 'answer';
+  readonly id: string;
+  /** The digest of the command's whole output, of which the answer may hold only a part. */
+  readonly digest: string;
+  readonly answer: Answer;
+}
+
+/** Says which answer a host has given. */
+interface HostEntry {
+  readonly type: 'host';
+  readonly host: string;
+  readonly answer: string;
+  readonly duration_ms: number | null;
+  readonly request_id: string | null;
+}
+
+/** The console stores a job's results as these entries. */
+export type ResultEntry = StoredAnswer | HostEntry;
+
+export interface StoredResult {
+  readonly stored: StoredAnswer;
+  readonly durationMs: number | null;
+  readonly requestId: string | null;
+}
+
+const MAX_REQUEST_ID_LENGTH = 64;
+
+/** The answer that is shown for a host which has given none. */
+export function placeholderAnswer(outcome: HostOutcome | 'waiting' | 'running', message?: string): StoredAnswer {
+  const blank = answerOf({ host: '', ok: false, outcome: 'not_run', message }, NO_OUTPUT, []);
+  return { type: 'answer', id: outcome, digest: NO_OUTPUT.digest, answer: { ...blank, outcome } };
+}
+
+/** Each host's latest result in one job. Equal answers are kept once. */
+export class Results {
+  readonly #answers = new Map<string, StoredAnswer>();
+  readonly #byHost = new Map<string, StoredResult>();
+  #outputBytes = 0;
+
+  /** `onEntry` is called with each entry that is added to the `earlier` ones. */
+  constructor(
+    earlier: readonly ResultEntry[] = [],
+    readonly onEntry?: (entry: ResultEntry) => void,
+  ) {
+    for (const entry of earlier) this.#take(entry);
+  }
+
+  /** Roughly how much memory the answers take. */
+  get outputBytes(): number {
+    return this.#outputBytes;
+  }
+
+  of(host: string): StoredResult | undefined {
+    return this.#byHost.get(host);
+  }
+
+  /** What the command wrote on this host in an earlier attempt. */
+  outputOf(host: string): KeptOutput | undefined {
+    const stored = this.#byHost.get(host)?.stored;
+    if (!stored || stored.digest === NO_OUTPUT.digest) return undefined;
+    const { stdout, stderr, truncated } = stored.answer;
+    return { stdout, stderr, isCut: truncated, digest: stored.digest };
+  }
+
+  add(ending: HostEnding, output: KeptOutput, secrets: readonly string[] = []): void {
+    const answer = answerOf(ending, output, secrets);
+    const id = answerId(answer, output.digest);
+    if (!this.#answers.has(id))
+      this.#write({ type: 'answer', id, digest: output.digest, answer: fittedAnswer(answer, this.#outputBytes) });
+    const { host, durationMs = null, requestId } = ending;
+    const shortId = requestId && requestId.length <= MAX_REQUEST_ID_LENGTH ? requestId : null;
+    this.#write({ type: 'host', host, answer: id, duration_ms: durationMs, request_id: shortId });
+  }
+
+  #write(entry: ResultEntry): void {
+    this.onEntry?.(entry);
+    this.#take(entry);
+  }
+
+  #take(entry: ResultEntry): void {
+    if (entry.type === 'answer') {
+      this.#answers.set(entry.id, entry);
+      this.#outputBytes += outputSize(entry.answer);
+      return;
+    }
+    const stored = this.#answers.get(entry.answer);
+    if (stored) this.#byHost.set(entry.host, { stored, durationMs: entry.duration_ms, requestId: entry.request_id });
+    else this.#byHost.delete(entry.host);
+  }
+}
