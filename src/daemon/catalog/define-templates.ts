@@ -3,7 +3,7 @@ import type { Param } from '../../shared/protocol/params.js';
 import { quoted } from '../../shared/text/printable.js';
 import { FREE_ARGS, type Shell, type Template } from '../command/template.js';
 import { compileAndLint, type LintedTemplate, type LintOptions } from '../lint/lint.js';
-import { checkAppended } from '../lint/template-check.js';
+import { checkAppended } from '../lint/taint-check.js';
 import { withArgsAppended } from '../template/compile.js';
 import { TemplateError } from '../template/placeholder.js';
 import { chooseShell, SHELL_NAMES, shellNamed, shellOfShebang } from '../template/shell.js';

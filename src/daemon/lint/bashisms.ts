@@ -1,3 +1,5 @@
+// Warns of a script that is written for bash, or for another interpreter, and that a POSIX shell would misread.
+
 import { quoted } from '../../shared/text/printable.js';
 import type { Shell } from '../command/template.js';
 import { BASH_BUILTINS, BRACES, hasBraceExpansion } from '../template/needs-shell.js';
@@ -21,7 +23,7 @@ const BASH_VARIABLE =
 
 const BASH_TEST = /(?<!=) (?:==|=~)(?= )|(?:^|! |-[ao] )-v(?= )/;
 
-/** For each builtin, what only bash takes among its arguments, which are joined with spaces. */
+/** For each builtin, the arguments that only bash takes. They are matched after being joined with spaces. */
 const BASH_ARGUMENTS = new Map([
   ['[', BASH_TEST],
   ['test', BASH_TEST],
@@ -38,8 +40,8 @@ const BASH_ARGUMENTS = new Map([
   ['exec', /^-[acl]/],
 ]);
 
-/** The name of a function that the script defines only looks like a builtin. */
-function onlyLooksLikeBuiltin(program: string, source: string): boolean {
+/** Whether the script defines a function of this name, which then is not the builtin. */
+function definesFunction(program: string, source: string): boolean {
   return /^\w+$/.test(program) && new RegExp(`\\b${program}\\s*\\(\\s*\\)`).test(source);
 }
 
@@ -47,9 +49,9 @@ function bashismInCommand(command: ScannedCommand, source: string): string | und
   const words = withoutAssignments(command);
   const [first, ...args] = words;
   const program = first?.raw ?? '';
-  if (BASH_BUILTINS.test(program) && !onlyLooksLikeBuiltin(program, source)) return program;
+  if (BASH_BUILTINS.test(program) && !definesFunction(program, source)) return program;
   const option = BASH_ARGUMENTS.get(program)?.exec(args.map(({ parts }) => textOf(parts) || '_').join(' '));
-  if (option && !onlyLooksLikeBuiltin(program, source)) return `${program} ${option[0].trim()}`.trim();
+  if (option && !definesFunction(program, source)) return `${program} ${option[0].trim()}`.trim();
   // Bash would not expand a range with a variable either.
   const fixed = words.filter((word) => !hasVariableRange(word));
   if (hasBraceExpansion(fixed)) return fixed.find(({ unquoted }) => BRACES.test(unquoted))?.raw;
@@ -58,25 +60,30 @@ function bashismInCommand(command: ScannedCommand, source: string): string | und
   return (assignment ?? words.find(({ unquoted }) => /^\{\w+\}$/.test(unquoted) && program === 'exec'))?.raw;
 }
 
-/** The first piece of a script that needs bash, in quotes. */
+/** Finds the first piece of a script that needs bash, and quotes it for a message. */
 function bashismIn(source: string, scan: Scan, variables: readonly string[]): string | undefined {
-  // A script that asks which shell it runs in keeps such syntax for where it works.
-  // Only a subshell can try pipefail, since a "set" that fails ends dash.
+  // A script that asks which shell it runs in uses such syntax only where it works. A script can try pipefail only in a
+  // subshell, since a "set" that fails ends dash.
   if (/BASH_VERSION|ZSH_VERSION|pipefail[^\n;)]*\) *(?:&&|2>|>[^\n;]*2>|\|\|)/.test(source)) return undefined;
-  const isUnset = (written: string): boolean => {
+  const isUnsetBashVariable = (written: string): boolean => {
     const name = BASH_VARIABLE.exec(written)?.[1];
-    return (
-      name !== undefined && !variables.includes(name) && !new RegExp(`(?<![$\\w{])${name}\\b|${name}:?=`).test(source)
-    );
+    if (name === undefined || variables.includes(name)) return false;
+    const isSetByScript = new RegExp(`(?<![$\\w{])${name}\\b|${name}:?=`).test(source);
+    return !isSetByScript;
   };
   const found =
     scan.commands.map((command) => bashismInCommand(command, source)).find(Boolean) ??
-    scan.syntax.find((written) => isUnset(written) || BASH_SYNTAX.some((pattern) => pattern.test(written)));
+    scan.syntax.find((written) => isUnsetBashVariable(written) || BASH_SYNTAX.some((pattern) => pattern.test(written)));
   return found && quoted(found);
 }
 
 /** Warnings for a script that is written for another interpreter than the one that runs it. */
-export function misreadScript(source: string, scan: Scan, shell: Shell, variables: readonly string[] = []): string[] {
+export function wrongShellInScript(
+  source: string,
+  scan: Scan,
+  shell: Shell,
+  variables: readonly string[] = [],
+): string[] {
   const [named] = shebangOf(source) ?? [];
   if (named !== undefined && !dialectOf(named)) {
     return [`the "#!" line is passed over, since it names none of ${SHELL_NAMES}; put the script in a file of its own`];
@@ -86,8 +93,8 @@ export function misreadScript(source: string, scan: Scan, shell: Shell, variable
   return bashism ? [`${shell.program} misreads ${bashism}; ${fix}`] : [];
 }
 
-/** The same for the script in `[sh, -c, SCRIPT]`. */
-export function misreadArguments(argv: readonly string[], variables: readonly string[] = []): string[] {
+/** Warnings for bash's syntax in the script of `[sh, -c, SCRIPT]`. */
+export function wrongShellInArguments(argv: readonly string[], variables: readonly string[] = []): string[] {
   const [program = '', option = '', script] = argv;
   if (script === undefined || !/^-[a-z]*c$/.test(option) || dialectOf(program) !== 'posix') return [];
   try {

@@ -1,3 +1,5 @@
+// Changes the state of the analysis as one command would change the shell's variables, arguments and files.
+
 import { FREE_ARGS } from '../command/template.js';
 import {
   ASSIGNMENT,
@@ -6,40 +8,43 @@ import {
   type ScannedWord,
   withoutAssignments,
 } from '../template/scanned-script.js';
-import { type CallerValue, carriedBy, type Operand } from './code-risk.js';
 import type { Expander } from './expander.js';
+import { afterTest, expressionIn, matchesAnyText } from './sanitisers.js';
 import { type Variable, withVariable } from './shell-state.js';
-import { afterTest, expressionIn, matchesAnyText } from './value-tests.js';
+import { collectTaints, type Operand, type Taint } from './taint.js';
 
+/** Matches a device, an option or the number of a descriptor. */
+const NOT_A_FILE = /^(?:\/dev\/(?!shm)|-|\d$)/;
+/** Matches `${name:=text}`. */
 const ASSIGNS_DEFAULT = /\$\{(\w+):?=[^}]*\}/g;
 
 export function assign(shell: Expander, name: string, variable: Variable): void {
   const { variables, files } = shell.state;
-  // A file that was known by this variable's name is another file now.
-  const keptFiles = files.has(`$${name}`) ? withVariable(files, `$${name}`, { carried: [] }) : files;
+  // A file that the script named through this variable is a different file after the assignment.
+  const keptFiles = files.has(`$${name}`) ? withVariable(files, `$${name}`, { taints: [] }) : files;
   shell.state = { ...shell.state, variables: withVariable(variables, name, variable), files: keptFiles };
 }
 
-function contentOf(text: string, carried: readonly CallerValue[]): Variable {
-  const isKnown = carried.length === 0 && !/\$\(|`/.test(text);
-  return { carried, text: isKnown ? text : undefined };
+function toVariable(text: string, taints: readonly Taint[]): Variable {
+  const isKnown = taints.length === 0 && !/\$\(|`/.test(text);
+  return { taints, text: isKnown ? text : undefined };
 }
 
 /** Follows a word such as `name=text`, `name+=text` or `name[1]=text`. */
 export function assignWord(shell: Expander, word: ScannedWord): void {
-  const { text, carried } = shell.operand(word);
+  const { text, taints } = shell.operand(word);
   const [head, name] = ASSIGNMENT.exec(text) ?? [];
   if (head === undefined || name === undefined) return;
   const replaces = head === `${name}=`;
-  if (replaces) assign(shell, name, contentOf(text.slice(head.length), carried));
-  else assign(shell, name, { carried: [...shell.held(name), ...carried] });
+  if (replaces) assign(shell, name, toVariable(text.slice(head.length), taints));
+  else assign(shell, name, { taints: [...shell.variableTaints(name), ...taints] });
 }
 
 function assignArray(shell: Expander, name: string, { words, start }: ScannedCommand): void {
   const elements = words.map((word) => shell.operand(word));
   const appends = shell.script.startsWith(`${name}+=`, start);
-  if (appends) assign(shell, name, { carried: [...shell.held(name), ...carriedBy(elements)] });
-  else assign(shell, name, contentOf(elements.map(({ text }) => text).join(' '), carriedBy(elements)));
+  if (appends) assign(shell, name, { taints: [...shell.variableTaints(name), ...collectTaints(elements)] });
+  else assign(shell, name, toVariable(elements.map(({ text }) => text).join(' '), collectTaints(elements)));
 }
 
 /** Words that have passed through a variable no longer count as placeholders written in that place. */
@@ -49,8 +54,8 @@ export function setPositional(shell: Expander, words: readonly Operand[]): void 
 
 function shift(shell: Expander, count: number): void {
   const { positional } = shell.state;
-  // Nobody knows how many free arguments there are, so some may always be left.
-  const isFree = ({ carried }: Operand): boolean => carried.some(({ name }) => name === FREE_ARGS);
+  // The number of free arguments is not known, so some may always be left.
+  const isFree = ({ taints }: Operand): boolean => taints.some(({ source }) => source === FREE_ARGS);
   if (!positional.every(isFree)) setPositional(shell, positional.slice(count));
 }
 
@@ -61,43 +66,46 @@ function followBuiltin(shell: Expander, [first, ...args]: readonly Operand[], co
     case 'for':
     case 'select': {
       const items = args.length > 1 ? args.slice(2) : shell.state.positional;
-      assign(shell, texts[0] ?? '', contentOf(items[0]?.text ?? '', carriedBy(items)));
+      assign(shell, texts[0] ?? '', toVariable(items[0]?.text ?? '', collectTaints(items)));
       break;
     }
-    case 'printf':
-      if (texts[0] === '-v')
-        assign(shell, texts[1] ?? '', { carried: /%q/.test(texts[2] ?? '') ? [] : carriedBy(args) });
+    case 'printf': {
+      const [option, name = '', format = ''] = texts;
+      const isQuoted = format.includes('%q');
+      if (option === '-v') assign(shell, name, { taints: isQuoted ? [] : collectTaints(args) });
       break;
+    }
     case 'read':
     case 'mapfile':
     case 'readarray': {
-      const { carried } = shell.inputOf(command);
-      for (const name of [program === 'read' ? 'REPLY' : 'MAPFILE', ...texts]) assign(shell, name, { carried });
+      const { taints } = shell.standardInput(command);
+      for (const name of [program === 'read' ? 'REPLY' : 'MAPFILE', ...texts]) assign(shell, name, { taints });
       break;
     }
     case '.':
     case 'source':
     case 'eval':
-      // Code that cannot be seen may fill the variables that were empty.
-      for (const [name, { text }] of shell.state.variables) if (text === '') assign(shell, name, { carried: [] });
+      // The code that these run is not known, and may fill the variables that were empty.
+      for (const [name, { text }] of shell.state.variables) if (text === '') assign(shell, name, { taints: [] });
       break;
     case 'unset':
-      for (const name of texts) assign(shell, name, { carried: [] });
+      for (const name of texts) assign(shell, name, { taints: [] });
       break;
     case 'set': {
       const dashes = texts.indexOf('--');
-      if (dashes >= 0 || /^[^-+]|^$/.test(texts[0] ?? '-')) setPositional(shell, args.slice(dashes + 1));
+      const startsWithOperand = /^[^-+]|^$/.test(texts[0] ?? '-');
+      if (dashes >= 0 || startsWithOperand) setPositional(shell, args.slice(dashes + 1));
       break;
     }
     case 'shift':
       shift(shell, Number(texts[0]) || 1);
       break;
     case 'getopts':
-      assign(shell, 'OPTARG', { carried: [...shell.held('@'), ...carriedBy(args)] });
+      assign(shell, 'OPTARG', { taints: [...shell.variableTaints('@'), ...collectTaints(args)] });
       break;
     case '[[': {
       const expression = expressionIn(shell.script.slice(command.start, command.end));
-      if (expression) assign(shell, 'BASH_REMATCH', { carried: matchesAnyText(expression) ? carriedBy(args) : [] });
+      if (expression) assign(shell, 'BASH_REMATCH', { taints: matchesAnyText(expression) ? collectTaints(args) : [] });
       break;
     }
     case 'exit':
@@ -106,28 +114,28 @@ function followBuiltin(shell: Expander, [first, ...args]: readonly Operand[], co
   }
 }
 
-function write(shell: Expander, { source }: Operand, values: readonly CallerValue[], appends: boolean): void {
-  if (/^(?:\/dev\/(?!shm)|-|\d$)/.test(source)) return;
+function writeFile(shell: Expander, { marked }: Operand, taints: readonly Taint[], appends: boolean): void {
+  if (NOT_A_FILE.test(marked)) return;
   const { files } = shell.state;
-  const kept = appends ? (files.get(source)?.carried ?? []) : [];
-  shell.state = { ...shell.state, files: withVariable(files, source, { carried: [...kept, ...values] }) };
+  const kept = appends ? (files.get(marked)?.taints ?? []) : [];
+  shell.state = { ...shell.state, files: withVariable(files, marked, { taints: [...kept, ...taints] }) };
 }
 
-/** Notes what a command has printed, and the files that it went to. */
+/** Records the taints in a command's output, and in the files that the output goes to. */
 export function followOutput(
   shell: Expander,
   command: ScannedCommand,
   words: readonly Operand[],
-  printed: readonly CallerValue[],
+  output: readonly Taint[],
 ): void {
-  shell.printed.set(command, printed);
-  if (command.output) write(shell, shell.operand(command.output.file), printed, command.output.appends);
+  shell.outputs.set(command, output);
+  if (command.output) writeFile(shell, shell.operand(command.output.file), output, command.output.appends);
   if (words[0]?.text !== 'tee') return;
   const appends = words.some(({ text }) => text === '-a');
-  for (const file of words.slice(1)) write(shell, file, printed, appends);
+  for (const file of words.slice(1)) writeFile(shell, file, output, appends);
 }
 
-/** Changes the state as a command would that is no function. `words` are those from its program on. */
+/** Follows a command that is not a function call. `words` are its words from the program on. */
 export function followCommand(shell: Expander, command: ScannedCommand, words: readonly Operand[]): void {
   const written = shell.script.slice(command.start, command.end);
   const [program, ...args] = withoutAssignments(command);
@@ -140,10 +148,10 @@ export function followCommand(shell: Expander, command: ScannedCommand, words: r
   for (const { 0: expansion, 1: name = '', index } of written.matchAll(ASSIGNS_DEFAULT)) {
     const start = command.start + index;
     const end = start + expansion.length;
-    const { text, carried } = shell.operand({ start, end, parts: [expansion], raw: expansion, unquoted: '_' });
-    assign(shell, name, contentOf(text, carried));
+    const { text, taints } = shell.operand({ start, end, parts: [expansion], raw: expansion, unquoted: '_' });
+    assign(shell, name, toVariable(text, taints));
   }
   // Bash keeps each command's last argument in `$_`.
-  assign(shell, '_', { carried: carriedBy(words.slice(-1)) });
-  shell.state = afterTest(shell.state, command, words, written, shell.inputOf(command));
+  assign(shell, '_', { taints: collectTaints(words.slice(-1)) });
+  shell.state = afterTest(shell.state, command, words, written, shell.standardInput(command));
 }

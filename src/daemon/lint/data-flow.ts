@@ -6,14 +6,14 @@ import {
   type Step,
   withoutAssignments,
 } from '../template/scanned-script.js';
-import { type CallerValue, NO_INPUT, type Operand } from './code-risk.js';
 import { assign, assignWord, followCommand, followOutput, setPositional } from './command-effects.js';
 import type { Expander } from './expander.js';
-import { printedValues } from './printed-values.js';
+import { outputTaints } from './output-taint.js';
+import { enterBranch, enterCaseArm } from './sanitisers.js';
 import { merge, type Variable } from './shell-state.js';
-import { inArm, inBranch } from './value-tests.js';
+import { NO_INPUT, type Operand, type Taint } from './taint.js';
 
-/** Looks at the parts of a script, each time that the shell could come to them. */
+/** Is told of each part of a script, every time that the shell could reach it. */
 export interface Observer {
   beforeCommand(command: ScannedCommand): void;
   afterCommand(): void;
@@ -23,16 +23,18 @@ export interface Observer {
 /** Past this many steps, no loop or function is followed a second time. */
 const MAX_REPEATED_STEPS = 2000;
 const MAX_CALL_DEPTH = 16;
-/** As in `for ((i = 0; ...))`. */
+/** Matches arithmetic that assigns a number, as in `for ((i = 0; ...))`. */
 const ASSIGNS_NUMBER = /^\(\(\s*(\w+)\s*=\s*\d+\s*[;)]/;
 
 interface Call {
   readonly definition: FunctionDefinition;
-  /** What the variables that are local to it held before. */
-  readonly hidden: Map<string, Variable>;
+  /** What the function's local variables held before the call. */
+  readonly shadowed: Map<string, Variable>;
 }
 
-/** Follows a caller's values through a script in the order of its run: down every branch, and into every call. */
+/**
+ * Follows taint through a script in the order in which it would run: down every branch, and into every function call.
+ */
 class DataFlow {
   readonly #functions = new Map<string, FunctionDefinition>();
   readonly #uncalled = new Set<FunctionDefinition>();
@@ -47,7 +49,7 @@ class DataFlow {
 
   followScript(): void {
     this.#follow(this.shell.scan.steps);
-    // A trap or another shell may still call these.
+    // A trap or another shell may still call the functions that the script itself never calls.
     this.shell.input = NO_INPUT;
     for (const definition of this.#uncalled) this.#call(definition, []);
   }
@@ -90,7 +92,7 @@ class DataFlow {
 
   #evaluated(span: Evaluated): void {
     const counter = ASSIGNS_NUMBER.exec(this.shell.script.slice(span.start, span.end))?.[1];
-    if (counter) assign(this.shell, counter, { carried: [] });
+    if (counter) assign(this.shell, counter, { taints: [] });
     this.observer.evaluated(span);
   }
 
@@ -98,17 +100,17 @@ class DataFlow {
     const { branches, subject } = choice;
     const { shell } = this;
     const before = shell.state;
-    const examined = subject ? shell.carriedIn(subject) : [];
+    const examined = subject ? shell.taintsIn(subject) : [];
     const ends = branches.map(({ patterns, steps }, at) => {
       const earlier = branches.slice(0, at).flatMap((branch) => branch.patterns);
-      shell.state = subject ? inArm(before, examined, patterns, earlier) : inBranch(before, choice, at === 0);
+      shell.state = subject ? enterCaseArm(before, examined, patterns, earlier) : enterBranch(before, choice, at === 0);
       this.#follow(steps);
       return shell.state;
     });
     shell.state = ends.length > 0 ? ends.reduce(merge) : before;
   }
 
-  /** The second round sees what the first one assigned. */
+  /** Follows a loop twice, so that the second round sees what the first one assigned. */
   #loop(steps: readonly Step[]): void {
     const round = (): void => {
       const before = this.shell.state;
@@ -129,52 +131,52 @@ class DataFlow {
       return;
     }
     this.observer.beforeCommand(command);
-    followOutput(shell, command, words, printedValues(words, shell.inputOf(command)));
+    followOutput(shell, command, words, outputTaints(words, shell.standardInput(command)));
     const declaresLocals = /^(?:local|declare|typeset)$/.test(words[0]?.text ?? '');
-    if (declaresLocals) for (const { text } of words.slice(1)) this.#hide(text);
+    if (declaresLocals) for (const { text } of words.slice(1)) this.#declareLocal(text);
     followCommand(shell, command, words);
     this.observer.afterCommand();
   }
 
-  /** Takes the argument of a `local`: a name, or an assignment. */
-  #hide(declared: string): void {
+  /** Makes a variable local to the current call. `declared` is an argument of `local`: a name, or an assignment. */
+  #declareLocal(declared: string): void {
     const name = /^\w+/.exec(declared)?.[0];
-    const hidden = this.#calls.at(-1)?.hidden;
-    if (name === undefined || !hidden || hidden.has(name)) return;
-    hidden.set(name, this.shell.state.variables.get(name) ?? { carried: [] });
-    if (name === declared) assign(this.shell, name, { carried: [] });
+    const shadowed = this.#calls.at(-1)?.shadowed;
+    if (name === undefined || !shadowed || shadowed.has(name)) return;
+    shadowed.set(name, this.shell.state.variables.get(name) ?? { taints: [] });
+    if (name === declared) assign(this.shell, name, { taints: [] });
   }
 
-  /** Returns the values that the function prints. */
-  #callFrom(command: ScannedCommand, definition: FunctionDefinition, args: readonly Operand[]): CallerValue[] {
+  /** Follows the call of a function, and returns the taints in its output. */
+  #callFrom(command: ScannedCommand, definition: FunctionDefinition, args: readonly Operand[]): Taint[] {
     const { shell } = this;
     const isRecursive = this.#calls.some((call) => call.definition === definition);
-    const isTooMuch = this.#calls.length === MAX_CALL_DEPTH || (!this.#mayRepeat && this.#followed.has(definition));
-    if (isRecursive || isTooMuch) return [];
+    const isPastLimits = this.#calls.length === MAX_CALL_DEPTH || (!this.#mayRepeat && this.#followed.has(definition));
+    if (isRecursive || isPastLimits) return [];
     const { input } = shell;
-    shell.input = shell.inputOf(command);
+    shell.input = shell.standardInput(command);
     const assignments = command.words.slice(0, -withoutAssignments(command).length);
     this.#call(definition, args, assignments);
-    const printed = shell.printedIn(definition);
+    const output = shell.outputIn(definition);
     shell.input = input;
-    return printed;
+    return output;
   }
 
   #call(definition: FunctionDefinition, args: readonly Operand[], assignments: ScannedCommand['words'] = []): void {
     const { shell } = this;
     const { positional, endedBy } = shell.state;
-    const hidden = new Map<string, Variable>();
+    const shadowed = new Map<string, Variable>();
     this.#uncalled.delete(definition);
     this.#followed.add(definition);
-    this.#calls.push({ definition, hidden });
+    this.#calls.push({ definition, shadowed });
     for (const word of assignments) {
-      this.#hide(word.raw);
+      this.#declareLocal(word.raw);
       assignWord(shell, word);
     }
     setPositional(shell, args);
     this.#follow(definition.steps);
     this.#calls.pop();
-    for (const [name, variable] of hidden) assign(shell, name, variable);
+    for (const [name, variable] of shadowed) assign(shell, name, variable);
     shell.state = { ...shell.state, positional, endedBy: shell.state.endedBy === 'exit' ? 'exit' : endedBy };
   }
 }

@@ -7,38 +7,41 @@ import {
   type ScannedWord,
   withoutAssignments,
 } from '../template/scanned-script.js';
+import { STDIN_FILE } from './interpreters.js';
+import { outputTaints } from './output-taint.js';
+import type { ShellState } from './shell-state.js';
 import {
   asPlaceholders,
-  type CallerValue,
-  carriedBy,
-  doubted,
+  asUncertain,
+  collectTaints,
   type Operand,
   plainOperand,
   type StandardInput,
-  valuesNamed,
-} from './code-risk.js';
-import { STDIN_FILE } from './interpreters.js';
-import { printedValues } from './printed-values.js';
-import { distinct, type ShellState } from './shell-state.js';
+  type Taint,
+  taintsFrom,
+  uniqueTaints,
+} from './taint.js';
 
 const VARIABLE = /^\$(?:(\w+)|\{(\w+)(?:\[[@*]\])?(?::?[-=](.*)|:?\?.*)?\})$/s;
+/** Matches a substitution such as `$(command -v python3)`, and captures the program's name. */
 const FINDS_PROGRAM = /^(?:\$\(|`)\s*(?:command -p?v|which|type -[pP])\s+([\w./-]+)/;
 const ALL_ARGUMENTS = /^(?:"?\$(?:@|\{@\})"?|\$\*)$/;
+/** Matches an expansion that the shell splits into several words. */
 const IS_SPLIT = /^(?:\$\w+|\$\{.*\}|"\$\{\w+\[@\]\}")$/s;
 
-function standsIn({ positions }: Reference, { start, end }: Span): boolean {
+function isUsedIn({ positions }: Reference, { start, end }: Span): boolean {
   return positions.some((at) => at >= start && at < end);
 }
 
-/** A word's other parts are single characters and placeholders. */
+/** The scanner stores literal text as single characters, so a longer part of a word is an expansion. */
 function isExpansion(part: string): boolean {
   return part.length > 1;
 }
 
-/** Works out what the words of a script stand for, at one point of its run. */
+/** Expands the words of a script into their known text and their taints, at one point of the script's run. */
 export class Expander {
-  /** What each command printed when it last ran. */
-  readonly printed = new Map<ScannedCommand, readonly CallerValue[]>();
+  /** The taints in each command's output when it last ran. */
+  readonly outputs = new Map<ScannedCommand, readonly Taint[]>();
 
   constructor(
     readonly script: string,
@@ -48,61 +51,57 @@ export class Expander {
     public input: StandardInput,
   ) {}
 
-  held(variable: string): CallerValue[] {
-    const { variables, positional } = this.state;
-    const isPositional = /^(?:[1-9]\d*|[@*])$/.test(variable);
-    const words = /^[@*]$/.test(variable) ? positional : positional.slice(Number(variable) - 1, Number(variable));
-    const values = isPositional ? carriedBy(words) : (variables.get(variable)?.carried ?? []);
-    return this.#afterTests(values).map((value) => ({ ...value, variable }));
+  variableTaints(variable: string): Taint[] {
+    return this.#applySanitisers(this.#storedTaints(variable)).map((taint) => ({ ...taint, variable }));
   }
 
   /** The words that a program gets for one word of the script. */
   operands(word: ScannedWord): readonly Operand[] {
     if (ALL_ARGUMENTS.test(word.raw)) {
-      return this.state.positional.map((each) => ({ ...each, carried: this.#afterTests(each.carried) }));
+      return this.state.positional.map((each) => ({ ...each, taints: this.#applySanitisers(each.taints) }));
     }
     const operand = this.operand(word);
-    if (!IS_SPLIT.test(word.raw) || operand.carried.length > 0) return [operand];
+    if (!IS_SPLIT.test(word.raw) || operand.taints.length > 0) return [operand];
     const texts = operand.text.split(/\s+/).filter(Boolean);
     return texts.length === 1 ? [operand] : texts.map(plainOperand);
   }
 
-  /** The same where words are not split, as in an assignment. */
+  /** Expands a word where the shell does not split it, as in an assignment. */
   operand(word: ScannedWord): Operand {
-    const carried = this.carriedIn(word);
+    const taints = this.taintsIn(word);
     const placeholders = this.placeholdersIn(word);
-    if (/^[<>]\(/.test(word.raw)) return { ...plainOperand(word.raw), placeholders, carried };
+    if (/^[<>]\(/.test(word.raw)) return { ...plainOperand(word.raw), placeholders, taints };
     let text = '';
-    let source = '';
+    let marked = '';
     let at = word.start;
     for (const part of word.parts) {
-      if (typeof part !== 'string') source += `{%${part.name}%}`;
+      if (typeof part !== 'string') marked += `{%${part.name}%}`;
       else if (isExpansion(part)) {
         const start = this.script.indexOf(part, at);
         at = start + part.length;
-        const known = this.#textOf(part);
+        const known = this.#knownText(part);
         text += known;
-        source += asPlaceholders(this.carriedIn({ start, end: at })) || known;
+        marked += asPlaceholders(this.taintsIn({ start, end: at })) || known;
       } else {
         text += part;
-        source += part;
+        marked += part;
       }
     }
-    const inFile = this.#afterTests(this.state.files.get(source)?.carried ?? []);
-    return { text, source, placeholders, carried, inFile };
+    const fileTaints = this.#applySanitisers(this.state.files.get(marked)?.taints ?? []);
+    return { text, marked, placeholders, taints, fileTaints };
   }
 
-  inputOf({ input }: ScannedCommand): StandardInput {
+  standardInput({ input }: ScannedCommand): StandardInput {
     switch (input?.kind) {
       case undefined:
         return this.input;
       case 'pipe':
-        return { carried: this.printedIn(input.stage) };
+        return { taints: this.outputIn(input.stage) };
       case 'text':
-        return { carried: this.carriedIn(input.redirection), isInline: true };
+        return { taints: this.taintsIn(input.redirection), isInline: true };
       case 'file': {
-        const { text, inFile = [] } = this.operand(input.file);
-        return STDIN_FILE.test(text) ? this.input : { carried: inFile };
+        const { text, fileTaints = [] } = this.operand(input.file);
+        return STDIN_FILE.test(text) ? this.input : { taints: fileTaints };
       }
     }
   }
@@ -111,67 +110,77 @@ export class Expander {
     return this.#referencesIn(span).flatMap(({ kind, name }) => (kind === 'placeholder' ? name : []));
   }
 
-  /** The values whose text is part of what this stretch expands to. */
-  carriedIn(span: Span): CallerValue[] {
+  /** The taints in the text that this span expands to. */
+  taintsIn(span: Span): Taint[] {
     const references = this.#referencesIn(span);
     const substitutions = references.filter(({ kind }) => kind === 'substitution');
     const outermost = references.filter(
-      (each) => !substitutions.some((around) => around !== each && isWithin(each, around)),
+      (each) => !substitutions.some((outer) => outer !== each && isWithin(each, outer)),
     );
-    return distinct(outermost.flatMap((reference) => this.#carriedBy(reference)));
+    return uniqueTaints(outermost.flatMap((reference) => this.#referenceTaints(reference)));
   }
 
-  /** The values that the commands in this stretch write to its standard output. */
-  printedIn(span: Span): CallerValue[] {
+  /** The taints that the commands in this span write to its standard output. */
+  outputIn(span: Span): Taint[] {
     const substitutions = this.scan.references.filter(({ kind }) => kind === 'substitution');
     const captured = [...substitutions, ...this.scan.pipedStages].filter(
       (each) => each !== span && isWithin(each, span),
     );
-    const isHeard = (command: ScannedCommand): boolean =>
+    const reachesOutput = (command: ScannedCommand): boolean =>
       isWithin(command, span) && !command.output && !captured.some((each) => isWithin(command, each));
-    return this.#afterTests(
-      distinct(this.scan.commands.filter(isHeard).flatMap((command) => this.#printedBy(command))),
-    );
+    const taints = this.scan.commands.filter(reachesOutput).flatMap((command) => this.#commandOutput(command));
+    return this.#applySanitisers(uniqueTaints(taints));
   }
 
-  /** A substitution in a here-document, or after `done`, is read later than the command that takes its output. */
-  #printedBy(command: ScannedCommand): readonly CallerValue[] {
-    const known = this.printed.get(command);
+  /**
+   * The taints in a command's output. A substitution in a here-document, or after `done`, is followed later than the
+   * command that takes its output, so its output may have to be worked out here.
+   */
+  #commandOutput(command: ScannedCommand): readonly Taint[] {
+    const known = this.outputs.get(command);
     if (known) return known;
-    // Its input may lead back to itself.
-    this.printed.set(command, []);
+    // The empty entry ends the recursion if the command's input leads back to its own output.
+    this.outputs.set(command, []);
     const words = withoutAssignments(command).flatMap((word) => this.operands(word));
-    const values = printedValues(words, this.inputOf(command));
-    this.printed.delete(command);
-    return values;
+    const taints = outputTaints(words, this.standardInput(command));
+    this.outputs.delete(command);
+    return taints;
   }
 
-  #carriedBy(reference: Reference): readonly CallerValue[] {
+  #storedTaints(variable: string): readonly Taint[] {
+    const { variables, positional } = this.state;
+    if (variable === '@' || variable === '*') return collectTaints(positional);
+    if (/^[1-9]\d*$/.test(variable)) return positional[Number(variable) - 1]?.taints ?? [];
+    return variables.get(variable)?.taints ?? [];
+  }
+
+  #referenceTaints(reference: Reference): readonly Taint[] {
     const { kind, name, isAltered, start, end } = reference;
-    if (kind === 'placeholder') return this.#afterTests(valuesNamed([name]));
-    if (kind === 'variable') return isAltered ? doubted(this.held(name)) : this.held(name);
+    if (kind === 'placeholder') return this.#applySanitisers(taintsFrom([name]));
+    if (kind === 'variable') return isAltered ? asUncertain(this.variableTaints(name)) : this.variableTaints(name);
     const readsInput = /^\$\(\s*<\s*\/dev\/stdin\s*\)$/.test(this.script.slice(start, end));
-    return readsInput ? this.input.carried : this.printedIn(reference);
+    return readsInput ? this.input.taints : this.outputIn(reference);
   }
 
-  /** The operator's text for an expansion. One that is not known keeps its name, always spelled `$name`. */
-  #textOf(expansion: string): string {
+  /** The operator's text for an expansion. An unknown variable is given as its name, always spelled `$name`. */
+  #knownText(expansion: string): string {
     const [, bare, braced, fallback] = VARIABLE.exec(expansion) ?? [];
     const name = bare ?? braced;
     if (name === undefined) return FINDS_PROGRAM.exec(expansion)?.[1] ?? expansion;
     const word = this.state.positional[Number(name) - 1];
-    const known = word?.carried.length === 0 ? word.text : this.state.variables.get(name)?.text;
-    if (fallback && !known && this.held(name).length === 0) return this.#textOf(fallback.replace(/["']/g, ''));
+    const known = word?.taints.length === 0 ? word.text : this.state.variables.get(name)?.text;
+    if (fallback && !known && this.variableTaints(name).length === 0)
+      return this.#knownText(fallback.replace(/["']/g, ''));
     return known ?? `$${name}`;
   }
 
-  #afterTests(values: readonly CallerValue[]): CallerValue[] {
-    const { cleared, tested } = this.state;
-    const left = values.filter(({ name }) => !cleared.includes(name));
-    return left.map((value) => (tested.includes(value.name) ? { ...value, isCertain: false } : value));
+  #applySanitisers(taints: readonly Taint[]): Taint[] {
+    const { sanitised, tested } = this.state;
+    const left = taints.filter(({ source }) => !sanitised.includes(source));
+    return left.map((taint) => (tested.includes(taint.source) ? { ...taint, isCertain: false } : taint));
   }
 
   #referencesIn(span: Span): Reference[] {
-    return this.scan.references.filter((reference) => standsIn(reference, span));
+    return this.scan.references.filter((reference) => isUsedIn(reference, span));
   }
 }

@@ -1,17 +1,19 @@
+// Finds a command among the arguments of a program that starts it, such as `docker exec`, `find -exec` or `nsenter`.
+
 import { basename } from 'node:path';
-import { type Operand, plainOperand, type StandardInput } from './code-risk.js';
-import { interpreterNamed, LANGUAGES, SHELL, STDIN_FILE } from './interpreters.js';
-import { firstOperand, hasWord, isFilled } from './operands.js';
+import { findInterpreter, LANGUAGES, SHELL, STDIN_FILE } from './interpreters.js';
+import { firstOperand, hasPlaceholder, hasWord } from './operands.js';
+import { type Operand, plainOperand, type StandardInput } from './taint.js';
 
 /** A command among the arguments of another, as in `docker exec web sh -c`. */
-export interface Launched {
+export interface LaunchedCommand {
   readonly words: readonly Operand[];
-  /** False when its first word may be only a name. */
+  /** False when the first word may be a mere name, and not a program that is run. */
   readonly isCertain: boolean;
 }
 
 const CONTAINER_TOOL = /^(?:docker|docker-compose|podman|podman-compose|nerdctl)$/;
-/** Of `run` and `exec`: every option but the common flags takes a value. */
+/** The options of `run` and `exec` that take a value, which are all but the common flags. */
 const CONTAINER_VALUED =
   /^-(?![itdTPq]+$)[a-zA-Z]{1,4}$|^--(?!(?:rm|interactive|tty|detach|privileged|init|read-only|quiet|build|no-[\w-]+|service-ports|remove-orphans|publish-all)$)[\w-]+$/;
 
@@ -22,7 +24,7 @@ const LAUNCHERS: readonly (readonly [name: RegExp, marker?: RegExp])[] = [
   [/^(?:sshpass|gosu|su-exec|pkexec|fakeroot|chronic|unbuffer|npx)$/],
 ];
 
-/** Programs to which an interpreter's name is only a name. */
+/** Programs that may have an interpreter's name as an argument, and do not run it. */
 const TAKES_NAMES =
   /^(?:echo|printf|[ef]?grep|rg|pgrep|pkill|pidof|killall|ps|lsof|cat|tee|ls|cp|mv|install|logger|mail|which|type|man|test|\[\[?|for|case|systemctl|journalctl|apt.*|dpkg.*|rpm|dnf|yum|check_\w+)$/;
 
@@ -35,10 +37,10 @@ function isLanguage(name: string): boolean {
 
 /** The program that a word would name. A path outside a `bin` folder is more likely a folder of data. */
 function programIn(word: Operand): string {
-  return !isFilled(word) && /^(?:[^:=]*bin\/)?[^/]+$/.test(word.text) ? basename(word.text) : '';
+  return !hasPlaceholder(word) && /^(?:[^:=]*bin\/)?[^/]+$/.test(word.text) ? basename(word.text) : '';
 }
 
-function inContainer(args: readonly Operand[]): Launched[] {
+function inContainer(args: readonly Operand[]): LaunchedCommand[] {
   const verb = args.findIndex(({ text }) => text === 'run' || text === 'exec');
   if (verb < 0) return [];
   const rest = args.slice(verb + 1);
@@ -53,11 +55,11 @@ function inContainer(args: readonly Operand[]): Launched[] {
   return isLanguage(image) ? [{ words: [plainOperand(image), ...words], isCertain: false }] : [];
 }
 
-function afterEach(args: readonly Operand[], marker: RegExp, end?: RegExp): Launched[] {
+function afterEach(args: readonly Operand[], marker: RegExp, end?: RegExp): LaunchedCommand[] {
   return args.flatMap(({ text }, at) => {
     if (!marker.test(text)) return [];
     const rest = args.slice(at + 1);
-    const length = rest.findIndex((word) => end?.test(word.source));
+    const length = rest.findIndex((word) => end?.test(word.marked));
     return { words: length < 0 ? rest : rest.slice(0, length), isCertain: true };
   });
 }
@@ -66,15 +68,15 @@ function mayBeOptionValue(args: readonly Operand[], at: number): boolean {
   return /^-(?!-$)[^=]*$/.test(args[at - 1]?.text ?? '');
 }
 
-function behindLauncher(args: readonly Operand[]): Launched[] {
-  const launched: Launched[] = [];
+function behindLauncher(args: readonly Operand[]): LaunchedCommand[] {
+  const launched: LaunchedCommand[] = [];
   for (const [at, word] of args.entries()) {
     const name = programIn(word);
     if (TAKES_NAMES.test(name) && !mayBeOptionValue(args, at)) break;
     if (!isLanguage(name) && !OFTEN_LAUNCHED.test(name)) continue;
     const words = args.slice(at);
     const isShellWithCode = SHELL.test(name) && hasWord(words, SHELL_RUNS_CODE);
-    const readsInput = STDIN_FILE.test(words[1]?.source ?? '-');
+    const readsInput = STDIN_FILE.test(words[1]?.marked ?? '-');
     launched.push({ words, isCertain: isShellWithCode || readsInput || !mayBeOptionValue(args, at) });
     // The words after a shell's script are its data, though the first is often "sh" again.
     if (isShellWithCode) break;
@@ -83,14 +85,14 @@ function behindLauncher(args: readonly Operand[]): Launched[] {
 }
 
 /** After a program that is not known to start others, an interpreter counts only where it is plainly given code. */
-function behindUnknown(args: readonly Operand[], input: StandardInput): Launched[] {
+function behindUnknown(args: readonly Operand[], input: StandardInput): LaunchedCommand[] {
   for (const [at, word] of args.entries()) {
     const name = programIn(word);
     if (!isLanguage(name) || mayBeOptionValue(args, at)) continue;
     const words = args.slice(at);
     const next = words[1];
-    if (next && STDIN_FILE.test(next.source)) return [{ words, isCertain: input.isInline === true }];
-    const codeOption = interpreterNamed(name)?.code ?? SHELL_RUNS_CODE;
+    if (next && STDIN_FILE.test(next.marked)) return [{ words, isCertain: input.isInline === true }];
+    const codeOption = findInterpreter(name)?.code ?? SHELL_RUNS_CODE;
     const isGivenCode = next ? next.text.startsWith('-') && hasWord(words, codeOption) : input.isInline;
     if (isGivenCode) return [{ words, isCertain: false }];
   }
@@ -98,8 +100,8 @@ function behindUnknown(args: readonly Operand[], input: StandardInput): Launched
 }
 
 /** The commands that a program may start, where it is not one of the plain wrappers such as `sudo`. */
-export function launchedCommands(program: string, args: readonly Operand[], input: StandardInput): Launched[] {
-  if (TAKES_NAMES.test(program) || interpreterNamed(program) || SHELL.test(program) || program === 'ssh') return [];
+export function launchedCommands(program: string, args: readonly Operand[], input: StandardInput): LaunchedCommand[] {
+  if (TAKES_NAMES.test(program) || findInterpreter(program) || SHELL.test(program) || program === 'ssh') return [];
   if (CONTAINER_TOOL.test(program)) return inContainer(args);
   if (program === 'kubectl' || program === 'oc') return afterEach(args, /^--$/).slice(0, 1);
   if (program === 'find') return afterEach(args, /^-(?:exec|ok)(?:dir)?$/, /^[;+]$/);

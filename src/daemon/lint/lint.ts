@@ -27,13 +27,13 @@ import { TemplateError } from '../template/placeholder.js';
 import { withoutAssignments } from '../template/scanned-script.js';
 import { chooseShell } from '../template/shell.js';
 import { runsSudo } from '../template/wrappers.js';
-import { misreadArguments, misreadScript, unexpandedBraces } from './bashisms.js';
-import { findsItsOwnShell, pitfallsIn } from './script-pitfalls.js';
-import { CodeError, checkArguments, checkScript, type Inputs } from './template-check.js';
+import { unexpandedBraces, wrongShellInArguments, wrongShellInScript } from './bashisms.js';
+import { pgrepFindsItsShell, pitfallsInScript } from './script-pitfalls.js';
+import { type CallerInputs, CodeError, checkArguments, checkScript } from './taint-check.js';
 import { typingMistakesInList, typingMistakesInScript } from './typing-mistakes.js';
-import { asScript, throughVariables } from './variable-advice.js';
+import { listToScript, rewriteWithVariables } from './variable-advice.js';
 
-export interface LintOptions extends CompileOptions, Inputs {
+export interface LintOptions extends CompileOptions, CallerInputs {
   /** The names of all the variables in the command's environment. */
   readonly variables?: readonly string[];
 }
@@ -60,9 +60,9 @@ export function compileAndLint(cmd: CommandLine, folder: string, options: LintOp
 /** Says how to write a refused command line with variables, but only if that form would load with no warning. */
 function adviseRewrite(cmd: CommandLine, folder: string, options: LintOptions): string | undefined {
   try {
-    const source = typeof cmd === 'string' ? cmd.trim() : asScript(cmd.flat());
+    const source = typeof cmd === 'string' ? cmd.trim() : listToScript(cmd.flat());
     const { shell } = chooseShell(source, folder, options.env?.PATH, options.shell);
-    const rewritten = throughVariables(source, shell.dialect, options.params);
+    const rewritten = rewriteWithVariables(source, shell.dialect, options.params);
     if (!rewritten) return undefined;
     const { warnings } = lint(compileCommandLine(rewritten.script, folder, { ...options, shell }), options);
     return warnings.length === 0 ? rewritten.advice : undefined;
@@ -87,7 +87,7 @@ function mistakesInString({ source, scan, shell, shellWarning }: ScannedString, 
   return [
     ...(shellWarning ? [shellWarning] : []),
     ...typingMistakesInScript(source, scan),
-    ...pitfallsIn(scan, shell.dialect, (name) => isOptional(name, options)),
+    ...pitfallsInScript(scan, shell.dialect, (name) => isOptional(name, options)),
   ];
 }
 
@@ -98,7 +98,11 @@ function lintWords(
 ): LintedTemplate {
   return {
     template,
-    warnings: [...checkArguments(template.words, options), ...mistakes, ...misreadArguments(texts, options.variables)],
+    warnings: [
+      ...checkArguments(template.words, options),
+      ...mistakes,
+      ...wrongShellInArguments(texts, options.variables),
+    ],
     usesSudo: runsSudo(texts),
     isForOtherShell: false,
   };
@@ -106,13 +110,13 @@ function lintWords(
 
 function lintScript(template: Template, scanned: ScannedString, options: LintOptions): LintedTemplate {
   const { source, scan, shell } = scanned;
-  const wrongShell = misreadScript(source, scan, shell, options.variables);
+  const wrongShell = wrongShellInScript(source, scan, shell, options.variables);
   return {
     template,
     warnings: [
       ...checkScript(source, scan, shell.dialect, options),
       ...mistakesInString(scanned, options),
-      ...findsItsOwnShell(scan),
+      ...pgrepFindsItsShell(scan),
       ...wrongShell,
     ],
     usesSudo: scan.commands.some((command) => runsSudo(withoutAssignments(command).map(({ raw }) => raw))),

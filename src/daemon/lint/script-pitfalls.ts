@@ -15,7 +15,7 @@ export function hasVariableRange({ unquoted }: ScannedWord): boolean {
   return VARIABLE_RANGE.test(unquoted);
 }
 
-/** Bash expands braces before variables, and a POSIX shell not at all. */
+/** Warns of `{1..$n}`. Bash expands braces before variables, and a POSIX shell does not expand them at all. */
 function unexpandedRange(words: readonly ScannedWord[], dialect: Dialect): string[] {
   const range = dialect === 'bash' || dialect === 'posix' ? words.find(hasVariableRange) : undefined;
   if (!range) return [];
@@ -23,6 +23,7 @@ function unexpandedRange(words: readonly ScannedWord[], dialect: Dialect): strin
   return [`${quoted(range.raw)} is not expanded, since a range takes no values; write $(seq ${first} ${last})`];
 }
 
+/** Warns of `[[ $BASH_SOURCE = $0 ]] && main`, which is copied from scripts that are files. */
 function mainGuard(words: readonly ScannedWord[], dialect: Dialect): string[] {
   const has = (pattern: RegExp): boolean => words.some(({ raw }) => pattern.test(raw));
   const isTest = /^(?:test|\[\[?)$/.test(words[0]?.raw ?? '');
@@ -34,6 +35,7 @@ function optionalSlots({ parts }: ScannedWord, isOptional: IsOptional): Slot[] {
   return parts.filter((part): part is Slot => typeof part === 'object' && isOptional(part.name));
 }
 
+/** Warns of `cd {%name%}` with an optional parameter. */
 function folderLeftOut([program, ...args]: readonly ScannedWord[], isOptional: IsOptional): string[] {
   if (program?.raw !== 'cd') return [];
   const slot = args.flatMap((word) => optionalSlots(word, isOptional)).find(({ quoting }) => quoting === 'none');
@@ -41,7 +43,7 @@ function folderLeftOut([program, ...args]: readonly ScannedWord[], isOptional: I
   return [`without "${slot.name}", "cd" goes to the home folder; give it a "default" in place of "optional"`];
 }
 
-/** `rm -r "/srv/{%name%}"` would name the whole folder. */
+/** Warns of `rm -r "/srv/{%name%}"`, which names the whole folder when the optional parameter is absent. */
 function pathCutShort(word: ScannedWord, isOptional: IsOptional): string[] {
   const slots = optionalSlots(word, isOptional);
   const rest = textOf(word.parts);
@@ -52,8 +54,8 @@ function pathCutShort(word: ScannedWord, isOptional: IsOptional): string[] {
   return [`without "${slot.name}", ${word.raw} is the path ${quoted(rest)}; ${fix}`];
 }
 
-/** Warnings for valid shell that would quietly do something else than it seems to. */
-export function pitfallsIn(scan: Scan, dialect: Dialect, isOptional: IsOptional): string[] {
+/** Warnings for valid shell code that would quietly do something other than it seems to. */
+export function pitfallsInScript(scan: Scan, dialect: Dialect, isOptional: IsOptional): string[] {
   return scan.commands.flatMap((command) => {
     const words = withoutAssignments(command);
     return [
@@ -66,10 +68,11 @@ export function pitfallsIn(scan: Scan, dialect: Dialect, isOptional: IsOptional)
 }
 
 /** The shell's command line holds the script, and so the very pattern that `pgrep -f` looks for. */
-export function findsItsOwnShell({ commands }: Scan): string[] {
+export function pgrepFindsItsShell({ commands }: Scan): string[] {
   const [command, ...others] = commands;
   const [program, option, pattern, ...more] = command?.words ?? [];
-  // Without a redirection, a shell may give way to its only command. In a pipeline, a filter may drop the shell.
+  // Without a redirection, a shell may replace itself with its only command. In a pipeline, a filter may drop the
+  // shell's line.
   const isSimple = others.length === 0 && more.length === 0 && command?.output !== undefined;
   if (!isSimple || !program || !pattern || basename(program.raw) !== 'pgrep' || option?.raw !== '-f') return [];
   const isLiteral = /^(["']?)[\w ./:=-]+\1$/.test(pattern.raw);

@@ -1,9 +1,9 @@
-import type { CallerValue, Operand } from './code-risk.js';
+import { type Operand, type Taint, uniqueTaints } from './taint.js';
 
 /** What is known of a variable's content. */
 export interface Variable {
-  readonly carried: readonly CallerValue[];
-  /** Set when the operator wrote all of it. */
+  readonly taints: readonly Taint[];
+  /** The variable's text, if the operator wrote all of it. */
   readonly text?: string | undefined;
 }
 
@@ -12,29 +12,22 @@ export type Variables = ReadonlyMap<string, Variable>;
 /** What is known at one point of a script. */
 export interface ShellState {
   readonly variables: Variables;
-  /** The caller's values in each file that the script has written. */
+  /** The taints in each file that the script has written. */
   readonly files: Variables;
-  /** `$1` and on. */
+  /** The positional parameters, from `$1` on. */
   readonly positional: readonly Operand[];
-  /** The values that the script has found to be plain words. */
-  readonly cleared: readonly string[];
-  /** The values that it has tested in some other way, and so may have turned away. */
+  /** The sources that the script has found to be plain words. */
+  readonly sanitised: readonly string[];
+  /** The sources that the script has tested in some other way, and so may have rejected. */
   readonly tested: readonly string[];
-  /** The values that the last command has shown to be plain words, if it ended in this way. */
-  readonly lastTest?: { readonly values: readonly CallerValue[]; readonly plainOn: 'success' | 'failure' } | undefined;
-  /** Set once this way through the script or the function has ended. */
+  /** The taints that the last command tested, and the result of that test which proves them plain words. */
+  readonly lastTest?: { readonly taints: readonly Taint[]; readonly plainOn: 'success' | 'failure' } | undefined;
+  /** Set once this path through the script or the function has ended. */
   readonly endedBy?: 'exit' | 'return' | undefined;
 }
 
-/** One entry for each name, which is certain if any was. */
-export function distinct(values: readonly CallerValue[]): CallerValue[] {
-  const byName = new Map<string, CallerValue>();
-  for (const value of values) if (!byName.get(value.name)?.isCertain) byName.set(value.name, value);
-  return [...byName.values()];
-}
-
-export function withVariable(variables: Variables, name: string, { carried, text }: Variable): Variables {
-  return new Map(variables).set(name, { carried: distinct(carried), text });
+export function withVariable(variables: Variables, name: string, { taints, text }: Variable): Variables {
+  return new Map(variables).set(name, { taints: uniqueTaints(taints), text });
 }
 
 function mergeVariables(first: Variables, second: Variables): Variables {
@@ -43,26 +36,26 @@ function mergeVariables(first: Variables, second: Variables): Variables {
   for (const [name, other] of second) {
     const own = first.get(name);
     if (own === other) continue;
-    const carried = distinct([...(own?.carried ?? []), ...other.carried]);
-    // Text that is there on either way counts, and empty text only if it is empty on both.
+    const taints = uniqueTaints([...(own?.taints ?? []), ...other.taints]);
+    // Text that is known on either path is kept. The variable counts as empty only if it is empty on both.
     const text = own?.text === other.text ? other.text : own?.text || other.text || undefined;
-    merged.set(name, { carried, text: carried.length > 0 ? undefined : text });
+    merged.set(name, { taints, text: taints.length > 0 ? undefined : text });
   }
   return merged;
 }
 
-/** What is known where two ways through a script meet. */
+/** Joins the states of two paths through a script. A path that has ended adds nothing to one that goes on. */
 export function merge(first: ShellState, second: ShellState): ShellState {
   if (first.endedBy !== second.endedBy) {
     const isFirstOver = first.endedBy === 'exit' || second.endedBy === undefined;
     return isFirstOver ? second : first;
   }
-  const carries = ({ positional }: ShellState): boolean => positional.some(({ carried }) => carried.length > 0);
+  const hasTaint = ({ positional }: ShellState): boolean => positional.some(({ taints }) => taints.length > 0);
   return {
     variables: mergeVariables(first.variables, second.variables),
     files: mergeVariables(first.files, second.files),
-    positional: carries(first) ? first.positional : second.positional,
-    cleared: first.cleared.filter((name) => second.cleared.includes(name)),
+    positional: hasTaint(first) ? first.positional : second.positional,
+    sanitised: first.sanitised.filter((name) => second.sanitised.includes(name)),
     tested: [...new Set([...first.tested, ...second.tested])],
     endedBy: first.endedBy,
   };

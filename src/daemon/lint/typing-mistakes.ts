@@ -1,3 +1,5 @@
+// Warns of the mistakes that come from pasting a command line from another tool, a web page or a word processor.
+
 import { basename } from 'node:path';
 import { invisibleCharacterIn, TYPOGRAPHIC_QUOTES } from '../../shared/text/lookalikes.js';
 import { quoted } from '../../shared/text/printable.js';
@@ -6,24 +8,24 @@ import { parseWord, textOf } from '../template/placeholder.js';
 import { type Scan, withoutAssignments } from '../template/scanned-script.js';
 
 const NAGIOS_MACRO = /\$(?:ARG\d+|USER\d+|_?(?:HOST|SERVICE|CONTACT|NOTIFICATION)[A-Z_]+)\$(?![\w{(]|\$(?!ARG|USER))/;
+const BROKEN_PLACEHOLDER = /[{%$]+ *foca[_ -]args[ %}]*|\{%[A-Za-z_]\w{2,}\}|\{[A-Za-z_]\w+%\}/;
 const TYPOGRAPHIC_OPTION = /^-?[\u2010-\u2015\u2212\uff0d]+-?[A-Za-z\d]/;
 const OPENING_QUOTE = new RegExp(`(?:^|=)[${TYPOGRAPHIC_QUOTES}]`);
-/** Their arguments are prose, in which a dash, a quotation mark or a no-break space may be meant. */
+/** The arguments of these programs are prose, in which a dash, a quotation mark or a no-break space may be intended. */
 const PRINTS_PROSE = /^(?:echo|printf|logger|wall)$/;
 
-/** Placeholders as other tools write them. */
+/** Warns of placeholders that are written as other tools write them. */
 function foreignPlaceholders(text: string): string[] {
   if (!/[${%]/.test(text)) return [];
   const macro = NAGIOS_MACRO.exec(text)?.[0];
-  if (macro)
+  if (macro) {
     return [`${macro} is a Nagios macro, which nothing fills here; write {%name%} and declare it under "params"`];
-  const broken = /[{%$]+ *foca[_ -]args[ %}]*|\{%[A-Za-z_]\w{2,}\}|\{[A-Za-z_]\w+%\}/.exec(
-    textOf(parseWord(text)),
-  )?.[0];
+  }
+  const broken = BROKEN_PLACEHOLDER.exec(textOf(parseWord(text)))?.[0];
   return broken ? [`${quoted(broken.trim())} is not a placeholder; write one as {%name%} or {%${FREE_ARGS}%}`] : [];
 }
 
-/** What a word processor or a web page makes of a command line. */
+/** Warns of the dashes and invisible characters that a word processor or a web page puts into a command line. */
 function lookalikes(program: string, word: string): string[] {
   const isProse = PRINTS_PROSE.test(basename(program));
   const looksLikeOption = TYPOGRAPHIC_OPTION.test(word) && (!isProse || word.length <= 3);
