@@ -7,25 +7,28 @@ export interface Limits {
   readonly queueTimeoutMs: number;
 }
 
-/** Matches a caller when each condition that it has holds. It has at least one. */
+/** An entry of `access`. A caller matches it by meeting all of its conditions, of which it has at least one. */
 export interface AccessEntry {
   readonly name: string;
   readonly from: readonly Network[] | undefined;
   readonly tokenHashes: readonly Uint8Array[] | undefined;
-  /** In the spelling of `normalizeName`. */
+  /** The names are normalised by `normalName`. */
   readonly certNames: readonly string[] | undefined;
   readonly commands: readonly string[];
   readonly allMetrics: boolean;
 }
 
-/** Everything that the commands file and its includes say, checked. A reload replaces it whole. It is plain data. */
+/**
+ * Everything that the commands file and its includes say, after it has been checked. A reload replaces the whole
+ * catalog. It is plain data, so that a worker thread can load it.
+ */
 export interface Catalog {
   readonly commands: ReadonlyMap<string, Command>;
   readonly limits: Limits;
   readonly access: readonly AccessEntry[] | undefined;
   /** The main file and those that it includes. */
   readonly files: readonly { readonly path: string; readonly hasAccess: boolean }[];
-  /** In lower case. */
+  /** The names in `host_names`, in lower case. */
   readonly hostNames: readonly string[];
   readonly warnings: readonly string[];
 }

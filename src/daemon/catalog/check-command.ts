@@ -3,12 +3,13 @@ import { didYouMean } from '../../shared/text/suggest.js';
 import type { Command } from '../command/command.js';
 import { FREE_ARGS } from '../command/template.js';
 import type { LintedTemplate } from '../lint/lint.js';
-import { namesIn } from '../template/placeholder.js';
+import { placeholderNames } from '../template/placeholder.js';
 import { sampleText } from '../template/script.js';
 import type { TemplateKey, Templates } from './define-templates.js';
 import type { Draft } from './draft.js';
 
-const RESERVED = ['status', 'reload', 'metrics'];
+const DAEMON_ROUTES = ['status', 'reload', 'metrics'];
+const SHELL_OPERATORS = ['|', '&&', '||', '>', '2>&1'];
 
 type KeyedTemplate = LintedTemplate & { readonly key: TemplateKey };
 
@@ -24,7 +25,7 @@ function checkPlaceholders(draft: Draft, command: Command): void {
     cmd: command.template.names,
     only_if: command.onlyIf?.names,
     unless: command.unless?.names,
-    creates: command.creates && namesIn(command.creates.path),
+    creates: command.creates && placeholderNames(command.creates.path),
   };
   const known = [...command.params.keys(), ...(command.args ? [FREE_ARGS] : [])];
   const unused = new Set([...command.params.values()].filter((param) => !param.env).map((param) => param.name));
@@ -49,15 +50,15 @@ function checkCombinations(draft: Draft, command: Command): void {
   if (command.restarts && command.cacheMs) {
     draft.error('restarts', 'a cached reply would restart nothing; give it "cache: no"');
   }
-  for (const name of namesIn(command.creates?.path ?? [])) {
+  for (const name of placeholderNames(command.creates?.path ?? [])) {
     const param = command.params.get(name);
     const isOneValue = !param?.optional && param?.maxValues === undefined;
-    if (!isOneValue)
-      draft.error('creates', `"creates" is one path, so "${name}" cannot be optional or multiple; use "unless"`);
+    if (isOneValue) continue;
+    draft.error('creates', `"creates" is one path, so "${name}" cannot be optional or multiple; use "unless"`);
   }
 }
 
-function checkSyntax(draft: Draft, command: Command, templates: readonly KeyedTemplate[]): void {
+function queueSyntaxChecks(draft: Draft, command: Command, templates: readonly KeyedTemplate[]): void {
   for (const { key, template, isForOtherShell } of templates) {
     const { script } = template;
     const isReported = key === 'cmd' && isForOtherShell;
@@ -66,11 +67,11 @@ function checkSyntax(draft: Draft, command: Command, templates: readonly KeyedTe
     if (!shell) continue;
     const hint = script.shell.dialect === 'posix' ? '; if it is written for bash, add "shell: bash"' : '';
     const report = (fault: string): void => {
-      // In a guard it is an error: the shell would exit 2, which would be read as the guard's own verdict.
+      // In a guard, bad syntax is an error: the shell would exit 2, which would be read as the guard's own verdict.
       if (key === 'cmd') draft.warn(key, `in "${key}", ${fault}${hint}`);
       else draft.error(key, `in "${key}", ${fault}${hint}`);
     };
-    draft.own.place.findings.scripts.push({ shell, text: sampleText(script), report });
+    draft.own.location.findings.scripts.push({ shell, text: sampleText(script), report });
   }
 }
 
@@ -82,17 +83,21 @@ function checkPrograms(draft: Draft, command: Command, templates: readonly Keyed
   for (const { key, template } of templates) {
     for (const program of template.programs) {
       const fault = startFault(program, path, cwd);
-      if (fault) draft.warn(key, fault + (program.includes(' ') ? '; in a list, each word is an item of its own' : ''));
+      const hint = program.includes(' ') ? '; in a list, each word is an item of its own' : '';
+      if (fault) draft.warn(key, fault + hint);
     }
   }
 }
 
-function noteSudo(draft: Draft, templates: readonly KeyedTemplate[]): void {
+function recordSudoUse(draft: Draft, templates: readonly KeyedTemplate[]): void {
   const key = templates.find(({ usesSudo }) => usesSudo)?.key;
-  if (key) draft.own.place.findings.sudoUses.set(draft.name, draft.place(key));
+  if (key) draft.own.location.findings.sudoUses.set(draft.name, draft.locate(key));
 }
 
-/** Other tools expand such a path. Here it would never exist, so the command would run at every call. */
+/**
+ * Other tools expand `~`, `$` and `*` in such a path. Here the path would never exist, so the command would run at
+ * every call.
+ */
 function checkCreatesIsLiteral(draft: Draft): void {
   if (!/^~\/|\$[A-Za-z_{(]|\*/.test(draft.keys.creates ?? '')) return;
   const fix = 'write the path in full, or test for it in "unless"';
@@ -101,14 +106,14 @@ function checkCreatesIsLiteral(draft: Draft): void {
 
 function checkLikelyMistakes(draft: Draft, { name, params, template }: Command): void {
   const { cmd } = draft.keys;
-  if (RESERVED.includes(name))
-    draft.own.place.warn(`/${name} is the daemon's own route, so this command is only at /foca/${name}`);
+  if (DAEMON_ROUTES.includes(name)) {
+    draft.own.location.warn(`/${name} is the daemon's own route, so this command is only at /foca/${name}`);
+  }
   const words = Array.isArray(cmd) ? cmd.flat() : [];
-  const operator = words.find(
-    (word, at) => ['|', '&&', '||', '>', '2>&1'].includes(word) && !words[at - 1]?.startsWith('-'),
-  );
-  if (operator)
+  const operator = words.find((word, at) => SHELL_OPERATORS.includes(word) && !words[at - 1]?.startsWith('-'));
+  if (operator) {
     draft.warn('cmd', `a list is run without a shell, so "${operator}" is only an argument; write "cmd" as a string`);
+  }
   for (const param of params.values()) {
     if (param.secret && template.names.has(param.name)) {
       draft.warn('cmd', `any local user can read the secret "${param.name}" on a command line; pass it by "env"`);
@@ -121,9 +126,9 @@ export function checkCommand(draft: Draft, command: Command, templates: Template
   const keyed = listTemplates(templates);
   checkPlaceholders(draft, command);
   checkCombinations(draft, command);
-  checkSyntax(draft, command, keyed);
+  queueSyntaxChecks(draft, command, keyed);
   checkPrograms(draft, command, keyed);
-  noteSudo(draft, keyed);
+  recordSudoUse(draft, keyed);
   checkCreatesIsLiteral(draft);
   checkLikelyMistakes(draft, command);
 }

@@ -1,9 +1,12 @@
 import { readFileSync } from 'node:fs';
-import type { Place } from './findings.js';
+import type { Location } from './findings.js';
 
 const MAX_NAMED = 5;
 
-/** Linux keeps a process with this flag, and all that it starts, from running a setuid program as root. */
+/**
+ * Says why sudo cannot work under this process, if it cannot. Linux keeps a process with the flag "no new privileges",
+ * and all that it starts, from running a setuid program as root.
+ */
 export function sudoFaultOfThisProcess(): string | undefined {
   if (process.platform !== 'linux' || process.geteuid?.() === 0) return undefined;
   try {
@@ -15,12 +18,12 @@ export function sudoFaultOfThisProcess(): string | undefined {
   return `this process runs with "no new privileges"; ${fix}`;
 }
 
-/** One warning for all the commands that use sudo, at the first of them. */
-export function warnOfSudo(uses: ReadonlyMap<string, Place>, sudoFault: () => string | undefined): void {
-  const [place] = uses.values();
-  const fault = place && sudoFault();
+/** Gives one warning for all the commands that use sudo, at the first of them. */
+export function warnOfSudo(uses: ReadonlyMap<string, Location>, sudoFault: () => string | undefined): void {
+  const [location] = uses.values();
+  const fault = location && sudoFault();
   if (!fault) return;
   const names = [...uses.keys()].slice(0, MAX_NAMED).map((name) => `"${name}"`);
   const more = uses.size > MAX_NAMED ? ` and ${uses.size - MAX_NAMED} more` : '';
-  place.warn(`sudo will fail at each call of ${names.join(', ')}${more}, because ${fault}`);
+  location.warn(`sudo will fail at each call of ${names.join(', ')}${more}, because ${fault}`);
 }

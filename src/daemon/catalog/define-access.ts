@@ -4,12 +4,14 @@ import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import { matchesWildcard } from '../../shared/text/wildcard.js';
 import type { AccessEntry } from './catalog.js';
-import type { Place } from './findings.js';
+import type { Location } from './findings.js';
 import type { AccessKeys } from './schema.js';
 
 const CONDITIONS = ['from', 'token_sha256', 'cert'] as const;
+const ALTERNATIVE_NAME = /^(?:DNS|URI|IP|IP Address|email):(.+)/;
+const COMMON_NAME = /(?:^|[/,] ?)CN ?= ?([^/,]+)/;
 
-function unmatched(name: string, commands: ReadonlyMap<string, unknown>): string | undefined {
+function describeUnmatchedCommand(name: string, commands: ReadonlyMap<string, unknown>): string | undefined {
   if (name === '*' || commands.has(name)) return undefined;
   const hint = /[\s,]/.test(name) ? '; write several names as a list, such as [df, uptime]' : '';
   if (!/[*?]/.test(name)) return `there is no command ${quoted(name)}${hint || didYouMean(name, commands.keys())}`;
@@ -17,37 +19,40 @@ function unmatched(name: string, commands: ReadonlyMap<string, unknown>): string
   return `no command matches ${quoted(name)}${hint || '; "*" and "?" are the only wildcards'}`;
 }
 
-/** Tools print a name after its kind, and people copy both. */
-function unmatchableName(name: string): string | undefined {
-  if (name !== '' && !isPrintableAscii(name))
+function describeUnmatchableCert(name: string): string | undefined {
+  if (name !== '' && !isPrintableAscii(name)) {
     return `${quoted(name)} matches no certificate: only ASCII names are read`;
-  const [, bare] = /^(?:DNS|URI|IP|IP Address|email):(.+)/.exec(name) ?? /(?:^|[/,] ?)CN ?= ?([^/,]+)/.exec(name) ?? [];
+  }
+  // Tools print a name after its kind, as in `DNS:web1` or `CN=web1`, and people copy both.
+  const [, bare] = ALTERNATIVE_NAME.exec(name) ?? COMMON_NAME.exec(name) ?? [];
   return bare && `"cert" takes a name without its kind; write ${quoted(bare)}`;
 }
 
 export function defineAccess(
   name: string,
   keys: AccessKeys,
-  place: Place,
+  location: Location,
   commands: ReadonlyMap<string, unknown>,
 ): AccessEntry {
-  if (!isEntryName(name)) place.error(`${quoted(name)} cannot name an access entry: ${ENTRY_NAME_RULE}`);
+  if (!isEntryName(name)) location.error(`${quoted(name)} cannot name an access entry: ${ENTRY_NAME_RULE}`);
   if (CONDITIONS.every((key) => keys[key] === undefined)) {
-    place.error(`access entry ${quoted(name)} has no condition and would admit anyone; add from, token_sha256 or cert`);
+    location.error(
+      `access entry ${quoted(name)} has no condition and would admit anyone; add from, token_sha256 or cert`,
+    );
   }
   for (const key of CONDITIONS) {
-    if (keys[key]?.length === 0) place.at(key).error(`"${key}" is empty in access entry ${quoted(name)}`);
+    if (keys[key]?.length === 0) location.at(key).error(`"${key}" is empty in access entry ${quoted(name)}`);
   }
   if (keys.cert?.some((each) => each === '' || each.includes('*'))) {
-    place.at('cert').error('"cert" takes whole names, with no wildcard');
+    location.at('cert').error('"cert" takes whole names, with no wildcard');
   }
   for (const certName of keys.cert ?? []) {
-    const fault = unmatchableName(certName);
-    if (fault) place.at('cert').warn(fault);
+    const fault = describeUnmatchableCert(certName);
+    if (fault) location.at('cert').warn(fault);
   }
   for (const [index, command] of keys.commands.entries()) {
-    const fault = unmatched(command, commands);
-    if (fault) place.at('commands', index).warn(fault);
+    const fault = describeUnmatchedCommand(command, commands);
+    if (fault) location.at('commands', index).warn(fault);
   }
   return {
     name,

@@ -19,25 +19,26 @@ export function isCommandName(name: string): boolean {
 }
 
 export interface LoadOptions {
-  /** For commands with no timeout of their own. */
+  /** The timeout of the commands that have none of their own. */
   readonly timeoutMs: number;
-  /** Why sudo cannot work where the commands will run. By default, that is under this process. */
+  /** Says why sudo cannot work where the commands will run. By default, they are taken to run under this process. */
   readonly sudoFault?: () => string | undefined;
 }
 
+/** Makes a `Command` from its keys. Faults go to the findings, and if `cmd` cannot be used it returns undefined. */
 export function defineCommand(
   name: string,
   defaults: readonly Layer[],
   own: Layer,
   { timeoutMs }: LoadOptions,
 ): Command | undefined {
-  if (!isCommandName(name)) return own.place.error(`${quoted(name)} cannot name a command: ${NAME_RULE}`);
+  if (!isCommandName(name)) return own.location.error(`${quoted(name)} cannot name a command: ${NAME_RULE}`);
   const draft = new Draft(name, defaults, own);
   const { keys } = draft;
   if (keys.cmd === undefined) return draft.error('cmd', '"cmd" is missing');
   const params = new Map<string, Param>();
   for (const [param, paramKeys] of Object.entries(keys.params ?? {})) {
-    params.set(param, defineParam(param, paramKeys ?? {}, draft.place('params').at(param)));
+    params.set(param, defineParam(param, paramKeys ?? {}, draft.locate('params').at(param)));
   }
   const env = defineEnvironment(draft, params);
   const templates = defineTemplates(draft, params, env);
@@ -52,7 +53,7 @@ export function defineCommand(
     onlyIf: templates.onlyIf?.template,
     unless: templates.unless?.template,
     params,
-    cwd: resolve(draft.place('cwd').folder, keys.cwd ?? ''),
+    cwd: resolve(draft.locate('cwd').folder, keys.cwd ?? ''),
     env,
     maxStdin: keys.stdin || 0,
     methods: [...new Set(keys.methods ?? ['GET', 'POST'])],
@@ -65,8 +66,8 @@ export function defineCommand(
     cacheMs: keys.cache || undefined,
     stream: keys.stream ?? false,
     onDisconnect: keys.on_disconnect ?? (keys.stream ? 'kill' : 'finish'),
-    creates: keys.creates ? { folder: draft.place('creates').folder, path: parseWord(keys.creates) } : undefined,
-    endIfMatched: definePattern(keys.end_if_matched, draft.place('end_if_matched')),
+    creates: keys.creates ? { folder: draft.locate('creates').folder, path: parseWord(keys.creates) } : undefined,
+    endIfMatched: definePattern(keys.end_if_matched, draft.locate('end_if_matched')),
   };
   checkCommand(draft, command, templates);
   return command;

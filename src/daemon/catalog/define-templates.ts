@@ -6,7 +6,7 @@ import { compileAndLint, type LintedTemplate, type LintOptions } from '../lint/l
 import { checkAppended } from '../lint/taint-check.js';
 import { withArgsAppended } from '../template/compile.js';
 import { TemplateError } from '../template/placeholder.js';
-import { chooseShell, SHELL_NAMES, shellNamed, shellOfShebang } from '../template/shell.js';
+import { chooseShell, SHELL_NAMES, shellFromShebang, shellNamed } from '../template/shell.js';
 import { definePattern } from './define-param.js';
 import type { Draft } from './draft.js';
 
@@ -20,15 +20,17 @@ export interface Templates {
   readonly args: ArgsRule | undefined;
 }
 
-/** The `#!` line of `cmd` wins over `shell`. Its options are for `cmd` alone. */
-function shellOf(draft: Draft, path: string | undefined): Shell | undefined {
+/**
+ * The shell for `cmd` and the guards. The `#!` line of `cmd` wins over `shell`, but its options apply only to `cmd`.
+ */
+function defineShell(draft: Draft, path: string | undefined): Shell | undefined {
   const { shell: name, cmd } = draft.keys;
-  const named = name === undefined ? undefined : shellNamed(name, draft.place('shell').folder);
+  const named = name === undefined ? undefined : shellNamed(name, draft.locate('shell').folder);
   if (name !== undefined && !named) {
     draft.error('shell', `"shell" takes the name or path of ${SHELL_NAMES}, with no options, not ${quoted(name)}`);
   }
-  const { folder } = draft.place('cmd');
-  if (typeof cmd !== 'string' || !shellOfShebang(cmd, folder)) return named;
+  const { folder } = draft.locate('cmd');
+  if (typeof cmd !== 'string' || !shellFromShebang(cmd, folder)) return named;
   const fromShebang = chooseShell(cmd, folder, path, named).shell;
   const disagrees = named && draft.own.keys.shell !== undefined && named.dialect !== fromShebang.dialect;
   if (disagrees) draft.warn('shell', `"shell" has no effect, since the "#!" line names ${fromShebang.program}`);
@@ -39,7 +41,7 @@ function compile(draft: Draft, key: TemplateKey, options: LintOptions): LintedTe
   const written = draft.keys[key];
   if (written === undefined) return undefined;
   try {
-    const linted = compileAndLint(written, draft.place(key).folder, options);
+    const linted = compileAndLint(written, draft.locate(key).folder, options);
     for (const warning of linted.warnings) draft.warn(key, `in "${key}", ${warning}`);
     return linted;
   } catch (error) {
@@ -48,13 +50,14 @@ function compile(draft: Draft, key: TemplateKey, options: LintOptions): LintedTe
   }
 }
 
-function argsRule(draft: Draft): ArgsRule {
+function defineArgsRule(draft: Draft): ArgsRule {
   const { args } = draft.keys;
   const limits = typeof args === 'object' ? args : {};
-  return { pattern: definePattern(limits.pattern, draft.place('args')), max: limits.max ?? DEFAULT_MAX_ARGS };
+  return { pattern: definePattern(limits.pattern, draft.locate('args')), max: limits.max ?? DEFAULT_MAX_ARGS };
 }
 
-function placeFreeArgs(draft: Draft, template: Template, options: LintOptions): Template {
+/** Appends the free arguments if `args` asks for them and `cmd` has no placeholder for them. */
+function addFreeArgs(draft: Draft, template: Template, options: LintOptions): Template {
   const asked = draft.own.keys.args;
   if (template.names.has(FREE_ARGS)) {
     if (asked === false) draft.error('args', '"args" is off, but "cmd" has {%foca_args%}');
@@ -73,18 +76,18 @@ function placeFreeArgs(draft: Draft, template: Template, options: LintOptions): 
   return appended;
 }
 
-/** A command's `cmd` and guards, and the free arguments that they take. Nothing if `cmd` cannot be used. */
+/** Compiles and checks a command's `cmd` and guards. Returns undefined if `cmd` cannot be used. */
 export function defineTemplates(
   draft: Draft,
   params: ReadonlyMap<string, Param>,
   env: Readonly<Record<string, string>>,
 ): Templates | undefined {
   const variables = [...Object.keys(env), ...[...params.values()].flatMap((param) => param.env ?? [])];
-  const options = { shell: shellOf(draft, env.PATH), params, args: argsRule(draft), env, variables };
+  const options = { shell: defineShell(draft, env.PATH), params, args: defineArgsRule(draft), env, variables };
   const cmdOptions = { ...options, takesStdin: Boolean(draft.keys.stdin) };
   const written = compile(draft, 'cmd', cmdOptions);
   if (!written) return undefined;
-  const template = placeFreeArgs(draft, written.template, cmdOptions);
+  const template = addFreeArgs(draft, written.template, cmdOptions);
   return {
     cmd: { ...written, template },
     args: template.names.has(FREE_ARGS) ? options.args : undefined,

@@ -1,13 +1,16 @@
-import type { Place } from './findings.js';
+import type { Location } from './findings.js';
 import type { CommandKeys } from './schema.js';
 
-/** Keys from one spot: a `defaults`, or the command's own entry. */
+/** The keys of one `defaults`, or of the command's own entry. */
 export interface Layer {
   readonly keys: CommandKeys;
-  readonly place: Place;
+  readonly location: Location;
 }
 
-/** One command in the making. Later layers win, and a finding points at the layer that set the key. */
+/**
+ * The keys of one command, merged from its layers. A later layer wins, and a finding points at the layer that set the
+ * key.
+ */
 export class Draft {
   readonly keys: CommandKeys;
 
@@ -19,16 +22,16 @@ export class Draft {
     this.keys = Object.assign({}, ...defaults.map(({ keys }) => keys), own.keys);
   }
 
-  place(key: keyof CommandKeys): Place {
-    const { place } = [...this.defaults, this.own].findLast(({ keys }) => key in keys) ?? this.own;
-    return place.at(key);
+  locate(key: keyof CommandKeys): Location {
+    const { location } = [...this.defaults, this.own].findLast(({ keys }) => key in keys) ?? this.own;
+    return location.at(key);
   }
 
   error(key: keyof CommandKeys, message: string): undefined {
-    return this.place(key).error(`command "${this.name}": ${message}`);
+    return this.locate(key).error(`command "${this.name}": ${message}`);
   }
 
   warn(key: keyof CommandKeys, message: string): void {
-    this.place(key).warn(`command "${this.name}": ${message}`);
+    this.locate(key).warn(`command "${this.name}": ${message}`);
   }
 }

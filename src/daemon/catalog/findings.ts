@@ -2,28 +2,28 @@ import { dirname, resolve } from 'node:path';
 import type { ShellScript } from '../../shared/process/syntax.js';
 import type { KeyPath, YamlDocument } from '../../shared/yaml/document.js';
 
-/** The errors and warnings of one load. All are gathered, so that one edit can mend them all. */
+/** The errors and warnings of one load. All are collected, so that the operator can mend them in one edit. */
 export class Findings {
   readonly errors = new Set<string>();
   readonly warnings = new Set<string>();
   /** Scripts whose syntax is checked at the end, all together. */
   readonly scripts: (ShellScript & { report(fault: string): void })[] = [];
-  /** The commands that use sudo, each with the first place at which it does. */
-  readonly sudoUses = new Map<string, Place>();
-  /** The first place at which an include, or a file in an included folder, could not be read. */
-  missingInclude: Place | undefined;
+  /** The commands that use sudo, each with the location of its first use. */
+  readonly sudoUses = new Map<string, Location>();
+  /** The first `include` whose folder, or a file in that folder, could not be read. */
+  missingInclude: Location | undefined;
 }
 
-/** A spot in a file, to report findings at and to resolve paths from. */
-export class Place {
+/** A key in a commands file, at which findings are reported and from whose folder paths are resolved. */
+export class Location {
   constructor(
     readonly findings: Findings,
     readonly document: YamlDocument,
     readonly path: KeyPath = [],
   ) {}
 
-  at(...keys: PropertyKey[]): Place {
-    return new Place(this.findings, this.document, [...this.path, ...keys]);
+  at(...keys: PropertyKey[]): Location {
+    return new Location(this.findings, this.document, [...this.path, ...keys]);
   }
 
   get position(): string {

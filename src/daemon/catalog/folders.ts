@@ -1,10 +1,13 @@
+// Lists the files in the folders that `include` and `commands_dirs` name.
+
 import { constants, readdirSync, type Stats, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode, reasonOf } from '../../shared/text/errors.js';
 import { printable } from '../../shared/text/printable.js';
 import { isCommandName, NAME_RULE } from './define-command.js';
-import type { Place } from './findings.js';
+import type { Location } from './findings.js';
 
+/** Matches hidden files, and the backups that editors and package managers leave. */
 const LEFTOVER =
   /^[.#]|[~#]$|\.(?:bak|old|orig|rej|sw[a-p]|tmp|save|disabled|(?:dpkg|ucf)-\w+|rpm(?:new|save|orig)|pac(?:new|save)|apk-new)$/;
 
@@ -14,15 +17,15 @@ interface Entry {
   readonly stats: Stats;
 }
 
-/** A folder's files in name order, links followed, without hidden files and backups. */
-function filesOf(folder: string, place: Place, warnOfMissing: (message: string) => void): Entry[] {
+/** Lists a folder's files in the order of their names, without leftovers. Symbolic links are followed. */
+function listFiles(folder: string, location: Location, warnOfMissing: (message: string) => void): Entry[] {
   let names: string[];
   try {
     names = readdirSync(folder).sort();
   } catch (error) {
     // Only a missing folder counts as empty. Another failure may be temporary, and must not remove its commands.
     if (errorCode(error) === 'ENOENT') warnOfMissing(`the folder ${folder} does not exist`);
-    else place.error(`cannot read the folder ${folder}: ${reasonOf(error)}`);
+    else location.error(`cannot read the folder ${folder}: ${reasonOf(error)}`);
     return [];
   }
   return names.flatMap((name) => {
@@ -38,25 +41,25 @@ function filesOf(folder: string, place: Place, warnOfMissing: (message: string) 
   });
 }
 
-export function yamlFilesIn(folder: string, place: Place): string[] {
-  const files = filesOf(folder, place, (message) => {
-    place.warn(message);
-    place.findings.missingInclude ??= place;
+export function yamlFilesIn(folder: string, location: Location): string[] {
+  const files = listFiles(folder, location, (message) => {
+    location.warn(message);
+    location.findings.missingInclude ??= location;
   });
   return files.flatMap(({ name, path }) => (/\.ya?ml$/.test(name) ? path : []));
 }
 
-export function executablesIn(folder: string, place: Place): Entry[] {
-  const files = filesOf(folder, place, (message) => place.warn(message));
+export function executablesIn(folder: string, location: Location): Entry[] {
+  const files = listFiles(folder, location, (message) => location.warn(message));
   if (files.length > 0 && statSync(folder).mode & constants.S_IWOTH) {
-    place.warn(`the folder ${folder} is passed over, because every user may write to it; run chmod o-w on it`);
+    location.warn(`the folder ${folder} is passed over, because every user may write to it; run chmod o-w on it`);
     return [];
   }
   return files.filter(({ name, path, stats: { mode } }) => {
     if ((mode & 0o111) === 0) return false;
-    const open = mode & constants.S_IWOTH ? 'every user may write to it; run chmod o-w on it' : undefined;
-    const fault = isCommandName(name) ? open : NAME_RULE;
-    if (fault) place.warn(`${printable(path)} is passed over: ${fault}`);
+    const writableFault = mode & constants.S_IWOTH ? 'every user may write to it; run chmod o-w on it' : undefined;
+    const fault = isCommandName(name) ? writableFault : NAME_RULE;
+    if (fault) location.warn(`${printable(path)} is passed over: ${fault}`);
     return !fault;
   });
 }

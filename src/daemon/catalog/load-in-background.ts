@@ -20,13 +20,16 @@ export type LoadReply =
 
 /** Loads commands files on another thread, so that a large file or a slow disk holds up no call. */
 export class BackgroundLoader {
-  /** Read now, since an upgrade may replace the file under the running daemon. */
+  /** The worker's script is read at the start, since an upgrade may replace the file under the running daemon. */
   readonly #script = readWorkerScript();
-  /** A thread that waits on a dead mount cannot be ended, and no more may pile up behind it. */
+  /**
+   * A thread that waits on a dead mount cannot be ended. While one is stuck, no other is started, so that they cannot
+   * pile up.
+   */
   #isStuck = false;
 
   async load(request: LoadRequest): Promise<Catalog> {
-    const reply = await this.#ask(request);
+    const reply = await this.#runWorker(request);
     if ('fault' in reply) throw new InputError(reply.fault);
     const commands = new Map<string, Command>();
     for (const batch of reply.batches) {
@@ -36,7 +39,7 @@ export class BackgroundLoader {
     return { ...reply.rest, commands };
   }
 
-  async #ask(request: LoadRequest): Promise<LoadReply> {
+  async #runWorker(request: LoadRequest): Promise<LoadReply> {
     const overdue = `${request.file}: it was not read within ${formatDuration(TIMEOUT_MS)}; is a mount not answering?`;
     if (this.#isStuck) throw new InputError(overdue);
     const { Worker } = await import('node:worker_threads');

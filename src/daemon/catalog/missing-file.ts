@@ -15,7 +15,7 @@ function isMissing(file: string): boolean {
   }
 }
 
-/** A first start has no commands file, and should be told how to get one. */
+/** Throws if the file is missing. Someone who starts Foca for the first time has none, and is told how to make it. */
 export function requireCommandsFile(file: string): void {
   if (!isMissing(file)) return;
   const folder = dirname(file);

@@ -1,3 +1,5 @@
+// The keys of a commands file. The JSON Schema for editors is generated from these definitions too.
+
 import * as z from 'zod/mini';
 import { parseNetwork } from '../../shared/protocol/network.js';
 import { DEFAULT_MAX_VALUES } from '../../shared/protocol/params.js';

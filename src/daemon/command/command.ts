@@ -15,16 +15,16 @@ export interface RateLimit {
 export interface Command {
   readonly name: string;
   readonly description: string | undefined;
-  /** The operator's word that it changes nothing. */
+  /** The operator declares that the command changes nothing. */
   readonly readOnly: boolean;
   readonly restarts: RestartKind | undefined;
   readonly template: Template;
   readonly args: ArgsRule | undefined;
   readonly params: ReadonlyMap<string, Param>;
   readonly cwd: string;
-  /** The whole environment, but for what differs from call to call. */
+  /** The command's environment, without the variables that differ from call to call. */
   readonly env: Readonly<Record<string, string>>;
-  /** 0 when it takes no standard input. */
+  /** The most bytes of standard input that the command takes, or 0 if it takes none. */
   readonly maxStdin: number;
   readonly methods: readonly string[];
   readonly timeoutMs: number;
@@ -48,6 +48,7 @@ export interface Invocation extends Values {
   readonly stdin: readonly Buffer[];
 }
 
+/** The environment of one call: the command's own, the daemon's variables, and the parameters that have an `env`. */
 export function buildEnvironment(
   { command, params }: Invocation,
   requestId: string,
@@ -64,7 +65,7 @@ export function buildEnvironment(
   return env;
 }
 
-/** The parameters as a log may show them. */
+/** The parameters with each secret masked, for logs. */
 export function maskedParams({ command, params }: Invocation): Record<string, ParamValue> {
   return Object.fromEntries(
     [...params].map(([name, value]) => [name, command.params.get(name)?.secret ? '***' : value]),

@@ -12,7 +12,7 @@ export function valuesFor(name: string, { args, params }: Values): readonly stri
   return name === FREE_ARGS ? args : toValueList(params.get(name));
 }
 
-/** One word stays one word: several values inside it are joined with spaces. */
+/** Fills in the placeholders of a word. It stays one word, so several values are joined with spaces. */
 export function renderWord(word: Word, values: Values): string {
   let text = '';
   for (const part of word) text += typeof part === 'string' ? part : valuesFor(part.name, values).join(' ');

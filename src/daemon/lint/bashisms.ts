@@ -3,9 +3,9 @@
 import { quoted } from '../../shared/text/printable.js';
 import type { Shell } from '../command/template.js';
 import { BASH_BUILTINS, BRACES, hasBraceExpansion } from '../template/needs-shell.js';
-import { TemplateError, textOf } from '../template/placeholder.js';
+import { literalText, TemplateError } from '../template/placeholder.js';
 import { type Scan, type ScannedCommand, withoutAssignments } from '../template/scanned-script.js';
-import { dialectOf, SHELL_NAMES, shebangOf } from '../template/shell.js';
+import { findDialect, parseShebang, SHELL_NAMES } from '../template/shell.js';
 import { scanShell } from '../template/shell-scan.js';
 import { hasVariableRange } from './script-pitfalls.js';
 
@@ -50,7 +50,7 @@ function bashismInCommand(command: ScannedCommand, source: string): string | und
   const [first, ...args] = words;
   const program = first?.raw ?? '';
   if (BASH_BUILTINS.test(program) && !definesFunction(program, source)) return program;
-  const option = BASH_ARGUMENTS.get(program)?.exec(args.map(({ parts }) => textOf(parts) || '_').join(' '));
+  const option = BASH_ARGUMENTS.get(program)?.exec(args.map(({ parts }) => literalText(parts) || '_').join(' '));
   if (option && !definesFunction(program, source)) return `${program} ${option[0].trim()}`.trim();
   // Bash would not expand a range with a variable either.
   const fixed = words.filter((word) => !hasVariableRange(word));
@@ -84,8 +84,8 @@ export function wrongShellInScript(
   shell: Shell,
   variables: readonly string[] = [],
 ): string[] {
-  const [named] = shebangOf(source) ?? [];
-  if (named !== undefined && !dialectOf(named)) {
+  const [named] = parseShebang(source) ?? [];
+  if (named !== undefined && !findDialect(named)) {
     return [`the "#!" line is passed over, since it names none of ${SHELL_NAMES}; put the script in a file of its own`];
   }
   const bashism = shell.dialect === 'posix' ? bashismIn(source, scan, variables) : undefined;
@@ -96,7 +96,7 @@ export function wrongShellInScript(
 /** Warnings for bash's syntax in the script of `[sh, -c, SCRIPT]`. */
 export function wrongShellInArguments(argv: readonly string[], variables: readonly string[] = []): string[] {
   const [program = '', option = '', script] = argv;
-  if (script === undefined || !/^-[a-z]*c$/.test(option) || dialectOf(program) !== 'posix') return [];
+  if (script === undefined || !/^-[a-z]*c$/.test(option) || findDialect(program) !== 'posix') return [];
   try {
     const bashism = bashismIn(script, scanShell(script, 'posix'), variables);
     return bashism ? [`${program} misreads ${bashism}; run bash, or write a script with "shell: bash"`] : [];

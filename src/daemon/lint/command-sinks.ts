@@ -1,7 +1,7 @@
 // Finds the sinks of one simple command, looking through its assignments and through wrappers such as `sudo`.
 
 import { basename } from 'node:path';
-import { namesIn, parseWord } from '../template/placeholder.js';
+import { parseWord, placeholderNames } from '../template/placeholder.js';
 import { programsNamedBy } from '../template/program-choices.js';
 import { ASSIGNMENT } from '../template/scanned-script.js';
 import { WRAPPERS, type Wrapper } from '../template/wrappers.js';
@@ -89,7 +89,7 @@ function programSink({ marked, taints }: Operand): Sink {
 function sinksInChosenProgram(program: Operand, args: readonly Operand[], context: CommandContext): Sink[] {
   const word = parseWord(program.marked);
   const isSpeltOut = !/\$\(|`/.test(program.text) && program.taints.every(({ variable }) => variable === undefined);
-  const names = isSpeltOut && namesIn(word).length > 0 ? programsNamedBy(word, context.params) : undefined;
+  const names = isSpeltOut && placeholderNames(word).length > 0 ? programsNamedBy(word, context.params) : undefined;
   if (!names) return [{ kind: 'program', taints: taintsFrom(program.placeholders), message: CHOOSES_PROGRAM }];
   return names.flatMap((name) => sinksInCommand([plainOperand(name), ...args], context));
 }

@@ -169,8 +169,9 @@ export class Expander {
     if (name === undefined) return FINDS_PROGRAM.exec(expansion)?.[1] ?? expansion;
     const word = this.state.positional[Number(name) - 1];
     const known = word?.taints.length === 0 ? word.text : this.state.variables.get(name)?.text;
-    if (fallback && !known && this.variableTaints(name).length === 0)
+    if (fallback && !known && this.variableTaints(name).length === 0) {
       return this.#knownText(fallback.replace(/["']/g, ''));
+    }
     return known ?? `$${name}`;
   }
 

@@ -3,7 +3,7 @@
 import type { Dialect } from '../command/template.js';
 import { TemplateError } from '../template/placeholder.js';
 import { type Scan, type ScannedCommand, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
-import { dialectOf } from '../template/shell.js';
+import { findDialect } from '../template/shell.js';
 import { scanShell } from '../template/shell-scan.js';
 import { sinksInCommand } from './command-sinks.js';
 import { followScript } from './data-flow.js';
@@ -46,7 +46,7 @@ function withoutOuterFindings(sinks: readonly Sink[], { slots }: Scan): Sink[] {
 function nestedScriptSearch(depth: number): CommandContext['sinksInNestedScript'] {
   return (shell, script, [name, ...args], { environment, input }) => {
     if (depth === MAX_DEPTH) return [];
-    const dialect = dialectOf(shell) ?? 'posix';
+    const dialect = findDialect(shell) ?? 'posix';
     const indirect = {
       environment: withVariable(environment, '0', { taints: name?.taints ?? [] }),
       input,
@@ -86,7 +86,7 @@ export function sinksInWords(words: readonly Operand[], { environment, input, pa
   });
 }
 
-/** Finds the sinks of a script that some taint reaches. */
+/** Finds the sinks in a script. Sinks that no taint reaches are left out. */
 export function sinksInScript(
   script: string,
   scan: Scan,

@@ -194,8 +194,9 @@ export function locateCode(interpreter: Interpreter, args: readonly Operand[]): 
       // This word may only be the value of an unknown option, or stand for more options.
       const isUnknown = word.placeholders.length > 0 || /^\$\w+$/.test(word.marked);
       const mayNotBeScript = (followsFlag || isUnknown) && !SCRIPT_FILE.test(word.text);
-      if (mayNotBeScript && interpreter.sinkKind === 'command')
+      if (mayNotBeScript && interpreter.sinkKind === 'command') {
         found.possibleCode.push(...codeAmong(interpreter, rest));
+      }
       break;
     }
     // In `-c{%name%}` the option's value is in its own word.

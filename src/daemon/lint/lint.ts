@@ -10,8 +10,8 @@
 // 4. `severity.ts` rates each taint that reaches a sink, by the kind of sink and by what the source's values can hold.
 //    A taint that is certain to arrive can be an error. One that only may arrive is at most a warning.
 //
-// The analysis knows the common interpreters and wrappers, and no list of those can be whole, so it proves nothing safe.
-// `bashisms.ts`, `script-pitfalls.ts` and `typing-mistakes.ts` are apart from it, and warn of mistakes.
+// The analysis knows the common interpreters and wrappers, but no such list is whole, so it proves nothing safe.
+// `bashisms.ts`, `script-pitfalls.ts` and `typing-mistakes.ts` are not part of it. They warn of likely mistakes.
 
 import type { Template } from '../command/template.js';
 import {

@@ -37,7 +37,8 @@ export function outputTaints([first, ...args]: readonly Operand[], input: Standa
   const deletesCharacters = program === 'tr' && /(?:^| )-s?d/.test(options);
   if (EDITS_INPUT.test(program) || deletesCharacters) return asUncertain(read);
   const readsOnlyFiles = program === 'cat' && args.length > 0 && args.every(({ text }) => !/^-|^\/dev\//.test(text));
-  if (readsOnlyFiles)
+  if (readsOnlyFiles) {
     return args.flatMap((word) => (word.text.startsWith('<(') ? word.taints : (word.fileTaints ?? [])));
+  }
   return COPIES_INPUT.test(program) ? read : [];
 }

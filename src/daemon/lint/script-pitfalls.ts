@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { quoted } from '../../shared/text/printable.js';
 import type { Dialect, Slot } from '../command/template.js';
-import { textOf } from '../template/placeholder.js';
+import { literalText } from '../template/placeholder.js';
 import { type Scan, type ScannedWord, withoutAssignments } from '../template/scanned-script.js';
 
 /** Among a word's unquoted characters, `_` stands for an expansion. */
@@ -46,7 +46,7 @@ function folderLeftOut([program, ...args]: readonly ScannedWord[], isOptional: I
 /** Warns of `rm -r "/srv/{%name%}"`, which names the whole folder when the optional parameter is absent. */
 function pathCutShort(word: ScannedWord, isOptional: IsOptional): string[] {
   const slots = optionalSlots(word, isOptional);
-  const rest = textOf(word.parts);
+  const rest = literalText(word.parts);
   const isPath = /^[^\s:=]*$/.test(rest) && /\/["']?\{%[^%]*%\}["']?(?:\/|\*|$)|^["']\{%[^%]*%\}["']?\//.test(word.raw);
   const [slot] = slots;
   if (!slot || !isPath || slots.some(({ quoting }) => quoting === 'none')) return [];

@@ -1,5 +1,5 @@
 import { type Dialect, isAllArguments, type Span } from '../command/template.js';
-import { textOf } from '../template/placeholder.js';
+import { literalText } from '../template/placeholder.js';
 import {
   ASSIGNMENT,
   DECLARES,
@@ -97,7 +97,7 @@ export class ShellSinks {
   }
 
   #checkCommand([first, ...args]: readonly ScannedWord[]): void {
-    const program = first ? textOf(first.parts) : '';
+    const program = first ? literalText(first.parts) : '';
     const takesNumbers = this.dialect !== 'bash' && TAKES_NUMBERS.test(program);
     if (COMMAND_PREFIX.test(program)) this.#checkCommand(args);
     else if (/^(?:\[\[?|test)$/.test(program)) this.#checkTest(program, args);
@@ -120,8 +120,8 @@ export class ShellSinks {
     const evaluatesNumbers = program === '[[' || this.dialect === 'ksh';
     for (const [at, word] of args.entries()) {
       const next = args[at + 1];
-      if (/^-[vR]$/.test(textOf(word.parts))) this.#checkNames(`"${program} ${word.raw}"`, [next]);
-      if (evaluatesNumbers && COMPARES_NUMBERS.test(textOf(word.parts))) {
+      if (/^-[vR]$/.test(literalText(word.parts))) this.#checkNames(`"${program} ${word.raw}"`, [next]);
+      if (evaluatesNumbers && COMPARES_NUMBERS.test(literalText(word.parts))) {
         for (const side of [args[at - 1], next]) if (side) this.#checkArithmetic(`"${program} ... ${word.raw}"`, side);
       }
       if (program === '[[') continue;
@@ -159,7 +159,7 @@ export class ShellSinks {
   #checkPrintf(args: readonly ScannedWord[]): void {
     const [format, ...rest] = args;
     if (!format) return;
-    const text = textOf(format.parts);
+    const text = literalText(format.parts);
     const startsWithValue = /^["']?(?:\{%|\$)/.test(format.raw);
     if (text.startsWith('-v')) this.#checkNames('"printf -v"', [format, text === '-v' ? rest[0] : undefined]);
     else if (startsWithValue) this.#addOption('the format of "printf"', this.shell.taintsIn(format));

@@ -4,7 +4,7 @@ import type { ArgsRule } from '../../shared/protocol/free-args.js';
 import type { Param } from '../../shared/protocol/params.js';
 import { type Argument, type Dialect, FREE_ARGS, isAllArguments, type Word } from '../command/template.js';
 import { bareName, isMultiple, isOptional } from '../template/compile.js';
-import { namesIn, TemplateError, textOf } from '../template/placeholder.js';
+import { literalText, placeholderNames, TemplateError } from '../template/placeholder.js';
 import { PROGRAM_ADVICE } from '../template/program-choices.js';
 import type { Scan, ScannedWord } from '../template/scanned-script.js';
 import { removableWords, unquotedNames } from '../template/script.js';
@@ -32,9 +32,7 @@ export class CodeError extends TemplateError {
   }
 }
 
-/**
- * With more `optional` parameters than this, each is left out alone and then all together, not in every combination.
- */
+/** Beyond this many `optional` parameters, each is left out alone and then all together, in no other combination. */
 const MAX_COMBINED = 6;
 
 const ADVICE =
@@ -132,9 +130,9 @@ function report(sinks: readonly Sink[], inputs: CallerInputs): string[] {
 }
 
 function toOperand(word: Word): Operand {
-  const names = namesIn(word);
+  const names = placeholderNames(word);
   const marked = word.map((part) => (typeof part === 'string' ? part : `{%${part.name}%}`)).join('');
-  return { text: textOf(word), marked, placeholders: names, taints: taintsFrom(names) };
+  return { text: literalText(word), marked, placeholders: names, taints: taintsFrom(names) };
 }
 
 /** Whether a caller's text can arrive without a placeholder, on standard input or in a variable. */
@@ -143,7 +141,7 @@ function hasIndirectSource({ params, takesStdin = false }: CallerInputs): boolea
 }
 
 function sinksInArguments(words: readonly Argument[], inputs: CallerInputs): Sink[] {
-  const hasPlaceholder = words.some(({ word }) => namesIn(word).length > 0);
+  const hasPlaceholder = words.some(({ word }) => placeholderNames(word).length > 0);
   if (!hasPlaceholder && !hasIndirectSource(inputs)) return [];
   const forms = possibleForms(
     words,
@@ -157,16 +155,12 @@ function sinksInArguments(words: readonly Argument[], inputs: CallerInputs): Sin
   });
 }
 
-/**
- * Checks a command that runs without a shell. Throws if a caller's text would run as code, and warns where it might.
- */
+/** Checks a command that has no shell. Throws if a caller's text would run as code, and warns where it might. */
 export function checkArguments(words: readonly Argument[], inputs: CallerInputs): string[] {
   return report(sinksInArguments(words, inputs), inputs);
 }
 
-/**
- * Checks free arguments that are appended. `args` in `defaults` can append them to a program such as `env` by accident.
- */
+/** Checks appended free arguments, since `defaults` can append them to a program such as `env` by accident. */
 export function checkAppended(
   words: readonly Argument[],
   inputs: CallerInputs,

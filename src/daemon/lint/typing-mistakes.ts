@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import { invisibleCharacterIn, TYPOGRAPHIC_QUOTES } from '../../shared/text/lookalikes.js';
 import { quoted } from '../../shared/text/printable.js';
 import { FREE_ARGS, isAllArguments } from '../command/template.js';
-import { parseWord, textOf } from '../template/placeholder.js';
+import { literalText, parseWord } from '../template/placeholder.js';
 import { type Scan, withoutAssignments } from '../template/scanned-script.js';
 
 const NAGIOS_MACRO = /\$(?:ARG\d+|USER\d+|_?(?:HOST|SERVICE|CONTACT|NOTIFICATION)[A-Z_]+)\$(?![\w{(]|\$(?!ARG|USER))/;
@@ -21,7 +21,7 @@ function foreignPlaceholders(text: string): string[] {
   if (macro) {
     return [`${macro} is a Nagios macro, which nothing fills here; write {%name%} and declare it under "params"`];
   }
-  const broken = BROKEN_PLACEHOLDER.exec(textOf(parseWord(text)))?.[0];
+  const broken = BROKEN_PLACEHOLDER.exec(literalText(parseWord(text)))?.[0];
   return broken ? [`${quoted(broken.trim())} is not a placeholder; write one as {%name%} or {%${FREE_ARGS}%}`] : [];
 }
 

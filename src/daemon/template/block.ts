@@ -4,14 +4,14 @@ import type { Choice, FunctionDefinition, ScannedWord, Step } from './scanned-sc
 
 const LOOP = /^(?:while|until|for|select)$/;
 
-/** A script, or a compound command in it such as a loop. It files the steps inside it as they are read. */
+/** A script, or a compound command in it such as a loop. It arranges the steps inside it as the scanner reads them. */
 export class Block {
-  /** The index of its first command. */
-  readonly first: number;
-  /** Where the stage of a pipeline that is being read starts. */
+  /** The index of the block's first command in the scan. */
+  readonly firstCommand: number;
+  /** The offset at which the current stage of a pipeline starts. */
   stageStart: number | undefined;
-  /** The stage before that one. */
-  piped: Span | undefined;
+  /** The previous stage, whose output is piped into the current stage. */
+  previousStage: Span | undefined;
   /** A `!` stands before the pipeline. */
   isNegated = false;
   /** Set while the patterns of an arm of `case` are being read. */
@@ -29,7 +29,7 @@ export class Block {
     readonly opener: string,
     definition?: FunctionDefinition,
   ) {
-    this.first = scan.commands.length;
+    this.firstCommand = scan.commands.length;
     this.#scan = scan;
     this.#outer = scan.current;
     this.#function = definition;
@@ -39,8 +39,8 @@ export class Block {
     if (opener === '(') scan.enter({ kind: 'subshell', steps }, steps);
   }
 
-  /** The `then` of an `elif` goes on in the branch that the `elif` began. */
-  noteKeyword(keyword: string): void {
+  /** The `then` of an `elif` continues the branch that the `elif` began. */
+  addKeyword(keyword: string): void {
     const startsBranch = keyword === 'elif' || keyword === 'else' || (keyword === 'then' && !this.#choice);
     if (startsBranch) this.#startBranch([]);
     if (keyword === 'else') this.#hasElse = true;

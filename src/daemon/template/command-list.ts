@@ -46,13 +46,13 @@ export class CommandList {
     const keyword = this.words.length === 0 ? word.raw : '';
     if (OPENING.has(keyword)) this.#open(keyword, word.start);
     if (CLOSING.has(keyword)) this.#close(word.end);
-    else if (LEADING.has(keyword)) this.#block.noteKeyword(keyword);
+    else if (LEADING.has(keyword)) this.#block.addKeyword(keyword);
     else this.words.push(word);
     const endsCaseHead = word.raw === 'in' && this.words.length === 3 && this.words[0]?.raw === 'case';
     if (endsCaseHead) this.#startCase(word.end);
   }
 
-  /** The elements of `name=(...)` take the place of the plain assignment that `name=` looked like. */
+  /** The elements of `name=(...)` replace the plain assignment that `name=` was first taken for. */
   addArray(array: ScannedCommand): void {
     if (this.words.length === 1) this.words = [];
     this.#scan.addCommand(array);
@@ -81,7 +81,7 @@ export class CommandList {
     this.#open('(', at);
   }
 
-  /** False when the `)` belongs to nothing in this list: neither to a subshell nor to a pattern of `case`. */
+  /** Returns false when the `)` closes neither a subshell nor a pattern of `case` in this list. */
   closeParenthesis(at: number): boolean {
     this.endList(at);
     const { opener } = this.#block;
@@ -100,7 +100,7 @@ export class CommandList {
     this.#endCommand(at);
     const stage = { start: this.#block.stageStart ?? at, end: at };
     this.#scan.pipedStages.push(stage);
-    this.#block.piped = stage;
+    this.#block.previousStage = stage;
     this.#block.stageStart = undefined;
     this.#awaitsCommand = true;
   }
@@ -135,14 +135,14 @@ export class CommandList {
   #endPipeline(at: number): void {
     this.#endCommand(at);
     this.#block.stageStart = undefined;
-    this.#block.piped = undefined;
+    this.#block.previousStage = undefined;
     this.#block.isNegated = false;
   }
 
   #endCommand(end: number): void {
     const { words } = this;
-    const { piped, isNegated } = this.#block;
-    const input: Input | undefined = this.#input ?? (piped && { kind: 'pipe', stage: piped });
+    const { previousStage, isNegated } = this.#block;
+    const input: Input | undefined = this.#input ?? (previousStage && { kind: 'pipe', stage: previousStage });
     const output = this.#output;
     if (words[0]) {
       this.#scan.addCommand({ words, start: words[0].start, end, input, output, isNegated });
@@ -173,7 +173,7 @@ export class CommandList {
     const outer = this.#outer.pop();
     if (!outer) return;
     this.#block.close(at);
-    this.#justClosed = this.#scan.commands.slice(this.#block.first);
+    this.#justClosed = this.#scan.commands.slice(this.#block.firstCommand);
     this.#block = outer;
   }
 }

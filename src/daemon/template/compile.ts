@@ -5,10 +5,10 @@ import type { Param } from '../../shared/protocol/params.js';
 import { resolveProgram } from '../command/argv.js';
 import { type Argument, FREE_ARGS, type Shell, type Template } from '../command/template.js';
 import { needsShell } from './needs-shell.js';
-import { namesIn, parseWord, TemplateError, textOf } from './placeholder.js';
+import { literalText, parseWord, placeholderNames, TemplateError } from './placeholder.js';
 import { PROGRAM_ADVICE, programsNamedBy } from './program-choices.js';
 import { type Scan, type ScannedWord, withoutAssignments } from './scanned-script.js';
-import { compileScript, countsItsOperands, unquotedNames } from './script.js';
+import { compileScript, isTestCommand, unquotedNames } from './script.js';
 import { chooseShell, defaultShell } from './shell.js';
 import { scanShell } from './shell-scan.js';
 
@@ -92,7 +92,7 @@ function toArgument(word: ScannedWord, options: CompileOptions): Argument {
 
 function parseListItem(text: string, options: CompileOptions): Argument {
   const word = parseWord(text);
-  const names = namesIn(word);
+  const names = placeholderNames(word);
   const spreads = word.length === 1 ? names[0] : undefined;
   return { word, spreads, needs: names.filter((name) => isOptional(name, options)) };
 }
@@ -114,7 +114,7 @@ function refuseListInTest(
   options: CompileOptions,
 ): void {
   const name = bareNames.find((each) => isMultiple(each, options));
-  if (name === undefined || !countsItsOperands(texts)) return;
+  if (name === undefined || !isTestCommand(texts)) return;
   throw new TemplateError(`a test cannot take the several values of {%${name}%}; loop over them with "for"`);
 }
 
@@ -127,23 +127,23 @@ function compileWords(written: readonly Argument[], folder: string, options: Com
   // Without a shell there are no assignments to pass over: the first word is the program, whatever it looks like.
   const [first, ...args] = written;
   if (!first) throw new TemplateError('it names no program');
-  const hasPlaceholder = namesIn(first.word).length > 0;
-  const programNames = hasPlaceholder ? programsNamedBy(first.word, options.params) : [textOf(first.word)];
+  const hasPlaceholder = placeholderNames(first.word).length > 0;
+  const programNames = hasPlaceholder ? programsNamedBy(first.word, options.params) : [literalText(first.word)];
   if (!programNames) throw new TemplateError(`the caller would choose the program to run; ${PROGRAM_ADVICE}`);
   if (programNames[0] === '') throw new TemplateError('it names no program');
   if (first.needs.length > 0) throw new TemplateError('the program cannot stand in a nested list');
 
-  const texts = written.map(({ word }) => textOf(word));
+  const texts = written.map(({ word }) => literalText(word));
   const bareNames = args.map(({ spreads }) => spreads);
   refuseListInTest(texts, bareNames, options);
 
   const programs = programNames.map((name) => resolveProgram(name, folder));
   const program = { word: hasPlaceholder ? first.word : programs, needs: [] };
-  const words = [program, ...(countsItsOperands(texts) ? args.map(keepWhenAbsent) : args)];
+  const words = [program, ...(isTestCommand(texts) ? args.map(keepWhenAbsent) : args)];
   const template = {
     words,
     script: undefined,
-    names: new Set(words.flatMap(({ word }) => namesIn(word))),
+    names: new Set(words.flatMap(({ word }) => placeholderNames(word))),
     programs,
     programFolder: hasPlaceholder ? folder : undefined,
   };

@@ -12,11 +12,11 @@ const SHELL_WORDS = new Set(
 export const BASH_BUILTINS =
   /^(?:\[\[|function|select|source|declare|typeset|let|shopt|pushd|popd|dirs|mapfile|readarray|disown|coproc|builtin|compgen|caller)$/;
 
-/** These exist as programs too, but here the operator means the shell's own version. */
+/** `time`, `test` and `printf` exist as programs too, but in these forms the shell's own version is meant. */
 const BASH_VERSION_OF_PROGRAM = /^(?:time|(?:test|printf) -v) /;
 
 export const BRACES = /\{(?:[^{}:]*,[^{}:]*|-?\w+\.\.-?\w+(?:\.\.\d+)?)\}/;
-/** These read braces themselves. */
+/** These programs read braces in their arguments themselves, so the braces are not meant for the shell. */
 const TAKES_BRACES = /^(?:curl|[ef]?grep|rg|sed|[gmn]?awk|jq|kubectl|oc|docker|podman|helm|rclone|restic)$/;
 
 export function hasBraceExpansion(words: readonly ScannedWord[]): boolean {

@@ -1,22 +1,25 @@
 import type { Evaluated } from './scanned-script.js';
 
-/** In `${...}`: a `!` or `#`, the name, a subscript, and the rest. */
+/** Splits `${...}` into a leading `!` or `#`, the name, a subscript, and the rest. */
 const PARAMETER = /^\$\{([!#]?)(\w+|[@*])(\[.*?\](?![\]]))?(.*)\}$/s;
 const ZSH_EVALUATES = /^\$\{\([a-zA-Z]*[eP]/;
 
-/** After the name: other text in the variable's place, its text in quotes, or only some of its characters. */
+/**
+ * Matches what follows the name when the expansion gives other text in place of the variable's, or gives the text in
+ * quotes, or keeps only listed characters.
+ */
 const GIVES_HARMLESS_TEXT = /^(?::?\+|@Q|\/\/\[[!^])/;
 
-export interface Parameter {
-  /** The variable whose text it gives. */
+export interface ParameterExpansion {
+  /** The variable whose text the expansion gives, unless that text is made harmless. */
   readonly variable: string | undefined;
   readonly isAltered: boolean;
-  /** The parts of it that the shell evaluates. */
+  /** The parts of the expansion that the shell evaluates. */
   readonly evaluated: readonly Evaluated[];
 }
 
-/** Reads the `${...}` that stands at `start`. */
-export function readParameter(written: string, start: number): Parameter {
+/** Parses the `${...}` that stands at the offset `start`. */
+export function parseParameterExpansion(written: string, start: number): ParameterExpansion {
   const [, mark, name, subscript = '', rest = ''] = PARAMETER.exec(written) ?? [];
   const end = start + written.length;
   const restAt = end - rest.length - 1;

@@ -5,12 +5,14 @@ export class TemplateError extends Error {}
 
 const PLACEHOLDER = /\{% *([A-Za-z_][\w-]*) *%\}/y;
 
+/** The placeholder that starts exactly at this offset, if there is one. */
 export function placeholderAt(text: string, at: number): { name: string; end: number } | undefined {
   PLACEHOLDER.lastIndex = at;
   const name = PLACEHOLDER.exec(text)?.[1];
   return name === undefined ? undefined : { name, end: PLACEHOLDER.lastIndex };
 }
 
+/** Splits a word into the operator's text and the placeholders in it. */
 export function parseWord(text: string): Word {
   if (!text.includes('{%')) return text === '' ? [] : [text];
   return text
@@ -19,11 +21,11 @@ export function parseWord(text: string): Word {
     .filter((part) => part !== '');
 }
 
-export function namesIn(word: Word): string[] {
+export function placeholderNames(word: Word): string[] {
   return word.flatMap((part) => (typeof part === 'string' ? [] : part.name));
 }
 
 /** The operator's text in a word, without the placeholders. */
-export function textOf(word: Word): string {
+export function literalText(word: Word): string {
   return word.filter((part) => typeof part === 'string').join('');
 }

@@ -1,7 +1,7 @@
 import type { Slot, Span } from '../command/template.js';
 import type { Reference, Scan, ScannedCommand, Step } from './scanned-script.js';
 
-/** A scan in the making, which the readers of a script and of the substitutions in it share. */
+/** Collects a `Scan`. The scanners of a script and of the substitutions in it share one builder. */
 export class ScanBuilder implements Scan {
   readonly steps: Step[] = [];
   readonly commands: ScannedCommand[] = [];
@@ -10,7 +10,7 @@ export class ScanBuilder implements Scan {
   readonly references: Reference[] = [];
   readonly syntax: string[] = [];
   hasSyntax = false;
-  /** The list that the next step joins. */
+  /** The list to which the next step is added. */
   current: Step[] = this.steps;
 
   addCommand(command: ScannedCommand): void {
@@ -18,7 +18,7 @@ export class ScanBuilder implements Scan {
     this.current.push({ kind: 'command', command });
   }
 
-  /** Adds a step, and makes `inner` the list that further steps join. */
+  /** Adds a step, and makes `inner` the list to which further steps are added. */
   enter(step: Step, inner: Step[]): void {
     this.current.push(step);
     this.current = inner;

@@ -1,21 +1,23 @@
+// What `scanShell` finds in a script. All positions are offsets into the script's text.
+
 import type { Slot, Span } from '../command/template.js';
 
-/** A place where a placeholder's value, a variable's value or the output of some commands is put in. */
+/** A place where the shell inserts a placeholder's value, a variable's value or the output of some commands. */
 export interface Reference extends Span {
   readonly kind: 'placeholder' | 'variable' | 'substitution';
-  /** Empty for a substitution. */
+  /** The name of the placeholder or variable. It is empty for a substitution. */
   readonly name: string;
-  /** Where it stands. One in a here-document also stands at that document's `<<`. */
+  /** The offsets at which the reference counts. A reference in a here-document also counts at that document's `<<`. */
   readonly positions: readonly number[];
-  /** Parts of the variable's text are replaced on the way. */
+  /** The expansion replaces parts of the variable's text, as `${name//a/b}` does. */
   readonly isAltered?: boolean;
 }
 
 export interface ScannedWord extends Span {
-  /** With quotes removed. Expansions are kept as written. */
+  /** The word without its quotes: single characters, placeholders, and expansions as they are written. */
   readonly parts: (string | Slot)[];
   readonly raw: string;
-  /** The characters outside quotes and expansions, with `_` for each stretch of the rest. */
+  /** The characters outside quotes and expansions, with one `_` for each quoted part or expansion. */
   readonly unquoted: string;
 }
 
@@ -34,32 +36,35 @@ export interface Output {
 /** A simple command, without its redirections and the keywords before it. */
 export interface ScannedCommand extends Span {
   readonly words: readonly ScannedWord[];
-  /** Its own, or that of the nearest compound command around it that has one. */
+  /** The command's own input, or else that of the nearest compound command around it that has one. */
   input?: Input | undefined;
   output?: Output | undefined;
-  /** A `!` stands before its pipeline. */
+  /** A `!` stands before the command's pipeline. */
   readonly isNegated?: boolean;
-  /** Set when the words are the elements in `name=(...)`. */
+  /** The array's name, when the words are the elements in `name=(...)`. */
   readonly array?: string;
 }
 
 /** Text that a shell reads as arithmetic or as a variable's name. */
 export interface Evaluated extends Span {
-  /** The array of which it is a subscript. */
+  /** The array's name, when the text is a subscript. */
   readonly array?: string | undefined;
 }
 
 export interface Branch {
-  /** Those of an arm of `case`. */
+  /** The patterns, when the branch is an arm of `case`. */
   readonly patterns: readonly ScannedWord[];
   readonly steps: Step[];
 }
 
-/** Exactly one branch runs. Where the script may run none, the last branch is empty. */
+/**
+ * An `if`, a `case`, or a chain of `&&` or `||`. Exactly one branch runs. If the script may run none, the last branch
+ * is empty.
+ */
 export interface Choice {
   readonly kind: 'choice';
   readonly branches: Branch[];
-  /** How the command before it ends when the first branch runs. */
+  /** The result of the preceding command on which the first branch runs. */
   readonly firstOn: 'success' | 'failure';
   /** The word that a `case` examines. */
   subject?: ScannedWord | undefined;
@@ -90,12 +95,13 @@ export interface Scan {
   readonly references: readonly Reference[];
   /** Every operator, redirection and expansion, as written. */
   readonly syntax: readonly string[];
-  /** Something here needs a shell: an operator, an expansion, a pattern or a comment. */
+  /** The script needs a shell, because it has an operator, an expansion, a pattern or a comment. */
   readonly hasSyntax: boolean;
 }
 
 export const ASSIGNMENT = /^([A-Za-z_]\w*)(?:\[.*\])?\+?=/s;
 
+/** Matches the builtins whose arguments may be assignments. */
 export const DECLARES = /^(?:declare|typeset|local|export|readonly)$/;
 
 export function isWithin(inner: Span, outer: Span): boolean {

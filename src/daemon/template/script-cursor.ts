@@ -1,25 +1,25 @@
 import { placeholderAt, TemplateError } from './placeholder.js';
 
-/** A position in a script's text, and the ways to move it on. */
+/** A position in a script's text, with the methods that move it forward. */
 export class ScriptCursor {
   protected at = 0;
 
   constructor(readonly text: string) {}
 
-  protected sees(text: string): boolean {
+  protected isAt(text: string): boolean {
     return this.text.startsWith(text, this.at);
   }
 
-  /** Passes over what a sticky pattern matches here. */
-  protected take(pattern: RegExp): string | undefined {
+  /** Consumes and returns what a sticky pattern matches at the current position. */
+  protected consume(pattern: RegExp): string | undefined {
     pattern.lastIndex = this.at;
     const found = pattern.exec(this.text)?.[0];
     this.at += found?.length ?? 0;
     return found;
   }
 
-  /** Where the bracketed stretch that starts here, or at `from`, ends. */
-  protected closing(open: string, close: string, from = this.at): number {
+  /** Finds the offset just after the bracket that closes the first `open` at or after `from`. */
+  protected findClosing(open: string, close: string, from = this.at): number {
     let depth = 1;
     let end = this.text.indexOf(open, from) + 1;
     for (; depth > 0; end++) {
@@ -32,10 +32,10 @@ export class ScriptCursor {
     return end;
   }
 
-  /** Passes over a stretch in which no placeholder may stand. */
-  protected skipTo(end: number, place: string): void {
+  /** Moves on to `end`, and throws if a placeholder stands before it. `construct` names the syntax in the message. */
+  protected skipTo(end: number, construct: string): void {
     for (; this.at < end; this.at++) {
-      if (placeholderAt(this.text, this.at)) throw new TemplateError(`a placeholder cannot stand in ${place}`);
+      if (placeholderAt(this.text, this.at)) throw new TemplateError(`a placeholder cannot stand in ${construct}`);
     }
   }
 }

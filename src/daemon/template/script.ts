@@ -12,8 +12,11 @@ import { isWrapper } from './wrappers.js';
 
 const TEST = /^(?:\S*\/)?(?:test|\[\[?)$/;
 
-/** Without an operand, `test -n` is true, so these get an empty word in place of none. */
-export function countsItsOperands([program = '', ...args]: readonly string[]): boolean {
+/**
+ * Whether a command is a test, whose meaning depends on the number of its operands. Without an operand, `test -n` is
+ * true, so an absent value must give such a command an empty word.
+ */
+export function isTestCommand([program = '', ...args]: readonly string[]): boolean {
   return program === 'case' || TEST.test(program) || (isWrapper(program) && args.some((word) => TEST.test(word)));
 }
 
@@ -21,11 +24,14 @@ export function countsItsOperands([program = '', ...args]: readonly string[]): b
 export function removableWords(command: ScannedCommand): readonly ScannedWord[] {
   if (command.array !== undefined) return command.words;
   const [program, ...args] = withoutAssignments(command);
-  if (!program || countsItsOperands([program, ...args].map(({ raw }) => raw))) return [];
+  if (!program || isTestCommand([program, ...args].map(({ raw }) => raw))) return [];
   return DECLARES.test(program.raw) ? args.filter(({ raw }) => !ASSIGNMENT.test(raw)) : args;
 }
 
-/** The placeholders that take their word with them when they are absent. One in quotes gives empty text instead. */
+/**
+ * The unquoted placeholders of a word. The word is left out when one of them is absent, while a quoted one gives empty
+ * text.
+ */
 export function unquotedNames({ parts }: ScannedWord): string[] {
   return parts.flatMap((part) => (typeof part === 'object' && part.quoting === 'none' ? part.name : []));
 }

@@ -1,3 +1,5 @@
+// Decides which shell runs a script, and which dialect that shell speaks.
+
 import { existsSync, realpathSync } from 'node:fs';
 import { basename } from 'node:path';
 import { startFault } from '../../shared/process/program.js';
@@ -15,41 +17,44 @@ const DIALECTS: readonly (readonly [name: RegExp, dialect: Dialect])[] = [
 
 let systemDialect: Dialect | undefined;
 
-function dialectOfName(name: string): Dialect | undefined {
+function dialectByName(name: string): Dialect | undefined {
   return DIALECTS.find(([pattern]) => pattern.test(name))?.[1];
 }
 
 /** On some systems /bin/sh is bash. */
-function dialectOfSh(): Dialect {
-  systemDialect ??= (existsSync('/bin/sh') && dialectOfName(basename(realpathSync('/bin/sh')))) || 'posix';
+function systemShellDialect(): Dialect {
+  if (systemDialect) return systemDialect;
+  const name = existsSync('/bin/sh') ? basename(realpathSync('/bin/sh')) : 'sh';
+  systemDialect = dialectByName(name) ?? 'posix';
   return systemDialect;
 }
 
-export function dialectOf(program: string): Dialect | undefined {
+export function findDialect(program: string): Dialect | undefined {
   const name = basename(program);
-  return name === 'sh' ? dialectOfSh() : dialectOfName(name);
+  return name === 'sh' ? systemShellDialect() : dialectByName(name);
 }
 
 export function defaultShell(): Shell {
-  return { program: '/bin/sh', dialect: dialectOfSh(), options: [] };
+  return { program: '/bin/sh', dialect: systemShellDialect(), options: [] };
 }
 
-/** Nothing when it is not a POSIX-like shell. A relative path is found from `folder`. */
+/** The shell with this name or path, or undefined if it is not POSIX-like. A relative path is found from `folder`. */
 export function shellNamed(name: string, folder: string): Shell | undefined {
-  const dialect = dialectOf(name);
+  const dialect = findDialect(name);
   return dialect && { program: resolveProgram(name, folder), dialect, options: [] };
 }
 
-/** The program and options on a script's `#!` line, with `env` passed over. */
-export function shebangOf(script: string): string[] | undefined {
+/** The program and options on a script's `#!` line, without a leading `env` or `busybox`. */
+export function parseShebang(script: string): string[] | undefined {
   const words = /^\s*#![ \t]*(\S.*)/.exec(script)?.[1]?.trim().split(/\s+/);
   if (!words) return undefined;
   const [first = '', ...rest] = words;
-  return ['env', 'busybox'].includes(basename(first)) ? rest.filter((word, at) => at > 0 || word !== '-S') : words;
+  if (!['env', 'busybox'].includes(basename(first))) return words;
+  return rest[0] === '-S' ? rest.slice(1) : rest;
 }
 
-export function shellOfShebang(script: string, folder: string): Shell | undefined {
-  const [name = '', ...words] = shebangOf(script) ?? [];
+export function shellFromShebang(script: string, folder: string): Shell | undefined {
+  const [name = '', ...words] = parseShebang(script) ?? [];
   const shell = shellNamed(name, folder);
   const end = words.findIndex((word) => /^(?:--?$|#)/.test(word));
   return shell && { ...shell, options: end < 0 ? words : words.slice(0, end) };
@@ -57,14 +62,17 @@ export function shellOfShebang(script: string, folder: string): Shell | undefine
 
 export interface ChosenShell {
   readonly shell: Shell;
-  /** Set when it stands in for the shell that the `#!` line names. */
+  /** Set when `shell` stands in for the shell that the `#!` line names. */
   readonly warning?: string;
 }
 
-/** The shell that a script's `#!` line asks for, or a stand-in where that one is missing. `path` is the command's PATH. */
-export function chooseShell(script: string, folder: string, path: string | undefined, usual?: Shell): ChosenShell {
-  const named = shellOfShebang(script, folder);
-  const fallback = usual ?? defaultShell();
+/**
+ * Chooses the shell that a script's `#!` line names, or a stand-in if that shell is missing. `path` is the command's
+ * PATH, and `configured` is the shell that its `shell` key names.
+ */
+export function chooseShell(script: string, folder: string, path: string | undefined, configured?: Shell): ChosenShell {
+  const named = shellFromShebang(script, folder);
+  const fallback = configured ?? defaultShell();
   if (!named) return { shell: fallback };
   const fault = path === undefined ? undefined : startFault(named.program, path, folder);
   if (!fault) return { shell: named };

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 
-/** A program that runs another. */
+/** A program that runs the program which follows its own options, as `sudo` and `timeout` do. */
 export interface Wrapper {
-  /** Its options that take a value. */
+  /** Matches the wrapper's options that take a value. */
   readonly valued?: RegExp;
   /** How many operands come before the program. */
   readonly operands?: number;
@@ -30,6 +30,6 @@ export function isWrapper(program: string): boolean {
 /** Whether a simple command runs sudo, itself or behind a wrapper such as `timeout`. */
 export function runsSudo([program = '', ...args]: readonly string[]): boolean {
   const isSudo = (word: string): boolean => basename(word) === 'sudo';
-  // `command -v sudo` only looks for it.
+  // `command -v sudo` only looks for sudo, and does not run it.
   return isSudo(program) || (isWrapper(program) && program !== 'command' && args.some(isSudo));
 }

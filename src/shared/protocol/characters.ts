@@ -2,7 +2,7 @@ const METACHARACTER = /[|<>;&$`\p{Cc}]/u;
 
 export const CHARACTER_RULE = '| < > ; & $ ` and control characters are not allowed';
 
-/** The first character that callers may not send by default, named for a message. */
+/** Finds the first character that callers may not send by default, and names it for a message. */
 export function refusedCharacter(text: string): string | undefined {
   const char = METACHARACTER.exec(text)?.[0];
   if (char === undefined) return undefined;

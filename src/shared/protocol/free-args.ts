@@ -13,7 +13,7 @@ export interface ArgsRule {
 }
 
 /** What the check on free arguments needs to know of a command. */
-interface Recipient {
+interface ArgsTarget {
   readonly name: string;
   readonly args: ArgsRule | undefined;
   readonly params: ReadonlyMap<string, unknown>;
@@ -23,7 +23,7 @@ interface Recipient {
 /** Free arguments as they arrive: text that is still to be split, or one word. */
 export type SentArgs = { readonly line: string } | { readonly word: string };
 
-function checkedWords(sent: SentArgs): string[] {
+function checkAndSplit(sent: SentArgs): string[] {
   const text = 'line' in sent ? sent.line : sent.word;
   const character = refusedCharacter(text);
   if (character) throw new Refusal('bad_request', `The arguments hold ${character}: ${CHARACTER_RULE}`);
@@ -35,31 +35,35 @@ function checkedWords(sent: SentArgs): string[] {
   }
 }
 
-/** The words to pass to `command`, or a refusal. Nothing is stripped or expanded. */
-export function bindArgs(recipient: Recipient, sent: readonly SentArgs[]): string[] {
-  const { name: command, args: rule, params, template } = recipient;
+function takesNoArguments({ name: command, params, template }: ArgsTarget, words: readonly string[]): Refusal {
+  const names = [...params.keys()];
+  const named = names.length > 0 ? `, only the named parameters ${names.join(', ')}` : '';
+  const howToAllow = template.script
+    ? 'its operator can allow them by putting {%foca_args%} where they go in its script'
+    : 'its operator can allow them with "args: true" or a {%foca_args%} placeholder';
+  const meant = names.find((name) => words.some((word) => word.startsWith(`${name}=`)));
+  const fix = meant
+    ? `send "${meant}" as a parameter: with foca-multi, -p ${meant}=VALUE before the command`
+    : howToAllow;
+  return new Refusal('bad_request', `Command "${command}" takes no arguments${named}; ${fix}`);
+}
+
+/** Checks a caller's free arguments, and returns them as words. Nothing is stripped or expanded. Throws a `Refusal`. */
+export function bindArgs(target: ArgsTarget, sent: readonly SentArgs[]): string[] {
+  const { name: command, args: rule } = target;
   const bytes = sent.reduce((sum, each) => sum + Buffer.byteLength('line' in each ? each.line : each.word), 0);
   if (bytes > MAX_ARGS_BYTES) {
     throw new Refusal('too_large', `The arguments are longer than the limit of ${formatSize(MAX_ARGS_BYTES)}`);
   }
-  const words = sent.flatMap(checkedWords);
+  const words = sent.flatMap(checkAndSplit);
   if (words.length === 0) return words;
-  if (!rule) {
-    const named = params.size > 0 ? `, only the named parameters ${[...params.keys()].join(', ')}` : '';
-    const howToAllow = template.script
-      ? 'its operator can allow them by putting {%foca_args%} where they go in its script'
-      : 'its operator can allow them with "args: true" or a {%foca_args%} placeholder';
-    const meant = [...params.keys()].find((name) => words.some((word) => word.startsWith(`${name}=`)));
-    const fix = meant
-      ? `send "${meant}" as a parameter: with foca-multi, -p ${meant}=VALUE before the command`
-      : howToAllow;
-    throw new Refusal('bad_request', `Command "${command}" takes no arguments${named}; ${fix}`);
-  }
+  if (!rule) throw takesNoArguments(target, words);
   if (words.length > rule.max) {
     throw new Refusal('bad_request', `Command "${command}" takes at most ${rule.max} arguments, not ${words.length}`);
   }
   const { pattern } = rule;
-  const misfit = pattern ? words.findIndex((word) => !matchesWhole(pattern, word)) : -1;
-  if (misfit >= 0) throw new Refusal('bad_request', `Argument ${misfit + 1} must match the pattern ${pattern?.source}`);
+  const mismatch = pattern ? words.findIndex((word) => !matchesWhole(pattern, word)) : -1;
+  if (mismatch >= 0)
+    throw new Refusal('bad_request', `Argument ${mismatch + 1} must match the pattern ${pattern?.source}`);
   return words;
 }

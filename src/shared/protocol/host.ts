@@ -7,13 +7,13 @@ export type Host = string;
 const NAME_AND_PORT = /^(?:\w[\w-]*(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])(?::([1-9]\d{0,4}))?$/i;
 const MAX_NAME_LENGTH = 253;
 
-/** No host holds a slash or starts with a dot or dash, so each is safe as a file name and as an argument. */
+/** A valid host has no slash and does not start with a dot or dash, so it is safe as a file name and as an argument. */
 export function isHost(text: string): boolean {
   const match = text.length <= MAX_NAME_LENGTH ? NAME_AND_PORT.exec(text) : null;
   return match !== null && Number(match[1] ?? 1) <= 65535;
 }
 
-/** An IPv6 address in brackets and in its shortest form, so that two spellings are one host. */
+/** Writes an IPv6 address in brackets and in its shortest form, so that two spellings give the same host. */
 export function bracketed(address: string): Host | undefined {
   return isIPv6(address) && !address.includes('%') ? new URL(`http://[${address}]`).hostname : undefined;
 }
@@ -31,14 +31,17 @@ export function splitHostPort(host: Host, defaultPort: number): { name: string; 
   };
 }
 
-/** What two spellings of one host share: case does not count, nor does the dot that ends a full DNS name. */
+/** The form in which hosts are compared: in lower case, and without the dot that ends a full DNS name. */
 export function hostKey(host: Host): string {
   const key = host.toLowerCase();
   if (key.endsWith('.')) return key.slice(0, -1);
   return key.includes('.:') ? key.replace('.:', ':') : key;
 }
 
-/** The keys that stand for a host in a list. A name with no port stands for every port. */
+/**
+ * The two keys under which a list may hold a host: its own key, and the key without its port or with the default port.
+ * In a list, a name with no port stands for every port.
+ */
 export function hostKeys(host: Host, defaultPort: number): [exact: string, other: string] {
   const key = hostKey(host);
   const name = withoutPort(key);
@@ -49,7 +52,10 @@ export function isWildcard(name: string): boolean {
   return name.includes('*') || name.includes('?');
 }
 
-/** `pattern` is in lower case. It may leave out the host's port, and either may have the dot that ends a full name. */
+/**
+ * `pattern` must be in lower case. It may leave out the host's port, and either side may end in the dot of a full DNS
+ * name.
+ */
 export function hostMatchesWildcard(pattern: string, host: Host): boolean {
   const key = hostKey(host);
   const name = withoutPort(key);

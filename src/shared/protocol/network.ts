@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 
-/** An address range, in IPv6's space with IPv4 mapped into it. */
+/** A range of addresses. IPv4 addresses are mapped into IPv6, so one type serves both. */
 export interface Network {
   readonly prefix: bigint;
   readonly hostBits: bigint;
@@ -12,7 +12,7 @@ function ipv4Number(address: string): bigint {
   return address.split('.').reduce((sum, part) => (sum << 8n) | BigInt(part), 0n);
 }
 
-/** `address` must be valid. */
+/** Turns an address, which must be valid, into its 128-bit number. */
 export function addressNumber(address: string): bigint {
   if (!address.includes(':')) return IPV4_MAPPED | ipv4Number(address);
   // A URL writes any IPv6 address as hexadecimal groups.
@@ -35,7 +35,7 @@ export function networkContains({ prefix, hostBits }: Network, address: bigint):
   return address >> hostBits === prefix;
 }
 
-/** An IPv4 peer of an IPv6 socket, as the IPv4 address that it is. */
+/** Turns the mapped address that an IPv6 socket reports for an IPv4 peer back into plain IPv4. */
 export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)/i, '');
 }

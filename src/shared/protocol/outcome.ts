@@ -1,7 +1,7 @@
-/** How a command that the daemon took on ended. */
+/** How a command that the daemon accepted has ended. */
 export const RUN_OUTCOMES = ['ok', 'skipped', 'failed', 'spawn_failed', 'cancelled', 'timed_out'] as const;
 
-/** Why the daemon did not take a request on. The request started nothing. */
+/** Why the daemon refused a request. A refused request has started nothing. */
 export const REFUSALS = [
   'bad_request',
   'unauthorized',
@@ -18,10 +18,10 @@ export type RunOutcome = (typeof RUN_OUTCOMES)[number];
 export type RefusalOutcome = (typeof REFUSALS)[number];
 
 /**
- * Answers that hold no result, and that a client does not pass on as they are.
+ * The outcomes of replies that hold no result. A client acts on them, and does not report them as they are.
  *
- * - `running`: a remembered run has not ended.
- * - `interrupted`: a remembered run began, and its end is not on record.
+ * - `running`: a run with an idempotency key has not ended.
+ * - `interrupted`: such a run began, and its end is not on record.
  * - `precondition_failed`: the request's mark or instance is not this daemon's. It started nothing.
  * - `internal_error`: the command may or may not have run.
  */
@@ -34,7 +34,7 @@ export function isSuccess(outcome: string): boolean {
   return outcome === 'ok' || outcome === 'skipped';
 }
 
-/** Thrown by any step of a request to turn it down. */
+/** Any step of a request throws this to refuse the request. */
 export class Refusal extends Error {
   constructor(
     readonly outcome: RefusalOutcome | 'precondition_failed',

@@ -1,3 +1,6 @@
+// The rules for named parameters. The daemon enforces them, and the client uses them to check input before it sends
+// any.
+
 import { quoted } from '../text/printable.js';
 import { didYouMean } from '../text/suggest.js';
 import { KIB, parseBoolean, parseInteger } from '../text/units.js';
@@ -10,7 +13,7 @@ export const DEFAULT_MAX_VALUES = 256;
 /** Linux takes 128 KiB in one argument, and a word may hold more than the value. */
 const MAX_VALUE_BYTES = 64 * KIB;
 
-/** A list for a `multiple` parameter, and never an empty one. */
+/** A `multiple` parameter has a list of values, which is never empty. */
 export type ParamValue = string | readonly string[];
 
 export interface Param {
@@ -25,21 +28,21 @@ export interface Param {
   readonly maxLength: number;
   readonly default?: ParamValue | undefined;
   readonly optional: boolean;
-  /** Set only for a `multiple` parameter. */
+  /** The most values allowed. It is set only for a `multiple` parameter. */
   readonly maxValues?: number | undefined;
   readonly allowDash: boolean;
   readonly secret: boolean;
   readonly env?: string | undefined;
 }
 
-/** A parameter as it arrives. A list is a JSON array. */
+/** A parameter as the caller sent it. The value is a list only if it was a JSON array. */
 export type SentParam = readonly [name: string, value: string | readonly string[]];
 
 export function toValueList(value: ParamValue | undefined): readonly string[] {
   return typeof value === 'string' ? [value] : (value ?? []);
 }
 
-/** The value as one text, for places that cannot hold a list. */
+/** Joins a parameter's values with newlines, for an environment variable or another place that cannot hold a list. */
 export function joinValueLines(value: ParamValue): string {
   return toValueList(value).join('\n');
 }
@@ -52,13 +55,16 @@ export function hasSecret(params: ReadonlyMap<string, Param>): boolean {
   return [...params.values()].some(({ secret }) => secret);
 }
 
-/** A negative number looks like an option, so it has to be asked for. */
+/** The lowest integer allowed. A negative number looks like an option, so the operator has to allow it. */
 export function lowestAllowed(param: Param): number | undefined {
   return param.min ?? (param.allowDash || param.choices ? undefined : 0);
 }
 
-/** What a parameter accepts, as a phrase. A secret's choices and pattern would give it away. */
-export function accepts(param: Param): string {
+/**
+ * Says what a parameter accepts, for a message. A secret's choices and pattern are left out, as they would give it
+ * away.
+ */
+function describeAccepted(param: Param): string {
   if (param.secret && (param.choices || param.pattern)) return 'a value that its operator allows';
   if (param.choices) return `one of ${param.choices.join(', ')}`;
   if (param.type === 'boolean') return 'true or false';
@@ -72,9 +78,9 @@ export function accepts(param: Param): string {
   return param.pattern ? `${kind} that matches ${param.pattern.source}` : kind;
 }
 
-/** Messages never repeat a value, so that none can repeat a secret. */
+/** The message never repeats a value, so it cannot show a secret. */
 export function paramRefusal(param: Param, problem: string): Refusal {
-  return new Refusal('bad_request', `Parameter "${param.name}" ${problem}; it takes ${accepts(param)}`);
+  return new Refusal('bad_request', `Parameter "${param.name}" ${problem}; it takes ${describeAccepted(param)}`);
 }
 
 function checkText(param: Param, value: string): void {
@@ -87,42 +93,51 @@ function checkText(param: Param, value: string): void {
   if (value.includes('\0')) throw paramRefusal(param, 'holds a NUL byte');
   if (!value.isWellFormed()) throw paramRefusal(param, 'is not valid Unicode');
   if (param.choices) return;
-  // A path is made absolute before it is used.
-  if (value.startsWith('-') && !param.allowDash && param.type !== 'path')
+  // A path is made absolute before it is used, so it cannot be taken for an option.
+  if (value.startsWith('-') && !param.allowDash && param.type !== 'path') {
     throw paramRefusal(param, 'may not start with a dash');
+  }
   if (param.pattern && !matchesWhole(param.pattern, value)) throw paramRefusal(param, 'does not match');
   const character = param.pattern ? undefined : refusedCharacter(value);
-  if (character)
+  if (character) {
     throw paramRefusal(param, `holds ${param.secret ? 'a refused character' : character} (${CHARACTER_RULE})`);
+  }
 }
 
-/** The value in the form that the command gets, or a refusal. */
+function checkBoolean(param: Param, sent: string): string {
+  const flag = sent === '1' || sent === '0' ? sent === '1' : parseBoolean(sent);
+  if (flag === undefined) throw paramRefusal(param, 'is not a boolean');
+  return String(flag);
+}
+
+function checkInteger(param: Param, sent: string): string {
+  const number = parseInteger(sent);
+  if (number === undefined) throw paramRefusal(param, 'is not a whole number');
+  const isInRange = number >= (lowestAllowed(param) ?? -Infinity) && number <= (param.max ?? Infinity);
+  if (!isInRange) throw paramRefusal(param, 'is out of range');
+  return String(number);
+}
+
+/** Checks one value, and returns it in the form that the command gets. Throws a `Refusal`. */
 export function checkParam(param: Param, sent: string): string {
   let value = sent;
-  if (param.type === 'boolean') {
-    const flag = sent === '1' || sent === '0' ? sent === '1' : parseBoolean(sent);
-    if (flag === undefined) throw paramRefusal(param, 'is not a boolean');
-    value = String(flag);
-  } else if (param.type === 'integer') {
-    const number = parseInteger(sent);
-    if (number === undefined) throw paramRefusal(param, 'is not a whole number');
-    if (number < (lowestAllowed(param) ?? number) || number > (param.max ?? number))
-      throw paramRefusal(param, 'is out of range');
-    value = String(number);
-  } else checkText(param, sent);
+  if (param.type === 'boolean') value = checkBoolean(param, sent);
+  else if (param.type === 'integer') value = checkInteger(param, sent);
+  else checkText(param, sent);
   if (param.choices && !param.choices.includes(value)) throw paramRefusal(param, 'is not one of its choices');
   return value;
 }
 
-/** All the values that were sent for one parameter, in the form that the command gets, or a refusal. */
+/** Checks all the values that were sent for one parameter, and returns them in the form that the command gets. */
 export function checkValues(param: Param, sent: readonly string[]): ParamValue {
   const { maxValues } = param;
   if (maxValues === undefined) {
     if (sent.length > 1) throw paramRefusal(param, 'is given twice');
     return checkParam(param, sent[0] ?? '');
   }
-  if (sent.length > maxValues)
+  if (sent.length > maxValues) {
     throw paramRefusal(param, `has ${sent.length} values, and may have at most ${maxValues}`);
+  }
   const values = sent.map((value) => checkParam(param, value));
   if (Buffer.byteLength(joinValueLines(values)) > MAX_VALUE_BYTES) {
     throw paramRefusal(param, `is longer than ${MAX_VALUE_BYTES} bytes in all`);
@@ -133,7 +148,10 @@ export function checkValues(param: Param, sent: readonly string[]): ParamValue {
   return values;
 }
 
-/** An "&" in a secret that was not encoded makes a name of the secret's tail, so such names are never repeated. */
+/**
+ * If a secret holds an "&" that was not encoded, the rest of the secret arrives as a parameter's name. So an unknown
+ * name is not repeated when the command has a secret.
+ */
 function unknownParam(command: string, params: ReadonlyMap<string, Param>, name: string): Refusal {
   const known = [...params.keys()];
   const takes = `; it takes ${known.join(', ') || 'none'}`;
@@ -147,7 +165,10 @@ function unknownParam(command: string, params: ReadonlyMap<string, Param>, name:
   return new Refusal('bad_request', `${problem}${hint} ${advice}`);
 }
 
-/** The one check for parameters, whether they came in a query, a form or JSON. */
+/**
+ * Checks a caller's parameters, whether they came in a query, a form or JSON, and adds the defaults. Throws a
+ * `Refusal`.
+ */
 export function bindParams(
   command: string,
   params: ReadonlyMap<string, Param>,
@@ -164,7 +185,7 @@ export function bindParams(
     if (values.length > 0) gathered.set(param, values);
   }
   const checked = new Map([...gathered].map(([param, values]) => [param, checkValues(param, values)]));
-  // In the order of the definition, so that equal calls look equal.
+  // The result is in the order of the definition, so that equal calls compare as equal.
   const bound = new Map<string, ParamValue>();
   for (const param of params.values()) {
     const value = checked.get(param) ?? param.default;

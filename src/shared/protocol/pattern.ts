@@ -6,10 +6,12 @@ export interface Pattern {
   readonly source: string;
 }
 
-/** Kept apart, so that a command is plain data and can be passed between threads. */
+/**
+ * The compiled forms are kept outside the patterns, so that a command is plain data and can be passed between threads.
+ */
 const compiledPatterns = new WeakMap<Pattern, RE2JS>();
 
-function compiled(pattern: Pattern): RE2JS {
+function compileOnce(pattern: Pattern): RE2JS {
   const expression = compiledPatterns.get(pattern) ?? loadLibrary('re2js').RE2JS.compile(pattern.source);
   compiledPatterns.set(pattern, expression);
   return expression;
@@ -18,14 +20,14 @@ function compiled(pattern: Pattern): RE2JS {
 /** Throws when `source` is not RE2 syntax. */
 export function compilePattern(source: string): Pattern {
   const pattern = { source };
-  compiled(pattern);
+  compileOnce(pattern);
   return pattern;
 }
 
 export function matchesWhole(pattern: Pattern, text: string): boolean {
-  return compiled(pattern).matches(text);
+  return compileOnce(pattern).matches(text);
 }
 
 export function isFoundIn(pattern: Pattern, text: string): boolean {
-  return compiled(pattern).test(text);
+  return compileOnce(pattern).test(text);
 }

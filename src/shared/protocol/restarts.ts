@@ -1,7 +1,7 @@
-/** What a command takes down and up again. */
+/** What a command restarts. */
 export type RestartKind = 'daemon' | 'host';
 
-/** In `Foca-Restart-Watch`: the client waits for no restart. */
+/** The value of `Foca-Restart-Watch` with which a client says that it will not wait for a restart. */
 export const NOT_WATCHED = 'none';
 
 export function asRestartKind(value: unknown): RestartKind | undefined {

@@ -1,3 +1,5 @@
+// The names and shapes of the HTTP protocol that the daemon and the client share.
+
 import { isUtf8 } from 'node:buffer';
 import type { NoticeOutcome, RefusalOutcome, RunOutcome } from './outcome.js';
 
@@ -16,15 +18,18 @@ export const HEADER = {
   requestId: 'X-Request-Id',
 } as const;
 
-/** A field of the query. It is no header, since a daemon that does not know it must refuse the call. */
+/**
+ * The field of the query with which a caller requires a read-only command. It is not a header, because an older daemon
+ * would ignore a header, and must refuse the call.
+ */
 export const REQUIRE = { field: '_require', readOnly: 'read-only' } as const;
 
 export const MAX_ON_BEHALF_OF_LENGTH = 200;
 
-/** In `Prefer`, it asks for the reply to carry a mark. */
+/** A value of the `Prefer` header, which asks for `X-Foca-Run-Mark` in the reply. */
 export const WANTS_MARK = 'run-mark';
 
-/** In `Prefer`, it asks for output in base64 alone wherever that is shorter than text. */
+/** A value of the `Prefer` header, which asks for output in base64 alone wherever that is shorter than text. */
 export const WANTS_COMPACT = 'compact-output';
 
 export const MEDIA = {
@@ -48,9 +53,9 @@ export interface WireSummary {
   cached: boolean;
   duration_ms: number;
   request_id: string;
-  /** The daemon's own words: why it timed out, was skipped or could not start. */
+  /** The daemon's explanation of why the command timed out, was skipped or could not start. */
   message?: string;
-  /** It was cancelled before the command itself began. */
+  /** The call was cancelled before the command itself began. */
   unstarted?: true;
 }
 
@@ -66,7 +71,7 @@ const MAX_CONTROL_SHARE = 1 / 15;
 const TAB_AND_LINE_ENDS = [9, 10, 13];
 
 function hasManyControlCharacters(bytes: Buffer): boolean {
-  // An odd step does not fall on the same half of each character of UTF-16.
+  // The step is odd, so that in UTF-16 the sample does not always fall on the same half of each character.
   const step = Math.floor(bytes.length / SAMPLED_BYTES) | 1;
   let count = 0;
   for (let at = 0; at < bytes.length; at += step) {
@@ -89,5 +94,7 @@ export function wireEvent(stream: StreamName, bytes: Buffer, isCompact: boolean)
     : { stream, data: bytes.toString() };
 }
 
-/** How long one of a name's several addresses is tried. Node's 250 ms would give up on a distant machine. */
+/**
+ * How long to try each address of a name that has several. Node's default of 250 ms would give up on a distant machine.
+ */
 export const ADDRESS_ATTEMPT_MS = 1500;

@@ -2,23 +2,23 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { InputError, reasonOf } from './errors.js';
 import { formatSize } from './units.js';
 
-function encodingOf(bytes: Uint8Array): string {
+function detectEncoding(bytes: Uint8Array): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
   return 'utf-8';
 }
 
-/** Text in which bytes that are not valid in `encoding` have become U+FFFD, if it `isDamaged`. */
+/** Decoded text. If `isDamaged` is set, some bytes were not valid in `encoding` and have become U+FFFD. */
 export interface Decoded {
   readonly text: string;
   readonly encoding: string;
   readonly isDamaged: boolean;
 }
 
-/** Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n` afterwards. */
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and turns every line ending into `\n`. */
 export function decodeLeniently(bytes: Uint8Array, name: string): Decoded {
-  const encoding = encodingOf(bytes);
+  const encoding = detectEncoding(bytes);
   let text: string;
   let isDamaged = false;
   try {
@@ -31,7 +31,10 @@ export function decodeLeniently(bytes: Uint8Array, name: string): Decoded {
   return { text: text.replace(/\r\n?/g, '\n'), encoding, isDamaged };
 }
 
-/** An old code page is ambiguous, but in a `#` comment it does not matter what was meant. */
+/**
+ * Whether a line has an invalid byte before any `#` comment. Such a byte comes from an old code page and is ambiguous,
+ * but in a comment its meaning does not matter.
+ */
 export function isDamagedOutsideComment(line: string): boolean {
   const at = line.indexOf('\ufffd');
   if (at < 0) return false;
@@ -43,7 +46,7 @@ export function damageError(name: string, line: number, { encoding }: Decoded): 
   return new InputError(`${name}:${line}: this line is not valid ${encoding.toUpperCase()}; save the file as UTF-8`);
 }
 
-/** The same, where only a comment may hold bytes that are not valid. */
+/** Decodes as `decodeLeniently` does, but throws for an invalid byte outside a comment. */
 export function decodeText(bytes: Uint8Array, name: string): string {
   const decoded = decodeLeniently(bytes, name);
   const index = decoded.isDamaged ? decoded.text.split('\n').findIndex(isDamagedOutsideComment) : -1;

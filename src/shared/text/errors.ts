@@ -5,7 +5,9 @@ export class InputError extends Error {
   readonly code: string = 'FOCA_INPUT';
 }
 
-/** The broker is away or turns the caller down. It is printed in the same way, but may pass by itself. */
+/**
+ * The broker cannot be reached, or refuses the caller. This is printed like an `InputError`, but a retry may succeed.
+ */
 export class BrokerError extends InputError {
   override readonly code = 'FOCA_BROKER';
 }
@@ -20,7 +22,7 @@ export function isShortage(error: unknown): boolean {
   return ['EMFILE', 'ENFILE', 'ENOMEM'].includes(errorCode(error) ?? '');
 }
 
-/** An error in a few words: "no such file or directory" for a system error, else its message. */
+/** Describes an error in a few words: "no such file or directory" for a system error, or else the error's message. */
 export function reasonOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const known = 'errno' in error && typeof error.errno === 'number' ? getSystemErrorMap().get(error.errno) : undefined;

@@ -3,7 +3,7 @@ export const TYPOGRAPHIC_QUOTES = '\u2018\u2019\u201a\u201c\u201d\u201e';
 
 const INVISIBLE = /[\u00a0\u00ad\u2000-\u200b\u202f\u2060\u3000\ufeff]/;
 
-/** The first character that looks like a space or like nothing, with its fix, for a message. */
+/** Finds the first character that looks like a space or like nothing, and names it and its fix for a message. */
 export function invisibleCharacterIn(text: string): string | undefined {
   const char = INVISIBLE.exec(text)?.[0];
   if (char === undefined) return undefined;

@@ -1,3 +1,5 @@
+// Checks the options that a program passes to the library.
+
 import { InputError } from './errors.js';
 import { quoted } from './printable.js';
 import { didYouMean } from './suggest.js';
@@ -12,7 +14,7 @@ const KINDS = {
   'a list': (value: unknown) => Array.isArray(value),
   'a path or an object': (value: unknown): boolean => typeof value === 'string' || KINDS['an object'](value),
   'numbers or percentages': (value: unknown): boolean => [value].flat().every(KINDS['a number or a percentage']),
-  // Their parser checks them further.
+  // The parser of hosts checks them further.
   hosts: (value: unknown) => typeof value === 'string' || typeof value === 'object',
   'a number or a percentage': (value: unknown) => typeof value === 'number' || typeof value === 'string',
   'a string or bytes': (value: unknown) => typeof value === 'string' || value instanceof Uint8Array,
@@ -22,14 +24,17 @@ const KINDS = {
 
 type Kind = keyof typeof KINDS;
 
-/** Has every key of `Options`, so that the compiler keeps the two in step. */
+/** The kind of each option. It must have every key of `Options`, so the compiler keeps the two in step. */
 export type OptionKinds<Options> = Readonly<Record<keyof Options, Kind>>;
 
 export function checkKind(name: string, value: unknown, kind: Kind): void {
   if (!KINDS[kind](value)) throw new InputError(`${name} must be ${kind}`);
 }
 
-/** For callers without a compiler: a misspelt `canary` or `auditLog` must not be passed over. */
+/**
+ * Throws for an unknown option or a wrong type. A caller may have no compiler, and a misspelt `canary` or `auditLog`
+ * must not be ignored.
+ */
 export function checkOptions<Options extends object>(options: Options, kinds: OptionKinds<Options>): void {
   checkKind('the options', options, 'an object');
   const known = new Map<string, Kind>(Object.entries(kinds));
@@ -43,6 +48,7 @@ export function checkOptions<Options extends object>(options: Options, kinds: Op
   }
 }
 
+/** Turns an option that is given in seconds into milliseconds. Throws if it is out of range. */
 export function parseSecondsOption(name: string, seconds: number): number {
   const ms = parseDuration(String(seconds));
   if (!ms) throw new InputError(`${name} must be seconds above 0 and up to 24 days, not ${seconds}`);

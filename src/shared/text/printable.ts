@@ -6,7 +6,7 @@ function escapeCharacter(char: string): string {
   return code > 0xff ? `\\u${code.toString(16)}` : `\\x${code.toString(16).padStart(2, '0')}`;
 }
 
-/** One line that is safe on a terminal: ESC becomes `\x1b`, a newline `\x0a`. */
+/** Makes text one line that is safe on a terminal: ESC becomes `\x1b`, and a newline becomes `\x0a`. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, escapeCharacter);
 }
@@ -15,7 +15,7 @@ export function shortened(text: string, maxLength: number): string {
   return text.length > maxLength ? `${text.slice(0, maxLength).toWellFormed()}...` : text;
 }
 
-/** Someone's text for use in a message: in quotes, printable and short. */
+/** Prepares a user's text for a message: it is shortened, made printable and put in quotes. */
 export function quoted(text: string): string {
   return `"${printable(shortened(text, 80))}"`;
 }

@@ -2,7 +2,7 @@ import { readText } from './decode.js';
 import { InputError } from './errors.js';
 import { KIB } from './units.js';
 
-/** The one token in a file, which may also have comments and blank lines. */
+/** Reads the one token in a file, which may also have comments and blank lines. */
 export function readTokenFile(path: string): string {
   const lines = readText(path, 64 * KIB).split('\n');
   const [token, ...rest] = lines.map((line) => line.trim()).filter((line) => line !== '' && !line.startsWith('#'));

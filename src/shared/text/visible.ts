@@ -1,23 +1,23 @@
 import { printable } from './printable.js';
 
 /**
- * Characters that show as nothing, with which text can be hidden from a person and not from a program. The two that
- * belong to an emoji are let through there.
+ * Matches the characters that show as nothing, which can hide text from a person while a program still reads it. A
+ * variation selector or a joiner is allowed where it is part of an emoji.
  */
 const INVISIBLE =
   /(?!(?<=\p{Extended_Pictographic})\ufe0f|(?<=\p{Extended_Pictographic}\ufe0f?)\u200d)\p{Default_Ignorable_Code_Point}/gu;
 
-function spelt(char: string): string {
+function escapeCodePoint(char: string): string {
   const code = (char.codePointAt(0) ?? 0).toString(16);
   return code.length > 4 ? `\\u{${code}}` : `\\u${code.padStart(4, '0')}`;
 }
 
-/** One line, with whatever could hide or reorder text spelt out. */
+/** Makes text one line, and escapes every character that could hide or reorder text. */
 export function visibleLine(text: string): string {
-  return printable(text).replace(INVISIBLE, spelt);
+  return printable(text).replace(INVISIBLE, escapeCodePoint);
 }
 
-/** The same for each line of a text. */
+/** Applies `visibleLine` to each line of a text. */
 export function visibleLines(text: string): string {
   return text.split('\n').map(visibleLine).join('\n');
 }

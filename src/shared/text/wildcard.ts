@@ -1,4 +1,7 @@
-/** Whether `text` fits a pattern in which `*` is any run of characters and `?` any one. It never backtracks far. */
+/**
+ * Whether `text` matches a pattern in which `*` is any run of characters and `?` is any one character. It backtracks
+ * only to the last `*`, so no pattern takes exponential time.
+ */
 export function matchesWildcard(pattern: string, text: string): boolean {
   let at = 0;
   let star = -1;

@@ -1,6 +1,6 @@
 export class OpenQuoteError extends Error {}
 
-/** Splits text as a shell splits quotes and backslashes. Nothing is expanded. */
+/** Splits text into words, treating quotes and backslashes as a shell does. Nothing is expanded. */
 export function splitWords(text: string): string[] {
   const words: string[] = [];
   let word: string | undefined;
@@ -28,7 +28,7 @@ export function splitWords(text: string): string[] {
   return words;
 }
 
-/** The text that `splitWords` reads back as exactly this word. */
+/** Quotes a word, if it needs quotes, so that `splitWords` reads it back unchanged. */
 export function quoteWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

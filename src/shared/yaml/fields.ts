@@ -1,15 +1,23 @@
+// The building blocks of the schemas for YAML files. Every scalar is read as text, and its field gives it a type.
+
 import * as z from 'zod/mini';
 import { quoted } from '../text/printable.js';
 import { parseBoolean, parseDuration, parseInteger } from '../text/units.js';
 
 export type Field<T> = z.ZodMiniType<T, unknown>;
 
-/** What an editor's YAML parser may make of the text, in JSON Schema terms. */
-type EditorView = Record<string, unknown>;
+/**
+ * The JSON Schema that editors check a value against. Their YAML parsers may read the text as a number or a boolean.
+ */
+type EditorSchema = Record<string, unknown>;
 
 /** A value written as text and typed by `parse`, which gives `undefined` for text that is not `expected`. */
-export function scalar<T>(expected: string, parse: (text: string) => T | undefined, view: EditorView): Field<T> {
-  const written = z.string({ error: expected }).register(z.globalRegistry, view);
+export function scalar<T>(
+  expected: string,
+  parse: (text: string) => T | undefined,
+  editorSchema: EditorSchema,
+): Field<T> {
+  const written = z.string({ error: expected }).register(z.globalRegistry, editorSchema);
   const typed = z.transform((text: string, context): T => {
     const value = parse(text);
     if (value !== undefined) return value;
@@ -25,7 +33,7 @@ export const text: Field<string> = scalar('text', (value) => (value.includes('\0
 
 export const flag: Field<boolean> = scalar('yes or no', parseBoolean, { type: ['boolean', 'string'] });
 
-/** In milliseconds, and more than none. */
+/** A time above 0, parsed into milliseconds. */
 export const duration: Field<number> = scalar(
   'a time above 0 and up to 24d, such as 30, 500ms or 5m',
   (value) => parseDuration(value) || undefined,
@@ -34,7 +42,7 @@ export const duration: Field<number> = scalar(
 
 export const tokenHash: Field<string> = z.pipe(
   z.string({ error: 'text' }),
-  // Not a `scalar`, whose message would repeat a token that was pasted here by mistake.
+  // This is not a `scalar`, whose message would repeat a token that was pasted here by mistake.
   z.string().check(z.regex(/^[0-9a-fA-F]{64}$/, 'expected the 64 hexadecimal digits that "foca token" prints')),
 );
 

@@ -3,7 +3,7 @@ import { invisibleCharacterIn, TYPOGRAPHIC_QUOTES } from '../text/lookalikes.js'
 const EXTRA_COMMA = 'this line has a comma too many; remove it';
 const QUOTED = /"(?:[^"\\]|\\.)*"|'[^']*'/g;
 
-/** Each sign is looked for in a line whose quoted texts are emptied. */
+/** Each sign is looked for in the line after its quoted texts have been emptied. */
 const CAUSES: readonly (readonly [sign: RegExp, cause: string])[] = [
   [/^```/, 'this line is a Markdown fence; remove it'],
   [
@@ -24,7 +24,9 @@ const CAUSES: readonly (readonly [sign: RegExp, cause: string])[] = [
   [/^\s*[a-z_]+ ?= ?\S/, 'write "key: value", not "key=value"'],
 ];
 
-/** Mistakes on the line at `offset` that the parser's or the schema's own message would not lead anyone to. */
+/**
+ * Names a typing mistake on the line at `offset`. The parser's or the schema's own message would not lead anyone to it.
+ */
 export function likelyCause(text: string, offset: number): string | undefined {
   if (text[offset] === ',' && text.slice(offset + 1).trim() === '') return EXTRA_COMMA;
   const start = offset === 0 ? 0 : text.lastIndexOf('\n', offset - 1) + 1;

@@ -9,13 +9,13 @@ type Issue = z.core.$ZodIssue;
 
 const MAX_REPORTED = 20;
 
-/** One error for many faults, a line each. */
+/** Makes one error of many faults, with a line for each. */
 export function faultsError(faults: readonly string[]): InputError {
   const rest = faults.length > MAX_REPORTED ? [`and ${faults.length - MAX_REPORTED} more errors`] : [];
   return new InputError([...faults.slice(0, MAX_REPORTED), ...rest].join('\n'));
 }
 
-/** The document's value as `schema` types it. Throws every fault with its position. */
+/** Returns the document's value as `schema` types it. Throws an error that lists each fault with its position. */
 export function validate<T>(document: YamlDocument, schema: Field<T>): T {
   const parsed = schema.safeParse(withoutAnchorKeys(document.value), { reportInput: true });
   if (parsed.success) return parsed.data;
@@ -28,25 +28,28 @@ function withoutAnchorKeys(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).filter(([key]) => !key.startsWith('x-')));
 }
 
-function within(path: KeyPath): string {
+function describeParent(path: KeyPath): string {
   const [top, name] = path;
   if (path.length === 2 && top === 'commands') return ` in command ${quoted(String(name))}`;
   return path.length === 0 ? '' : ` in ${printable(path.join('.'))}`;
 }
 
-function kindOf(input: unknown): string {
+function describeKind(input: unknown): string {
   if (input === null) return 'nothing';
   if (typeof input === 'string') return 'text';
   return Array.isArray(input) ? 'a list' : 'a map';
 }
 
-/** What a branch of a union expected, if the value is not even of its kind. */
-function kindsMissed(issues: readonly Issue[]): string[] | undefined {
+/**
+ * Lists the kinds of value that a branch of a union expected. Returns undefined if the value is of the right kind, and
+ * wrong in some other way.
+ */
+function expectedKinds(issues: readonly Issue[]): string[] | undefined {
   const [issue] = issues;
   if (!issue || issue.path.length > 0) return undefined;
   if (issue.code === 'invalid_type') return [issue.message];
   if (issue.code !== 'invalid_union') return undefined;
-  const missed = issue.errors.map(kindsMissed);
+  const missed = issue.errors.map(expectedKinds);
   return missed.includes(undefined) ? undefined : missed.flatMap((kinds) => kinds ?? []);
 }
 
@@ -58,18 +61,20 @@ function explain(document: YamlDocument, issue: Issue, above: KeyPath): string[]
       const isMisspelt = /^[\w-]+$/.test(key);
       const cause = isMisspelt ? undefined : document.likelyCause([...path, key], 'key');
       const hint = (cause && `; ${cause}`) || didYouMean(key, known) || `; the keys are ${known.join(', ')}`;
-      return `${document.where([...path, key], 'key')}: unknown key ${quoted(key)}${within(path)}${hint}`;
+      return `${document.where([...path, key], 'key')}: unknown key ${quoted(key)}${describeParent(path)}${hint}`;
     });
   }
-  const meant = issue.code === 'invalid_union' ? issue.errors.find((branch) => !kindsMissed(branch)) : undefined;
+  const meant = issue.code === 'invalid_union' ? issue.errors.find((branch) => !expectedKinds(branch)) : undefined;
   if (meant) return meant.flatMap((inner) => explain(document, inner, path));
 
   const keyAt = path.findLastIndex((part) => typeof part === 'string');
-  const subject = keyAt < 0 ? 'the file' : `${quoted(String(path[keyAt]))}${within(path.slice(0, keyAt))}`;
-  const expected = kindsMissed([{ ...issue, path: [] }]);
+  const subject = keyAt < 0 ? 'the file' : `${quoted(String(path[keyAt]))}${describeParent(path.slice(0, keyAt))}`;
+  const expected = expectedKinds([{ ...issue, path: [] }]);
   const cause = document.likelyCause(path);
   const hint = cause ? `; ${cause}` : '';
   if (!expected) return [`${document.where(path)}: ${subject}: ${issue.message}${hint}`];
   if (issue.input === undefined) return [`${document.where(path)}: ${subject} is missing`];
-  return [`${document.where(path)}: ${subject}: expected ${expected.join(' or ')}, not ${kindOf(issue.input)}${hint}`];
+  return [
+    `${document.where(path)}: ${subject}: expected ${expected.join(' or ')}, not ${describeKind(issue.input)}${hint}`,
+  ];
 }
