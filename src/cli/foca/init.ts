@@ -59,7 +59,8 @@ export function init(folder: string): void {
     createFileSync(file, STARTER, 0o644);
   } catch (error) {
     const exists = errorCode(error) === 'EEXIST';
-    throw new InputError(`${file}: ${exists ? 'it exists, and is left as it is' : `cannot write: ${reasonOf(error)}`}`);
+    const reason = exists ? 'it exists, and is left as it is' : `cannot write: ${reasonOf(error)}`;
+    throw new InputError(`${file}: ${reason}`);
   }
   const serve = file === DEFAULT_COMMANDS_FILE ? 'foca' : `foca --commands-file ${quoteWord(file)}`;
   process.stdout.write(`${printable(`Wrote ${file}. Serve it with: ${serve}`)}\n`);

@@ -1,3 +1,4 @@
+// Encodes a command and its input as an HTTP request.
 import { HEADER, MEDIA, REQUIRE } from '../../shared/protocol/wire.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import { checkKind } from '../../shared/text/options.js';
@@ -14,16 +15,16 @@ export interface HttpRequest {
   readonly body?: Uint8Array | undefined;
 }
 
-/** What every host is asked, encoded once. */
+/** The request that every host gets, encoded once. */
 export interface CommandRequest {
   readonly command: string;
   readonly paramNames: readonly string[];
   readonly request: HttpRequest;
-  /** For a command that allows only GET. */
+  /** The request to send instead if the command allows only GET. */
   readonly fallback?: HttpRequest | undefined;
 }
 
-/** A command's name and arguments, from a list or from text that is split at spaces and quotes. */
+/** Returns a command's name and arguments, from a list or from text that is split at spaces and quotes. */
 export function commandWords(command: string | readonly string[]): string[] {
   checkKind('the command', command, 'a string or a list of strings');
   try {
@@ -38,7 +39,7 @@ function paramText(name: string, value: unknown): string {
   throw new InputError(`the parameter ${quoted(name)} must be a string, a number, a boolean or a list of those`);
 }
 
-/** One that is `undefined` or an empty list is left out. */
+/** A parameter that is `undefined` or an empty list is left out. */
 function paramEntries({ params = {} }: CallInput): [name: string, value: string | string[]][] {
   return Object.entries(params).flatMap(([name, value]): [string, string | string[]][] => {
     if (value === undefined) return [];
@@ -47,7 +48,7 @@ function paramEntries({ params = {} }: CallInput): [name: string, value: string 
   });
 }
 
-/** A pair for each value, in the order given. */
+/** Returns a pair for each value, in the order given. */
 export function paramPairs(input: CallInput): [name: string, value: string][] {
   return paramEntries(input).flatMap(([name, value]) => [value].flat().map((each): [string, string] => [name, each]));
 }
@@ -56,7 +57,10 @@ export function stdinBytes({ stdin }: CallInput): Uint8Array | undefined {
   return typeof stdin === 'string' ? Buffer.from(stdin) : stdin;
 }
 
-/** The same request with a body of at least one byte, if it has such a form. A GET and empty standard input have none. */
+/**
+ * Returns the same request with a body of at least one byte. A GET and empty standard input have no such form, and give
+ * undefined.
+ */
 export function withNonEmptyBody(request: HttpRequest): HttpRequest | undefined {
   const { body, headers } = request;
   if (body === undefined) return undefined;
@@ -87,7 +91,7 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
 
   const params = paramPairs(input);
   const paramNames = params.map(([name]) => name);
-  // In a query these would be taken for something else.
+  // In a query, the daemon would read these names as its own fields.
   const reserved = params.find(([name]) => name === 'args' || name === '_format' || name === REQUIRE.field);
   if (reserved) throw new InputError(`${quoted(reserved[0])} cannot be a parameter's name`);
   const argPairs = args.map((word): [string, string] => ['args', quoteWord(word)]);
@@ -110,7 +114,7 @@ export function encodeCommand(words: readonly string[], input: CallInput, legacy
   };
 }
 
-/** The same call, which a daemon refuses unless the command says `read_only`. */
+/** Marks a request so that a daemon refuses it unless the command says `read_only`. */
 export function requiringReadOnly({ request, fallback, ...rest }: CommandRequest, legacy: boolean): CommandRequest {
   if (legacy) throw new InputError('Perl Foca servers do not know which commands only read');
   const marked = (each: HttpRequest): HttpRequest => {

@@ -3,7 +3,7 @@ import { KeptConnection } from './kept-connection.js';
 import { isFromDaemon } from './replies.js';
 import type { ReplyHead } from './reply-parser.js';
 
-/** A mark goes back into a header, a query and the journal. */
+/** A mark is checked strictly, because it is later written into a header, a query and the journal. */
 export const MARK_PATTERN = /^[\w.]{1,100}$/;
 
 /** What a series of requests to one host share. */
@@ -12,7 +12,7 @@ export class HostSession {
   /** A daemon has answered, so the two sides speak the same protocol. */
   hasAnswered = false;
 
-  /** `mark` is the latest that the daemon has given. It is absent when the daemon gives none. */
+  /** `mark` is the latest mark that the daemon has given. It is undefined if the daemon gives none. */
   constructor(public mark: string | undefined) {}
 
   noteReply(head: ReplyHead): void {

@@ -1,4 +1,4 @@
-// A host's JSON is not trusted. Each of these gives a field only when it has the expected type.
+// A host's JSON is not trusted. Each function here returns a value only if it has the expected type.
 
 export type JsonObject = Readonly<Record<string, unknown>>;
 

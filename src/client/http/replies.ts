@@ -1,3 +1,4 @@
+// Parses the bodies of a host's replies: results, streams of events, the daemon's own pages, and Perl Foca's answers.
 import { Capture } from '../../shared/process/capture.js';
 import { isSuccess, REFUSALS, RUN_OUTCOMES } from '../../shared/protocol/outcome.js';
 import { asRestartKind, type RestartKind } from '../../shared/protocol/restarts.js';
@@ -31,7 +32,7 @@ const LEGACY_OUTCOMES: Readonly<Record<number, HostOutcome>> = {
 export interface ParsedReply {
   readonly outcome: HostOutcome | 'running';
   readonly details: ResultDetails;
-  /** The command that a result is of. */
+  /** The command that the result belongs to. */
   readonly command?: string | undefined;
   /**
    * Why there is no answer, where that decides the next request: the host closed without a byte, its TLS handshake
@@ -47,9 +48,9 @@ export interface ParsedReply {
     | 'run_interrupted'
     | 'precondition_failed'
     | undefined;
-  /** For a refusal: it came with a mark, so the daemon knows marks. */
+  /** The refusal came with a mark, so the daemon supports marks. */
   readonly hasMark?: boolean;
-  /** For a refusal: its cause is that the command restarts this. */
+  /** The command was refused because it restarts the host or the daemon. */
   readonly restarts?: RestartKind | undefined;
 }
 
@@ -79,14 +80,14 @@ export type Deliver = (stream: StreamName, bytes: Buffer) => unknown;
 
 /** Parses a reply's body as it arrives. `add` and `end` throw when it is not what was asked for. */
 export interface BodyReader<T = ParsedReply> {
-  /** A promise holds the next pieces back. */
+  /** If this returns a promise, the next pieces wait until it resolves. */
   add(pieces: readonly Buffer[]): Promise<void> | undefined;
   end(): T;
   /** The exchange is over, and nothing more may be delivered. */
   stop?(): void;
 }
 
-/** A stream's outcome comes at its end, and every other reply of the daemon has one in its head. */
+/** Every reply of the daemon has its outcome in a header, except a stream, whose outcome comes at its end. */
 export function isFromDaemon({ headers }: ReplyHead): boolean {
   return headers.has(OUTCOME_HEADER) || headers.get('content-type')?.startsWith(MEDIA.ndjson) === true;
 }
@@ -95,7 +96,7 @@ function isFromPerl({ headers }: ReplyHead): boolean {
   return !headers.has(OUTCOME_HEADER) && headers.has(HEADER.responseTime.toLowerCase());
 }
 
-function wholeBody<T>(
+function readWholeBody<T>(
   limit: number,
   interpret: (body: Buffer) => T,
   faultIfTooLarge?: ParsedReply['fault'],
@@ -126,8 +127,8 @@ function shortText(value: unknown): string | undefined {
   return typeof value === 'string' ? Buffer.from(value.slice(0, MAX_MESSAGE_LENGTH)).toString() : undefined;
 }
 
-/** A reply that holds no result. */
-function noticeOf(outcome: unknown, message: string | undefined, head: ReplyHead): ParsedReply {
+/** Parses a reply that holds no result, such as a refusal. */
+function parseNonResult(outcome: unknown, message: string | undefined, head: ReplyHead): ParsedReply {
   const { status, headers } = head;
   const details = { message };
   const refusal = REFUSALS.find((each) => each === outcome);
@@ -142,20 +143,20 @@ function noticeOf(outcome: unknown, message: string | undefined, head: ReplyHead
   throw foreignReplyError(head);
 }
 
-/** Release 0.1.0 has no field for it, and says so in these words alone. */
+/** Release 0.1.0 has no `unstarted` field, and shows it only in the wording of the message. */
 function isUnstarted({ unstarted, message }: JsonObject): boolean {
   return unstarted === true || /^Cancelled (?:before it started|in the \w+ guard)/.test(asString(message) ?? '');
 }
 
 /** A compact reply may have an output in base64 alone. */
-function outputIn(json: JsonObject, stream: StreamName): ResultDetails {
+function parseOutput(json: JsonObject, stream: StreamName): ResultDetails {
   const [text, encoded] = [asString(json[stream]), asString(json[`${stream}_base64`])];
   if (text === '' && encoded) return outputDetails(stream, Buffer.from(encoded, 'base64'));
   return stream === 'stdout' ? { stdout: text, stdoutBase64: encoded } : { stderr: text, stderrBase64: encoded };
 }
 
-/** Only a whole result, for `command` if that is known, or a refusal, is accepted. */
-function parsedReplyOf(
+/** Accepts only a refusal or a complete result. If `command` is known, the result must be for that command. */
+function parseReplyJson(
   json: JsonObject,
   head: ReplyHead,
   command: string | undefined,
@@ -174,7 +175,7 @@ function parsedReplyOf(
   } = json;
   const message = shortText(json.message);
   const runOutcome = RUN_OUTCOMES.find((each) => each === outcome);
-  if (runOutcome === undefined) return noticeOf(outcome, message, head);
+  if (runOutcome === undefined) return parseNonResult(outcome, message, head);
   const isForCommand = command === undefined ? typeof json.command === 'string' : json.command === command;
   const statusAgrees = head.status === 200 || !isSuccess(runOutcome);
   const lacksOutput = withOutput && (typeof stdout !== 'string' || typeof stderr !== 'string');
@@ -195,8 +196,8 @@ function parsedReplyOf(
     requestId: id.length > MAX_MESSAGE_LENGTH ? shortText(id) : id,
     message,
     unstarted: (runOutcome === 'cancelled' && isUnstarted(json)) || undefined,
-    ...outputIn(json, 'stdout'),
-    ...outputIn(json, 'stderr'),
+    ...parseOutput(json, 'stdout'),
+    ...parseOutput(json, 'stderr'),
   };
   return { outcome: runOutcome, details, command: command ?? shortText(json.command) };
 }
@@ -207,12 +208,12 @@ function parseWholeReply(body: Buffer, head: ReplyHead, command: string | undefi
   const json = isPlainRefusal
     ? { outcome: head.headers.get(OUTCOME_HEADER), message: body.toString().trim() }
     : requireJsonObject(body, head);
-  return parsedReplyOf(json, head, command, true);
+  return parseReplyJson(json, head, command, true);
 }
 
 /** Reads a JSON reply whole, and throws as soon as it passes `limit`. */
 export function readJson(head: ReplyHead, command: string | undefined, limit: number): BodyReader {
-  return wholeBody(limit, (body) => parseWholeReply(body, head, command));
+  return readWholeBody(limit, (body) => parseWholeReply(body, head, command));
 }
 
 /**
@@ -248,7 +249,7 @@ export function readJsonOrCut(
       if (!cutter) return parseWholeReply(body.take().bytes, head, command);
       const json = cutter.end();
       if (!json) throw foreignReplyError(head);
-      return parsedReplyOf(json, head, command, true);
+      return parseReplyJson(json, head, command, true);
     },
   };
 }
@@ -267,7 +268,7 @@ export function readEvents(head: ReplyHead, command: string | undefined, deliver
         rest = rest.subarray(end + 1);
         const { stream, data, data_base64: encoded } = event;
         if (result) throw foreignReplyError(head);
-        if (stream !== 'stdout' && stream !== 'stderr') result = parsedReplyOf(event, head, command, false);
+        if (stream !== 'stdout' && stream !== 'stderr') result = parseReplyJson(event, head, command, false);
         else if (typeof data === 'string') await deliver(stream, Buffer.from(data));
         else if (typeof encoded === 'string') await deliver(stream, Buffer.from(encoded, 'base64'));
         else throw foreignReplyError(head);
@@ -284,7 +285,7 @@ export function readEvents(head: ReplyHead, command: string | undefined, deliver
   };
 }
 
-/** One of the daemon's own pages, or its refusal to give it. `parse` gives nothing for a body that is not that page. */
+/** Reads one of the daemon's own pages, or its refusal. `parse` returns undefined for a body that is not that page. */
 export function readPage<T>(
   head: ReplyHead,
   limit: number,
@@ -296,7 +297,7 @@ export function readPage<T>(
     if (page === undefined) throw foreignReplyError(head);
     return { page };
   };
-  return wholeBody(limit, parsePage, 'page_too_large');
+  return readWholeBody(limit, parsePage, 'page_too_large');
 }
 
 /** Searches a page of text without keeping it. The page's value is the first that `parseLine` finds. */
@@ -321,17 +322,17 @@ export function searchPage<T>(head: ReplyHead, parseLine: (line: string) => T | 
   };
 }
 
-/** Only which kind of server has replied. */
+/** Ignores the body, and says only which kind of server has replied. */
 export function readAnyReply(head: ReplyHead): BodyReader<'perl' | 'other'> {
   return { add: () => undefined, end: () => (isFromPerl(head) ? 'perl' : 'other') };
 }
 
-/** Perl Foca says all it has to say in the status and one body. */
+/** Reads a reply of Perl Foca, which has only a status and one body. */
 export function readLegacy({ status, headers }: ReplyHead, limit: number): BodyReader {
   const named = [...RUN_OUTCOMES, ...REFUSALS].find((each) => each === headers.get(OUTCOME_HEADER));
   const outcome = named ?? LEGACY_OUTCOMES[status];
   if (!outcome) throw new Error(`the reply (HTTP ${status}) is not one that Perl Foca gives`);
-  return wholeBody(limit, (body) => {
+  return readWholeBody(limit, (body) => {
     if (REFUSALS.some((each) => each === outcome)) {
       return { outcome, details: { message: shortText(body.toString().trim()) } };
     }

@@ -7,12 +7,12 @@ function shortText(value: unknown): string | undefined {
   return asString(value)?.slice(0, MAX_TEXT_LENGTH);
 }
 
-/** An id may go back to the host in a header. */
+/** An id is checked strictly, because it may be sent back to the host in a header. */
 function asId(value: unknown): string | undefined {
   return typeof value === 'string' && /^[\w-]{1,100}$/.test(value) ? value : undefined;
 }
 
-/** Nothing when the body is not a daemon's `/status`. */
+/** Returns undefined if the body is not a daemon's `/status`. */
 export function parseStatus(body: Buffer): DaemonStatus | undefined {
   const json = parseJsonObject(body) ?? {};
   const version = shortText(json.version);
