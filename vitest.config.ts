@@ -1,6 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-const patience = { testTimeout: 30_000, hookTimeout: 30_000 };
+/** A worker runs one file after another, which saves starting Node and loading the libraries for each file. */
+const quickTests = {
+  testTimeout: 30_000,
+  hookTimeout: 30_000,
+  isolate: false,
+  setupFiles: 'test/support/fresh-modules.ts',
+};
 /** These start commands, so they run once on each launcher. */
 const daemonTests = [
   'test/daemon/*.test.ts',
@@ -22,7 +28,7 @@ export default defineConfig({
     projects: [
       {
         test: {
-          ...patience,
+          ...quickTests,
           name: 'unit',
           include: ['test/**/*.test.ts'],
           exclude: [...daemonTests, ...interopTests, ...browserTests, ...systemTests],
@@ -30,13 +36,13 @@ export default defineConfig({
       },
       {
         test: {
-          ...patience,
+          ...quickTests,
           name: 'native',
           include: process.platform === 'linux' ? daemonTests : [],
           env: { FOCA_LAUNCHER: 'native' },
         },
       },
-      { test: { ...patience, name: 'portable', include: daemonTests, env: { FOCA_LAUNCHER: 'portable' } } },
+      { test: { ...quickTests, name: 'portable', include: daemonTests, env: { FOCA_LAUNCHER: 'portable' } } },
       { test: { ...longPatience, name: 'interop', include: interopTests } },
       { test: { ...longPatience, name: 'browser', include: browserTests } },
       { test: { ...longPatience, name: 'broker', include: brokeredTests, env: { FOCA_TEST_ROUTE: 'broker' } } },

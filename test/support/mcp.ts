@@ -1,6 +1,7 @@
 import { Client } from '@modelcontextprotocol/client';
 import { StdioClientTransport } from '@modelcontextprotocol/client/stdio';
 import { expect, onTestFinished } from 'vitest';
+import { withBytecode } from './bytecode.js';
 import { mcpPath } from './programs.js';
 
 export const NEWEST = '2026-07-28';
@@ -20,7 +21,7 @@ export async function connectAgent(args, { revision = NEWEST, cwd, env: variable
   const env = { HOME: '/nonexistent', ...variables };
   const transport = new StdioClientTransport({
     command: process.execPath,
-    args: [mcpPath, ...args],
+    args: withBytecode([mcpPath, ...args]),
     cwd,
     env,
     stderr: 'pipe',

@@ -4,6 +4,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
+import { withBytecode } from './bytecode.js';
 import { scratch } from './scratch.js';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -35,7 +36,8 @@ export function until(check, timeout = 20_000) {
 /** Starts a program with a small, known environment. It is ended when the test ends. */
 export function launch(file, args, { env = {}, input = '', ...options } = {}) {
   const { PATH, FOCA_LAUNCHER } = process.env;
-  const child = spawn(file, args, { env: { PATH, FOCA_LAUNCHER, HOME: '/nonexistent', ...env }, ...options });
+  const line = file === process.execPath ? withBytecode(args) : args;
+  const child = spawn(file, line, { env: { PATH, FOCA_LAUNCHER, HOME: '/nonexistent', ...env }, ...options });
   const seen = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
     child[name]?.setEncoding('utf8').on('data', (text) => {

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { withBytecode } from '../bytecode.js';
 import { Machine } from './machine.js';
 import { chooseStrikes, seededRandom } from './strikes.js';
 import { faultsOf } from './verdict.js';
@@ -97,7 +98,7 @@ export class Arena {
   /** The results that it printed. A killed client gives none. */
   async #runClient(args) {
     const options = { env: {}, stdio: ['ignore', 'pipe', 'pipe'], timeout: RUN_LIMIT_MS, killSignal: 'SIGABRT' };
-    const client = spawn(process.execPath, [CLIENT, '--json', ...args], options);
+    const client = spawn(process.execPath, withBytecode([CLIENT, '--json', ...args]), options);
     this.#client = client;
     const [stdout, stderr, [code, signal]] = await Promise.all([
       client.stdout.toArray(),

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { withBytecode } from '../bytecode.js';
 import { Relay } from './relay.js';
 
 const SHIM = fileURLToPath(new URL('machine-shim.cjs', import.meta.url));
@@ -45,7 +46,7 @@ export class Machine {
   /** Resolves when the daemon listens, or has failed to start. */
   startDaemon() {
     if (this.#isClosed) return this.#started;
-    const line = ['--require', SHIM, this.program, '--port', '0', ...this.args];
+    const line = ['--require', SHIM, ...withBytecode([this.program, '--port', '0', ...this.args])];
     const { PATH, FOCA_LAUNCHER } = process.env;
     const stdio = ['ignore', 'ignore', 'pipe'];
     const child = spawn(process.execPath, line, { cwd: this.dir, env: { PATH, FOCA_LAUNCHER }, stdio });
