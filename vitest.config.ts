@@ -25,6 +25,15 @@ export default defineConfig({
     globalSetup: 'test/support/build.ts',
     maxWorkers: 3,
     reporters: ['dot'],
+    coverage: {
+      provider: 'custom',
+      customProviderModule: 'test/support/coverage/index.ts',
+      include: ['src/**/*.ts'],
+      // The page runs in a browser, where nothing is counted.
+      exclude: ['src/console/page/**'],
+      reporter: ['text', 'html'],
+      reportOnFailure: true,
+    },
     projects: [
       {
         test: {

@@ -30,8 +30,9 @@ function libraryFiles(folder) {
 }
 
 /**
- * Each of these returns the files that went into it. All is bundled, because resolving hundreds of files would double
- * start-up. No bytecode is shipped: V8 accepts that of another patch release or processor, and then crashes on it.
+ * Builds one bundle, and returns the files that went into it. All is bundled, because resolving hundreds of files
+ * would double start-up. No bytecode is shipped: V8 accepts that of another patch release or processor, and then
+ * crashes on it.
  */
 async function compile(options) {
   const common = { absWorkingDir: root, bundle: true, platform: 'node', target: 'node20', metafile: true };
@@ -41,7 +42,7 @@ async function compile(options) {
 }
 
 function publicLibrary() {
-  return compile({
+  return {
     entryPoints: ['src/index.ts'],
     outfile: 'dist/index.js',
     format: 'esm',
@@ -50,30 +51,30 @@ function publicLibrary() {
     banner: {
       js: "import { createRequire as focaCreateRequire } from 'node:module'; const require = focaCreateRequire(import.meta.url);",
     },
-  });
+  };
 }
 
 function program(name) {
-  return compile({
+  return {
     entryPoints: [`src/cli/${name}.ts`],
     outfile: `dist/lib/${name}.cjs`,
     define: { 'import.meta.url': '__filename', LIBRARY_FILES: libraryFiles('.') },
-  });
+  };
 }
 
 /** The daemon runs it from memory, so it is told its own path. */
 function loadWorker() {
-  return compile({
+  return {
     entryPoints: ['src/daemon/catalog/load-worker.ts'],
     outfile: 'dist/lib/load-worker.cjs',
     define: { 'import.meta.url': 'scriptPath', LIBRARY_FILES: libraryFiles('.') },
     banner: { js: "'use strict'; const { scriptPath } = require('node:worker_threads').workerData;" },
-  });
+  };
 }
 
 /** The console's page, which runs in a browser. */
 function consolePage() {
-  return compile({
+  return {
     entryPoints: ['app.tsx', 'app.css', 'index.html', 'icon.svg'].map((name) => `src/console/page/${name}`),
     outdir: 'dist/console',
     platform: 'browser',
@@ -81,37 +82,40 @@ function consolePage() {
     format: 'esm',
     minify: true,
     loader: { '.html': 'copy', '.svg': 'copy' },
-  });
+  };
 }
 
 function bootFile(name) {
-  return compile({
+  return {
     entryPoints: ['src/cli/boot.ts'],
     outfile: `dist/${name}.cjs`,
     target: 'node10',
     define: { PROGRAM: JSON.stringify(name) },
-  });
+  };
 }
 
 function lazyLibrary(name) {
-  return compile({
+  return {
     stdin: { contents: `module.exports = require('${name}');`, resolveDir: root },
     outfile: `dist/lib/${fileOf(name)}`,
-  });
+  };
 }
 
-/** Writes the programs and the library to dist/. */
-export async function bundle() {
+/** Writes the programs and the library to dist/. Only `npm run coverage` asks for source maps. */
+export async function bundle({ sourceMaps = false } = {}) {
   mkdirSync(dist, { recursive: true });
   // The declarations are the type checker's to write, and tests bundle without it.
   for (const name of readdirSync(dist)) if (name !== 'types') rmSync(join(dist, name), { recursive: true });
-  const inputs = await Promise.all([
+  const builds = [
     publicLibrary(),
     loadWorker(),
     consolePage(),
     ...PROGRAMS.map(program),
     ...PROGRAMS.map(bootFile),
     ...LAZY_LIBRARIES.map(lazyLibrary),
-  ]);
+  ];
+  // A bundle that named its map would make Node copy the map into every process's coverage report.
+  const sourcemap = sourceMaps && 'external';
+  const inputs = await Promise.all(builds.map((options) => compile({ ...options, sourcemap })));
   recordBundledPackages(root, inputs.flat());
 }
