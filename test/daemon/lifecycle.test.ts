@@ -316,7 +316,7 @@ describe('the shipped commands', () => {
 test.runIf(existsSync('/usr/bin/prlimit'))(
   'out of descriptors, calls are refused clearly, nothing leaks, and the daemon lives',
   async () => {
-    const daemon = await startDaemon({ commands: { x: { cmd: 'cat', stdin: true } } });
+    const daemon = await startDaemon({ commands: { x: { cmd: 'cat', stdin: true } } }, { newProcess: true });
     const options = { agent: new Agent({ keepAlive: true }), body: 'hi' };
     await daemon.call('/x', options);
     const open = () => readdirSync(`/proc/${daemon.child.pid}/fd`).length;

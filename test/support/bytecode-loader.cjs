@@ -33,10 +33,12 @@ function writeCache() {
 
 function useCache() {
   const loadFromSource = require.extensions['.js'];
+  const scripts = new Map();
   const importModule = (specifier) => import(specifier);
   require.extensions['.cjs'] = (loading, file) => {
     if (dirname(file) !== BUNDLES) return loadFromSource(loading, file);
-    const evaluate = compile(file, readFileSync(cacheFile(file))).runInThisContext();
+    if (!scripts.has(file)) scripts.set(file, compile(file, readFileSync(cacheFile(file))));
+    const evaluate = scripts.get(file).runInThisContext();
     evaluate.call(loading.exports, loading.exports, createRequire(file), loading, file, BUNDLES, importModule);
   };
 }

@@ -1,5 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
+import { hasBytecode } from './bytecode.js';
+import { launchInUsedProcess } from './daemon-pool.js';
 import { focaPath, launch, until } from './programs.js';
 import { scratch } from './scratch.js';
 
@@ -53,11 +55,17 @@ export function daemonAt(url, defaults = {}) {
 
 /**
  * A real daemon on a free loopback port, ended with the test. `config` is YAML text or an object; commands run
- * in `dir`. A later `--port` in `args` wins.
+ * in `dir`. A later `--port` in `args` wins. Its process may have run an earlier test's daemon. A test of the process
+ * itself, such as of its descriptors, asks for a `newProcess`.
  */
-export async function startDaemon(config, { files = {}, args = [], env = {} } = {}) {
+export async function startDaemon(config, { files = {}, args = [], env, newProcess = false } = {}) {
   const text = typeof config === 'string' ? config : JSON.stringify(config, null, 2);
   const dir = scratch({ 'commands.yaml': text, ...files });
-  const program = launch(process.execPath, [focaPath, 'serve', '--port', '0', ...args], { cwd: dir, env });
+  const line = ['serve', '--port', '0', ...args];
+  // Node reads some variables only as it starts, and a server class may do anything to its process.
+  const needsNewProcess = newProcess || env !== undefined || args.includes('--server-class') || !hasBytecode();
+  const program = needsNewProcess
+    ? launch(process.execPath, [focaPath, ...line], { cwd: dir, env })
+    : launchInUsedProcess(line, dir);
   return { ...program, dir, ...daemonAt(await listening(program)) };
 }

@@ -33,11 +33,27 @@ export function until(check, timeout = 20_000) {
   );
 }
 
-/** Starts a program with a small, known environment. It is ended when the test ends. */
-export function launch(file, args, { env = {}, input = '', ...options } = {}) {
+/** The small, known environment of a program under test. */
+export function smallEnvironment(more = {}) {
   const { PATH, FOCA_LAUNCHER } = process.env;
+  return { PATH, FOCA_LAUNCHER, HOME: '/nonexistent', ...more };
+}
+
+/** Ends a program, and resolves when the promise of its end has settled. */
+export async function endProgram(child, ended) {
+  // The daemon takes a second signal as "end the running commands now".
+  child.kill('SIGTERM');
+  const again = setInterval(() => child.kill('SIGTERM'), 50);
+  const force = setTimeout(() => child.kill('SIGKILL'), 5000);
+  await ended.catch(() => {});
+  clearInterval(again);
+  clearTimeout(force);
+}
+
+/** Starts a program with a small, known environment. It is ended when the test ends. */
+export function launch(file, args, { env, input = '', ...options } = {}) {
   const line = file === process.execPath ? withBytecode(args) : args;
-  const child = spawn(file, line, { env: { PATH, FOCA_LAUNCHER, HOME: '/nonexistent', ...env }, ...options });
+  const child = spawn(file, line, { env: smallEnvironment(env), ...options });
   const seen = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
     child[name]?.setEncoding('utf8').on('data', (text) => {
@@ -46,15 +62,7 @@ export function launch(file, args, { env = {}, input = '', ...options } = {}) {
   }
   child.stdin?.on('error', () => {}).end(input);
   const ended = once(child, 'close').then(([code, signal]) => ({ code, signal, ...seen }));
-  onTestFinished(async () => {
-    // The daemon takes a second signal as "end the running commands now".
-    child.kill('SIGTERM');
-    const again = setInterval(() => child.kill('SIGTERM'), 50);
-    const force = setTimeout(() => child.kill('SIGKILL'), 5000);
-    await ended.catch(() => {});
-    clearInterval(again);
-    clearTimeout(force);
-  });
+  onTestFinished(() => endProgram(child, ended));
   return { child, seen, ended };
 }
 

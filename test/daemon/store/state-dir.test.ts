@@ -180,7 +180,7 @@ describe('a record that cannot be read', () => {
     await first.call('/x', keyed('k'));
     first.child.kill();
     await first.ended;
-    const daemon = await startDaemon(CONFIG, { args: ['--state-dir', join(first.dir, 'state')] });
+    const daemon = await startDaemon(CONFIG, { args: ['--state-dir', join(first.dir, 'state')], newProcess: true });
     const limitFiles = (count) => execFileSync(PRLIMIT, ['--pid', String(daemon.child.pid), `--nofile=${count}:`]);
     const { socket, seen } = rawGet(daemon.port, '/-/health');
     await until(() => seen.text.endsWith('ok\n'));
