@@ -1,22 +1,55 @@
-import { type Answer, byUrgency } from './answer.js';
+import { groupKey } from '../shared/protocol/equal-answers.js';
+import type { Answer } from './answer.js';
 import type { StoredAnswer } from './results.js';
 
-/** Hosts that ended in the same way, with the same output. */
-export interface AnswerGroup {
-  readonly id: string;
+export interface HostsWithAnswer {
   readonly answer: Answer;
-  readonly hosts: string[];
+  readonly hosts: readonly string[];
+}
+
+/** Hosts that ended in the same way, with the same output. */
+export interface AnswerGroup extends HostsWithAnswer {
+  readonly id: string;
+}
+
+function storedAnswerKey({ id, digest, answer }: StoredAnswer): string {
+  // There is no digest of a step's output. Where that may have been cut, only the answer's id shows it to be equal.
+  const stepOutput = answer.truncated && answer.step_output !== '' ? id : answer.step_output;
+  return groupKey({ ...answer, exitCode: answer.exit_code }, [digest, stepOutput]);
+}
+
+/** A group shows an exit code or a signal only if all of its hosts had that one. */
+function commonAnswer(first: Answer, other: Answer): Answer {
+  const exitCode = first.exit_code === other.exit_code ? first.exit_code : null;
+  const signal = first.signal === other.signal ? first.signal : null;
+  return { ...first, exit_code: exitCode, signal };
+}
+
+function urgencyRank({ ok, outcome }: Answer): number {
+  if (outcome === 'not_run') return 2;
+  return ok ? 1 : 0;
+}
+
+/** What went wrong comes first, then what is most common. Hosts that were never asked come last. */
+function byUrgency(a: HostsWithAnswer, b: HostsWithAnswer): number {
+  return urgencyRank(a.answer) - urgencyRank(b.answer) || b.hosts.length - a.hosts.length;
 }
 
 /** Groups the hosts that have ended, with the most urgent group first. */
 export function groupByAnswer(hosts: readonly string[], answerOf: (host: string) => StoredAnswer): AnswerGroup[] {
-  const groups = new Map<string, AnswerGroup>();
+  const groups = new Map<string, { id: string; answer: Answer; hosts: string[] }>();
+  // Most hosts share their stored answer with others, so its key is worked out once.
+  const keys = new Map<StoredAnswer, string>();
   for (const host of hosts) {
-    const { id, answer } = answerOf(host);
+    const stored = answerOf(host);
+    const { id, answer } = stored;
     if (answer.outcome === 'waiting' || answer.outcome === 'running') continue;
-    const group = groups.get(id) ?? { id, answer, hosts: [] };
+    const key = keys.get(stored) ?? storedAnswerKey(stored);
+    const group = groups.get(key) ?? { id, answer, hosts: [] };
+    if (!keys.has(stored)) group.answer = commonAnswer(group.answer, answer);
     group.hosts.push(host);
-    groups.set(id, group);
+    keys.set(stored, key);
+    groups.set(key, group);
   }
   return [...groups.values()].sort(byUrgency);
 }

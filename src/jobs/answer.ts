@@ -29,11 +29,6 @@ export interface Answer {
   readonly truncated: boolean;
 }
 
-export interface HostsWithAnswer {
-  readonly answer: Answer;
-  readonly hosts: string[];
-}
-
 export function answerOf(ending: HostEnding, output: KeptOutput, secrets: readonly string[]): Answer {
   const { ok, outcome, step = 'command', exitCode = null, signal = null, message, stdout = '', stderr = '' } = ending;
   const masked = (text: string): string => new SecretMask(secrets).pass(text, true);
@@ -76,14 +71,4 @@ export function cutAnswer(answer: Answer, maxBytes: number): Answer {
 export function fittedAnswer(answer: Answer, usedBytes: number): Answer {
   if (usedBytes < ROOM_FOR_WHOLE_ANSWERS) return answer;
   return cutAnswer(answer, usedBytes < ROOM_FOR_SHORT_ANSWERS ? KIB : 0);
-}
-
-function rankOf({ ok, outcome }: Answer): number {
-  if (outcome === 'not_run') return 2;
-  return ok ? 1 : 0;
-}
-
-/** What went wrong comes first, then what is most common. Hosts that were never asked come last. */
-export function byUrgency(a: HostsWithAnswer, b: HostsWithAnswer): number {
-  return rankOf(a.answer) - rankOf(b.answer) || b.hosts.length - a.hosts.length;
 }

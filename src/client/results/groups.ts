@@ -1,3 +1,4 @@
+import { groupKey } from '../../shared/protocol/equal-answers.js';
 import { foldHosts } from '../hosts/fold.js';
 import { toMapKey } from '../output-interner.js';
 import type { HostResult } from '../types.js';
@@ -9,12 +10,10 @@ export interface ResultGroup {
   readonly result: HostResult;
 }
 
-function identityOf(result: HostResult): string {
-  const { outcome, message, step = 'command', truncated } = result;
-  // The code or signal of a command that did not fail by itself tells nothing of its host.
-  const ending = outcome === 'failed' && !message ? [result.exitCode, result.signal] : [];
+function resultKey(result: HostResult): string {
+  // Text is put in a list, so that it cannot be taken for the base64 of other bytes.
   const outputs = [result.stdoutBase64 ?? [result.stdout], result.stderrBase64 ?? [result.stderr]];
-  return toMapKey(JSON.stringify([outcome, message ?? '', ending, step, truncated, outputs]));
+  return toMapKey(groupKey(result, outputs));
 }
 
 /**
@@ -40,14 +39,14 @@ export class ResultGroups {
   }
 
   add(result: HostResult): void {
-    const identity = identityOf(result);
-    const group = this.#groups.get(identity);
+    const key = resultKey(result);
+    const group = this.#groups.get(key);
     if (group) {
       group.hosts.push(result.host);
       return;
     }
-    this.#groups.set(identity, { hosts: [result.host], result });
-    this.#size += identity.length + result.stdout.length + result.stderr.length;
+    this.#groups.set(key, { hosts: [result.host], result });
+    this.#size += key.length + result.stdout.length + result.stderr.length;
   }
 
   /** The largest group first. Among equals, those that are ok come first, and then the hosts' names decide. */

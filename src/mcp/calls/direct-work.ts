@@ -1,6 +1,5 @@
 import { foldHosts, Rollout } from '../../index.js';
-import type { HostsWithAnswer } from '../../jobs/answer.js';
-import { groupByAnswer } from '../../jobs/answer-groups.js';
+import { groupByAnswer, type HostsWithAnswer } from '../../jobs/answer-groups.js';
 import { Attempt, type AttemptEnd, type Task } from '../../jobs/attempt.js';
 import { type Offer, secondsToWait, secrecyWarnings, secretNames } from '../../jobs/offer.js';
 import { Progress } from '../../jobs/progress.js';
