@@ -12,15 +12,19 @@ function resultGroupOf({ stdout, stderr }: Answer): ResultGroup {
   return { hosts: [], result };
 }
 
-/** For each of `others`, how its output differs; `null` if it has no line in common with `reference`, or is the same. */
-export async function differencesFrom(reference: Answer, others: readonly Answer[]): Promise<(DiffLine[] | null)[]> {
-  const all: (DiffLine[] | null)[] = [];
+/**
+ * Yields how each of `others` differs from `reference` in its output. It yields `null` for one that is the same, or has
+ * no line in common with it.
+ */
+export async function* differencesFrom(
+  reference: Answer,
+  others: readonly Answer[],
+): AsyncGenerator<DiffLine[] | null, undefined> {
   for await (const { hunks = [] } of differences([reference, ...others].map(resultGroupOf))) {
     const lines = hunks.flatMap((hunk): DiffLine[] => [
       ...(hunk.oldStart > 1 ? [{ kind: 'gap', text: '' } as const] : []),
       ...hunk.lines.map(({ kind, bytes }) => ({ kind, text: Buffer.from(bytes).toString().replace(/\n$/, '') })),
     ]);
-    all.push(lines.some(({ kind }) => kind === 'same') ? lines : null);
+    yield lines.some(({ kind }) => kind === 'same') ? lines : null;
   }
-  return all;
 }

@@ -1,9 +1,8 @@
 import { Hono, type Next } from 'hono';
-import { stream, streamSSE } from 'hono/streaming';
-import { KIB } from '../../shared/text/units.js';
+import { streamSSE } from 'hono/streaming';
 import * as requests from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import { groupPageOf } from '../jobs/groups.js';
+import { groupPage } from '../jobs/groups.js';
 import type { Job } from '../jobs/job.js';
 import { detailOf, historyOf } from '../jobs/views.js';
 import { LIMITS } from '../limits.js';
@@ -11,9 +10,8 @@ import type { Services } from '../services.js';
 import type { Rights } from '../users/rights.js';
 import { bodyOf, type Call, type Env, onClose, queryOf } from './call.js';
 import { JobEvents } from './events.js';
+import { sendLongJson } from './long-json.js';
 import { Places } from './places.js';
-
-const PIECE_LENGTH = 64 * KIB;
 
 function idempotencyKeyOf(call: Call): string | undefined {
   const key = call.req.header('Idempotency-Key');
@@ -67,18 +65,12 @@ export function jobRoutes(services: Services): Hono<Env> {
     if (queryOf(call, requests.jobQuery).results === 'none') return call.json({ ...detail, results: [] });
     const hosts = runner.hostsOf(job);
     const results = job.record.work.hosts.map((host) => hosts.resultOf(host));
-    call.header('Content-Type', 'application/json');
-    return stream(call, async (body) => {
-      let piece = `${JSON.stringify(detail).slice(0, -1)},"results":[`;
-      for (const [index, result] of results.entries()) {
-        piece += (index > 0 ? ',' : '') + JSON.stringify(result);
-        if (piece.length < PIECE_LENGTH) continue;
-        await body.write(piece);
-        if (body.aborted) return;
-        piece = '';
-      }
-      await body.write(`${piece}]}`);
-    });
+    return sendLongJson(call, detail, 'results', results);
+  }
+
+  function sendGroups(call: Call): Response {
+    const { groups, ...head } = groupPage(runner.hostsOf(jobOf(call)), queryOf(call, requests.groupsQuery));
+    return sendLongJson(call, head, 'groups', groups);
   }
 
   function sendEvents(call: Call): Response {
@@ -113,9 +105,7 @@ export function jobRoutes(services: Services): Hono<Env> {
     })
     .get('/jobs/:id', sendJob)
     .get('/jobs/:id/events', sendEvents)
-    .get('/jobs/:id/groups', async (call) => {
-      return call.json(await groupPageOf(runner.hostsOf(jobOf(call)), queryOf(call, requests.groupsQuery)));
-    })
+    .get('/jobs/:id/groups', sendGroups)
     .post('/jobs/:id/approve', (call) =>
       decide(call, bodyOf(call, requests.verdictRequest), (job, body) =>
         decisions.approve(job, call.var.tokenHash, body),

@@ -45,14 +45,15 @@ export async function numberedGroups(groups: readonly AnswerGroup[], first: numb
     (group) => group.answer.ok && lengthOf(group) > LEAST_LENGTH_TO_COMPARE,
   );
   if (!reference) return numbered;
-  const found = await differencesFrom(
+  const allDifferences = differencesFrom(
     reference.answer,
     others.map(({ answer }) => answer),
   );
-  for (const [index, group] of others.entries()) {
+  for (const group of others) {
     const looksTheSame =
       group.answer.stdout === reference.answer.stdout && group.answer.stderr === reference.answer.stderr;
-    const lines = found[index]?.map(({ kind, text }) => `${DIFF_MARKS[kind]}${text}`);
+    const { value: differences } = await allDifferences.next();
+    const lines = differences?.map(({ kind, text }) => `${DIFF_MARKS[kind]}${text}`);
     const text = looksTheSame
       ? '[foca: it differs only in bytes that were not kept, or are not text]'
       : lines?.join('\n');
