@@ -15,6 +15,8 @@ export const LIMITS = {
   awaitingJobsPerUser: 20,
   /** For each user, so that nobody can use up another's. */
   attemptsPerJob: 50,
+  /** How long a host that has failed in one job counts as down for the policy's limits in other jobs. */
+  failedHostMs: 3_600_000,
   defaultsBytes: MIB,
   /** These two hold for the jobs that change things, and again for those that only read. */
   historyPerUser: { jobs: 1000, bytes: 512 * MIB, recordBytes: 16 * MIB },

@@ -40,9 +40,7 @@ export async function listenForReloads(path: string, reload: () => Promise<void>
 /** Resolves once the daemon serves the new commands. */
 export async function requestReload(path: string): Promise<void> {
   const socket = connect(path);
-  socket.setTimeout(TIMEOUT_MS, () =>
-    socket.destroy(new Error(`no answer within ${formatDuration(TIMEOUT_MS)}`)),
-  );
+  socket.setTimeout(TIMEOUT_MS, () => socket.destroy(new Error(`no answer within ${formatDuration(TIMEOUT_MS)}`)));
   socket.write(REQUEST);
   const reply = await text(socket).catch((error: unknown) => {
     const nobodyListens = ['ENOENT', 'ECONNREFUSED'].includes(errorCode(error) ?? '');

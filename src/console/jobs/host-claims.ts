@@ -24,8 +24,17 @@ function isSettled({ until }: Doubt, result: HostResult | undefined): boolean {
   return hasEnded || Date.parse(until) <= Date.now();
 }
 
+/** The hosts that one running job is changing. */
+export interface Claim {
+  readonly job: Job;
+  readonly hosts: readonly string[];
+  /** The same hosts, in the one spelling that they are compared by. */
+  readonly keys: ReadonlySet<string>;
+  isReleased: boolean;
+}
+
 export class HostClaims {
-  readonly #hostsByJob = new Map<Job, ReadonlySet<string>>();
+  readonly #claims = new Map<Job, Claim>();
 
   constructor(
     readonly store: JobStore,
@@ -56,8 +65,8 @@ export class HostClaims {
   /** The other job is named only to a user who may see it. */
   requireFree(hosts: readonly string[], rights: Rights, own?: Job): void {
     const named = ({ record }: Job): string => (rights.maySee(record) ? `Job ${record.id}` : 'Another job');
-    for (const [job, claimed] of this.#hostsByJob) {
-      const shared = hosts.filter((host) => claimed.has(this.#keyOf(host)));
+    for (const { job, keys } of this.#claims.values()) {
+      const shared = hosts.filter((host) => keys.has(this.#keyOf(host)));
       if (shared.length === 0) continue;
       throw new ApiError('conflict', `${named(job)} is changing ${someHosts(shared)}; wait for it to end, or stop it`);
     }
@@ -68,12 +77,18 @@ export class HostClaims {
     throw new ApiError('conflict', `${named(other.job)} has left a command that may still run on ${where}; ${advice}`);
   }
 
+  all(): Claim[] {
+    return [...this.#claims.values()];
+  }
+
   claim(job: Job, hosts: readonly string[]): void {
-    this.#hostsByJob.set(job, new Set(hosts.map(this.#keyOf)));
+    this.#claims.set(job, { job, hosts, keys: new Set(hosts.map(this.#keyOf)), isReleased: false });
   }
 
   release(job: Job): void {
-    this.#hostsByJob.delete(job);
+    const claim = this.#claims.get(job);
+    if (claim) claim.isReleased = true;
+    this.#claims.delete(job);
   }
 
   /** A host is the same in any spelling, even if the inventory has changed between two jobs. */

@@ -12,6 +12,7 @@ import { HeldDefaults } from './defaults.js';
 import type { Job } from './job.js';
 import type { JobRecord } from './record.js';
 import { rolloutOptionsOf } from './rollout-settings.js';
+import { LimitHeldError, type SharedLimits } from './shared-limits.js';
 
 /** These name only the job's own hosts. Any other warning may come from the policy or the inventory. */
 const WARNINGS_OF_OWN_HOSTS = [
@@ -71,6 +72,8 @@ export class JobAttempt {
     readonly job: Job,
     readonly secrets: Params,
     readonly ignored: readonly string[],
+    /** Absent for a job that changes nothing. */
+    readonly limits: SharedLimits | undefined,
     readonly context: JobContext,
   ) {
     const { work, excluded } = job.record;
@@ -96,12 +99,16 @@ export class JobAttempt {
   }
 
   #rolloutTask(settings: RolloutSettings): RolloutTask {
-    const { job, secrets, context } = this;
+    const { job, secrets, limits, context } = this;
     const choices = { attempt: job.record.attempt, excluded: [...job.record.excluded, ...this.ignored] };
     const onWarning = oncePer('code', (warning) => this.#noteWarning(warning));
     return {
       kind: 'rollout',
-      prepare: ({ signal }) => prepareRollout(job, settings, choices, secrets, context, { signal, onWarning }),
+      prepare({ signal, stopSignal }) {
+        const prepare = (): Promise<Rollout> =>
+          prepareRollout(job, settings, choices, secrets, context, { signal, onWarning });
+        return limits ? limits.admit(prepare, stopSignal) : prepare();
+      },
       vetHost: new HeldDefaults(job.record.work).faultOf,
       onStep() {
         // The journal is on disk before any step begins.
@@ -146,7 +153,8 @@ export class JobAttempt {
   #reasonFor({ message, stopReason, error }: AttemptEnd): string | undefined {
     // The library's own words name a flag of foca-multi.
     if (stopReason === 'too_many_failures') return 'more hosts have failed than it allows, so no more were started';
-    return error !== undefined && message !== undefined ? this.job.noteOfFleet(message) : message;
+    const mayNameOtherHosts = error !== undefined && !(error instanceof LimitHeldError);
+    return mayNameOtherHosts && message !== undefined ? this.job.noteOfFleet(message) : message;
   }
 
   #describeExclusion(): string | null {

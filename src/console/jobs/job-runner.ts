@@ -10,6 +10,7 @@ import { JobHosts } from './job-hosts.js';
 import type { JobStore } from './job-store.js';
 import type { Work } from './record.js';
 import { doubtsOf } from './recovery.js';
+import { SharedLimits } from './shared-limits.js';
 
 /** What is about to start. `hosts` are those that it may send something. */
 export interface Start {
@@ -66,7 +67,8 @@ export class JobRunner {
 
   /** The job's record must say that it runs. */
   start(job: Job, { work, hosts, ignored = [] }: Start, secrets: Params): void {
-    const attempt = new JobAttempt(job, secrets, ignored, this.context);
+    const limits = work.changes ? new SharedLimits(job, this.#claims.all(), this.store, this.context) : undefined;
+    const attempt = new JobAttempt(job, secrets, ignored, limits, this.context);
     if (work.changes) this.#claims.claim(job, hosts);
     this.#running.set(job, { attempt, ended: this.#run(attempt) });
   }

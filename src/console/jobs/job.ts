@@ -87,9 +87,9 @@ export class Job {
   }
 
   /** For a warning that comes from the console's own files. Gives the text as it is stored. */
-  noteOfFleet(warning: string): string {
+  noteOfFleet(warning: string, event = 'warning'): string {
     const detail = shortened(warning, MAX_DETAIL_LENGTH);
-    this.note({ fleet_texts: [...new Set([...this.#record.fleet_texts, detail])] }, { event: 'warning', detail });
+    this.note({ fleet_texts: [...new Set([...this.#record.fleet_texts, detail])] }, { event, detail });
     return detail;
   }
 

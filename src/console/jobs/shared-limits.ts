@@ -1,0 +1,167 @@
+// Holds the policy's limits across jobs. A rollout's scheduler counts only its own hosts, so two jobs could otherwise
+// each take down as many hosts as a limit allows.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Rollout, type RolloutPlan } from '../../index.js';
+import { someHosts } from '../../jobs/offer.js';
+import { hostStateOf } from '../../jobs/states.js';
+import { InputError } from '../../shared/text/errors.js';
+import { LIMITS } from '../limits.js';
+import type { JobContext } from './context.js';
+import type { Claim } from './host-claims.js';
+import type { Job } from './job.js';
+import type { JobStore } from './job-store.js';
+import type { JobRecord } from './record.js';
+
+const POLL_MS = 200;
+const HELD_EVENT = 'held by the policy';
+const WAITING_MESSAGE = 'it waits for an earlier job, since the policy limits how many of these hosts may be down';
+const HELD_MESSAGE =
+  'an earlier job has left a host that may be down, and the policy allows no more; ' +
+  'mend that host, or resume this job to go on regardless';
+
+/** Its message names no host, so every user may see it. */
+export class LimitHeldError extends InputError {}
+
+/** One limit of a job's plan. */
+interface SharedLimit {
+  readonly name: string;
+  readonly max: number;
+  /** The most of the job's own hosts that its scheduler may have down at once. */
+  readonly needed: number;
+  /** The hosts of other jobs that the limit counts too. */
+  readonly otherHosts: readonly string[];
+}
+
+function lastEventTime({ timeline, created_at: createdAt }: JobRecord): number {
+  return Date.parse(timeline.at(-1)?.time ?? createdAt);
+}
+
+function isRecent(record: JobRecord): boolean {
+  const mayStillRun = record.in_doubt.some(({ until }) => Date.parse(until) > Date.now());
+  return mayStillRun || lastEventTime(record) > Date.now() - LIMITS.failedHostMs;
+}
+
+/** When the job was last held. Whoever has resumed it since has accepted the failures before that. */
+function lastHeldTime({ timeline }: JobRecord): number {
+  const held = timeline.findLast(({ event }) => event === HELD_EVENT);
+  return held ? Date.parse(held.time) : -Infinity;
+}
+
+function isDone(job: Job, host: string): boolean {
+  return job.results.of(host)?.stored.answer.ok ?? false;
+}
+
+/** Those of the hosts that leave the job too little room under the limit. The list is empty if it has room. */
+function blockingHosts({ max, needed, otherHosts }: SharedLimit, isDown: (host: string) => boolean): string[] {
+  const down = otherHosts.filter(isDown);
+  return down.length + needed > max ? down : [];
+}
+
+/** The wait of one job that changes things, until the other jobs leave it room under each of its limits. */
+export class SharedLimits {
+  /** `earlier` are the claims of the jobs that were running when this one started. Later jobs wait for this one. */
+  constructor(
+    readonly job: Job,
+    readonly earlier: readonly Claim[],
+    readonly store: JobStore,
+    readonly context: JobContext,
+  ) {}
+
+  /**
+   * Resolves with the prepared rollout once it may start, or once it is told to stop. Rejects with a `LimitHeldError` if
+   * waiting cannot help.
+   */
+  async admit(prepare: () => Promise<Rollout>, stopSignal: AbortSignal): Promise<Rollout> {
+    for (;;) {
+      const rollout = await prepare();
+      if (this.context.policy === undefined || stopSignal.aborted) return rollout;
+      const running = this.earlier.filter(({ isReleased }) => !isReleased);
+      const hasRoom = await this.#roomCheck(rollout.plan(), running);
+      // A job that has ended meanwhile may have left a failed host that the check does not know of.
+      const isOutdated = (): boolean => running.some(({ isReleased }) => isReleased);
+      if (!isOutdated() && hasRoom()) return rollout;
+      // The rollout is prepared again after a wait, since the inventory, the policy or a certificate may have changed.
+      await this.#waitUntil(() => stopSignal.aborted || isOutdated() || hasRoom());
+    }
+  }
+
+  async #waitUntil(isOver: () => boolean): Promise<void> {
+    this.#say(WAITING_MESSAGE);
+    while (!isOver()) await sleep(POLL_MS);
+    this.#say(null);
+  }
+
+  #say(message: string | null): void {
+    this.job.note({ message });
+    this.job.announce();
+  }
+
+  /** Gives a function that tells whether the `running` jobs now leave room. Rejects if failed hosts alone leave none. */
+  async #roomCheck(plan: RolloutPlan, running: readonly Claim[]): Promise<() => boolean> {
+    if (plan.limits.length === 0) return () => true;
+    const failed = this.#failedHosts(running);
+    const changingJobs = new Map(running.flatMap(({ job, hosts }) => hosts.map((host) => [host, job])));
+    const limits = await this.#limitsOver(plan, [...failed, ...changingJobs.keys()]);
+    this.#refuseIfHeld(limits, (host) => failed.has(host) && !changingJobs.has(host));
+    const mayBeDown = (host: string): boolean => {
+      const job = changingJobs.get(host);
+      return job === undefined || !isDone(job, host);
+    };
+    return () => limits.every((limit) => blockingHosts(limit, mayBeDown).length === 0);
+  }
+
+  #refuseIfHeld(limits: readonly SharedLimit[], hasFailed: (host: string) => boolean): void {
+    for (const limit of limits) {
+      const hosts = blockingHosts(limit, hasFailed);
+      if (hosts.length === 0) continue;
+      const detail = `the limit of ${limit.max} down in ${limit.name} counts ${someHosts(hosts)}, whose last change was not ok`;
+      this.job.noteOfFleet(detail, HELD_EVENT);
+      throw new LimitHeldError(HELD_MESSAGE);
+    }
+  }
+
+  /** The hosts whose latest change, in a recent job that is not among the `running`, failed or is unconfirmed. */
+  #failedHosts(running: readonly Claim[]): Set<string> {
+    const passedOver = new Set([this.job, ...running.map(({ job }) => job)]);
+    const since = lastHeldTime(this.job.record);
+    const recent = this.store
+      .all()
+      .filter((job) => job.record.work.changes && !passedOver.has(job))
+      .filter(({ record }) => isRecent(record) && lastEventTime(record) > since)
+      .sort((a, b) => lastEventTime(a.record) - lastEventTime(b.record));
+    const failed = new Set<string>();
+    for (const job of recent) {
+      const { counts, work } = job.record;
+      // Results are read from disk, so only those that can matter are.
+      if (counts.failed + counts.unconfirmed === 0 && !work.hosts.some((host) => failed.has(host))) continue;
+      for (const host of work.hosts) {
+        const state = hostStateOf(job.results.of(host)?.stored.answer.outcome ?? 'not_run');
+        if (state === 'ok') failed.delete(host);
+        else if (state !== 'not_run') failed.add(host);
+      }
+    }
+    return failed;
+  }
+
+  /**
+   * The plan's limits, each with those of the other hosts that it counts. A plan for all the hosts together finds them, so
+   * today's policy holds even against a job that began under an older one, and an ignored host is not counted.
+   */
+  async #limitsOver(plan: RolloutPlan, candidates: readonly string[]): Promise<SharedLimit[]> {
+    const pending = new Set(plan.hosts.filter((host) => !isDone(this.job, host)));
+    // A failed host of this job's own is about to be changed again, which may be the way to mend it.
+    const others = new Set(candidates.filter((host) => !pending.has(host)));
+    if (others.size === 0) return [];
+    const { fleet, policy } = this.context;
+    const options = { ...fleet.options, policy, signal: fleet.closing };
+    const together = await Rollout.prepare([...plan.hosts, ...others], 'true', options);
+    const hostsByLimit = new Map(together.plan().limits.map(({ name, hosts }) => [name, hosts]));
+    const limits = plan.limits.map(({ name, max, hosts }) => ({
+      name,
+      max,
+      needed: Math.min(max, hosts.filter((host) => pending.has(host)).length),
+      otherHosts: (hostsByLimit.get(name) ?? []).filter((host) => others.has(host)),
+    }));
+    return limits.filter(({ needed }) => needed > 0);
+  }
+}

@@ -1,0 +1,135 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { outcomesOf, startTeam, TEAM, tokenOf } from '../support/console.js';
+import { connectAgent } from '../support/mcp.js';
+import { until } from '../support/programs.js';
+
+/** All but the last host are `@web`, of which the policy lets `max` be down. */
+function startLimited(max, options) {
+  const files = { 'policy.yaml': `constraint: { $web: ${max} }`, token: tokenOf('oncall') };
+  return startTeam({ args: ['--policy', 'policy.yaml'], files, ...options });
+}
+
+const deployOn = ({ host }) => ({ hosts: host, command: 'deploy' });
+const waits = ({ message }) => message?.startsWith('it waits for an earlier job');
+
+/** Starts a job that stays under way on this host until its `hold` is cleared. */
+async function holdJob(api, host) {
+  host.set('hold');
+  const id = await api.file(deployOn(host));
+  await until(() => host.runs().length > 0);
+  return id;
+}
+
+describe("a policy's limit", () => {
+  test('makes a job wait for an earlier one, but not a read or a job outside the limit', async () => {
+    const site = await startLimited(1);
+    const [web1, web2, db] = site.hosts;
+    const api = site.as('oncall');
+    const first = await holdJob(api, web1);
+
+    const second = await api.file(deployOn(web2));
+    await api.jobWhen(second, waits);
+    const outside = await api.run(deployOn(db));
+    const read = await api.run({ hosts: web2.host, command: 'healthy', rollout: { window: 1 } });
+
+    expect([outside.state, read.state]).toEqual(['succeeded', 'succeeded']);
+    expect(web2.runs()).toEqual([]);
+    expect(outcomesOf(await api.job(second))).toEqual(['waiting']);
+
+    web1.clear('hold');
+
+    expect(await api.ended(first)).toMatchObject({ state: 'succeeded' });
+    expect(await api.ended(second)).toMatchObject({ state: 'succeeded', message: null });
+  });
+
+  test('lets as many jobs run as fit under it, and a job that waits can be stopped', async () => {
+    const site = await startLimited(2, { count: 4 });
+    const api = site.as('oncall');
+    await holdJob(api, site.hosts[0]);
+    await holdJob(api, site.hosts[1]);
+
+    const third = await api.file(deployOn(site.hosts[2]));
+    await api.jobWhen(third, waits);
+    await api.post(`/jobs/${third}/stop`);
+
+    const stopped = await api.ended(third);
+    expect([stopped.state, outcomesOf(stopped), site.hosts[2].runs()]).toEqual(['stopped', ['not_run'], []]);
+  });
+
+  test('counts the hosts of a job that began before the policy had it', async () => {
+    const site = await startLimited(5);
+    const api = site.as('oncall');
+    writeFileSync(join(site.dir, 'policy.yaml'), 'constraint: { $db: 1 }');
+    await holdJob(api, site.hosts[0]);
+    writeFileSync(join(site.dir, 'policy.yaml'), 'constraint: { $web: 1 }');
+
+    await api.jobWhen(await api.file(deployOn(site.hosts[1])), waits);
+
+    expect(site.hosts[1].runs()).toEqual([]);
+  });
+
+  test('ends a job that waited for a host that then failed, and a resume goes on regardless', async () => {
+    const site = await startLimited(1);
+    const [web1, web2] = site.hosts;
+    const api = site.as('oncall');
+    await holdJob(api, web1);
+    const second = await api.file(deployOn(web2));
+    await api.jobWhen(second, waits);
+
+    web1.set('broken');
+    web1.clear('hold');
+
+    const held = await api.ended(second);
+    expect([held.state, outcomesOf(held), web2.runs()]).toEqual(['failed', ['not_run'], []]);
+    expect(held.message).toContain('resume this job to go on regardless');
+    expect(held.timeline.find(({ event }) => event === 'held by the policy').detail).toBe(
+      `the limit of 1 down in $web counts ${web1.host}, whose last change was not ok`,
+    );
+
+    await api.post(`/jobs/${second}/resume`);
+
+    expect(await api.ended(second)).toMatchObject({ state: 'succeeded' });
+  });
+
+  test('counts a failed host across a restart, until a change succeeds on it, and hides its name', async () => {
+    const site = await startLimited(1);
+    const [web1, web2] = site.hosts;
+    await site.reload({ users: { ...TEAM.users, solo: { commands: ['*'], hosts: web2.host } } });
+    web1.set('broken');
+    await site.as('oncall').run(deployOn(web1));
+    await site.restart();
+
+    const held = await site.as('solo').run(deployOn(web2));
+
+    expect([held.state, web2.runs()]).toEqual(['failed', []]);
+    expect(JSON.stringify(held)).not.toContain(web1.host);
+
+    web1.clear('broken');
+
+    expect(await site.as('oncall').run(deployOn(web1))).toMatchObject({ state: 'succeeded' });
+    expect(await site.as('solo').run(deployOn(web2))).toMatchObject({ state: 'succeeded' });
+  });
+
+  test("holds across an agent's calls through the console", async () => {
+    const site = await startLimited(1);
+    const [web1, web2] = site.hosts;
+    const flags = ['-a', '-i', 'inventory.yaml', '--console', site.url, '--console-token-file', 'token', '--wait', '1'];
+    const agent = await connectAgent(flags, { cwd: site.dir });
+    const api = site.as('oncall');
+    await agent.tools();
+    web1.set('hold');
+
+    await agent.call('deploy', { hosts: web1.host });
+    await until(() => web1.runs().length > 0);
+    await agent.call('deploy', { hosts: web2.host });
+    const { id } = await until(async () => (await api.get('/jobs')).jobs.find(waits));
+
+    expect(web2.runs()).toEqual([]);
+    expect(await agent.call('get_result', { handle: `job-${id}` })).toMatchObject({
+      state: 'running',
+      message: expect.stringContaining('it waits for an earlier job'),
+    });
+  });
+});
