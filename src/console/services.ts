@@ -1,8 +1,8 @@
+import type { Decisions } from './jobs/actions/job-actions.js';
 import type { JobContext } from './jobs/context.js';
-import type { Decisions } from './jobs/decisions.js';
-import type { Filing } from './jobs/filing.js';
-import type { JobRunner } from './jobs/job-runner.js';
-import type { JobStore } from './jobs/job-store.js';
+import type { JobRunner } from './jobs/run/job-runner.js';
+import type { JobStore } from './jobs/store/job-store.js';
+import type { Filing } from './jobs/submit/submitter.js';
 import type { Survey } from './survey.js';
 
 /** The console as its routes see it. */

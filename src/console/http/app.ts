@@ -13,13 +13,13 @@ import { LIMITS } from '../limits.js';
 import type { Services } from '../services.js';
 import { bodyOf, type Call, type Env, onClose } from './call.js';
 import type { Connections } from './connections.js';
+import { refuseOtherSites } from './cross-site.js';
 import { fleetRoutes } from './fleet-routes.js';
 import { jobRoutes } from './job-routes.js';
 import type { Logins } from './logins.js';
 import { openApiDocument } from './openapi.js';
-import { refuseOtherSites } from './other-sites.js';
 import { pageRoutes } from './page-routes.js';
-import { Places } from './places.js';
+import { Places } from './slots.js';
 
 const CONTENT_POLICY = [
   "default-src 'none'",

@@ -2,16 +2,16 @@ import { Hono, type Next } from 'hono';
 import { streamSSE } from 'hono/streaming';
 import * as requests from '../api/requests.js';
 import { ApiError } from '../api-error.js';
-import { groupPage } from '../jobs/groups.js';
-import type { Job } from '../jobs/job.js';
-import { detailOf, historyOf } from '../jobs/views.js';
+import type { Job } from '../jobs/store/job.js';
+import { groupPage } from '../jobs/views/groups.js';
+import { detailOf, historyOf } from '../jobs/views/job-views.js';
 import { LIMITS } from '../limits.js';
 import type { Services } from '../services.js';
 import type { Rights } from '../users/rights.js';
 import { bodyOf, type Call, type Env, onClose, queryOf } from './call.js';
 import { JobEvents } from './events.js';
 import { sendLongJson } from './long-json.js';
-import { Places } from './places.js';
+import { Places } from './slots.js';
 
 function idempotencyKeyOf(call: Call): string | undefined {
   const key = call.req.header('Idempotency-Key');

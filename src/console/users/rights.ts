@@ -1,5 +1,5 @@
 import { matchesWildcard } from '../../shared/text/wildcard.js';
-import { commandsOf, type JobRecord, type Work } from '../jobs/record.js';
+import { commandsOf, type JobRecord, type Work } from '../jobs/store/record.js';
 import type { User, UsersFile } from './users-file.js';
 
 export function matchesAny(patterns: readonly string[], name: string): boolean {

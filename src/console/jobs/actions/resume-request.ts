@@ -1,16 +1,16 @@
 // Checks what a resume asks for.
 
-import { FocaClient, foldHosts, Rollout } from '../../index.js';
-import { someHosts } from '../../jobs/offer.js';
-import { InputError } from '../../shared/text/errors.js';
-import { quoted } from '../../shared/text/printable.js';
-import type { Params } from '../api/replies.js';
-import type { ResumeRequest } from '../api/requests.js';
-import { ApiError } from '../api-error.js';
-import type { Job } from './job.js';
-import type { Choices } from './job-attempt.js';
-import type { JobRecord, Work } from './record.js';
-import { FieldReader, failureShareOf } from './rollout-settings.js';
+import { FocaClient, foldHosts, Rollout } from '../../../index.js';
+import { someHosts } from '../../../jobs/offer.js';
+import { InputError } from '../../../shared/text/errors.js';
+import { quoted } from '../../../shared/text/printable.js';
+import type { Params } from '../../api/replies.js';
+import type { ResumeRequest } from '../../api/requests.js';
+import { ApiError } from '../../api-error.js';
+import type { Choices } from '../run/job-attempt.js';
+import type { Job } from '../store/job.js';
+import type { JobRecord, Work } from '../store/record.js';
+import { FieldReader, failureShareOf } from '../submit/rollout-settings.js';
 
 /** Hosts that were left out stay out, until a resume says otherwise. */
 async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: JobRecord): Promise<readonly string[]> {

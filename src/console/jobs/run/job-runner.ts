@@ -1,14 +1,14 @@
-import type { Params } from '../api/replies.js';
-import { ApiError } from '../api-error.js';
-import { LIMITS } from '../limits.js';
-import type { Rights } from '../users/rights.js';
-import type { JobContext } from './context.js';
+import type { Params } from '../../api/replies.js';
+import { ApiError } from '../../api-error.js';
+import { LIMITS } from '../../limits.js';
+import type { Rights } from '../../users/rights.js';
+import type { JobContext } from '../context.js';
+import type { Job } from '../store/job.js';
+import { JobHosts } from '../store/job-hosts.js';
+import type { JobStore } from '../store/job-store.js';
+import type { Work } from '../store/record.js';
 import { HostClaims } from './host-claims.js';
-import type { Job } from './job.js';
 import { JobAttempt } from './job-attempt.js';
-import { JobHosts } from './job-hosts.js';
-import type { JobStore } from './job-store.js';
-import type { Work } from './record.js';
 import { doubtsOf } from './recovery.js';
 import { SharedLimits } from './shared-limits.js';
 

@@ -1,11 +1,11 @@
 // Which of a job's parameters each step gets on each host, as a rollout will send them.
 
-import { type CommandInfo, type StepName, type StepParams, stepParams } from '../../index.js';
-import type { Listing } from '../../jobs/listings.js';
-import { type Offer, offerOf, someHosts, type Variant } from '../../jobs/offer.js';
-import { quoted } from '../../shared/text/printable.js';
-import type { Params } from '../api/replies.js';
-import type { FieldFault } from '../api-error.js';
+import { type CommandInfo, type StepName, type StepParams, stepParams } from '../../../index.js';
+import type { Listing } from '../../../jobs/listings.js';
+import { type Offer, offerOf, someHosts, type Variant } from '../../../jobs/offer.js';
+import { quoted } from '../../../shared/text/printable.js';
+import type { Params } from '../../api/replies.js';
+import type { FieldFault } from '../../api-error.js';
 
 export interface Step {
   readonly step: StepName;

@@ -1,11 +1,11 @@
-import { CLIENT_DEFAULTS, type FocaClientOptions, type RolloutOptions } from '../../index.js';
-import { wordsOf } from '../../jobs/json-input.js';
-import { describeShare, parseShare, splitRamp } from '../../shared/text/amount.js';
-import { reasonOf } from '../../shared/text/errors.js';
-import { parseDuration } from '../../shared/text/units.js';
-import type { RolloutSettings } from '../api/replies.js';
-import type { RolloutRequest } from '../api/requests.js';
-import { ApiError, type FieldFault } from '../api-error.js';
+import { CLIENT_DEFAULTS, type FocaClientOptions, type RolloutOptions } from '../../../index.js';
+import { wordsOf } from '../../../jobs/json-input.js';
+import { describeShare, parseShare, splitRamp } from '../../../shared/text/amount.js';
+import { reasonOf } from '../../../shared/text/errors.js';
+import { parseDuration } from '../../../shared/text/units.js';
+import type { RolloutSettings } from '../../api/replies.js';
+import type { RolloutRequest } from '../../api/requests.js';
+import { ApiError, type FieldFault } from '../../api-error.js';
 
 const MAX_WINDOW_SIZES = 20;
 

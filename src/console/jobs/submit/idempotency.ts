@@ -1,16 +1,16 @@
 // Tells a request that is repeated under its Idempotency-Key from another one.
 import { randomBytes, scrypt } from 'node:crypto';
-import { InputError } from '../../shared/text/errors.js';
-import type { Params } from '../api/replies.js';
-import type { JobRequest } from '../api/requests.js';
-import { ApiError } from '../api-error.js';
-import { sha256 } from '../users/access.js';
-import { withSecretsMasked } from './check-work.js';
-import type { JobContext } from './context.js';
-import type { Job } from './job.js';
-import { prepareRollout } from './job-attempt.js';
-import type { JobStore } from './job-store.js';
-import type { JobRecord } from './record.js';
+import { InputError } from '../../../shared/text/errors.js';
+import type { Params } from '../../api/replies.js';
+import type { JobRequest } from '../../api/requests.js';
+import { ApiError } from '../../api-error.js';
+import { sha256 } from '../../users/access.js';
+import type { JobContext } from '../context.js';
+import { prepareRollout } from '../run/job-attempt.js';
+import type { Job } from '../store/job.js';
+import type { JobStore } from '../store/job-store.js';
+import type { JobRecord } from '../store/record.js';
+import { withSecretsMasked } from './check-request.js';
 
 /** These are part of the stored format. */
 const SCRYPT_COST = { N: 16384, r: 8, p: 1 };

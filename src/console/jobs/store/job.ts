@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import type { Log } from '../../jobs/log.js';
-import { Progress } from '../../jobs/progress.js';
-import type { Results } from '../../jobs/results.js';
-import { reasonOf } from '../../shared/text/errors.js';
-import { shortened } from '../../shared/text/printable.js';
-import type { Params } from '../api/replies.js';
-import { ApiError } from '../api-error.js';
+import type { Log } from '../../../jobs/log.js';
+import { Progress } from '../../../jobs/progress.js';
+import type { Results } from '../../../jobs/results.js';
+import { reasonOf } from '../../../shared/text/errors.js';
+import { shortened } from '../../../shared/text/printable.js';
+import type { Params } from '../../api/replies.js';
+import { ApiError } from '../../api-error.js';
 import type { JobFolder } from './job-folder.js';
 import type { JobRecord } from './record.js';
 import { ResultsFile } from './results-file.js';

@@ -1,9 +1,9 @@
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import * as z from 'zod/mini';
-import { replaceFileSync } from '../../shared/runtime/durable-file.js';
-import { InputError } from '../../shared/text/errors.js';
-import { ApiError } from '../api-error.js';
-import { LIMITS } from '../limits.js';
+import { replaceFileSync } from '../../../shared/runtime/durable-file.js';
+import { InputError } from '../../../shared/text/errors.js';
+import { ApiError } from '../../api-error.js';
+import { LIMITS } from '../../limits.js';
 import type { JobRecord } from './record.js';
 
 const FORMAT_VERSION = 1;

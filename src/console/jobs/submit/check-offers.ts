@@ -1,10 +1,10 @@
 // Holds a draft to what its hosts say that they offer.
-import type { Listing } from '../../jobs/listings.js';
-import { changingHosts, commonestOnly, describeNoOffer, offerFaults, someHosts } from '../../jobs/offer.js';
-import { quoted } from '../../shared/text/printable.js';
-import type { FieldFault } from '../api-error.js';
-import type { Rights } from '../users/rights.js';
-import type { JobContext } from './context.js';
+import type { Listing } from '../../../jobs/listings.js';
+import { changingHosts, commonestOnly, describeNoOffer, offerFaults, someHosts } from '../../../jobs/offer.js';
+import { quoted } from '../../../shared/text/printable.js';
+import type { FieldFault } from '../../api-error.js';
+import type { Rights } from '../../users/rights.js';
+import type { JobContext } from '../context.js';
 import type { Draft } from './draft.js';
 import { exposedSecretFaults, type StepOffer, sentNames, stepOffers } from './step-offers.js';
 

@@ -1,8 +1,8 @@
 import { closeSync, constants, fdatasyncSync, openSync, readFileSync, writeSync } from 'node:fs';
 import * as z from 'zod/mini';
-import { type ResultEntry, Results } from '../../jobs/results.js';
-import { errorCode } from '../../shared/text/errors.js';
-import { answer } from '../api/replies.js';
+import { type ResultEntry, Results } from '../../../jobs/results.js';
+import { errorCode } from '../../../shared/text/errors.js';
+import { answer } from '../../api/replies.js';
 
 const line = z.discriminatedUnion('type', [
   z.object({ type: z.literal('answer'), id: z.string(), digest: z.string(), answer }),

@@ -1,10 +1,10 @@
 // Why a user may not act on a job as it stands now. Each gives nothing if they may.
 
-import { isActive } from '../../jobs/states.js';
-import { ApiError } from '../api-error.js';
-import { LIMITS } from '../limits.js';
-import type { Rights } from '../users/rights.js';
-import { commandsOf, type JobRecord } from './record.js';
+import { isActive } from '../../../jobs/states.js';
+import { ApiError } from '../../api-error.js';
+import { LIMITS } from '../../limits.js';
+import type { Rights } from '../../users/rights.js';
+import { commandsOf, type JobRecord } from '../store/record.js';
 
 const ATTEMPT_EVENTS = ['asked', 'resumed', 'asked to resume'];
 

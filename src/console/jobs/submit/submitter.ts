@@ -1,20 +1,20 @@
 // Takes new jobs.
 
-import type { Preview } from '../api/replies.js';
-import type { JobRequest } from '../api/requests.js';
-import { ApiError } from '../api-error.js';
-import { LIMITS } from '../limits.js';
-import { sha256 } from '../users/access.js';
-import type { Rights } from '../users/rights.js';
-import { type CheckedWork, checkWork } from './check-work.js';
-import { commandLineOf } from './command-line.js';
-import { currentScope, type JobContext } from './context.js';
+import type { Preview } from '../../api/replies.js';
+import type { JobRequest } from '../../api/requests.js';
+import { ApiError } from '../../api-error.js';
+import { LIMITS } from '../../limits.js';
+import { sha256 } from '../../users/access.js';
+import type { Rights } from '../../users/rights.js';
+import { currentScope, type JobContext } from '../context.js';
+import type { JobRunner } from '../run/job-runner.js';
+import type { Job } from '../store/job.js';
+import type { JobStore } from '../store/job-store.js';
+import { commandsOf, FORMAT_VERSION, type JobRecord, type Work } from '../store/record.js';
+import { commandLineOf } from '../views/command-line.js';
+import { workFields } from '../views/job-views.js';
+import { type CheckedWork, checkWork } from './check-request.js';
 import { digestsOf, type IdempotencyKey, idempotencyKey, repeatedJob } from './idempotency.js';
-import type { Job } from './job.js';
-import type { JobRunner } from './job-runner.js';
-import type { JobStore } from './job-store.js';
-import { commandsOf, FORMAT_VERSION, type JobRecord, type Work } from './record.js';
-import { workFields } from './views.js';
 
 export function gatedCommands(work: Work, rights: Rights): string[] {
   return commandsOf(work).filter((command) => rights.needsApproval(command));

@@ -1,14 +1,14 @@
 // Keeps two jobs that change things off one host.
 
-import { type HostResult, wasAnswered } from '../../index.js';
-import { quickClient } from '../../jobs/listings.js';
-import { someHosts } from '../../jobs/offer.js';
-import { ApiError } from '../api-error.js';
-import type { Rights } from '../users/rights.js';
-import { type JobContext, orUnavailable } from './context.js';
-import type { Job } from './job.js';
-import type { JobStore } from './job-store.js';
-import { openDoubts } from './record.js';
+import { type HostResult, wasAnswered } from '../../../index.js';
+import { quickClient } from '../../../jobs/listings.js';
+import { someHosts } from '../../../jobs/offer.js';
+import { ApiError } from '../../api-error.js';
+import type { Rights } from '../../users/rights.js';
+import { type JobContext, orUnavailable } from '../context.js';
+import type { Job } from '../store/job.js';
+import type { JobStore } from '../store/job-store.js';
+import { openDoubts } from '../store/record.js';
 
 const ASKED_AT_ONCE = 16;
 

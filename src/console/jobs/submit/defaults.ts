@@ -1,13 +1,13 @@
 // The values that hosts put in for parameters which a job leaves out. A job shows them, and runs with no others.
 
-import type { CommandInfo, ParamInfo, StepName } from '../../index.js';
-import { type Offer, secretNames, someHosts } from '../../jobs/offer.js';
-import { MASK } from '../../jobs/secret-mask.js';
-import { quoted, shortened } from '../../shared/text/printable.js';
-import type { Params } from '../api/replies.js';
-import { ApiError } from '../api-error.js';
-import { type JobContext, orUnavailable } from './context.js';
-import { type Default, stepsOf, type Work } from './record.js';
+import type { CommandInfo, ParamInfo, StepName } from '../../../index.js';
+import { type Offer, secretNames, someHosts } from '../../../jobs/offer.js';
+import { MASK } from '../../../jobs/secret-mask.js';
+import { quoted, shortened } from '../../../shared/text/printable.js';
+import type { Params } from '../../api/replies.js';
+import { ApiError } from '../../api-error.js';
+import { type JobContext, orUnavailable } from '../context.js';
+import { type Default, stepsOf, type Work } from '../store/record.js';
 
 const MAX_VALUE_TEXT = 100;
 const MAX_NAMED_CHANGES = 5;

@@ -1,13 +1,13 @@
 // What a job's journal says of hosts whose end the console did not see.
 
-import { type JournalHost, Rollout } from '../../index.js';
-import type { Progress } from '../../jobs/progress.js';
-import type { HostEnding } from '../../jobs/read.js';
-import { countStates } from '../../jobs/states.js';
-import { reasonOf } from '../../shared/text/errors.js';
-import type { Job } from './job.js';
-import { JobHosts } from './job-hosts.js';
-import type { JobRecord } from './record.js';
+import { type JournalHost, Rollout } from '../../../index.js';
+import type { Progress } from '../../../jobs/progress.js';
+import type { HostEnding } from '../../../jobs/read.js';
+import { countStates } from '../../../jobs/states.js';
+import { reasonOf } from '../../../shared/text/errors.js';
+import type { Job } from '../store/job.js';
+import { JobHosts } from '../store/job-hosts.js';
+import type { JobRecord } from '../store/record.js';
 
 /** For a job that waits for its hosts for ever. */
 const LONGEST_DOUBT_SECONDS = 86_400;

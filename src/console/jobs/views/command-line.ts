@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
-import { CLIENT_DEFAULTS, type FocaClientOptions } from '../../index.js';
-import { visibleLines } from '../../shared/text/visible.js';
-import { quoteWord } from '../../shared/text/words.js';
-import type { RolloutSettings } from '../api/replies.js';
-import type { Work } from './record.js';
-import { fanoutOf } from './rollout-settings.js';
+import { CLIENT_DEFAULTS, type FocaClientOptions } from '../../../index.js';
+import { visibleLines } from '../../../shared/text/visible.js';
+import { quoteWord } from '../../../shared/text/words.js';
+import type { RolloutSettings } from '../../api/replies.js';
+import type { Work } from '../store/record.js';
+import { fanoutOf } from '../submit/rollout-settings.js';
 
 const MAX_STDIN_IN_LINE = 500;
 

@@ -1,7 +1,7 @@
 // A job as it is kept in job.json.
 import * as z from 'zod/mini';
-import type { StepName } from '../../index.js';
-import { JOB_STATES } from '../../jobs/states.js';
+import type { StepName } from '../../../index.js';
+import { JOB_STATES } from '../../../jobs/states.js';
 import {
   attempt,
   counts,
@@ -11,7 +11,7 @@ import {
   rolloutSettings,
   stepParams,
   timelineEntry,
-} from '../api/replies.js';
+} from '../../api/replies.js';
 
 export const FORMAT_VERSION = 2;
 

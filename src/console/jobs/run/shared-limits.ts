@@ -1,16 +1,16 @@
 // Holds the policy's limits across jobs. A rollout's scheduler counts only its own hosts, so two jobs could otherwise
 // each take down as many hosts as a limit allows.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Rollout, type RolloutPlan } from '../../index.js';
-import { someHosts } from '../../jobs/offer.js';
-import { hostStateOf } from '../../jobs/states.js';
-import { InputError } from '../../shared/text/errors.js';
-import { LIMITS } from '../limits.js';
-import type { JobContext } from './context.js';
+import { Rollout, type RolloutPlan } from '../../../index.js';
+import { someHosts } from '../../../jobs/offer.js';
+import { hostStateOf } from '../../../jobs/states.js';
+import { InputError } from '../../../shared/text/errors.js';
+import { LIMITS } from '../../limits.js';
+import type { JobContext } from '../context.js';
+import type { Job } from '../store/job.js';
+import type { JobStore } from '../store/job-store.js';
+import type { JobRecord } from '../store/record.js';
 import type { Claim } from './host-claims.js';
-import type { Job } from './job.js';
-import type { JobStore } from './job-store.js';
-import type { JobRecord } from './record.js';
 
 const POLL_MS = 200;
 const HELD_EVENT = 'held by the policy';

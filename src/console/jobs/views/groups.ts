@@ -1,11 +1,11 @@
 // A job's hosts by equal answers, and how each answer differs from the commonest.
-import { foldHosts } from '../../index.js';
-import { differencesFrom } from '../../jobs/answer-differences.js';
-import { type AnswerGroup, groupByAnswer } from '../../jobs/answer-groups.js';
-import type { Group, GroupPage } from '../api/replies.js';
-import type { GroupsQuery } from '../api/requests.js';
-import type { JobHosts } from './job-hosts.js';
-import { pageSize } from './views.js';
+import { foldHosts } from '../../../index.js';
+import { differencesFrom } from '../../../jobs/answer-differences.js';
+import { type AnswerGroup, groupByAnswer } from '../../../jobs/answer-groups.js';
+import type { Group, GroupPage } from '../../api/replies.js';
+import type { GroupsQuery } from '../../api/requests.js';
+import type { JobHosts } from '../store/job-hosts.js';
+import { pageSize } from './job-views.js';
 
 /** Differences take many times the memory of the output, so each group's are worked out only as it is sent. */
 interface LazyGroupPage extends Omit<GroupPage, 'groups'> {

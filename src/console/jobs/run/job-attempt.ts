@@ -1,17 +1,17 @@
 // Turns a stored job into a task for the shared runner, and notes what the runner says in the job's timeline.
-import { type FocaClientOptions, type FocaWarning, Rollout } from '../../index.js';
-import { Attempt, type AttemptEnd, type ReadTask, type RolloutTask } from '../../jobs/attempt.js';
-import type { Progress } from '../../jobs/progress.js';
-import { hostStateOf } from '../../jobs/states.js';
-import { InputError } from '../../shared/text/errors.js';
-import { shortened } from '../../shared/text/printable.js';
-import { oncePer } from '../../shared/text/warning.js';
-import type { Params, RolloutSettings } from '../api/replies.js';
-import type { JobContext } from './context.js';
-import { HeldDefaults } from './defaults.js';
-import type { Job } from './job.js';
-import type { JobRecord } from './record.js';
-import { rolloutOptionsOf } from './rollout-settings.js';
+import { type FocaClientOptions, type FocaWarning, Rollout } from '../../../index.js';
+import { Attempt, type AttemptEnd, type ReadTask, type RolloutTask } from '../../../jobs/attempt.js';
+import type { Progress } from '../../../jobs/progress.js';
+import { hostStateOf } from '../../../jobs/states.js';
+import { InputError } from '../../../shared/text/errors.js';
+import { shortened } from '../../../shared/text/printable.js';
+import { oncePer } from '../../../shared/text/warning.js';
+import type { Params, RolloutSettings } from '../../api/replies.js';
+import type { JobContext } from '../context.js';
+import type { Job } from '../store/job.js';
+import type { JobRecord } from '../store/record.js';
+import { HeldDefaults } from '../submit/defaults.js';
+import { rolloutOptionsOf } from '../submit/rollout-settings.js';
 import { LimitHeldError, type SharedLimits } from './shared-limits.js';
 
 /** These name only the job's own hosts. Any other warning may come from the policy or the inventory. */

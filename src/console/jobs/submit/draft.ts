@@ -1,17 +1,17 @@
 // Holds a request to its user's commands and hosts. No host is asked here.
 
-import type { HostScope } from '../../index.js';
-import { wordsOf } from '../../jobs/json-input.js';
-import { commonestOnly, offerFaults } from '../../jobs/offer.js';
-import { quoted } from '../../shared/text/printable.js';
-import type { RolloutSettings } from '../api/replies.js';
-import type { JobRequest } from '../api/requests.js';
-import { ApiError, type FieldFault } from '../api-error.js';
-import type { Rights } from '../users/rights.js';
-import type { JobContext } from './context.js';
-import { OTHER_STEPS } from './record.js';
+import type { HostScope } from '../../../index.js';
+import { wordsOf } from '../../../jobs/json-input.js';
+import { commonestOnly, offerFaults } from '../../../jobs/offer.js';
+import { quoted } from '../../../shared/text/printable.js';
+import type { RolloutSettings } from '../../api/replies.js';
+import type { JobRequest } from '../../api/requests.js';
+import { ApiError, type FieldFault } from '../../api-error.js';
+import type { Rights } from '../../users/rights.js';
+import type { JobContext } from '../context.js';
+import { selectHosts } from '../select-hosts.js';
+import { OTHER_STEPS } from '../store/record.js';
 import { FieldReader, readRollout } from './rollout-settings.js';
-import { selectHosts } from './select-hosts.js';
 import { type Step, type Steps, stepOffers } from './step-offers.js';
 
 export interface Draft {

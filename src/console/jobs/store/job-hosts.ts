@@ -1,9 +1,9 @@
 // Where each host of a job stands, from its stored results and from the attempt that is under way.
 
-import type { Progress } from '../../jobs/progress.js';
-import { placeholderAnswer, type StoredAnswer } from '../../jobs/results.js';
-import { countStates } from '../../jobs/states.js';
-import type { Counts, HostResultReply, Tile } from '../api/replies.js';
+import type { Progress } from '../../../jobs/progress.js';
+import { placeholderAnswer, type StoredAnswer } from '../../../jobs/results.js';
+import { countStates } from '../../../jobs/states.js';
+import type { Counts, HostResultReply, Tile } from '../../api/replies.js';
 import type { Job } from './job.js';
 
 const WAITING = placeholderAnswer('waiting');

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { replaceFileSync, syncFolder } from '../../shared/runtime/durable-file.js';
-import { InputError } from '../../shared/text/errors.js';
+import { replaceFileSync, syncFolder } from '../../../shared/runtime/durable-file.js';
+import { InputError } from '../../../shared/text/errors.js';
 import { FORMAT_VERSION, type JobRecord, parseRecord } from './record.js';
 
 const KEY_PREFIX = 'key-';

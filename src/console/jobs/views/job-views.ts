@@ -1,13 +1,13 @@
 // A job as the API shows it.
-import { foldHosts, type HostScope } from '../../index.js';
-import { matchesWildcard } from '../../shared/text/wildcard.js';
-import type { JobDetail, JobPage, JobSummary, Preview } from '../api/replies.js';
-import type { HistoryQuery } from '../api/requests.js';
-import type { Rights } from '../users/rights.js';
-import type { Job } from './job.js';
-import type { JobRunner } from './job-runner.js';
-import { commandsOf, type JobRecord, type Work } from './record.js';
-import { whyNoResume, whyNoStop, whyNoVerdict } from './refusals.js';
+import { foldHosts, type HostScope } from '../../../index.js';
+import { matchesWildcard } from '../../../shared/text/wildcard.js';
+import type { JobDetail, JobPage, JobSummary, Preview } from '../../api/replies.js';
+import type { HistoryQuery } from '../../api/requests.js';
+import type { Rights } from '../../users/rights.js';
+import { whyNoResume, whyNoStop, whyNoVerdict } from '../actions/refusals.js';
+import type { JobRunner } from '../run/job-runner.js';
+import type { Job } from '../store/job.js';
+import { commandsOf, type JobRecord, type Work } from '../store/record.js';
 
 const MAX_PAGE = 200;
 

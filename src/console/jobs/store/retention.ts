@@ -1,7 +1,7 @@
 // Which jobs leave the history.
 
-import { isActive } from '../../jobs/states.js';
-import { LIMITS } from '../limits.js';
+import { isActive } from '../../../jobs/states.js';
+import { LIMITS } from '../../limits.js';
 import type { Job } from './job.js';
 import { openDoubts } from './record.js';
 

@@ -1,23 +1,23 @@
 // What users decide about a job that exists: approve, reject, stop and resume.
 
-import type { HostScope } from '../../index.js';
-import { someHosts } from '../../jobs/offer.js';
-import type { JobState } from '../../jobs/states.js';
-import { InputError } from '../../shared/text/errors.js';
-import type { Params } from '../api/replies.js';
-import type { ResumeRequest, VerdictRequest } from '../api/requests.js';
-import { ApiError, FleetError } from '../api-error.js';
-import type { Rights } from '../users/rights.js';
-import { currentScope, type JobContext } from './context.js';
-import { requireSameDefaults } from './defaults.js';
-import { approvalDeadline, gatedCommands, requireRoomToWait } from './filing.js';
-import type { Happening, Job } from './job.js';
-import { type Choices, prepareRollout } from './job-attempt.js';
-import type { JobRunner, Start } from './job-runner.js';
-import type { JobStore } from './job-store.js';
-import type { JobRecord } from './record.js';
+import type { HostScope } from '../../../index.js';
+import { someHosts } from '../../../jobs/offer.js';
+import type { JobState } from '../../../jobs/states.js';
+import { InputError } from '../../../shared/text/errors.js';
+import type { Params } from '../../api/replies.js';
+import type { ResumeRequest, VerdictRequest } from '../../api/requests.js';
+import { ApiError, FleetError } from '../../api-error.js';
+import type { Rights } from '../../users/rights.js';
+import { currentScope, type JobContext } from '../context.js';
+import { type Choices, prepareRollout } from '../run/job-attempt.js';
+import type { JobRunner, Start } from '../run/job-runner.js';
+import type { Happening, Job } from '../store/job.js';
+import type { JobStore } from '../store/job-store.js';
+import type { JobRecord } from '../store/record.js';
+import { requireSameDefaults } from '../submit/defaults.js';
+import { approvalDeadline, gatedCommands, requireRoomToWait } from '../submit/submitter.js';
 import { refuse, whyNoResume, whyNoStop, whyNoVerdict } from './refusals.js';
-import { choicesOf, describeChoices, requireInJournal, secretsOf } from './resume-choices.js';
+import { choicesOf, describeChoices, requireInJournal, secretsOf } from './resume-request.js';
 
 function hasExpired({ expires_at: expiresAt }: JobRecord): boolean {
   return expiresAt === null || Date.parse(expiresAt) <= Date.now();

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, statfsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { Log } from '../../jobs/log.js';
-import { tryLock, type Unlock } from '../../shared/runtime/lock.js';
-import { InputError, reasonOf } from '../../shared/text/errors.js';
-import { formatSize } from '../../shared/text/units.js';
-import { ApiError } from '../api-error.js';
-import { LIMITS } from '../limits.js';
+import type { Log } from '../../../jobs/log.js';
+import { tryLock, type Unlock } from '../../../shared/runtime/lock.js';
+import { InputError, reasonOf } from '../../../shared/text/errors.js';
+import { formatSize } from '../../../shared/text/units.js';
+import { ApiError } from '../../api-error.js';
+import { LIMITS } from '../../limits.js';
 import { diskError, Job } from './job.js';
 import { JobFolder, NewerFormatError } from './job-folder.js';
 import type { JobRecord } from './record.js';

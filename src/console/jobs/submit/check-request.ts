@@ -1,20 +1,20 @@
 // Turns a request into the exact work of a job, or says at which field it is wrong.
 
-import { foldHosts, type HostScope, Rollout } from '../../index.js';
-import { secondsToWait, secrecyWarnings, someHosts } from '../../jobs/offer.js';
-import { MASK } from '../../jobs/secret-mask.js';
-import { quoted } from '../../shared/text/printable.js';
-import { formatSize } from '../../shared/text/units.js';
-import type { Params, Plan, RolloutSettings } from '../api/replies.js';
-import type { JobRequest } from '../api/requests.js';
-import { ApiError } from '../api-error.js';
-import { LIMITS } from '../limits.js';
-import type { Rights } from '../users/rights.js';
-import { type JobContext, orUnavailable } from './context.js';
+import { foldHosts, type HostScope, Rollout } from '../../../index.js';
+import { secondsToWait, secrecyWarnings, someHosts } from '../../../jobs/offer.js';
+import { MASK } from '../../../jobs/secret-mask.js';
+import { quoted } from '../../../shared/text/printable.js';
+import { formatSize } from '../../../shared/text/units.js';
+import type { Params, Plan, RolloutSettings } from '../../api/replies.js';
+import type { JobRequest } from '../../api/requests.js';
+import { ApiError } from '../../api-error.js';
+import { LIMITS } from '../../limits.js';
+import type { Rights } from '../../users/rights.js';
+import { type JobContext, orUnavailable } from '../context.js';
+import type { Default, Work } from '../store/record.js';
+import { findingsOf } from './check-offers.js';
 import { defaultsOf, pinnedParams } from './defaults.js';
 import { draftOf } from './draft.js';
-import { findingsOf } from './findings.js';
-import type { Default, Work } from './record.js';
 import { rolloutOptionsOf } from './rollout-settings.js';
 import { type StepOffer, sentNames, sentSecretNames, unusedParamWarnings } from './step-offers.js';
 
