@@ -1,3 +1,4 @@
+// The daemon's routes. Every request enters at `handleCall`, and all but `/-/health` then pass through `gated`.
 import { getRequestListener } from '@hono/node-server';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Context } from 'hono';
@@ -38,8 +39,8 @@ function ungated(respond: (context: Context<Env>) => RouteResult | Promise<Route
 }
 
 /**
- * A route behind the gate, which is asked before anything else is checked. Without `methods`, the handler checks
- * them.
+ * Puts a route behind the gate, which is asked before anything else is checked. Without `methods`, the handler must
+ * check the method itself.
  */
 function gated(audience: Audience, handler: Handler, methods?: readonly string[]): HonoHandler {
   return ungated(({ env: { state, call }, req }) => {
@@ -49,7 +50,7 @@ function gated(audience: Audience, handler: Handler, methods?: readonly string[]
   });
 }
 
-/** For a page that can be large, which a caller could otherwise ask for without end and never read. */
+/** Refuses a large page while memory is short. A caller could otherwise ask for it without end, and never read it. */
 function withinMemory(handler: Handler): Handler {
   return (admitted) => {
     admitted.state.replies.requireRoom(admitted.caller.key);

@@ -28,21 +28,24 @@ import { revokeLostRights } from './request/after-reload.js';
 import type { Call } from './request/call.js';
 import type { Execution } from './request/execution.js';
 import { RateLimiter } from './request/rate-limit.js';
-import { faultWithoutValues } from './routes/reload-fault.js';
+import { maskReloadError } from './routes/reload-fault.js';
 import { ExecutionQueue } from './run/queue.js';
 import { RunStore } from './store/run-store.js';
 import type { Hook } from './validate-request.js';
 
-/** After the last command has ended, how long callers get to read their replies. */
+/** How long callers get to read their replies after the last command has ended. */
 const LAST_REPLIES_MS = 2000;
 const STOP_POLL_MS = 10;
 
-function loadRequestOf(options: FocaServerOptions): LoadRequest {
+function createLoadRequest(options: FocaServerOptions): LoadRequest {
   const { commandsFile = DEFAULT_COMMANDS_FILE, commandsTimeout = DEFAULT_TIMEOUT_SECONDS } = options;
   return { file: commandsFile, options: { timeoutMs: parseSecondsOption('commandsTimeout', commandsTimeout) } };
 }
 
-/** Runs one reload at a time. Those who ask meanwhile share the next one, which reads the files after they asked. */
+/**
+ * Runs one reload at a time. Requests that come meanwhile share the next reload, so that it reads the files after they
+ * asked.
+ */
 class ReloadQueue {
   #current: Promise<unknown> = Promise.resolve();
   #next: Promise<void> | undefined;
@@ -60,7 +63,7 @@ class ReloadQueue {
   }
 }
 
-/** A running daemon: its start, its reloads and its stop. */
+/** A running daemon. It owns the state that requests use, and starts, reloads and stops. */
 export class Daemon implements DaemonState {
   readonly startedAt = Date.now();
   readonly instance = randomUUID();
@@ -94,7 +97,7 @@ export class Daemon implements DaemonState {
     hook: () => Hook | undefined,
     transports: readonly Transport[] = socketTransports(options),
   ): Promise<Daemon> {
-    const request = loadRequestOf(options);
+    const request = createLoadRequest(options);
     requireCommandsFile(request.file);
     const config = loadConfig(loadCatalog(request.file, request.options), options);
     const daemon = new Daemon(options, hook, config, await chooseLauncher(options.launcher ?? 'auto'));
@@ -143,7 +146,7 @@ export class Daemon implements DaemonState {
     }
   }
 
-  /** A later call can shorten the grace. */
+  /** Gives running commands `graceMs` to finish, and then ends them. A later call can shorten that time. */
   stop(graceMs: number): Promise<void> {
     this.#graceEndsAt = Math.min(this.#graceEndsAt, performance.now() + graceMs);
     this.#stopped ??= this.#shutDown();
@@ -165,7 +168,7 @@ export class Daemon implements DaemonState {
     try {
       // This comes first, so that a broken commands file cannot keep a rotated audit log in use.
       this.audit.reopen();
-      const config = loadConfig(await this.#loader.load(loadRequestOf(this.options)), this.options);
+      const config = loadConfig(await this.#loader.load(createLoadRequest(this.options)), this.options);
       if (this.#stopped) throw new InputError('the daemon is stopping');
       this.#requireAccessIfExposed(config);
       refuseLostAccess(this.config.catalog, config.catalog);
@@ -174,7 +177,7 @@ export class Daemon implements DaemonState {
       renewLogin?.();
       this.lastReload = { at: new Date() };
     } catch (error) {
-      this.lastReload = { at: new Date(), fault: faultWithoutValues(reasonOf(error)) };
+      this.lastReload = { at: new Date(), fault: maskReloadError(reasonOf(error)) };
       this.log.error(`not reloaded; the old commands still serve: ${reasonOf(error)}`);
       throw error;
     }
@@ -260,7 +263,7 @@ export class Daemon implements DaemonState {
       }
       await sleep(STOP_POLL_MS);
     }
-    // This lets go of the state folder, for the daemon that comes next.
+    // Closing the archive unlocks the state folder for the next daemon.
     await this.runs.archive?.close();
     const deadline = performance.now() + LAST_REPLIES_MS;
     const isReplying = (): boolean => this.listeners.some(({ replying }) => replying);

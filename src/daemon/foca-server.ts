@@ -53,8 +53,9 @@ export class FocaServer {
   }
 
   /**
-   * Override this to have the last word. It is asked after `access` and the checks on input, before every execution,
-   * cache hit and look at a remembered run. Anything but `true`, a throw, or five seconds of silence is a 403.
+   * Override this to add a check of your own. It is asked after `access` and the checks on input, before every
+   * execution, cache hit and request for a remembered run. Any answer but `true`, an exception, or five seconds without
+   * an answer gives a 403.
    */
   validateRequest(_command: string, _request: Request, _context: RequestContext): Verdict | Promise<Verdict> {
     return true;
@@ -63,7 +64,7 @@ export class FocaServer {
   /** Loads the commands and listens. Rejects with a message fit to print. */
   async start(): Promise<void> {
     if (this.#starting) throw new Error('The server is already started');
-    // Building a Request for a hook that always agrees would be wasted.
+    // The default always agrees, so it is not worth building a `Request` for it.
     const hook = (): Hook | undefined =>
       this.validateRequest === ALWAYS_VALID ? undefined : (...args) => this.validateRequest(...args);
     this.#starting = Daemon.start(this.#options, hook);

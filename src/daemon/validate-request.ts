@@ -8,8 +8,8 @@ export interface RequestContext {
   readonly address: string;
   readonly args: readonly string[];
   /**
-   * Checked, with defaults filled in, as the command gets them. Secrets are not masked. An absent `optional`
-   * parameter is not here, and the values of a `multiple` one are joined with newlines.
+   * The checked parameters with their defaults filled in, as the command gets them. Secrets are not masked. An absent
+   * `optional` parameter is not here, and the values of a `multiple` one are joined with newlines.
    */
   readonly params: Readonly<Record<string, string>>;
   /** Each value of each `multiple` parameter. It is absent when the call has none. */

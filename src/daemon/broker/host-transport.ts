@@ -17,7 +17,10 @@ import { NameWatch } from './name-watch.js';
 
 const CLOSE_POLL_MS = 10;
 
-/** The daemon's side of the broker. It dials out for ever, and hands over each stream that a caller opens. */
+/**
+ * The daemon's side of the broker. It keeps dialling until it is closed, and hands over each stream that a caller
+ * opens.
+ */
 export class HostTransport implements Transport, LinkOwner {
   readonly url: string;
   readonly peerKind = 'broker';
@@ -47,30 +50,28 @@ export class HostTransport implements Transport, LinkOwner {
     this.#link = new BrokerLink(createLogin(settings, 'host'), this);
     this.#streams = new StreamTable('host', this.#link);
     this.#nameWatch = new NameWatch(
-      () => this.#sayHello(twinSubject(this.#link.name)),
+      () => this.#sendHello(twinSubject(this.#link.name)),
       (isInConflict) => this.#logConflict(isInConflict),
     );
   }
 
   get status(): BrokerStatus {
     const { name, url } = this.#link;
-    return {
-      name,
-      url,
-      fault: this.#nameWatch.isInConflict ? NAME_CONFLICT : this.#linkFault && `${this.#linkFault}${this.#nextTry()}`,
-      connects: this.#connects,
-    };
+    const linkFault = this.#linkFault && `${this.#linkFault}${this.#nextTry()}`;
+    const fault = this.#nameWatch.isInConflict ? NAME_CONFLICT : linkFault;
+    return { name, url, fault, connects: this.#connects };
   }
 
-  /** It does not wait for the broker, which may be away. */
+  /** Resolves without waiting for the broker, which may be down. */
   async open({ accept }: TransportEvents): Promise<void> {
     this.#accept = accept;
     void this.#link.keepConnected();
   }
 
   /**
-   * Throws if the settings cannot work. Otherwise it returns what puts them in force. `onAdmitted` is called once the
-   * broker has admitted them: a certificate that it refuses would cut off a host that has no other way in.
+   * Throws if the settings cannot work. Otherwise it returns a function that puts them in force. `onAdmitted` is called
+   * only once the broker has accepted them, because switching to a certificate that it refuses would cut off a host
+   * that has no other way in.
    */
   prepareRenewal(settings: BrokerSettings, onAdmitted: () => void): () => void {
     if (isDeepStrictEqual(settings, this.#settings)) return () => this.#link.retryNow();
@@ -128,7 +129,7 @@ export class HostTransport implements Transport, LinkOwner {
 
   /** The same fault is logged once, however often the dial is repeated. */
   onFault(message: string): void {
-    const fault = `${this.#whyItDials()}${message}`;
+    const fault = `${this.#redialReason()}${message}`;
     if (fault !== this.#linkFault) this.log.warn(fault);
     this.#linkFault = fault;
   }
@@ -145,13 +146,13 @@ export class HostTransport implements Transport, LinkOwner {
   onMessage({ subject, payload }: NatsMessage): void {
     const { name } = this.#link;
     const pingAnswer = pingAnswerSubject(subject, name);
-    if (pingAnswer !== undefined) this.#sayHello(pingAnswer);
-    else if (subject === twinSubject(name)) this.#hearTwin(payload);
-    else if (!this.#streams.receive(subject, payload)) this.#answerStray(subject, payload);
+    if (pingAnswer !== undefined) this.#sendHello(pingAnswer);
+    else if (subject === twinSubject(name)) this.#onTwinMessage(payload);
+    else if (!this.#streams.receive(subject, payload)) this.#onUnknownStream(subject, payload);
   }
 
-  /** A link that is down needs no reason. */
-  #whyItDials(): string {
+  /** Explains why a link that is still up is dialling. A link that is down needs no explanation. */
+  #redialReason(): string {
     const { url, isLameDuck } = this.#link;
     if (isLameDuck) return `the server at ${url} is shutting down, and no other can take over: `;
     return url === undefined ? '' : 'the renewed files do not work, so the old ones stay in use at the broker: ';
@@ -163,11 +164,11 @@ export class HostTransport implements Transport, LinkOwner {
     return `; it tries again in about ${formatDuration(1000 * Math.ceil(backOffMs / 1000))}, or at a reload`;
   }
 
-  #sayHello(subject: string): void {
+  #sendHello(subject: string): void {
     if (this.#accept && this.#link.hasRoomFor('urgent')) this.#link.publish(subject, helloFrame(this.#streams.sender));
   }
 
-  #hearTwin(payload: Buffer): void {
+  #onTwinMessage(payload: Buffer): void {
     const frame = decodeFrame(payload);
     // A daemon hears itself while a renewed connection waits to take over.
     const isOwn = typeof frame !== 'string' && frame.sender === this.#streams.sender;
@@ -182,12 +183,12 @@ export class HostTransport implements Transport, LinkOwner {
     else this.log.info(`no other daemon is connected to the broker as ${name} any more`);
   }
 
-  /** For a frame that belongs to no open stream. */
-  #answerStray(subject: string, payload: Buffer): void {
+  /** Handles a frame that belongs to no open stream: it opens a stream, or is refused. */
+  #onUnknownStream(subject: string, payload: Buffer): void {
     const frame = decodeFrame(payload);
     const isClose = typeof frame !== 'string' && frame.type === 'close';
     if (isClose || this.#hasSuccessor) return;
-    const refusal = typeof frame === 'string' ? 'fault' : this.#refusalOf(frame);
+    const refusal = typeof frame === 'string' ? 'fault' : this.#reasonToRefuse(frame);
     if (refusal) {
       this.#streams.refuse(subject, refusal);
       return;
@@ -197,7 +198,7 @@ export class HostTransport implements Transport, LinkOwner {
     this.#streams.receive(subject, payload);
   }
 
-  #refusalOf(frame: Frame): CloseReason | undefined {
+  #reasonToRefuse(frame: Frame): CloseReason | undefined {
     if (this.#nameWatch.isInConflict) return 'name_conflict';
     if (!opensStream(frame)) return 'unknown_stream';
     return this.#accept ? undefined : 'stopping';

@@ -1,6 +1,6 @@
-const LOOK_EVERY_MS = 60_000;
-/** While another daemon has the name, each asks this often, so that the one that stays soon serves again. */
-const IN_CONFLICT_MS = 1000;
+const ANNOUNCE_EVERY_MS = 60_000;
+/** During a conflict each daemon announces itself this often, so the one that stays can soon serve again. */
+const ANNOUNCE_IN_CONFLICT_MS = 1000;
 const CONFLICT_LASTS_MS = 3500;
 
 /** Finds out whether another daemon is connected under the same name, as when a machine was cloned with its key. */
@@ -17,11 +17,14 @@ export class NameWatch {
     return this.#conflictTimer !== undefined;
   }
 
-  /** Announces this daemon now, and from time to time. Any other with its name answers in kind. */
+  /**
+   * Announces this daemon now, and then at intervals. Any other daemon with the same name answers with its own
+   * announcement.
+   */
   start(): void {
     clearTimeout(this.#announceTimer);
     this.announce();
-    const pauseMs = this.isInConflict ? IN_CONFLICT_MS : LOOK_EVERY_MS * (0.5 + Math.random());
+    const pauseMs = this.isInConflict ? ANNOUNCE_IN_CONFLICT_MS : ANNOUNCE_EVERY_MS * (0.5 + Math.random());
     this.#announceTimer = setTimeout(() => this.start(), pauseMs);
   }
 

@@ -14,7 +14,7 @@ export interface LoadedConfig extends RequestConfig {
   readonly broker: BrokerSettings | undefined;
 }
 
-/** Reads the other files that the options name. */
+/** Reads the TLS and broker files that the options name, and combines them with the catalog. */
 export function loadConfig(catalog: Catalog, options: FocaServerOptions): LoadedConfig {
   const tls = loadTls(options);
   // An environment file turns a setting off by leaving it empty.
@@ -30,12 +30,12 @@ export function brokerWarnings({ catalog, broker }: Pick<LoadedConfig, 'catalog'
   return [...broker.warnings, unreachable];
 }
 
-/** `noticeMs` is how long before its end a certificate is warned of. */
+/** `noticeMs` is how long before a certificate expires the warning begins. */
 export function tlsWarnings({ tls }: Pick<LoadedConfig, 'tls'>, noticeMs?: number): string[] {
   return tls ? [...tls.warnings, ...expiryWarnings(tls.identity, noticeMs)] : [];
 }
 
-/** What is wrong with the commands file, alone or beside the daemon's options. */
+/** Every warning about the commands file, on its own or together with the daemon's options. */
 export function configWarnings({ catalog, tls, broker }: LoadedConfig, isExposedInClear: boolean): string[] {
   const warnings = [...catalog.warnings];
   for (const { name, certNames, tokenHashes } of catalog.access ?? []) {

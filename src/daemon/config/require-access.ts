@@ -2,7 +2,7 @@
 import { InputError } from '../../shared/text/errors.js';
 import type { Catalog } from '../catalog/catalog.js';
 
-/** For a daemon that listens at `where`, beyond loopback. */
+/** Throws unless the catalog has `access`. Call it for a daemon that listens at `where`, beyond loopback. */
 export function requireAccessSection({ access }: Catalog, where: string): void {
   if (access) return;
   const fix = "access:\n  monitors: { from: [10.0.0.0/8], commands: ['*'] }";
@@ -11,14 +11,17 @@ export function requireAccessSection({ access }: Catalog, where: string): void {
   );
 }
 
-/** For a daemon that takes calls through a broker. */
+/** Throws unless the catalog has `access`. Call it for a daemon that takes calls through a broker. */
 export function requireAccessForBroker({ access }: Catalog): void {
   if (access) return;
   const fix = "access:\n  deploy: { cert: deploy, commands: ['*'] }";
   throw new InputError(`with --broker, the commands file must say who may call. Add, for example:\n${fix}`);
 }
 
-/** An operator may edit `access` out of a file. A file that has only gone missing must not open the daemon. */
+/**
+ * An operator may remove `access` from a file on purpose. But if the file that held it has merely gone missing, a
+ * reload must not open the daemon to everybody.
+ */
 export function refuseLostAccess(before: Catalog, after: Catalog): void {
   if (after.access) return;
   const isStillRead = (path: string): boolean => after.files.some((file) => file.path === path);

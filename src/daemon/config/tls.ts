@@ -8,9 +8,9 @@ import type { FocaServerOptions } from '../options.js';
 export interface TlsMaterial {
   readonly context: SecureContextOptions & TlsFiles;
   readonly identity: Identity;
-  /** The earliest end in the certificate's chain. */
+  /** When the first certificate in the chain expires. */
   readonly expiresAt: number;
-  /** Those in `--tls-ca`. */
+  /** The authorities in `--tls-ca`. */
   readonly authorities: readonly Authority[];
   readonly warnings: readonly string[];
 }

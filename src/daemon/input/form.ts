@@ -1,3 +1,4 @@
+// Parses a query string or a URL-encoded form. Unlike `URLSearchParams`, it refuses bytes that are not UTF-8.
 import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../../shared/protocol/outcome.js';
 
@@ -11,7 +12,7 @@ export function decodeUtf8(latin1: string): string {
   return bytes.toString();
 }
 
-/** The bytes that a field of a form stands for, one character each. */
+/** Undoes a form's escapes. Each character of the result stands for one byte. */
 export function unescapeBytes(field: string): string {
   return field
     .replaceAll('+', ' ')
@@ -33,7 +34,10 @@ export function parseForm(latin1: string): Pair[] {
   });
 }
 
-/** Masks all after an "=" in a path or a name. A query whose "?" was mistyped lands there, and may hold secrets. */
+/**
+ * Masks everything after an "=" in a path or a name. A query whose "?" was mistyped ends up there, and may hold
+ * secrets.
+ */
 export function maskValues(text: string): string {
   return text.replace(/(=|%3D).+/is, '$1***');
 }

@@ -1,6 +1,6 @@
 import { invisibleCharacterIn, TYPOGRAPHIC_QUOTES } from '../../shared/text/lookalikes.js';
 
-/** A JSON string. An unclosed one matches too, which keeps the search linear. */
+/** Matches a JSON string. An unclosed string matches too, which keeps the search linear. */
 const STRING = /"(?:[^"\\]|\\.?)*(?:"|$)/gs;
 
 const CAUSES: readonly (readonly [sign: RegExp, cause: string])[] = [
@@ -17,7 +17,10 @@ function lineAndColumn(text: string, offset: number): string {
   return `line ${before.split('\n').length}, column ${offset - before.lastIndexOf('\n')}`;
 }
 
-/** Where a text stops being JSON, and why. It quotes nothing, unlike the parser: the text may hold a secret. */
+/**
+ * Says where a text stops being JSON, and why. Unlike the parser's message it quotes nothing, because the text may hold
+ * a secret.
+ */
 export function jsonFault(text: string, error: unknown): string {
   // The contents of strings are blanked, at the same length, so that only the syntax around them is searched.
   const structure = text.replace(

@@ -34,8 +34,8 @@ function parseObject(body: Buffer): Record<string, unknown> {
 }
 
 /**
- * With `hideKeys`, no key is repeated in a message: a quote in a secret that was not escaped makes keys of its
- * tail.
+ * Parses a JSON body into arguments and parameters. With `hideKeys`, no message repeats a key, because an unescaped
+ * quote in a secret can turn the rest of that secret into keys.
  */
 export function parseJsonInput(body: Buffer, hideKeys: boolean): { args: SentArgs[]; params: SentParam[] } {
   const { args = [], params = {}, ...rest } = parseObject(body);

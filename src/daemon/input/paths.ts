@@ -1,3 +1,4 @@
+// Keeps each `path` parameter inside its folder, with symbolic links followed.
 import { lstat, realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { type Param, paramRefusal } from '../../shared/protocol/params.js';
@@ -5,7 +6,7 @@ import { errorCode, reasonOf } from '../../shared/text/errors.js';
 import type { Invocation } from '../command/command.js';
 import { busy } from '../limits/busy.js';
 
-/** What a path itself can cause. Any other error is the host's, and says nothing about the path. */
+/** The errors that a path itself can cause. Any other error is the host's fault, and says nothing about the path. */
 const PATH_FAULTS = [
   'ENOENT',
   'ENOTDIR',
@@ -17,29 +18,34 @@ const PATH_FAULTS = [
   'ERR_INVALID_ARG_VALUE',
 ];
 
-/** Gives nothing for an error that the path has caused, and throws for a check that could not be made. */
-function rejectIfUnchecked(error: unknown): undefined {
+/** Returns undefined for an error that the path has caused. Any other error means that the check could not be made. */
+function ignorePathFault(error: unknown): undefined {
   if (PATH_FAULTS.includes(errorCode(error) ?? '')) return undefined;
   throw busy(`A path cannot be checked on this host (${reasonOf(error)}); try again later`, 10);
 }
 
-/** The real path of something that exists, or of a new name in a folder that does. */
+/**
+ * Returns the real path of a file that exists, or of a new name in a folder that exists. Otherwise returns undefined.
+ */
 async function realTarget(path: string): Promise<string | undefined> {
   try {
     return await realpath(path);
   } catch (error) {
-    if (errorCode(error) !== 'ENOENT') return rejectIfUnchecked(error);
+    if (errorCode(error) !== 'ENOENT') return ignorePathFault(error);
     // A command that creates the file would follow a dangling link, perhaps out of the folder.
-    const danglingLink = await lstat(path.replace(/\/+$/, '')).catch(rejectIfUnchecked);
+    const danglingLink = await lstat(path.replace(/\/+$/, '')).catch(ignorePathFault);
     if (danglingLink) return undefined;
-    const folder = await realpath(dirname(path)).catch(rejectIfUnchecked);
+    const folder = await realpath(dirname(path)).catch(ignorePathFault);
     return folder && join(folder, basename(path));
   }
 }
 
-/** The absolute path that the command gets. One refusal serves every cause, so that it tells nothing of other files. */
+/**
+ * Returns the absolute path that the command gets. Every cause has the same refusal, so a caller learns nothing about
+ * other files.
+ */
 export async function resolveUnder(param: Param, value: string): Promise<string> {
-  const under = await realpath(param.under ?? '').catch(rejectIfUnchecked);
+  const under = await realpath(param.under ?? '').catch(ignorePathFault);
   const target = under && (await realTarget(isAbsolute(value) ? value : `${under}/${value}`));
   if (target && (target === under || target.startsWith(join(under, '/')))) return target;
   throw paramRefusal(param, 'does not lead to a place inside its folder, or goes through a folder that does not exist');

@@ -2,7 +2,7 @@ import { MIB } from '../../shared/text/units.js';
 import { busy } from './busy.js';
 
 const BUDGET = 256 * MIB;
-/** The most that one caller can take from the others. */
+/** The most that one caller can hold of the budget, so that it cannot lock the others out. */
 const CALLER_SHARE = 224 * MIB;
 
 export interface Sized {
@@ -21,7 +21,10 @@ export class MemoryBudget {
   /** `what` completes "Too much memory is held by". */
   constructor(readonly what: string) {}
 
-  /** One large upload can pass its caller's share. The excess is left out here, so that it locks nobody else out. */
+  /**
+   * The bytes held for all callers. One large upload can exceed its caller's share, and that excess is left out here so
+   * that it locks nobody else out.
+   */
   get held(): number {
     return this.#held;
   }
@@ -37,7 +40,10 @@ export class MemoryBudget {
     return Math.min(most, CALLER_SHARE);
   }
 
-  /** A call that holds all of its caller's bytes as `own` may pass the share: its own limit bounds that. */
+  /**
+   * `own` is what the asking call holds. A call that holds all of its caller's bytes may exceed the share, because the
+   * call's own size limit bounds it.
+   */
   isFullFor(caller: string, own = 0): boolean {
     const heldByCaller = this.#heldBy(caller);
     return this.#held > BUDGET || (heldByCaller > CALLER_SHARE && heldByCaller > own);
@@ -47,7 +53,7 @@ export class MemoryBudget {
     if (this.isFullFor(caller, own)) throw busy(`Too much memory is held by ${this.what}; try again later`);
   }
 
-  /** A buffer counts once, however many hold it, and against the first of them. */
+  /** A buffer counts once, however many replies hold it. It counts against the caller that held it first. */
   hold(caller: string, buffer: Sized): void {
     const known = this.#buffers.get(buffer);
     if (known) {
@@ -67,7 +73,7 @@ export class MemoryBudget {
     this.add(known.caller, -buffer.length);
   }
 
-  /** A negative number gives back. */
+  /** A negative number releases bytes. */
   add(caller: string, bytes: number): void {
     if (bytes === 0) return;
     const before = this.#heldBy(caller);

@@ -1,5 +1,6 @@
-// Bounds the output that running commands keep, before it is read from them. It counts against the same memory as the
-// replies that it becomes, and leaves some of that for small replies, so that a monitor is always served.
+// Bounds the memory in which running commands keep their output, by pausing a command before more is read from it. The
+// output counts against the same budget as the replies that it becomes. Some of that budget is left for small replies,
+// so that a monitor is always served.
 
 import { formatDuration, KIB, MIB } from '../../shared/text/units.js';
 import type { Command } from '../command/command.js';
@@ -9,23 +10,30 @@ import { takeTurn } from './turns.js';
 
 /** Output up to this size is never held back. `max_concurrent` bounds its sum. */
 const SMALL_BYTES = 128 * KIB;
-/** What all callers share. The process grows by about twice as much, since output is joined and then collected late. */
-const SHARED_BYTES = 128 * MIB;
-/** What the others may hold beside any one caller, so that it cannot lock them out. It fits the largest `max_output`. */
-const BESIDE_BYTES = 72 * MIB;
 /**
- * Output grows as it comes while this much would be left even if it grew to its limit. Otherwise the command first
- * reserves all that it can still keep. Without that, half-kept outputs could fill the memory, and none could finish.
+ * The memory that all callers share. The process grows by about twice as much, because output is copied when it is
+ * joined, and garbage is collected late.
+ */
+const SHARED_BYTES = 128 * MIB;
+/**
+ * However much one caller holds, the others together may hold this much, so they cannot be locked out. It fits the
+ * largest `max_output`.
+ */
+const GUARANTEED_BYTES = 72 * MIB;
+/**
+ * Output is counted as it comes, as long as this much would stay free even if it grew to its limit. Otherwise the
+ * command must first reserve all that it can still keep. Without that rule, half-finished outputs could fill the
+ * memory, and no command could finish.
  */
 const SPARE_BYTES = 32 * MIB;
 /**
- * A command that has used less than this part of its reservation after the trial gives the rest back. Otherwise a few
- * long commands that write little would hold all the memory for as long as they run.
+ * A command that has used less than this fraction of its reservation after the trial period releases the rest.
+ * Otherwise a few long commands that write little would hold all the memory for as long as they run.
  */
-const LEAST_USED_PART = 1 / 16;
+const MIN_USED_FRACTION = 1 / 16;
 const RESERVATION_TRIAL_MS = 2000;
-/** Longer than a reader may stall, so that the memory of one that is dropped comes in time. */
-const LONGEST_WAIT_MS = 90_000;
+/** This is longer than a reader may stall, so the memory of a reader that gets dropped is freed in time. */
+const MAX_WAIT_MS = 90_000;
 const RETRY_MS = 20;
 
 type Answer = (isGranted: boolean) => void;
@@ -34,8 +42,8 @@ type Answer = (isGranted: boolean) => void;
 export class OutputClaim {
   /** The bytes that count against the budget. */
   counted = 0;
-  /** How much longer it may be held back, in all. */
-  patienceMs = LONGEST_WAIT_MS;
+  /** How much longer the command may be held back, summed over all its waits. */
+  waitLeftMs = MAX_WAIT_MS;
   #kept = 0;
   #trial: NodeJS.Timeout | undefined;
   #state: 'growing' | 'waiting' | 'answered' = 'growing';
@@ -62,16 +70,16 @@ export class OutputClaim {
     return false;
   }
 
-  /** Takes room for all that the command can still keep, if that is free. */
+  /** Reserves all that the command can still keep. Returns false if that much is not free. */
   reserve(): boolean {
     if (this.counted < this.#limit && this.#freeAtLimit < 0) return false;
     this.#countUpTo(this.#limit);
     this.#state = 'answered';
-    this.#trial = setTimeout(() => this.#giveBackIfUnused(), RESERVATION_TRIAL_MS);
+    this.#trial = setTimeout(() => this.#releaseIfUnused(), RESERVATION_TRIAL_MS);
     return true;
   }
 
-  /** The execution has ended. A reply that holds its output counts that itself. */
+  /** Called when the execution has ended. A reply that holds the output then counts it itself. */
   release(): void {
     if (this.counted === 0) return;
     clearTimeout(this.#trial);
@@ -80,14 +88,17 @@ export class OutputClaim {
     this.counted = 0;
   }
 
-  #giveBackIfUnused(): void {
-    if (this.#kept >= this.#limit * LEAST_USED_PART) return;
+  #releaseIfUnused(): void {
+    if (this.#kept >= this.#limit * MIN_USED_FRACTION) return;
     this.budget.memory.add(this.caller, this.#kept - this.counted);
     this.counted = this.#kept;
     this.#state = 'growing';
   }
 
-  /** Many commands that write fast would otherwise be read from for all of that memory before any other call. */
+  /**
+   * Pauses the command until its next turn. Otherwise many fast writers could fill the memory before any other call is
+   * served.
+   */
   #yieldTurn(onAnswer: Answer): false {
     this.#state = 'waiting';
     takeTurn(() => {
@@ -102,11 +113,11 @@ export class OutputClaim {
     return captureAll ? maxOutput : 2 * maxOutput;
   }
 
-  /** What would be free for its caller if its output grew to the limit. */
+  /** How much would be free for this caller if the output grew to its limit. */
   get #freeAtLimit(): number {
     const { memory } = this.budget;
-    const heldBeside = memory.held - memory.mostHeldByAnother(this.caller);
-    const free = Math.max(SHARED_BYTES - memory.held, BESIDE_BYTES - heldBeside);
+    const heldWithoutLargest = memory.held - memory.mostHeldByAnother(this.caller);
+    const free = Math.max(SHARED_BYTES - memory.held, GUARANTEED_BYTES - heldWithoutLargest);
     return free - (this.#limit - this.counted);
   }
 
@@ -117,7 +128,7 @@ export class OutputClaim {
   }
 }
 
-/** Holds the commands that wait for memory, and lets them go on in the order in which they came. */
+/** Keeps the commands that wait for memory, and resumes them in the order in which they came. */
 export class OutputBudget {
   readonly #waiting = new Map<OutputClaim, { readonly answer: Answer; readonly giveUpAt: number }>();
   #retries: NodeJS.Timeout | undefined;
@@ -133,8 +144,9 @@ export class OutputBudget {
 
   wait(claim: OutputClaim, answer: Answer): void {
     if (!this.#retries) this.log.warn('the memory for output is taken, so commands with large output are held back');
-    this.#waiting.set(claim, { answer, giveUpAt: performance.now() + claim.patienceMs });
-    // A timer never runs between an execution's end and its reply, when neither of them counts the output.
+    this.#waiting.set(claim, { answer, giveUpAt: performance.now() + claim.waitLeftMs });
+    // Between an execution's end and its reply, neither of them counts the output. A timer never runs in that gap, so
+    // polling cannot mistake it for free memory.
     this.#retries ??= setInterval(() => this.#retry(), RETRY_MS);
   }
 
@@ -148,10 +160,10 @@ export class OutputBudget {
   #retry(): void {
     for (const [claim, { answer, giveUpAt }] of this.#waiting) {
       const isGranted = claim.reserve();
-      claim.patienceMs = giveUpAt - performance.now();
-      if (!isGranted && claim.patienceMs > 0) continue;
+      claim.waitLeftMs = giveUpAt - performance.now();
+      if (!isGranted && claim.waitLeftMs > 0) continue;
       if (!isGranted) {
-        const cause = `no memory came free within ${formatDuration(LONGEST_WAIT_MS)}`;
+        const cause = `no memory came free within ${formatDuration(MAX_WAIT_MS)}`;
         this.log.warn(`the output of "${claim.command.name}" is cut, because ${cause}`);
       }
       this.withdraw(claim);

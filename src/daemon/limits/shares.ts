@@ -1,6 +1,6 @@
 /**
- * Divides something scarce among callers. A caller may hold as much as is still free, so one alone gets half, and
- * however much it asks for, the others find room.
+ * Divides a limited resource among callers. A caller may hold no more than is still free, so one caller can fill at
+ * most half, and cannot lock the others out.
  */
 export class Shares {
   #free: number;
@@ -10,12 +10,12 @@ export class Shares {
     this.#free = total;
   }
 
-  /** With `freed`, it answers as if the caller had first given that much back. */
+  /** With `freed`, the answer is as if the caller had first released that much. */
   hasRoom(caller: string, amount: number, freed = 0): boolean {
     return (this.#heldByCaller.get(caller) ?? 0) - freed + amount <= this.#free + freed;
   }
 
-  /** A negative amount gives back. */
+  /** A negative amount releases that much. */
   add(caller: string, amount: number): void {
     const held = (this.#heldByCaller.get(caller) ?? 0) + amount;
     if (held > 0) this.#heldByCaller.set(caller, held);

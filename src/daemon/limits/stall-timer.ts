@@ -1,26 +1,26 @@
-const LONGEST_STEP_MS = 1000;
-const LEAST_STEPS = 10;
+const MAX_TICK_MS = 1000;
+const MIN_TICKS = 10;
 
 /**
- * Calls back when something that the daemon waits for has made no progress for `limitMs`. It counts short steps and
- * not the clock, so a time in which the daemon itself was held up counts as one step, however long it was.
+ * Calls back when something that the daemon waits for has made no progress for `limitMs`. It counts short ticks instead
+ * of reading the clock. So if the daemon itself was blocked, that counts as one tick, however long it took.
  */
 export class StallTimer {
   readonly #interval: NodeJS.Timeout;
   #idleMs = 0;
 
   constructor(limitMs: number, onStall: () => void) {
-    const stepMs = Math.min(LONGEST_STEP_MS, limitMs / LEAST_STEPS);
+    const tickMs = Math.min(MAX_TICK_MS, limitMs / MIN_TICKS);
     const reportIfStillStalled = (): void => {
       if (this.#idleMs < limitMs) return;
       this.stop();
       onStall();
     };
     this.#interval = setInterval(() => {
-      this.#idleMs += stepMs;
-      // Node runs timers before it reads what has arrived meanwhile.
+      this.#idleMs += tickMs;
+      // Node runs timers before it reads what has arrived meanwhile, so that data gets a chance to count first.
       if (this.#idleMs >= limitMs) setImmediate(reportIfStillStalled);
-    }, stepMs);
+    }, tickMs);
   }
 
   noteProgress(): void {

@@ -11,7 +11,10 @@ function runSome(): void {
   for (const step of steps) step();
 }
 
-/** Runs a step of long work soon. Few run in each turn of the event loop, so any number of them holds up no call. */
+/**
+ * Schedules one step of a long task. Only a few steps run in each turn of the event loop, so other calls are served in
+ * between.
+ */
 export function takeTurn(step: () => void): void {
   waiting.push(step);
   if (!isScheduled) setImmediate(runSome);

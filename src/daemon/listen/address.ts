@@ -7,19 +7,19 @@ import { errorCode, InputError, reasonOf } from '../../shared/text/errors.js';
 import type { FocaServerOptions } from '../options.js';
 
 const BACKLOG = 4096;
-/** A longer path would be silently truncated. */
+/** The system would silently truncate a longer path. */
 const MAX_SOCKET_PATH = 103;
 
 export type ListenAddress = { host: string; port: number } | { path: string } | { fd: number };
 
-export function listenAddressesOf({ listenFds, socket, host, port }: FocaServerOptions): ListenAddress[] {
+export function listenAddresses({ listenFds, socket, host, port }: FocaServerOptions): ListenAddress[] {
   if (listenFds?.length) return listenFds.map((fd) => ({ fd }));
   const tcp = { host: host || '127.0.0.1', port: port ?? DEFAULT_PORT };
   if (socket === undefined) return [tcp];
   return host === undefined && port === undefined ? [{ path: socket }] : [tcp, { path: socket }];
 }
 
-/** Removes the socket of a daemon that died. Any other file, and a socket that answers, stays. */
+/** Removes the socket of a daemon that died. Any other file, or a socket that still answers, is left alone. */
 async function removeStale(path: string): Promise<void> {
   const stats = lstatSync(path, { throwIfNoEntry: false });
   if (!stats) return;

@@ -22,7 +22,9 @@ function createHttpsServer({ context }: TlsMaterial): Server {
   });
 }
 
-/** Node's HTTP server with the daemon's limits. It binds nothing: it is given each connection as a `connection` event. */
+/**
+ * Creates Node's HTTP server with the daemon's limits. It binds no address: the listener emits each connection on it.
+ */
 export function createUnboundServer(tls: TlsMaterial | undefined): Server {
   const server = tls ? createHttpsServer(tls) : createServer(LIMITS);
   Object.assign(server, { httpAllowHalfOpen: true });

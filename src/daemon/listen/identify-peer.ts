@@ -28,7 +28,10 @@ function readCertificate(socket: Socket, verifiedBy: readonly Authority[]): Clie
   };
 }
 
-/** `kind` comes from the transport. A missing address does not show it: a closed TCP socket has none either. */
+/**
+ * Reads a connection's address and certificate. `kind` must come from the transport: a missing address does not prove a
+ * Unix socket, because a closed TCP socket has none either.
+ */
 export function identifyPeer(socket: Socket, kind: PeerKind, authorities: readonly Authority[] = []): Peer {
   const certificate = readCertificate(socket, authorities);
   if (kind === 'unix') return { ...UNIX_PEER, certificate };

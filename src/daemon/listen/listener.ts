@@ -19,16 +19,16 @@ import type { Transport } from './transport.js';
 const MAX_CONNECTIONS = 4096;
 /** A caller that has left looks like one that has only stopped sending. Past this many, the oldest is closed. */
 const MAX_HALF_CLOSED = 1024;
-/** Requests that one connection may send ahead of their replies. */
+/** How many requests one connection may send ahead of their replies. */
 const MAX_PIPELINED = 32;
 const HEAD_TIMEOUTS = ['ERR_HTTP_REQUEST_TIMEOUT', 'ERR_TLS_HANDSHAKE_TIMEOUT'];
 
 interface Connection {
   readonly peer: Peer;
-  /** The TLS files that it was verified with. */
+  /** The TLS files with which the connection was verified. */
   readonly tls: TlsMaterial | undefined;
   readonly calls: ArraySet<Call>;
-  /** How many requests have come on it. */
+  /** How many requests have come on the connection. */
   requests: number;
 }
 
@@ -48,9 +48,9 @@ export interface CallHandlers {
 
 /** Serves the connections of one transport. It turns requests into calls, and tells a call when its caller leaves. */
 export class Listener {
-  /** Open connections as the transport gave them, TLS handshakes included. */
+  /** The open connections as the transport gave them, including those that are still in the TLS handshake. */
   readonly streams = new ArraySet<Duplex>();
-  /** Those of the connections whose caller has stopped sending, the oldest first. */
+  /** The connections whose caller has stopped sending, oldest first. */
   readonly halfClosed = new Set<Socket>();
   readonly #connections = new WeakMap<Socket, Connection>();
   readonly #openConnections = new ArraySet<Connection>();
@@ -94,7 +94,9 @@ export class Listener {
     }
   }
 
-  /** New connections get the new files. Open ones go on, and are asked to close after their next reply. */
+  /**
+   * Gives new connections the new TLS files. An open connection goes on, and is asked to close after its next reply.
+   */
   renew(tls: TlsMaterial | undefined): void {
     if (!tls || !(this.#server instanceof TlsServer) || isDeepStrictEqual(tls.context, this.#tls?.context)) return;
     this.#server.setSecureContext(tls.context);
@@ -176,7 +178,8 @@ export class Listener {
     outgoing.on('finish', () => {
       if (connection.calls.delete(call)) this.#unanswered--;
       if (incoming.complete) return;
-      // The reply went out before the body was in. The rest of the body gets a moment, and is not waited for longer.
+      // The reply went out before the whole body had come. The rest gets a moment to arrive, and then the connection is
+      // closed.
       const closeIfIncomplete = (): void => {
         if (!incoming.complete) socket.destroy();
       };
@@ -191,7 +194,7 @@ export class Listener {
       this.#refuse(error, socket);
       return;
     }
-    // This changes when the handshake ends, and with each request.
+    // The value changes when the handshake ends, and with each request.
     const progress = (): number | undefined => this.#connections.get(socket)?.requests;
     const before = progress();
     afterPendingEvents(HEAD_GRACE_MS, () => {

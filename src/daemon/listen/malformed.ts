@@ -1,3 +1,4 @@
+// Refuses bytes that never became an HTTP request: a head that is invalid, too large or too slow.
 import { randomUUID } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
@@ -11,29 +12,29 @@ import { commonHeaders } from '../reply/reply.js';
 export const MAX_HEAD_BYTES = 32 * KIB;
 export const HEAD_TIMEOUT_MS = 10_000;
 /**
- * The last part of that time starts only when Node says that the rest has passed. If the daemon was held up meanwhile,
- * it reads what has arrived before it blames the caller.
+ * The last part of `HEAD_TIMEOUT_MS`. It starts only when Node reports that the rest has passed. So if the daemon was
+ * blocked meanwhile, it reads what has arrived before it blames the caller.
  */
 export const HEAD_GRACE_MS = 1000;
-/** Closing on unread data resets the connection, which can cost the sender the refusal. */
+/**
+ * How long a refused connection stays open. Closing it with unread data resets it, and the caller may then lose the
+ * refusal.
+ */
 export const LINGER_MS = 1000;
 
 function refusalFor(code: string): [status: number, Refusal] | undefined {
   if (code === 'HPE_HEADER_OVERFLOW') {
-    return [
-      413,
-      new Refusal('too_large', `The URL and headers are larger than the limit of ${formatSize(MAX_HEAD_BYTES)}`),
-    ];
+    const message = `The URL and headers are larger than the limit of ${formatSize(MAX_HEAD_BYTES)}`;
+    return [413, new Refusal('too_large', message)];
   }
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
     return [400, new Refusal('bad_request', `The headers did not arrive within ${formatDuration(HEAD_TIMEOUT_MS)}`)];
   }
-  return code.startsWith('HPE_')
-    ? [400, new Refusal('bad_request', `This is not a valid HTTP request (${code})`)]
-    : undefined;
+  if (code.startsWith('HPE_')) return [400, new Refusal('bad_request', `This is not a valid HTTP request (${code})`)];
+  return undefined;
 }
 
-/** Answers what never became a request, and closes. Returns the refusal, if one was sent. */
+/** Sends a refusal if the socket can take one, and closes it. Returns the refusal that was sent. */
 export function refuseMalformed(error: Error, socket: Duplex): Refusal | undefined {
   if (socket.writableEnded) return undefined;
   const [status, refusal] = refusalFor(errorCode(error) ?? '') ?? [];

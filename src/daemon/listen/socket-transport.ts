@@ -2,7 +2,7 @@ import { createServer } from 'node:net';
 import { isLoopback } from '../../shared/protocol/network.js';
 import type { FocaServerOptions } from '../options.js';
 import type { PeerKind } from '../request/peer.js';
-import { type ListenAddress, listenAddressesOf, listenOn } from './address.js';
+import { type ListenAddress, listenAddresses, listenOn } from './address.js';
 import type { Transport, TransportEvents } from './transport.js';
 
 const TCP_KEEP_ALIVE_MS = 60_000;
@@ -41,9 +41,9 @@ class SocketTransport implements Transport {
   }
 }
 
-/** A transport for each socket that the options name. The one at `socket` never uses TLS. */
+/** Creates a transport for each socket that the options name. The Unix socket in `socket` never uses TLS. */
 export function socketTransports(options: FocaServerOptions): Transport[] {
-  return listenAddressesOf(options).map((address) => {
+  return listenAddresses(options).map((address) => {
     const usesTls = options.tlsCert !== undefined && !('path' in address);
     return new SocketTransport(address, usesTls);
   });

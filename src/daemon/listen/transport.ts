@@ -3,15 +3,17 @@ import type { PeerKind } from '../request/peer.js';
 
 /** What a transport calls while it is open. */
 export interface TransportEvents {
-  /** Hands over a new connection, before any of it is read. The daemon owns it from then on, and may close it at once. */
+  /**
+   * Hands over a new connection, before any of it is read. The daemon owns it from then on, and may close it at once.
+   */
   accept(connection: Duplex): void;
   /** A connection could not be accepted. The transport stays open. */
   error(error: unknown): void;
 }
 
 /**
- * A source of connections, and the only way by which they reach the daemon. It carries bytes and nothing more: TLS,
- * HTTP and every limit on them are the `Listener`'s. `url`, `peerKind` and `exposed` are read once it is open.
+ * A source of connections, and the only way by which they reach the daemon. It only carries bytes: the `Listener` adds
+ * TLS, HTTP and every limit. `url`, `peerKind` and `exposed` are read after `open`.
  */
 export interface Transport {
   /** Where it listens, for the log and for messages. */
@@ -19,7 +21,7 @@ export interface Transport {
   readonly peerKind: PeerKind;
   /** Callers beyond this machine can reach it, so the commands file must have `access`. */
   readonly exposed: boolean;
-  /** Its connections start with a TLS handshake. That is required of one whose peers come through a broker. */
+  /** Its connections start with a TLS handshake. This must be true if its peers come through a broker. */
   readonly usesTls: boolean;
   /** Rejects with a message fit to print. */
   open(events: TransportEvents): Promise<void>;

@@ -8,6 +8,7 @@ import type { Call } from '../request/call.js';
 import type { Result } from '../run/result.js';
 import type { Log } from './log.js';
 
+const NEWLINE = 0x0a;
 const FORMAT_VERSION = 1;
 const ON_BEHALF_OF = HEADER.onBehalfOf.toLowerCase();
 const { O_WRONLY, O_APPEND, O_CREAT, O_NONBLOCK } = constants;
@@ -21,15 +22,15 @@ function endsMidLine(path: string, fd: number): boolean {
     const last = Buffer.alloc(1);
     readSync(reader, last, 0, 1, size - 1);
     closeSync(reader);
-    return last[0] !== 10;
+    return last[0] !== NEWLINE;
   } catch {
-    // The daemon may be allowed to append only.
+    // The daemon may have permission to append to the file, but not to read it.
     return false;
   }
 }
 
 function callerFields(call: Call | undefined): object {
-  // It is only the caller's claim, and that of a stranger is not worth the room.
+  // This header is only the caller's claim, so it is not logged for a caller that the gate has refused.
   const onBehalfOf = call?.caller && call.header(ON_BEHALF_OF)?.slice(0, MAX_ON_BEHALF_OF_LENGTH);
   return { request_id: call?.id, caller: call?.caller?.name, on_behalf_of: onBehalfOf, address: call?.peer.address };
 }
@@ -44,14 +45,14 @@ function inputFields(invocation: Invocation): object {
   };
 }
 
-/** The audit log. Each line is handed to the kernel before the daemon goes on. Without a path it does nothing. */
+/** The audit log. Each line is handed to the kernel before the daemon goes on. Without a path, nothing is written. */
 export class Audit {
   #fd: number | undefined;
-  /** Which file is open. */
+  /** Identifies the open file, so that a rotation can be noticed. */
   #opened: Stats | undefined;
   #midLine = false;
   #failing = false;
-  #ended = false;
+  #isClosed = false;
 
   constructor(
     readonly path: string | undefined,
@@ -60,9 +61,9 @@ export class Audit {
 
   /** Opens the path anew. On failure the file that was open stays in use. */
   reopen(): void {
-    if (this.path === undefined || this.#ended) return;
+    if (this.path === undefined || this.#isClosed) return;
     try {
-      // Non-blocking, so that a named pipe with no reader is an error and not a frozen daemon.
+      // With O_NONBLOCK, a named pipe that has no reader gives an error instead of freezing the daemon.
       const fd = openSync(this.path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK, 0o600);
       this.#closeFile();
       this.#fd = fd;
@@ -75,7 +76,7 @@ export class Audit {
 
   /** Closes the log permanently, so that a reload which is still under way cannot reopen it. */
   close(): void {
-    this.#ended = true;
+    this.#isClosed = true;
     this.#closeFile();
   }
 
@@ -102,7 +103,7 @@ export class Audit {
     }));
   }
 
-  /** A caller got the result of a process that another request started. */
+  /** Records that a caller got the result of a process that another request started. */
   reused(call: Call, invocation: Invocation, { outcome, requestId }: Result): void {
     this.#write('reused', () => ({
       ...callerFields(call),
@@ -124,7 +125,7 @@ export class Audit {
     }));
   }
 
-  /** A refusal of what could not even be read as a request. */
+  /** Records the refusal of bytes that could not be read as a request. */
   refusedMalformed(address: string, { outcome, message }: Refusal): void {
     this.#write('refused', () => ({ address, outcome, message }));
   }
@@ -150,14 +151,14 @@ export class Audit {
   }
 
   #write(event: string, fields: () => object): boolean {
-    if (this.path === undefined || this.#ended) return true;
+    if (this.path === undefined || this.#isClosed) return true;
     this.#followRotation(this.path);
     const record = JSON.stringify({ v: FORMAT_VERSION, time: new Date(), event, ...fields() });
     const line = Buffer.from(`${this.#midLine ? '\n' : ''}${record}\n`);
     try {
       for (let done = 0; done < line.length; ) {
         done += writeSync(this.#fd ?? -1, line, done);
-        this.#midLine = line[done - 1] !== 10;
+        this.#midLine = line[done - 1] !== NEWLINE;
       }
       if (this.#failing) this.log.info('the audit log can be written again');
       this.#failing = false;

@@ -8,7 +8,7 @@ export type Log = Logger;
 const MAX_BACKLOG = MIB;
 const FLUSH_MS = 20;
 
-function readable(line: string): string {
+function formatForTerminal(line: string): string {
   const { time, level, msg, ...fields } = JSON.parse(line);
   const pairs = Object.entries(fields).map(
     ([name, value]) => ` ${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`,
@@ -22,16 +22,18 @@ function withPriority(line: string): string {
   return priorityPrefix(/^\{"level":"(\w+)"/.exec(line)?.[1] ?? '') + line;
 }
 
-/** How a JSON line is written, for whoever reads standard error. */
-function lineFormat(): (line: string) => string {
-  if (process.stderr.isTTY) return readable;
+/** Chooses how to write a JSON line: for a person at a terminal, for the journal, or as it is. */
+function chooseLineFormat(): (line: string) => string {
+  if (process.stderr.isTTY) return formatForTerminal;
   return stderrIsJournal() ? withPriority : (line) => line;
 }
 
-/** Standard error, in batches. When its reader stalls or goes away, lines are dropped and the daemon carries on. */
+/**
+ * Writes to standard error in batches. If the reader stalls or goes away, lines are dropped and the daemon carries on.
+ */
 class ErrorStream {
   dropped = 0;
-  readonly #format = lineFormat();
+  readonly #format = chooseLineFormat();
   #unreported = 0;
   #batch = '';
 

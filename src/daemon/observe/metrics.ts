@@ -5,7 +5,7 @@ import type { Result } from '../run/result.js';
 const BUCKETS = [0.01, 0.05, 0.25, 1, 5, 15, 60, 300, Infinity];
 const DURATION = 'foca_execution_duration_seconds';
 
-/** No command can have this name, since it holds a space. */
+/** The label for calls whose command is unknown or hidden. No command can have this name, since it holds a space. */
 const UNNAMED = '(not shown)';
 
 interface Sample {
@@ -26,24 +26,27 @@ function metricFamily(name: string, type: string, help: string, values: Sample[]
   return { name, type, help, values, aggregator: 'sum' };
 }
 
-/** Counts in plain numbers. prom-client is loaded at the first scrape, since most daemons never get one. */
+/**
+ * The daemon's metrics, kept as plain numbers. prom-client is loaded at the first scrape, since most daemons never get
+ * one.
+ */
 export class Metrics {
   readonly #countsByCommand = new Map<string, CommandCounts>();
 
-  #countsOf(command: string): CommandCounts {
+  #countsFor(command: string): CommandCounts {
     const counts = this.#countsByCommand.get(command) ?? new CommandCounts();
     this.#countsByCommand.set(command, counts);
     return counts;
   }
 
-  /** `command` is a listed name, or nothing. */
+  /** `command` must be the name of a listed command or undefined, so that a caller cannot add labels. */
   answered(command: string | undefined, outcome: Outcome): void {
-    const { requests } = this.#countsOf(command ?? UNNAMED);
+    const { requests } = this.#countsFor(command ?? UNNAMED);
     requests.set(outcome, (requests.get(outcome) ?? 0) + 1);
   }
 
   executed({ command, durationMs }: Result): void {
-    const counts = this.#countsOf(command);
+    const counts = this.#countsFor(command);
     const bucket = BUCKETS.findIndex((bound) => durationMs <= bound * 1000);
     counts.buckets[bucket] = (counts.buckets[bucket] ?? 0) + 1;
     counts.seconds += durationMs / 1000;

@@ -1,4 +1,5 @@
-// The last step of a call that runs a command: it waits for the result, and makes the reply. Nothing here starts a process.
+// The last step of a call that runs a command: it waits for the result, and makes the reply. Nothing here starts a
+// process.
 import type { RunOutcome } from '../../shared/protocol/outcome.js';
 import type { WireNotice } from '../../shared/protocol/wire.js';
 import type { Invocation } from '../command/command.js';

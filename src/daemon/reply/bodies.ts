@@ -1,3 +1,4 @@
+// Encodes a command's result as plain text, JSON, NDJSON or Prometheus metrics.
 import type { Output } from '../../shared/process/capture.js';
 import { isSuccess } from '../../shared/protocol/outcome.js';
 import { needsBase64, STREAMS, type StreamName, type WireSummary, wireEvent } from '../../shared/protocol/wire.js';
@@ -5,12 +6,14 @@ import { KIB } from '../../shared/text/units.js';
 import { outputBytes, type Result } from '../run/result.js';
 import type { Format } from './format.js';
 
+const NEWLINE = 0x0a;
+
 /** A body in pieces, so that replies can share the large ones. */
 export type BodyParts = readonly (Buffer | string)[];
 
-/** A body that is made while it is read. As JSON, output can take seven times its own size. */
+/** A body that is encoded while the caller reads it, because output can take seven times its own size as JSON. */
 export interface EncodedBody {
-  /** The memory that it is made from. */
+  /** The buffers from which it is encoded. They count against the memory budget until it is sent. */
   readonly sources: readonly Buffer[];
   readonly pieces: Iterator<Buffer | string, undefined>;
 }
@@ -26,29 +29,29 @@ function shownOutputs({ outcome, stdout, stderr }: Result): Output[] {
   return [first.bytes.length > 0 || first.cut ? first : second];
 }
 
-/** The daemon's own note, on a line of its own after `parts`. */
-function markLine(parts: readonly Buffer[], note: string): Buffer {
-  const last = parts.findLast((part) => part.length > 0)?.at(-1) ?? 10;
-  return Buffer.from(`${last === 10 ? '' : '\n'}[foca: ${note}]\n`);
+/** A note from the daemon, on a line of its own after `parts`. */
+function noteLine(parts: readonly Buffer[], note: string): Buffer {
+  const last = parts.findLast((part) => part.length > 0)?.at(-1) ?? NEWLINE;
+  return Buffer.from(`${last === NEWLINE ? '' : '\n'}[foca: ${note}]\n`);
 }
 
 function plainBody(result: Result): BodyParts {
   const outputs = shownOutputs(result);
   const parts: Buffer[] = result.message === undefined ? [] : [Buffer.from(`${result.message}\n`)];
   for (const { bytes, isTail } of outputs) {
-    if (isTail) parts.push(markLine(parts, `output cut before the last ${bytes.length} bytes`));
+    if (isTail) parts.push(noteLine(parts, `output cut before the last ${bytes.length} bytes`));
     parts.push(bytes);
   }
   if (outputs.some(({ cut, isTail }) => cut && !isTail)) {
     const kept = outputs.reduce((sum, { bytes }) => sum + bytes.length, 0);
-    parts.push(markLine(parts, `output cut after ${kept} bytes`));
+    parts.push(noteLine(parts, `output cut after ${kept} bytes`));
   } else if (result.stillWritten && outputs.some(({ isTail }) => isTail)) {
-    parts.push(markLine(parts, 'output cut: a background process was still writing'));
+    parts.push(noteLine(parts, 'output cut: a background process was still writing'));
   }
   return parts;
 }
 
-export function summaryOf(result: Result): WireSummary {
+export function toWireSummary(result: Result): WireSummary {
   return {
     command: result.command,
     outcome: result.outcome,
@@ -69,8 +72,8 @@ function characterLength(firstByte: number): number {
   return firstByte >= 0xe0 ? 3 : 2;
 }
 
-/** How many bytes come before a UTF-8 character that the chunk ends in the middle of. */
-export function wholeCharacters(chunk: Buffer): number {
+/** Returns the chunk's length, less the bytes of an unfinished UTF-8 character at its end. */
+export function wholeCharactersLength(chunk: Buffer): number {
   for (let back = 1; back <= Math.min(3, chunk.length); back++) {
     const byte = chunk[chunk.length - back] ?? 0;
     if (byte < 0x80) break;
@@ -83,24 +86,24 @@ export function eventLine(stream: StreamName, bytes: Buffer, isCompact: boolean)
   return `${JSON.stringify(wireEvent(stream, bytes, isCompact))}\n`;
 }
 
-/** Slices that never end inside a character, so that each decodes as it would within the whole. */
-function* textSlicesOf(bytes: Buffer): Generator<Buffer, undefined> {
+/** Yields slices that never end inside a character, so that each decodes as it would within the whole. */
+function* sliceText(bytes: Buffer): Generator<Buffer, undefined> {
   for (let rest = bytes; rest.length > 0; ) {
-    const size = rest.length > SLICE_BYTES ? wholeCharacters(rest.subarray(0, SLICE_BYTES)) : rest.length;
+    const size = rest.length > SLICE_BYTES ? wholeCharactersLength(rest.subarray(0, SLICE_BYTES)) : rest.length;
     yield rest.subarray(0, size);
     rest = rest.subarray(size);
   }
 }
 
-/** The summary's object, with the fields of each output added before its closing brace. */
+/** Yields the summary as a JSON object, with the fields of each output added before its closing brace. */
 function* jsonPieces(result: Result, isCompact: boolean): Generator<string, undefined> {
-  yield JSON.stringify(summaryOf(result)).slice(0, -1);
+  yield JSON.stringify(toWireSummary(result)).slice(0, -1);
   for (const stream of STREAMS) {
     const { bytes } = result[stream];
     const hasBase64 = needsBase64(bytes, isCompact);
     yield `,"${stream}":"`;
     if (!(hasBase64 && isCompact)) {
-      for (const slice of textSlicesOf(bytes)) yield JSON.stringify(slice.toString()).slice(1, -1);
+      for (const slice of sliceText(bytes)) yield JSON.stringify(slice.toString()).slice(1, -1);
     }
     if (hasBase64) {
       yield `","${stream}_base64":"`;
@@ -113,12 +116,12 @@ function* jsonPieces(result: Result, isCompact: boolean): Generator<string, unde
   yield '}\n';
 }
 
-/** For a result that was not streamed as it ran: a cached, shared or remembered one. */
+/** Encodes a result that was not streamed as it ran, because it is cached, shared or remembered. */
 function* ndjsonPieces(result: Result, isCompact: boolean): Generator<string, undefined> {
   for (const stream of STREAMS) {
-    for (const slice of textSlicesOf(result[stream].bytes)) yield eventLine(stream, slice, isCompact);
+    for (const slice of sliceText(result[stream].bytes)) yield eventLine(stream, slice, isCompact);
   }
-  yield `${JSON.stringify(summaryOf(result))}\n`;
+  yield `${JSON.stringify(toWireSummary(result))}\n`;
 }
 
 function encodedBody(result: Result, pieces: Generator<string, undefined>): ReplyBody {

@@ -13,7 +13,7 @@ export const CONTENT_TYPE: Record<Format, string> = {
   prometheus: 'text/plain; version=0.0.4; charset=utf-8',
 };
 
-function formatOfMedia(media: string): Format | undefined {
+function formatForMediaType(media: string): Format | undefined {
   const type = media.split(';', 1)[0]?.trim();
   if (type === MEDIA.json) return 'json';
   if (type === MEDIA.ndjson || type === 'application/ndjson') return 'ndjson';
@@ -27,7 +27,7 @@ export function acceptedFormat(accept: string | undefined): Format {
   let best: Format = 'plain';
   let bestWeight = 0;
   for (const media of accept.toLowerCase().split(',')) {
-    const format = formatOfMedia(media);
+    const format = formatForMediaType(media);
     const weight = Number(/;\s*q=([\d.]+)/.exec(media)?.[1] ?? 1);
     if (format && weight > bestWeight) {
       best = format;
@@ -37,7 +37,7 @@ export function acceptedFormat(accept: string | undefined): Format {
   return best;
 }
 
-/** The form that `_format` names, if it is there. */
+/** Returns the format that `_format` in the query names, if it is there. */
 export function namedFormat(query: string): Format | undefined {
   if (!query.includes('_format')) return undefined;
   const named = parseForm(query).findLast(([name]) => name === '_format')?.[1];

@@ -34,16 +34,16 @@ export interface Reply {
   readonly status: number;
   readonly type: string;
   readonly body: ReplyBody;
-  /** Names and values in turn. */
+  /** Names and values alternate, as `writeHead` takes them. */
   readonly headers: readonly string[];
-  /** The command whose output it holds, if any. */
+  /** The command whose output is in the body, if any. */
   readonly command?: string;
 }
 
 /** A reply to send, or only an outcome if the reply has already been streamed. */
 export type RouteResult = Reply | Outcome;
 
-/** The same on every reply, as names and values in turn. */
+/** The headers that every reply has. Names and values alternate. */
 export function commonHeaders({ id, runMark }: { id: string; runMark?: string | undefined }, type: string): string[] {
   const headers = [
     'Content-Type',
@@ -63,7 +63,7 @@ export function secondsSince({ startedAt }: Call): number {
   return Math.ceil((performance.now() - startedAt) * 100) / 100_000;
 }
 
-function statusOf(call: Call, outcome: Outcome): number {
+function resultStatus(call: Call, outcome: Outcome): number {
   // Prometheus reads only the body of a 200, and that body says whether the command succeeded.
   if (call.format === 'prometheus') return 200;
   // HTTP libraries repeat a request that gets a 408, so only the form that Perl's client sends gets one.
@@ -75,7 +75,7 @@ export function resultReply(call: Call, result: Result): Reply {
   const { outcome, exitCode } = result;
   return {
     outcome,
-    status: statusOf(call, outcome),
+    status: resultStatus(call, outcome),
     type: CONTENT_TYPE[call.format],
     body: BODY_ENCODERS[call.format](result, call.prefers(WANTS_COMPACT)),
     headers: exitCode === null ? [] : [HEADER.exitCode, String(exitCode)],
@@ -104,7 +104,7 @@ export function pageReply(body: string, type: string = CONTENT_TYPE.plain): Repl
   return { outcome: 'ok', status: 200, type, body: [body], headers: [] };
 }
 
-/** A run as it stands now. */
+/** Reports a keyed run's present state, without waiting for it. */
 export function keyedRunReply(call: Call, key: string, { state }: KeyedRun): Reply {
   switch (state.phase) {
     case 'running': {

@@ -10,19 +10,19 @@ import { commonHeaders, type Reply, secondsSince } from './reply.js';
 const SMALL_BODY_BYTES = 4 * KIB;
 /** TLS copies all that it is given, so a large body goes to it in slices. */
 const SLICE_BYTES = 64 * KIB;
-/** What Node holds of the one piece that is being written, at most. */
+/** The most that Node holds of the piece that is being written. */
 const PIECE_BYTES = 128 * KIB;
 const READER_STALL_MS = 60_000;
 
-function* slicesOf(parts: readonly Buffer[]): Generator<Buffer, undefined> {
+function* sliceParts(parts: readonly Buffer[]): Generator<Buffer, undefined> {
   for (const part of parts) {
     for (let from = 0; from < part.length; from += SLICE_BYTES) yield part.subarray(from, from + SLICE_BYTES);
   }
 }
 
 /**
- * Counts the parts as held memory until the kernel has taken them, and drops a reader that stops reading. Returns what
- * to call whenever the reader has taken more.
+ * Counts the parts against the memory budget until the kernel has taken them, and drops a reader that stops reading.
+ * Call the returned function whenever the reader has taken more.
  */
 function holdUntilSent(call: Call, parts: readonly Sized[], memory: MemoryBudget): () => void {
   const { outgoing } = call;
@@ -52,7 +52,7 @@ export function watchUnsent(call: Call, memory: MemoryBudget): void {
   if (length > 0 && !call.closed) holdUntilSent(call, [{ length }], memory);
 }
 
-/** Takes each piece only when the reader is ready for it. */
+/** Encodes each piece only when the reader is ready for it. */
 function writeAsRead(call: Call, { sources, pieces }: EncodedBody, memory: MemoryBudget): void {
   const { outgoing } = call;
   const noteProgress = holdUntilSent(call, [...sources, { length: PIECE_BYTES }], memory);
@@ -72,7 +72,7 @@ function writeWhole(call: Call, body: BodyParts, length: number, memory: MemoryB
   const { outgoing } = call;
   if (length > SLICE_BYTES) {
     const sources = body.map(toBytes);
-    writeAsRead(call, { sources, pieces: slicesOf(sources) }, memory);
+    writeAsRead(call, { sources, pieces: sliceParts(sources) }, memory);
     return;
   }
   // Node joins a string to the headers, but queues a buffer as a write of its own.
@@ -87,9 +87,9 @@ export function send(call: Call, reply: Reply, memory: MemoryBudget): void {
   const { outgoing } = call;
   const all = commonHeaders(call, type);
   all.push(HEADER.outcome, outcome, HEADER.responseTime, String(secondsSince(call)), ...headers);
-  if (command !== undefined) call.receiving = { command, revoke: () => outgoing.destroy() };
+  if (command !== undefined) call.subscription = { command, revoke: () => outgoing.destroy() };
   if ('pieces' in body) {
-    // Its length is not known before it is encoded, so it goes out in chunks.
+    // The length is not known before the body is encoded, so it goes out in chunks.
     outgoing.writeHead(status, all);
     writeAsRead(call, body, memory);
     return;

@@ -29,7 +29,8 @@ export function admit(
   { url, name }: Pick<AdmittedCall, 'url' | 'name'>,
 ): AdmittedCall {
   const { config } = state;
-  // The gate's refusal is written in the format that was asked for, but a bad `_format` is reported only after the gate.
+  // The gate's refusal is written in the format that was asked for, but a bad `_format` is reported only after the
+  // gate.
   let badFormat: unknown;
   try {
     call.format = namedFormat(call.query) ?? call.format;

@@ -5,36 +5,42 @@ import type { Format } from '../reply/format.js';
 import type { Caller } from './gate.js';
 import type { Peer } from './peer.js';
 
-/** A command whose output a call waits for or is being sent. */
-export interface Receiving {
+/** Names the command whose output a call is waiting for or receiving, so that a reload can cut the call off. */
+export interface OutputSubscription {
   readonly command: string;
   /** Called when a reload has taken the command from the caller. The call must get no more of its output. */
   revoke(): void;
 }
 
-/** One request and its reply, with what the steps have learnt of it so far. */
+/** Returns the name of a preference such as `wait=10`, in lower case. */
+function preferenceName(preference: string): string | undefined {
+  const [name] = preference.trim().split(/[\s;=]/, 1);
+  return name?.toLowerCase();
+}
+
+/** One HTTP request and its reply, with what the logs and the reply need to know about it. */
 export class Call {
-  /** Never taken from a header, because the command's processes are found and ended by it. */
+  /** The id is never taken from a header, because the command's processes are found and ended by it. */
   readonly id = randomUUID();
   readonly startedAt = performance.now();
   /** The path with anything that looks like a value masked, so that it can be logged. */
   readonly path: string;
-  /** As sent, still encoded. */
+  /** The query string as it was sent, still percent-encoded. */
   readonly query: string;
   format: Format = 'plain';
   caller: Caller | undefined;
   /**
-   * Whom its memory and its place in the queue count against: the caller as it was first admitted, whatever a reload
-   * renames it to. Those that the gate has not admitted count as one.
+   * The caller against whom the call's memory and queue slot count. It stays as first admitted, even if a reload
+   * renames the caller. All calls that the gate has not admitted share the empty key.
    */
   callerKey = '';
-  /** Set only to a listed name, so it is never a caller's text. */
+  /** This is only ever set to the name of a listed command, and never to a caller's own text. */
   command: string | undefined;
-  /** It runs only a command that says `read_only`, and that is ended if the caller leaves. */
+  /** The call may run only a command that says `read_only`, and that command is ended if the caller leaves. */
   requiresReadOnly = false;
-  /** For the reply, if the caller has asked for one. */
+  /** The mark to put in the reply, if the caller has asked for one. */
   runMark: string | undefined;
-  receiving: Receiving | undefined;
+  subscription: OutputSubscription | undefined;
   /** The caller closed its side of the connection before the reply was out. */
   left = false;
   /** The connection is gone, so no reply can be sent. */
@@ -48,10 +54,10 @@ export class Call {
     readonly peer: Peer,
   ) {
     const target = incoming.url ?? '/';
-    const mark = target.indexOf('?');
-    const path = mark < 0 ? target : target.slice(0, mark);
+    const queryAt = target.indexOf('?');
+    const path = queryAt < 0 ? target : target.slice(0, queryAt);
     this.path = path.startsWith('/-/runs/') ? path : maskValues(path);
-    this.query = mark < 0 ? '' : target.slice(mark + 1);
+    this.query = queryAt < 0 ? '' : target.slice(queryAt + 1);
   }
 
   get method(): string {
@@ -63,18 +69,11 @@ export class Call {
     return Array.isArray(value) ? value.join(', ') : value;
   }
 
-  /** Whether its `Prefer` header names this preference. */
+  /** Whether the `Prefer` header names this preference. */
   prefers(name: string): boolean {
-    const preferences = this.header('prefer')?.split(',');
-    return (
-      preferences?.some(
-        (each) =>
-          each
-            .trim()
-            .toLowerCase()
-            .split(/[\s;=]/, 1)[0] === name,
-      ) ?? false
-    );
+    const header = this.header('prefer');
+    if (header === undefined) return false;
+    return header.split(',').some((preference) => preferenceName(preference) === name);
   }
 
   onLeave(callback: () => void): void {
@@ -82,7 +81,7 @@ export class Call {
     else this.#onLeave.push(callback);
   }
 
-  /** From now on, nothing follows when the caller leaves. */
+  /** Drops the callbacks that wait for the caller to leave. */
   ignoreLeaving(): void {
     this.#onLeave = [];
   }

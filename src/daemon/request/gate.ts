@@ -13,10 +13,14 @@ import type { Peer } from './peer.js';
 export type Audience = 'admitted' | 'admitted_or_local' | 'local';
 
 export class Caller {
-  /** Tells callers apart even when a token's entry is named like a certificate or an address. */
+  /**
+   * Identifies the caller. It holds the kind, because a token's entry may be named like a certificate or an address.
+   */
   readonly key: string;
 
-  /** `entries` is absent when the commands file has no `access`. */
+  /**
+   * `entries` are the access entries that match the caller. They are undefined if the commands file has no `access`.
+   */
   constructor(
     readonly kind: 'token' | 'cert' | 'address',
     readonly name: string,
@@ -34,10 +38,10 @@ export class Caller {
   }
 }
 
-const FORWARDING = /^(?:forwarded|via|x-forwarded-.*|x-real-ip|(?:x|true)-client-ip|cf-connecting-ip)$/;
+const FORWARDING_HEADER = /^(?:forwarded|via|x-forwarded-.*|x-real-ip|(?:x|true)-client-ip|cf-connecting-ip)$/;
 
 function isLocal(peer: Peer, headers: IncomingHttpHeaders): boolean {
-  return peer.loopback && !Object.keys(headers).some((name) => FORWARDING.test(name));
+  return peer.loopback && !Object.keys(headers).some((name) => FORWARDING_HEADER.test(name));
 }
 
 function refuseCrossSite(headers: IncomingHttpHeaders): void {
@@ -56,7 +60,9 @@ function unauthorized(message: string): Refusal {
   return new Refusal('unauthorized', message, { 'WWW-Authenticate': 'Bearer realm="foca"' });
 }
 
-/** The entries that list the Bearer token. Every hash is compared, in constant time, so timing reveals nothing. */
+/**
+ * Returns the entries that list the Bearer token. Every hash is compared, in constant time, so timing reveals nothing.
+ */
 function entriesWithToken(authorization: string | undefined, access: readonly AccessEntry[]): AccessEntry[] {
   if (authorization === undefined) return [];
   const token = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
@@ -69,17 +75,17 @@ function entriesWithToken(authorization: string | undefined, access: readonly Ac
   return entries;
 }
 
-function inWords(fault: string): string {
+function explainCertificateFault(fault: string): string {
   if (classifyTlsCode(fault) !== 'unknown_issuer') return fault;
   return `its issuer is not in the daemon's --tls-ca, or its intermediates were not sent with it (${fault})`;
 }
 
 function verifiedNames({ kind, certificate }: Peer, authorities: readonly X509Certificate[]): readonly string[] {
-  // The broker itself could otherwise call, and try tokens.
+  // Without this rule, the broker itself could call the daemon and try out tokens.
   if (kind === 'broker' && !certificate) throw unauthorized('A caller through the broker must show a certificate');
   // A connection can outlive its certificate, and the trust in its authority, so the chain is checked for each call.
   const fault = certificate?.fault ?? certificate?.chain.faultUnder(authorities);
-  if (fault) throw unauthorized(`The client certificate is not trusted: ${inWords(fault)}`);
+  if (fault) throw unauthorized(`The client certificate is not trusted: ${explainCertificateFault(fault)}`);
   return certificate?.names ?? [];
 }
 
@@ -96,7 +102,7 @@ export class Gate {
   readonly #authorities: readonly X509Certificate[];
   readonly #hostNames: readonly string[];
 
-  /** `authorities` are those that client certificates must come from. */
+  /** Client certificates must be issued by one of `authorities`. */
   constructor({ access, hostNames }: Catalog, authorities: readonly X509Certificate[] = []) {
     this.#authorities = authorities;
     this.#access = access;

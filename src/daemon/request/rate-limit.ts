@@ -5,7 +5,7 @@ import { busy } from '../limits/busy.js';
 import { Shares } from '../limits/shares.js';
 
 const MAX_WINDOWS = 50_000;
-/** One caller can have half of these counted. */
+/** The most calls that are counted at once. One caller can fill at most half of this. */
 const MAX_CALLS = 2_000_000;
 const SWEEP_EVERY_MS = 1000;
 
@@ -16,19 +16,22 @@ export type Refund = () => void;
 interface RateWindow {
   readonly command: string;
   readonly caller: string;
-  /** When each was made, oldest first. */
+  /** The time of each call, oldest first. */
   readonly calls: number[];
-  /** How long they count, by the limit that is in force. */
+  /** How long a call counts, under the limit that is in force. */
   perMs: number;
 }
 
-/** Sliding windows: a caller never gets more than `count` calls in any stretch of that length. Reloads keep them. */
+/**
+ * Enforces `rate_limit` with sliding windows: a caller never gets more than `count` calls within any `perMs`. The
+ * counts survive a reload.
+ */
 export class RateLimiter {
   readonly #windows = new Map<string, RateWindow>();
   readonly #calls = new Shares(MAX_CALLS);
   #sweptAt = 0;
 
-  /** Counts a call, or refuses it. Returns what takes the count back, for a call that is then turned away. */
+  /** Counts a call, or throws a refusal. */
   take(command: string, caller: string, { count, perMs }: RateLimit, now = performance.now()): Refund {
     if (now - this.#sweptAt >= SWEEP_EVERY_MS) this.#sweep(now);
     const key = `${command}/${caller}`;
@@ -58,8 +61,8 @@ export class RateLimiter {
   }
 
   /** Applies a reload's limits to the calls counted so far. Where a limit was removed, they expire by the old one. */
-  setLimits(limitOf: (command: string) => RateLimit | undefined): void {
-    for (const window of this.#windows.values()) window.perMs = limitOf(window.command)?.perMs ?? window.perMs;
+  setLimits(findLimit: (command: string) => RateLimit | undefined): void {
+    for (const window of this.#windows.values()) window.perMs = findLimit(window.command)?.perMs ?? window.perMs;
   }
 
   #expire({ caller, calls, perMs }: RateWindow, now: number): void {

@@ -78,7 +78,9 @@ export class Upload {
     return role;
   }
 
-  /** Passes the count to an execution, which can outlive the call. The execution calls the returned function at its end. */
+  /**
+   * Passes the count to an execution, which can outlive the call. The execution calls the returned function at its end.
+   */
   handOver(): () => void {
     this.#isHandedOver = true;
     return () => this.#memory.add(this.#call.callerKey, -this.#bytes);

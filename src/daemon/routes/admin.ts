@@ -1,3 +1,4 @@
+// The routes for operators and monitors: `/status`, `/metrics` and `/reload`.
 import { VERSION } from '../../shared/protocol/version.js';
 import { MEDIA } from '../../shared/protocol/wire.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -8,7 +9,7 @@ import type { Reading } from '../observe/metrics.js';
 import { CONTENT_TYPE } from '../reply/format.js';
 import { noticeReply, pageReply, type Reply } from '../reply/reply.js';
 import type { AdmittedCall } from '../request/admit.js';
-import { faultWithoutValues } from './reload-fault.js';
+import { maskReloadError } from './reload-fault.js';
 
 /** Metrics up to this size are sent even while memory is short, which is when they are needed most. */
 const SMALL_PAGE_BYTES = 128 * KIB;
@@ -30,7 +31,7 @@ function brokerReadings({ url, fault, connects }: BrokerStatus): Reading[] {
   ];
 }
 
-/** Why a reload failed can name any command, so only a caller that may know of them all is told. */
+/** The error of a failed reload can name any command, so it is shown only to a caller that may see them all. */
 function seesEveryCommand({ config, caller }: AdmittedCall): boolean {
   const { commands } = config.catalog;
   const names = commands.size > 0 ? [...commands.keys()] : ['*'];
@@ -63,11 +64,8 @@ export function status(admitted: AdmittedCall): Reply {
     ...(state.broker && brokerFields(state.broker.status)),
   };
   if (call.format === 'json') return pageReply(`${JSON.stringify(fields)}\n`, MEDIA.json);
-  return pageReply(
-    Object.entries(fields)
-      .map(([key, value]) => `${key}: ${value}\n`)
-      .join(''),
-  );
+  const lines = Object.entries(fields).map(([key, value]) => `${key}: ${value}\n`);
+  return pageReply(lines.join(''));
 }
 
 export async function metrics({ state, config, caller }: AdmittedCall): Promise<Reply> {
@@ -106,7 +104,7 @@ export async function reload(admitted: AdmittedCall): Promise<Reply> {
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     // Any local user may reload, even one who may not read the commands file.
-    const cause = seesEveryCommand(admitted) ? error.message : faultWithoutValues(error.message);
+    const cause = seesEveryCommand(admitted) ? error.message : maskReloadError(error.message);
     return noticeReply(call, 'failed', `Not reloaded; the old commands still serve.\n${cause}`);
   }
 }

@@ -12,11 +12,11 @@ const POSIX_CLASSES = new Map([
   ['print', ' -~'],
 ]);
 
-/** A named class, an escape, the start of a group or class, or one character. */
+/** Matches a named class, an escape, the start of a group or class, or one character. */
 const TOKEN = /\[:\^?[a-z]+:\]|\\.|\(\?P?<\w+>|\(\?.|\[\^?\]|./gsu;
 const SAME_ESCAPE = /^\\[dDwWsSbBfnrtvxpP^$\\.*+?()[\]{}|/]$/;
 
-/** Nothing for a token that has no plain equal. */
+/** Returns undefined for a token that has no simple equivalent. */
 function translate(token: string): string | undefined {
   if (token.startsWith('[:')) return POSIX_CLASSES.get(token.slice(2, -2));
   if (token.startsWith('(?')) return token === '(?:' || token.endsWith('>') ? '(?:' : undefined;
@@ -29,8 +29,8 @@ function translate(token: string): string | undefined {
 }
 
 /**
- * An RE2 pattern for whole values, in the ECMAScript syntax that JSON Schema uses. Nothing when it cannot be put
- * that way, as with `(?i)`: a validator must not turn away what the daemon takes.
+ * Translates an RE2 pattern for whole values into the ECMAScript syntax that JSON Schema uses. Returns undefined if it
+ * cannot, as for `(?i)`, because a validator must not refuse what the daemon accepts.
  */
 export function jsonSchemaPattern(re2: string): string | undefined {
   const tokens = (re2.match(TOKEN) ?? []).map(translate);

@@ -1,3 +1,4 @@
+// Lists the commands that a caller may run, as a table or as JSON.
 import { basename } from 'node:path';
 import { isRequired, lowestAllowed, type Param, type ParamValue } from '../../shared/protocol/params.js';
 import { MEDIA } from '../../shared/protocol/wire.js';
@@ -6,18 +7,21 @@ import type { Command } from '../command/command.js';
 import { pageReply, type Reply } from '../reply/reply.js';
 import { type AdmittedCall, allowedCommands } from '../request/admit.js';
 
-function typed(param: Param, value: string): string | number | boolean {
+function toJsonScalar(param: Param, value: string): string | number | boolean {
   if (param.type === 'integer') return Number(value);
   return param.type === 'boolean' ? value === 'true' : value;
 }
 
-function typedValue(param: Param, value: ParamValue): unknown {
-  return typeof value === 'string' ? typed(param, value) : value.map((each) => typed(param, each));
+function toJsonValue(param: Param, value: ParamValue): unknown {
+  return typeof value === 'string' ? toJsonScalar(param, value) : value.map((each) => toJsonScalar(param, each));
 }
 
-/** A parameter's rules as callers may see them. Those of a secret could give it away. */
+/**
+ * Describes a parameter's rules for callers. A secret's default, choices and pattern are left out, as they could reveal
+ * it.
+ */
 export function describeParam(param: Param) {
-  const open = param.secret ? undefined : param;
+  const unlessSecret = param.secret ? undefined : param;
   const isText = param.type === 'string' || param.type === 'path';
   return {
     type: param.type,
@@ -28,9 +32,9 @@ export function describeParam(param: Param) {
     max_values: param.maxValues,
     secret: param.secret,
     allow_dash: param.allowDash,
-    default: open?.default === undefined ? undefined : typedValue(param, open.default),
-    choices: open?.choices?.map((choice) => typed(param, choice)),
-    pattern: open?.pattern?.source,
+    default: unlessSecret?.default === undefined ? undefined : toJsonValue(param, unlessSecret.default),
+    choices: unlessSecret?.choices?.map((choice) => toJsonScalar(param, choice)),
+    pattern: unlessSecret?.pattern?.source,
     under: param.under,
     min: param.type === 'integer' ? lowestAllowed(param) : undefined,
     max: param.max,
@@ -38,7 +42,7 @@ export function describeParam(param: Param) {
   };
 }
 
-/** The name of the shell that runs its `cmd`, if that is a script. */
+/** The name of the shell that runs the command's `cmd`, if that is a script. */
 export function shellName({ template: { script } }: Command): string | undefined {
   return script && basename(script.shell.program);
 }
@@ -62,9 +66,13 @@ function describe(command: Command): object {
 
 /** Choices that would take more characters than this are cut short. The first is always shown. */
 const MAX_CHOICES_WIDTH = 32;
+/** A longer usage does not push the descriptions of the other commands to the right. */
+const MAX_USAGE_WIDTH = 40;
 
-/** Such as `nginx|haproxy`, or `a|b|(7 more)`. Those of a secret could give it away. */
-function choicesOf({ choices, secret }: Param): string {
+/**
+ * Formats the choices like `nginx|haproxy` or `a|b|(7 more)`. A secret's choices are left out, as they could reveal it.
+ */
+function formatChoices({ choices, secret }: Param): string {
   if (secret || !choices) return '';
   const shown: string[] = [];
   for (const choice of choices) {
@@ -78,26 +86,24 @@ function choicesOf({ choices, secret }: Param): string {
   return shown.join('|');
 }
 
-function usageOf(param: Param): string {
+function formatUsage(param: Param): string {
   const repeats = param.maxValues === undefined ? '' : '...';
-  const usage = `${param.name}=${choicesOf(param)}${repeats}`;
+  const usage = `${param.name}=${formatChoices(param)}${repeats}`;
   return isRequired(param) ? usage : `[${usage}]`;
 }
 
-/** One line a command: how to call it, then what it does. */
+/** Formats one line for each command: how to call it, then what it does. */
 export function commandTable(commands: Iterable<Command>): string {
   const rows = [...commands].map(({ name, params, args, readOnly, restarts, description = '' }) => {
-    const inputs = [...params.values()].map(usageOf);
+    const inputs = [...params.values()].map(formatUsage);
     const notes = `${readOnly ? ' (read-only)' : ''}${restarts ? ` (restarts the ${restarts})` : ''}`;
     return {
       usage: [name, ...inputs, ...(args ? ['[ARGS]'] : [])].join(' '),
       description: `${description}${notes}`.replace(/\s+/g, ' ').trim(),
     };
   });
-  const width = Math.min(
-    40,
-    rows.reduce((widest, { usage }) => Math.max(widest, usage.length), 0),
-  );
+  const widest = rows.reduce((most, { usage }) => Math.max(most, usage.length), 0);
+  const width = Math.min(MAX_USAGE_WIDTH, widest);
   return rows
     .map(({ usage, description }) => `${printable(`${usage.padEnd(width)}  ${description}`).trimEnd()}\n`)
     .join('');

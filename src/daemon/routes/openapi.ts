@@ -1,3 +1,4 @@
+// Describes the commands that a caller may run as an OpenAPI document.
 import { NOTICES, REFUSALS, RUN_OUTCOMES } from '../../shared/protocol/outcome.js';
 import { isRequired, type Param } from '../../shared/protocol/params.js';
 import { VERSION } from '../../shared/protocol/version.js';

@@ -3,7 +3,7 @@ import { printable, shortened } from '../../shared/text/printable.js';
 
 const MAX_LENGTH = 350;
 
-/** What follows each of these is text from the file, to the end of the line. */
+/** Each pattern finds a message that goes on to quote the file, and its replacement keeps only the safe part. */
 const EXCERPTS: readonly (readonly [RegExp, string])[] = [
   [/, not ".*/, ', not "***"'],
   [/(no anchor) .*/, '$1 of that name is defined above'],
@@ -19,7 +19,7 @@ const EXCERPTS: readonly (readonly [RegExp, string])[] = [
 ];
 
 const QUOTED = /(\b(?:command|[Pp]arameter|access entry) )?"([^"]*)"(?=(.*did you mean)?)/g;
-/** A key, advice such as `cache: no`, or a mark such as `$(`. */
+/** Quoted text that is safe to show: a key, advice such as `cache: no`, or punctuation such as `$(`. */
 const HARMLESS = /^(?:[a-z_-]{1,24}(?:: [a-z]+)?|\W{1,3})$/;
 
 function maskUnlessName(whole: string, kind: string | undefined, text: string, hint: string | undefined): string {
@@ -27,8 +27,8 @@ function maskUnlessName(whole: string, kind: string | undefined, text: string, h
   return isName ? whole : '"***"';
 }
 
-/** The first error, with its place and its cause, as one line. */
-export function faultWithoutValues(message: string): string {
+/** Returns the first error, with its place and its cause, as one line. */
+export function maskReloadError(message: string): string {
   const [first = '', ...others] = message.split('\n');
   const withoutExcerpts = EXCERPTS.reduce((text, [excerpt, kept]) => text.replace(excerpt, kept), first);
   const fault = shortened(printable(withoutExcerpts.replace(QUOTED, maskUnlessName)), MAX_LENGTH);

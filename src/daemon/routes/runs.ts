@@ -8,7 +8,7 @@ import { requireRoomForRunReply } from '../request/reuse-or-start.js';
 import type { KeyedRun } from '../store/keyed-run.js';
 import { requireValidMark } from '../store/marks.js';
 
-/** With a mark that holds, `unknown_run` proves that no request with this key has started. */
+/** If the request carries a valid mark, `unknown_run` proves that no request with this key has started. */
 function unknownRun({ state, call, caller }: AdmittedCall): Refusal {
   const since = new URLSearchParams(call.query).get('since');
   if (since !== null) requireValidMark(state.runs.history, caller.key, since);
@@ -18,7 +18,7 @@ function unknownRun({ state, call, caller }: AdmittedCall): Refusal {
 async function requireAccessToRun(admitted: AdmittedCall, run: KeyedRun): Promise<void> {
   const { state, caller } = admitted;
   const { command } = run;
-  // A damaged record has no command, and shows nothing.
+  // A damaged record names no command, and shows nothing of the run.
   if (command === undefined) return;
   requireAccess(caller, command);
   const hook = state.hook();

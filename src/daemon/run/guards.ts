@@ -1,3 +1,5 @@
+// Decides from `creates`, `only_if` and `unless` whether a command runs, and turns the end of a process into an
+// outcome.
 import { lstat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { ProcessResult } from '../../shared/process/supervisor.js';
@@ -24,7 +26,8 @@ function describeEnd({ command }: Invocation, ended: ProcessResult, guard?: stri
     stillWritten,
     message,
   });
-  const detail = `${guard ? ` in the ${guard} guard` : ''}${fault ? `; ${fault}` : ''}`;
+  const inGuard = guard ? ` in the ${guard} guard` : '';
+  const detail = fault ? `${inGuard}; ${fault}` : inGuard;
   switch (ended.reason) {
     case 'spawn_failed':
       return withOutcome('spawn_failed', `Could not start${guard ? ` the ${guard} guard` : ''}: ${fault}`);
@@ -55,7 +58,9 @@ async function checkCreates(invocation: Invocation): Promise<CommandEnd | undefi
   }
 }
 
-/** Only a guard that could do its check decides. */
+/**
+ * Returns undefined if the command may run. A guard that could not make its check fails the call, and never skips it.
+ */
 async function checkGuard(
   invocation: Invocation,
   key: 'only_if' | 'unless',
@@ -75,11 +80,12 @@ async function checkGuard(
   }
   const letsCommandRun = key === 'only_if' ? code === 0 : code !== 0;
   if (letsCommandRun) return undefined;
-  // A guard's complaint, such as of a missing file, may be the only sign that it is skipping for the wrong reason.
+  // The guard's stderr is kept. An error in it, such as a missing file, may be the only sign of a skip for the wrong
+  // reason.
   return { ...endWithoutProcess('skipped', `Skipped: the ${key} guard exited ${code}`), stderr: ended.stderr };
 }
 
-/** The guards, then the command. */
+/** Runs the guards in order, and then the command unless a guard has ended the call. */
 export async function runGuardsThenCommand(invocation: Invocation, run: RunProcess): Promise<CommandEnd> {
   const { creates, onlyIf, unless, template } = invocation.command;
   return (

@@ -7,20 +7,23 @@ import { busy } from '../limits/busy.js';
 export interface QueueEntry {
   readonly command: Command;
   readonly caller: string;
-  /** Called when it may run. It counts as running until it is passed to `release`. */
+  /** Called when the entry may run. It counts as running until it is passed to `release`. */
   start(): void;
-  /** After a reload: why it may no longer start. */
+  /** Called after a reload. Returns a refusal if the waiting entry may no longer start. */
   refusalAfterReload(): Refusal | undefined;
   refuse(refusal: Refusal): void;
 }
 
-/** One caller's waiting calls of one command, oldest first, each with its `queue_timeout`. It is never empty. */
+/**
+ * One caller's waiting calls of one command, oldest first, each with the timer of its `queue_timeout`. It is never
+ * empty.
+ */
 type Backlog = Map<QueueEntry, NodeJS.Timeout>;
 
 /** One command's calls. They are kept by the command's name, so calls from before a reload still count. */
 interface CommandQueue {
   running: number;
-  /** By caller, in the order of their turns. */
+  /** The backlog of each caller, in the order in which the callers get their turn. */
   readonly waiting: Map<string, Backlog>;
 }
 
@@ -35,7 +38,10 @@ function moveToEnd<Key, Value>(map: Map<Key, Value>, key: Key): void {
   map.set(key, value);
 }
 
-/** Decides when a call may start. Commands take turns, as do each one's callers, so that no backlog holds up another. */
+/**
+ * Decides when a call may start. Commands take turns, and so do the callers of each command, so that no backlog holds
+ * up another.
+ */
 export class ExecutionQueue {
   running = 0;
   queued = 0;
@@ -47,7 +53,10 @@ export class ExecutionQueue {
     this.#limits = limits;
   }
 
-  /** Turns away the waiting calls that the new rules do not allow, before the new limits let any start. */
+  /**
+   * Applies a reload. It refuses the waiting calls that the new rules forbid, before the new limits can let any of them
+   * start.
+   */
   reloaded(limits: Limits): void {
     for (const commandQueue of this.#commandQueues.values()) {
       for (const entry of waitingIn(commandQueue)) {
@@ -63,7 +72,7 @@ export class ExecutionQueue {
     this.#startWaiting();
   }
 
-  /** Starts the entry now or later. Throws when it cannot even wait. */
+  /** Starts the entry now, or queues it. Throws if the queue is full or closed. */
   enter(entry: QueueEntry): void {
     if (this.#closed) throw busy('The daemon is stopping');
     const { name } = entry.command;
@@ -83,7 +92,7 @@ export class ExecutionQueue {
     this.queued++;
   }
 
-  /** Takes a waiting entry out. Says whether it was waiting. */
+  /** Removes a waiting entry. Returns whether it was waiting. */
   withdraw(entry: QueueEntry): boolean {
     const commandQueue = this.#commandQueues.get(entry.command.name);
     if (!commandQueue || !this.#remove(commandQueue, entry)) return false;
@@ -106,7 +115,10 @@ export class ExecutionQueue {
     }
   }
 
-  /** A full queue gives up the newest call of its longest backlog, unless that backlog is the caller's own. */
+  /**
+   * Makes room in a full queue by refusing the newest call of the longest backlog. Throws instead if the new call would
+   * make its own backlog as long as that.
+   */
   #makeRoom(ownLength: number): void {
     const message = `The queue is full (max_queue is ${this.#limits.maxQueue}); try again later`;
     const backlogs = [...this.#commandQueues.values()].flatMap(({ waiting }) => [...waiting.values()]);

@@ -1,7 +1,7 @@
 import { NO_OUTPUT, type Output } from '../../shared/process/capture.js';
 import type { RunOutcome } from '../../shared/protocol/outcome.js';
 
-/** How a command ended. Every reply form is made from this. */
+/** How a command ended. Every format of reply is made from this. */
 export interface Result {
   readonly command: string;
   readonly outcome: RunOutcome;
@@ -11,13 +11,13 @@ export interface Result {
   readonly stderr: Output;
   /** A background process was still writing when the outputs were closed. */
   readonly stillWritten: boolean;
-  /** It was cancelled before the command itself began, as in the queue or in a guard. */
+  /** The call was cancelled before the command itself began, such as in the queue or during a guard. */
   readonly unstarted?: true | undefined;
   readonly cached: boolean;
   readonly durationMs: number;
   /** The id of the request that started the process. */
   readonly requestId: string;
-  /** The daemon's own words on the outcome. */
+  /** The daemon's explanation of the outcome. */
   readonly message: string | undefined;
 }
 
@@ -31,7 +31,7 @@ export function endWithoutProcess(outcome: RunOutcome, message: string): Command
   return { outcome, message, exitCode: null, signal: null, stdout: NO_OUTPUT, stderr: NO_OUTPUT, stillWritten: false };
 }
 
-function ownMemory(output: Output): Output {
+function copyOutOfPool(output: Output): Output {
   const { bytes, cut } = output;
   if (bytes.length === 0) return cut ? { ...NO_OUTPUT, cut } : NO_OUTPUT;
   if (bytes.length === bytes.buffer.byteLength) return output;
@@ -40,9 +40,12 @@ function ownMemory(output: Output): Output {
   return { ...output, bytes: copy };
 }
 
-/** Copies small outputs before a result is stored: each is a slice of Node's buffer pool, and would keep it alive. */
-export function forKeeping(result: Result): Result {
-  return { ...result, stdout: ownMemory(result.stdout), stderr: ownMemory(result.stderr) };
+/**
+ * Copies small outputs before a result is stored. Each is a slice of Node's buffer pool, and would keep the whole pool
+ * alive.
+ */
+export function copyForStorage(result: Result): Result {
+  return { ...result, stdout: copyOutOfPool(result.stdout), stderr: copyOutOfPool(result.stderr) };
 }
 
 export function outputBytes({ stdout, stderr }: Result): number {

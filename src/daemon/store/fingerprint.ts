@@ -1,3 +1,4 @@
+// Fingerprints tell whether two calls ask for the same thing. They key the cache, and catch a reused idempotency key.
 import { createHash } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Invocation, maskedParams } from '../command/command.js';
@@ -7,7 +8,7 @@ const MASKED_INPUT = [Buffer.from('***')];
 const BLOCKS_PER_TURN = 32;
 const digests = new WeakMap<readonly Buffer[], string>();
 
-/** An upload can be a gigabyte, so it is hashed once for both fingerprints. */
+/** An upload can be a gigabyte, so its digest is remembered for the other fingerprints. */
 export function digestBlocks(blocks: readonly Buffer[]): string {
   if (blocks.length === 0) return '';
   const known = digests.get(blocks);
@@ -19,7 +20,7 @@ export function digestBlocks(blocks: readonly Buffer[]): string {
   return digest;
 }
 
-/** Hashes a large upload ahead of its fingerprints, a little at a time, so that it holds up no other call. */
+/** Hashes a large upload in advance and a little at a time, so that other calls are served meanwhile. */
 export async function hashInTurns(blocks: readonly Buffer[]): Promise<void> {
   if (blocks.length <= BLOCKS_PER_TURN) return;
   const hash = createHash('sha256');
@@ -34,7 +35,7 @@ export function hashParts(parts: readonly unknown[]): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
 }
 
-/** Equal for calls that ask for the same thing, however they spell it, and short. */
+/** Returns a short text that is equal for calls with the same command and checked input, however they spelled it. */
 export function fingerprint({ command, args, params, stdin }: Invocation): string {
   if (args.length === 0 && params.size === 0 && stdin.length === 0) return command.name;
   return `${command.name}/${hashParts([args, [...params], digestBlocks(stdin)])}`;
@@ -45,7 +46,7 @@ export function hasSecrets({ command, params, stdin }: Invocation): boolean {
   return stdin.length > 0 || [...params.keys()].some((name) => command.params.get(name)?.secret);
 }
 
-/** The same, but equal for calls that differ only in their secrets. */
+/** Like `fingerprint`, but it does not depend on secrets, so it is safe to write to disk. */
 export function publicFingerprint(invocation: Invocation): string {
   if (!hasSecrets(invocation)) return fingerprint(invocation);
   const params = new Map(Object.entries(maskedParams(invocation)));

@@ -7,17 +7,20 @@ import type { Result } from '../run/result.js';
 export type RunState =
   | { readonly phase: 'running'; readonly execution: Pick<Execution, 'command' | 'result' | 'cancel' | 'addWaiter'> }
   | { readonly phase: 'ended'; readonly result: Result }
-  /** It never started, or it met an internal error. */
+  /** The run never started, or it met an internal error. */
   | { readonly phase: 'refused'; readonly error: unknown }
-  /** It began, and its end is not on record. */
+  /** The run began, and its end was not recorded. */
   | { readonly phase: 'interrupted'; readonly message: string };
 
+/** A run that was started with an idempotency key, as the store remembers it. */
 export interface KeyedRun extends Values {
-  /** Absent when its record is damaged. */
+  /** It is undefined if the run's record is damaged. */
   readonly command: string | undefined;
-  /** The fingerprint of its checked input. From disk, it leaves secrets out. */
+  /** The fingerprint of the checked input. For a run read from disk, this is the `publicFingerprint`. */
   readonly fingerprint: string;
-  /** The fingerprint of its request, as that was sent. From disk, it is absent if that may have held a secret. */
+  /**
+   * The fingerprint of the request as it was sent. A run read from disk has none if the request may have held a secret.
+   */
   readonly request: string | undefined;
   state: RunState;
 }
@@ -32,7 +35,7 @@ export interface NewRun {
   readonly requestId: string;
 }
 
-/** It never started, so its key may try again. */
+/** Whether the run was refused before it started, so that its key may be used again. */
 export function wasRefused({ state }: KeyedRun): boolean {
   return state.phase === 'refused' && state.error instanceof Refusal;
 }

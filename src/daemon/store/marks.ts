@@ -1,18 +1,19 @@
-// A mark names a moment in one run store's history, for one caller. A request that carries one may start only if the
-// store would remember any run that the caller has begun since then. That is what makes it safe to send again.
+// A mark names a moment in one run store's history, for one caller. A request that carries a mark may start only if the
+// store would still remember every run that the caller has begun since then. That makes it safe to send a request
+// again.
 import { createHash } from 'node:crypto';
 import { Refusal } from '../../shared/protocol/outcome.js';
 
 /** Runs are numbered from 1 as they begin. */
 export interface RunHistory {
-  /** No other store has it, and an emptied store has a new one. */
+  /** No other store has this id, and a store that is emptied gets a new one. */
   readonly id: string;
   readonly lastNumber: number;
   /** No run of this caller with a higher number has been forgotten. */
   highestForgottenNumber(caller: string): number;
 }
 
-/** Short, and fit for a header or a file's name whatever the text holds. */
+/** Returns a short digest that is safe in a header or a file name, whatever the text holds. */
 export function shortDigest(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }

@@ -1,12 +1,14 @@
 import { LRUCache } from 'lru-cache';
 import { MIB } from '../../shared/text/units.js';
 import type { Execution } from '../request/execution.js';
-import { forKeeping, outputBytes, type Result } from '../run/result.js';
+import { copyForStorage, outputBytes, type Result } from '../run/result.js';
 
 const MAX_BYTES = 64 * MIB;
 const ENTRY_BYTES = 1024;
 
-/** Recent ok results, and the executions that will give the next ones. Each load of the commands has its own. */
+/**
+ * Recent `ok` results, and the executions that will produce the next ones. Each load of the commands has its own cache.
+ */
 export class ResultCache {
   readonly #results = new LRUCache<string, Result>({
     maxSize: MAX_BYTES,
@@ -30,12 +32,15 @@ export class ResultCache {
     const onSettled = (result?: Result): void => {
       if (this.#inFlight.get(key) === execution) this.#inFlight.delete(key);
       if (result?.outcome !== 'ok' || this.#isClosed) return;
-      this.#results.set(key, { ...forKeeping(result), cached: true }, { ttl });
+      this.#results.set(key, { ...copyForStorage(result), cached: true }, { ttl });
     };
     execution.result.then(onSettled, () => onSettled());
   }
 
-  /** A long call from before a reload still refers to this cache, and must not keep its results in memory. */
+  /**
+   * Empties the cache for good. A long call from before a reload still refers to it, and must not keep the results in
+   * memory.
+   */
   close(): void {
     this.#isClosed = true;
     this.#results.clear();

@@ -5,7 +5,7 @@ import type { Values } from '../command/values.js';
 import { busy } from '../limits/busy.js';
 import { Shares } from '../limits/shares.js';
 import type { Execution, RunRecorder } from '../request/execution.js';
-import { forKeeping, outputBytes } from '../run/result.js';
+import { copyForStorage, outputBytes } from '../run/result.js';
 import { fingerprint } from './fingerprint.js';
 import { type KeyedRun, type NewRun, type RunState, wasRefused } from './keyed-run.js';
 import { type RunHistory, shortDigest } from './marks.js';
@@ -17,6 +17,7 @@ export interface RunLimits {
 
 const LIMITS: RunLimits = { keepMs: 15 * 60_000, maxBytes: 64 * MIB };
 const RECORD_BYTES = 1024;
+const STRING_OVERHEAD_BYTES = 32;
 
 /** Keeps runs across restarts. `disk/` implements it, and is loaded only with a state folder. */
 export interface Archive extends RunHistory {
@@ -39,21 +40,23 @@ interface KeptOutputs {
   bytes: number;
 }
 
+/** Estimates the memory that a run takes without its output. */
 function inputBytes({ args, params }: Values): number {
-  return [...args, ...params.values()].flat().reduce((sum, text) => sum + 32 + 2 * text.length, RECORD_BYTES);
+  const texts = [...args, ...params.values()].flat();
+  return texts.reduce((sum, text) => sum + STRING_OVERHEAD_BYTES + 2 * text.length, RECORD_BYTES);
 }
 
-function dropped(output: Output): Output {
+function withoutBytes(output: Output): Output {
   return { ...NO_OUTPUT, cut: output.cut || output.bytes.length > 0 };
 }
 
 /**
- * Runs by caller and idempotency key: the recent ones in memory, and with an archive the older ones too. Short of
- * memory it drops output and then refuses; it never forgets early.
+ * Remembers runs by caller and idempotency key: recent runs in memory, and older ones in the archive if there is one.
+ * When memory is short it first drops output, and then refuses new runs. It never forgets a run early.
  */
 export class RunStore {
   readonly #runs = new Map<string, RunInMemory>();
-  /** When each ended run may be forgotten, soonest first. */
+  /** The time at which each ended run may be forgotten, soonest first. */
   readonly #expiries = new Map<string, number>();
   readonly #outputsByCaller = new Map<string, KeptOutputs>();
   /** Output is not counted here, since it can be dropped. */
@@ -109,7 +112,7 @@ export class RunStore {
     };
     execution.result.then(
       (result) => {
-        end({ phase: 'ended', result: forKeeping(result) });
+        end({ phase: 'ended', result: copyForStorage(result) });
         this.#keepOutput(run, outputBytes(result));
         this.#dropExcessOutput();
       },
@@ -153,10 +156,11 @@ export class RunStore {
     this.#bytes += bytes;
   }
 
-  /** The caller that holds the most output loses its oldest, so that nobody can push out another's. */
+  /** Drops the oldest output of the caller that holds the most, so that one caller cannot push out another's output. */
   #dropExcessOutput(): void {
     while (this.#bytes > this.limits.maxBytes && this.#outputsByCaller.size > 0) {
-      const [oldest] = [...this.#outputsByCaller.values()].reduce((a, b) => (b.bytes > a.bytes ? b : a)).runs;
+      const largest = [...this.#outputsByCaller.values()].reduce((a, b) => (b.bytes > a.bytes ? b : a));
+      const [oldest] = largest.runs;
       if (!oldest) return;
       this.#dropOutput(oldest);
     }
@@ -171,7 +175,7 @@ export class RunStore {
     this.#bytes -= outputBytes(result);
     run.state = {
       phase: 'ended',
-      result: { ...result, stdout: dropped(result.stdout), stderr: dropped(result.stderr) },
+      result: { ...result, stdout: withoutBytes(result.stdout), stderr: withoutBytes(result.stderr) },
     };
   }
 }

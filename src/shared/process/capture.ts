@@ -10,13 +10,16 @@ export interface Output {
   readonly bytes: Buffer;
   /** More was written than is kept. */
   readonly cut: boolean;
-  /** What is missing came before `bytes`, not after. */
+  /** The bytes are the end of the stream, and the missing part came before them. */
   readonly isTail?: boolean;
 }
 
 export const NO_OUTPUT: Output = { bytes: EMPTY, cut: false };
 
-/** Keeps the first `limit` bytes of a stream. Bytes are copied into blocks, so tiny writes cost no more than large. */
+/**
+ * Keeps the first `limit` bytes of a stream. Bytes are copied into blocks, so many tiny writes take no more memory than
+ * a large one.
+ */
 export class Capture {
   #blocks: Buffer[] = [];
   #room = 0;
@@ -25,7 +28,7 @@ export class Capture {
 
   constructor(public limit: number) {}
 
-  /** The bytes that it holds. */
+  /** How many bytes are kept. */
   get size(): number {
     return this.#size;
   }
@@ -63,7 +66,7 @@ export class Capture {
   }
 }
 
-/** Text that was cut inside a character loses the rest of that character. Other bytes stay as they are. */
+/** If text was cut inside a character, drops the rest of that character. Bytes that are not text stay as they are. */
 function fromWholeCharacter(bytes: Buffer): Buffer {
   const start = bytes.subarray(0, 4).findIndex((byte) => (byte & 0xc0) !== 0x80);
   return start > 0 && isUtf8(bytes.subarray(start)) ? bytes.subarray(start) : bytes;
@@ -107,7 +110,10 @@ class TailCapture {
 
 export type OutputCapture = Pick<Capture, 'add' | 'take' | 'size' | 'limit'>;
 
-/** Lowers the limit to what it holds. A stream that has had little so far keeps room for an error message. */
+/**
+ * Lowers a capture's limit to what it already holds. A stream that has had little so far keeps room for an error
+ * message.
+ */
 export function stopGrowing(capture: OutputCapture): void {
   capture.limit = Math.min(capture.limit, Math.max(capture.size, BLOCK_BYTES));
 }

@@ -7,16 +7,16 @@ export interface ChosenLauncher {
   readonly fallback?: string | undefined;
 }
 
-/** Each launcher is loaded only when it is used: the other's library would cost start-up time and memory. */
-export async function chooseLauncher(wish: 'auto' | 'native' | 'portable'): Promise<ChosenLauncher> {
+/** Loads only the launcher that is used, because the other one's library would cost start-up time and memory. */
+export async function chooseLauncher(choice: 'auto' | 'native' | 'portable'): Promise<ChosenLauncher> {
   const portable = async (): Promise<Launcher> => (await import('./portable.js')).portableLauncher;
-  if (wish === 'portable') return { launcher: await portable() };
+  if (choice === 'portable') return { launcher: await portable() };
   try {
     const { nativeLauncher } = await import('./native/self-test.js');
     return { launcher: await nativeLauncher() };
   } catch (error) {
     const fallback = reasonOf(error).split('\n', 1)[0] ?? '';
-    if (wish === 'native') throw new InputError(`the native launcher does not work here: ${fallback}`);
+    if (choice === 'native') throw new InputError(`the native launcher does not work here: ${fallback}`);
     return { launcher: await portable(), fallback };
   }
 }

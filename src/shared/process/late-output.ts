@@ -4,25 +4,25 @@ import { afterPendingEvents } from './timer.js';
 
 /** How long the outputs may stay open after the exit. A background process may hold them for ever. */
 const WAIT_MS = 600;
-/** Output from before this may be the command's own, which the launcher had not read yet. */
+/** Output that comes within this time after the exit may be the command's own, which the launcher had not read yet. */
 const OWN_OUTPUT_MS = 100;
 /** This much is read whether or not the reader keeps up. It is the most that two pipes can hold. */
 const UNPAUSED_BYTES = 2 * MIB;
 
-/** The wait for output that comes after a command's exit, as from a `tee` that a script logs through. */
+/** Waits for output that comes after a command's exit, such as from a `tee` through which a script logs. */
 export class LateOutput {
   /** The streams that were in use when the wait ran out, and so may be incomplete. */
   stillWriting: readonly StreamName[] = [];
   /** How long the wait took, once it is over. */
   waitedMs = 0;
   readonly #exitedAt = performance.now();
-  /** The streams that were written to after the command's own output had been read. Absent until then. */
+  /** The streams that were written to after the command's own output had been read. It is undefined until then. */
   #writtenLate: Set<StreamName> | undefined;
   #bytes = 0;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(closeOutput: () => void) {
-    // The clock alone would not do: a busy daemon may come to read the command's own output much later.
+    // Comparing times would not be enough, because a busy daemon may read the command's own output much later.
     this.#after(OWN_OUTPUT_MS, () => {
       const writtenLate = new Set<StreamName>();
       this.#writtenLate = writtenLate;
@@ -43,7 +43,7 @@ export class LateOutput {
     this.#bytes += bytes;
   }
 
-  /** The outputs have closed. */
+  /** Ends the wait, once the outputs have closed. */
   end(): void {
     this.waitedMs = performance.now() - this.#exitedAt;
     clearTimeout(this.#timer);

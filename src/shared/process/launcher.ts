@@ -1,9 +1,9 @@
 import type { StreamName } from '../protocol/wire.js';
 
 export interface LaunchSpec {
-  /** An absolute path. */
+  /** The absolute path of the program. */
   readonly file: string;
-  /** Starts with the name that the program sees as its own. */
+  /** The first item is the name that the program sees as its own. */
   readonly argv: readonly string[];
   readonly env: Readonly<Record<string, string>>;
   readonly cwd: string;
@@ -12,7 +12,7 @@ export interface LaunchSpec {
   readonly mergeStderr: boolean;
 }
 
-/** `started` or `failed` is called first. */
+/** Receives the events of one process. The launcher calls `started` or `failed` first. */
 export interface ProcessObserver {
   started(child: Child): void;
   /** The process could not be started; the error has a system `code`. Nothing else is called. */
@@ -26,7 +26,7 @@ export interface ProcessObserver {
 }
 
 export interface Child {
-  /** Also the id of its process group. */
+  /** The pid is also the id of the child's process group. */
   readonly pid: number;
   /** Stops reading output, so that the writer blocks. */
   pause(): void;
@@ -35,7 +35,7 @@ export interface Child {
   closeOutput(): void;
 }
 
-/** Starts processes and nothing more: every limit is in the supervisor above it. */
+/** Only starts processes. The `Supervisor` enforces every limit. */
 export interface Launcher {
   readonly name: 'native' | 'portable';
   launch(spec: LaunchSpec, observer: ProcessObserver): void;

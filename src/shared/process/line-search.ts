@@ -6,13 +6,13 @@ import { LineMatcher } from './line-matcher.js';
 const TURN_BUDGET_MS = 5;
 /** The clock is read after each slice of this size. */
 const SLICE_BYTES = 2 * KIB;
-/** With this much waiting to be searched, the command has to wait too. */
+/** When this much output is waiting to be searched, the command is paused. */
 const MAX_BACKLOG_BYTES = 128 * KIB;
 
-/** The searches that have output waiting. Each goes to the back after its slice. */
+/** The searches that have output waiting. Each goes to the back after one slice, so that they take turns. */
 const waiting = new Set<LineSearch>();
 let spentMs = 0;
-let isNextTurnBooked = false;
+let isNextTurnScheduled = false;
 
 function searchWithinBudget(): void {
   for (const search of waiting) {
@@ -23,10 +23,10 @@ function searchWithinBudget(): void {
     if (!search.isIdle) waiting.add(search);
     spentMs += performance.now() - start;
   }
-  if (isNextTurnBooked || spentMs === 0) return;
-  isNextTurnBooked = true;
+  if (isNextTurnScheduled || spentMs === 0) return;
+  isNextTurnScheduled = true;
   setImmediate(() => {
-    isNextTurnBooked = false;
+    isNextTurnScheduled = false;
     spentMs = 0;
     searchWithinBudget();
   });
@@ -45,7 +45,7 @@ export interface SearchObserver {
  * pattern can be tried on them, so the work is spread over turns of the event loop, and other calls are served between.
  */
 export class LineSearch {
-  readonly #watches: Record<StreamName, LineMatcher>;
+  readonly #matchers: Record<StreamName, LineMatcher>;
   readonly #observer: SearchObserver;
   #backlog: { stream: StreamName; chunk: Buffer }[] = [];
   #backlogBytes = 0;
@@ -53,7 +53,7 @@ export class LineSearch {
   #offset = 0;
 
   constructor(test: (line: string) => boolean, observer: SearchObserver) {
-    this.#watches = { stdout: new LineMatcher(test), stderr: new LineMatcher(test) };
+    this.#matchers = { stdout: new LineMatcher(test), stderr: new LineMatcher(test) };
     this.#observer = observer;
   }
 
@@ -74,7 +74,7 @@ export class LineSearch {
 
   /** Whether a last line that has no newline matches. It is asked once the outputs have ended and all is searched. */
   matchesAtEnd(): boolean {
-    return this.#watches.stdout.endLine() || this.#watches.stderr.endLine();
+    return this.#matchers.stdout.endLine() || this.#matchers.stderr.endLine();
   }
 
   /** Hands over what is still waiting, without searching it. */
@@ -88,7 +88,7 @@ export class LineSearch {
     const { stream, chunk } = oldest;
     const start = this.#offset;
     this.#offset += SLICE_BYTES;
-    const matchEnd = this.#watches[stream].add(chunk.subarray(start, this.#offset));
+    const matchEnd = this.#matchers[stream].add(chunk.subarray(start, this.#offset));
     if (matchEnd !== undefined) {
       this.#takeBacklog();
       this.#observer.searched(stream, chunk.subarray(0, start + matchEnd));

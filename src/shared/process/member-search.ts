@@ -20,9 +20,9 @@ function possibleAdopters(): Set<number> {
 }
 
 /**
- * Finds a command's processes on Linux: its group, their descendants, and whatever younger process has the command's
- * mark in its environment. Each search passes over what earlier ones have ruled out, and so is quick enough to catch
- * a process that lives for only moments.
+ * Finds a command's processes on Linux: its process group, their descendants, and any younger process that has the
+ * command's marker in its environment. Each search skips the processes that earlier searches have ruled out, and so is
+ * quick enough to catch one that lives for only moments.
  */
 export class MemberSearch {
   /** The start time of each member that has been found, by pid. A reused pid has another start time. */
@@ -30,14 +30,17 @@ export class MemberSearch {
   readonly #ruledOut = new Set<number>();
   /** The groups of other commands, and of processes that are older than this one. */
   readonly #otherGroups = new Set<number>();
-  /** Processes whose environment was empty once. The second time, that is believed. */
+  /**
+   * The processes whose environment has read as empty once. That can be a passing state, so only a second reading is
+   * believed.
+   */
   readonly #seenEmpty = new Set<number>();
   #since: number | undefined;
   #adopters: Set<number> | undefined;
 
   constructor(
     readonly leader: number,
-    readonly mark: string,
+    readonly marker: string,
   ) {
     try {
       this.#since = readProcess(leader, true)?.startedAt;
@@ -58,30 +61,30 @@ export class MemberSearch {
         this.#otherGroups.add(entry.group);
       }
     }
-    const childrenOf = new Map<number, ProcessEntry[]>(young.map(({ pid }) => [pid, []]));
-    for (const entry of young) childrenOf.get(entry.parent)?.push(entry);
+    const childrenByParent = new Map<number, ProcessEntry[]>(young.map(({ pid }) => [pid, []]));
+    for (const entry of young) childrenByParent.get(entry.parent)?.push(entry);
     const members = new Map<number, ProcessEntry>();
-    const admit = (entry: ProcessEntry): void => {
+    const addWithDescendants = (entry: ProcessEntry): void => {
       // The loop also visits what is added meanwhile, so it finds descendants at every depth.
       const family = [entry];
       for (const each of family) {
         if (members.has(each.pid)) continue;
         members.set(each.pid, each);
-        family.push(...(childrenOf.get(each.pid) ?? []));
+        family.push(...(childrenByParent.get(each.pid) ?? []));
       }
     };
-    for (const entry of young) if (this.#isKnown(entry)) admit(entry);
+    for (const entry of young) if (this.#isKnown(entry)) addWithDescendants(entry);
 
     let isComplete = !scan.missedOne;
-    const strangers: number[] = [];
+    const unrelated: number[] = [];
     for (const entry of young) {
       if (members.has(entry.pid)) continue;
       const verdict = await this.#examine(entry);
-      if (verdict === 'member') admit(entry);
-      else if (verdict === 'stranger') strangers.push(entry.pid);
+      if (verdict === 'member') addWithDescendants(entry);
+      else if (verdict === 'unrelated') unrelated.push(entry.pid);
       else if (this.#mayBeOwnOrphan(entry)) isComplete = false;
     }
-    for (const pid of strangers) if (!members.has(pid)) this.#ruledOut.add(pid);
+    for (const pid of unrelated) if (!members.has(pid)) this.#ruledOut.add(pid);
     for (const { pid, startedAt, isZombie } of members.values()) {
       this.known.set(pid, startedAt);
       if (!isZombie) continue;
@@ -102,17 +105,19 @@ export class MemberSearch {
     return entry.parent !== process.pid || process.pid === 1 || this.#isKnown(entry);
   }
 
-  /** Any other process has a parent or a group that tells whose it is. */
+  /**
+   * Whether this may be an orphan of the command. The parent or group of any other process shows to whom it belongs.
+   */
   #mayBeOwnOrphan({ parent, group }: ProcessEntry): boolean {
     this.#adopters ??= possibleAdopters();
     return this.#adopters.has(parent) && !this.#otherGroups.has(group);
   }
 
-  async #examine({ pid, isZombie }: ProcessEntry): Promise<'member' | 'stranger' | 'unknown'> {
+  async #examine({ pid, isZombie }: ProcessEntry): Promise<'member' | 'unrelated' | 'unknown'> {
     const environment = isZombie ? [] : await readEnvironment(pid);
-    if (environment.length > 0) return environment.includes(this.mark) ? 'member' : 'stranger';
+    if (environment.length > 0) return environment.includes(this.marker) ? 'member' : 'unrelated';
     const isUnchanged = isZombie || readProcess(pid) !== undefined;
-    if (this.#seenEmpty.has(pid) && isUnchanged) return 'stranger';
+    if (this.#seenEmpty.has(pid) && isUnchanged) return 'unrelated';
     this.#seenEmpty.add(pid);
     return 'unknown';
   }

@@ -61,6 +61,7 @@ function launch(spec: LaunchSpec, observer: ProcessObserver): void {
   });
 }
 
+/** Starts processes through Node's own `child_process`, on any POSIX system. */
 export const portableLauncher: Launcher = {
   name: 'portable',
   launch(spec, observer) {

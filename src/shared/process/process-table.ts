@@ -3,20 +3,20 @@ import { readFile } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { errorCode, isShortage } from '../text/errors.js';
 
-/** A process, as Linux's /proc tells of it. */
+/** A process, as Linux's /proc describes it. */
 export interface ProcessEntry {
   readonly pid: number;
   readonly parent: number;
   readonly group: number;
-  /** In clock ticks since boot. With the pid, it identifies a process even after pids are reused. */
+  /** The start time in clock ticks since boot. With the pid, it identifies a process even after pids are reused. */
   readonly startedAt: number;
-  /** It has exited, and waits to be reaped. */
+  /** The process has exited, and waits to be reaped. */
   readonly isZombie: boolean;
 }
 
 export interface ProcessScan {
   readonly entries: readonly ProcessEntry[];
-  /** A process was listed, and had gone when its turn came. It may have started another first. */
+  /** A listed process had gone before it could be read. It may have started another process first. */
   readonly missedOne: boolean;
 }
 
@@ -43,16 +43,18 @@ function readEntry(pid: number): ProcessEntry | 'gone' | 'hidden' {
   return { pid, parent: Number(fields[1]), group: Number(fields[2]), startedAt: Number(fields[19]), isZombie };
 }
 
-/** Nothing for a process that is gone, or (unless asked for) a zombie. Throws when the daemon cannot look. */
+/**
+ * Returns undefined for a process that is gone, and by default for a zombie. Throws if descriptors or memory are short.
+ */
 export function readProcess(pid: number, evenIfZombie = false): ProcessEntry | undefined {
   const entry = readEntry(pid);
   return typeof entry === 'string' || (entry.isZombie && !evenIfZombie) ? undefined : entry;
 }
 
-/** Every process but those in `passedOver`. A pid that is no longer listed is taken out of that set. */
-export async function scanProcessesExcept(passedOver: Set<number>): Promise<ProcessScan> {
+/** Reads every process except those in `skipped`. A pid that is no longer listed is removed from that set. */
+export async function scanProcessesExcept(skipped: Set<number>): Promise<ProcessScan> {
   const listed = new Set(readdirSync('/proc').map(Number).filter(Number.isInteger));
-  for (const pid of passedOver) if (!listed.delete(pid)) passedOver.delete(pid);
+  for (const pid of skipped) if (!listed.delete(pid)) skipped.delete(pid);
   const entries: ProcessEntry[] = [];
   let missedOne = false;
   // The newest processes are the likeliest to end soon, so they come first.
@@ -67,7 +69,7 @@ export async function scanProcessesExcept(passedOver: Set<number>): Promise<Proc
 
 let nextScan: Promise<ProcessScan> | undefined;
 
-/** Every process. Callers that ask together share one scan, which starts after all of them asked. */
+/** Reads every process. Callers that ask together share one scan, which starts after all of them have asked. */
 export function scanProcesses(): Promise<ProcessScan> {
   nextScan ??= nextTurn().then(() => {
     nextScan = undefined;

@@ -9,7 +9,9 @@ import { spawnSafely } from './safe-spawn.js';
 export interface ProcessTree {
   /** Looks for members, then signals each. Resolves with false only when it is sure that there were none. */
   signal(name: NodeJS.Signals): Promise<boolean>;
-  /** The same with KILL, but the group is not signalled, since by now its number may be another command's. */
+  /**
+   * Like `signal` with KILL, but it leaves the process group alone, because by now its number may be another command's.
+   */
   sweep(): Promise<boolean>;
   /** Whether a member that is already known still runs. */
   alive(): boolean;
@@ -17,7 +19,7 @@ export interface ProcessTree {
   readonly denied: boolean;
 }
 
-/** Only the process group, which any POSIX system can signal. */
+/** Reaches only the process group, which any POSIX system can signal. */
 class ProcessGroup implements ProcessTree {
   denied = false;
 
@@ -47,7 +49,7 @@ class ProcessGroup implements ProcessTree {
   }
 }
 
-/** The group, and the descendants that tree-kill can find. */
+/** Reaches the process group, and the descendants that tree-kill can find. */
 class PortableProcessTree extends ProcessGroup {
   #walked = false;
 
@@ -69,18 +71,18 @@ class PortableProcessTree extends ProcessGroup {
   }
 }
 
-/** The group, and all that a `MemberSearch` finds. */
+/** Reaches the process group, and every process that a `MemberSearch` finds. */
 class LinuxProcessTree extends ProcessGroup {
   readonly #search: MemberSearch;
   #hasSearched = false;
 
-  constructor(leader: number, mark: string) {
+  constructor(leader: number, marker: string) {
     super(leader);
-    this.#search = new MemberSearch(leader, mark);
+    this.#search = new MemberSearch(leader, marker);
   }
 
   override async signal(name: NodeJS.Signals): Promise<boolean> {
-    // Members are sought first: once a parent is dead, nothing links its children to it.
+    // The search comes first, because once a parent is dead, nothing links its children to it.
     const found = await this.#find();
     const inGroup = await super.signal(name);
     if (!found) return inGroup;
@@ -119,7 +121,7 @@ class LinuxProcessTree extends ProcessGroup {
     }
   }
 
-  /** Nothing where /proc is out of reach. A search that lacked descriptors or memory has ruled nothing out. */
+  /** Returns undefined if /proc cannot be read. A search that lacked descriptors or memory counts as incomplete. */
   async #find(): Promise<FoundMembers | undefined> {
     try {
       const found = await this.#search.find();
@@ -131,7 +133,7 @@ class LinuxProcessTree extends ProcessGroup {
   }
 }
 
-/** `mark` is a `NAME=value` in the command's environment that no other command has. */
-export function createProcessTree(leader: number, mark: string, hasProc = process.platform === 'linux'): ProcessTree {
-  return hasProc ? new LinuxProcessTree(leader, mark) : new PortableProcessTree(leader);
+/** `marker` is a `NAME=value` in the command's environment that no other command has. */
+export function createProcessTree(leader: number, marker: string, hasProc = process.platform === 'linux'): ProcessTree {
+  return hasProc ? new LinuxProcessTree(leader, marker) : new PortableProcessTree(leader);
 }

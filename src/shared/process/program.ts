@@ -1,3 +1,4 @@
+// Finds a program, and explains why it cannot be started.
 import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { errorCode, reasonOf } from '../text/errors.js';
@@ -14,8 +15,8 @@ const SHORTAGES = new Map([
 ]);
 
 /**
- * Looks a program up on the child's PATH. Failing that, gives a file that lacks the execute bit, so the error
- * names it.
+ * Looks a program up on the child's PATH. If no executable file is found, it returns a file of that name that lacks the
+ * execute bit, so that the error can name it.
  */
 export function findProgram(name: string, path: string, cwd: string): string | undefined {
   if (name.includes('/')) return name;
@@ -44,7 +45,7 @@ export function folderFault(folder: string): string | undefined {
   }
 }
 
-/** Nothing for a program that is executable without being readable. */
+/** Returns undefined for a program that is executable without being readable. */
 function firstBytes(file: string): string | undefined {
   const head = Buffer.alloc(HEAD_BYTES);
   try {
@@ -73,7 +74,7 @@ function fileFault(file: string): string | undefined {
   }
 }
 
-/** Why a file cannot be run. The kernel says "no such file" for several of these. */
+/** Says why a file cannot be run, if it cannot. The kernel reports several of these causes only as "no such file". */
 export function programFault(file: string): string | undefined {
   const fault = fileFault(file);
   if (fault) return `${file} ${fault}`;
@@ -89,13 +90,13 @@ export function programFault(file: string): string | undefined {
   return interpreterFault && `${file} needs the interpreter ${quoted(interpreter)}, which ${interpreterFault}`;
 }
 
-/** What would keep a program from starting, as far as can be seen without starting it. */
+/** Says what would keep a program from starting, as far as that can be seen without starting it. */
 export function startFault(name: string, path: string, cwd: string): string | undefined {
   const file = findProgram(name, path, cwd);
   return folderFault(cwd) ?? (file ? programFault(file) : `the program ${quoted(name)} is not on the PATH`);
 }
 
-/** The real cause behind a failed start. */
+/** Explains a failed start by its real cause. */
 export function explainFailure(error: unknown, name: string, path: string, cwd: string): string {
   return SHORTAGES.get(errorCode(error) ?? '') ?? startFault(name, path, cwd) ?? `${name}: ${reasonOf(error)}`;
 }

@@ -4,7 +4,7 @@ import { LateOutput } from './late-output.js';
 import type { Child, Launcher, LaunchSpec, ProcessObserver } from './launcher.js';
 import { LineSearch } from './line-search.js';
 import { explainFailure, findProgram } from './program.js';
-import { notEnded, terminate } from './terminate.js';
+import { notEndedWarning, terminate } from './terminate.js';
 import { afterPendingEvents } from './timer.js';
 
 /** How long the exit of a process that is known to be dead may take to arrive. */
@@ -12,7 +12,7 @@ const REAP_WAIT_MS = 200;
 /** How long a process that is told to stop while it is still starting is waited for. */
 const START_WAIT_MS = 1000;
 
-const HELD_OPEN = notEnded('a process that cannot be found holds its output open');
+const HELD_OPEN = notEndedWarning('a process that cannot be found holds its output open');
 
 /** Takes output as it is written. */
 export interface OutputSink {
@@ -31,7 +31,7 @@ export interface OutputQuota {
 /** `env` must hold a unique FOCA_REQUEST_ID, by which the process's descendants are found. */
 export interface ProcessSpec extends Omit<LaunchSpec, 'file'> {
   readonly timeoutMs: number;
-  /** Bytes kept of each stream. */
+  /** How many bytes are kept of each stream. */
   readonly maxOutput: number;
   readonly keep?: Keep | undefined;
   readonly endOnLine?: ((line: string) => boolean) | undefined;
@@ -42,7 +42,7 @@ export interface ProcessSpec extends Omit<LaunchSpec, 'file'> {
 type StopReason = 'timed_out' | 'cancelled' | 'matched';
 
 export interface ProcessResult {
-  /** When there were several reasons to stop, the earliest. */
+  /** If there were several reasons to stop, this is the earliest. */
   readonly reason: 'exited' | 'spawn_failed' | StopReason;
   readonly exitCode: number | null;
   readonly signal: string | null;
@@ -50,13 +50,15 @@ export interface ProcessResult {
   readonly stderr: Output;
   /** A background process was still writing when the outputs were closed. Its output is marked as cut. */
   readonly stillWritten: boolean;
-  /** Why it could not be started, or could not be ended. */
+  /** Why the process could not be started, or could not be ended. */
   readonly fault: string | undefined;
 }
 
-/** One process from its start to its end, within its time and output limits, whichever launcher starts it. */
+/**
+ * Follows one process from its start to its end, and enforces its time and output limits, whichever launcher starts it.
+ */
 export class Supervisor implements ProcessObserver {
-  /** Never rejects, and is on time even when the process cannot be ended. */
+  /** This never rejects, and it resolves on time even if the process cannot be ended. */
   readonly result: Promise<ProcessResult>;
   readonly #spec: ProcessSpec;
   readonly #kept: Record<StreamName, OutputCapture>;
@@ -73,11 +75,13 @@ export class Supervisor implements ProcessObserver {
   #isSinkFull = false;
   #isPaused = false;
   #timesOutAt = 0;
-  /** Set while it waits for room: what is left of its timeout, which does not run meanwhile. */
-  #heldBackWithMs: number | undefined;
+  /** While the process is paused for its quota, this holds the rest of its timeout, which does not run meanwhile. */
+  #pausedTimeoutMs: number | undefined;
   /** Settles a process that was told to stop, once its outputs have closed. */
   #onClosed: (() => void) | undefined;
-  /** Set once it is told to stop. Resolves when all that it started has ended too. */
+  /**
+   * This is set once the process is told to stop. It resolves when everything that the process started has ended too.
+   */
   #descendantsGone: Promise<void> | undefined;
 
   constructor(launcher: Launcher, spec: ProcessSpec) {
@@ -86,9 +90,9 @@ export class Supervisor implements ProcessObserver {
     this.#search =
       spec.endOnLine &&
       new LineSearch(spec.endOnLine, {
-        searched: (stream, chunk) => this.#pass(stream, chunk),
+        searched: (stream, chunk) => this.#deliver(stream, chunk),
         matched: () => this.#stop('matched'),
-        caughtUp: () => (this.#isClosed ? this.#settleExited() : this.#pace()),
+        caughtUp: () => (this.#isClosed ? this.#settleExited() : this.#pauseOrResume()),
       });
     this.result = new Promise((resolve) => {
       this.#resolve = resolve;
@@ -100,7 +104,7 @@ export class Supervisor implements ProcessObserver {
     else launcher.launch({ file, argv, env, cwd, stdin, mergeStderr }, this);
   }
 
-  /** The time from its exit until its outputs closed. */
+  /** The time from the process's exit until its outputs closed. */
   get lateOutputMs(): number {
     return this.#lateOutput?.waitedMs ?? 0;
   }
@@ -109,7 +113,10 @@ export class Supervisor implements ProcessObserver {
     this.#stop('cancelled');
   }
 
-  /** Calls back once nothing of it runs, which is long after `result` only when something could not be ended. */
+  /**
+   * Calls back once the process and its descendants are gone. That is long after `result` only if one of them could not
+   * be ended.
+   */
   whenGone(callback: () => void): void {
     this.#whenExited(() => {
       if (this.#descendantsGone) void this.#descendantsGone.then(callback);
@@ -133,13 +140,13 @@ export class Supervisor implements ProcessObserver {
     if (this.#settled || this.#stopped === 'matched') return;
     this.#lateOutput?.note(stream, chunk.length);
     if (this.#search && !this.#stopped) this.#search.add(stream, chunk);
-    else this.#pass(stream, chunk);
-    this.#pace();
+    else this.#deliver(stream, chunk);
+    this.#pauseOrResume();
   }
 
   exited(code: number | null, signal: string | null): void {
     this.#lateOutput = new LateOutput(() => this.#child?.closeOutput());
-    this.#pace();
+    this.#pauseOrResume();
     this.#noteExit(code, signal);
   }
 
@@ -155,11 +162,11 @@ export class Supervisor implements ProcessObserver {
     return afterPendingEvents(ms, () => this.#stop('timed_out'));
   }
 
-  #pass(stream: StreamName, chunk: Buffer): void {
+  #deliver(stream: StreamName, chunk: Buffer): void {
     this.#keep(stream, chunk);
     const hasRoom = this.#spec.sink?.write(stream, chunk, () => {
       this.#isSinkFull = false;
-      this.#pace();
+      this.#pauseOrResume();
     });
     this.#isSinkFull = hasRoom === false;
   }
@@ -168,24 +175,26 @@ export class Supervisor implements ProcessObserver {
     const kept = this.#kept[stream];
     const before = kept.size;
     kept.add(chunk);
-    const hasRoom = this.#spec.quota?.take(kept.size - before, (isGranted) => this.#goOn(isGranted)) ?? true;
-    if (hasRoom || this.#heldBackWithMs !== undefined) return;
-    this.#heldBackWithMs = this.#timesOutAt - performance.now();
+    const hasRoom = this.#spec.quota?.take(kept.size - before, (isGranted) => this.#onQuotaAnswer(isGranted)) ?? true;
+    if (hasRoom || this.#pausedTimeoutMs !== undefined) return;
+    this.#pausedTimeoutMs = this.#timesOutAt - performance.now();
     if (!this.#stopped) clearTimeout(this.#timer);
   }
 
-  #goOn(hasRoom: boolean): void {
-    const timeLeftMs = Math.max(0, this.#heldBackWithMs ?? 0);
-    this.#heldBackWithMs = undefined;
+  #onQuotaAnswer(hasRoom: boolean): void {
+    const timeLeftMs = Math.max(0, this.#pausedTimeoutMs ?? 0);
+    this.#pausedTimeoutMs = undefined;
     if (this.#settled) return;
     if (!hasRoom) for (const kept of Object.values(this.#kept)) stopGrowing(kept);
     if (!this.#stopped) this.#timer = this.#timeOutAfter(timeLeftMs);
-    this.#pace();
+    this.#pauseOrResume();
   }
 
-  /** Makes the process wait while its reader or the search for a line lags behind it, or its output has no room. */
-  #pace(): void {
-    const lags = this.#isSinkFull || this.#heldBackWithMs !== undefined || (this.#search?.isFull ?? false);
+  /**
+   * Pauses the process while its reader or the line search lags behind, or its quota is used up. Otherwise resumes it.
+   */
+  #pauseOrResume(): void {
+    const lags = this.#isSinkFull || this.#pausedTimeoutMs !== undefined || (this.#search?.isFull ?? false);
     const shouldPause = lags && (this.#lateOutput?.mayPause ?? true);
     // Node resumes a child's streams at its exit, so a pause is always passed on.
     if (shouldPause) this.#child?.pause();
@@ -214,7 +223,7 @@ export class Supervisor implements ProcessObserver {
     this.#stopped = reason;
     clearTimeout(this.#timer);
     this.#search?.abandon();
-    this.#pace();
+    this.#pauseOrResume();
     if (this.#child) {
       void this.#terminate(this.#child, reason);
     } else {
@@ -242,7 +251,7 @@ export class Supervisor implements ProcessObserver {
     clearTimeout(this.#timer);
     if (this.#settled) return;
     this.#settled = true;
-    // The code of a process that was told to stop says nothing of its work.
+    // The exit code of a process that was told to stop says nothing about its work.
     const exit = reason === 'exited' ? this.#exit : undefined;
     const stillWriting = reason === 'exited' ? (this.#lateOutput?.stillWriting ?? []) : [];
     const take = (stream: StreamName): Output => {

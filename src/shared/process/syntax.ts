@@ -1,9 +1,10 @@
+// Has shells check the syntax of scripts, with `-n`, when the commands are loaded.
 import { spawnSync } from 'node:child_process';
 import { InputError, reasonOf } from '../text/errors.js';
 import { KIB, MIB } from '../text/units.js';
 
 export interface ShellScript {
-  /** The path of its shell. */
+  /** The path of the script's shell. */
   readonly shell: string;
   readonly text: string;
 }
@@ -16,14 +17,14 @@ const BATCH_TIMEOUT_MS = 30_000;
 /** The codes for a shell that cannot be started, which is reported as a missing program. */
 const NOT_STARTED = ['126', '127'];
 
-function wordsFor({ shell, text }: ShellScript): string[] {
+function checkArguments({ shell, text }: ShellScript): string[] {
   // The `shopt` that turns on this syntax is not run during the check.
   const options = /bash[^/]*$/.test(shell) && /\bextglob\b/.test(text) ? '-O extglob' : '';
   return [shell, options, text];
 }
 
 function checkBatch(scripts: readonly ShellScript[]): (string | undefined)[] {
-  const { error, stdout, stderr } = spawnSync('/bin/sh', ['-c', CHECK_EACH, 'sh', ...scripts.flatMap(wordsFor)], {
+  const { error, stdout, stderr } = spawnSync('/bin/sh', ['-c', CHECK_EACH, 'sh', ...scripts.flatMap(checkArguments)], {
     encoding: 'utf8',
     env: {},
     stdio: ['ignore', 'pipe', 'pipe'],
@@ -35,15 +36,18 @@ function checkBatch(scripts: readonly ShellScript[]): (string | undefined)[] {
     throw new InputError(`the syntax of scripts cannot be checked: ${error ? reasonOf(error) : stderr.trim()}`);
   }
   return scripts.map((_, index) => {
-    const [complaint = '', code = ''] = fields.slice(2 * index);
+    const [errorText = '', code = ''] = fields.slice(2 * index);
     const isFault = code !== '0' && !NOT_STARTED.includes(code);
     if (!isFault) return undefined;
-    const [firstLine] = complaint.trim().split('\n', 1);
+    const [firstLine] = errorText.trim().split('\n', 1);
     return firstLine || `its shell exited ${code}`;
   });
 }
 
-/** What its shell finds wrong with each script, without running any of it. Throws if the shells cannot be asked. */
+/**
+ * Returns the syntax error of each script, or undefined where there is none. No script is run. Throws if the check
+ * cannot be made.
+ */
 export function syntaxFaults(scripts: readonly ShellScript[]): (string | undefined)[] {
   const batches: ShellScript[][] = [];
   let characters = 0;

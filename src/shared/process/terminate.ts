@@ -16,7 +16,7 @@ export interface Survivors {
   readonly gone: Promise<void>;
 }
 
-export function notEnded(cause: string): string {
+export function notEndedWarning(cause: string): string {
   return `the command could not be ended and may still be running: ${cause}`;
 }
 
@@ -41,9 +41,12 @@ function killGroup(leader: number): void {
   }
 }
 
-/** TERM to a command and all it started, then KILL. Resolves on time, with whatever outlived both. */
-export async function terminate(leader: number, mark: string, hasProc?: boolean): Promise<Survivors | undefined> {
-  const tree = createProcessTree(leader, mark, hasProc);
+/**
+ * Sends TERM to a command and all that it started, and then KILL. It always resolves on time, with any processes that
+ * survived.
+ */
+export async function terminate(leader: number, marker: string, hasProc?: boolean): Promise<Survivors | undefined> {
+  const tree = createProcessTree(leader, marker, hasProc);
   const start = performance.now();
 
   const endedBy = async (signal: NodeJS.Signals, deadline: number): Promise<boolean> => {
@@ -70,5 +73,5 @@ export async function terminate(leader: number, mark: string, hasProc?: boolean)
   clearTimeout(timer);
   if (clean) return undefined;
   killGroup(leader);
-  return { warning: notEnded(causeOfSurvival(tree)), gone: untilGone(tree) };
+  return { warning: notEndedWarning(causeOfSurvival(tree)), gone: untilGone(tree) };
 }

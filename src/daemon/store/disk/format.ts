@@ -56,49 +56,51 @@ export interface EndRecord {
   readonly stderr: StoredOutput;
 }
 
-/** What can be read of one run's file. */
+/** The records that could be read from one run's file. */
 export interface RunFile {
   readonly start: StartRecord | undefined;
   readonly end: EndRecord | undefined;
   readonly isDamaged: boolean;
 }
 
-/** The name says whose key it is, so even a file that cannot be read keeps that key from running again. */
-export function fileNameOf(caller: string, key: string): string {
+/** The name identifies the caller and the key, so even a file that cannot be read keeps that key from running again. */
+export function runFileName(caller: string, key: string): string {
   return `${shortDigest(caller)}-${shortDigest(key)}.jsonl`;
 }
 
-/** The digest of the caller, if this is the name of a run's file. */
-export function ownerOf(fileName: string): string | undefined {
+/** Returns the digest of the caller, or undefined if this is not the name of a run's file. */
+export function parseOwner(fileName: string): string | undefined {
   return /^([\da-f]{32})-[\da-f]{32}\.jsonl$/.exec(fileName)?.[1];
 }
 
-/** The sum covers the file's name too, so a line that has strayed into another file does not pass. */
+/** The checksum covers the file's name too, so a line that ends up in another file is not accepted. */
 export function encodeLine(fileName: string, record: Header | StartRecord | EndRecord): string {
   const text = JSON.stringify({ v: FORMAT_VERSION, ...record }).slice(0, -1);
   return `${text},"sum":"${shortDigest(fileName + text)}"}\n`;
 }
 
-/** Nothing when the sum is wrong. A line with the right sum is one that a daemon wrote, so it has the right fields. */
+/**
+ * Returns undefined if the checksum is wrong. A line with the right checksum was written by a daemon, so its fields
+ * need no check.
+ */
 function decodeLine<Fields>(fileName: string, line: string): (Fields & { v: number }) | undefined {
   const [, text, sum] = /^(.*),"sum":"(\w+)"\}$/s.exec(line) ?? [];
   return sum === shortDigest(fileName + text) ? JSON.parse(line) : undefined;
 }
 
 export function encodeHeader(header: Header): string {
-  return `${encodeLine(HEADER_FILE, header)
-    .trimEnd()
-    .padEnd(HEADER_BYTES - 1)}\n`;
+  const line = encodeLine(HEADER_FILE, header).trimEnd();
+  return `${line.padEnd(HEADER_BYTES - 1)}\n`;
 }
 
-/** Nothing when it is damaged. */
+/** Returns undefined if the header is damaged. */
 export function decodeHeader(text: string, path: string): Header | undefined {
   const header = decodeLine<Header>(HEADER_FILE, text.trimEnd());
   if (header === undefined || header.v === FORMAT_VERSION) return header;
   throw new InputError(`${path}: these runs have format ${header.v}; they need a newer Foca, or another --state-dir`);
 }
 
-/** A file appears with its whole first line. Only its second, which is appended, can be torn. */
+/** A file is created atomically with its first line. Only the second line, which is appended, can be torn. */
 export function decodeRunFile(fileName: string, text: string): RunFile {
   const [first = '', second = '', afterSecond] = text.split('\n');
   const start = decodeLine<StartRecord>(fileName, first);
@@ -108,8 +110,8 @@ export function decodeRunFile(fileName: string, text: string): RunFile {
   return { start, end: undefined, isDamaged: afterSecond !== undefined };
 }
 
-/** Even a digest of a secret could be guessed at, so the record depends on none. */
-export function startRecordOf(run: NewRun, number: number, clockMs: number): StartRecord {
+/** A secret could be guessed from its digest, so nothing in the record depends on a secret. */
+export function createStartRecord(run: NewRun, number: number, clockMs: number): StartRecord {
   const { caller, key, invocation, request, requestId } = run;
   return {
     number,
@@ -133,8 +135,8 @@ function storedOutput({ bytes, cut, isTail = false }: Output, limit: number, kee
   return { base64: kept.toString('base64'), cut: true, is_tail: keepsTail };
 }
 
-/** It keeps up to `outputLimit` bytes of each stream. */
-export function endRecordOf(result: Result, clockMs: number, outputLimit: number, keep: Keep): EndRecord {
+/** Keeps up to `outputLimit` bytes of each stream. */
+export function createEndRecord(result: Result, clockMs: number, outputLimit: number, keep: Keep): EndRecord {
   return {
     clock_ms: clockMs,
     outcome: result.outcome,
@@ -149,18 +151,18 @@ export function endRecordOf(result: Result, clockMs: number, outputLimit: number
   };
 }
 
-function outputOf({ base64, cut, is_tail: isTail }: StoredOutput): Output {
+function restoreOutput({ base64, cut, is_tail: isTail }: StoredOutput): Output {
   return { bytes: Buffer.from(base64, 'base64'), cut, isTail };
 }
 
-function resultOf(start: StartRecord, end: EndRecord): Result {
+function restoreResult(start: StartRecord, end: EndRecord): Result {
   return {
     command: start.command,
     outcome: end.outcome,
     exitCode: end.exit_code,
     signal: end.signal,
-    stdout: outputOf(end.stdout),
-    stderr: outputOf(end.stderr),
+    stdout: restoreOutput(end.stdout),
+    stderr: restoreOutput(end.stderr),
     stillWritten: end.still_written,
     unstarted: end.unstarted,
     cached: false,
@@ -170,14 +172,14 @@ function resultOf(start: StartRecord, end: EndRecord): Result {
   };
 }
 
-/** What is wrong with a file that does not decode. `readFault` is why it could not be read, if it could not. */
-export function damageOf(readFault: string | undefined): string {
+/** Says what is wrong with a file that does not decode. `readFault` is set if the file could not be read at all. */
+export function describeDamage(readFault: string | undefined): string {
   return readFault === undefined ? 'is damaged' : `cannot be read (${readFault})`;
 }
 
-export function keyedRunOf({ start, end, isDamaged }: RunFile, readFault?: string): KeyedRun {
+export function restoreKeyedRun({ start, end, isDamaged }: RunFile, readFault?: string): KeyedRun {
   const message = isDamaged
-    ? `This run began, and its record ${damageOf(readFault)}, so how it ended is not known`
+    ? `This run began, and its record ${describeDamage(readFault)}, so how it ended is not known`
     : 'This run began, and its end was never recorded, so how it ended is not known';
   return {
     command: start?.command,
@@ -185,6 +187,6 @@ export function keyedRunOf({ start, end, isDamaged }: RunFile, readFault?: strin
     params: new Map(Object.entries(start?.params ?? {})),
     fingerprint: start?.fingerprint ?? '',
     request: start?.request,
-    state: start && end ? { phase: 'ended', result: resultOf(start, end) } : { phase: 'interrupted', message },
+    state: start && end ? { phase: 'ended', result: restoreResult(start, end) } : { phase: 'interrupted', message },
   };
 }

@@ -11,26 +11,32 @@ import { hasSecrets } from '../fingerprint.js';
 import type { KeyedRun, NewRun } from '../keyed-run.js';
 import { shortDigest } from '../marks.js';
 import type { Archive } from '../run-store.js';
-import { Forgotten } from './forgotten.js';
 import {
+  createEndRecord,
+  createStartRecord,
   decodeRunFile,
   type EndRecord,
   encodeHeader,
   encodeLine,
-  endRecordOf,
-  fileNameOf,
   HEADER_FILE,
-  keyedRunOf,
-  startRecordOf,
+  restoreKeyedRun,
+  runFileName,
 } from './format.js';
 import { loadRuns } from './load.js';
 import { RunFolder } from './run-folder.js';
-import { entryOf, type IndexEntry, type IndexLimits, outputBytesOf, RunIndex } from './run-index.js';
+import {
+  createIndexEntry,
+  ForgottenNumbers,
+  type IndexEntry,
+  type IndexLimits,
+  measureOutput,
+  RunIndex,
+} from './run-index.js';
 import { WriteQueue } from './write-queue.js';
 
 export interface ArchiveLimits extends IndexLimits {
   readonly keepMs: number;
-  /** A caller whose share is full makes room with its own runs that ended this long ago. */
+  /** When a caller's share is full, its own runs that ended at least this long ago are dropped to make room. */
   readonly leastKeepMs: number;
   readonly writeMs: number;
 }
@@ -44,12 +50,15 @@ const LIMITS: ArchiveLimits = {
 };
 const MAX_STREAM_BYTES = 64 * KIB;
 /**
- * A caller that is past its share frees this many times the room of each new run. So it shrinks back to its share, and
- * no one call does so much work that the others' runs wait for it.
+ * For each new run, a caller that is over its share frees this many times the run's size. So it shrinks back to its
+ * share, and no single call does so much work that other callers' runs wait for it.
  */
 const FREED_PER_ADDED = 2;
 
-/** Keyed runs on disk, a file for each. It has its own clock, so setting the machine's makes it forget nothing. */
+/**
+ * Keeps keyed runs on disk, one file for each. It has its own clock, so setting the machine's clock cannot make it
+ * forget a run.
+ */
 export class RunArchive implements Archive {
   readonly id: string;
   lastNumber: number;
@@ -57,7 +66,7 @@ export class RunArchive implements Archive {
   fault: string | undefined;
   readonly #folder: RunFolder;
   readonly #index: RunIndex;
-  readonly #forgotten: Forgotten;
+  readonly #forgotten: ForgottenNumbers;
   readonly #writes: WriteQueue;
   readonly #storedId: string;
   readonly #clockOffset: number;
@@ -93,7 +102,7 @@ export class RunArchive implements Archive {
     // A machine that was cloned with its state folder must not pass for the first one.
     this.id = shortDigest([header.id, folder.inode, readMachineId(), hostname()].join());
     this.lastNumber = header.last_number;
-    this.#forgotten = new Forgotten(header.forgotten_number);
+    this.#forgotten = new ForgottenNumbers(header.forgotten_number);
     this.#folder = folder;
     this.#index = new RunIndex(limits);
     this.#writes = new WriteQueue(limits.writeMs);
@@ -104,25 +113,25 @@ export class RunArchive implements Archive {
   }
 
   highestForgottenNumber(caller: string): number {
-    return this.#forgotten.of(shortDigest(caller));
+    return this.#forgotten.highestFor(shortDigest(caller));
   }
 
   find(caller: string, key: string): KeyedRun | undefined {
-    const name = fileNameOf(caller, key);
+    const name = runFileName(caller, key);
     if (!this.#index.get(shortDigest(caller), name)) return undefined;
     try {
       const { text, fault } = this.#folder.read(name);
-      return keyedRunOf(decodeRunFile(name, text), fault);
+      return restoreKeyedRun(decodeRunFile(name, text), fault);
     } catch (error) {
       if (!isShortage(error)) throw error;
-      // It is not `busy`, because a client reads `busy` as saying that the run never started.
+      // The outcome is not `busy`, because a client reads `busy` as saying that the run never started.
       const message = `This run's record cannot be read at the moment (${reasonOf(error)}); try again later`;
       throw new Refusal('rate_limited', message, { 'Retry-After': '1' });
     }
   }
 
   createRecorder(run: NewRun): RunRecorder {
-    const name = fileNameOf(run.caller, run.key);
+    const name = runFileName(run.caller, run.key);
     const owner = shortDigest(run.caller);
     const withEntry = (write: (entry: IndexEntry) => Promise<void>): Promise<void> =>
       this.#writeQuietly(async () => {
@@ -136,7 +145,7 @@ export class RunArchive implements Archive {
     };
   }
 
-  /** Forgets the runs whose time is up, and saves the clock. */
+  /** Forgets the runs that have expired, and saves the clock. */
   async sweep(): Promise<void> {
     const entries = this.#index.all();
     if (entries.length === 0) return;
@@ -146,11 +155,12 @@ export class RunArchive implements Archive {
     await this.#writeQuietly(async () => {
       const due = entries.filter((entry) => isExpired(entry) && isCurrent(entry));
       this.#forgotten.addExpired(due);
-      // The header says so first, so that no crash can leave a run gone and a mark from before it holding.
+      // The header is saved first. Otherwise a crash could leave a run removed while a mark from before it is still
+      // valid.
       await this.#saveHeader({ sync: due.length > 0 });
       expired = due;
     });
-    // Each removal takes its own turn at the disk, so a new run waits for one at most.
+    // Each removal is queued separately, so a new run waits for at most one of them.
     for (const entry of expired) {
       await this.#writeQuietly(async () => {
         if (isCurrent(entry)) await this.#remove(entry);
@@ -170,17 +180,17 @@ export class RunArchive implements Archive {
   }
 
   async #recordStart(name: string, owner: string, run: NewRun): Promise<void> {
-    let isGivenUp = false;
+    let isAbandoned = false;
     const write = async (): Promise<void> => {
-      if (isGivenUp) return;
-      const start = startRecordOf(run, this.lastNumber + 1, this.#clockMs);
-      const entry = entryOf(name, owner, start);
+      if (isAbandoned) return;
+      const start = createStartRecord(run, this.lastNumber + 1, this.#clockMs);
+      const entry = createIndexEntry(name, owner, start);
       await this.#makeRoom(entry);
       try {
         await this.#folder.create(name, encodeLine(name, start));
-        // With this number in the header, the removal of the newest file is noticed too.
+        // With this number in the header, the next daemon also notices if the newest file has been removed.
         await this.#saveHeader({ sync: false }, start.number);
-        if (isGivenUp) throw new Error('the disk answered too late');
+        if (isAbandoned) throw new Error('the disk answered too late');
       } catch (error) {
         await this.#folder.remove(name);
         throw error;
@@ -191,7 +201,7 @@ export class RunArchive implements Archive {
     try {
       await this.#writes.add(write);
     } catch (error) {
-      isGivenUp = true;
+      isAbandoned = true;
       if (error instanceof Refusal) throw error;
       this.#noteFault(error);
       throw busy(`The state folder cannot be written (${reasonOf(error)}), so no command with a key starts`, 10);
@@ -205,14 +215,14 @@ export class RunArchive implements Archive {
     if (records.hasRoom(owner, recordBytes)) return;
     const oldest: IndexEntry[] = [];
     let freed = 0;
-    for (const entry of this.#index.of(owner)) {
+    for (const entry of this.#index.ownedBy(owner)) {
       const mayGo = entry.hasEnd && entry.endedAt + this.limits.leastKeepMs <= this.#clockMs;
       if (!mayGo) continue;
       oldest.push(entry);
       freed += entry.recordBytes;
       if (records.hasRoom(owner, recordBytes, freed) || freed >= FREED_PER_ADDED * recordBytes) break;
     }
-    // A run that takes no more room than its caller frees takes none from the others.
+    // If the caller frees at least as much as the new run takes, the other callers lose nothing.
     if (freed < recordBytes && !records.hasRoom(owner, recordBytes, freed)) {
       throw busy('Too many runs of this caller are remembered to take another; try again later', 60);
     }
@@ -222,18 +232,19 @@ export class RunArchive implements Archive {
   }
 
   async #recordEnd(entry: IndexEntry, { invocation }: NewRun, result: Result): Promise<void> {
-    const recordWith = (limit: number): EndRecord => endRecordOf(result, this.#clockMs, limit, invocation.command.keep);
-    // A command may print the secrets that it was given.
+    const recordWith = (limit: number): EndRecord =>
+      createEndRecord(result, this.#clockMs, limit, invocation.command.keep);
+    // A command may print the secrets that it was given, so its output is then not stored.
     let end = recordWith(hasSecrets(invocation) ? 0 : MAX_STREAM_BYTES);
-    if (!this.#index.output.hasRoom(entry.owner, outputBytesOf(end))) end = recordWith(0);
-    const withOutput = { ...entry, outputBytes: outputBytesOf(end) };
+    if (!this.#index.output.hasRoom(entry.owner, measureOutput(end))) end = recordWith(0);
+    const withOutput = { ...entry, outputBytes: measureOutput(end) };
     // A write that fails halfway takes up space too.
     this.#index.set(withOutput);
     await this.#folder.append(entry.name, encodeLine(entry.name, end));
     this.#index.set({ ...withOutput, endedAt: end.clock_ms, hasEnd: true });
   }
 
-  /** The header says so first, for the same reason as in `sweep`. */
+  /** The header is saved first, for the same reason as in `sweep`. */
   async #forgetEarly(entries: readonly IndexEntry[]): Promise<void> {
     for (const entry of entries) this.#forgotten.addEarly(entry);
     await this.#saveHeader({ sync: true });
@@ -261,7 +272,7 @@ export class RunArchive implements Archive {
     this.#isHeaderNew = false;
   }
 
-  /** For a write that nothing can be refused for. */
+  /** Queues a write whose failure cannot refuse any call. The failure is only logged and shown in the status. */
   async #writeQuietly(write: () => Promise<void>): Promise<void> {
     if (!this.#isClosed) await this.#writes.add(write).catch((error: unknown) => this.#noteFault(error));
   }

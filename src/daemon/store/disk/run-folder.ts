@@ -8,11 +8,11 @@ import { MIB } from '../../../shared/text/units.js';
 
 const { O_APPEND, O_NOFOLLOW, O_WRONLY } = constants;
 const PRIVATE_FOLDER = { recursive: true, mode: 0o700 } as const;
-/** Writes take turns, so one name serves them all. What a crash leaves here is never read. */
-const DRAFT_FILE = 'draft';
-/** Above any file that a daemon writes. */
+/** Only one write runs at a time, so all share this temporary name. What a crash leaves under it is never read. */
+const TEMP_FILE = 'draft';
+/** No daemon writes a file as large as this. */
 const MAX_FILE_BYTES = 4 * MIB;
-/** The disk is at fault here, and not the path that the operator gave. */
+/** With these errors the disk is at fault, and not the path that the operator gave. */
 const DISK_FAULTS = ['ENOSPC', 'EDQUOT', 'EIO'];
 
 /** Opens `path`, writes `text`, and with `sync` waits until the disk has it. */
@@ -36,12 +36,12 @@ export interface StoredText {
 export class RunFolder {
   private constructor(
     readonly path: string,
-    /** Differs in a copy of the folder. */
+    /** The inode tells this folder from a copy of it. */
     readonly inode: string,
     readonly unlock: Unlock,
   ) {}
 
-  /** A full disk is no reason to refuse, since the daemon may be how the operator finds that out. */
+  /** A full disk does not stop the daemon from starting, since the operator may need the daemon to find that out. */
   static async open(stateDir: string): Promise<RunFolder> {
     const top = resolve(stateDir);
     const path = join(top, 'runs');
@@ -60,7 +60,7 @@ export class RunFolder {
     throw new InputError(`${stateDir}: another daemon is using this state folder; give each its own --state-dir`);
   }
 
-  /** Throws when it cannot tell, since any of the keys in it could then run again. */
+  /** Throws if the folder cannot be listed, because any key in it could otherwise run again. */
   list(): string[] {
     try {
       return readdirSync(this.path);
@@ -70,7 +70,10 @@ export class RunFolder {
     }
   }
 
-  /** What cannot be a record counts as empty, and so as damaged. Throws for a shortage, which will pass. */
+  /**
+   * A file that cannot be a record reads as empty, and so as damaged. Throws if descriptors or memory are short, since
+   * that will pass.
+   */
   read(name: string): StoredText {
     const path = join(this.path, name);
     try {
@@ -84,7 +87,7 @@ export class RunFolder {
 
   /** The file appears whole or not at all, and survives a power cut once this resolves. */
   async create(name: string, text: string): Promise<void> {
-    const options = { mode: 0o600, tempPath: join(this.path, DRAFT_FILE) };
+    const options = { mode: 0o600, tempPath: join(this.path, TEMP_FILE) };
     const write = (): Promise<void> => replaceFile(join(this.path, name), text, options);
     await write().catch(async (error: unknown) => {
       if (errorCode(error) !== 'ENOENT') throw error;

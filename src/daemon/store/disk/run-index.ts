@@ -1,9 +1,10 @@
+// What the archive keeps in memory about the runs on disk, and about those that it has removed.
 import { KIB } from '../../../shared/text/units.js';
 import { Shares } from '../../limits/shares.js';
 import type { EndRecord, StartRecord } from './format.js';
 
 const BLOCK_BYTES = 4 * KIB;
-/** What an end takes without its output. */
+/** The size of an end record without its output. */
 const END_BYTES = 512;
 
 export interface IndexLimits {
@@ -18,22 +19,25 @@ export interface IndexEntry {
   readonly number: number;
   readonly recordBytes: number;
   readonly outputBytes: number;
-  /** On the store's clock. For a run with no recorded end, the latest that it can have ended. */
+  /**
+   * When the run ended, on the store's clock. For a run with no recorded end, the latest time at which it can have
+   * ended.
+   */
   readonly endedAt: number;
   readonly hasEnd: boolean;
 }
 
 /** The disk space of a run's file without its output. */
-export function recordBytesOf(start: StartRecord | undefined): number {
+export function measureRecord(start: StartRecord | undefined): number {
   const bytes = Buffer.byteLength(JSON.stringify(start ?? {})) + END_BYTES;
   return Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES;
 }
 
-export function outputBytesOf(end: EndRecord | undefined): number {
+export function measureOutput(end: EndRecord | undefined): number {
   return end ? end.stdout.base64.length + end.stderr.base64.length : 0;
 }
 
-/** Which runs are on disk, and how much of it each caller holds. */
+/** Knows which runs are on disk, and how much space each caller uses. */
 export class RunIndex {
   readonly records: Shares;
   readonly output: Shares;
@@ -49,7 +53,7 @@ export class RunIndex {
     return this.#byOwner.get(owner)?.get(name);
   }
 
-  of(owner: string): Iterable<IndexEntry> {
+  ownedBy(owner: string): Iterable<IndexEntry> {
     return this.#byOwner.get(owner)?.values() ?? [];
   }
 
@@ -79,14 +83,44 @@ export class RunIndex {
   }
 }
 
-export function entryOf(name: string, owner: string, start: StartRecord, end?: EndRecord): IndexEntry {
+export function createIndexEntry(name: string, owner: string, start: StartRecord, end?: EndRecord): IndexEntry {
   return {
     name,
     owner,
     number: start.number,
-    recordBytes: recordBytesOf(start),
-    outputBytes: outputBytesOf(end),
+    recordBytes: measureRecord(start),
+    outputBytes: measureOutput(end),
     endedAt: end?.clock_ms ?? start.clock_ms + start.timeout_ms,
     hasEnd: end !== undefined,
   };
+}
+
+/**
+ * Tracks the highest number of a run that has been forgotten. A caller whose runs are dropped early invalidates only
+ * its own marks. The disk keeps only `highest`, so after a restart that number applies to every caller.
+ */
+export class ForgottenNumbers {
+  #highestForAll: number;
+  readonly #byOwner = new Map<string, number>();
+
+  constructor(public highest: number) {
+    this.#highestForAll = highest;
+  }
+
+  highestFor(owner: string): number {
+    return Math.max(this.#highestForAll, this.#byOwner.get(owner) ?? 0);
+  }
+
+  addEarly({ owner, number }: IndexEntry): void {
+    this.highest = Math.max(this.highest, number);
+    this.#byOwner.set(owner, Math.max(this.highestFor(owner), number));
+  }
+
+  addExpired(entries: readonly IndexEntry[]): void {
+    this.#highestForAll = entries.reduce((highest, { number }) => Math.max(highest, number), this.#highestForAll);
+    this.highest = Math.max(this.highest, this.#highestForAll);
+    for (const [owner, number] of this.#byOwner) {
+      if (number <= this.#highestForAll) this.#byOwner.delete(owner);
+    }
+  }
 }

@@ -2,8 +2,8 @@ import { formatDuration } from '../../../shared/text/units.js';
 import { StallTimer } from '../../limits/stall-timer.js';
 
 /**
- * Has writes take turns. Node has four threads for files, which also start commands, so a disk that hangs must never
- * hold more than one of them.
+ * Runs one write at a time. Node has four threads for files, and they also start commands, so a disk that hangs must
+ * never block more than one of them.
  */
 export class WriteQueue {
   #last: Promise<unknown> = Promise.resolve();

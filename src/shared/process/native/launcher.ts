@@ -11,15 +11,18 @@ import {
   POSIX_SPAWN_SETSIGDEF,
   POSIX_SPAWN_SETSIGMASK,
   type Pointer,
-  succeed,
   systemError,
+  throwOnErrno,
 } from './libc.js';
 import { feedPipe, OutputPipe, openPipe } from './pipes.js';
 import { Reaper } from './reaper.js';
 
-/** Starts under way at once. Node's pool has four threads, and file and DNS work must find one free. */
+/**
+ * How many processes may be starting at the same time. Node's pool has four threads, and file and DNS work must find
+ * one free.
+ */
 const SPAWN_SLOTS = 3;
-/** A command still running after this long has its output watched. */
+/** The event loop watches a command's output only if the command still runs after this long. */
 const WATCH_AFTER_MS = 15;
 
 /** The daemon's ends of a child's pipes. */
@@ -29,7 +32,7 @@ interface PipeEnds {
   stderr?: number;
 }
 
-/** The native memory that one call of posix_spawn uses. It is reused by the next. */
+/** The native memory that one call of posix_spawn uses. Later calls reuse it. */
 interface SpawnSlot {
   readonly actions: Pointer;
   readonly pid: Int32Array;
@@ -64,10 +67,10 @@ export class NativeLauncher implements Launcher {
     libc.sigfillset(all);
     // A session costs more than a group, and is needed only to keep commands off the daemon's terminal.
     const isolation = mayHaveTerminal() ? POSIX_SPAWN_SETSID : POSIX_SPAWN_SETPGROUP;
-    succeed(libc.attrInit(attributes));
-    succeed(libc.attrSetSigmask(attributes, none));
-    succeed(libc.attrSetSigdefault(attributes, all));
-    succeed(libc.attrSetFlags(attributes, isolation | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
+    throwOnErrno(libc.attrInit(attributes));
+    throwOnErrno(libc.attrSetSigmask(attributes, none));
+    throwOnErrno(libc.attrSetSigdefault(attributes, all));
+    throwOnErrno(libc.attrSetFlags(attributes, isolation | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF));
     this.#attributes = attributes;
   }
 
@@ -95,7 +98,7 @@ export class NativeLauncher implements Launcher {
       const [parentEnd, childEnd] = targets[0] === 0 ? [write, read] : [read, write];
       parentEnds.push(parentEnd);
       childEnds.push(childEnd);
-      for (const target of targets) succeed(libc.addDup2(actions, childEnd, target));
+      for (const target of targets) throwOnErrno(libc.addDup2(actions, childEnd, target));
       return parentEnd;
     };
     const releaseSlot = (started: boolean): void => {
@@ -104,19 +107,19 @@ export class NativeLauncher implements Launcher {
       this.#freeSlots.push(slot);
     };
     try {
-      succeed(libc.actionsInit(actions));
+      throwOnErrno(libc.actionsInit(actions));
       const ends: PipeEnds = spec.mergeStderr ? { stdout: pipeTo(1, 2) } : { stdout: pipeTo(1), stderr: pipeTo(2) };
       if (spec.stdin.length > 0) ends.stdin = pipeTo(0);
-      else succeed(libc.addDup2(actions, this.#emptyInput, 0));
-      succeed(libc.addCloseFrom?.(actions, 3) ?? 0);
-      succeed(libc.addChdir(actions, spec.cwd));
+      else throwOnErrno(libc.addDup2(actions, this.#emptyInput, 0));
+      throwOnErrno(libc.addCloseFrom?.(actions, 3) ?? 0);
+      throwOnErrno(libc.addChdir(actions, spec.cwd));
       const env: (string | null)[] = [];
       for (const name in spec.env) env.push(`${name}=${spec.env[name]}`);
       env.push(null);
       libc.spawn(slot.pid, spec.file, actions, this.#attributes, [...spec.argv, null], env, (error, errno) => {
         const pid = slot.pid[0] ?? 0;
         releaseSlot(!error && errno === 0);
-        // A file without "#!" is run by the shell, as execvp does, and therefore the portable launcher too.
+        // A file without "#!" is run by the shell. execvp does the same, and so does the portable launcher.
         const needsShell = errno === constants.errno.ENOEXEC && spec.file !== '/bin/sh' && !programFault(spec.file);
         if (needsShell) {
           const argv = ['sh', spec.file, ...spec.argv.slice(1)];

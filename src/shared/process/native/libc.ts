@@ -1,9 +1,11 @@
+// The few functions of libc that the native launcher calls, bound through koffi.
 import { createRequire } from 'node:module';
 import { getSystemErrorName } from 'node:util';
 
 /**
- * The constants below are the same on these architectures, in glibc and in musl. Only one field of a struct is read
- * from here, the pid in a siginfo_t. Any other is opaque memory of a generous size that only libc's own functions touch.
+ * The constants below are the same on these architectures, in glibc and in musl. This code reads only one field of a
+ * struct, the pid in a siginfo_t. Every other struct is opaque memory of a generous size, which only libc's own
+ * functions touch.
  */
 const ARCHITECTURES = ['x64', 'arm64', 'riscv64', 'ppc64', 'loong64'];
 const OPAQUE_BYTES = 1024;
@@ -46,7 +48,7 @@ export interface Libc {
   actionsDestroy(actions: Pointer): number;
   addDup2(actions: Pointer, fd: number, as: number): number;
   addChdir(actions: Pointer, path: string): number;
-  /** Absent before glibc 2.34, and in musl. */
+  /** This function is missing before glibc 2.34, and in musl. */
   addCloseFrom: ((actions: Pointer, lowest: number) => number) | undefined;
   /** Runs on the thread pool. */
   spawn(
@@ -66,8 +68,8 @@ export function systemError(errno: number): Error {
   return Object.assign(new Error(code), { code, errno: -errno });
 }
 
-/** For the functions that return their error number. */
-export function succeed(errno: number): void {
+/** Throws unless the result is 0. It is for the functions that return their error number. */
+export function throwOnErrno(errno: number): void {
   if (errno !== 0) throw systemError(errno);
 }
 
@@ -75,7 +77,7 @@ export function loadLibc(): Libc {
   if (process.platform !== 'linux' || !ARCHITECTURES.includes(process.arch)) {
     throw new Error(`it needs 64-bit Linux, and this is ${process.platform} on ${process.arch}`);
   }
-  // Typed loosely, because the package is optional and may be absent when this is compiled.
+  // koffi is left untyped, because the package is optional and may be absent when this is compiled.
   const koffi = createRequire(import.meta.url)('koffi');
   // musl answers to glibc's name too.
   const library = koffi.load('libc.so.6');
@@ -86,7 +88,8 @@ export function loadLibc(): Libc {
   try {
     addCloseFrom = library.func('int posix_spawn_file_actions_addclosefrom_np(void *actions, int lowest)');
   } catch {
-    // The daemon's own descriptors close on exec anyway. This is for those that its parent left open.
+    // The daemon's own descriptors close on exec anyway. This function only matters for those that its parent left
+    // open.
   }
   return {
     addCloseFrom,

@@ -3,10 +3,10 @@ import { subscribe } from 'node:diagnostics_channel';
 import { loadLibc, P_ALL, SIGINFO_INTS, SIGINFO_PID_INDEX, WEXITED, WNOHANG, WNOTHREAD, WNOWAIT } from './libc.js';
 
 /**
- * Reaps the orphans that process 1 adopts, and no child whose exit something else waits for. Linux gives orphans to
- * the main thread. The native launcher and a reload start their children on other threads, which WNOTHREAD leaves
- * alone, so only Node's own children on this thread have to be told apart. Call it before any of those is started.
- * Throws when libc cannot be called.
+ * Reaps the orphans that the daemon adopts as process 1, but no child whose exit other code waits for. Linux gives
+ * orphans to the main thread. The native launcher and a reload start their children on other threads, which WNOTHREAD
+ * skips, so only Node's own children on this thread have to be told apart. Call this before Node starts any child.
+ * Throws if libc cannot be called.
  */
 export function reapOrphans(): void {
   const libc = loadLibc();
@@ -20,7 +20,7 @@ export function reapOrphans(): void {
     return info[SIGINFO_PID_INDEX] ?? 0;
   };
   const reap = (): void => {
-    // One of Node's children hides the zombies behind it. Its "exit" brings this loop back.
+    // A zombie that is Node's own child hides the zombies behind it. Its "exit" event runs this loop again.
     for (let pid = nextZombie(); pid !== 0 && !startedByNode.has(pid); pid = nextZombie()) {
       if (libc.waitpid(pid, status, WNOHANG) !== pid) return;
     }

@@ -13,7 +13,7 @@ export function openPipe(libc: Libc): [read: number, write: number] {
   return [ends[0] ?? -1, ends[1] ?? -1];
 }
 
-/** Takes over the write end of a pipe and feeds it. Returns what closes it early. */
+/** Takes over the write end of a pipe, and writes the chunks to it. Returns a function that closes the pipe early. */
 export function feedPipe(fd: number, chunks: readonly Buffer[]): () => void {
   // A command is free not to read its input.
   const socket = new Socket({ fd, readable: false, writable: true }).on('error', () => {});
@@ -24,7 +24,7 @@ export function feedPipe(fd: number, chunks: readonly Buffer[]): () => void {
 
 /**
  * The read end of a child's output. Most commands exit within moments and write less than a pipe holds, so one read
- * at the exit serves them, and the event loop is asked to watch only the others.
+ * after the exit is enough. The event loop watches the pipe only for the other commands.
  */
 export class OutputPipe {
   isOpen = true;
@@ -60,9 +60,12 @@ export class OutputPipe {
     if (!this.#socket?.destroyed) this.#socket?.resume();
   }
 
-  /** Delivers what the pipe holds now. It closes if that was all, and is watched if another process may write more. */
+  /**
+   * Delivers what the pipe holds now. The pipe is then closed if the data has ended, or watched if another process may
+   * write more.
+   */
   drain(): void {
-    // A socket closes its descriptor at the end of the data, and the number may be another's by now.
+    // A socket closes its descriptor at the end of the data, and the number may have been reused since.
     if (!this.isOpen || this.#socket?.destroyed) return;
     let count = 1;
     for (let total = 0; count > 0 && total < MAX_DRAIN_BYTES; total += count) {

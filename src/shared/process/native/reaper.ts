@@ -29,7 +29,7 @@ export class Reaper {
   add(pid: number, onExit: OnExit): void {
     const child = { pid, onExit };
     this.#running.add(child);
-    // It may have exited, and its SIGCHLD been handled, before posix_spawn reported its pid.
+    // The child may have exited, and its SIGCHLD been handled, before posix_spawn reported its pid.
     this.#collect(child);
   }
 
@@ -40,7 +40,7 @@ export class Reaper {
     this.#running.delete(child);
     const status = this.#status[0] ?? 0;
     const signal = status & 0x7f;
-    // Something else in this process reaped it, and how it ended is not known.
+    // A negative result means that other code in this process has reaped the child, so how it ended is not known.
     if (reaped < 0) onExit(null, null);
     else if (signal === 0) onExit((status >> 8) & 0xff, null);
     else onExit(null, signalName(signal));

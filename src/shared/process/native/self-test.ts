@@ -4,17 +4,20 @@ import { Supervisor } from '../supervisor.js';
 import { NativeLauncher } from './launcher.js';
 import { loadLibc } from './libc.js';
 
-/** Shows arguments, environment, folder, both outputs, the process group and the default SIGPIPE in one process. */
+/**
+ * This script tests the arguments, the environment, the folder, both outputs, the process group and the default
+ * SIGPIPE.
+ */
 const SCRIPT =
   'printf "%s|%s|%s" "$1" "$FOCA_REQUEST_ID" "$PWD"; kill -s 0 -- -$$ && printf group >&2; kill -s PIPE $$';
 
-async function tested(): Promise<Launcher> {
+async function createTestedLauncher(): Promise<Launcher> {
   if (!isMainThread) throw new Error('it needs the main thread, where signals arrive');
   const launcher = new NativeLauncher(loadLibc());
-  const mark = `self-test-${process.pid}`;
+  const marker = `self-test-${process.pid}`;
   const { stdout, stderr, signal, fault } = await new Supervisor(launcher, {
     argv: ['/bin/sh', '-c', SCRIPT, 'sh', 'a é'],
-    env: { FOCA_REQUEST_ID: mark },
+    env: { FOCA_REQUEST_ID: marker },
     cwd: '/',
     stdin: [],
     mergeStderr: false,
@@ -22,14 +25,14 @@ async function tested(): Promise<Launcher> {
     maxOutput: 1024,
   }).result;
   const seen = `${stdout.bytes}|${stderr.bytes}|${signal}`;
-  if (seen !== `a é|${mark}|/|group|SIGPIPE`) throw new Error(`its self-test failed: ${fault ?? seen}`);
+  if (seen !== `a é|${marker}|/|group|SIGPIPE`) throw new Error(`its self-test failed: ${fault ?? seen}`);
   return launcher;
 }
 
 let shared: Promise<Launcher> | undefined;
 
-/** The process's one native launcher, once it has shown that it works here. */
+/** Returns the process's single native launcher, after a self-test has shown that it works on this machine. */
 export function nativeLauncher(): Promise<Launcher> {
-  shared ??= tested();
+  shared ??= createTestedLauncher();
   return shared;
 }
