@@ -1,8 +1,8 @@
 import { Console } from 'node:console';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StdioServerTransport, serveStdio } from '@modelcontextprotocol/server/stdio';
-import { Fleet } from '../jobs/fleet.js';
-import { Listings } from '../jobs/listings.js';
+import { Fleet } from '../jobs/hosts/fleet.js';
+import { Listings } from '../jobs/hosts/listings.js';
 import { Calls } from '../mcp/calls/calls.js';
 import { Catalog } from '../mcp/catalog.js';
 import { ConsoleClient } from '../mcp/console-client.js';

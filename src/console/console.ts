@@ -1,7 +1,7 @@
 import { getRequestListener } from '@hono/node-server';
 import { groupCommands, Rollout } from '../index.js';
-import { Fleet, type FleetSetup } from '../jobs/fleet.js';
-import { Listings } from '../jobs/listings.js';
+import { Fleet, type FleetSetup } from '../jobs/hosts/fleet.js';
+import { Listings } from '../jobs/hosts/listings.js';
 import type { Log } from '../jobs/log.js';
 import { machineNames } from '../shared/runtime/cross-site.js';
 import { InputError } from '../shared/text/errors.js';
@@ -178,7 +178,7 @@ export class Console {
     access,
     log,
   }: Pick<Services, 'fleet' | 'listings' | 'access' | 'log'>): Promise<void> {
-    const offered = groupCommands(listings.known(fleet.lastScope?.hosts ?? [])).map(({ name }) => name);
+    const offered = groupCommands(listings.cached(fleet.lastScope?.hosts ?? [])).map(({ name }) => name);
     for (const warning of ruleWarnings(access.file, offered)) log.warn(warning);
     // Working a user's hosts out warns of an expression that gives none.
     for (const name of access.file.users.keys()) await access.rightsOf(name, fleet.lastScope);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { HostStatus } from '../index.js';
-import type { Fleet } from '../jobs/fleet.js';
-import { type Listings, quickClient } from '../jobs/listings.js';
+import type { Fleet } from '../jobs/hosts/fleet.js';
+import { type Listings, shortTimeoutClient } from '../jobs/hosts/listings.js';
 import type { Log } from '../jobs/log.js';
 import { reasonOf } from '../shared/text/errors.js';
 import { shortened } from '../shared/text/printable.js';
@@ -78,7 +78,10 @@ export class Survey {
       this.#statuses = new Map([...this.#statuses].filter(([host]) => present.has(host)));
       listings.keepOnly(hosts);
       const onHost = (report: HostStatus): unknown => this.#statuses.set(report.host, fleetHostOf(report));
-      await Promise.all([quickClient(fleet).status(hosts, { onHost, signal: fleet.closing }), listings.fresh(hosts)]);
+      await Promise.all([
+        shortTimeoutClient(fleet).status(hosts, { onHost, signal: fleet.closing }),
+        listings.refresh(hosts),
+      ]);
       this.checkedAt = new Date();
       this.fault = undefined;
       await this.onRound();

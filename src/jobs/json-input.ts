@@ -26,12 +26,12 @@ export const words = z.union([z.string(), z.array(z.union([z.string(), z.int()])
 });
 
 /** Throws for a quote that is never closed. */
-export function wordsOf(given: z.output<typeof words>): string[] {
+export function toWords(given: z.output<typeof words>): string[] {
   return typeof given === 'string' ? splitWords(given) : given.map(String);
 }
 
 /** `whole` names the request itself. No message repeats a value, which may be a secret. */
-export function faultsOf({ issues }: z.core.$ZodError, whole: string): InputFault[] {
+export function toInputFaults({ issues }: z.core.$ZodError, whole: string): InputFault[] {
   const faults = issues.flatMap((issue) => {
     const field = issue.path.join('.') || whole;
     if (issue.code !== 'unrecognized_keys') return [{ field, message: `expected ${issue.message}` }];

@@ -18,7 +18,7 @@ export type HostState = 'ok' | 'failed' | 'unconfirmed' | 'not_run' | 'running' 
 export type Counts = Record<HostState | 'total', number>;
 
 /** The count that an outcome falls under. Whatever is not known to be something else is a failure. */
-export function hostStateOf(outcome: string): HostState {
+export function toHostState(outcome: string): HostState {
   switch (outcome) {
     case 'ok':
     case 'skipped':
@@ -39,6 +39,6 @@ export function isActive(state: JobState): boolean {
 
 export function countStates(outcomes: readonly string[]): Counts {
   const counts = { total: outcomes.length, ok: 0, failed: 0, unconfirmed: 0, not_run: 0, running: 0, waiting: 0 };
-  for (const outcome of outcomes) counts[hostStateOf(outcome)]++;
+  for (const outcome of outcomes) counts[toHostState(outcome)]++;
   return counts;
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tool } from '@modelcontextprotocol/server';
 import { type CommandReply, commandList } from '../console/api/replies.js';
 import { type CommandGroup, groupCommands } from '../index.js';
-import type { Listing } from '../jobs/listings.js';
+import type { Listing } from '../jobs/hosts/listings.js';
 import { reasonOf } from '../shared/text/errors.js';
 import { quoted } from '../shared/text/printable.js';
 import { didYouMean } from '../shared/text/suggest.js';
@@ -100,7 +100,7 @@ export class Catalog {
   /** Takes in what the hosts have said so far. */
   rebuild(): void {
     const { fleet, listings, allow } = this.setup;
-    const latest = listings.known(fleet.lastScope?.hosts ?? []);
+    const latest = listings.cached(fleet.lastScope?.hosts ?? []);
     const answered = latest.flatMap((listing) =>
       listing.commands ? listing : (this.#answered.get(listing.host) ?? []),
     );
@@ -151,8 +151,8 @@ export class Catalog {
     listings.keepOnly(hosts);
     const isResting = (listing: Listing): boolean =>
       cause === 'poll' && refusesCredential(listing) && performance.now() < listing.askedAt + REST_AFTER_REFUSAL_MS;
-    const resting = new Set(listings.known(hosts).flatMap((listing) => (isResting(listing) ? listing.host : [])));
-    await listings.fresh(hosts.filter((host) => !resting.has(host)));
+    const resting = new Set(listings.cached(hosts).flatMap((listing) => (isResting(listing) ? listing.host : [])));
+    await listings.refresh(hosts.filter((host) => !resting.has(host)));
   }
 
   async #askConsole(cause: Cause): Promise<void> {
@@ -163,7 +163,7 @@ export class Catalog {
 
   #warnings(): string[] {
     const names = this.#offered.map(({ name }) => name);
-    const silent = describeSilentHosts(this.setup.listings.known(this.setup.fleet.lastScope?.hosts ?? []));
+    const silent = describeSilentHosts(this.setup.listings.cached(this.setup.fleet.lastScope?.hosts ?? []));
     if (names.length === 0) return ['no host has listed a command yet', ...silent];
     const unmatched = this.setup.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
     return [

@@ -1,6 +1,6 @@
 import type { CallToolResult } from '@modelcontextprotocol/server';
 import type { JobSummary } from '../console/api/replies.js';
-import { someHosts } from '../jobs/offer.js';
+import { describeHosts } from '../jobs/hosts/offered-command.js';
 import { reasonOf } from '../shared/text/errors.js';
 import type { Calls } from './calls/calls.js';
 import { ownJobs } from './calls/console-jobs.js';
@@ -16,7 +16,7 @@ function entryOfCall({ handle, tool, order, work, isInDoubt, startedAt }: ToolCa
   return {
     handle,
     command: tool.command,
-    hosts: someHosts(order?.hosts ?? []),
+    hosts: describeHosts(order?.hosts ?? []),
     state,
     started_at: startedAt.toISOString(),
   };

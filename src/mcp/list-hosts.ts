@@ -85,9 +85,9 @@ export async function listHosts(
   const { hosts: expression } = parseArguments(listArguments, listReaders, given);
   const { hosts, warnings } = await inTime(hostsToList(expression, setup), timeUp);
   const startedAt = performance.now();
-  await untilSignal(setup.listings.fresh(hosts), timeUp);
+  await untilSignal(setup.listings.refresh(hosts), timeUp);
   catalog.rebuild();
-  const current = setup.listings.known(hosts).filter(({ askedAt }) => askedAt >= startedAt);
+  const current = setup.listings.cached(hosts).filter(({ askedAt }) => askedAt >= startedAt);
   const answering = new Set(current.flatMap(({ host, commands }) => (commands ? host : [])));
   const silent = hosts.filter((host) => !answering.has(host));
   const { tags, leftOut } = tagsAmong(hosts, setup);

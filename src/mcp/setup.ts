@@ -1,5 +1,5 @@
-import type { Fleet } from '../jobs/fleet.js';
-import type { Listings } from '../jobs/listings.js';
+import type { Fleet } from '../jobs/hosts/fleet.js';
+import type { Listings } from '../jobs/hosts/listings.js';
 import type { Log } from '../jobs/log.js';
 import type { ConsoleClient } from './console-client.js';
 

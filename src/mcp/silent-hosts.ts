@@ -1,5 +1,5 @@
-import type { Listing } from '../jobs/listings.js';
-import { someHosts } from '../jobs/offer.js';
+import type { Listing } from '../jobs/hosts/listings.js';
+import { describeHosts } from '../jobs/hosts/offered-command.js';
 import { shortLine } from './replies/simple.js';
 
 const MAX_REASONS = 5;
@@ -20,5 +20,5 @@ export function describeSilentHosts(listings: readonly Listing[]): string[] {
     byReason.set(reason, hosts);
   }
   const commonestFirst = [...byReason].sort(([, a], [, b]) => b.length - a.length);
-  return commonestFirst.slice(0, MAX_REASONS).map(([reason, hosts]) => `${someHosts(hosts)}: ${reason}`);
+  return commonestFirst.slice(0, MAX_REASONS).map(([reason, hosts]) => `${describeHosts(hosts)}: ${reason}`);
 }

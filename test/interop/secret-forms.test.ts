@@ -1,6 +1,6 @@
 // A secret is masked in the forms that real programs print it in.
 import { expect, test } from 'vitest';
-import { HostOutput } from '../../src/jobs/host-output.js';
+import { HostOutput } from '../../src/jobs/answers/host-output.js';
 import { run } from '../support/programs.js';
 
 /** Each has the word "hunter", which must not be left. */

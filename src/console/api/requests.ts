@@ -1,6 +1,6 @@
 // What the API takes. The same definitions check a request and describe it in OpenAPI.
 import * as z from 'zod/mini';
-import { faultsOf, fields, hosts, note, params, text, words } from '../../jobs/json-input.js';
+import { fields, hosts, note, params, text, toInputFaults, words } from '../../jobs/json-input.js';
 import { JOB_STATES } from '../../jobs/states.js';
 import { ApiError } from '../api-error.js';
 
@@ -104,5 +104,5 @@ export function parseRequest<Schema extends z.ZodMiniType>(
 ): z.output<Schema> {
   const parsed = schema.safeParse(input);
   if (parsed.success) return parsed.data;
-  throw ApiError.at(faultsOf(parsed.error, whole));
+  throw ApiError.at(toInputFaults(parsed.error, whole));
 }

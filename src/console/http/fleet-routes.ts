@@ -1,6 +1,6 @@
 import { Hono } from 'hono';
 import { type CommandGroup, foldHosts, groupCommands, type HostScope, type ParamInfo } from '../../index.js';
-import { someHosts } from '../../jobs/offer.js';
+import { describeHosts } from '../../jobs/hosts/offered-command.js';
 import type { CommandList, CommandReply, FleetHost, FleetReply, ParamRules, Selection } from '../api/replies.js';
 import { commandsQuery, hostsQuery } from '../api/requests.js';
 import { currentScope } from '../jobs/context.js';
@@ -113,7 +113,7 @@ export function fleetRoutes(services: Services): Hono<Env> {
   async function showCommands(call: Call): Promise<CommandList> {
     const { hosts: expression } = queryOf(call, commandsQuery);
     const { rights, state, hosts, tags } = await look(call);
-    const groups = groupCommands(listings.known(expression === undefined ? hosts : await select(call, expression)));
+    const groups = groupCommands(listings.cached(expression === undefined ? hosts : await select(call, expression)));
     return {
       ...state,
       commands: groups.filter(({ name }) => rights.mayRun(name)).map((group) => commandOf(group, rights)),
@@ -124,7 +124,7 @@ export function fleetRoutes(services: Services): Hono<Env> {
   async function showSelection(call: Call): Promise<Selection> {
     const hosts = await select(call, queryOf(call, hostsQuery).expression);
     const silent = hosts.filter((host) => survey.statusOf(host).answering === false);
-    return { hosts: someHosts(hosts), count: hosts.length, silent: silent.length };
+    return { hosts: describeHosts(hosts), count: hosts.length, silent: silent.length };
   }
 
   return new Hono<Env>()

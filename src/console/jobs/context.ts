@@ -1,6 +1,6 @@
 import type { HostScope } from '../../index.js';
-import type { Fleet } from '../../jobs/fleet.js';
-import type { Listings } from '../../jobs/listings.js';
+import type { Fleet } from '../../jobs/hosts/fleet.js';
+import type { Listings } from '../../jobs/hosts/listings.js';
 import type { Log } from '../../jobs/log.js';
 import { InputError } from '../../shared/text/errors.js';
 import { FleetError } from '../api-error.js';

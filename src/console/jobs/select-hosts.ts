@@ -1,7 +1,7 @@
 // Works a user's expression out. No refusal names a host or a tag that is not theirs.
 
 import { FocaClient, type FocaWarning, type HostScope } from '../../index.js';
-import { someHosts } from '../../jobs/offer.js';
+import { describeHosts } from '../../jobs/hosts/offered-command.js';
 import { InputError } from '../../shared/text/errors.js';
 import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
@@ -16,7 +16,7 @@ function wrongExpression({ message }: InputError): ApiError {
 function outsideOwnHosts({ name, user, hosts = new Set() }: Rights): ApiError {
   const written = user.hosts?.map(({ expression }) => expression).join(',') ?? '';
   // An expression that takes hosts out would name them.
-  const own = /[!&^]|(^|[,\s])-/.test(written) ? someHosts([...hosts]) || 'hosts that are not here now' : written;
+  const own = /[!&^]|(^|[,\s])-/.test(written) ? describeHosts([...hosts]) || 'hosts that are not here now' : written;
   return ApiError.at(
     [{ field: 'hosts', message: `${name} may reach only ${own}, and this names others` }],
     'forbidden',

@@ -2,7 +2,7 @@
 // leave out with "" or "null". What has one reading is understood, and what has two is refused with what to send.
 import type * as z from 'zod/mini';
 import type { InputFault } from '../../index.js';
-import { faultsOf, hosts } from '../../jobs/json-input.js';
+import { hosts, toInputFaults } from '../../jobs/json-input.js';
 import { InputError } from '../../shared/text/errors.js';
 import { parseInteger } from '../../shared/text/units.js';
 import { visibleLine } from '../../shared/text/visible.js';
@@ -82,5 +82,5 @@ export function parseArguments<Schema extends z.ZodMiniType>(
   const read = (key: string, value: unknown): unknown => (Object.hasOwn(readers, key) ? readers[key]?.(value) : value);
   const parsed = schema.safeParse(readEntries(given, read));
   if (parsed.success) return parsed.data;
-  throw refusalOf(faultsOf(parsed.error, 'input'));
+  throw refusalOf(toInputFaults(parsed.error, 'input'));
 }

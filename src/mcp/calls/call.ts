@@ -1,6 +1,6 @@
 import type { Counts } from '../../console/api/replies.js';
-import type { Answer } from '../../jobs/answer.js';
-import type { CallInput } from '../../jobs/offer.js';
+import type { Answer } from '../../jobs/answers/answer.js';
+import type { CommandInput } from '../../jobs/hosts/offered-command.js';
 import type { JobState } from '../../jobs/states.js';
 import type { CommandTool } from '../tools.js';
 
@@ -8,7 +8,7 @@ import type { CommandTool } from '../tools.js';
 export interface Order {
   readonly tool: CommandTool;
   readonly hosts: readonly string[];
-  readonly input: CallInput & { readonly args: readonly string[]; readonly stdin?: string | undefined };
+  readonly input: CommandInput & { readonly args: readonly string[]; readonly stdin?: string | undefined };
   readonly reason: string | undefined;
   /** About its hosts' expression. */
   readonly warning: string | undefined;

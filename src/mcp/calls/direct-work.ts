@@ -1,10 +1,15 @@
 import { foldHosts, Rollout } from '../../index.js';
-import { groupByAnswer, type HostsWithAnswer } from '../../jobs/answer-groups.js';
-import { Attempt, type AttemptEnd, type Task } from '../../jobs/attempt.js';
-import { type Offer, secondsToWait, secrecyWarnings, secretNames } from '../../jobs/offer.js';
-import { Progress } from '../../jobs/progress.js';
-import type { HostEnding } from '../../jobs/read.js';
-import { placeholderAnswer, Results } from '../../jobs/results.js';
+import { groupByAnswer, type HostsWithAnswer } from '../../jobs/answers/groups.js';
+import { placeholderAnswer, Results } from '../../jobs/answers/results.js';
+import {
+  clientTimeoutSeconds,
+  type OfferedCommand,
+  secrecyWarnings,
+  secretParamNames,
+} from '../../jobs/hosts/offered-command.js';
+import { Attempt, type AttemptEnd, type Task } from '../../jobs/run/attempt.js';
+import { Progress } from '../../jobs/run/progress.js';
+import type { FinishedHost } from '../../jobs/run/read.js';
 import type { Setup } from '../setup.js';
 import { untilSignal } from '../until.js';
 import type { GroupRange, Order, Outcome, Standing, Work } from './call.js';
@@ -21,12 +26,12 @@ export class DirectWork implements Work {
   constructor(
     readonly order: Order,
     readonly kind: 'read' | 'change',
-    offer: Offer,
+    offer: OfferedCommand,
     askedAt: number,
     readonly setup: Setup,
   ) {
     const { params = {} } = order.input;
-    const hidden = secretNames(offer).filter((name) => Object.hasOwn(params, name));
+    const hidden = secretParamNames(offer).filter((name) => Object.hasOwn(params, name));
     const secrets = hidden.flatMap((name) => [params[name] ?? []].flat().map(String));
     [this.#warning] = secrecyWarnings(offer, hidden);
     this.#progress = new Progress(new Results(), secrets, { onResult: (ending) => this.#logChange(ending) });
@@ -52,7 +57,7 @@ export class DirectWork implements Work {
   }
 
   async outcome({ first, max }: GroupRange): Promise<Outcome> {
-    const ended = groupByAnswer(this.order.hosts, (host) => this.#progress.answerOf(host));
+    const ended = groupByAnswer(this.order.hosts, (host) => this.#progress.currentAnswer(host));
     const all = [...ended, ...this.#groupsUnderWay()];
     const shown = all.slice(first - 1, first - 1 + max);
     return {
@@ -66,12 +71,12 @@ export class DirectWork implements Work {
     };
   }
 
-  #task(offer: Offer, askedAt: number): Task {
+  #task(offer: OfferedCommand, askedAt: number): Task {
     const { fleet, listings } = this.setup;
     const { hosts, tool } = this.order;
     const { args, ...input } = this.order.input;
     const words = [tool.command, ...args];
-    const clientOptions = { ...fleet.options, timeout: fleet.options.timeout ?? secondsToWait([offer]) };
+    const clientOptions = { ...fleet.options, timeout: fleet.options.timeout ?? clientTimeoutSeconds([offer]) };
     if (this.kind === 'read') return { kind: 'read', clientOptions, listings, hosts, words, ...input, since: askedAt };
     return {
       kind: 'rollout',
@@ -108,7 +113,7 @@ export class DirectWork implements Work {
   }
 
   /** If the client has gone, this line is all that tells a person what was changed. */
-  #logChange({ host, outcome }: HostEnding): void {
+  #logChange({ host, outcome }: FinishedHost): void {
     if (this.kind === 'change') this.setup.log.info(`${this.order.tool.command} on ${host}: ${outcome}`);
   }
 }

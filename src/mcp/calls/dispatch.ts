@@ -1,5 +1,12 @@
 // Decides who runs an order, or why nobody may. This is the only place where a command is let through.
-import { changingHosts, describeNoOffer, type Offer, offerFaults, offerOf, someHosts } from '../../jobs/offer.js';
+import {
+  describeHosts,
+  explainNotOffered,
+  findInputFaults,
+  findOfferedCommand,
+  hostsWithoutReadOnly,
+  type OfferedCommand,
+} from '../../jobs/hosts/offered-command.js';
 import { InputError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { ConsoleClient } from '../console-client.js';
@@ -8,20 +15,20 @@ import { refusalOf } from './arguments.js';
 import type { Order } from './call.js';
 
 export type Way =
-  | { readonly kind: 'read' | 'change'; readonly offer: Offer; readonly askedAt: number }
+  | { readonly kind: 'read' | 'change'; readonly offer: OfferedCommand; readonly askedAt: number }
   | { readonly kind: 'console'; readonly client: ConsoleClient };
 
-function requireFit(offer: Offer, { input }: Order): void {
-  if (offer.variants.length === 0) throw refusalOf([{ field: 'hosts', message: describeNoOffer(offer, []) }]);
-  const faults = offerFaults(offer, input);
+function requireFit(offer: OfferedCommand, { input }: Order): void {
+  if (offer.variants.length === 0) throw refusalOf([{ field: 'hosts', message: explainNotOffered(offer, []) }]);
+  const faults = findInputFaults(offer, input);
   if (faults.length > 0) throw refusalOf(faults);
 }
 
-function requireReadOnly(offer: Offer): void {
-  const changing = changingHosts(offer);
+function requireReadOnly(offer: OfferedCommand): void {
+  const changing = hostsWithoutReadOnly(offer);
   if (changing.length === 0) return;
   const advice = 'This tool only reads, so leave those hosts out, as in EXPRESSION!HOST';
-  throw new InputError(`${quoted(offer.name)} does not say read_only on ${someHosts(changing)}. ${advice}`);
+  throw new InputError(`${quoted(offer.name)} does not say read_only on ${describeHosts(changing)}. ${advice}`);
 }
 
 /** A read does not wait for hosts that were silent before. They are asked again while the others run. */
@@ -30,10 +37,12 @@ async function currentOffer(
   { listings }: Setup,
   since: number,
   signal: AbortSignal,
-): Promise<Offer> {
-  const quick = tool.isReadOnly ? offerOf(tool.command, await listings.of(hosts, { since }, signal)) : undefined;
+): Promise<OfferedCommand> {
+  const quick = tool.isReadOnly
+    ? findOfferedCommand(tool.command, await listings.get(hosts, { since }, signal))
+    : undefined;
   if (quick?.variants.length) return quick;
-  return offerOf(tool.command, await listings.of(hosts, { since, silentSince: since }, signal));
+  return findOfferedCommand(tool.command, await listings.get(hosts, { since, silentSince: since }, signal));
 }
 
 /** The hosts are asked now, since only what they say now counts. */
@@ -44,11 +53,13 @@ export async function wayOf(order: Order, setup: Setup, signal: AbortSignal): Pr
   if (client && tool.needsApproval) return { kind: 'console', client };
   const askedAt = performance.now();
   const offer = await currentOffer(order, setup, askedAt, signal);
-  const onlyReadsOnAll = offer.missing.length + offer.silent.length + changingHosts(offer).length === 0;
+  const onlyReadsOnAll = offer.missing.length + offer.silent.length + hostsWithoutReadOnly(offer).length === 0;
   if (client && !onlyReadsOnAll) return { kind: 'console', client };
   if (tool.isReadOnly) requireReadOnly(offer);
   requireFit(offer, order);
   if (tool.isReadOnly || onlyReadsOnAll) return { kind: 'read', offer, askedAt };
   if (offer.missing.length === 0) return { kind: 'change', offer, askedAt };
-  throw new InputError(`${quoted(tool.command)} is not offered by ${someHosts(offer.missing)}; leave those hosts out`);
+  throw new InputError(
+    `${quoted(tool.command)} is not offered by ${describeHosts(offer.missing)}; leave those hosts out`,
+  );
 }

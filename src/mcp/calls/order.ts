@@ -1,6 +1,6 @@
 import * as z from 'zod/mini';
 import type { FocaWarning, HostScope, InputFault } from '../../index.js';
-import { fields, hosts, note, params, text, words, wordsOf } from '../../jobs/json-input.js';
+import { fields, hosts, note, params, text, toWords, words } from '../../jobs/json-input.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import type { Setup } from '../setup.js';
 import { type CommandTool, LIST_HOSTS } from '../tools.js';
@@ -67,7 +67,7 @@ function commonMistakes({ definitions }: CommandTool, given: Arguments): InputFa
 
 function argsOf(given: z.output<typeof words>): string[] {
   try {
-    return wordsOf(given);
+    return toWords(given);
   } catch (error) {
     throw refusalOf([{ field: 'args', message: reasonOf(error) }]);
   }

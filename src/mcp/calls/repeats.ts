@@ -1,6 +1,6 @@
 // An agent that has not seen a change end will ask for it again, as after a timeout. Nothing must then run twice.
 import type { JobDetail, Preview } from '../../console/api/replies.js';
-import { someHosts } from '../../jobs/offer.js';
+import { describeHosts } from '../../jobs/hosts/offered-command.js';
 import { InputError } from '../../shared/text/errors.js';
 import { GET_RESULT } from '../tools.js';
 import type { Order } from './call.js';
@@ -15,7 +15,7 @@ export function inputText({ params = {}, args, stdin }: Order['input'] | Preview
 export function unseenChangeError(name: string, hosts: readonly string[], handle: string): InputError {
   const advice = `see that with ${GET_RESULT} and the handle "${handle}" first`;
   return new InputError(
-    `you have asked for ${name} on ${someHosts(hosts)} before, and have not seen its end; ${advice}`,
+    `you have asked for ${name} on ${describeHosts(hosts)} before, and have not seen its end; ${advice}`,
   );
 }
 

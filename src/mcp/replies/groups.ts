@@ -1,7 +1,7 @@
 // One group of hosts in a result, as data and as text.
-import { type Answer, cutAnswer } from '../../jobs/answer.js';
-import { differencesFrom } from '../../jobs/answer-differences.js';
-import { cutInTheMiddle } from '../../jobs/host-output.js';
+import { type Answer, cutAnswer } from '../../jobs/answers/answer.js';
+import { differencesFrom } from '../../jobs/answers/differences.js';
+import { cutInTheMiddle } from '../../jobs/answers/host-output.js';
 import { KIB } from '../../shared/text/units.js';
 import { visibleLines } from '../../shared/text/visible.js';
 import type { AnswerGroup } from '../calls/call.js';

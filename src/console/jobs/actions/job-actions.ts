@@ -1,7 +1,7 @@
 // What users decide about a job that exists: approve, reject, stop and resume.
 
 import type { HostScope } from '../../../index.js';
-import { someHosts } from '../../../jobs/offer.js';
+import { describeHosts } from '../../../jobs/hosts/offered-command.js';
 import type { JobState } from '../../../jobs/states.js';
 import { InputError } from '../../../shared/text/errors.js';
 import type { Params } from '../../api/replies.js';
@@ -42,7 +42,7 @@ function requireReach({ work, hosts, askedBy }: Start, asker: Rights | undefined
   const gone = hosts.filter((host) => !present.has(host));
   if (gone.length > 0) {
     const advice = 'a resume can leave such hosts out';
-    throw new ApiError('conflict', `No longer among the console's hosts: ${someHosts(gone)}; ${advice}`);
+    throw new ApiError('conflict', `No longer among the console's hosts: ${describeHosts(gone)}; ${advice}`);
   }
   if (asker?.mayAsk(work, hosts)) return;
   const why = asker ? "lacks the right to some of this job's commands or hosts" : 'has been removed from the users';

@@ -1,7 +1,7 @@
 // Checks what a resume asks for.
 
 import { FocaClient, foldHosts, Rollout } from '../../../index.js';
-import { someHosts } from '../../../jobs/offer.js';
+import { describeHosts } from '../../../jobs/hosts/offered-command.js';
 import { InputError } from '../../../shared/text/errors.js';
 import { quoted } from '../../../shared/text/printable.js';
 import type { Params } from '../../api/replies.js';
@@ -35,7 +35,7 @@ export async function requireInJournal({ folder, record }: Job, hosts: readonly 
   const planned = new Set((await Rollout.inspect(folder.journal)).hosts.map(({ host }) => host));
   const others = wanted.filter((host) => !planned.has(host));
   if (others.length === 0) return;
-  const message = `the job began without ${someHosts(others)}; leave those out here, and make a new job for them`;
+  const message = `the job began without ${describeHosts(others)}; leave those out here, and make a new job for them`;
   throw ApiError.at([{ field: 'exclude', message }]);
 }
 

@@ -1,8 +1,8 @@
 // Keeps two jobs that change things off one host.
 
 import { type HostResult, wasAnswered } from '../../../index.js';
-import { quickClient } from '../../../jobs/listings.js';
-import { someHosts } from '../../../jobs/offer.js';
+import { shortTimeoutClient } from '../../../jobs/hosts/listings.js';
+import { describeHosts } from '../../../jobs/hosts/offered-command.js';
 import { ApiError } from '../../api-error.js';
 import type { Rights } from '../../users/rights.js';
 import { type JobContext, orUnavailable } from '../context.js';
@@ -50,7 +50,7 @@ export class HostClaims {
       for (let doubt = open.pop(); doubt; doubt = open.pop()) {
         const { fleet } = this.context;
         const [result] = doubt.key
-          ? await quickClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing })
+          ? await shortTimeoutClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing })
           : [];
         if (isSettled(doubt, result)) settled.add(doubt);
       }
@@ -68,11 +68,14 @@ export class HostClaims {
     for (const { job, keys } of this.#claims.values()) {
       const shared = hosts.filter((host) => keys.has(this.#keyOf(host)));
       if (shared.length === 0) continue;
-      throw new ApiError('conflict', `${named(job)} is changing ${someHosts(shared)}; wait for it to end, or stop it`);
+      throw new ApiError(
+        'conflict',
+        `${named(job)} is changing ${describeHosts(shared)}; wait for it to end, or stop it`,
+      );
     }
     const [other] = this.#doubtsOn(hosts, own);
     if (!other) return;
-    const where = someHosts(other.doubts.map(({ host }) => host));
+    const where = describeHosts(other.doubts.map(({ host }) => host));
     const advice = `try again when that has ended, or if the host cannot tell, after ${other.doubts[0]?.until}`;
     throw new ApiError('conflict', `${named(other.job)} has left a command that may still run on ${where}; ${advice}`);
   }

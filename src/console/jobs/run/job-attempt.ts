@@ -1,8 +1,8 @@
 // Turns a stored job into a task for the shared runner, and notes what the runner says in the job's timeline.
 import { type FocaClientOptions, type FocaWarning, Rollout } from '../../../index.js';
-import { Attempt, type AttemptEnd, type ReadTask, type RolloutTask } from '../../../jobs/attempt.js';
-import type { Progress } from '../../../jobs/progress.js';
-import { hostStateOf } from '../../../jobs/states.js';
+import { Attempt, type AttemptEnd, type ReadTask, type RolloutTask } from '../../../jobs/run/attempt.js';
+import type { Progress } from '../../../jobs/run/progress.js';
+import { toHostState } from '../../../jobs/states.js';
 import { InputError } from '../../../shared/text/errors.js';
 import { shortened } from '../../../shared/text/printable.js';
 import { oncePer } from '../../../shared/text/warning.js';
@@ -138,7 +138,7 @@ export class JobAttempt {
     const excluded = new Set([...record.excluded, ...this.ignored]);
     const retriesFailed = record.attempt.retry.includes('failed');
     return record.work.hosts.filter((host) => {
-      const state = hostStateOf(results.of(host)?.stored.answer.outcome ?? 'not_run');
+      const state = toHostState(results.get(host)?.stored.answer.outcome ?? 'not_run');
       return !excluded.has(host) && state !== 'ok' && (state !== 'failed' || retriesFailed);
     });
   }

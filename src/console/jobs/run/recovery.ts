@@ -1,8 +1,8 @@
 // What a job's journal says of hosts whose end the console did not see.
 
 import { type JournalHost, Rollout } from '../../../index.js';
-import type { Progress } from '../../../jobs/progress.js';
-import type { HostEnding } from '../../../jobs/read.js';
+import type { Progress } from '../../../jobs/run/progress.js';
+import type { FinishedHost } from '../../../jobs/run/read.js';
 import { countStates } from '../../../jobs/states.js';
 import { reasonOf } from '../../../shared/text/errors.js';
 import type { Job } from '../store/job.js';
@@ -56,9 +56,15 @@ function restoreHost(progress: Progress, { host, state, step, result }: JournalH
     return;
   }
   const when = state === 'underway' ? 'before its steps were done' : 'before it saw the step end';
-  const ending: HostEnding = { host, ok: false, outcome: 'unconfirmed', step, message: `the console stopped ${when}` };
+  const ending: FinishedHost = {
+    host,
+    ok: false,
+    outcome: 'unconfirmed',
+    step,
+    message: `the console stopped ${when}`,
+  };
   const commandHasRun = step === 'check' || step === 'after' || (step === 'command' && result?.ok);
-  if (commandHasRun) progress.loseOutput(ending);
+  if (commandHasRun) progress.recordLostOutput(ending);
   else progress.onHost(ending);
 }
 
@@ -72,7 +78,7 @@ async function restoreHosts(job: Job): Promise<JobHosts> {
     ? ({ outcome: 'not_run' } as const)
     : ({ outcome: 'unconfirmed', message: 'the console stopped before it had an answer' } as const);
   for (const host of work.hosts) {
-    const outcome = job.results.of(host)?.stored.answer.outcome ?? 'not_run';
+    const outcome = job.results.get(host)?.stored.answer.outcome ?? 'not_run';
     if (outcome === 'not_run') progress.onHost({ host, ok: false, ...rest });
   }
   return new JobHosts(job, undefined);

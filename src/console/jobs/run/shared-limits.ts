@@ -2,8 +2,8 @@
 // each take down as many hosts as a limit allows.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Rollout, type RolloutPlan } from '../../../index.js';
-import { someHosts } from '../../../jobs/offer.js';
-import { hostStateOf } from '../../../jobs/states.js';
+import { describeHosts } from '../../../jobs/hosts/offered-command.js';
+import { toHostState } from '../../../jobs/states.js';
 import { InputError } from '../../../shared/text/errors.js';
 import { LIMITS } from '../../limits.js';
 import type { JobContext } from '../context.js';
@@ -48,7 +48,7 @@ function lastHeldTime({ timeline }: JobRecord): number {
 }
 
 function isDone(job: Job, host: string): boolean {
-  return job.results.of(host)?.stored.answer.ok ?? false;
+  return job.results.get(host)?.stored.answer.ok ?? false;
 }
 
 /** Those of the hosts that leave the job too little room under the limit. The list is empty if it has room. */
@@ -114,7 +114,7 @@ export class SharedLimits {
     for (const limit of limits) {
       const hosts = blockingHosts(limit, hasFailed);
       if (hosts.length === 0) continue;
-      const detail = `the limit of ${limit.max} down in ${limit.name} counts ${someHosts(hosts)}, whose last change was not ok`;
+      const detail = `the limit of ${limit.max} down in ${limit.name} counts ${describeHosts(hosts)}, whose last change was not ok`;
       this.job.noteOfFleet(detail, HELD_EVENT);
       throw new LimitHeldError(HELD_MESSAGE);
     }
@@ -135,7 +135,7 @@ export class SharedLimits {
       // Results are read from disk, so only those that can matter are.
       if (counts.failed + counts.unconfirmed === 0 && !work.hosts.some((host) => failed.has(host))) continue;
       for (const host of work.hosts) {
-        const state = hostStateOf(job.results.of(host)?.stored.answer.outcome ?? 'not_run');
+        const state = toHostState(job.results.get(host)?.stored.answer.outcome ?? 'not_run');
         if (state === 'ok') failed.delete(host);
         else if (state !== 'not_run') failed.add(host);
       }

@@ -1,7 +1,7 @@
 // Where each host of a job stands, from its stored results and from the attempt that is under way.
 
-import type { Progress } from '../../../jobs/progress.js';
-import { placeholderAnswer, type StoredAnswer } from '../../../jobs/results.js';
+import { placeholderAnswer, type StoredAnswer } from '../../../jobs/answers/results.js';
+import type { Progress } from '../../../jobs/run/progress.js';
 import { countStates } from '../../../jobs/states.js';
 import type { Counts, HostResultReply, Tile } from '../../api/replies.js';
 import type { Job } from './job.js';
@@ -21,8 +21,8 @@ export class JobHosts {
   }
 
   answerOf(host: string): StoredAnswer {
-    if (this.progress) return this.progress.answerOf(host);
-    const stored = this.#results.of(host)?.stored;
+    if (this.progress) return this.progress.currentAnswer(host);
+    const stored = this.#results.get(host)?.stored;
     if (stored) return stored;
     const { state, started_at: startedAt } = this.job.record;
     if (startedAt !== null) return NOT_ON_RECORD;
@@ -39,7 +39,7 @@ export class JobHosts {
 
   /** Those that a resume may still send something. */
   unfinished(): string[] {
-    return this.job.record.work.hosts.filter((host) => !this.#results.of(host)?.stored.answer.ok);
+    return this.job.record.work.hosts.filter((host) => !this.#results.get(host)?.stored.answer.ok);
   }
 
   /** It differs whenever the host's tile does. */
@@ -57,7 +57,7 @@ export class JobHosts {
 
   resultOf(host: string): HostResultReply {
     const stored = this.answerOf(host);
-    const result = this.#results.of(host);
+    const result = this.#results.get(host);
     const own = result?.stored === stored ? result : undefined;
     const step = this.progress?.underWay.get(host)?.step ?? stored.answer.step;
     return { host, ...stored.answer, step, duration_ms: own?.durationMs ?? null, request_id: own?.requestId ?? null };

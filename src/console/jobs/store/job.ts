@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import type { Results } from '../../../jobs/answers/results.js';
 import type { Log } from '../../../jobs/log.js';
-import { Progress } from '../../../jobs/progress.js';
-import type { Results } from '../../../jobs/results.js';
+import { Progress } from '../../../jobs/run/progress.js';
 import { reasonOf } from '../../../shared/text/errors.js';
 import { shortened } from '../../../shared/text/printable.js';
 import type { Params } from '../../api/replies.js';

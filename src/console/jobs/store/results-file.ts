@@ -1,6 +1,6 @@
 import { closeSync, constants, fdatasyncSync, openSync, readFileSync, writeSync } from 'node:fs';
 import * as z from 'zod/mini';
-import { type ResultEntry, Results } from '../../../jobs/results.js';
+import { type ResultEntry, Results } from '../../../jobs/answers/results.js';
 import { errorCode } from '../../../shared/text/errors.js';
 import { answer } from '../../api/replies.js';
 

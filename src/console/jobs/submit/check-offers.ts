@@ -1,6 +1,12 @@
 // Holds a draft to what its hosts say that they offer.
-import type { Listing } from '../../../jobs/listings.js';
-import { changingHosts, commonestOnly, describeNoOffer, offerFaults, someHosts } from '../../../jobs/offer.js';
+import type { Listing } from '../../../jobs/hosts/listings.js';
+import {
+  describeHosts,
+  explainNotOffered,
+  findInputFaults,
+  hostsWithoutReadOnly,
+  withCommonestVariant,
+} from '../../../jobs/hosts/offered-command.js';
 import { quoted } from '../../../shared/text/printable.js';
 import type { FieldFault } from '../../api-error.js';
 import type { Rights } from '../../users/rights.js';
@@ -30,7 +36,7 @@ function restartFaults({ step: { field }, name, variants }: StepOffer, { hosts, 
 /** A wrong value is shown at its parameter, and anything else at the step that asks for it. */
 function faultsOfInput(offer: StepOffer): FieldFault[] {
   const { step, field, input } = offer.step;
-  const faults = offerFaults(offer, input);
+  const faults = findInputFaults(offer, input);
   if (step === 'command') return faults;
   const sent = sentNames(offer).map((name) => `params.${name}`);
   return faults.map((fault) =>
@@ -42,13 +48,13 @@ function faultsOfInput(offer: StepOffer): FieldFault[] {
 
 function examine(draft: Draft, listings: readonly Listing[], rights: Rights): Findings {
   const offers = stepOffers(draft.steps, listings);
-  const changes = offers.some((offer) => changingHosts(offer).length > 0);
+  const changes = offers.some((offer) => hostsWithoutReadOnly(offer).length > 0);
   const isRolled = changes || draft.rollout !== null;
   const faults = offers.flatMap((offer): FieldFault[] => {
     const { field, input } = offer.step;
     if (offer.variants.length === 0) {
       const names = listings.find(({ commands }) => commands)?.commands?.map(({ name }) => name) ?? [];
-      const message = describeNoOffer(
+      const message = explainNotOffered(
         offer,
         names.filter((name) => rights.mayRun(name)),
       );
@@ -56,10 +62,10 @@ function examine(draft: Draft, listings: readonly Listing[], rights: Rights): Fi
     }
     // A rollout would stop at the first such host, with the rest of the fleet half done.
     if (isRolled && offer.missing.length > 0) {
-      return [{ field, message: `${quoted(offer.name)} is not offered by ${someHosts(offer.missing)}` }];
+      return [{ field, message: `${quoted(offer.name)} is not offered by ${describeHosts(offer.missing)}` }];
     }
     // In a read, a host whose own definition refuses the input fails alone.
-    const blocks = isRolled || offerFaults(commonestOnly(offer), input).length > 0;
+    const blocks = isRolled || findInputFaults(withCommonestVariant(offer), input).length > 0;
     return [...(blocks ? faultsOfInput(offer) : []), ...(isRolled ? restartFaults(offer, draft) : [])];
   });
   return { offers, changes, faults: [...faults, ...exposedSecretFaults(offers)] };
@@ -87,9 +93,9 @@ export async function findingsOf(
   isPreview: boolean,
 ): Promise<Findings> {
   const now = performance.now();
-  const known = examine(draft, await listings.of(draft.hosts), rights);
+  const known = examine(draft, await listings.get(draft.hosts), rights);
   if (isPreview ? !hasParams(draft, known) : isPlainRead(draft, known, rights)) return known;
-  if (isPreview) return examine(draft, await listings.of(draft.hosts, { since: now - PREVIEW_AGE_MS }), rights);
+  if (isPreview) return examine(draft, await listings.get(draft.hosts, { since: now - PREVIEW_AGE_MS }), rights);
   const freshness = known.faults.length > 0 ? { since: now, silentSince: now } : { since: now };
-  return examine(draft, await listings.of(draft.hosts, freshness), rights);
+  return examine(draft, await listings.get(draft.hosts, freshness), rights);
 }

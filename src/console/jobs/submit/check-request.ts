@@ -1,8 +1,8 @@
 // Turns a request into the exact work of a job, or says at which field it is wrong.
 
 import { foldHosts, type HostScope, Rollout } from '../../../index.js';
-import { secondsToWait, secrecyWarnings, someHosts } from '../../../jobs/offer.js';
-import { MASK } from '../../../jobs/secret-mask.js';
+import { MASK } from '../../../jobs/answers/secret-mask.js';
+import { clientTimeoutSeconds, describeHosts, secrecyWarnings } from '../../../jobs/hosts/offered-command.js';
 import { quoted } from '../../../shared/text/printable.js';
 import { formatSize } from '../../../shared/text/units.js';
 import type { Params, Plan, RolloutSettings } from '../../api/replies.js';
@@ -37,7 +37,7 @@ async function planOf(work: Work, settings: RolloutSettings, { fleet, policy }: 
     canary,
     max_failures: maxFailures,
     wave_count: waves.length,
-    first_waves: waves.slice(0, SHOWN_WAVES).map((hosts) => ({ hosts: someHosts(hosts), count: hosts.length })),
+    first_waves: waves.slice(0, SHOWN_WAVES).map((hosts) => ({ hosts: describeHosts(hosts), count: hosts.length })),
   };
 }
 
@@ -45,8 +45,8 @@ function warningsOf(offers: readonly [StepOffer, ...StepOffer[]]): string[] {
   const [{ name, silent, missing }] = offers;
   const silentHosts = silent.map(({ host }) => host);
   const warnings = [
-    ...(silent.length > 0 ? [`Not answering when last asked: ${someHosts(silentHosts)}`] : []),
-    ...(missing.length > 0 ? [`${quoted(name)} is not offered by ${someHosts(missing)}`] : []),
+    ...(silent.length > 0 ? [`Not answering when last asked: ${describeHosts(silentHosts)}`] : []),
+    ...(missing.length > 0 ? [`${quoted(name)} is not offered by ${describeHosts(missing)}`] : []),
     ...offers.flatMap((offer) => secrecyWarnings(offer, sentSecretNames(offer))),
     ...offers.flatMap(unusedParamWarnings),
   ];
@@ -81,7 +81,7 @@ export async function checkWork(
   const secretOnSomeHost = offers.flatMap(sentSecretNames);
   const secrets = Object.entries(params).filter(([param]) => secretOnSomeHost.includes(param));
   const secretParams = secrets.map(([param]) => param);
-  const timeout = context.fleet.options.timeout ?? secondsToWait(offers);
+  const timeout = context.fleet.options.timeout ?? clientTimeoutSeconds(offers);
   const defaults = defaultsOfSteps(offers, params);
   const reads = offers.filter(({ variants }) => variants.some(({ command }) => command.readOnly));
   const work: Work = {

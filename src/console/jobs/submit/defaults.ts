@@ -1,8 +1,8 @@
 // The values that hosts put in for parameters which a job leaves out. A job shows them, and runs with no others.
 
 import type { CommandInfo, ParamInfo, StepName } from '../../../index.js';
-import { type Offer, secretNames, someHosts } from '../../../jobs/offer.js';
-import { MASK } from '../../../jobs/secret-mask.js';
+import { MASK } from '../../../jobs/answers/secret-mask.js';
+import { describeHosts, type OfferedCommand, secretParamNames } from '../../../jobs/hosts/offered-command.js';
 import { quoted, shortened } from '../../../shared/text/printable.js';
 import type { Params } from '../../api/replies.js';
 import { ApiError } from '../../api-error.js';
@@ -26,8 +26,8 @@ function isSent(step: StepName, name: string, params: Params): boolean {
 }
 
 /** One entry for each value that some of the hosts would put in. */
-export function defaultsOf(step: StepName, offer: Offer, params: Params): Default[] {
-  const hidden = secretNames(offer);
+export function defaultsOf(step: StepName, offer: OfferedCommand, params: Params): Default[] {
+  const hidden = secretParamNames(offer);
   const found = new Map<string, Default & { hosts: string[] }>();
   for (const { command, hosts } of offer.variants) {
     for (const param of command.params) {
@@ -116,7 +116,7 @@ export async function requireSameDefaults(
   if (work.defaults === null) return;
   const { faultOf } = new HeldDefaults(work);
   const hostsByFault = new Map<string, string[]>();
-  for (const { host, commands } of await orUnavailable(listings.of(hosts, { since: performance.now() }))) {
+  for (const { host, commands } of await orUnavailable(listings.get(hosts, { since: performance.now() }))) {
     const fault = commands && faultOf(host, commands);
     if (!fault) continue;
     const changed = hostsByFault.get(fault) ?? [];
@@ -125,6 +125,6 @@ export async function requireSameDefaults(
   }
   if (hostsByFault.size === 0) return;
   const named = [...hostsByFault].slice(0, MAX_NAMED_CHANGES);
-  const lines = named.map(([fault, changed]) => `On ${someHosts(changed)}, ${fault}.`);
+  const lines = named.map(([fault, changed]) => `On ${describeHosts(changed)}, ${fault}.`);
   throw new ApiError('conflict', [...lines, advice].join('\n'));
 }

@@ -1,8 +1,8 @@
 // Holds a request to its user's commands and hosts. No host is asked here.
 
 import type { HostScope } from '../../../index.js';
-import { wordsOf } from '../../../jobs/json-input.js';
-import { commonestOnly, offerFaults } from '../../../jobs/offer.js';
+import { findInputFaults, withCommonestVariant } from '../../../jobs/hosts/offered-command.js';
+import { toWords } from '../../../jobs/json-input.js';
 import { quoted } from '../../../shared/text/printable.js';
 import type { RolloutSettings } from '../../api/replies.js';
 import type { JobRequest } from '../../api/requests.js';
@@ -24,8 +24,8 @@ export interface Draft {
 
 /** While the hosts are wrong, the input is held to the commonest definition among all of the user's. */
 function likelyFaults(steps: Steps, scope: HostScope, rights: Rights, { listings }: JobContext): FieldFault[] {
-  const [offer] = stepOffers(steps, listings.known(scope.hosts.filter((host) => rights.reaches(host))));
-  return offerFaults(commonestOnly(offer), offer.step.input);
+  const [offer] = stepOffers(steps, listings.cached(scope.hosts.filter((host) => rights.reaches(host))));
+  return findInputFaults(withCommonestVariant(offer), offer.step.input);
 }
 
 export async function draftOf(
@@ -35,7 +35,7 @@ export async function draftOf(
   context: JobContext,
 ): Promise<Draft> {
   const reader = new FieldReader();
-  const args = reader.read('args', request.args, wordsOf) ?? [];
+  const args = reader.read('args', request.args, toWords) ?? [];
   const rollout = readRollout(request.rollout ?? {}, reader);
   const { command, params = {}, stdin } = request;
   const others = OTHER_STEPS.flatMap((step) => {

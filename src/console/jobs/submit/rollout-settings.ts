@@ -1,5 +1,5 @@
 import { CLIENT_DEFAULTS, type FocaClientOptions, type RolloutOptions } from '../../../index.js';
-import { wordsOf } from '../../../jobs/json-input.js';
+import { toWords } from '../../../jobs/json-input.js';
 import { describeShare, parseShare, splitRamp } from '../../../shared/text/amount.js';
 import { reasonOf } from '../../../shared/text/errors.js';
 import { parseDuration } from '../../../shared/text/units.js';
@@ -13,7 +13,7 @@ const MAX_WINDOW_SIZES = 20;
 type Parser<Given, Parsed> = (given: NonNullable<Given>) => Parsed;
 
 function stepOf(given: NonNullable<RolloutRequest['check']>): string[] {
-  const words = wordsOf(given);
+  const words = toWords(given);
   if (!words[0]) throw new Error('expected the name of a command; leave it out for none');
   return words;
 }

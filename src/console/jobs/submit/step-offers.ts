@@ -1,8 +1,13 @@
 // Which of a job's parameters each step gets on each host, as a rollout will send them.
 
 import { type CommandInfo, type StepName, type StepParams, stepParams } from '../../../index.js';
-import type { Listing } from '../../../jobs/listings.js';
-import { type Offer, offerOf, someHosts, type Variant } from '../../../jobs/offer.js';
+import type { Listing } from '../../../jobs/hosts/listings.js';
+import {
+  type CommandVariant,
+  describeHosts,
+  findOfferedCommand,
+  type OfferedCommand,
+} from '../../../jobs/hosts/offered-command.js';
 import { quoted } from '../../../shared/text/printable.js';
 import type { Params } from '../../api/replies.js';
 import type { FieldFault } from '../../api-error.js';
@@ -17,12 +22,12 @@ export interface Step {
 /** The command comes first. */
 export type Steps = readonly [Step, ...Step[]];
 
-interface SentVariant extends Variant, Pick<StepParams, 'unused' | 'exposed'> {
+interface SentVariant extends CommandVariant, Pick<StepParams, 'unused' | 'exposed'> {
   readonly params: Params;
 }
 
 /** What the hosts say of one step, and what they will be sent for it. */
-export interface StepOffer extends Offer {
+export interface StepOffer extends OfferedCommand {
   readonly step: Step;
   readonly variants: readonly SentVariant[];
 }
@@ -34,7 +39,7 @@ function offerOfStep(
   given: Params,
   paramsOn: (host: string) => StepParams | undefined,
 ): StepOffer {
-  const offer = offerOf(step.name, listings);
+  const offer = findOfferedCommand(step.name, listings);
   const variants = offer.variants.flatMap(({ command, hosts }) => {
     const byParams = new Map<string, SentVariant & { hosts: string[] }>();
     for (const host of hosts) {
@@ -83,7 +88,7 @@ export function exposedSecretFaults(offers: readonly StepOffer[]): FieldFault[] 
     [...new Set(variants.flatMap(({ exposed }) => exposed))].map((name) => {
       const hosts = variants.filter(({ exposed }) => exposed.includes(name)).flatMap((variant) => variant.hosts);
       const fault = `${quoted(command)} would log ${quoted(name)}, which is a secret of another step`;
-      return { field: `params.${name}`, message: `On ${someHosts(hosts)}: ${fault}; say "secret" in both` };
+      return { field: `params.${name}`, message: `On ${describeHosts(hosts)}: ${fault}; say "secret" in both` };
     }),
   );
 }

@@ -1,7 +1,7 @@
 // A job's hosts by equal answers, and how each answer differs from the commonest.
 import { foldHosts } from '../../../index.js';
-import { differencesFrom } from '../../../jobs/answer-differences.js';
-import { type AnswerGroup, groupByAnswer } from '../../../jobs/answer-groups.js';
+import { differencesFrom } from '../../../jobs/answers/differences.js';
+import { type AnswerGroup, groupByAnswer } from '../../../jobs/answers/groups.js';
 import type { Group, GroupPage } from '../../api/replies.js';
 import type { GroupsQuery } from '../../api/requests.js';
 import type { JobHosts } from '../store/job-hosts.js';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { hostStateOf } from '../../../jobs/states.js';
+import { toHostState } from '../../../jobs/states.js';
 import type { Counts, Tile } from '../../api/replies.js';
 import { Empty } from '../parts/notices.js';
 import { SearchBox } from '../parts/search-box.js';
@@ -36,7 +36,7 @@ function moveFocus(event: KeyboardEvent): void {
 /** When not all fit, those that need a look come first. */
 function mostUrgent(tiles: readonly Tile[], limit: number): readonly Tile[] {
   if (tiles.length <= limit) return tiles;
-  return URGENCY.flatMap((tone) => tiles.filter(({ outcome }) => hostStateOf(outcome) === tone)).slice(0, limit);
+  return URGENCY.flatMap((tone) => tiles.filter(({ outcome }) => toHostState(outcome) === tone)).slice(0, limit);
 }
 
 export function Tiles({ tiles, counts, chosen, onChoose }: TilesProps): JSX.Element {
@@ -46,7 +46,7 @@ export function Tiles({ tiles, counts, chosen, onChoose }: TilesProps): JSX.Elem
   const [focused, setFocused] = useState<string>();
   const wanted = filter.trim().toLowerCase();
   const fits = ({ host, outcome }: Tile): boolean =>
-    (!only || hostStateOf(outcome) === only) && host.toLowerCase().includes(wanted);
+    (!only || toHostState(outcome) === only) && host.toLowerCase().includes(wanted);
   const found = [...tiles.values()].filter(fits);
   const shown = mostUrgent(found, limit);
   const tabStop = shown.find(({ host }) => host === focused) ?? shown[0];
@@ -74,7 +74,7 @@ export function Tiles({ tiles, counts, chosen, onChoose }: TilesProps): JSX.Elem
           <button
             key={tile.host}
             type="button"
-            class={`tile ${hostStateOf(tile.outcome)}`}
+            class={`tile ${toHostState(tile.outcome)}`}
             title={tile.host}
             tabIndex={tile === tabStop ? 0 : -1}
             aria-pressed={tile.host === chosen}

@@ -1,6 +1,6 @@
 // A state is always a sign and a word, and its colour only adds to them.
 import type { JSX } from 'preact';
-import { type HostState, hostStateOf, type JobState } from '../../../jobs/states.js';
+import { type HostState, type JobState, toHostState } from '../../../jobs/states.js';
 import type { Counts } from '../../api/replies.js';
 
 export type Tone = HostState;
@@ -60,7 +60,7 @@ export function JobStateBadge({ state }: { state: JobState }): JSX.Element {
 export function Outcome({ outcome, step }: { outcome: string; step?: string | undefined }): JSX.Element {
   if (outcome === 'running' && step === 'restart') return <State tone="running" text="restarting" />;
   const where = step && step !== 'command' ? `${step}: ` : '';
-  return <State tone={hostStateOf(outcome)} text={where + wordsOf(outcome)} />;
+  return <State tone={toHostState(outcome)} text={where + wordsOf(outcome)} />;
 }
 
 export function countsText(counts: Counts): string {

@@ -1,7 +1,7 @@
-import { MAX_OUTPUT_BYTES, NO_OUTPUT } from './answer.js';
-import { HostOutput, type KeptOutput } from './host-output.js';
-import type { HostEnding } from './read.js';
-import { placeholderAnswer, type Results, type StoredAnswer } from './results.js';
+import { MAX_KEPT_BYTES_PER_STREAM, NO_OUTPUT } from '../answers/answer.js';
+import { HostOutput, type KeptOutput } from '../answers/host-output.js';
+import { placeholderAnswer, type Results, type StoredAnswer } from '../answers/results.js';
+import type { FinishedHost } from './read.js';
 
 const LOST_OUTPUT: KeptOutput = {
   stdout: '',
@@ -25,7 +25,7 @@ export interface ProgressListener {
   /** A host has begun a step, or has written something. */
   onActivity?(): void;
   /** A host has ended, and its result has been added. */
-  onResult?(ending: HostEnding): void;
+  onResult?(ending: FinishedHost): void;
 }
 
 /** Follows the hosts through one attempt, and adds each host's end to the job's results. */
@@ -42,9 +42,9 @@ export class Progress {
   ) {}
 
   /** The host's answer so far, which is `waiting` or `running` until it has ended. */
-  answerOf(host: string): StoredAnswer {
+  currentAnswer(host: string): StoredAnswer {
     if (this.underWay.has(host)) return RUNNING;
-    const stored = this.results.of(host)?.stored;
+    const stored = this.results.get(host)?.stored;
     if (!stored) return WAITING;
     // An earlier attempt did not reach this host, and this one still may.
     const isStillToRun = stored.answer.outcome === 'not_run' && !this.#reported.has(host) && !this.#hasEnded;
@@ -59,45 +59,46 @@ export class Progress {
   readonly onStep = (host: string, step = 'command'): void => {
     const state = this.#touch(host);
     state.step = step;
-    if (step === 'command') state.output = new HostOutput(MAX_OUTPUT_BYTES, this.secrets);
+    if (step === 'command') state.output = new HostOutput(MAX_KEPT_BYTES_PER_STREAM, this.secrets);
   };
 
   readonly onOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array): void => {
     const state = this.#touch(host);
-    state.output ??= new HostOutput(MAX_OUTPUT_BYTES, this.secrets);
+    state.output ??= new HostOutput(MAX_KEPT_BYTES_PER_STREAM, this.secrets);
     state.output.add(stream, bytes);
   };
 
-  readonly onHost = (ending: HostEnding): void => {
+  readonly onHost = (ending: FinishedHost): void => {
     const { host } = ending;
     const live = this.underWay.get(host)?.output?.finish();
     this.underWay.delete(host);
     this.#reported.add(host);
     if (!this.#isOnRecord(ending)) {
-      const output = live ?? this.results.outputOf(host) ?? (this.#hasLostOutput(ending) ? LOST_OUTPUT : NO_OUTPUT);
+      const output =
+        live ?? this.results.earlierOutput(host) ?? (this.#hasLostOutput(ending) ? LOST_OUTPUT : NO_OUTPUT);
       this.results.add(ending, output, this.secrets);
     }
     this.listener.onResult?.(ending);
   };
 
   /** A resume tells again of the hosts that had ended, with less than is stored of them. */
-  #isOnRecord({ host, ok, outcome, step = 'command', fromJournal }: HostEnding): boolean {
-    const stored = this.results.of(host)?.stored.answer;
+  #isOnRecord({ host, ok, outcome, step = 'command', fromJournal }: FinishedHost): boolean {
+    const stored = this.results.get(host)?.stored.answer;
     if (!fromJournal || !stored) return false;
     return ok ? stored.ok : stored.outcome === outcome && stored.step === step;
   }
 
   /** Whether the command has run, though no attempt has stored what it wrote. */
-  #hasLostOutput({ host, outcome, step = 'command', fromJournal }: HostEnding): boolean {
-    const stored = this.results.of(host)?.stored.answer;
+  #hasLostOutput({ host, outcome, step = 'command', fromJournal }: FinishedHost): boolean {
+    const stored = this.results.get(host)?.stored.answer;
     const wasStoredEmpty = stored !== undefined && (stored.step === 'check' || stored.step === 'after');
     const hasRun = step !== 'before' && ['ok', 'failed', 'timed_out', 'cancelled'].includes(outcome);
     return hasRun && !wasStoredEmpty && (fromJournal === true || step !== 'command');
   }
 
   /** The journal shows that the command has run, and the console stopped before it stored the output. */
-  loseOutput(ending: HostEnding): void {
-    this.results.add(ending, this.results.outputOf(ending.host) ?? LOST_OUTPUT);
+  recordLostOutput(ending: FinishedHost): void {
+    this.results.add(ending, this.results.earlierOutput(ending.host) ?? LOST_OUTPUT);
     this.listener.onResult?.(ending);
   }
 

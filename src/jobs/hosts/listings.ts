@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { CLIENT_DEFAULTS, type CommandInfo, type FocaClient, type HostCommands } from '../index.js';
-import { InputError } from '../shared/text/errors.js';
-import { shortened } from '../shared/text/printable.js';
-import { formatSize, MIB } from '../shared/text/units.js';
+import { CLIENT_DEFAULTS, type CommandInfo, type FocaClient, type HostCommands } from '../../index.js';
+import { InputError } from '../../shared/text/errors.js';
+import { shortened } from '../../shared/text/printable.js';
+import { formatSize, MIB } from '../../shared/text/units.js';
 import type { Fleet } from './fleet.js';
 
 const MAX_LISTING_BYTES = MIB;
@@ -22,7 +22,7 @@ export interface Freshness {
 }
 
 /** A client for questions that a daemon answers at once, so that a stalled host holds nobody up for long. */
-export function quickClient(fleet: Fleet): FocaClient {
+export function shortTimeoutClient(fleet: Fleet): FocaClient {
   return fleet.client({ timeout: fleet.options.connectTimeout ?? CLIENT_DEFAULTS.connectTimeout });
 }
 
@@ -45,12 +45,12 @@ export class Listings {
   constructor(readonly fleet: Fleet) {}
 
   /** Of those of the hosts that have been asked. */
-  known(hosts: readonly string[]): Listing[] {
+  cached(hosts: readonly string[]): Listing[] {
     return hosts.flatMap((host) => this.#byHost.get(host) ?? []);
   }
 
   /** One for each host. Those that have none, or one that is too old, are asked first. */
-  async of(hosts: readonly string[], freshness: Freshness = {}, signal = this.fleet.closing): Promise<Listing[]> {
+  async get(hosts: readonly string[], freshness: Freshness = {}, signal = this.fleet.closing): Promise<Listing[]> {
     const { since = -Infinity, silentSince = -Infinity } = freshness;
     const isOutdated = (host: string): boolean => {
       const listing = this.#byHost.get(host);
@@ -64,9 +64,9 @@ export class Listings {
   }
 
   /** One for each host, as of now. */
-  fresh(hosts: readonly string[], signal?: AbortSignal): Promise<Listing[]> {
+  refresh(hosts: readonly string[], signal?: AbortSignal): Promise<Listing[]> {
     const now = performance.now();
-    return this.of(hosts, { since: now, silentSince: now }, signal);
+    return this.get(hosts, { since: now, silentSince: now }, signal);
   }
 
   keepOnly(hosts: readonly string[]): void {
@@ -81,7 +81,7 @@ export class Listings {
       // A question that was cut short tells nothing of its host.
       if (!hasNewer && !signal.aborted) this.#byHost.set(report.host, { ...this.#bounded(report), askedAt });
     };
-    await quickClient(this.fleet).commands(hosts, { onHost, signal });
+    await shortTimeoutClient(this.fleet).commands(hosts, { onHost, signal });
     if (signal.aborted) throw new InputError('it was stopped before the hosts had listed their commands');
   }
 

@@ -1,4 +1,4 @@
-import { differences, type HostResult, type ResultGroup } from '../index.js';
+import { differences, type HostResult, type ResultGroup } from '../../index.js';
 import type { Answer } from './answer.js';
 
 export interface DiffLine {

@@ -1,7 +1,7 @@
-import type { HostOutcome } from '../index.js';
-import { type Answer, answerId, answerOf, fittedAnswer, NO_OUTPUT, outputSize } from './answer.js';
+import type { HostOutcome } from '../../index.js';
+import type { FinishedHost } from '../run/read.js';
+import { type Answer, answerId, buildAnswer, fitAnswer, NO_OUTPUT, outputSize } from './answer.js';
 import type { KeptOutput } from './host-output.js';
-import type { HostEnding } from './read.js';
 
 /** An answer that one or more hosts have given. */
 export interface StoredAnswer {
@@ -34,7 +34,7 @@ const MAX_REQUEST_ID_LENGTH = 64;
 
 /** The answer that is shown for a host which has given none. */
 export function placeholderAnswer(outcome: HostOutcome | 'waiting' | 'running', message?: string): StoredAnswer {
-  const blank = answerOf({ host: '', ok: false, outcome: 'not_run', message }, NO_OUTPUT, []);
+  const blank = buildAnswer({ host: '', ok: false, outcome: 'not_run', message }, NO_OUTPUT, []);
   return { type: 'answer', id: outcome, digest: NO_OUTPUT.digest, answer: { ...blank, outcome } };
 }
 
@@ -57,23 +57,23 @@ export class Results {
     return this.#outputBytes;
   }
 
-  of(host: string): StoredResult | undefined {
+  get(host: string): StoredResult | undefined {
     return this.#byHost.get(host);
   }
 
   /** What the command wrote on this host in an earlier attempt. */
-  outputOf(host: string): KeptOutput | undefined {
+  earlierOutput(host: string): KeptOutput | undefined {
     const stored = this.#byHost.get(host)?.stored;
     if (!stored || stored.digest === NO_OUTPUT.digest) return undefined;
     const { stdout, stderr, truncated } = stored.answer;
     return { stdout, stderr, isCut: truncated, digest: stored.digest };
   }
 
-  add(ending: HostEnding, output: KeptOutput, secrets: readonly string[] = []): void {
-    const answer = answerOf(ending, output, secrets);
+  add(ending: FinishedHost, output: KeptOutput, secrets: readonly string[] = []): void {
+    const answer = buildAnswer(ending, output, secrets);
     const id = answerId(answer, output.digest);
     if (!this.#answers.has(id))
-      this.#write({ type: 'answer', id, digest: output.digest, answer: fittedAnswer(answer, this.#outputBytes) });
+      this.#write({ type: 'answer', id, digest: output.digest, answer: fitAnswer(answer, this.#outputBytes) });
     const { host, durationMs = null, requestId } = ending;
     const shortId = requestId && requestId.length <= MAX_REQUEST_ID_LENGTH ? requestId : null;
     this.#write({ type: 'host', host, answer: id, duration_ms: durationMs, request_id: shortId });

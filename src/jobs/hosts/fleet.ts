@@ -1,5 +1,5 @@
-import { FocaClient, type FocaClientOptions, type HostQuery, type HostScope } from '../index.js';
-import { reasonOf } from '../shared/text/errors.js';
+import { FocaClient, type FocaClientOptions, type HostQuery, type HostScope } from '../../index.js';
+import { reasonOf } from '../../shared/text/errors.js';
 
 /** How long the inventory, its sources and a discovery are taken to hold. */
 const SCOPE_AGE_MS = 30_000;

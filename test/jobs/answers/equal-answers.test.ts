@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { FocaClient, ResultGroups } from '../../src/index.js';
-import { startTeam } from '../support/console.js';
-import { fakeHost, wireResult } from '../support/fleet.js';
-import { connectAgent } from '../support/mcp.js';
+import { FocaClient, ResultGroups } from '../../../src/index.js';
+import { startTeam } from '../../support/console.js';
+import { fakeHost, wireResult } from '../../support/fleet.js';
+import { connectAgent } from '../../support/mcp.js';
 
 const LISTING = JSON.stringify({ commands: [{ name: 'probe', read_only: true, methods: ['GET', 'POST'] }] });
 

@@ -1,9 +1,9 @@
-import type { CommandInfo, FocaClient, HostReport, HostResult, RunOptions } from '../index.js';
-import { quoted } from '../shared/text/printable.js';
-import type { Listing, Listings } from './listings.js';
+import type { CommandInfo, FocaClient, HostReport, HostResult, RunOptions } from '../../index.js';
+import { quoted } from '../../shared/text/printable.js';
+import type { Listing, Listings } from '../hosts/listings.js';
 
 /** How a host ended. One that was never sent the command has only a report's fields. */
-export type HostEnding = HostReport & Partial<HostResult>;
+export type FinishedHost = HostReport & Partial<HostResult>;
 
 export interface ReadRequest extends Pick<RunOptions, 'params' | 'stdin'> {
   readonly hosts: readonly string[];
@@ -17,14 +17,14 @@ export interface ReadRequest extends Pick<RunOptions, 'params' | 'stdin'> {
 
 interface ReadCallbacks extends Pick<RunOptions, 'onOutput' | 'onStart'> {
   readonly signal: AbortSignal;
-  readonly onHost: (ending: HostEnding) => void;
+  readonly onHost: (ending: FinishedHost) => void;
 }
 
 function saysReadOnly({ commands }: Listing, name: string): boolean {
   return commands?.some((command) => command.name === name && command.readOnly) ?? false;
 }
 
-function refusalOf({ host, commands, outcome, message }: Listing, name: string): HostEnding {
+function refusalOf({ host, commands, outcome, message }: Listing, name: string): FinishedHost {
   if (!commands) return { host, ok: false, outcome, message };
   const isOffered = commands.some((command) => command.name === name);
   return isOffered
@@ -36,7 +36,7 @@ function refusalOf({ host, commands, outcome, message }: Listing, name: string):
  * Runs a command on those hosts that list it as `read_only`, and reports why not for the others. Each daemon checks
  * that again as it starts, so a listing that is out of date can change nothing.
  */
-export async function readFrom(
+export async function runReadOnly(
   client: FocaClient,
   listings: Listings,
   { hosts, words, since, vetHost, ...input }: ReadRequest,
@@ -52,20 +52,20 @@ export async function readFrom(
       else names.push(host);
     }
     const refusing: string[] = [];
-    const onHost = (ending: HostEnding): void => {
+    const onHost = (ending: FinishedHost): void => {
       if (ending.outcome === 'forbidden') refusing.push(ending.host);
       options.onHost(ending);
     };
     if (names.length > 0) await client.run(names, words, { ...options, onHost, readOnly: true, keepResults: false });
     // Their listings are out of date, and the next call must not go by them.
-    await listings.fresh(refusing, options.signal);
+    await listings.refresh(refusing, options.signal);
   };
   const askThenRun = async (doubtful: readonly string[]): Promise<void> => {
-    const answers = await listings.of(doubtful, { since, silentSince: since }, options.signal);
+    const answers = await listings.get(doubtful, { since, silentSince: since }, options.signal);
     for (const listing of answers) if (!saysReadOnly(listing, name)) options.onHost(refusalOf(listing, name));
     await runOn(answers.filter((listing) => saysReadOnly(listing, name)));
   };
-  const ready = listings.known(hosts).filter((listing) => saysReadOnly(listing, name));
+  const ready = listings.cached(hosts).filter((listing) => saysReadOnly(listing, name));
   const readyHosts = new Set(ready.map(({ host }) => host));
   const parts = await Promise.allSettled([runOn(ready), askThenRun(hosts.filter((host) => !readyHosts.has(host)))]);
   for (const part of parts) if (part.status === 'rejected' && !options.signal.aborted) throw part.reason;

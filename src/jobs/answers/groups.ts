@@ -1,4 +1,4 @@
-import { groupKey } from '../shared/protocol/equal-answers.js';
+import { groupKey } from '../../shared/protocol/equal-answers.js';
 import type { Answer } from './answer.js';
 import type { StoredAnswer } from './results.js';
 

@@ -1,11 +1,17 @@
 // Runs a job on its hosts. The console and the MCP server both run their jobs with this.
-import { FocaClient, type FocaClientOptions, type Rollout, type RolloutCallbacks, type StopReason } from '../index.js';
-import { InputError, reasonOf } from '../shared/text/errors.js';
-import type { Listings } from './listings.js';
-import type { Log } from './log.js';
+import {
+  FocaClient,
+  type FocaClientOptions,
+  type Rollout,
+  type RolloutCallbacks,
+  type StopReason,
+} from '../../index.js';
+import { InputError, reasonOf } from '../../shared/text/errors.js';
+import type { Listings } from '../hosts/listings.js';
+import type { Log } from '../log.js';
+import { type Counts, countStates } from '../states.js';
 import type { Progress } from './progress.js';
-import { type ReadRequest, readFrom } from './read.js';
-import { type Counts, countStates } from './states.js';
+import { type ReadRequest, runReadOnly } from './read.js';
 
 /** A command that changes nothing. It is sent to all of its hosts, past failures. */
 export interface ReadTask extends ReadRequest {
@@ -56,7 +62,7 @@ export class Attempt {
 
   get counts(): Counts {
     const { hosts, progress } = this.options;
-    return countStates(hosts.map((host) => progress.answerOf(host).answer.outcome));
+    return countStates(hosts.map((host) => progress.currentAnswer(host).answer.outcome));
   }
 
   /** The job's state, once `run` has resolved. */
@@ -83,7 +89,7 @@ export class Attempt {
   async #read({ kind, clientOptions, listings, ...request }: ReadTask): Promise<AttemptEnd> {
     const { onStep: onStart, onOutput, onHost } = this.options.progress;
     const client = new FocaClient(clientOptions);
-    await readFrom(client, listings, request, { onStart, onOutput, onHost, signal: this.#stopping.signal });
+    await runReadOnly(client, listings, request, { onStart, onOutput, onHost, signal: this.#stopping.signal });
     return {};
   }
 
@@ -122,7 +128,7 @@ export class Attempt {
     const excluded = new Set(this.options.excluded);
     const ranToItsEnd = message === undefined && !this.#stopping.signal.aborted;
     for (const host of hosts) {
-      if (progress.results.of(host)) continue;
+      if (progress.results.get(host)) continue;
       const whyLeftOut = excluded.has(host) ? 'it was taken out of the job' : 'the inventory ignores it';
       progress.onHost({ host, ok: false, outcome: 'not_run', message: ranToItsEnd ? whyLeftOut : undefined });
     }

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cutInTheMiddle, HostOutput } from '../../src/jobs/host-output.js';
+import { cutInTheMiddle, HostOutput } from '../../../src/jobs/answers/host-output.js';
 
 const SEEDED = { seed: 15, numRuns: 300 };
 

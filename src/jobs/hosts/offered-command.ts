@@ -1,7 +1,7 @@
 // What some hosts say of one command, and whether a call fits that.
-import { CLIENT_DEFAULTS, type CommandInfo, foldHosts, type InputFault, inputFaults } from '../index.js';
-import { quoted, shortened } from '../shared/text/printable.js';
-import { didYouMean } from '../shared/text/suggest.js';
+import { CLIENT_DEFAULTS, type CommandInfo, foldHosts, type InputFault, inputFaults } from '../../index.js';
+import { quoted, shortened } from '../../shared/text/printable.js';
+import { didYouMean } from '../../shared/text/suggest.js';
 import type { Listing } from './listings.js';
 
 const MAX_HOSTS_TEXT = 300;
@@ -11,31 +11,31 @@ const MAX_FAULT_LENGTH = 1000;
 const SPARE_SECONDS = 30;
 const LONGEST_SECONDS = 86_400;
 
-export type CallInput = NonNullable<Parameters<typeof inputFaults>[1]>;
+export type CommandInput = NonNullable<Parameters<typeof inputFaults>[1]>;
 
-export interface Variant {
+export interface CommandVariant {
   readonly command: CommandInfo;
   readonly hosts: readonly string[];
   /** The parameters that these hosts are sent, where that is not all of a call's. */
-  readonly params?: CallInput['params'];
+  readonly params?: CommandInput['params'];
 }
 
-export interface Offer {
+export interface OfferedCommand {
   readonly name: string;
   /** Each way in which the hosts define it, the commonest first. */
-  readonly variants: readonly Variant[];
+  readonly variants: readonly CommandVariant[];
   /** Hosts that answered and lack it. */
   readonly missing: readonly string[];
   readonly silent: readonly Listing[];
 }
 
 /** Hosts for a message. */
-export function someHosts(hosts: readonly string[]): string {
+export function describeHosts(hosts: readonly string[]): string {
   const folded = foldHosts(hosts);
   return folded.length > MAX_HOSTS_TEXT ? `${shortened(folded, MAX_HOSTS_TEXT)} (${hosts.length} hosts)` : folded;
 }
 
-export function offerOf(name: string, listings: readonly Listing[]): Offer {
+export function findOfferedCommand(name: string, listings: readonly Listing[]): OfferedCommand {
   const definitionIn = new Map<readonly CommandInfo[], CommandInfo | undefined>();
   const hostsOf = new Map<CommandInfo | undefined, string[]>();
   for (const { host, commands } of listings) {
@@ -57,23 +57,23 @@ export function offerOf(name: string, listings: readonly Listing[]): Offer {
 }
 
 /** The hosts that offer it and do not say `read_only`. */
-export function changingHosts({ variants }: Offer): string[] {
+export function hostsWithoutReadOnly({ variants }: OfferedCommand): string[] {
   return variants.flatMap(({ command, hosts }) => (command.readOnly ? [] : hosts));
 }
 
 /** A parameter is secret everywhere if any host says so. */
-export function secretNames({ variants }: Offer): string[] {
+export function secretParamNames({ variants }: OfferedCommand): string[] {
   const params = variants.flatMap(({ command }) => command.params);
   return [...new Set(params.flatMap(({ name, secret }) => (secret ? name : [])))];
 }
 
 /** One host's word hides a value for all hosts, so that is pointed out. */
-export function secrecyWarnings({ variants }: Offer, secretParams: readonly string[]): string[] {
+export function secrecyWarnings({ variants }: OfferedCommand, secretParams: readonly string[]): string[] {
   return secretParams.flatMap((param) => {
     const saying = variants.filter(({ command }) =>
       command.params.some(({ name, secret }) => secret && name === param),
     );
-    const hosts = someHosts(saying.flatMap((variant) => variant.hosts));
+    const hosts = describeHosts(saying.flatMap((variant) => variant.hosts));
     return saying.length === variants.length
       ? []
       : `The value of ${quoted(param)} is hidden, but only ${hosts} calls it a secret`;
@@ -81,14 +81,14 @@ export function secrecyWarnings({ variants }: Offer, secretParams: readonly stri
 }
 
 /** How long to wait for a host, so that the daemon's own timeout comes first. */
-export function secondsToWait(offers: readonly Offer[]): number {
+export function clientTimeoutSeconds(offers: readonly OfferedCommand[]): number {
   const timeouts = offers.flatMap(({ variants }) => variants.map(({ command }) => command.timeoutSeconds ?? 0));
   const longest = timeouts.reduce((most, each) => Math.max(most, each), 0);
   return Math.min(LONGEST_SECONDS, Math.max(CLIENT_DEFAULTS.timeout, Math.ceil(longest) + SPARE_SECONDS));
 }
 
 /** Why no host can be asked for it. `others` are the names that may be suggested. */
-export function describeNoOffer({ name, missing, silent }: Offer, others: Iterable<string>): string {
+export function explainNotOffered({ name, missing, silent }: OfferedCommand, others: Iterable<string>): string {
   if (missing.length > 0) return `none of these hosts offers ${quoted(name)}${didYouMean(name, others)}`;
   const [first] = silent;
   const example = first ? `; ${first.host} is ${first.outcome}${first.message ? ` (${first.message})` : ''}` : '';
@@ -96,12 +96,12 @@ export function describeNoOffer({ name, missing, silent }: Offer, others: Iterab
 }
 
 /** As its commonest definition alone has it. */
-export function commonestOnly(offer: Offer): Offer {
+export function withCommonestVariant(offer: OfferedCommand): OfferedCommand {
   return { ...offer, variants: offer.variants.slice(0, 1) };
 }
 
 /** One fault for each field that some host would refuse. */
-export function offerFaults({ variants }: Offer, input: CallInput): InputFault[] {
+export function findInputFaults({ variants }: OfferedCommand, input: CommandInput): InputFault[] {
   const byField = new Map<string, { message: string; hosts: string[]; count: number }>();
   for (const { command, hosts, params = input.params } of variants) {
     for (const { field, message } of inputFaults(command, { ...input, params })) {
@@ -111,6 +111,6 @@ export function offerFaults({ variants }: Offer, input: CallInput): InputFault[]
   }
   return [...byField].slice(0, MAX_FAULTS).map(([field, { message, hosts, count }]) => ({
     field,
-    message: count === variants.length ? message : `On ${someHosts(hosts)}: ${message}`,
+    message: count === variants.length ? message : `On ${describeHosts(hosts)}: ${message}`,
   }));
 }

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
-import { KIB, MIB } from '../shared/text/units.js';
+import { KIB, MIB } from '../../shared/text/units.js';
+import type { FinishedHost } from '../run/read.js';
 import { cutInTheMiddle, HostOutput, type KeptOutput } from './host-output.js';
-import type { HostEnding } from './read.js';
 import { SecretMask } from './secret-mask.js';
 
 /** Of each stream of each host. */
-export const MAX_OUTPUT_BYTES = 64 * KIB;
+export const MAX_KEPT_BYTES_PER_STREAM = 64 * KIB;
 
 const ROOM_FOR_WHOLE_ANSWERS = 8 * MIB;
 const ROOM_FOR_SHORT_ANSWERS = 12 * MIB;
@@ -29,11 +29,11 @@ export interface Answer {
   readonly truncated: boolean;
 }
 
-export function answerOf(ending: HostEnding, output: KeptOutput, secrets: readonly string[]): Answer {
+export function buildAnswer(ending: FinishedHost, output: KeptOutput, secrets: readonly string[]): Answer {
   const { ok, outcome, step = 'command', exitCode = null, signal = null, message, stdout = '', stderr = '' } = ending;
   const masked = (text: string): string => new SecretMask(secrets).pass(text, true);
   const wholeStepOutput = masked(stdout + stderr);
-  const stepOutput = cutInTheMiddle(wholeStepOutput, MAX_OUTPUT_BYTES);
+  const stepOutput = cutInTheMiddle(wholeStepOutput, MAX_KEPT_BYTES_PER_STREAM);
   return {
     ok,
     outcome,
@@ -68,7 +68,7 @@ export function cutAnswer(answer: Answer, maxBytes: number): Answer {
 }
 
 /** An answer as it is kept, when the call's other answers take `usedBytes`. Hosts always keep their outcomes. */
-export function fittedAnswer(answer: Answer, usedBytes: number): Answer {
+export function fitAnswer(answer: Answer, usedBytes: number): Answer {
   if (usedBytes < ROOM_FOR_WHOLE_ANSWERS) return answer;
   return cutAnswer(answer, usedBytes < ROOM_FOR_SHORT_ANSWERS ? KIB : 0);
 }

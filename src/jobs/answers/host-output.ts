@@ -1,6 +1,6 @@
 // Here bytes are held as text with one character for each, which can be cut and searched without decoding it.
 import { createHash, type Hash } from 'node:crypto';
-import { KIB } from '../shared/text/units.js';
+import { KIB } from '../../shared/text/units.js';
 import { SecretMask } from './secret-mask.js';
 
 const TAIL_BYTES = 2 * KIB;
