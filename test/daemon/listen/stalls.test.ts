@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect as connectTls } from 'node:tls';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { FocaServer } from '../../dist/index.js';
+import { FocaServer } from '../../../dist/index.js';
 import { daemonAt, startDaemon } from '../../support/daemon.js';
 import { authority } from '../../support/identity.js';
 import { GATED, pidsIn, rawSocket } from '../../support/processes.js';
