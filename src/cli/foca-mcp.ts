@@ -4,29 +4,29 @@ import { StdioServerTransport, serveStdio } from '@modelcontextprotocol/server/s
 import { Fleet } from '../jobs/hosts/fleet.js';
 import { Listings } from '../jobs/hosts/listings.js';
 import { Calls } from '../mcp/calls/calls.js';
-import { Catalog } from '../mcp/catalog.js';
 import { ConsoleClient } from '../mcp/console-client.js';
+import type { McpContext } from '../mcp/context.js';
 import { createServer } from '../mcp/server.js';
-import type { Setup } from '../mcp/setup.js';
+import { ToolRegistry } from '../mcp/tools/registry.js';
 import { shortened } from '../shared/text/printable.js';
 import { MIB } from '../shared/text/units.js';
 import { readFleetSetup } from './common/client-inputs.js';
 import { exitOnFailure } from './common/messages.js';
 import { ServiceLog } from './common/service-log.js';
 import { sizePoolForAnyFleet } from './common/thread-pool.js';
-import { consoleAddressOf } from './mcp/console-address.js';
-import { defineProgram, flagsOf, type McpFlags } from './mcp/flags.js';
+import { readConsoleAddress } from './mcp/console-address.js';
+import { defineProgram, type McpFlags, readFlags } from './mcp/flags.js';
 
 const PROGRAM = 'foca-mcp';
 const MAX_MESSAGE_BYTES = MIB;
 /** Clients kill a server about two seconds after they close its input. */
-const LEAVING_MS = 900;
+const SHUTDOWN_STEP_MS = 900;
 
 const log = new ServiceLog(PROGRAM);
 const closing = new AbortController();
 
-async function setupOf(flags: McpFlags): Promise<Setup> {
-  const address = consoleAddressOf(flags, log.warn);
+async function createContext(flags: McpFlags): Promise<McpContext> {
+  const address = readConsoleAddress(flags, log.warn);
   const fleet = new Fleet(await readFleetSetup(flags, log.warn), closing.signal);
   return {
     fleet,
@@ -40,38 +40,38 @@ async function setupOf(flags: McpFlags): Promise<Setup> {
 }
 
 /** A change that has reached a host goes on there. The log says how far it had come. */
-async function leave(calls: Calls): Promise<never> {
-  await Promise.race([calls.cancelAll(), sleep(LEAVING_MS)]);
+async function shutDown(calls: Calls): Promise<never> {
+  await Promise.race([calls.cancelAll(), sleep(SHUTDOWN_STEP_MS)]);
   closing.abort();
-  await Promise.race([Promise.all([calls.cancelAll(), calls.setup.fleet.idle()]), sleep(LEAVING_MS)]);
+  await Promise.race([Promise.all([calls.cancelAll(), calls.context.fleet.idle()]), sleep(SHUTDOWN_STEP_MS)]);
   process.exit(0);
 }
 
-function serve(catalog: Catalog, calls: Calls): void {
+function serve(registry: ToolRegistry, calls: Calls): void {
   const transport = new StdioServerTransport(process.stdin, process.stdout, { maxBufferSize: MAX_MESSAGE_BYTES });
   const onerror = ({ message }: Error): void => log.warn(shortened(message, 200));
-  serveStdio(() => createServer(catalog, calls), { transport, onerror });
+  serveStdio(() => createServer(registry, calls), { transport, onerror });
   const { onclose, onmessage } = transport;
   transport.onclose = () => {
     onclose?.();
-    void leave(calls);
+    void shutDown(calls);
   };
   // The library passes over a cancel for a request that it has answered already.
   transport.onmessage = (message) => {
     if ('method' in message && message.method === 'notifications/cancelled')
-      calls.takeBackReply(message.params?.requestId);
+      calls.retractReply(message.params?.requestId);
     onmessage?.(message);
   };
 }
 
 async function main(): Promise<void> {
-  const catalog = new Catalog(await setupOf(flagsOf(defineProgram().parse())));
-  const calls = new Calls(catalog.setup, () => catalog.rebuild());
-  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => leave(calls));
-  await catalog.setup.fleet.firstScope();
-  serve(catalog, calls);
+  const registry = new ToolRegistry(await createContext(readFlags(defineProgram().parse())));
+  const calls = new Calls(registry.context, () => registry.rebuild());
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => shutDown(calls));
+  await registry.context.fleet.firstScope();
+  serve(registry, calls);
   if (process.stdin.isTTY) log.info('waiting for an MCP client on standard input; docs/mcp.md shows how to set one up');
-  await catalog.keepFresh();
+  await registry.keepFresh();
 }
 
 // Standard output is the protocol's alone, whatever a library may print.

@@ -15,7 +15,7 @@ import type { HostScope } from './hosts/scope.js';
 import { Selector } from './hosts/selector.js';
 import { listTags, type TagInfo } from './hosts/tags.js';
 import { commandWords, encodeCommand, requiringReadOnly } from './http/command-request.js';
-import { commandLister, statusOf } from './inspection.js';
+import { commandLister, fetchStatus } from './inspection.js';
 import type { HostCommands, HostStatus } from './inspection-types.js';
 import { Interrupter } from './interrupter.js';
 import { withInventoryDefaults } from './inventory-defaults.js';
@@ -133,7 +133,7 @@ export class FocaClient {
 
   /** What each daemon says of itself, in the order of the hosts. */
   status(hosts: Hosts, options: InspectOptions<HostStatus> = {}): Promise<HostStatus[]> {
-    return this.#inspect(hosts, options, statusOf);
+    return this.#inspect(hosts, options, fetchStatus);
   }
 
   /** The result on each host of the run that was started with this `key`. One that goes on has `stillRunning`. */

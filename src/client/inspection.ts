@@ -6,7 +6,7 @@ import type { ParsedReply } from './http/replies.js';
 import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } from './inspection-types.js';
 import { LISTING_PATH, parseListing } from './listing.js';
 
-function unanswered(host: Host, { outcome, details }: ParsedReply): HostReport {
+function unansweredReport(host: Host, { outcome, details }: ParsedReply): HostReport {
   // No command was sent, so nothing "may have run".
   const isLost = outcome === 'unconfirmed' || outcome === 'running';
   return { host, ok: false, outcome: isLost ? 'unreachable' : outcome, message: details.message };
@@ -22,7 +22,7 @@ export function commandLister(): (client: HostClient, host: Host) => Promise<Hos
   };
   return async (client, host) => {
     const reply = await client.getPage(host, LISTING_PATH, parseOnce);
-    if (!('page' in reply)) return { ...unanswered(host, reply), commands: undefined };
+    if (!('page' in reply)) return { ...unansweredReport(host, reply), commands: undefined };
     return { host, ok: true, outcome: 'ok', message: undefined, commands: reply.page };
   };
 }
@@ -33,17 +33,22 @@ async function withExpiry(client: HostClient, host: Host, status: DaemonStatus):
   return 'page' in reply ? { ...status, tlsExpires: reply.page } : status;
 }
 
-function faultOf({ lastReloadOk, lastReloadFault, runStoreFault, brokerFault }: DaemonStatus): string | undefined {
+function describeFault({
+  lastReloadOk,
+  lastReloadFault,
+  runStoreFault,
+  brokerFault,
+}: DaemonStatus): string | undefined {
   const cause = lastReloadFault ? `: ${lastReloadFault}` : "; the daemon's log has the cause";
   if (!lastReloadOk) return `its last reload failed, and the old commands serve${cause}`;
   if (runStoreFault) return `its state folder cannot be written, so no rollout can run there: ${runStoreFault}`;
   return brokerFault;
 }
 
-export async function statusOf(client: HostClient, host: Host): Promise<HostStatus> {
+export async function fetchStatus(client: HostClient, host: Host): Promise<HostStatus> {
   const reply = await client.getStatus(host);
-  if (!('page' in reply)) return { ...unanswered(host, reply), status: undefined };
+  if (!('page' in reply)) return { ...unansweredReport(host, reply), status: undefined };
   const status = await withExpiry(client, host, reply.page);
-  const message = faultOf(status);
+  const message = describeFault(status);
   return { host, ok: message === undefined, outcome: message === undefined ? 'ok' : 'failed', message, status };
 }

@@ -12,7 +12,7 @@ function asValues(value: unknown): ParamValue[] | undefined {
   return Array.isArray(value) ? value.filter(isParamValue) : undefined;
 }
 
-function paramInfo(name: string, json: JsonObject): ParamInfo {
+function parseParam(name: string, json: JsonObject): ParamInfo {
   return {
     name,
     type: asString(json.type) ?? 'string',
@@ -33,7 +33,7 @@ function paramInfo(name: string, json: JsonObject): ParamInfo {
   };
 }
 
-function commandInfo(name: string, json: JsonObject): CommandInfo {
+function parseCommand(name: string, json: JsonObject): CommandInfo {
   const args = asObject(json.args);
   const params = Object.entries(asObject(json.params) ?? {});
   return {
@@ -43,7 +43,7 @@ function commandInfo(name: string, json: JsonObject): CommandInfo {
     restarts: asRestartKind(json.restarts),
     methods: asValues(json.methods)?.map(String) ?? [],
     args: args && { max: asNumber(args.max), pattern: asString(args.pattern) },
-    params: params.map(([param, rules]) => paramInfo(param, asObject(rules) ?? {})),
+    params: params.map(([param, rules]) => parseParam(param, asObject(rules) ?? {})),
     maxStdin: asNumber(json.stdin) ?? 0,
     stream: json.stream === true,
     timeoutSeconds: asNumber(json.timeout_seconds),
@@ -57,6 +57,6 @@ export function parseListing(body: Buffer): CommandInfo[] | undefined {
   return commands.flatMap((entry) => {
     const json = asObject(entry);
     const name = asString(json?.name);
-    return json && name !== undefined ? commandInfo(name, json) : [];
+    return json && name !== undefined ? parseCommand(name, json) : [];
   });
 }

@@ -5,7 +5,7 @@ import type * as z from 'zod/mini';
 import { type Failure, failure } from '../console/api/replies.js';
 import { InputError, reasonOf } from '../shared/text/errors.js';
 import { MIB } from '../shared/text/units.js';
-import { shortLine } from './replies/simple.js';
+import { shortLine } from './replies/tool-result.js';
 import { TokenBackoff } from './token-backoff.js';
 
 const MAX_REPLY_BYTES = 64 * MIB;
@@ -30,15 +30,15 @@ export class ConsoleRefusal extends InputError {
 }
 
 /** Its answer is missing, so what was asked may have been done. */
-export class ConsoleSilence extends InputError {}
+export class ConsoleUnanswered extends InputError {}
 
-interface Question {
+interface RequestOptions {
   readonly body?: object;
   readonly idempotencyKey?: string;
   readonly signal?: AbortSignal;
 }
 
-async function jsonOf(reply: IncomingMessage): Promise<unknown> {
+async function readJson(reply: IncomingMessage): Promise<unknown> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of reply) {
@@ -54,7 +54,7 @@ async function jsonOf(reply: IncomingMessage): Promise<unknown> {
 }
 
 /** Of the console's limits, only that on wrong tokens comes with `Retry-After`. */
-function tokenRefusalIn({ error }: Failure, { headers }: IncomingMessage): ConsoleRefusal | undefined {
+function findTokenRefusal({ error }: Failure, { headers }: IncomingMessage): ConsoleRefusal | undefined {
   const advice = 'a person must put a valid token in the --console-token-file, and restart the MCP client';
   if (error === 'unauthorized') {
     return new ConsoleRefusal(
@@ -86,14 +86,14 @@ export class ConsoleClient {
   async ask<Schema extends z.ZodMiniType>(
     path: string,
     schema: Schema,
-    question: Question = {},
+    options: RequestOptions = {},
   ): Promise<z.output<Schema>> {
     if (this.tokenRefusal && !this.backoff.admit()) throw this.tokenRefusal;
     try {
-      const reply = await this.#send(path, question);
-      const json = await jsonOf(reply);
+      const reply = await this.#send(path, options);
+      const json = await readJson(reply);
       const { data: refusal } = failure.safeParse(json);
-      this.tokenRefusal = refusal && tokenRefusalIn(refusal, reply);
+      this.tokenRefusal = refusal && findTokenRefusal(refusal, reply);
       if (this.tokenRefusal) {
         this.backoff.noteRefusal();
         throw this.tokenRefusal;
@@ -110,11 +110,11 @@ export class ConsoleClient {
       return data;
     } catch (error) {
       if (error instanceof ConsoleRefusal) throw error;
-      throw new ConsoleSilence(`no answer from the console at ${this.address.url}: ${reasonOf(error)}`);
+      throw new ConsoleUnanswered(`no answer from the console at ${this.address.url}: ${reasonOf(error)}`);
     }
   }
 
-  #send(path: string, { body, idempotencyKey, signal = this.closing }: Question): Promise<IncomingMessage> {
+  #send(path: string, { body, idempotencyKey, signal = this.closing }: RequestOptions): Promise<IncomingMessage> {
     const { url, token, secureContext } = this.address;
     const headers = {
       Authorization: `Bearer ${token}`,
@@ -125,8 +125,8 @@ export class ConsoleClient {
     return new Promise((resolve, reject) => {
       // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
       const tls = { secureContext, rejectUnauthorized: true };
-      const options = { method: body ? 'POST' : 'GET', headers, ...tls, signal, agent: false };
-      const request = send(`${url}/api${path}`, options, resolve);
+      const httpOptions = { method: body ? 'POST' : 'GET', headers, ...tls, signal, agent: false };
+      const request = send(`${url}/api${path}`, httpOptions, resolve);
       const timer = setTimeout(() => request.destroy(new Error(`nothing within ${TIMEOUT_MS / 1000} s`)), TIMEOUT_MS);
       request.on('error', reject).on('close', () => clearTimeout(timer));
       request.end(body && JSON.stringify(body));

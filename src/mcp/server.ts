@@ -10,15 +10,15 @@ import * as z from 'zod/mini';
 import { VERSION } from '../index.js';
 import { fields, text } from '../jobs/json-input.js';
 import { InputError } from '../shared/text/errors.js';
-import { type Arguments, parseArguments, positionFrom, unlessFiller } from './calls/arguments.js';
 import type { Calls } from './calls/calls.js';
-import { type Following, follow } from './calls/follow.js';
 import type { ToolCall } from './calls/tool-call.js';
-import type { Catalog } from './catalog.js';
-import { listCalls } from './list-calls.js';
-import { listHosts } from './list-hosts.js';
-import { errorResult, refusalResult } from './replies/simple.js';
-import { type CommandTool, GET_RESULT, LIST_HOSTS } from './tools.js';
+import { type WaitOptions, waitForResult } from './calls/wait-for-result.js';
+import { type Arguments, parseArguments, positionFrom, unlessFiller } from './input/arguments.js';
+import { errorResult, refusalResult } from './replies/tool-result.js';
+import { type CommandTool, GET_RESULT, LIST_HOSTS } from './tools/command-tools.js';
+import { listCalls } from './tools/list-calls.js';
+import { listHosts } from './tools/list-hosts.js';
+import type { ToolRegistry } from './tools/registry.js';
 
 const INSTRUCTIONS = `These tools run commands on a fleet of hosts. There is no shell: each tool is one command that an operator has \
 listed. Call ${LIST_HOSTS} first, and name hosts by its names and tags. Leave out any input that you do not need. Hosts with equal answers are grouped. \
@@ -35,7 +35,7 @@ const resultArguments = fields({
 });
 const resultReaders = { handle: unlessFiller, first_group: positionFrom, from_line: positionFrom };
 
-type Waiting = Pick<Following, 'request' | 'timeUp'>;
+type RequestScope = Pick<WaitOptions, 'request' | 'deadline'>;
 
 function onAbort(signal: AbortSignal, callback: () => void): void {
   if (signal.aborted) callback();
@@ -45,27 +45,27 @@ function onAbort(signal: AbortSignal, callback: () => void): void {
 /** One client's connection. */
 class Session {
   /** The tools as this client last listed them. */
-  #listed: readonly Tool[] | undefined;
+  #listedTools: readonly Tool[] | undefined;
 
   constructor(
-    readonly catalog: Catalog,
+    readonly registry: ToolRegistry,
     readonly calls: Calls,
   ) {}
 
   async listTools(): Promise<{ tools: Tool[] }> {
-    await this.catalog.refresh();
-    this.#listed = this.catalog.described;
-    return { tools: [...this.#listed] };
+    await this.registry.refresh();
+    this.#listedTools = this.registry.described;
+    return { tools: [...this.#listedTools] };
   }
 
   async callTool(name: string, given: Arguments, request: ServerContext['mcpReq']): Promise<CallToolResult> {
-    const time = new AbortController();
-    const timer = setTimeout(() => time.abort(), this.catalog.setup.waitSeconds * 1000);
-    onAbort(request.signal, () => time.abort());
-    const waiting = { request, timeUp: time.signal };
+    const timeLimit = new AbortController();
+    const timer = setTimeout(() => timeLimit.abort(), this.registry.context.waitSeconds * 1000);
+    onAbort(request.signal, () => timeLimit.abort());
+    const scope = { request, deadline: timeLimit.signal };
     try {
-      if (name === LIST_HOSTS) return await listHosts(given, this.catalog, this.#listed, time.signal);
-      return await (name === GET_RESULT ? this.#getResult(given, waiting) : this.#run(name, given, waiting));
+      if (name === LIST_HOSTS) return await listHosts(given, this.registry, this.#listedTools, timeLimit.signal);
+      return await (name === GET_RESULT ? this.#getResult(given, scope) : this.#run(name, given, scope));
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       // A result that cannot be found does not show that nothing was run.
@@ -82,53 +82,53 @@ class Session {
   }
 
   async #toolNamed(name: string): Promise<CommandTool> {
-    if (!this.catalog.toolNamed(name)) await this.catalog.refresh();
-    const tool = this.catalog.toolNamed(name);
+    if (!this.registry.toolNamed(name)) await this.registry.refresh();
+    const tool = this.registry.toolNamed(name);
     if (!tool)
       throw new ProtocolError(
         ProtocolErrorCode.InvalidParams,
-        `${this.catalog.explainMissing(name)}. Nothing was run.`,
+        `${this.registry.explainMissing(name)}. Nothing was run.`,
       );
     // A client may run a tool without asking its user, once it has been told that the tool only reads.
-    const wasToldReadOnly = this.#listed?.find((each) => each.name === name)?.annotations?.readOnlyHint;
+    const wasToldReadOnly = this.#listedTools?.find((each) => each.name === name)?.annotations?.readOnlyHint;
     return wasToldReadOnly ? { ...tool, isReadOnly: true } : tool;
   }
 
-  async #run(name: string, given: Arguments, waiting: Waiting): Promise<CallToolResult> {
-    const call = this.calls.start(await this.#toolNamed(name), given, waiting.request.id);
-    return this.#follow(call, () => call.cancel(), {
-      ...waiting,
+  async #run(name: string, given: Arguments, scope: RequestScope): Promise<CallToolResult> {
+    const call = this.calls.start(await this.#toolNamed(name), given, scope.request.id);
+    return this.#waitOrCancel(call, () => call.cancel(), {
+      ...scope,
       firstGroup: undefined,
       fromLine: undefined,
-      outlastsApproval: false,
+      waitsForApproval: false,
     });
   }
 
-  async #getResult(given: Arguments, waiting: Waiting): Promise<CallToolResult> {
+  async #getResult(given: Arguments, scope: RequestScope): Promise<CallToolResult> {
     const {
       handle,
       first_group: firstGroup,
       from_line: fromLine,
     } = parseArguments(resultArguments, resultReaders, given);
-    if (!handle) return listCalls(this.calls, waiting.timeUp);
-    const call = await this.calls.find(handle, waiting.timeUp, waiting.request.id);
-    const endRead = (): void => {
+    if (!handle) return listCalls(this.calls, scope.deadline);
+    const call = await this.calls.find(handle, scope.deadline, scope.request.id);
+    const cancelIfRead = (): void => {
       if (call.tool.isReadOnly) call.cancel();
     };
-    return this.#follow(call, endRead, {
-      ...waiting,
+    return this.#waitOrCancel(call, cancelIfRead, {
+      ...scope,
       firstGroup,
       fromLine,
-      outlastsApproval: true,
+      waitsForApproval: true,
     });
   }
 
   /** Only a request that is still open can cancel. */
-  async #follow(call: ToolCall, cancel: () => void, following: Following): Promise<CallToolResult> {
-    const { signal } = following.request;
+  async #waitOrCancel(call: ToolCall, cancel: () => void, options: WaitOptions): Promise<CallToolResult> {
+    const { signal } = options.request;
     onAbort(signal, cancel);
     try {
-      return await follow(call, following);
+      return await waitForResult(call, options);
     } finally {
       signal.removeEventListener('abort', cancel);
     }
@@ -139,15 +139,15 @@ class Session {
  * The tools are not registered one by one, since a call is held to what its own hosts say at that moment, and not to
  * one schema for the fleet.
  */
-export function createServer(catalog: Catalog, calls: Calls): McpServer {
+export function createServer(registry: ToolRegistry, calls: Calls): McpServer {
   const options = { capabilities: { tools: { listChanged: true } }, instructions: INSTRUCTIONS };
   const mcp = new McpServer({ name: 'foca', version: VERSION }, options);
   const { server } = mcp;
-  const session = new Session(catalog, calls);
+  const session = new Session(registry, calls);
   const announce = (): void => void server.sendToolListChanged().catch(() => {});
   server.setRequestHandler('tools/list', async () => {
     const list = await session.listTools();
-    catalog.listeners.add(announce);
+    registry.listeners.add(announce);
     return list;
   });
   server.setRequestHandler('tools/call', async ({ params }, { mcpReq }) => {

@@ -1,8 +1,8 @@
-const FIRST_POLL_REST_MS = 15_000;
-const LONGEST_POLL_REST_MS = 300_000;
+const FIRST_POLL_PAUSE_MS = 15_000;
+const MAX_POLL_PAUSE_MS = 300_000;
 /** With the rest below, this stays well under the ten wrong tokens a minute that a console takes from one address. */
-const PROMPT_TRIES = 4;
-const CALL_REST_MS = 30_000;
+const TRIES_WITHOUT_PAUSE = 4;
+const CALL_PAUSE_MS = 30_000;
 
 /**
  * Spaces out the requests to a console that refuses the token, since a console may then lock out everyone at this
@@ -13,14 +13,14 @@ export class TokenBackoff {
   #tries = 0;
   #triedAt = 0;
 
-  get holdsPolls(): boolean {
-    const restMs = Math.min(LONGEST_POLL_REST_MS, FIRST_POLL_REST_MS * 2 ** (this.#tries - 1));
-    return this.#tries > 0 && performance.now() < this.#triedAt + restMs;
+  get blocksPolls(): boolean {
+    const pauseMs = Math.min(MAX_POLL_PAUSE_MS, FIRST_POLL_PAUSE_MS * 2 ** (this.#tries - 1));
+    return this.#tries > 0 && performance.now() < this.#triedAt + pauseMs;
   }
 
   /** Whether a request may be sent after a refusal. One that may is counted at once, so that many cannot leave together. */
   admit(): boolean {
-    if (this.#tries >= PROMPT_TRIES && performance.now() < this.#triedAt + CALL_REST_MS) return false;
+    if (this.#tries >= TRIES_WITHOUT_PAUSE && performance.now() < this.#triedAt + CALL_PAUSE_MS) return false;
     this.#countTry();
     return true;
   }

@@ -1,6 +1,6 @@
 // What particular clients need: Codex lists the tools once, Gemini is strict about schemas, and none has a shell.
 import { expect, test } from 'vitest';
-import { defineProgram, flagsOf } from '../../src/cli/mcp/flags.js';
+import { defineProgram, readFlags } from '../../src/cli/mcp/flags.js';
 import { COMMANDS, startHosts } from '../support/console.js';
 import { startDaemon } from '../support/daemon.js';
 import { connectAgent, hostsOf, NEWEST, OLDER } from '../support/mcp.js';
@@ -83,7 +83,7 @@ test('"~/" is expanded in every flag that names a file, and in no other', () => 
   ];
   const args = [...ofFiles.flatMap((flag) => [`--${flag}`, '~/file']), '--allow', '~/name'];
 
-  const text = JSON.stringify(flagsOf(defineProgram().parse(args, { from: 'user' })));
+  const text = JSON.stringify(readFlags(defineProgram().parse(args, { from: 'user' })));
 
   expect([text.match(/[^~]\/file"/g).length, text.match(/~\/\w+/g)]).toEqual([ofFiles.length, ['~/name']]);
 });

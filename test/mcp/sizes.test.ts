@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { countStates } from '../../src/jobs/states.js';
-import { outcomeResult } from '../../src/mcp/replies/outcome.js';
-import { refusalResult } from '../../src/mcp/replies/simple.js';
+import { reportResult } from '../../src/mcp/replies/report.js';
+import { refusalResult } from '../../src/mcp/replies/tool-result.js';
 import { startHosts } from '../support/console.js';
 import { relayTo } from '../support/fleet.js';
 import { connectAgent, groupsOf, hostsOf } from '../support/mcp.js';
@@ -132,7 +132,7 @@ test('no result passes the cap, whatever the hosts say', async () => {
     fc.asyncProperty(answer, fc.constantFrom(1, 2, 12), text, fc.boolean(), async (said, count, message, isPage) => {
       const whole = { ok: false, outcome: 'failed', step: 'check', exit_code: 1, truncated: false, ...said };
       const groups = Array(count).fill({ answer: whole, hosts: 'h,'.repeat(9000), count: 9000 });
-      const outcome = {
+      const report = {
         state: 'failed',
         counts: countStates(['failed']),
         command: message,
@@ -141,8 +141,8 @@ test('no result passes the cap, whatever the hosts say', async () => {
         groups,
         groupCount: count,
       };
-      const result = await outcomeResult({
-        outcome,
+      const result = await reportResult({
+        report,
         handle: 'call-1',
         firstGroup: isPage ? 1 : undefined,
         fromLine: count === 1 ? 1 : undefined,

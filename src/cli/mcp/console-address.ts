@@ -6,7 +6,7 @@ import type { McpFlags } from './flags.js';
 
 const LOOPBACK_OR_TLS = /^https:|^http:\/\/(?:localhost|127\.\d+\.\d+\.\d+|\[::1\])(?:[:/]|$)/;
 
-export function consoleAddressOf(flags: McpFlags, warn: (message: string) => void): ConsoleAddress | undefined {
+export function readConsoleAddress(flags: McpFlags, warn: (message: string) => void): ConsoleAddress | undefined {
   const { console: url, consoleTokenFile, consoleCa } = flags;
   if (url === undefined && consoleTokenFile === undefined && consoleCa === undefined) return undefined;
   if (url === undefined || consoleTokenFile === undefined) {

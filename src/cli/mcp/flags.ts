@@ -46,12 +46,12 @@ export function defineProgram(): Command {
 }
 
 /** The flags of a program that has parsed them. A client starts it without a shell, so `~/` in a path is expanded here. */
-export function flagsOf(program: Command): McpFlags {
+export function readFlags(program: Command): McpFlags {
   if (program.opts().inventory === undefined && process.env.FOCA_INVENTORY) {
     program.setOptionValue('inventory', process.env.FOCA_INVENTORY);
   }
-  const ofFiles = program.options.filter(({ flags }) => flags.endsWith('<file>'));
-  for (const name of ofFiles.map((option) => option.attributeName())) {
+  const fileOptions = program.options.filter(({ flags }) => flags.endsWith('<file>'));
+  for (const name of fileOptions.map((option) => option.attributeName())) {
     const given: string | string[] | undefined = program.getOptionValue(name);
     program.setOptionValue(name, typeof given === 'string' ? expandHome(given) : given?.map(expandHome));
   }

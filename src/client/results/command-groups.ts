@@ -11,14 +11,14 @@ export interface CommandGroup {
 
 /** Hosts with equal lists share one array, so a large fleet is only a few lists. */
 function hostsByListing(reports: Iterable<HostCommands>): Map<readonly CommandInfo[], string[]> {
-  const hostsOf = new Map<readonly CommandInfo[], string[]>();
+  const byListing = new Map<readonly CommandInfo[], string[]>();
   for (const { host, commands } of reports) {
     if (!commands) continue;
-    const hosts = hostsOf.get(commands) ?? [];
+    const hosts = byListing.get(commands) ?? [];
     hosts.push(host);
-    hostsOf.set(commands, hosts);
+    byListing.set(commands, hosts);
   }
-  return hostsOf;
+  return byListing;
 }
 
 /** What `FocaClient.commands` found, by command and in the order of their names. */

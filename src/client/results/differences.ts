@@ -7,7 +7,7 @@ import { wasAnswered } from './result-facts.js';
 
 /** Finding lines that moved or repeat takes steps by the square of their number. All groups share this many steps. */
 const SEARCH_STEPS = 4_000_000;
-const LEAST_MOVES = 200;
+const MIN_MOVES = 200;
 
 export interface GroupDifference {
   readonly group: ResultGroup;
@@ -18,7 +18,7 @@ export interface GroupDifference {
 }
 
 /** One character for each byte, so that bytes which are not UTF-8 still differ. */
-function comparable(result: HostResult): string {
+function comparableText(result: HostResult): string {
   const stdout = outputBuffer(result, 'stdout').toString('latin1');
   const stderr = outputBuffer(result, 'stderr').toString('latin1');
   if (stderr === '') return stdout;
@@ -33,11 +33,11 @@ function comparable(result: HostResult): string {
 export async function* differences(groups: readonly ResultGroup[]): AsyncGenerator<GroupDifference, void, undefined> {
   const [reference, ...others] = groups.filter(({ result }) => wasAnswered(result));
   if (!reference) return;
-  const { diffLines, linesOf } = await import('./line-diff.js');
-  const referenceLines = linesOf(comparable(reference.result));
-  const maxMoves = Math.max(LEAST_MOVES, Math.floor(Math.sqrt(SEARCH_STEPS / others.length)));
+  const { diffLines, splitLines } = await import('./line-diff.js');
+  const referenceLines = splitLines(comparableText(reference.result));
+  const maxMoves = Math.max(MIN_MOVES, Math.floor(Math.sqrt(SEARCH_STEPS / others.length)));
   for (const group of others) {
     await nextTurn();
-    yield { group, reference, hunks: diffLines(referenceLines, linesOf(comparable(group.result)), maxMoves) };
+    yield { group, reference, hunks: diffLines(referenceLines, splitLines(comparableText(group.result)), maxMoves) };
   }
 }

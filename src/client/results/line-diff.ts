@@ -25,7 +25,7 @@ export interface DiffHunk {
 }
 
 /** Each with its newline, if it has one. */
-export function linesOf(text: string): string[] {
+export function splitLines(text: string): string[] {
   return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 }
 
@@ -43,7 +43,7 @@ function commonLines(before: readonly string[], after: readonly string[], maxMov
   return changes?.flatMap(({ added, removed, value }) => (added || removed ? [] : value));
 }
 
-function editsOf(before: readonly string[], after: readonly string[], common: readonly string[]): Edit[] {
+function listEdits(before: readonly string[], after: readonly string[], common: readonly string[]): Edit[] {
   const edits: Edit[] = [];
   const takeUpTo = (end: string | undefined, lines: Iterator<string>, kind: Edit['kind']): void => {
     for (let next = lines.next(); !next.done && next.value !== end; next = lines.next())
@@ -59,7 +59,7 @@ function editsOf(before: readonly string[], after: readonly string[], common: re
 }
 
 /** The stretches of edits to show: each change with its context, joined where they touch. */
-function spansOf(edits: readonly Edit[]): { start: number; end: number }[] {
+function findSpans(edits: readonly Edit[]): { start: number; end: number }[] {
   const spans: { start: number; end: number }[] = [];
   for (const [index, { kind }] of edits.entries()) {
     if (kind === 'same') continue;
@@ -79,10 +79,10 @@ export function diffLines(
 ): DiffHunk[] | undefined {
   const common = commonLines(before, after, maxMoves);
   if (!common) return undefined;
-  const edits = editsOf(before, after, common);
+  const edits = listEdits(before, after, common);
   let addedSoFar = 0;
   let removedSoFar = 0;
-  return spansOf(edits).map(({ start, end }) => {
+  return findSpans(edits).map(({ start, end }) => {
     const span = edits.slice(start, end);
     const added = span.filter(({ kind }) => kind === 'added').length;
     const removed = span.filter(({ kind }) => kind === 'removed').length;

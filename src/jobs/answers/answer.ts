@@ -7,8 +7,8 @@ import { SecretMask } from './secret-mask.js';
 /** Of each stream of each host. */
 export const MAX_KEPT_BYTES_PER_STREAM = 64 * KIB;
 
-const ROOM_FOR_WHOLE_ANSWERS = 8 * MIB;
-const ROOM_FOR_SHORT_ANSWERS = 12 * MIB;
+const WHOLE_ANSWERS_BUDGET_BYTES = 8 * MIB;
+const SHORT_ANSWERS_BUDGET_BYTES = 12 * MIB;
 
 export const NO_OUTPUT: KeptOutput = new HostOutput(0, []).finish();
 
@@ -29,8 +29,8 @@ export interface Answer {
   readonly truncated: boolean;
 }
 
-export function buildAnswer(ending: FinishedHost, output: KeptOutput, secrets: readonly string[]): Answer {
-  const { ok, outcome, step = 'command', exitCode = null, signal = null, message, stdout = '', stderr = '' } = ending;
+export function buildAnswer(finished: FinishedHost, output: KeptOutput, secrets: readonly string[]): Answer {
+  const { ok, outcome, step = 'command', exitCode = null, signal = null, message, stdout = '', stderr = '' } = finished;
   const masked = (text: string): string => new SecretMask(secrets).pass(text, true);
   const wholeStepOutput = masked(stdout + stderr);
   const stepOutput = cutInTheMiddle(wholeStepOutput, MAX_KEPT_BYTES_PER_STREAM);
@@ -44,7 +44,7 @@ export function buildAnswer(ending: FinishedHost, output: KeptOutput, secrets: r
     stdout: output.stdout,
     stderr: output.stderr,
     step_output: stepOutput,
-    truncated: Boolean(ending.truncated) || output.isCut || stepOutput !== wholeStepOutput,
+    truncated: Boolean(finished.truncated) || output.isCut || stepOutput !== wholeStepOutput,
   };
 }
 
@@ -69,6 +69,6 @@ export function cutAnswer(answer: Answer, maxBytes: number): Answer {
 
 /** An answer as it is kept, when the call's other answers take `usedBytes`. Hosts always keep their outcomes. */
 export function fitAnswer(answer: Answer, usedBytes: number): Answer {
-  if (usedBytes < ROOM_FOR_WHOLE_ANSWERS) return answer;
-  return cutAnswer(answer, usedBytes < ROOM_FOR_SHORT_ANSWERS ? KIB : 0);
+  if (usedBytes < WHOLE_ANSWERS_BUDGET_BYTES) return answer;
+  return cutAnswer(answer, usedBytes < SHORT_ANSWERS_BUDGET_BYTES ? KIB : 0);
 }

@@ -6,7 +6,7 @@ export interface DiffLine {
   readonly text: string;
 }
 
-function resultGroupOf({ stdout, stderr }: Answer): ResultGroup {
+function toResultGroup({ stdout, stderr }: Answer): ResultGroup {
   const blank = { exitCode: 0, signal: null, truncated: false, cached: false, durationMs: null, requestId: null };
   const result: HostResult = { ...blank, host: '', command: '', ok: true, outcome: 'ok', output: '', stdout, stderr };
   return { hosts: [], result };
@@ -20,7 +20,7 @@ export async function* differencesFrom(
   reference: Answer,
   others: readonly Answer[],
 ): AsyncGenerator<DiffLine[] | null, undefined> {
-  for await (const { hunks = [] } of differences([reference, ...others].map(resultGroupOf))) {
+  for await (const { hunks = [] } of differences([reference, ...others].map(toResultGroup))) {
     const lines = hunks.flatMap((hunk): DiffLine[] => [
       ...(hunk.oldStart > 1 ? [{ kind: 'gap', text: '' } as const] : []),
       ...hunk.lines.map(({ kind, bytes }) => ({ kind, text: Buffer.from(bytes).toString().replace(/\n$/, '') })),

@@ -36,12 +36,12 @@ function byUrgency(a: HostsWithAnswer, b: HostsWithAnswer): number {
 }
 
 /** Groups the hosts that have ended, with the most urgent group first. */
-export function groupByAnswer(hosts: readonly string[], answerOf: (host: string) => StoredAnswer): AnswerGroup[] {
+export function groupByAnswer(hosts: readonly string[], getAnswer: (host: string) => StoredAnswer): AnswerGroup[] {
   const groups = new Map<string, { id: string; answer: Answer; hosts: string[] }>();
   // Most hosts share their stored answer with others, so its key is worked out once.
   const keys = new Map<StoredAnswer, string>();
   for (const host of hosts) {
-    const stored = answerOf(host);
+    const stored = getAnswer(host);
     const { id, answer } = stored;
     if (answer.outcome === 'waiting' || answer.outcome === 'running') continue;
     const key = keys.get(stored) ?? storedAnswerKey(stored);

@@ -5,7 +5,7 @@ import { SecretMask } from './secret-mask.js';
 
 const TAIL_BYTES = 2 * KIB;
 /** The most that is given up to cut between lines. */
-const LONGEST_LINE = 200;
+const MAX_LINE_SEARCH_BYTES = 200;
 const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\](?=\n)/g;
 
 /** A command's output, within a limit. */
@@ -17,47 +17,50 @@ export interface KeptOutput {
   readonly digest: string;
 }
 
-function bytesOf(text: string): string {
+function toByteString(text: string): string {
   return Buffer.from(text).toString('latin1');
 }
 
-function textOf(bytes: string): string {
+function fromByteString(bytes: string): string {
   return Buffer.from(bytes, 'latin1').toString();
 }
 
 /** A cut must not leave half of a UTF-8 character on either side. */
-function withoutTornEnd(bytes: string): string {
+function dropPartialLastChar(bytes: string): string {
   return bytes.replace(/[\xc0-\xff][\x80-\xbf]{0,3}$/, '');
 }
 
-function withoutTornStart(bytes: string): string {
+function dropPartialFirstChar(bytes: string): string {
   return bytes.replace(/^[\x80-\xbf]{1,3}/, '');
 }
 
 function fromLineStart(bytes: string): string {
-  const firstBreak = bytes.slice(0, Math.min(LONGEST_LINE, bytes.length - 1)).indexOf('\n');
-  return firstBreak >= 0 ? bytes.slice(firstBreak + 1) : withoutTornStart(bytes);
+  const firstBreak = bytes.slice(0, Math.min(MAX_LINE_SEARCH_BYTES, bytes.length - 1)).indexOf('\n');
+  return firstBreak >= 0 ? bytes.slice(firstBreak + 1) : dropPartialFirstChar(bytes);
 }
 
 function joinEnds(head: string, tail: string, total: number): string {
   // Where lines are short, the cut falls between two.
   const lastBreak = head.lastIndexOf('\n');
-  const start = lastBreak >= Math.max(1, head.length - LONGEST_LINE) ? head.slice(0, lastBreak) : withoutTornEnd(head);
+  const start =
+    lastBreak >= Math.max(1, head.length - MAX_LINE_SEARCH_BYTES)
+      ? head.slice(0, lastBreak)
+      : dropPartialLastChar(head);
   const end = fromLineStart(tail);
-  return `${textOf(start)}\n[foca: ${total - start.length - end.length} bytes left out]\n${textOf(end)}`;
+  return `${fromByteString(start)}\n[foca: ${total - start.length - end.length} bytes left out]\n${fromByteString(end)}`;
 }
 
 /** Both ends of a text that is longer than `maxBytes`, and a line that says how much is missing between them. */
 export function cutInTheMiddle(text: string, maxBytes: number): string {
   if (Buffer.byteLength(text) <= maxBytes) return text;
-  const bytes = bytesOf(text);
-  const half = Math.floor(maxBytes / 2);
+  const bytes = toByteString(text);
+  const bytesPerEnd = Math.floor(maxBytes / 2);
   // What an earlier cut has left out still counts. The largest note is taken, so that a host's own cannot hide it.
   const [note] = [...bytes.matchAll(CUT_NOTE)].sort((a, b) => Number(b[1]) - Number(a[1]));
   const head = note ? bytes.slice(0, note.index) : bytes;
   const tail = note ? bytes.slice(note.index + note[0].length + 1) : bytes;
   const total = note ? head.length + Number(note[1]) + tail.length : bytes.length;
-  return joinEnds(head.slice(0, half), tail.slice(Math.max(0, tail.length - half)), total);
+  return joinEnds(head.slice(0, bytesPerEnd), tail.slice(Math.max(0, tail.length - bytesPerEnd)), total);
 }
 
 /** Keeps the start and the end of one stream, since an error is usually at one of them. */
@@ -69,14 +72,14 @@ class KeptStream {
   #total = 0;
 
   constructor(
-    readonly half: number,
+    readonly bytesPerEnd: number,
     secrets: readonly string[],
   ) {
     this.#mask = new SecretMask(secrets, 'bytes');
   }
 
   get isCut(): boolean {
-    return this.#total > 2 * this.half;
+    return this.#total > 2 * this.bytesPerEnd;
   }
 
   /** Gives the bytes as they may be shown. */
@@ -86,18 +89,18 @@ class KeptStream {
     this.#hash ??= createHash('sha256');
     this.#hash.update(bytes, 'latin1');
     this.#total += bytes.length;
-    const room = this.half - this.#head.length;
+    const room = this.bytesPerEnd - this.#head.length;
     this.#head += bytes.slice(0, room);
     this.#tail += bytes.slice(room);
-    if (this.#tail.length > 2 * this.half) this.#tail = this.#tail.slice(-this.half);
+    if (this.#tail.length > 2 * this.bytesPerEnd) this.#tail = this.#tail.slice(-this.bytesPerEnd);
     return bytes;
   }
 
   finish(): { text: string; digest: string } {
     this.add('', true);
     const text = this.isCut
-      ? joinEnds(this.#head, this.#tail.slice(-this.half), this.#total)
-      : textOf(this.#head + this.#tail);
+      ? joinEnds(this.#head, this.#tail.slice(-this.bytesPerEnd), this.#total)
+      : fromByteString(this.#head + this.#tail);
     return { text, digest: this.#hash?.digest('base64').slice(0, 22) ?? '' };
   }
 }
@@ -116,7 +119,7 @@ export class HostOutput {
   /** The last lines of both streams, in the order in which they came. */
   get tail(): string {
     const isWhole = this.#latest.length < TAIL_BYTES;
-    return textOf(isWhole ? this.#latest : fromLineStart(this.#latest));
+    return fromByteString(isWhole ? this.#latest : fromLineStart(this.#latest));
   }
 
   add(stream: 'stdout' | 'stderr', bytes: Uint8Array): void {

@@ -49,7 +49,7 @@ export class Results {
     earlier: readonly ResultEntry[] = [],
     readonly onEntry?: (entry: ResultEntry) => void,
   ) {
-    for (const entry of earlier) this.#take(entry);
+    for (const entry of earlier) this.#apply(entry);
   }
 
   /** Roughly how much memory the answers take. */
@@ -69,22 +69,22 @@ export class Results {
     return { stdout, stderr, isCut: truncated, digest: stored.digest };
   }
 
-  add(ending: FinishedHost, output: KeptOutput, secrets: readonly string[] = []): void {
-    const answer = buildAnswer(ending, output, secrets);
+  add(finished: FinishedHost, output: KeptOutput, secrets: readonly string[] = []): void {
+    const answer = buildAnswer(finished, output, secrets);
     const id = answerId(answer, output.digest);
     if (!this.#answers.has(id))
       this.#write({ type: 'answer', id, digest: output.digest, answer: fitAnswer(answer, this.#outputBytes) });
-    const { host, durationMs = null, requestId } = ending;
+    const { host, durationMs = null, requestId } = finished;
     const shortId = requestId && requestId.length <= MAX_REQUEST_ID_LENGTH ? requestId : null;
     this.#write({ type: 'host', host, answer: id, duration_ms: durationMs, request_id: shortId });
   }
 
   #write(entry: ResultEntry): void {
     this.onEntry?.(entry);
-    this.#take(entry);
+    this.#apply(entry);
   }
 
-  #take(entry: ResultEntry): void {
+  #apply(entry: ResultEntry): void {
     if (entry.type === 'answer') {
       this.#answers.set(entry.id, entry);
       this.#outputBytes += outputSize(entry.answer);

@@ -3,7 +3,7 @@ import { quotedForms } from './quoted-forms.js';
 export const MASK = '***';
 
 /** Comparing no more than this keeps the search for a secret's start linear. */
-const START_LENGTH = 16;
+const MAX_COMPARED_PREFIX = 16;
 
 /** Whether a mask is given text, or UTF-8 with one character for each byte. */
 type Units = 'text' | 'bytes';
@@ -11,7 +11,7 @@ type Units = 'text' | 'bytes';
 /** Every host of a call has the same list of secrets, so their forms are worked out and held once. */
 const knownForms = new WeakMap<readonly string[], Record<Units, string[]>>();
 
-function formsOf(secrets: readonly string[]): Record<Units, string[]> {
+function secretForms(secrets: readonly string[]): Record<Units, string[]> {
   const known = knownForms.get(secrets);
   if (known) return known;
   const all = new Set(secrets.flatMap(quotedForms).filter((form) => form !== ''));
@@ -26,7 +26,7 @@ function formsOf(secrets: readonly string[]): Record<Units, string[]> {
 function possibleStart(text: string, form: string): number {
   const first = form.charAt(0);
   for (let at = text.indexOf(first, text.length - form.length + 1); at >= 0; at = text.indexOf(first, at + 1)) {
-    if (form.startsWith(text.slice(at, at + START_LENGTH))) return at;
+    if (form.startsWith(text.slice(at, at + MAX_COMPARED_PREFIX))) return at;
   }
   return text.length;
 }
@@ -36,7 +36,7 @@ export class SecretMask {
   readonly #stages: { readonly form: string; held: string }[];
 
   constructor(secrets: readonly string[], units: Units = 'text') {
-    this.#stages = formsOf(secrets)[units].map((form) => ({ form, held: '' }));
+    this.#stages = secretForms(secrets)[units].map((form) => ({ form, held: '' }));
   }
 
   /** What may be shown now. With `isLast`, nothing is held back. */

@@ -40,7 +40,7 @@ export class Listings {
     maxSize: 8 * MIB,
     sizeCalculation: (_command, text) => text.length,
   });
-  readonly #kept = new WeakMap<readonly CommandInfo[], readonly CommandInfo[] | undefined>();
+  readonly #deduplicatedLists = new WeakMap<readonly CommandInfo[], readonly CommandInfo[] | undefined>();
 
   constructor(readonly fleet: Fleet) {}
 
@@ -79,23 +79,24 @@ export class Listings {
     const onHost = (report: HostCommands): void => {
       const hasNewer = (this.#byHost.get(report.host)?.askedAt ?? 0) > askedAt;
       // A question that was cut short tells nothing of its host.
-      if (!hasNewer && !signal.aborted) this.#byHost.set(report.host, { ...this.#bounded(report), askedAt });
+      if (!hasNewer && !signal.aborted) this.#byHost.set(report.host, { ...this.#withinSizeLimit(report), askedAt });
     };
     await shortTimeoutClient(this.fleet).commands(hosts, { onHost, signal });
     if (signal.aborted) throw new InputError('it was stopped before the hosts had listed their commands');
   }
 
-  #bounded(report: HostCommands): HostCommands {
+  #withinSizeLimit(report: HostCommands): HostCommands {
     if (!report.commands) return report;
-    if (!this.#kept.has(report.commands)) this.#kept.set(report.commands, this.#shared(report.commands));
-    const commands = this.#kept.get(report.commands);
+    if (!this.#deduplicatedLists.has(report.commands))
+      this.#deduplicatedLists.set(report.commands, this.#deduplicate(report.commands));
+    const commands = this.#deduplicatedLists.get(report.commands);
     if (commands) return { ...report, commands };
     const message = `its list of commands is larger than the limit of ${formatSize(MAX_LISTING_BYTES)}`;
     return { host: report.host, ok: false, outcome: 'too_large', message, commands: undefined };
   }
 
   /** Nothing if the list is too large. Of two commands with one name, neither can be trusted to be the one that runs. */
-  #shared(listed: readonly CommandInfo[]): CommandInfo[] | undefined {
+  #deduplicate(listed: readonly CommandInfo[]): CommandInfo[] | undefined {
     const byName = new Map<string, CommandInfo | undefined>();
     let bytes = 0;
     for (const { name, ...rest } of listed) {

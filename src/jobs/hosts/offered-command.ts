@@ -4,12 +4,12 @@ import { quoted, shortened } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Listing } from './listings.js';
 
-const MAX_HOSTS_TEXT = 300;
+const MAX_HOSTS_TEXT_LENGTH = 300;
 const MAX_FAULTS = 20;
 const MAX_FAULT_LENGTH = 1000;
 /** Room for a daemon's queue, its guards and the ending of a process that has timed out. */
-const SPARE_SECONDS = 30;
-const LONGEST_SECONDS = 86_400;
+const TIMEOUT_MARGIN_SECONDS = 30;
+const MAX_TIMEOUT_SECONDS = 86_400;
 
 export type CommandInput = NonNullable<Parameters<typeof inputFaults>[1]>;
 
@@ -32,26 +32,28 @@ export interface OfferedCommand {
 /** Hosts for a message. */
 export function describeHosts(hosts: readonly string[]): string {
   const folded = foldHosts(hosts);
-  return folded.length > MAX_HOSTS_TEXT ? `${shortened(folded, MAX_HOSTS_TEXT)} (${hosts.length} hosts)` : folded;
+  return folded.length > MAX_HOSTS_TEXT_LENGTH
+    ? `${shortened(folded, MAX_HOSTS_TEXT_LENGTH)} (${hosts.length} hosts)`
+    : folded;
 }
 
 export function findOfferedCommand(name: string, listings: readonly Listing[]): OfferedCommand {
-  const definitionIn = new Map<readonly CommandInfo[], CommandInfo | undefined>();
-  const hostsOf = new Map<CommandInfo | undefined, string[]>();
+  const definitionByList = new Map<readonly CommandInfo[], CommandInfo | undefined>();
+  const hostsByDefinition = new Map<CommandInfo | undefined, string[]>();
   for (const { host, commands } of listings) {
     if (!commands) continue;
     const isNamed = (command: CommandInfo): boolean => command.name === name;
-    if (!definitionIn.has(commands)) definitionIn.set(commands, commands.find(isNamed));
-    const command = definitionIn.get(commands);
-    const hosts = hostsOf.get(command) ?? [];
+    if (!definitionByList.has(commands)) definitionByList.set(commands, commands.find(isNamed));
+    const command = definitionByList.get(commands);
+    const hosts = hostsByDefinition.get(command) ?? [];
     hosts.push(host);
-    hostsOf.set(command, hosts);
+    hostsByDefinition.set(command, hosts);
   }
-  const variants = [...hostsOf].flatMap(([command, hosts]) => (command ? { command, hosts } : []));
+  const variants = [...hostsByDefinition].flatMap(([command, hosts]) => (command ? { command, hosts } : []));
   return {
     name,
     variants: variants.sort((a, b) => b.hosts.length - a.hosts.length),
-    missing: hostsOf.get(undefined) ?? [],
+    missing: hostsByDefinition.get(undefined) ?? [],
     silent: listings.filter(({ commands }) => !commands),
   };
 }
@@ -70,11 +72,11 @@ export function secretParamNames({ variants }: OfferedCommand): string[] {
 /** One host's word hides a value for all hosts, so that is pointed out. */
 export function secrecyWarnings({ variants }: OfferedCommand, secretParams: readonly string[]): string[] {
   return secretParams.flatMap((param) => {
-    const saying = variants.filter(({ command }) =>
+    const markingSecret = variants.filter(({ command }) =>
       command.params.some(({ name, secret }) => secret && name === param),
     );
-    const hosts = describeHosts(saying.flatMap((variant) => variant.hosts));
-    return saying.length === variants.length
+    const hosts = describeHosts(markingSecret.flatMap((variant) => variant.hosts));
+    return markingSecret.length === variants.length
       ? []
       : `The value of ${quoted(param)} is hidden, but only ${hosts} calls it a secret`;
   });
@@ -84,7 +86,7 @@ export function secrecyWarnings({ variants }: OfferedCommand, secretParams: read
 export function clientTimeoutSeconds(offers: readonly OfferedCommand[]): number {
   const timeouts = offers.flatMap(({ variants }) => variants.map(({ command }) => command.timeoutSeconds ?? 0));
   const longest = timeouts.reduce((most, each) => Math.max(most, each), 0);
-  return Math.min(LONGEST_SECONDS, Math.max(CLIENT_DEFAULTS.timeout, Math.ceil(longest) + SPARE_SECONDS));
+  return Math.min(MAX_TIMEOUT_SECONDS, Math.max(CLIENT_DEFAULTS.timeout, Math.ceil(longest) + TIMEOUT_MARGIN_SECONDS));
 }
 
 /** Why no host can be asked for it. `others` are the names that may be suggested. */

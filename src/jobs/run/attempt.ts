@@ -56,7 +56,7 @@ export interface AttemptOptions {
 /** One start of a job, from its first request to its last result. */
 export class Attempt {
   readonly #stopping = new AbortController();
-  readonly #leaving = new AbortController();
+  readonly #aborting = new AbortController();
 
   constructor(readonly options: AttemptOptions) {}
 
@@ -75,13 +75,13 @@ export class Attempt {
   /** A rollout lets the hosts that are under way finish, unless `now` is set. A read is always ended at once. */
   stop(now: boolean): void {
     this.#stopping.abort();
-    if (now) this.#leaving.abort();
+    if (now) this.#aborting.abort();
   }
 
   /** Never rejects. */
   async run(task: Task): Promise<AttemptEnd> {
     const running = task.kind === 'read' ? this.#read(task) : this.#rollOut(task);
-    const end = await running.catch((error: unknown) => this.#endAfter(error, task));
+    const end = await running.catch((error: unknown) => this.#endAfterError(error, task));
     this.#reportRemainingHosts(end);
     return end;
   }
@@ -95,7 +95,7 @@ export class Attempt {
 
   async #rollOut(task: RolloutTask): Promise<AttemptEnd> {
     const { progress } = this.options;
-    const signals = { stopSignal: this.#stopping.signal, signal: this.#leaving.signal };
+    const signals = { stopSignal: this.#stopping.signal, signal: this.#aborting.signal };
     const rollout = await task.prepare(signals);
     const { stopped, stopReason } = await rollout.run({
       ...signals,
@@ -111,9 +111,9 @@ export class Attempt {
     return { message: stopped, stopReason };
   }
 
-  #endAfter(error: unknown, task: Task): AttemptEnd {
+  #endAfterError(error: unknown, task: Task): AttemptEnd {
     const message = reasonOf(error);
-    const wasCutShort = (task.kind === 'read' ? this.#stopping : this.#leaving).signal.aborted;
+    const wasCutShort = (task.kind === 'read' ? this.#stopping : this.#aborting).signal.aborted;
     if (wasCutShort) return { message };
     if (!(error instanceof InputError)) this.options.log.warn(error instanceof Error ? String(error.stack) : message);
     return { message, error };

@@ -25,7 +25,7 @@ export interface ProgressListener {
   /** A host has begun a step, or has written something. */
   onActivity?(): void;
   /** A host has ended, and its result has been added. */
-  onResult?(ending: FinishedHost): void;
+  onResult?(finished: FinishedHost): void;
 }
 
 /** Follows the hosts through one attempt, and adds each host's end to the job's results. */
@@ -68,21 +68,21 @@ export class Progress {
     state.output.add(stream, bytes);
   };
 
-  readonly onHost = (ending: FinishedHost): void => {
-    const { host } = ending;
+  readonly onHost = (finished: FinishedHost): void => {
+    const { host } = finished;
     const live = this.underWay.get(host)?.output?.finish();
     this.underWay.delete(host);
     this.#reported.add(host);
-    if (!this.#isOnRecord(ending)) {
+    if (!this.#isAlreadyStored(finished)) {
       const output =
-        live ?? this.results.earlierOutput(host) ?? (this.#hasLostOutput(ending) ? LOST_OUTPUT : NO_OUTPUT);
-      this.results.add(ending, output, this.secrets);
+        live ?? this.results.earlierOutput(host) ?? (this.#hasLostOutput(finished) ? LOST_OUTPUT : NO_OUTPUT);
+      this.results.add(finished, output, this.secrets);
     }
-    this.listener.onResult?.(ending);
+    this.listener.onResult?.(finished);
   };
 
   /** A resume tells again of the hosts that had ended, with less than is stored of them. */
-  #isOnRecord({ host, ok, outcome, step = 'command', fromJournal }: FinishedHost): boolean {
+  #isAlreadyStored({ host, ok, outcome, step = 'command', fromJournal }: FinishedHost): boolean {
     const stored = this.results.get(host)?.stored.answer;
     if (!fromJournal || !stored) return false;
     return ok ? stored.ok : stored.outcome === outcome && stored.step === step;
@@ -97,9 +97,9 @@ export class Progress {
   }
 
   /** The journal shows that the command has run, and the console stopped before it stored the output. */
-  recordLostOutput(ending: FinishedHost): void {
-    this.results.add(ending, this.results.earlierOutput(ending.host) ?? LOST_OUTPUT);
-    this.listener.onResult?.(ending);
+  recordLostOutput(finished: FinishedHost): void {
+    this.results.add(finished, this.results.earlierOutput(finished.host) ?? LOST_OUTPUT);
+    this.listener.onResult?.(finished);
   }
 
   #touch(host: string): HostUnderWay {

@@ -17,14 +17,14 @@ export interface ReadRequest extends Pick<RunOptions, 'params' | 'stdin'> {
 
 interface ReadCallbacks extends Pick<RunOptions, 'onOutput' | 'onStart'> {
   readonly signal: AbortSignal;
-  readonly onHost: (ending: FinishedHost) => void;
+  readonly onHost: (finished: FinishedHost) => void;
 }
 
 function saysReadOnly({ commands }: Listing, name: string): boolean {
   return commands?.some((command) => command.name === name && command.readOnly) ?? false;
 }
 
-function refusalOf({ host, commands, outcome, message }: Listing, name: string): FinishedHost {
+function refuseHost({ host, commands, outcome, message }: Listing, name: string): FinishedHost {
   if (!commands) return { host, ok: false, outcome, message };
   const isOffered = commands.some((command) => command.name === name);
   return isOffered
@@ -52,18 +52,18 @@ export async function runReadOnly(
       else names.push(host);
     }
     const refusing: string[] = [];
-    const onHost = (ending: FinishedHost): void => {
-      if (ending.outcome === 'forbidden') refusing.push(ending.host);
-      options.onHost(ending);
+    const onHost = (finished: FinishedHost): void => {
+      if (finished.outcome === 'forbidden') refusing.push(finished.host);
+      options.onHost(finished);
     };
     if (names.length > 0) await client.run(names, words, { ...options, onHost, readOnly: true, keepResults: false });
     // Their listings are out of date, and the next call must not go by them.
     await listings.refresh(refusing, options.signal);
   };
-  const askThenRun = async (doubtful: readonly string[]): Promise<void> => {
-    const answers = await listings.get(doubtful, { since, silentSince: since }, options.signal);
-    for (const listing of answers) if (!saysReadOnly(listing, name)) options.onHost(refusalOf(listing, name));
-    await runOn(answers.filter((listing) => saysReadOnly(listing, name)));
+  const askThenRun = async (uncertainHosts: readonly string[]): Promise<void> => {
+    const current = await listings.get(uncertainHosts, { since, silentSince: since }, options.signal);
+    for (const listing of current) if (!saysReadOnly(listing, name)) options.onHost(refuseHost(listing, name));
+    await runOn(current.filter((listing) => saysReadOnly(listing, name)));
   };
   const ready = listings.cached(hosts).filter((listing) => saysReadOnly(listing, name));
   const readyHosts = new Set(ready.map(({ host }) => host));

@@ -2,12 +2,12 @@
 import type { JobDetail, Preview } from '../../console/api/replies.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
 import { InputError } from '../../shared/text/errors.js';
-import { GET_RESULT } from '../tools.js';
-import type { Order } from './call.js';
+import { GET_RESULT } from '../tools/command-tools.js';
 import type { ToolCall } from './tool-call.js';
+import type { ResolvedCall } from './tracked-job.js';
 
 /** Equal for input that asks for the same, in whatever order it is named. */
-export function inputText({ params = {}, args, stdin }: Order['input'] | Preview | JobDetail): string {
+export function inputKey({ params = {}, args, stdin }: ResolvedCall['input'] | Preview | JobDetail): string {
   const values = Object.entries(params).map(([name, value]) => JSON.stringify([name, [value].flat().map(String)]));
   return JSON.stringify([values.sort(), args, stdin ?? '']);
 }
@@ -23,17 +23,17 @@ export function unseenChangeError(name: string, hosts: readonly string[], handle
  * The unseen change that asks for exactly this. Throws for one that is only like it, unless the agent knows of that one
  * and now asks for something else.
  */
-export function findRepeated(order: Order, others: readonly ToolCall[]): ToolCall | undefined {
-  const own = new Set(order.hosts);
+export function findRepeated(resolved: ResolvedCall, others: readonly ToolCall[]): ToolCall | undefined {
+  const requestedHosts = new Set(resolved.hosts);
   for (const call of others) {
-    const earlier = call.order;
-    if (!call.isUnseenChange || earlier?.tool.command !== order.tool.command) continue;
-    const shared = earlier.hosts.filter((host) => own.has(host));
-    const hasSameInput = inputText(earlier.input) === inputText(order.input);
-    if (hasSameInput && shared.length === own.size && shared.length === earlier.hosts.length) return call;
-    const isKnown = call.told.ofCall.size > 0 || call.waiters > 0;
+    const earlier = call.resolved;
+    if (!call.isUnseenChange || earlier?.tool.command !== resolved.tool.command) continue;
+    const shared = earlier.hosts.filter((host) => requestedHosts.has(host));
+    const hasSameInput = inputKey(earlier.input) === inputKey(resolved.input);
+    if (hasSameInput && shared.length === requestedHosts.size && shared.length === earlier.hosts.length) return call;
+    const isKnown = call.repliesSent.aboutCall.size > 0 || call.waiters > 0;
     if (shared.length === 0 || (isKnown && !hasSameInput)) continue;
-    throw unseenChangeError(order.tool.name, shared, call.handle);
+    throw unseenChangeError(resolved.tool.name, shared, call.handle);
   }
   return undefined;
 }

@@ -4,18 +4,18 @@ import { differencesFrom } from '../../jobs/answers/differences.js';
 import { cutInTheMiddle } from '../../jobs/answers/host-output.js';
 import { KIB } from '../../shared/text/units.js';
 import { visibleLines } from '../../shared/text/visible.js';
-import type { AnswerGroup } from '../calls/call.js';
-import { shortLine } from './simple.js';
+import type { ReportGroup } from '../calls/tracked-job.js';
+import { shortLine } from './tool-result.js';
 
 /** The names of a group of many hosts tell little, so they must not make an equal answer large. */
 const MAX_HOSTS_LENGTH = 600;
 const MAX_HOSTS_LENGTH_ALONE = 6000;
 /** A shorter output is as easy to read whole. */
-const LEAST_LENGTH_TO_COMPARE = KIB;
+const MIN_LENGTH_TO_COMPARE = KIB;
 const COLOURS = new RegExp(`${'\u001b'}\\[[\\d;]{0,40}[mK]`, 'g');
 const DIFF_MARKS = { same: ' ', removed: '-', added: '+', gap: '...' };
 
-export interface NumberedGroup extends AnswerGroup {
+export interface NumberedGroup extends ReportGroup {
   readonly number: number;
   /** Present when the output is better shown by how it differs from that group's. */
   readonly comparison?: { readonly group: number; readonly text: string };
@@ -38,11 +38,11 @@ export interface GroupData {
 }
 
 /** Numbers the groups, and compares the long outputs of those that are ok with the commonest. */
-export async function numberedGroups(groups: readonly AnswerGroup[], first: number): Promise<NumberedGroup[]> {
+export async function numberGroups(groups: readonly ReportGroup[], first: number): Promise<NumberedGroup[]> {
   const numbered: NumberedGroup[] = groups.map((group, index) => ({ ...group, number: first + index }));
-  const lengthOf = ({ answer }: AnswerGroup): number => answer.stdout.length + answer.stderr.length;
+  const outputLength = ({ answer }: ReportGroup): number => answer.stdout.length + answer.stderr.length;
   const [reference, ...others] = numbered.filter(
-    (group) => group.answer.ok && lengthOf(group) > LEAST_LENGTH_TO_COMPARE,
+    (group) => group.answer.ok && outputLength(group) > MIN_LENGTH_TO_COMPARE,
   );
   if (!reference) return numbered;
   const allDifferences = differencesFrom(
@@ -57,65 +57,65 @@ export async function numberedGroups(groups: readonly AnswerGroup[], first: numb
     const text = looksTheSame
       ? '[foca: it differs only in bytes that were not kept, or are not text]'
       : lines?.join('\n');
-    if (text === undefined || text.length > lengthOf(group) / 2) continue;
+    if (text === undefined || text.length > outputLength(group) / 2) continue;
     numbered[group.number - first] = { ...group, comparison: { group: reference.number, text } };
   }
   return numbered;
 }
 
-function plain(output: string): string {
+function toPlainText(output: string): string {
   return visibleLines(output.replace(COLOURS, '').replace(/\r\n?/g, '\n'));
 }
 
-function headOf({ number, answer, hosts, count }: NumberedGroup, hostsLength: number): GroupData {
+function groupHeader({ number, answer, hosts, count }: NumberedGroup, hostsLength: number): GroupData {
   const { outcome, exit_code: exitCode, message, signal, step } = answer;
   const parts = [step !== 'command' && `in the step ${step}`, message, signal && `signal ${signal}`];
-  const said = shortLine(parts.filter(Boolean).join('; '));
+  const summary = shortLine(parts.filter(Boolean).join('; '));
   return {
     ...{ group: number, hosts: shortLine(hosts, hostsLength), count, outcome: shortLine(outcome, 40) },
     ...(exitCode && { exit_code: exitCode }),
-    ...(said && { message: said }),
+    ...(summary && { message: summary }),
   };
 }
 
 export function groupData(group: NumberedGroup, outputBytes: number): GroupData {
-  const head = headOf(group, MAX_HOSTS_LENGTH);
+  const header = groupHeader(group, MAX_HOSTS_LENGTH);
   if (group.comparison) {
     const text = cutInTheMiddle(group.comparison.text, outputBytes);
     const isCut = group.answer.truncated || text !== group.comparison.text;
     return {
-      ...head,
+      ...header,
       differs_from_group: group.comparison.group,
-      differences: plain(text),
+      differences: toPlainText(text),
       ...(isCut && { truncated: true }),
     };
   }
   const { stdout, stderr, step_output: stepOutput, truncated } = cutAnswer(group.answer, outputBytes);
   return {
-    ...head,
-    ...(stdout && { stdout: plain(stdout) }),
-    ...(stderr + stepOutput && { stderr: plain(stderr + stepOutput) }),
+    ...header,
+    ...(stdout && { stdout: toPlainText(stdout) }),
+    ...(stderr + stepOutput && { stderr: toPlainText(stderr + stepOutput) }),
     ...(truncated && { truncated }),
   };
 }
 
 /** All that is kept of a group's output, as the lines that `from_line` counts. A very long line is several. */
-export function linesOf({ stdout, stderr, step_output: stepOutput }: Answer): string[] {
+export function outputLines({ stdout, stderr, step_output: stepOutput }: Answer): string[] {
   const streams = [stdout, stderr + stepOutput && `[foca: stderr]\n${stderr}${stepOutput}`].filter(Boolean);
-  const lines = streams.flatMap((text) => plain(text).replace(/\n$/, '').split('\n'));
+  const lines = streams.flatMap((text) => toPlainText(text).replace(/\n$/, '').split('\n'));
   return lines.flatMap((line) => line.match(/.{1,1000}/gsu) ?? ['']);
 }
 
 export function groupPart(group: NumberedGroup, lines: readonly string[]): GroupData {
   return {
-    ...headOf(group, MAX_HOSTS_LENGTH_ALONE),
+    ...groupHeader(group, MAX_HOSTS_LENGTH_ALONE),
     lines: lines.join('\n'),
     ...(group.answer.truncated && { truncated: true }),
   };
 }
 
 /** Each line of a host starts with a bar, so that none can pass for a line of this program. */
-function barred(label: string, text: string | undefined): string[] {
+function prefixLines(label: string, text: string | undefined): string[] {
   if (!text) return [];
   const lines = text.replace(/\n$/, '').split('\n');
   return [...(label ? [label] : []), ...lines.map((line) => `| ${line}`)];
@@ -131,9 +131,9 @@ export function groupText(data: GroupData): string {
   ];
   return [
     `Group ${group}: ${hosts} (${count}): ${notes.filter(Boolean).join(', ')}`,
-    ...barred('message:', message),
-    ...barred(message ? 'output:' : '', stdout ?? data.lines),
-    ...barred('stderr:', data.stderr),
-    ...barred(`As group ${data.differs_from_group}, but for these lines (- there, + here):`, data.differences),
+    ...prefixLines('message:', message),
+    ...prefixLines(message ? 'output:' : '', stdout ?? data.lines),
+    ...prefixLines('stderr:', data.stderr),
+    ...prefixLines(`As group ${data.differs_from_group}, but for these lines (- there, + here):`, data.differences),
   ].join('\n');
 }

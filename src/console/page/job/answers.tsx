@@ -6,7 +6,7 @@ import { counted, visible } from '../format.js';
 import { useApi } from '../hooks.js';
 import { Empty, ErrorNotice, Loading } from '../parts/notices.js';
 import { Coloured, Output } from '../parts/output.js';
-import { Outcome } from '../parts/state.js';
+import { OutcomeLabel } from '../parts/state.js';
 import { LongText } from '../parts/work.js';
 
 const PAGE_SIZE = 20;
@@ -53,7 +53,7 @@ function GroupCard({ group, all, reference }: { group: Group; all: readonly Grou
   return (
     <section class="card answer">
       <header>
-        <Outcome outcome={group.outcome} step={group.step} />
+        <OutcomeLabel outcome={group.outcome} step={group.step} />
         <h3>
           <LongText text={group.hosts} />
         </h3>
@@ -88,7 +88,7 @@ function LiveOutput({ tiles }: { tiles: readonly Tile[] }): JSX.Element {
       {groups.slice(0, MAX_LIVE_GROUPS).map(([tail, hosts]) => (
         <section key={hosts[0]} class="card answer">
           <header>
-            <Outcome outcome="running" />
+            <OutcomeLabel outcome="running" />
             <h3>
               <LongText text={hosts.join(', ')} />
             </h3>

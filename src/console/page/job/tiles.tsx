@@ -4,7 +4,7 @@ import { toHostState } from '../../../jobs/states.js';
 import type { Counts, Tile } from '../../api/replies.js';
 import { Empty } from '../parts/notices.js';
 import { SearchBox } from '../parts/search-box.js';
-import { COUNT_ORDER, CountBar, Outcome, Sign, type Tone, wordsOf } from '../parts/state.js';
+import { COUNT_ORDER, CountBar, OutcomeLabel, Sign, type Tone, wordsOf } from '../parts/state.js';
 
 const FIRST_TILES = 96;
 const MORE_TILES = 1000;
@@ -81,7 +81,7 @@ export function Tiles({ tiles, counts, chosen, onChoose }: TilesProps): JSX.Elem
             onFocus={() => setFocused(tile.host)}
             onClick={() => onChoose(tile.host === chosen ? undefined : tile.host)}
           >
-            <code>{tile.host}</code> <Outcome outcome={tile.outcome} step={tile.step} />
+            <code>{tile.host}</code> <OutcomeLabel outcome={tile.outcome} step={tile.step} />
           </button>
         ))}
       </div>

@@ -57,7 +57,7 @@ export function JobStateBadge({ state }: { state: JobState }): JSX.Element {
   );
 }
 
-export function Outcome({ outcome, step }: { outcome: string; step?: string | undefined }): JSX.Element {
+export function OutcomeLabel({ outcome, step }: { outcome: string; step?: string | undefined }): JSX.Element {
   if (outcome === 'running' && step === 'restart') return <State tone="running" text="restarting" />;
   const where = step && step !== 'command' ? `${step}: ` : '';
   return <State tone={toHostState(outcome)} text={where + wordsOf(outcome)} />;

@@ -1,7 +1,7 @@
 import { applyPatch, diffArrays } from 'diff';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { diffLines, linesOf } from '../../../../src/client/results/line-diff.js';
+import { diffLines, splitLines } from '../../../../src/client/results/line-diff.js';
 import { fakeHost, wireResult } from '../../../support/fleet.js';
 import { launch, multiPath } from '../../../support/programs.js';
 
@@ -23,10 +23,10 @@ test('a diff is as short as can be, and turns the one text into the other', () =
   const property = fc.property(text, text, text, (start, middle, other) => {
     const [before, after] = [start + middle + start, start + other + start];
     fc.pre(before !== '' && after !== '');
-    const hunks = diffLines(linesOf(before), linesOf(after), 1000);
+    const hunks = diffLines(splitLines(before), splitLines(after), 1000);
     const lines = hunks.flatMap(unified);
 
-    const shortest = diffArrays(linesOf(before), linesOf(after)).filter(({ added, removed }) => added || removed);
+    const shortest = diffArrays(splitLines(before), splitLines(after)).filter(({ added, removed }) => added || removed);
     expect(lines.filter((line) => /^[+-]/.test(line))).toHaveLength(shortest.flatMap(({ value }) => value).length);
     expect(applyPatch(before, `--- a\n+++ b\n${lines.map((line) => `${line}\n`).join('')}`)).toBe(after);
   });

@@ -1,9 +1,9 @@
 // Which commands are tools, and what a call of each may do.
 import { createHash } from 'node:crypto';
-import type { CommandReply, ParamRules } from '../console/api/replies.js';
-import type { CommandGroup, CommandInfo } from '../index.js';
-import { matchesWildcard } from '../shared/text/wildcard.js';
-import { LIMITS } from './limits.js';
+import type { CommandReply, ParamRules } from '../../console/api/replies.js';
+import type { CommandGroup, CommandInfo } from '../../index.js';
+import { matchesWildcard } from '../../shared/text/wildcard.js';
+import { LIMITS } from '../limits.js';
 
 export const LIST_HOSTS = 'list_hosts';
 export const GET_RESULT = 'get_result';
@@ -14,7 +14,7 @@ const HAS_DIGEST = /-[\da-f]{6}$/;
 const COMMAND_NAME = /^(?![.-])[^\s/\\*?"\p{C}]{1,128}$/u;
 
 /** One way in which hosts define a command. */
-export interface Definition {
+export interface CommandDefinition {
   readonly description: string | null | undefined;
   readonly params: readonly ParamRules[];
   readonly takesArgs: boolean;
@@ -31,14 +31,14 @@ export interface CommandTool {
   readonly needsApproval: boolean;
   readonly restarts: boolean;
   /** The commonest first. */
-  readonly definitions: readonly Definition[];
+  readonly definitions: readonly CommandDefinition[];
   readonly hostCount: number;
   /** A host that offers it, or nothing for the console. */
   readonly source: string | undefined;
 }
 
 /** A name that clients would refuse, or that is taken, gets a digest, so that no two commands can share a tool. */
-export function toolNameOf(command: string): string {
+export function toToolName(command: string): string {
   const isPlain = /^[\w-]+$/.test(command) && command.length <= LIMITS.toolNameLength;
   const isTaken = command === LIST_HOSTS || command === GET_RESULT || HAS_DIGEST.test(command);
   if (isPlain && !isTaken) return command;
@@ -46,7 +46,7 @@ export function toolNameOf(command: string): string {
   return `${stem}-${createHash('sha256').update(command).digest('hex').slice(0, DIGEST_LENGTH)}`;
 }
 
-function definitionOf({ description, params, args, maxStdin }: CommandInfo): Definition {
+function toDefinition({ description, params, args, maxStdin }: CommandInfo): CommandDefinition {
   return { description, params, takesArgs: args !== undefined, takesStdin: maxStdin > 0 };
 }
 
@@ -55,13 +55,13 @@ function directTool({ name, variants }: CommandGroup, allow: readonly string[]):
   const usable = variants.filter(({ command }) => isAllowed || command.readOnly);
   if (usable.length === 0) return undefined;
   return {
-    name: toolNameOf(name),
+    name: toToolName(name),
     command: name,
     isReadOnly: usable.every(({ command }) => command.readOnly),
     route: 'direct',
     needsApproval: false,
     restarts: usable.some(({ command }) => command.restarts),
-    definitions: usable.map(({ command }) => definitionOf(command)),
+    definitions: usable.map(({ command }) => toDefinition(command)),
     source: usable[0]?.hosts[0],
     hostCount: usable.reduce((sum, { hosts }) => sum + hosts.length, 0),
   };
@@ -70,7 +70,7 @@ function directTool({ name, variants }: CommandGroup, allow: readonly string[]):
 function consoleTool(command: CommandReply): CommandTool {
   const { name, description, params, takes_args: takesArgs, takes_stdin: takesStdin } = command;
   return {
-    name: toolNameOf(name),
+    name: toToolName(name),
     command: name,
     isReadOnly: command.read_only,
     route: 'console',
@@ -95,11 +95,11 @@ function inFairOrder(tools: CommandTool[]): CommandTool[] {
 export function commandTools(
   offered: readonly CommandGroup[],
   allow: readonly string[],
-  ofConsole: readonly CommandReply[],
+  consoleCommands: readonly CommandReply[],
 ): CommandTool[] {
   const direct = offered.flatMap((group) => directTool(group, allow) ?? []);
   const byCommand = new Map(direct.map((tool) => [tool.command, tool]));
-  for (const command of ofConsole) {
+  for (const command of consoleCommands) {
     const known = byCommand.get(command.name);
     const reachesMore = !known || (known.isReadOnly && !command.read_only);
     if (reachesMore) byCommand.set(command.name, consoleTool(command));

@@ -2,20 +2,20 @@
 // with "" for its parameter, `rm -r /srv/cache/{%dir%}` removes the whole cache.
 import type { ParamRules } from '../../console/api/replies.js';
 import { quoted } from '../../shared/text/printable.js';
-import type { CommandTool } from '../tools.js';
+import type { CommandTool } from '../tools/command-tools.js';
 import {
   fromJsonText,
+  inputError,
   isBlank,
   isEmptyList,
   isNoValueWord,
   listFromText,
   readEntries,
-  refusalOf,
   unlessFiller,
 } from './arguments.js';
 
 function refuse(field: string, message: string): never {
-  throw refusalOf([{ field, message }]);
+  throw inputError([{ field, message }]);
 }
 
 /** Whether the operator has written this very value as a choice or as the default. */
@@ -28,7 +28,7 @@ function takesBlank(value: unknown, rules: ParamRules): boolean {
   return isListed(value, rules) || (rules.required && rules.pattern !== undefined);
 }
 
-function takesWord(value: unknown, rules: ParamRules): boolean {
+function takesNoValueWord(value: unknown, rules: ParamRules): boolean {
   const isInPattern = rules.pattern?.split(/[|()^$]/).includes(String(value)) === true;
   return rules.required || isListed(value, rules) || isInPattern || (value === false && rules.type === 'boolean');
 }
@@ -40,15 +40,16 @@ function adviceFor({ required, default: byDefault }: ParamRules): string {
 }
 
 /** `all` are the rules of each definition that has this parameter. No message repeats a value, which may be a secret. */
-function readParam(name: string, sent: unknown, all: readonly ParamRules[]): unknown {
+function readParam(name: string, sent: unknown, allRules: readonly ParamRules[]): unknown {
   const field = `params.${name}`;
-  const isMultiple = all.some(({ multiple }) => multiple);
+  const isMultiple = allRules.some(({ multiple }) => multiple);
   const value = isMultiple && typeof sent === 'string' ? listFromText(field, sent) : sent;
   if (isEmptyList(value)) return undefined;
   const blanks = [value].flat().filter(isBlank);
-  const refusingBlank = all.find((rules) => blanks.some((blank) => !takesBlank(blank, rules)));
+  const refusingBlank = allRules.find((rules) => blanks.some((blank) => !takesBlank(blank, rules)));
   if (refusingBlank) refuse(field, `an empty value is not taken; ${adviceFor(refusingBlank)}`);
-  const refusingWord = (isNoValueWord(value) || value === false) && all.find((rules) => !takesWord(value, rules));
+  const refusingWord =
+    (isNoValueWord(value) || value === false) && allRules.find((rules) => !takesNoValueWord(value, rules));
   if (refusingWord) {
     const asValue = 'If you do mean this very text, send it as the only item of a list';
     refuse(field, `this reads as "no value"; ${adviceFor(refusingWord)}. ${asValue}`);
@@ -58,7 +59,7 @@ function readParam(name: string, sent: unknown, all: readonly ParamRules[]): unk
 }
 
 /** A host may have gained the parameter since it was last asked, so one that is not known takes no filler either. */
-function rulesOf(name: string, { definitions }: CommandTool): ParamRules[] {
+function findParamRules(name: string, { definitions }: CommandTool): ParamRules[] {
   const known = definitions.flatMap(({ params }) => params.filter((rules) => rules.name === name));
   return known.length > 0 ? known : [{ name, type: 'string', required: false, multiple: false, secret: false }];
 }
@@ -66,7 +67,7 @@ function rulesOf(name: string, { definitions }: CommandTool): ParamRules[] {
 export function readParams(tool: CommandTool, sent: unknown): unknown {
   const params = fromJsonText(unlessFiller(sent));
   if (typeof params !== 'object' || params === null || Array.isArray(params)) return params;
-  return readEntries(params, (name, value) => readParam(name, value, rulesOf(name, tool)));
+  return readEntries(params, (name, value) => readParam(name, value, findParamRules(name, tool)));
 }
 
 export function readArgs(sent: unknown): unknown {

@@ -2,18 +2,18 @@ import * as z from 'zod/mini';
 import type { FocaWarning, HostScope, InputFault } from '../../index.js';
 import { fields, hosts, note, params, text, toWords, words } from '../../jobs/json-input.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
-import type { Setup } from '../setup.js';
-import { type CommandTool, LIST_HOSTS } from '../tools.js';
+import type { ResolvedCall } from '../calls/tracked-job.js';
+import type { McpContext } from '../context.js';
+import { type CommandTool, LIST_HOSTS } from '../tools/command-tools.js';
 import {
   type Arguments,
   hostsFromText,
+  inputError,
   isBlank,
   isEmptyList,
   parseArguments,
-  refusalOf,
   unlessFiller,
 } from './arguments.js';
-import type { Order } from './call.js';
 import { readArgs, readParams, readStdin } from './command-input.js';
 
 const commandArguments = fields({
@@ -31,7 +31,7 @@ function hostsAdvice(expression: unknown, { tags }: HostScope): string {
 
 export async function selectHosts(
   expression: z.output<typeof hosts>,
-  { fleet }: Setup,
+  { fleet }: McpContext,
 ): Promise<{ hosts: string[]; warnings: FocaWarning[] }> {
   const scope = await fleet.scope();
   const warnings: FocaWarning[] = [];
@@ -52,7 +52,7 @@ function requireMatchedExclusions(warnings: readonly FocaWarning[]): void {
 }
 
 /** The two mistakes that a schema's own words would not explain. */
-function commonMistakes({ definitions }: CommandTool, given: Arguments): InputFault[] {
+function findCommonMistakes({ definitions }: CommandTool, given: Arguments): InputFault[] {
   const keys = Object.keys(given);
   const named = hostsFromText(given.hosts) ?? '';
   const isParam = (key: string): boolean => definitions.some((each) => each.params.some(({ name }) => name === key));
@@ -65,17 +65,17 @@ function commonMistakes({ definitions }: CommandTool, given: Arguments): InputFa
   ];
 }
 
-function argsOf(given: z.output<typeof words>): string[] {
+function parseArgs(given: z.output<typeof words>): string[] {
   try {
     return toWords(given);
   } catch (error) {
-    throw refusalOf([{ field: 'args', message: reasonOf(error) }]);
+    throw inputError([{ field: 'args', message: reasonOf(error) }]);
   }
 }
 
-export async function orderOf(tool: CommandTool, given: Arguments, setup: Setup): Promise<Order> {
-  const mistakes = commonMistakes(tool, given);
-  if (mistakes.length > 0) throw refusalOf(mistakes);
+export async function resolveCall(tool: CommandTool, given: Arguments, context: McpContext): Promise<ResolvedCall> {
+  const mistakes = findCommonMistakes(tool, given);
+  if (mistakes.length > 0) throw inputError(mistakes);
   const readers = {
     hosts: hostsFromText,
     params: (sent: unknown) => readParams(tool, sent),
@@ -84,10 +84,11 @@ export async function orderOf(tool: CommandTool, given: Arguments, setup: Setup)
     reason: unlessFiller,
   };
   const { hosts: expression, args = [], reason, ...rest } = parseArguments(commandArguments, readers, given);
-  const input = { ...rest, args: argsOf(args) };
-  const { hosts: selected, warnings } = await selectHosts(expression, setup);
+  const input = { ...rest, args: parseArgs(args) };
+  const { hosts: selected, warnings } = await selectHosts(expression, context);
   if (!tool.isReadOnly) requireMatchedExclusions(warnings);
-  if (selected.length <= setup.maxHosts) return { tool, hosts: selected, input, reason, warning: warnings[0]?.message };
-  const message = `these are ${selected.length} hosts, and one call takes at most ${setup.maxHosts}; narrow them, as by a tag`;
-  throw refusalOf([{ field: 'hosts', message }]);
+  if (selected.length <= context.maxHosts)
+    return { tool, hosts: selected, input, reason, warning: warnings[0]?.message };
+  const message = `these are ${selected.length} hosts, and one call takes at most ${context.maxHosts}; narrow them, as by a tag`;
+  throw inputError([{ field: 'hosts', message }]);
 }

@@ -1,6 +1,6 @@
-import type { Listing } from '../jobs/hosts/listings.js';
-import { describeHosts } from '../jobs/hosts/offered-command.js';
-import { shortLine } from './replies/simple.js';
+import type { Listing } from '../../jobs/hosts/listings.js';
+import { describeHosts } from '../../jobs/hosts/offered-command.js';
+import { shortLine } from '../replies/tool-result.js';
 
 const MAX_REASONS = 5;
 

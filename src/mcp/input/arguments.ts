@@ -13,7 +13,7 @@ const BROKEN_LISTS = [/^\s*[[{]\s*\\?["']/, /^\s*\[[^\],]*,.*\]\s*$/s, /^\s*\(?(
 
 export type Arguments = Readonly<Record<string, unknown>>;
 
-export function refusalOf(faults: readonly InputFault[]): InputError {
+export function inputError(faults: readonly InputFault[]): InputError {
   return new InputError(faults.map(({ field, message }) => visibleLine(`${field}: ${message}`)).join('\n'));
 }
 
@@ -49,7 +49,7 @@ export function listFromText(field: string, text: string): unknown {
   const parsed = fromJsonText(text);
   if (Array.isArray(parsed)) return parsed;
   if (!BROKEN_LISTS.some((form) => form.test(text))) return text;
-  throw refusalOf([
+  throw inputError([
     { field, message: 'this text looks like a list or an object; send a JSON list, such as ["a", "b"]' },
   ]);
 }
@@ -82,5 +82,5 @@ export function parseArguments<Schema extends z.ZodMiniType>(
   const read = (key: string, value: unknown): unknown => (Object.hasOwn(readers, key) ? readers[key]?.(value) : value);
   const parsed = schema.safeParse(readEntries(given, read));
   if (parsed.success) return parsed.data;
-  throw refusalOf(toInputFaults(parsed.error, 'input'));
+  throw inputError(toInputFaults(parsed.error, 'input'));
 }

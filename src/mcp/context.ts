@@ -4,7 +4,7 @@ import type { Log } from '../jobs/log.js';
 import type { ConsoleClient } from './console-client.js';
 
 /** What the operator has given the agent. */
-export interface Setup {
+export interface McpContext {
   readonly fleet: Fleet;
   readonly listings: Listings;
   readonly maxHosts: number;

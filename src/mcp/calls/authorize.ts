@@ -10,18 +10,18 @@ import {
 import { InputError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { ConsoleClient } from '../console-client.js';
-import type { Setup } from '../setup.js';
-import { refusalOf } from './arguments.js';
-import type { Order } from './call.js';
+import type { McpContext } from '../context.js';
+import { inputError } from '../input/arguments.js';
+import type { ResolvedCall } from './tracked-job.js';
 
-export type Way =
+export type Authorization =
   | { readonly kind: 'read' | 'change'; readonly offer: OfferedCommand; readonly askedAt: number }
   | { readonly kind: 'console'; readonly client: ConsoleClient };
 
-function requireFit(offer: OfferedCommand, { input }: Order): void {
-  if (offer.variants.length === 0) throw refusalOf([{ field: 'hosts', message: explainNotOffered(offer, []) }]);
+function requireValidInput(offer: OfferedCommand, { input }: ResolvedCall): void {
+  if (offer.variants.length === 0) throw inputError([{ field: 'hosts', message: explainNotOffered(offer, []) }]);
   const faults = findInputFaults(offer, input);
-  if (faults.length > 0) throw refusalOf(faults);
+  if (faults.length > 0) throw inputError(faults);
 }
 
 function requireReadOnly(offer: OfferedCommand): void {
@@ -32,9 +32,9 @@ function requireReadOnly(offer: OfferedCommand): void {
 }
 
 /** A read does not wait for hosts that were silent before. They are asked again while the others run. */
-async function currentOffer(
-  { tool, hosts }: Order,
-  { listings }: Setup,
+async function askHostsAboutCommand(
+  { tool, hosts }: ResolvedCall,
+  { listings }: McpContext,
   since: number,
   signal: AbortSignal,
 ): Promise<OfferedCommand> {
@@ -46,17 +46,21 @@ async function currentOffer(
 }
 
 /** The hosts are asked now, since only what they say now counts. */
-export async function wayOf(order: Order, setup: Setup, signal: AbortSignal): Promise<Way> {
-  const { tool } = order;
-  const client = tool.route === 'console' ? setup.console : undefined;
+export async function authorizeCall(
+  resolved: ResolvedCall,
+  context: McpContext,
+  signal: AbortSignal,
+): Promise<Authorization> {
+  const { tool } = resolved;
+  const client = tool.route === 'console' ? context.console : undefined;
   if (tool.route === 'console' && !client) throw new InputError('there is no console');
   if (client && tool.needsApproval) return { kind: 'console', client };
   const askedAt = performance.now();
-  const offer = await currentOffer(order, setup, askedAt, signal);
+  const offer = await askHostsAboutCommand(resolved, context, askedAt, signal);
   const onlyReadsOnAll = offer.missing.length + offer.silent.length + hostsWithoutReadOnly(offer).length === 0;
   if (client && !onlyReadsOnAll) return { kind: 'console', client };
   if (tool.isReadOnly) requireReadOnly(offer);
-  requireFit(offer, order);
+  requireValidInput(offer, resolved);
   if (tool.isReadOnly || onlyReadsOnAll) return { kind: 'read', offer, askedAt };
   if (offer.missing.length === 0) return { kind: 'change', offer, askedAt };
   throw new InputError(

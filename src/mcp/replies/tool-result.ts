@@ -5,7 +5,7 @@ import { visibleLine, visibleLines } from '../../shared/text/visible.js';
 const MAX_MESSAGE_LENGTH = 300;
 const MAX_REFUSAL_LENGTH = 2000;
 
-export function resultOf(text: string, data: Record<string, unknown>, isError: boolean): CallToolResult {
+export function toolResult(text: string, data: Record<string, unknown>, isError: boolean): CallToolResult {
   return { content: [{ type: 'text', text }], structuredContent: data, isError };
 }
 
@@ -16,7 +16,7 @@ export function shortLine(text: string, maxLength = MAX_MESSAGE_LENGTH): string 
 
 export function errorResult(state: string, message: string, next: string, more: object = {}): CallToolResult {
   const reason = shortened(visibleLines(message), MAX_REFUSAL_LENGTH);
-  return resultOf(`${next}\n${reason}`, { state, message: reason, next, ...more }, true);
+  return toolResult(`${next}\n${reason}`, { state, message: reason, next, ...more }, true);
 }
 
 export function refusalResult(message: string): CallToolResult {

@@ -3,13 +3,13 @@ import { type JobSummary, jobDetail, jobPage, type Preview, session } from '../.
 import { FocaClient } from '../../index.js';
 import type { JobState } from '../../jobs/states.js';
 import type { ConsoleClient } from '../console-client.js';
-import { inputText, unseenChangeError } from './repeats.js';
+import { inputKey, unseenChangeError } from './repeats.js';
 
 /** In the order in which a job passes through them, so that one that moves on meanwhile is still found. */
-const UNFINISHED: readonly JobState[] = ['awaiting_approval', 'running', 'interrupted'];
+const UNFINISHED_STATES: readonly JobState[] = ['awaiting_approval', 'running', 'interrupted'];
 
 /** The latest of them. `filter` is as for the console's history. */
-export async function ownJobs(client: ConsoleClient, signal: AbortSignal, filter = {}): Promise<JobSummary[]> {
+export async function listOwnJobs(client: ConsoleClient, signal: AbortSignal, filter = {}): Promise<JobSummary[]> {
   const { user } = await client.ask('/session', session, { signal });
   const { jobs } = await client.ask(`/jobs?${new URLSearchParams({ ...filter, user })}`, jobPage, { signal });
   return jobs.filter(({ requested_by: requester }) => requester === user);
@@ -17,8 +17,8 @@ export async function ownJobs(client: ConsoleClient, signal: AbortSignal, filter
 
 async function unfinishedJobs(command: string, client: ConsoleClient): Promise<JobSummary[]> {
   const jobs: JobSummary[] = [];
-  for (const state of UNFINISHED)
-    jobs.push(...(await ownJobs(client, client.closing, { command, state, limit: '200' })));
+  for (const state of UNFINISHED_STATES)
+    jobs.push(...(await listOwnJobs(client, client.closing, { command, state, limit: '200' })));
   return jobs.filter((job) => job.command === command);
 }
 
@@ -26,24 +26,24 @@ async function unfinishedJobs(command: string, client: ConsoleClient): Promise<J
  * The id of an unfinished job that is the same change. Throws for one that has some of the same hosts, or a secret that
  * cannot be compared. An interrupted job may never be finished, so it counts only until the agent has seen it.
  */
-export async function findUnfinishedTwin(
-  asked: Preview,
+export async function findUnfinishedDuplicate(
+  requested: Preview,
   client: ConsoleClient,
   seenHandles: ReadonlySet<string>,
 ): Promise<string | undefined> {
-  if (asked.read_only) return undefined;
+  if (requested.read_only) return undefined;
   const expander = new FocaClient();
-  const own = new Set(await expander.hosts(asked.hosts));
-  for (const job of await unfinishedJobs(asked.command, client)) {
+  const requestedHosts = new Set(await expander.hosts(requested.hosts));
+  for (const job of await unfinishedJobs(requested.command, client)) {
     const handle = `job-${job.id}`;
     if (job.state === 'interrupted' && seenHandles.has(handle)) continue;
-    const shared = (await expander.hosts(job.hosts)).filter((host) => own.has(host));
+    const shared = (await expander.hosts(job.hosts)).filter((host) => requestedHosts.has(host));
     if (shared.length === 0) continue;
     const detail = await client.ask(`/jobs/${job.id}?results=none`, jobDetail);
-    if (inputText(detail) !== inputText(asked)) continue;
-    const hasSameHosts = shared.length === own.size && shared.length === job.counts.total;
-    if (hasSameHosts && asked.secret_params.length === 0) return job.id;
-    throw unseenChangeError(asked.command, shared, handle);
+    if (inputKey(detail) !== inputKey(requested)) continue;
+    const hasSameHosts = shared.length === requestedHosts.size && shared.length === job.counts.total;
+    if (hasSameHosts && requested.secret_params.length === 0) return job.id;
+    throw unseenChangeError(requested.command, shared, handle);
   }
   return undefined;
 }

@@ -1,32 +1,32 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tool } from '@modelcontextprotocol/server';
-import { type CommandReply, commandList } from '../console/api/replies.js';
-import { type CommandGroup, groupCommands } from '../index.js';
-import type { Listing } from '../jobs/hosts/listings.js';
-import { reasonOf } from '../shared/text/errors.js';
-import { quoted } from '../shared/text/printable.js';
-import { didYouMean } from '../shared/text/suggest.js';
-import { matchesWildcard } from '../shared/text/wildcard.js';
-import { LIMITS } from './limits.js';
-import { shortLine } from './replies/simple.js';
-import type { Setup } from './setup.js';
+import { type CommandReply, commandList } from '../../console/api/replies.js';
+import { type CommandGroup, groupCommands } from '../../index.js';
+import type { Listing } from '../../jobs/hosts/listings.js';
+import { reasonOf } from '../../shared/text/errors.js';
+import { quoted } from '../../shared/text/printable.js';
+import { didYouMean } from '../../shared/text/suggest.js';
+import { matchesWildcard } from '../../shared/text/wildcard.js';
+import type { McpContext } from '../context.js';
+import { LIMITS } from '../limits.js';
+import { shortLine } from '../replies/tool-result.js';
+import { type CommandTool, commandTools, LIST_HOSTS } from './command-tools.js';
+import { describeBuiltInTools, describeCommandTool, jsonBytes } from './schemas.js';
 import { describeSilentHosts, refusesCredential } from './silent-hosts.js';
-import { describeCommandTool, describeOwnTools, sizeOf } from './tool-schemas.js';
-import { type CommandTool, commandTools, LIST_HOSTS } from './tools.js';
 
-const LEAST_REST_MS = 5000;
-const LONGEST_REST_MS = 300_000;
+const MIN_POLL_PAUSE_MS = 5000;
+const MAX_POLL_PAUSE_MS = 300_000;
 /** The rest between rounds is this many times as long as a round, so that a large fleet is not asked all the time. */
-const REST_FACTOR = 10;
-const FIRST_PATIENCE_MS = 3000;
+const POLL_PAUSE_FACTOR = 10;
+const REFRESH_WAIT_MS = 3000;
 /** Each question to a host that refuses the credential is a line in its audit log. */
-const REST_AFTER_REFUSAL_MS = 60_000;
+const PAUSE_AFTER_REFUSAL_MS = 60_000;
 
 /** Why the hosts and the console are asked: by the timer, or for a request of the client. */
-type Cause = 'poll' | 'request';
+type Trigger = 'poll' | 'request';
 
 /** The tools as they are now. It keeps asking the hosts and the console, and tells when the tools have changed. */
-export class Catalog {
+export class ToolRegistry {
   readonly listeners = new Set<() => void>();
   described: readonly Tool[];
   /** How many commands have no tool for lack of room. */
@@ -36,13 +36,13 @@ export class Catalog {
   #consoleFault: string | undefined;
   #tools = new Map<string, CommandTool>();
   #offered: readonly CommandGroup[] = [];
-  #ofConsole: readonly CommandReply[] = [];
+  #consoleCommands: readonly CommandReply[] = [];
   /** A host that stops answering keeps its tools, so that a call says why it fails. */
   #answered = new Map<string, Listing>();
   #round: Promise<void> | undefined;
 
-  constructor(readonly setup: Setup) {
-    this.described = describeOwnTools(setup);
+  constructor(readonly context: McpContext) {
+    this.described = describeBuiltInTools(context);
   }
 
   toolNamed(name: string): CommandTool | undefined {
@@ -65,8 +65,8 @@ export class Catalog {
 
   #faults(): string[] {
     // A call may have met the refusal since the latest round.
-    const ofConsole = this.setup.console?.tokenRefusal?.message ?? this.#consoleFault;
-    return [this.#hostsFault, ofConsole].filter((fault) => fault !== undefined);
+    const consoleCommands = this.context.console?.tokenRefusal?.message ?? this.#consoleFault;
+    return [this.#hostsFault, consoleCommands].filter((fault) => fault !== undefined);
   }
 
   #whyNotOffered(name: string): string {
@@ -82,24 +82,27 @@ export class Catalog {
 
   /** Runs until the program closes. */
   async keepFresh(): Promise<void> {
-    const { closing } = this.setup.fleet;
+    const { closing } = this.context.fleet;
     while (!closing.aborted) {
       const startedAt = performance.now();
       await this.#askOnce('poll');
-      const restMs = Math.min(LONGEST_REST_MS, Math.max(LEAST_REST_MS, (performance.now() - startedAt) * REST_FACTOR));
-      await sleep(restMs, undefined, { signal: closing }).catch(() => {});
+      const pauseMs = Math.min(
+        MAX_POLL_PAUSE_MS,
+        Math.max(MIN_POLL_PAUSE_MS, (performance.now() - startedAt) * POLL_PAUSE_FACTOR),
+      );
+      await sleep(pauseMs, undefined, { signal: closing }).catch(() => {});
     }
   }
 
   /** Asks now, but does not wait long for hosts that stall. They are told of as a change when they answer. */
   async refresh(): Promise<void> {
-    await Promise.race([this.#askOnce('request'), sleep(FIRST_PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([this.#askOnce('request'), sleep(REFRESH_WAIT_MS, undefined, { ref: false })]);
     this.rebuild();
   }
 
   /** Takes in what the hosts have said so far. */
   rebuild(): void {
-    const { fleet, listings, allow } = this.setup;
+    const { fleet, listings, allow } = this.context;
     const latest = listings.cached(fleet.lastScope?.hosts ?? []);
     const answered = latest.flatMap((listing) =>
       listing.commands ? listing : (this.#answered.get(listing.host) ?? []),
@@ -107,36 +110,36 @@ export class Catalog {
     this.#answered = new Map(answered.map((listing) => [listing.host, listing]));
     this.#offered = groupCommands(answered);
     const before = JSON.stringify(this.described);
-    this.#describe(commandTools(this.#offered, allow, this.#ofConsole));
+    this.#setTools(commandTools(this.#offered, allow, this.#consoleCommands));
     if (JSON.stringify(this.described) !== before) for (const listener of this.listeners) listener();
   }
 
-  #describe(wanted: readonly CommandTool[]): void {
-    const own = describeOwnTools(this.setup);
+  #setTools(wanted: readonly CommandTool[]): void {
+    const builtIn = describeBuiltInTools(this.context);
     const kept: { tool: CommandTool; described: Tool }[] = [];
-    let bytes = sizeOf(own);
-    for (const tool of wanted.slice(0, LIMITS.tools - own.length)) {
-      const described = describeCommandTool(tool, this.setup);
-      bytes += sizeOf(described) + 1;
+    let bytes = jsonBytes(builtIn);
+    for (const tool of wanted.slice(0, LIMITS.tools - builtIn.length)) {
+      const described = describeCommandTool(tool, this.context);
+      bytes += jsonBytes(described) + 1;
       if (bytes > LIMITS.toolListBytes) break;
       kept.push({ tool, described });
     }
     kept.sort((a, b) => (a.tool.name < b.tool.name ? -1 : 1));
     this.#tools = new Map(kept.map(({ tool }) => [tool.name, tool]));
-    this.described = [...own, ...kept.map(({ described }) => described)];
+    this.described = [...builtIn, ...kept.map(({ described }) => described)];
     this.leftOut = wanted.length - kept.length;
   }
 
-  #askOnce(cause: Cause): Promise<void> {
-    this.#round ??= this.#askAll(cause).finally(() => {
+  #askOnce(trigger: Trigger): Promise<void> {
+    this.#round ??= this.#askAll(trigger).finally(() => {
       this.#round = undefined;
     });
     return this.#round;
   }
 
-  async #askAll(cause: Cause): Promise<void> {
-    const { fleet, log } = this.setup;
-    const parts = await Promise.allSettled([this.#askHosts(cause), this.#askConsole(cause)]);
+  async #askAll(trigger: Trigger): Promise<void> {
+    const { fleet, log } = this.context;
+    const parts = await Promise.allSettled([this.#askHosts(trigger), this.#askConsole(trigger)]);
     if (fleet.closing.aborted) return;
     [this.#hostsFault, this.#consoleFault] = parts.map((part) =>
       part.status === 'rejected' ? reasonOf(part.reason) : undefined,
@@ -145,27 +148,27 @@ export class Catalog {
     for (const warning of [...this.#faults(), ...this.#warnings()]) log.warn(warning);
   }
 
-  async #askHosts(cause: Cause): Promise<void> {
-    const { fleet, listings } = this.setup;
+  async #askHosts(trigger: Trigger): Promise<void> {
+    const { fleet, listings } = this.context;
     const { hosts } = await fleet.scope();
     listings.keepOnly(hosts);
-    const isResting = (listing: Listing): boolean =>
-      cause === 'poll' && refusesCredential(listing) && performance.now() < listing.askedAt + REST_AFTER_REFUSAL_MS;
-    const resting = new Set(listings.cached(hosts).flatMap((listing) => (isResting(listing) ? listing.host : [])));
-    await listings.refresh(hosts.filter((host) => !resting.has(host)));
+    const isPaused = (listing: Listing): boolean =>
+      trigger === 'poll' && refusesCredential(listing) && performance.now() < listing.askedAt + PAUSE_AFTER_REFUSAL_MS;
+    const paused = new Set(listings.cached(hosts).flatMap((listing) => (isPaused(listing) ? listing.host : [])));
+    await listings.refresh(hosts.filter((host) => !paused.has(host)));
   }
 
-  async #askConsole(cause: Cause): Promise<void> {
-    const client = this.setup.console;
-    if (!client || (cause === 'poll' && client.backoff.holdsPolls)) return;
-    this.#ofConsole = (await client.ask('/commands', commandList)).commands;
+  async #askConsole(trigger: Trigger): Promise<void> {
+    const client = this.context.console;
+    if (!client || (trigger === 'poll' && client.backoff.blocksPolls)) return;
+    this.#consoleCommands = (await client.ask('/commands', commandList)).commands;
   }
 
   #warnings(): string[] {
     const names = this.#offered.map(({ name }) => name);
-    const silent = describeSilentHosts(this.setup.listings.cached(this.setup.fleet.lastScope?.hosts ?? []));
+    const silent = describeSilentHosts(this.context.listings.cached(this.context.fleet.lastScope?.hosts ?? []));
     if (names.length === 0) return ['no host has listed a command yet', ...silent];
-    const unmatched = this.setup.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
+    const unmatched = this.context.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
     return [
       ...silent,
       ...unmatched.map(

@@ -1,15 +1,15 @@
 import type { CallToolResult, Tool } from '@modelcontextprotocol/server';
 import * as z from 'zod/mini';
-import { type FocaWarning, foldHosts } from '../index.js';
-import { fields, hosts as hostsField } from '../jobs/json-input.js';
-import { shortened } from '../shared/text/printable.js';
-import { type Arguments, hostsFromText, parseArguments, unlessFiller } from './calls/arguments.js';
-import { selectHosts } from './calls/order.js';
-import type { Catalog } from './catalog.js';
-import { resultOf, shortLine } from './replies/simple.js';
-import type { Setup } from './setup.js';
+import { type FocaWarning, foldHosts } from '../../index.js';
+import { fields, hosts as hostsField } from '../../jobs/json-input.js';
+import { shortened } from '../../shared/text/printable.js';
+import type { McpContext } from '../context.js';
+import { awaitInventory, waitOrAbort } from '../deadline.js';
+import { type Arguments, hostsFromText, parseArguments, unlessFiller } from '../input/arguments.js';
+import { selectHosts } from '../input/resolve-call.js';
+import { shortLine, toolResult } from '../replies/tool-result.js';
+import type { ToolRegistry } from './registry.js';
 import { describeSilentHosts } from './silent-hosts.js';
-import { inTime, untilSignal } from './until.js';
 
 // Together these keep the result within the limit on its size.
 const MAX_HOSTS_LENGTH = 4000;
@@ -27,7 +27,7 @@ interface TagData {
   readonly hosts: string;
 }
 
-function tagsAmong(hosts: readonly string[], { fleet }: Setup): { tags: TagData[]; leftOut: number } {
+function tagsAmong(hosts: readonly string[], { fleet }: McpContext): { tags: TagData[]; leftOut: number } {
   const wanted = new Set(hosts);
   const all = (fleet.lastScope?.tags ?? []).map(({ name, hosts: own }) => ({
     name,
@@ -46,9 +46,9 @@ function tagsAmong(hosts: readonly string[], { fleet }: Setup): { tags: TagData[
 }
 
 /** Some clients, such as Codex, list the tools once, and ignore the notice that they have changed. */
-function describeMissingTools(catalog: Catalog, listed: readonly Tool[], silent: readonly string[]): string[] {
+function describeMissingTools(registry: ToolRegistry, listed: readonly Tool[], silent: readonly string[]): string[] {
   const known = new Set(listed.map((tool) => JSON.stringify(tool)));
-  const newer = catalog.described.filter((tool) => !known.has(JSON.stringify(tool))).map(({ name }) => name);
+  const newer = registry.described.filter((tool) => !known.has(JSON.stringify(tool))).map(({ name }) => name);
   const names = shortened(newer.join(', '), MAX_TOOL_NAMES_LENGTH);
   const restart = 'ask the user to restart the client';
   const notes: string[] = [];
@@ -57,7 +57,7 @@ function describeMissingTools(catalog: Catalog, listed: readonly Tool[], silent:
       `These tools are new or have changed since your client listed them: ${names}. If it does not list them again by itself, ${restart}.`,
     );
   }
-  if (silent.some((host) => !catalog.hasHeardFrom(host))) {
+  if (silent.some((host) => !registry.hasHeardFrom(host))) {
     notes.push(
       `Some hosts have never listed their commands, so those are no tools yet. If tools are still missing once the hosts can be used, ${restart}.`,
     );
@@ -68,29 +68,29 @@ function describeMissingTools(catalog: Catalog, listed: readonly Tool[], silent:
 /** With no expression it lists every host. After a discovery that is more than `*`, which has only the connected ones. */
 async function hostsToList(
   expression: z.output<typeof hostsField> | undefined,
-  setup: Setup,
+  context: McpContext,
 ): Promise<{ hosts: readonly string[]; warnings: readonly FocaWarning[] }> {
-  if (expression !== undefined) return selectHosts(expression, setup);
-  return { hosts: (await setup.fleet.scope()).hosts, warnings: [] };
+  if (expression !== undefined) return selectHosts(expression, context);
+  return { hosts: (await context.fleet.scope()).hosts, warnings: [] };
 }
 
 /** `listed` are the tools that the client has, if it has asked for them. */
 export async function listHosts(
   given: Arguments,
-  catalog: Catalog,
+  registry: ToolRegistry,
   listed: readonly Tool[] | undefined,
-  timeUp: AbortSignal,
+  deadline: AbortSignal,
 ): Promise<CallToolResult> {
-  const { setup } = catalog;
+  const { context } = registry;
   const { hosts: expression } = parseArguments(listArguments, listReaders, given);
-  const { hosts, warnings } = await inTime(hostsToList(expression, setup), timeUp);
+  const { hosts, warnings } = await awaitInventory(hostsToList(expression, context), deadline);
   const startedAt = performance.now();
-  await untilSignal(setup.listings.refresh(hosts), timeUp);
-  catalog.rebuild();
-  const current = setup.listings.cached(hosts).filter(({ askedAt }) => askedAt >= startedAt);
+  await waitOrAbort(context.listings.refresh(hosts), deadline);
+  registry.rebuild();
+  const current = context.listings.cached(hosts).filter(({ askedAt }) => askedAt >= startedAt);
   const answering = new Set(current.flatMap(({ host, commands }) => (commands ? host : [])));
   const silent = hosts.filter((host) => !answering.has(host));
-  const { tags, leftOut } = tagsAmong(hosts, setup);
+  const { tags, leftOut } = tagsAmong(hosts, context);
   const names = [hosts, silent].map((each) => shortened(foldHosts(each), MAX_HOSTS_LENGTH));
   const isCut = leftOut > 0 || [...names, ...tags.map((tag) => tag.hosts)].some((text) => text.endsWith('...'));
   const notes = [
@@ -102,15 +102,15 @@ export async function listHosts(
     ...(isCut
       ? [`Names that end in "..." are cut, and ${leftOut} tags are left out. Give "hosts" to see a part.`]
       : []),
-    ...(catalog.leftOut > 0 ? [`${catalog.leftOut} of the hosts' commands are no tools, for lack of room.`] : []),
-    ...catalog.describeFaults(),
-    ...(listed ? describeMissingTools(catalog, listed, silent) : []),
+    ...(registry.leftOut > 0 ? [`${registry.leftOut} of the hosts' commands are no tools, for lack of room.`] : []),
+    ...registry.describeFaults(),
+    ...(listed ? describeMissingTools(registry, listed, silent) : []),
   ];
   const data = {
     count: hosts.length,
     hosts: names[0],
     unavailable: names[1],
-    max_hosts: setup.maxHosts,
+    max_hosts: context.maxHosts,
     tags,
     notes,
   };
@@ -118,8 +118,8 @@ export async function listHosts(
     `${hosts.length} host(s): ${data.hosts}`,
     ...(silent.length > 0 ? [`Cannot be used now: ${data.unavailable}`] : []),
     ...tags.map(({ tag, count, hosts: own }) => `${tag} (${count}): ${own}`),
-    `One call takes up to ${setup.maxHosts} of them.`,
+    `One call takes up to ${context.maxHosts} of them.`,
     ...notes,
   ];
-  return resultOf(lines.join('\n'), data, false);
+  return toolResult(lines.join('\n'), data, false);
 }

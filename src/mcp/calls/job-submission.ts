@@ -4,17 +4,17 @@ import { type JobDetail, jobDetail, type Preview, preview } from '../../console/
 import { InputError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import { type ConsoleClient, ConsoleRefusal } from '../console-client.js';
-import type { Order } from './call.js';
+import type { ResolvedCall } from './tracked-job.js';
 
-const TRIES = 3;
-const PAUSE_MS = 500;
+const MAX_TRIES = 3;
+const RETRY_PAUSE_MS = 500;
 /** The console gives these only after it has looked for the key, so they show that no earlier try made a job. */
 const PROOFS_OF_NO_JOB = ['bad_request', 'conflict', 'disk_full'];
 
 /** The request for one job. Its key makes it one job, however often it is sent. */
-export class ConsoleFiling {
+export class JobSubmission {
   /** A try has had no answer, and nothing has shown since that it made no job. */
-  isInDoubt = false;
+  isUnconfirmed = false;
   readonly #idempotencyKey = randomUUID();
 
   private constructor(
@@ -24,12 +24,12 @@ export class ConsoleFiling {
   ) {}
 
   /** Has the console check it. A tool that is said to only read never files a change. */
-  static async prepare({ tool, hosts, input, reason }: Order, client: ConsoleClient): Promise<ConsoleFiling> {
+  static async prepare({ tool, hosts, input, reason }: ResolvedCall, client: ConsoleClient): Promise<JobSubmission> {
     const rollout = tool.isReadOnly ? undefined : { window: 1 };
     const body = { hosts, command: tool.command, ...input, rollout, note: reason };
     const checked = await client.ask('/preview', preview, { body });
     if (checked.read_only || !tool.isReadOnly)
-      return new ConsoleFiling({ ...body, preview: checked.id }, checked, client);
+      return new JobSubmission({ ...body, preview: checked.id }, checked, client);
     throw new InputError(`${quoted(tool.command)} now changes things on some of these hosts; list the tools again`);
   }
 
@@ -39,10 +39,10 @@ export class ConsoleFiling {
         return await this.client.ask('/jobs', jobDetail, { body: this.body, idempotencyKey: this.#idempotencyKey });
       } catch (error) {
         const refusal = error instanceof ConsoleRefusal ? error : undefined;
-        this.isInDoubt = refusal ? this.isInDoubt && !PROOFS_OF_NO_JOB.includes(refusal.reason) : true;
-        if (refusal || tries === TRIES) throw error;
+        this.isUnconfirmed = refusal ? this.isUnconfirmed && !PROOFS_OF_NO_JOB.includes(refusal.reason) : true;
+        if (refusal || tries === MAX_TRIES) throw error;
       }
-      await sleep(PAUSE_MS);
+      await sleep(RETRY_PAUSE_MS);
     }
   }
 }

@@ -1,30 +1,30 @@
 // Tools as a client is told of them. Patterns are only described, since clients cannot compile all of RE2.
 import type { Tool } from '@modelcontextprotocol/server';
-import type { ParamRules } from '../console/api/replies.js';
-import { shortened } from '../shared/text/printable.js';
-import { visibleLine } from '../shared/text/visible.js';
-import { LIMITS } from './limits.js';
-import { type CommandTool, type Definition, GET_RESULT, LIST_HOSTS } from './tools.js';
+import type { ParamRules } from '../../console/api/replies.js';
+import { shortened } from '../../shared/text/printable.js';
+import { visibleLine } from '../../shared/text/visible.js';
+import { LIMITS } from '../limits.js';
+import { type CommandDefinition, type CommandTool, GET_RESULT, LIST_HOSTS } from './command-tools.js';
 
 type Schema = NonNullable<Tool['inputSchema']['properties']>[string] & object;
 
 const MAX_MERGED_DEFINITIONS = 5;
 const PARAM_NAME = /^[A-Za-z][\w-]{0,63}$/;
-const READS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
-const CHANGES = { readOnlyHint: false, destructiveHint: true, idempotentHint: false, openWorldHint: false };
+const READ_ANNOTATIONS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
+const CHANGE_ANNOTATIONS = { readOnlyHint: false, destructiveHint: true, idempotentHint: false, openWorldHint: false };
 
-export interface Terms {
+export interface StatedLimits {
   readonly maxHosts: number;
   readonly waitSeconds: number;
 }
 
 /** A host's own words, on one line and in quotes that they cannot close. */
-function hostText(text: string, maxLength: number): string {
+function quoteHostText(text: string, maxLength: number): string {
   return JSON.stringify(shortened(visibleLine(text.replace(/\s+/g, ' ').trim()), maxLength));
 }
 
-function valueText(value: NonNullable<ParamRules['default']>): string {
-  return typeof value === 'string' || typeof value === 'object' ? hostText(String(value), 100) : String(value);
+function formatValue(value: NonNullable<ParamRules['default']>): string {
+  return typeof value === 'string' || typeof value === 'object' ? quoteHostText(String(value), 100) : String(value);
 }
 
 /** `choices` are those that the schema cannot hold. */
@@ -33,11 +33,11 @@ function paramDescription(
   choices: NonNullable<ParamRules['choices']>,
 ): string {
   const parts = [
-    description && `The hosts say: ${hostText(description, 200)}.`,
-    under && `A path under ${hostText(under, 200)}.`,
-    pattern && `All of it must match the RE2 pattern ${hostText(pattern, 200)}.`,
-    choices.length > 0 && `The choices are ${choices.map(valueText).join(', ')}.`,
-    byDefault !== undefined && `The default is ${valueText(byDefault)}.`,
+    description && `The hosts say: ${quoteHostText(description, 200)}.`,
+    under && `A path under ${quoteHostText(under, 200)}.`,
+    pattern && `All of it must match the RE2 pattern ${quoteHostText(pattern, 200)}.`,
+    choices.length > 0 && `The choices are ${choices.map(formatValue).join(', ')}.`,
+    byDefault !== undefined && `The default is ${formatValue(byDefault)}.`,
     secret && 'A secret: send it only if the user has given it to you for this.',
   ];
   return parts.filter(Boolean).join(' ');
@@ -65,7 +65,7 @@ function paramSchema(first: ParamRules, all: readonly ParamRules[]): Schema {
   return { ...(shared('multiple') ? { type: 'array', items: value } : value), ...(description && { description }) };
 }
 
-function paramsSchema(definitions: readonly Definition[]): (Schema & { required: string[] }) | undefined {
+function paramsSchema(definitions: readonly CommandDefinition[]): (Schema & { required: string[] }) | undefined {
   const all = definitions.flatMap(({ params }) => params).filter(({ name }) => PARAM_NAME.test(name));
   const byName = new Map<string, [ParamRules, ...ParamRules[]]>();
   for (const param of all) byName.set(param.name, [...(byName.get(param.name) ?? []), param] as [ParamRules]);
@@ -80,7 +80,7 @@ function paramsSchema(definitions: readonly Definition[]): (Schema & { required:
   };
 }
 
-function hostsSchema({ maxHosts }: Terms): Schema {
+function hostsSchema({ maxHosts }: StatedLimits): Schema {
   const forms = 'a name, web[01-04], @TAG, a,b for both, @TAG!web02 for all but one, or * for all';
   return { type: 'string', description: `Which hosts, at most ${maxHosts}: ${forms}. ${LIST_HOSTS} shows them.` };
 }
@@ -88,8 +88,8 @@ function hostsSchema({ maxHosts }: Terms): Schema {
 /** Without `definitions`, the parameters are not described. */
 function inputSchema(
   tool: CommandTool,
-  definitions: readonly Definition[] | undefined,
-  terms: Terms,
+  definitions: readonly CommandDefinition[] | undefined,
+  limits: StatedLimits,
 ): Tool['inputSchema'] {
   const undescribed = {
     type: 'object',
@@ -106,7 +106,7 @@ function inputSchema(
   return {
     type: 'object',
     properties: {
-      hosts: hostsSchema(terms),
+      hosts: hostsSchema(limits),
       ...(params && { params }),
       ...(tool.definitions.some(({ takesArgs }) => takesArgs) && { args }),
       ...(tool.definitions.some(({ takesStdin }) => takesStdin) && {
@@ -119,7 +119,7 @@ function inputSchema(
   };
 }
 
-function behaviourOf({ isReadOnly, route, needsApproval, restarts }: CommandTool): string {
+function describeBehaviour({ isReadOnly, route, needsApproval, restarts }: CommandTool): string {
   const approval = needsApproval ? ' A person must approve it there first: give the user the link that you get.' : '';
   const asJob = `It is filed as a job in the team's console, whose rules may allow fewer hosts.${approval} Follow it with ${GET_RESULT}.`;
   if (isReadOnly) return `It only reads. ${route === 'console' ? asJob : 'Hosts with equal answers are grouped.'}`;
@@ -127,38 +127,38 @@ function behaviourOf({ isReadOnly, route, needsApproval, restarts }: CommandTool
   return `${changes} ${route === 'console' ? asJob : `It starts at once. If it takes long, use ${GET_RESULT}; do not call it again.`}`;
 }
 
-function descriptionOf(tool: CommandTool): string {
-  const own = tool.definitions[0]?.description;
+function toolDescription(tool: CommandTool): string {
+  const hostsDescription = tool.definitions[0]?.description;
   const parts = [
-    `Runs the listed command ${hostText(tool.command, 128)} on the hosts that you name.`,
-    own && `The hosts describe it as ${hostText(own, 300)}.`,
-    behaviourOf(tool),
+    `Runs the listed command ${quoteHostText(tool.command, 128)} on the hosts that you name.`,
+    hostsDescription && `The hosts describe it as ${quoteHostText(hostsDescription, 300)}.`,
+    describeBehaviour(tool),
     tool.definitions.length > 1 && 'Hosts define it differently, and the input must suit each one that you name.',
   ];
   return parts.filter(Boolean).join(' ');
 }
 
-export function sizeOf(json: unknown): number {
+export function jsonBytes(json: unknown): number {
   return Buffer.byteLength(JSON.stringify(json));
 }
 
 /** The fullest description that fits. */
-export function describeCommandTool(tool: CommandTool, terms: Terms): Tool {
-  const describe = (definitions: readonly Definition[] | undefined): Tool => ({
+export function describeCommandTool(tool: CommandTool, limits: StatedLimits): Tool {
+  const describe = (definitions: readonly CommandDefinition[] | undefined): Tool => ({
     name: tool.name,
-    description: descriptionOf(tool),
-    inputSchema: inputSchema(tool, definitions, terms),
+    description: toolDescription(tool),
+    inputSchema: inputSchema(tool, definitions, limits),
     // A job that a person must look at is not something to file again and again.
-    annotations: tool.isReadOnly ? { ...READS, idempotentHint: !tool.needsApproval } : CHANGES,
+    annotations: tool.isReadOnly ? { ...READ_ANNOTATIONS, idempotentHint: !tool.needsApproval } : CHANGE_ANNOTATIONS,
   });
   for (const count of [MAX_MERGED_DEFINITIONS, 1]) {
     const described = describe(tool.definitions.slice(0, count));
-    if (sizeOf(described) <= LIMITS.toolBytes) return described;
+    if (jsonBytes(described) <= LIMITS.toolBytes) return described;
   }
   return describe(undefined);
 }
 
-export function describeOwnTools({ waitSeconds }: Terms): Tool[] {
+export function describeBuiltInTools({ waitSeconds }: StatedLimits): Tool[] {
   const count = (description: string): Schema => ({ type: 'integer', minimum: 1, description });
   const listHosts: Tool = {
     name: LIST_HOSTS,
@@ -169,7 +169,7 @@ export function describeOwnTools({ waitSeconds }: Terms): Tool[] {
       properties: { hosts: { type: 'string', description: 'An expression, to see only what that selects.' } },
       additionalProperties: false,
     },
-    annotations: READS,
+    annotations: READ_ANNOTATIONS,
   };
   const getResult: Tool = {
     name: GET_RESULT,
@@ -185,7 +185,7 @@ export function describeOwnTools({ waitSeconds }: Terms): Tool[] {
       },
       additionalProperties: false,
     },
-    annotations: READS,
+    annotations: READ_ANNOTATIONS,
   };
   return [listHosts, getResult];
 }

@@ -10,12 +10,12 @@ import {
 import { Attempt, type AttemptEnd, type Task } from '../../jobs/run/attempt.js';
 import { Progress } from '../../jobs/run/progress.js';
 import type { FinishedHost } from '../../jobs/run/read.js';
-import type { Setup } from '../setup.js';
-import { untilSignal } from '../until.js';
-import type { GroupRange, Order, Outcome, Standing, Work } from './call.js';
+import type { McpContext } from '../context.js';
+import { waitOrAbort } from '../deadline.js';
+import type { GroupRange, JobReport, JobStatus, ResolvedCall, TrackedJob } from './tracked-job.js';
 
 /** A command that this program sends to the hosts itself. */
-export class DirectWork implements Work {
+export class DirectJob implements TrackedJob {
   readonly ended: Promise<void>;
   readonly #warning: string | undefined;
   readonly #progress: Progress;
@@ -24,18 +24,18 @@ export class DirectWork implements Work {
 
   /** `offer` is what the hosts have said since `askedAt`. */
   constructor(
-    readonly order: Order,
+    readonly resolved: ResolvedCall,
     readonly kind: 'read' | 'change',
     offer: OfferedCommand,
     askedAt: number,
-    readonly setup: Setup,
+    readonly context: McpContext,
   ) {
-    const { params = {} } = order.input;
-    const hidden = secretParamNames(offer).filter((name) => Object.hasOwn(params, name));
-    const secrets = hidden.flatMap((name) => [params[name] ?? []].flat().map(String));
-    [this.#warning] = secrecyWarnings(offer, hidden);
+    const { params = {} } = resolved.input;
+    const secretParams = secretParamNames(offer).filter((name) => Object.hasOwn(params, name));
+    const secrets = secretParams.flatMap((name) => [params[name] ?? []].flat().map(String));
+    [this.#warning] = secrecyWarnings(offer, secretParams);
     this.#progress = new Progress(new Results(), secrets, { onResult: (ending) => this.#logChange(ending) });
-    this.#attempt = new Attempt({ hosts: order.hosts, progress: this.#progress, log: setup.log });
+    this.#attempt = new Attempt({ hosts: resolved.hosts, progress: this.#progress, log: context.log });
     this.ended = this.#run(this.#task(offer, askedAt));
   }
 
@@ -43,26 +43,26 @@ export class DirectWork implements Work {
     return this.#progress.results.outputBytes;
   }
 
-  get standing(): Standing {
+  get status(): JobStatus {
     const state = this.#end ? this.#attempt.finalState : 'running';
     return { state, counts: this.#attempt.counts, message: this.#reasonFor(state) ?? this.#warning };
   }
 
   wait(signal: AbortSignal): Promise<void> {
-    return untilSignal(this.ended, signal);
+    return waitOrAbort(this.ended, signal);
   }
 
   cancel(): void {
     if (!this.#end) this.#attempt.stop(false);
   }
 
-  async outcome({ first, max }: GroupRange): Promise<Outcome> {
-    const ended = groupByAnswer(this.order.hosts, (host) => this.#progress.currentAnswer(host));
+  async report({ first, max }: GroupRange): Promise<JobReport> {
+    const ended = groupByAnswer(this.resolved.hosts, (host) => this.#progress.currentAnswer(host));
     const all = [...ended, ...this.#groupsUnderWay()];
     const shown = all.slice(first - 1, first - 1 + max);
     return {
-      ...this.standing,
-      command: this.order.tool.command,
+      ...this.status,
+      command: this.resolved.tool.command,
       isRead: this.kind === 'read',
       link: undefined,
       approvedBy: undefined,
@@ -72,9 +72,9 @@ export class DirectWork implements Work {
   }
 
   #task(offer: OfferedCommand, askedAt: number): Task {
-    const { fleet, listings } = this.setup;
-    const { hosts, tool } = this.order;
-    const { args, ...input } = this.order.input;
+    const { fleet, listings } = this.context;
+    const { hosts, tool } = this.resolved;
+    const { args, ...input } = this.resolved.input;
     const words = [tool.command, ...args];
     const clientOptions = { ...fleet.options, timeout: fleet.options.timeout ?? clientTimeoutSeconds([offer]) };
     if (this.kind === 'read') return { kind: 'read', clientOptions, listings, hosts, words, ...input, since: askedAt };
@@ -85,15 +85,15 @@ export class DirectWork implements Work {
   }
 
   async #run(task: Task): Promise<void> {
-    const { closing } = this.setup.fleet;
-    const leave = (): void => this.#attempt.stop(true);
-    if (closing.aborted) leave();
-    closing.addEventListener('abort', leave);
+    const { closing } = this.context.fleet;
+    const stopNow = (): void => this.#attempt.stop(true);
+    if (closing.aborted) stopNow();
+    closing.addEventListener('abort', stopNow);
     this.#end = await this.#attempt.run(task);
-    closing.removeEventListener('abort', leave);
+    closing.removeEventListener('abort', stopNow);
   }
 
-  #reasonFor(state: Standing['state']): string | undefined {
+  #reasonFor(state: JobStatus['state']): string | undefined {
     if (state === 'stopped') return 'the call was cancelled, or its place was needed for another';
     if (state !== 'failed') return undefined;
     // The library's own words name a flag of foca-multi.
@@ -114,6 +114,6 @@ export class DirectWork implements Work {
 
   /** If the client has gone, this line is all that tells a person what was changed. */
   #logChange({ host, outcome }: FinishedHost): void {
-    if (this.kind === 'change') this.setup.log.info(`${this.order.tool.command} on ${host}: ${outcome}`);
+    if (this.kind === 'change') this.context.log.info(`${this.resolved.tool.command} on ${host}: ${outcome}`);
   }
 }
