@@ -51,8 +51,11 @@ async function selectDiscovered(
 
   const { port, scope } = options;
   const widerScope = scope && { ...scope, everyHost: new HostSet(port, [...scope.everyHost, ...chosen]) };
-  const selector = selectorFor({ ...inputs, connected: [...connected, ...chosen] }, { ...options, scope: widerScope });
-  return { selector, selection: await selector.select(include, exclude, chosen) };
+  const selectorWith = (named: Iterable<Host>): Selector =>
+    selectorFor({ ...inputs, connected: [...connected, ...named] }, { ...options, scope: widerScope });
+  const selection = await selectorWith(chosen).select(include, exclude, chosen);
+  // A host that is away and has been left out must not make a policy's percentage larger.
+  return { selection, selector: selectorWith(selection.hosts) };
 }
 
 export async function selectFrom(inputs: HostInputs, query: ParsedQuery, options: SelectorOptions): Promise<Selected> {

@@ -45,6 +45,14 @@ describe('after a discovery', () => {
     expect(await select('@web,@cache')).toMatchObject({ hosts: ['web2', 'web10'], warnings: ['none_connected'] });
   });
 
+  test("a policy's tag has a host that is away only if that host is selected", async () => {
+    const inputs = { ...newInputs(await openInventory({ tag: TAGS })), connected: CONNECTED };
+
+    const { selector } = await selectFrom(inputs, parseQuery({ include: 'web[3-4]', exclude: 'web4' }), { port: 6666 });
+
+    expect([...(await selector.tag('web'))]).toEqual(['web2', 'web10', 'web3']);
+  });
+
   test('maxHosts holds', async () => {
     await expect(select('*', {}, { maxHosts: 2 })).rejects.toThrow('more than 2 hosts');
   });
