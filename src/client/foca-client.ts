@@ -46,7 +46,7 @@ import type { FocaClientOptions, HostResult, InspectOptions, RunOptions, SelectO
  */
 export class FocaClient {
   readonly #options: FocaClientOptions;
-  /** From the options alone. An inventory's `client` may add to them at each call. */
+  /** The settings from the options alone. An inventory's `client` may add to them at each call. */
   readonly #settings: Settings;
   readonly #warn: Warn | undefined;
   /** The selections that this client has made, each with the `client` of the inventory that it was made from. */
@@ -64,7 +64,7 @@ export class FocaClient {
     return [...(await this.select(hosts)).hosts];
   }
 
-  /** Works the hosts out once. Any method that takes hosts takes the result too, and then asks exactly those. */
+  /** Selects the hosts once. Any method that takes hosts takes the result too, and then asks exactly those. */
   async select(hosts: Hosts, options: SelectOptions = {}): Promise<HostSelection> {
     checkOptions(options, SELECT_OPTIONS);
     const inputs = await this.#openInputs(options.policy);
@@ -85,7 +85,10 @@ export class FocaClient {
     return listTags(new Selector(inputs, { ...context.selectorOptions, discovery }));
   }
 
-  /** Fixes the hosts and their tags, for a program that takes expressions from others and must reach no other host. */
+  /**
+   * Selects hosts and keeps a snapshot of the inputs, for a program that takes expressions from others and must reach
+   * no other host.
+   */
   async scope(hosts: Hosts, options: SelectOptions = {}): Promise<HostScope> {
     checkOptions(options, SELECT_OPTIONS);
     const inputs = await this.#openInputs(options.policy);
@@ -136,7 +139,9 @@ export class FocaClient {
     return this.#inspect(hosts, options, fetchStatus);
   }
 
-  /** The result on each host of the run that was started with this `key`. One that goes on has `stillRunning`. */
+  /**
+   * The result on each host of the run that was started with this `key`. A run that has not ended has `stillRunning`.
+   */
   async getRun(hosts: Hosts, key: string, options: InspectOptions<HostResult> = {}): Promise<HostResult[]> {
     checkRunKey(key);
     return this.#inspect(hosts, options, (client, host) => client.requestRun(host, key, 'GET'));
@@ -170,20 +175,20 @@ export class FocaClient {
     };
   }
 
-  async #selectionOf(targets: Hosts, signal: AbortSignal | undefined): Promise<HostSelection> {
-    // Another client's selection, or a copy, may hold anything, and is worked out again.
+  async #resolveSelection(targets: Hosts, signal: AbortSignal | undefined): Promise<HostSelection> {
+    // Another client's selection, or a copy, may hold anything, so its hosts are selected again.
     const isOwn = isSelection(targets) && this.#selections.has(targets);
     return isOwn ? targets : this.select(targets, { signal });
   }
 
-  /** Calls `work` for each host, `fanout` at a time. A host keeps its place until that resolves. */
+  /** Calls `work` for each host, `fanout` at a time. The next host starts only when a call has resolved. */
   async #forEachHost(
     targets: Hosts,
     interrupter: Interrupter,
     signal: AbortSignal | undefined,
     work: (client: HostClient, host: Host, index: number) => Promise<void>,
   ): Promise<void> {
-    const selection = await this.#selectionOf(targets, signal);
+    const selection = await this.#resolveSelection(targets, signal);
     const settings = this.#settingsWith(this.#selections.get(selection));
     warnBeforeSending(selection.hosts, settings, settings.fanout, this.#warn);
     await withTransport(settings, { signal }, (routed) => {
@@ -202,7 +207,7 @@ export class FocaClient {
     command: string | readonly string[],
     options: RunOptions,
     interrupter: Interrupter,
-    take: (result: HostResult, index: number) => unknown,
+    onResult: (result: HostResult, index: number) => unknown,
   ): Promise<void> {
     try {
       const { key, onOutput, signal } = options;
@@ -210,7 +215,7 @@ export class FocaClient {
       const { legacy } = this.#settings;
       const plainRequest = encodeCommand(commandWords(command), options, legacy);
       const request = options.readOnly ? requiringReadOnly(plainRequest, legacy) : plainRequest;
-      const selection = await this.#selectionOf(targets, signal);
+      const selection = await this.#resolveSelection(targets, signal);
       // Each daemon then refuses a command that restarts it, so no host has to be asked first.
       const restartWatch = selection.hosts.length > 1 ? NOT_WATCHED : undefined;
       const callOptions = { run: key === undefined ? undefined : { key }, restartWatch, onOutput };
@@ -220,10 +225,10 @@ export class FocaClient {
           ? hostResult(host, request.command, 'not_run', { message: 'interrupted' })
           : await client.call(host, request, callOptions);
         await notifyCallbacks(result, options);
-        await take(result, index);
+        await onResult(result, index);
       });
     } finally {
-      // Nothing is under way any more, and this lets go of the caller's signal.
+      // Nothing is under way any more, so this only removes the listener from the caller's signal.
       interrupter.interrupt();
     }
   }

@@ -4,9 +4,9 @@ import type { InventoryData, PolicyData } from './hosts/data.js';
 import type { HostScope } from './hosts/scope.js';
 
 export interface FocaClientOptions {
-  /** For hosts written without one. Default: 6666. */
+  /** The port of hosts that are written without one. Default: 6666. */
   port?: number | undefined;
-  /** Hosts asked at once. Default: 64. */
+  /** How many hosts are asked at once. Default: 64. */
   fanout?: number | undefined;
   /** Seconds to look a name up, and again to connect. Default: 5. */
   connectTimeout?: number | undefined;
@@ -46,7 +46,7 @@ export interface FocaClientOptions {
   scope?: HostScope | undefined;
   /** Speak to Perl Foca servers. */
   legacy?: boolean | undefined;
-  /** Told of what may not do what was meant, such as an exclusion that narrowly misses a host. Nothing is printed. */
+  /** Receives each warning, such as of an exclusion that narrowly misses a host. The library prints nothing. */
   onWarning?: ((warning: FocaWarning) => void) | undefined;
 }
 
@@ -74,7 +74,7 @@ export interface HostResult {
   readonly cached: boolean;
   readonly durationMs: number | null;
   readonly requestId: string | null;
-  /** Why, in the daemon's or the client's words. */
+  /** The reason for the outcome, in the daemon's or the client's words. */
   readonly message?: string | undefined;
   /** For `unconfirmed`: the daemon has said that the command is still running. */
   readonly stillRunning?: boolean | undefined;
@@ -86,7 +86,7 @@ export interface HostResult {
   readonly fromJournal?: boolean | undefined;
 }
 
-/** A promise that it returns holds that host's stream back. */
+/** If the callback returns a promise, that host's stream is paused until it resolves. */
 export type OnOutput = (host: string, stream: 'stdout' | 'stderr', bytes: Uint8Array) => unknown;
 
 type ParamValue = string | number | boolean;
@@ -115,7 +115,7 @@ export interface RunOptions extends CallInput, Callbacks {
   key?: string | undefined;
   /** Each daemon refuses the command unless it says `read_only`. Without a `key`, it ends the command at a `signal`. */
   readOnly?: boolean | undefined;
-  /** A host's turn has come. */
+  /** Called when a host is about to be asked. */
   onStart?: ((host: string) => void) | undefined;
 }
 
@@ -127,7 +127,7 @@ export interface SelectOptions {
 }
 
 export interface InspectOptions<Report> {
-  /** Ends the asking now. Every host is still reported. */
+  /** Stops asking the hosts. Every host is still reported. */
   signal?: AbortSignal | undefined;
   /** Called for each host as it answers, and awaited. */
   onHost?: ((report: Report) => unknown) | undefined;

@@ -45,7 +45,7 @@ export class Aliases {
   /** The aliases that this name was probably meant for, with their hosts. */
   similarTo(name: Host): AliasEntry[] {
     if (this.size === 0) return [];
-    // No alias has a port, so the default one is of no account.
+    // No alias has a port, so any default port will do.
     this.#similar ??= new SimilarHosts(this.#hostsByAlias.keys(), 0);
     const aliases = [...this.#similar.find(name), ...this.#similar.findMistyped(name)];
     return aliases.map((alias) => ({ alias, hosts: [...(this.#hostsByAlias.get(alias) ?? [])] }));

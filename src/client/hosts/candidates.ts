@@ -6,13 +6,13 @@ import type { HostSet } from './host-set.js';
  * so that `-x @prod` leaves out a host from a file just as `-x 'db*'` does.
  */
 export class Candidates {
-  /** The tags that have been worked out for these hosts in particular. */
+  /** The cache of the tags that were evaluated for these hosts. */
   readonly tags = new Map<string, HostSet>();
   #names: Set<string> | undefined;
 
   constructor(readonly hosts: HostSet) {}
 
-  /** Whether one of them has this name, on any port. */
+  /** Whether a candidate has this name, on any port. */
   hasName(name: Host): boolean {
     this.#names ??= new Set(Array.from(this.hosts.keys(), withoutPort));
     return this.#names.has(withoutPort(hostKey(name)));

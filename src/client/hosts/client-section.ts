@@ -48,17 +48,17 @@ export function defineClient(document: YamlDocument, keys: z.output<typeof clien
   if (keys.tls === false && keys.broker) refuse('tls', '"tls" is off, but "broker" needs it');
   const folder = dirname(resolve(document.name));
   // A team shares one inventory, and each member has a key of their own.
-  const pathOf = (written: string | undefined): string | undefined =>
+  const resolvePath = (written: string | undefined): string | undefined =>
     written === undefined ? undefined : resolve(folder, expandHome(written));
   return {
     port: keys.port,
     tls: keys.tls,
-    tlsCa: pathOf(keys.tls_ca),
-    tlsCert: pathOf(keys.tls_cert),
-    tlsKey: pathOf(keys.tls_key),
-    tokenFile: pathOf(keys.token_file),
+    tlsCa: resolvePath(keys.tls_ca),
+    tlsCert: resolvePath(keys.tls_cert),
+    tlsKey: resolvePath(keys.tls_key),
+    tokenFile: resolvePath(keys.token_file),
     broker: keys.broker && brokerUrls(document, keys.broker),
-    brokerCa: pathOf(keys.broker_ca),
-    brokerCreds: pathOf(keys.broker_creds),
+    brokerCa: resolvePath(keys.broker_ca),
+    brokerCreds: resolvePath(keys.broker_creds),
   };
 }

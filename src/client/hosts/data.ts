@@ -29,7 +29,7 @@ export interface InventoryData {
     | undefined;
 }
 
-/** Keys are `$tags`, and at last `max_parallel`. */
+/** The outer keys are `$tags`, and the innermost is `max_parallel`. */
 export interface ConstraintData {
   readonly [key: string]: ConstraintData | number | string;
 }

@@ -4,47 +4,51 @@ import { didYouMean } from '../../shared/text/suggest.js';
 import type { Warn } from '../../shared/text/warning.js';
 import type { Aliases } from './aliases.js';
 import { Candidates } from './candidates.js';
-import type { Expression, Term } from './expression.js';
+import { describeStrayDash, type Expression, hasOnlyDashedTerms, type Term } from './expression.js';
 import { HostSet, MAX_HOSTS } from './host-set.js';
 import type { HostInputs } from './inputs.js';
-import type { Inventory, Tag } from './inventory.js';
-import { listingTags } from './listing-tags.js';
+import { type Inventory, listingTags, type Tag } from './inventory.js';
 import { NearMatches } from './near-matches.js';
 import type { SelectorOptions } from './selection.js';
-import { dashAdvice, hasOnlyDashedTerms } from './stray-dash.js';
 import { TagCache } from './tag-cache.js';
 import { type UnmatchedTerm, unmatchedTerm } from './unmatched-exclusions.js';
 
-/** Names spelt out or compared for one selection, so that no expression takes minutes. */
+/** The most names that one selection may spell out or compare, so that no expression takes minutes. */
 const MAX_WORK = 30_000_000;
 
 export type Fail = (message: string) => never;
 
-/** What expressions are worked out for. */
+/** What the expressions are evaluated for, which decides what their wildcards match. */
 export type Purpose =
-  /** Wildcards choose from the inventory. A tag that serves as a rule or an exclusion has their candidates too. */
+  /**
+   * Wildcards choose from the inventory. Inside a tag that a rule or an exclusion names, they match its candidates too.
+   */
   | { readonly kind: 'selection'; readonly candidates?: Candidates | undefined }
   /** Wildcards choose from the candidates alone. An exclusion is also checked for names that miss them. */
   | { readonly kind: 'rule' | 'exclusion'; readonly candidates: Candidates };
 
-/** The tags being worked out, outermost first, to find a tag that includes itself. */
+/** The tags that are being evaluated, outermost first. It reveals a tag that includes itself. */
 type Trail = readonly string[];
 
-type Scope = Purpose & {
+type Context = Purpose & {
   readonly trail: Trail;
-  /** The operator's own files are not held to a `maxHosts` that is meant for what a user types. */
+  /**
+   * The most hosts that the result may have. `maxHosts` is for what a user types, so it does not apply inside a tag.
+   */
   readonly limit: number;
 };
 
-function exclusionFrom(hosts: HostSet, scope: Scope): Scope {
-  return { ...scope, kind: 'exclusion', candidates: new Candidates(hosts) };
+function exclusionFrom(hosts: HostSet, context: Context): Context {
+  return { ...context, kind: 'exclusion', candidates: new Candidates(hosts) };
 }
 
 function keepSymmetricDifference(set: HostSet, other: HostSet): void {
   const removed = set.keep((host) => !other.covers(host));
   const common = new HostSet(set.defaultPort, removed);
   const commonNames = new HostSet(set.defaultPort, removed.map(withoutPort));
-  set.addAll([...other].filter((host) => !(host === withoutPort(host) ? commonNames : common).covers(host)));
+  // A name without a port stands for every port, so it is common if the set had it on any.
+  const isCommon = (host: Host): boolean => (host === withoutPort(host) ? commonNames : common).covers(host);
+  set.addAll([...other].filter((host) => !isCommon(host)));
 }
 
 /** Turns expressions into sets of hosts. Each source is run once, and only when it is needed. */
@@ -52,7 +56,7 @@ export class Evaluator {
   readonly inventory: Inventory;
   readonly aliases: Aliases;
   readonly tags: TagCache;
-  /** The exclusions that missed a host narrowly, and those that came near none. The selector reports them. */
+  /** The exclusions that narrowly missed a host. The selector reports them, and those in `unmatched`. */
   readonly nearMatches: NearMatches;
   readonly unmatched: UnmatchedTerm[] = [];
   readonly #sourceAnswers: HostInputs['sourceAnswers'];
@@ -81,38 +85,40 @@ export class Evaluator {
   }
 
   evaluate(expressions: readonly Expression[], purpose: Purpose, limit = MAX_HOSTS): Promise<HostSet> {
-    return this.#list(expressions, { ...purpose, trail: [], limit });
+    return this.#evaluateList(expressions, { ...purpose, trail: [], limit });
   }
 
-  /** A tag's hosts. With `given`, those that a rule for it holds for. `fail` is told when there is no such tag. */
+  /**
+   * A tag's hosts. With `given` candidates, its wildcards match those too. `fail` is called if there is no such tag.
+   */
   async tag(name: string, fail: Fail, given?: Candidates, trail: Trail = []): Promise<HostSet> {
     if (trail.includes(name))
       fail(`tags include each other: ${[...trail, name].map((each) => `@${each}`).join(' > ')}`);
-    // "Every host" is the inventory's own.
+    // "Every host" does not depend on the candidates.
     const candidates = name === '*' ? undefined : given;
-    const scope: Scope = { kind: 'selection', candidates, trail: [...trail, name], limit: MAX_HOSTS };
-    const hosts = this.tags.get(name, candidates) ?? (await this.#lookUp(name, fail, scope));
+    const context: Context = { kind: 'selection', candidates, trail: [...trail, name], limit: MAX_HOSTS };
+    const hosts = this.tags.get(name, candidates) ?? (await this.#evaluateTag(name, fail, context));
     this.tags.set(name, candidates, hosts, trail);
     return hosts;
   }
 
-  async #lookUp(name: string, fail: Fail, scope: Scope): Promise<HostSet> {
+  async #evaluateTag(name: string, fail: Fail, context: Context): Promise<HostSet> {
     const { discovery, port } = this.options;
     if (discovery && name === '*') return new HostSet(port, await discovery.hosts());
     if (name.includes(':')) {
-      const hosts = await this.#list(await this.#askSource(name, fail), scope);
+      const hosts = await this.#evaluateList(await this.#askSource(name, fail), context);
       return hosts.size > 0 ? hosts : fail(`the source @${name} printed no hosts`);
     }
-    const tag = this.#definitionOf(name, fail);
-    const hosts = await this.#list(tag.expressions, scope);
+    const tag = this.#findTag(name, fail);
+    const hosts = await this.#evaluateList(tag.expressions, context);
     for (const value of tag.values) {
-      hosts.addAll(await this.tag(value, fail, scope.candidates, scope.trail));
+      hosts.addAll(await this.tag(value, fail, context.candidates, context.trail));
       if (hosts.size > MAX_HOSTS) fail(`this is more than ${MAX_HOSTS} hosts`);
     }
     return hosts;
   }
 
-  #definitionOf(name: string, fail: Fail): Tag {
+  #findTag(name: string, fail: Fail): Tag {
     const { tags } = this.inventory;
     const needsTags = 'needs an inventory with tags; name one with -i';
     if (tags.size === 0)
@@ -125,7 +131,8 @@ export class Evaluator {
   async #askSource(name: string, fail: Fail): Promise<Expression[]> {
     const { sources } = this.inventory;
     const colon = name.indexOf(':');
-    const [sourceName, group] = [name.slice(0, colon), name.slice(colon + 1)];
+    const sourceName = name.slice(0, colon);
+    const group = name.slice(colon + 1);
     const source =
       sources.get(sourceName) ?? fail(`unknown source ${quoted(sourceName)}${didYouMean(sourceName, sources.keys())}`);
     const known = this.#sourceAnswers.get(name);
@@ -138,7 +145,7 @@ export class Evaluator {
   }
 
   /** The union of the expressions, less every `-host` in any of them. */
-  async #list(expressions: readonly Expression[], scope: Scope): Promise<HostSet> {
+  async #evaluateList(expressions: readonly Expression[], context: Context): Promise<HostSet> {
     const { port } = this.options;
     const all = new HostSet(port);
     const dashed: [Expression, Term][] = [];
@@ -147,12 +154,12 @@ export class Evaluator {
       const set = onlyAdds ? all : new HostSet(port);
       for (const term of expression.terms) {
         if (term.operator === '-') dashed.push([expression, term]);
-        else await this.#apply(set, expression, term, scope);
+        else await this.#applyTerm(set, expression, term, context);
       }
       if (!onlyAdds) all.addAll(set);
-      if (all.size > scope.limit) expression.fail(`this makes more than ${scope.limit} hosts`, 0);
+      if (all.size > context.limit) expression.fail(`this makes more than ${context.limit} hosts`, 0);
     }
-    if (dashed.length > 0) await this.#removeDashed(all, dashed, expressions, scope);
+    if (dashed.length > 0) await this.#removeDashed(all, dashed, expressions, context);
     return all;
   }
 
@@ -160,21 +167,21 @@ export class Evaluator {
     all: HostSet,
     dashed: readonly [Expression, Term][],
     list: readonly Expression[],
-    scope: Scope,
+    context: Context,
   ): Promise<void> {
     const isAllDashed = hasOnlyDashedTerms(list);
     // A tag's hosts change, so an exception to one may rightly have nothing to do today.
     const hasTags = list.some(({ terms }) => terms.some(({ isTag }) => isTag));
     const missesTarget = (host: Host): boolean =>
-      scope.kind === 'exclusion' && scope.candidates.hosts.covers(host) && !all.covers(host);
+      context.kind === 'exclusion' && context.candidates.hosts.covers(host) && !all.covers(host);
     const unwanted = new HostSet(all.defaultPort);
-    const ofDashed = exclusionFrom(all, scope);
+    const dashedContext = exclusionFrom(all, context);
     for (const [expression, term] of dashed) {
-      if (isAllDashed) expression.fail(dashAdvice(expression, term), term.offset);
+      if (isAllDashed) expression.fail(describeStrayDash(expression, term), term.offset);
       const hosts = new HostSet(all.defaultPort);
-      await this.#addTerm(hosts, expression, term, ofDashed);
+      await this.#addTerm(hosts, expression, term, dashedContext);
       const isStray = !hasTags && hosts.size > 0 && [...hosts].every(missesTarget);
-      if (isStray) expression.fail(dashAdvice(expression, term), term.offset);
+      if (isStray) expression.fail(describeStrayDash(expression, term), term.offset);
       unwanted.addAll(hosts);
       if (unwanted.size > MAX_HOSTS) expression.fail(`this makes more than ${MAX_HOSTS} hosts`, term.offset);
     }
@@ -182,40 +189,48 @@ export class Evaluator {
   }
 
   /** Joins a term's hosts to `set` by the term's operator. */
-  async #apply(set: HostSet, expression: Expression, term: Term, scope: Scope): Promise<void> {
+  async #applyTerm(set: HostSet, expression: Expression, term: Term, context: Context): Promise<void> {
     const { operator, offset } = term;
-    if (operator === ',') return this.#addTerm(set, expression, term, scope);
+    if (operator === ',') return this.#addTerm(set, expression, term, context);
     const operand = new HostSet(set.defaultPort);
-    if (operator === '^') await this.#addTerm(operand, expression, term, scope);
-    else await this.#addTerm(operand, expression, term, operator === '!' ? exclusionFrom(set, scope) : scope, set);
-    this.#spend(set.size, (message) => expression.fail(message, offset));
+    const operandContext = operator === '!' ? exclusionFrom(set, context) : context;
+    const narrowed = operator === '^' ? undefined : set;
+    await this.#addTerm(operand, expression, term, operandContext, narrowed);
+    this.#countWork(set.size, (message) => expression.fail(message, offset));
     if (operator === '^') keepSymmetricDifference(set, operand);
     else set.keep((host) => operand.covers(host) === (operator === '&'));
   }
 
   /** Adds a term's hosts to `target`. `narrowed` is the set that `!` or `&` will narrow with them. */
-  async #addTerm(target: HostSet, expression: Expression, term: Term, scope: Scope, narrowed?: HostSet): Promise<void> {
+  async #addTerm(
+    target: HostSet,
+    expression: Expression,
+    term: Term,
+    context: Context,
+    narrowed?: HostSet,
+  ): Promise<void> {
     const { where, alias } = expression;
     const fail: Fail = (message) => expression.fail(message, term.offset);
-    if (!(term.names.count <= scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
-    const { candidates } = scope;
-    const excludedFrom = scope.kind === 'exclusion' ? scope.candidates.hosts : undefined;
-    // Whether, as an exclusion, it matches or resembles a host.
+    if (!(term.names.count <= context.limit)) fail(`this makes more than ${context.limit} hosts`);
+    const { candidates } = context;
+    const excludedFrom = context.kind === 'exclusion' ? context.candidates.hosts : undefined;
+    // This becomes true if the term is an exclusion, and matches or resembles a host.
     let concernsHost = false;
     const add = (hosts: Iterable<Host>): void => {
       target.addAll(hosts);
-      if (target.size > (narrowed ? MAX_HOSTS : scope.limit)) fail(`this makes more than ${scope.limit} hosts`);
+      if (target.size > (narrowed ? MAX_HOSTS : context.limit)) fail(`this makes more than ${context.limit} hosts`);
       if (excludedFrom && this.nearMatches.checkNames(where, hosts, excludedFrom)) concernsHost = true;
     };
 
-    const [plain, wildcards]: [Host[], string[]] = [[], []];
+    const plain: Host[] = [];
+    const wildcards: string[] = [];
     for (const name of term.names.expand()) {
       if (term.isTag) {
-        const hosts = await this.#tagInTerm(name, scope, fail);
-        this.#spend(hosts.size, fail);
+        const hosts = await this.#hostsOfTagTerm(name, context, fail);
+        this.#countWork(hosts.size, fail);
         add(hosts);
       } else if (isWildcard(name)) {
-        const matches = await this.#matchWildcard(name, scope, narrowed, fail);
+        const matches = await this.#matchWildcard(name, context, narrowed, fail);
         const missed = matches.length === 0 && excludedFrom && [...(narrowed ?? excludedFrom)];
         if (missed && this.nearMatches.checkWildcard(where, name.toLowerCase(), missed)) concernsHost = true;
         wildcards.push(name);
@@ -224,43 +239,44 @@ export class Evaluator {
       else fail(`${quoted(name)} is not a host name, with or without a port from 1 to 65535`);
     }
     if (alias !== undefined && !excludedFrom) this.aliases.add(alias, plain);
-    this.#spend(plain.length, fail);
-    if (excludedFrom && (await this.#checkBareTags(plain, where, scope, fail))) concernsHost = true;
+    this.#countWork(plain.length, fail);
+    if (excludedFrom && (await this.#checkBareTags(plain, where, context, fail))) concernsHost = true;
     const named = candidates ? this.aliases.resolve(plain, candidates) : plain;
     add(named);
     if (excludedFrom && !concernsHost && !term.isTag)
       this.unmatched.push(unmatchedTerm(expression, term, [...named, ...wildcards]));
   }
 
-  async #tagInTerm(name: string, { kind, candidates, trail }: Scope, fail: Fail): Promise<HostSet> {
+  /** Inside a scope, a tag in the expression itself is fitted to the scope's hosts. A tag in another tag is not. */
+  async #hostsOfTagTerm(name: string, { kind, candidates, trail }: Context, fail: Fail): Promise<HostSet> {
     const limits = trail.length === 0 ? this.options.scope : undefined;
     if (limits && name === '*') return limits.everyHost;
     const hosts = await this.tag(name, fail, candidates, trail);
     return limits && kind === 'selection' ? limits.boundary.addPorts(hosts) : hosts;
   }
 
-  /** Whether one of an exclusion's names is that of a tag, without its `@`, which has one of the candidates. */
-  async #checkBareTags(names: readonly Host[], where: string, scope: Scope, fail: Fail): Promise<boolean> {
-    const { candidates, trail } = scope;
-    // Not inside a tag, where looking up another could make a cycle that nobody wrote.
+  /** Looks for a tag's name that lacks its `@`. Returns whether such a tag has one of the candidates. */
+  async #checkBareTags(names: readonly Host[], where: string, context: Context, fail: Fail): Promise<boolean> {
+    const { candidates, trail } = context;
+    // Inside a tag, looking up another tag could make a cycle that nobody wrote.
     if (!candidates || trail.length > 0) return false;
     let concernsHost = false;
     for (const name of names.filter((each) => this.inventory.tags.has(each))) {
       const tagged = await this.tag(name, fail, candidates);
-      this.#spend(candidates.hosts.size, fail);
+      this.#countWork(candidates.hosts.size, fail);
       if (this.nearMatches.checkBareTag(where, name, tagged, candidates.hosts)) concernsHost = true;
     }
     return concernsHost;
   }
 
-  async #matchWildcard(wildcard: string, scope: Scope, narrowed: HostSet | undefined, fail: Fail): Promise<Host[]> {
+  async #matchWildcard(wildcard: string, context: Context, narrowed: HostSet | undefined, fail: Fail): Promise<Host[]> {
     const { discovery, isFilter } = this.options;
     const needsPort = discovery?.ignoresPorts && /:[\d*?]+$/.test(wildcard);
     if (needsPort) fail(`${quoted(wildcard)} can match no discovered host, since the broker knows no ports`);
-    const { kind, candidates, trail } = scope;
+    const { kind, candidates, trail } = context;
     const pattern = wildcard.toLowerCase();
-    const matches = this.#filter(narrowed ?? candidates?.hosts, pattern, fail);
-    if (candidates) this.#spend(this.aliases.size, fail);
+    const matches = this.#hostsMatching(narrowed ?? candidates?.hosts, pattern, fail);
+    if (candidates) this.#countWork(this.aliases.size, fail);
     const byAlias = candidates ? this.aliases.hostsWhere((alias) => hostMatchesWildcard(pattern, alias)) : [];
     if (narrowed || kind !== 'selection') return [...matches, ...byAlias];
 
@@ -275,25 +291,26 @@ export class Evaluator {
     return [];
   }
 
-  /** A tag is worked out for each set of candidates, so its wildcards must not go through the inventory each time. */
+  /** The hosts that a wildcard selects. They are cached, since a tag is evaluated again for each set of candidates. */
   async #listedMatches(pattern: string, trail: Trail, fail: Fail): Promise<Host[]> {
-    if (this.options.scope && trail.length === 0) return this.#filter(this.options.scope.everyHost, pattern, fail);
+    if (this.options.scope && trail.length === 0)
+      return this.#hostsMatching(this.options.scope.everyHost, pattern, fail);
     const known = this.#listedByWildcard.get(pattern);
     if (known) {
-      this.#spend(known.length, fail);
+      this.#countWork(known.length, fail);
       return known;
     }
-    const matches = this.#filter(await this.tag('*', fail, undefined, trail), pattern, fail);
+    const matches = this.#hostsMatching(await this.tag('*', fail, undefined, trail), pattern, fail);
     this.#listedByWildcard.set(pattern, matches);
     return matches;
   }
 
-  #filter(hosts: HostSet | undefined, pattern: string, fail: Fail): Host[] {
-    this.#spend(hosts?.size ?? 0, fail);
+  #hostsMatching(hosts: HostSet | undefined, pattern: string, fail: Fail): Host[] {
+    this.#countWork(hosts?.size ?? 0, fail);
     return [...(hosts ?? [])].filter((host) => hostMatchesWildcard(pattern, host));
   }
 
-  #spend(work: number, fail: Fail): void {
+  #countWork(work: number, fail: Fail): void {
     this.#work += work;
     if (this.#work > (this.options.maxWork ?? MAX_WORK)) fail('this selection is too large to work out');
   }

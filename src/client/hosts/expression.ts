@@ -11,7 +11,7 @@ export interface Term {
   readonly operator: Operator;
   readonly isTag: boolean;
   readonly names: Choices;
-  /** Where it starts and ends in the expression's text. */
+  /** Where the term starts and ends in the expression's text. */
   readonly offset: number;
   readonly end: number;
 }
@@ -25,8 +25,8 @@ const TAG_TEXT = /[^\s,!&^[\]{}\p{C}]+/uy;
 const IPV6 = /\[([\da-f:.]+)\]|([\da-f.]*:[\da-f.]*:[\da-f:.]*)(?=$|[\s,!&^}])/iy;
 const SPACE = /\s*/y;
 
-/** Habits from other tools, by how the text ends at the character that cannot be read. */
-const HABITS: readonly (readonly [RegExp, string])[] = [
+/** Advice for syntax from other tools. Each pattern matches the text up to the character that cannot be read. */
+const COMMON_MISTAKES: readonly (readonly [RegExp, string])[] = [
   [/\w@$/, 'Foca has no user names, so write the host alone'],
   [/https?:\/$/i, 'write HOST or HOST:PORT, and use --tls for HTTPS'],
   [/\.\d+\/$/, 'write a network as a range, such as 10.0.0.[1-254]'],
@@ -38,7 +38,7 @@ const HABITS: readonly (readonly [RegExp, string])[] = [
 ];
 
 function adviceFor(textUpToFault: string): string {
-  const [, advice] = HABITS.find(([habit]) => habit.test(textUpToFault)) ?? [];
+  const [, advice] = COMMON_MISTAKES.find(([pattern]) => pattern.test(textUpToFault)) ?? [];
   return advice ? `; ${advice}` : '';
 }
 
@@ -71,7 +71,7 @@ export class Expression {
   constructor(
     readonly text: string,
     readonly where: string,
-    /** Another name for its host, from the row of a table. */
+    /** Another name for the host, if the expression is a cell of a table that has one. */
     readonly alias?: string,
   ) {
     let operator: Operator = ',';
@@ -166,4 +166,15 @@ export class Expression {
       expand: () => options.flatMap((option) => option.expand()),
     };
   }
+}
+
+/** YAML reads `-web2` as text, where `- web2` was meant as an item. Such a list leaves hosts out and adds none. */
+export function hasOnlyDashedTerms(list: readonly Expression[]): boolean {
+  return list.length > 0 && list.every(({ terms }) => terms.every(({ operator }) => operator === '-'));
+}
+
+export function describeStrayDash({ text }: Expression, { offset }: Term): string {
+  const [written = ''] = text.slice(offset + 1, offset + 80).split(/\s/, 1);
+  const name = printable(written);
+  return `"-${name}" takes ${name} out of a list that does not have it; write "- ${name}" in a YAML list, or remove the dash`;
 }

@@ -9,7 +9,7 @@ function byLengthThenValue(a: string, b: string): number {
   return a.length - b.length || Number(a) - Number(b);
 }
 
-/** `1-3,07`. A range keeps the padding of its first number. */
+/** Writes numbers as ranges, such as `[1-3,07]`. A range keeps the padding of its first number. */
 function spellRanges(numbers: string[]): string {
   numbers.sort(byLengthThenValue);
   const ranges: string[] = [];

@@ -21,7 +21,7 @@ export class HostSet implements Iterable<Host> {
     return this.#hosts.values();
   }
 
-  /** To be matched with `hostKeys`. */
+  /** The key of each host, to compare with the result of `hostKeys`. */
   keys(): Iterable<string> {
     return this.#hosts.keys();
   }
@@ -54,11 +54,11 @@ export class HostSet implements Iterable<Host> {
     return removed;
   }
 
-  /** Each target once: `a` and `a:6666` are the same one when 6666 is the default. */
+  /** The hosts to ask. `a` and `a:6666` are one target if 6666 is the default port. */
   targets(): Host[] {
     const suffix = `:${this.defaultPort}`;
-    const twice = (host: Host): boolean =>
+    const isDuplicate = (host: Host): boolean =>
       host.endsWith(suffix) && this.#hosts.has(hostKey(host.slice(0, -suffix.length)));
-    return [...this].filter((host) => !twice(host));
+    return [...this].filter((host) => !isDuplicate(host));
   }
 }

@@ -1,3 +1,5 @@
+// Reads and checks an inventory. A policy's `tag` section is read here too.
+
 import { dirname, resolve } from 'node:path';
 import * as z from 'zod/mini';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
@@ -57,7 +59,7 @@ export const inventorySchema = section({
 });
 
 export function expressionsAt(document: YamlDocument, path: KeyPath, texts: readonly string[]): Expression[] {
-  // One item may stand alone, and is then the value itself.
+  // A single item may be written without a list, and its position is then that of the value.
   const isAlone = document.where([...path, 0]) === document.where(path, 'key');
   return texts.map((written, index) => {
     const where = document.where(isAlone ? path : [...path, index]);

@@ -1,9 +1,11 @@
-import type { Expression } from './expression.js';
+import { isWildcard } from '../../shared/protocol/host.js';
+import { type Expression, hasOnlyDashedTerms, type Term } from './expression.js';
+import { MAX_HOSTS } from './host-set.js';
 
 /** A tag lists hosts, or has values that are tags themselves. */
 export interface Tag {
   readonly expressions: readonly Expression[];
-  /** Their full names, such as `colo.east`. */
+  /** The full names of its values, such as `colo.east`. */
   readonly values: readonly string[];
 }
 
@@ -32,7 +34,7 @@ export interface ClientDefaults {
 
 export interface Inventory {
   readonly client?: ClientDefaults | undefined;
-  /** By full name. */
+  /** The tags by their full names. */
   readonly tags: ReadonlyMap<string, Tag>;
   readonly ignore: readonly Expression[];
   readonly sources: ReadonlyMap<string, Source>;
@@ -44,4 +46,20 @@ export const NO_INVENTORY: Inventory = { tags: new Map(), ignore: [], sources: n
 export function withTags(inventory: Inventory, tags: ReadonlyMap<string, Tag>): Inventory {
   const kept = [...inventory.tags].filter(([name]) => !tags.has(name.split('.', 1)[0] ?? ''));
   return { ...inventory, tags: new Map([...kept, ...tags]) };
+}
+
+/** Whether a term adds hosts by their names or from a source, as opposed to through other tags and wildcards. */
+function listsHosts({ operator, isTag, names }: Term): boolean {
+  if (operator !== ',' && operator !== '^') return false;
+  // A term that is too large to spell out counts, so that evaluating its tag refuses it.
+  if (!(names.count <= MAX_HOSTS)) return true;
+  return names.expand().some((name) => (isTag ? name.includes(':') : !isWildcard(name)));
+}
+
+/** The tags that "every host" is made of. A tag that has only other tags and wildcards adds no host to it. */
+export function listingTags({ tags }: Inventory): string[] {
+  // A list with only dashes is a mistake. It counts, so that it is refused and does not make "every host" fewer.
+  const counts = ({ expressions }: Tag): boolean =>
+    hasOnlyDashedTerms(expressions) || expressions.some(({ terms }) => terms.some(listsHosts));
+  return [...tags].filter(([, tag]) => counts(tag)).map(([name]) => name);
 }

@@ -9,10 +9,10 @@ import { decodeHostFile, parseHostFile } from './file/host-file.js';
 export type HostSource = string | { readonly expression: string; readonly label: string } | HostFile;
 
 interface HostFile {
-  /** With `content`, this is only the name for errors. */
+  /** The file's path. With `content`, it only names the file in errors. */
   readonly file: string;
   readonly content?: Uint8Array | string | undefined;
-  /** It is a table, and the column of this name holds the hosts. */
+  /** The file is a table, and the column of this name holds the hosts. */
   readonly column?: string | undefined;
 }
 
@@ -25,7 +25,7 @@ export interface HostQuery {
 
 export interface HostSelection {
   readonly hosts: readonly string[];
-  /** Selected, but in the inventory's `ignore`. */
+  /** The hosts that were selected, but are in the inventory's `ignore`. */
   readonly ignored: readonly string[];
   /** After a discovery: the hosts that the inventory alone would have added, and that did not answer. */
   readonly absent: readonly string[];

@@ -1,3 +1,5 @@
+// Parses the inside of the brackets in a host expression, such as `01-20/2,25`.
+
 /** Text that stands for several strings. The count is known before any of them is made. */
 export interface Choices {
   readonly count: number;

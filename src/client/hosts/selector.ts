@@ -1,27 +1,20 @@
 import type { Host } from '../../shared/protocol/host.js';
 import { InputError } from '../../shared/text/errors.js';
-import { checkKind } from '../../shared/text/options.js';
 import type { Warn } from '../../shared/text/warning.js';
 import { Candidates } from './candidates.js';
 import { Evaluator, type Fail } from './evaluator.js';
-import { reportDoubts } from './exclusion-doubts.js';
-import { Expression } from './expression.js';
+import type { Expression } from './expression.js';
 import { HostSet } from './host-set.js';
 import type { HostInputs } from './inputs.js';
-import type { Inventory } from './inventory.js';
+import { type Inventory, listingTags } from './inventory.js';
 import { KnownHosts } from './known-hosts.js';
-import { listingTags } from './listing-tags.js';
+import { reportNearMatches } from './near-matches.js';
 import type { ParsedQuery } from './query.js';
 import type { Selection, SelectorOptions } from './selection.js';
 import { describeUnmatched, type UnmatchedTerm, unmatchedTerm } from './unmatched-exclusions.js';
 
 export function refuse(message: string): never {
   throw new InputError(message);
-}
-
-export function expressionsOf(hosts: string | readonly string[], where: string): Expression[] {
-  checkKind(where, hosts, 'a string or a list of strings');
-  return (typeof hosts === 'string' ? [hosts] : hosts).map((text) => new Expression(text, where));
 }
 
 /** Chooses a run's targets: the included hosts, less the exclusions and `ignore`. It reports exclusions that miss. */
@@ -43,7 +36,7 @@ export class Selector {
     return this.#evaluator.work;
   }
 
-  /** The targets of a run, taken only from `among` if that is given. An empty selection is an error. */
+  /** Selects a run's targets, and takes them only from `among` if that is given. An empty selection is an error. */
   async select(
     include: readonly Expression[],
     exclude: readonly Expression[] = [],
@@ -59,19 +52,24 @@ export class Selector {
     return { hosts: set.targets(), ignored };
   }
 
-  /** A selection of hosts that an earlier run selected. They stay as it spelt them, even two spellings of one name. */
+  /**
+   * Applies exclusions to the hosts of an earlier run. They stay as that run spelt them, even two spellings of one
+   * name.
+   */
   async narrow(hosts: readonly Host[], exclude: readonly Expression[]): Promise<Selection> {
     const set = new HostSet(this.options.port, hosts);
     const ignored = await this.#exclude(set, { include: [], exclude }, 'resumed');
     return { hosts: hosts.filter((host) => set.has(host)), ignored };
   }
 
-  /** With `candidates`, the expressions are a rule for those hosts, and their own wildcards match no others. */
+  /**
+   * Evaluates expressions without `ignore`. With `candidates` they are a rule, whose wildcards match only those hosts.
+   */
   evaluate(expressions: readonly Expression[], candidates?: Candidates): Promise<HostSet> {
     return this.#evaluator.evaluate(expressions, candidates ? { kind: 'rule', candidates } : { kind: 'selection' });
   }
 
-  /** A tag's hosts. With `candidates`, those that a rule for it holds for. `fail` is told when there is no such tag. */
+  /** A tag's hosts. With `candidates`, its wildcards match those too. `fail` is called if there is no such tag. */
   tag(name: string, fail: Fail, candidates?: Candidates): Promise<HostSet> {
     return this.#evaluator.tag(name, fail, candidates);
   }
@@ -91,35 +89,40 @@ export class Selector {
   async #exclude(set: HostSet, { include, exclude }: ParsedQuery, run: 'new' | 'resumed'): Promise<Host[]> {
     const { ignore } = this.inventory;
     const { nearMatches, unmatched } = this.#evaluator;
-    // A copy, since the set's index of similar names may still hold hosts that a `!` or a dash has taken out.
+    // This is a copy, because the set's index of similar names may still hold hosts that `!` or a dash has taken out.
     const candidates = new Candidates(exclude.length + ignore.length > 0 ? new HostSet(set.defaultPort, set) : set);
     const excluded = await this.#evaluator.evaluate(exclude, { kind: 'exclusion', candidates });
-    const ofRun = nearMatches.take();
+    const inRun = nearMatches.take();
     const missed = [...unmatched.splice(0), ...this.#emptyTagsIn(exclude)];
     const toIgnore = await this.#evaluator.evaluate(ignore, { kind: 'exclusion', candidates });
-    const ofIgnore = nearMatches.take();
+    const inIgnore = nearMatches.take();
     const missedByIgnore = unmatched.splice(0);
 
     const remove = (unwanted: HostSet): Host[] => (unwanted.size > 0 ? set.keep((host) => !unwanted.covers(host)) : []);
     remove(excluded);
     const ignored = remove(toIgnore);
-    if (set.size === 0 && !this.options.isFilter)
-      throw new InputError(`no hosts are selected${ignored.length > 0 ? ': the inventory ignores all that were' : ''}`);
+    if (set.size === 0 && !this.options.isFilter) {
+      const cause = ignored.length > 0 ? ': the inventory ignores all that were' : '';
+      throw new InputError(`no hosts are selected${cause}`);
+    }
 
     const known = this.knownHosts();
     // At a broker, a name is shown to be another host's only if that host is connected too.
     const listed = this.options.discovery ? await this.tag('*', refuse) : known;
     const ownPlaces = new Set(include.map(({ where }) => where));
-    reportDoubts({ targets: set, listed, ofRun, ofIgnore, ownPlaces, run }, this.options);
-    // A journal lacks the hosts that `ignore` took out at the start, and only the sources may know the ones that it names.
-    const knowsFleet = run === 'new' && (this.inventory.sources.size === 0 || this.#evaluator.hasAskedSource);
-    const terms = knowsFleet ? [...missed, ...missedByIgnore] : missed;
+    reportNearMatches({ targets: set, listed, inRun, inIgnore, ownPlaces, run }, this.options);
+    // An entry of `ignore` is only reported if every host is known. A journal lacks the hosts that were ignored at the
+    // start, and a source that has not run may list more.
+    const hasReadSources = this.inventory.sources.size === 0 || this.#evaluator.hasAskedSource;
+    const terms = run === 'new' && hasReadSources ? [...missed, ...missedByIgnore] : missed;
     if (this.options.onWarning)
       for (const message of describeUnmatched(terms, known)) this.warn({ code: 'exclusion_unmatched', message });
     return ignored;
   }
 
-  /** Only for the run's own exclusions. In `ignore` or in another tag, a tag may rightly be empty today. */
+  /**
+   * Finds empty tags among the run's own exclusions. In `ignore` or in another tag, a tag may rightly be empty today.
+   */
   #emptyTagsIn(exclude: readonly Expression[]): UnmatchedTerm[] {
     const isEmpty = (name: string): boolean => this.#evaluator.tags.latest.get(name)?.size === 0;
     return exclude.flatMap((expression) =>

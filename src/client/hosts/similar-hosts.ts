@@ -7,7 +7,7 @@ function looseName(host: Host): string {
   return withoutPort(hostKey(host)).replace(/(?<!\d)0+(?=\d)|(?<!\d)[-_]|[-_](?!\d)/g, '');
 }
 
-/** `a` and `a.b` for `a.b.c`. An address has no shorter forms. */
+/** The name with less and less of its domain: `a` and `a.b` for `a.b.c`. An address has no shorter forms. */
 function shortForms(name: string): string[] {
   const forms: string[] = [];
   if (name.startsWith('[') || isIPv4(name)) return forms;

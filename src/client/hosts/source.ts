@@ -1,3 +1,5 @@
+// Runs an inventory's source, which is a program that prints hosts, and caches its answer.
+
 import { createHash, randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -19,7 +21,7 @@ function cacheFile({ argv, cwd }: Source, group: string): string {
   return join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'foca', name);
 }
 
-function recall(file: string, cacheMs: number): string | undefined {
+function readCache(file: string, cacheMs: number): string | undefined {
   try {
     return Math.abs(Date.now() - statSync(file).mtimeMs) < cacheMs ? readFileSync(file, 'utf8') : undefined;
   } catch {
@@ -27,8 +29,8 @@ function recall(file: string, cacheMs: number): string | undefined {
   }
 }
 
-/** Whole or not at all: half a list would be a smaller fleet. */
-function remember(file: string, text: string): void {
+/** The file is replaced whole, since half a list would pass for a smaller fleet. */
+function writeCache(file: string, text: string): void {
   try {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
     replaceFileSync(file, text, { mode: 0o600 });
@@ -37,7 +39,7 @@ function remember(file: string, text: string): void {
   }
 }
 
-function faultOf(
+function describeFailure(
   { reason, exitCode, signal, stdout, fault }: ProcessResult,
   { timeoutMs }: Source,
 ): string | undefined {
@@ -66,13 +68,13 @@ async function runSource(
   });
   const cancel = (): void => supervisor.cancel();
   signal?.addEventListener('abort', cancel);
-  const ending = await supervisor.result;
+  const result = await supervisor.result;
   signal?.removeEventListener('abort', cancel);
   signal?.throwIfAborted();
-  const fault = faultOf(ending, source);
-  const said = ending.stderr.bytes.subarray(-1000).toString().trim();
-  if (fault) throw new InputError(`the source ${label} ${fault}${said && `:\n${said}`}`);
-  return decodeHostFile(ending.stdout.bytes, label, source.hostsColumn);
+  const fault = describeFailure(result, source);
+  const stderr = result.stderr.bytes.subarray(-1000).toString().trim();
+  if (fault) throw new InputError(`the source ${label} ${fault}${stderr && `:\n${stderr}`}`);
+  return decodeHostFile(result.stdout.bytes, label, source.hostsColumn);
 }
 
 /** The hosts that a source lists for a group. A failure or an empty answer is an error, and is never cached. */
@@ -85,10 +87,10 @@ export async function askSource(
   const label = `@${source.name}:${group}`;
   if (!/^[^-]/.test(group)) throw new InputError(`${label}: a group's name is missing, or starts with a dash`);
   const file = source.cacheMs > 0 ? cacheFile(source, group) : undefined;
-  const cached = file && recall(file, source.cacheMs);
+  const cached = file && readCache(file, source.cacheMs);
   const text = cached || (await runSource(source, group, label, signal));
   const expressions = parseHostFile(text, label, warn, source.hostsColumn);
   if (expressions.length === 0) throw new InputError(`the source ${label} printed no hosts`);
-  if (file && !cached) remember(file, text);
+  if (file && !cached) writeCache(file, text);
   return expressions;
 }

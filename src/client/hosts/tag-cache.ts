@@ -3,11 +3,11 @@ import type { Candidates } from './candidates.js';
 import type { HostSet } from './host-set.js';
 
 /**
- * The hosts of the tags that have been worked out. A tag with a wildcard is kept apart for each set of candidates.
- * So is every tag once there are aliases, since any of its names may be one.
+ * Caches the hosts of evaluated tags. A tag with a wildcard depends on the candidates, so it is cached apart for each
+ * set of them. Once there are aliases that holds for every tag, since any of its names may be an alias.
  */
 export class TagCache {
-  /** Each tag as it was last worked out, for whichever candidates. */
+  /** The latest result of each tag, whichever candidates it was for. */
   readonly latest = new Map<string, HostSet>();
   readonly #fromInventory = new Map<string, HostSet>();
   readonly #withWildcards = new Set<string>();
@@ -15,12 +15,12 @@ export class TagCache {
   constructor(readonly aliases: Aliases) {}
 
   get(name: string, candidates: Candidates | undefined): HostSet | undefined {
-    return this.#placeOf(name, candidates).get(name);
+    return this.#cacheFor(name, candidates).get(name);
   }
 
   /** `outerTags` are the tags that include this one. */
   set(name: string, candidates: Candidates | undefined, hosts: HostSet, outerTags: readonly string[]): void {
-    this.#placeOf(name, candidates).set(name, hosts);
+    this.#cacheFor(name, candidates).set(name, hosts);
     this.latest.set(name, hosts);
     if (this.#withWildcards.has(name)) this.noteWildcardIn(outerTags);
   }
@@ -29,7 +29,7 @@ export class TagCache {
     for (const name of tags) this.#withWildcards.add(name);
   }
 
-  #placeOf(name: string, candidates: Candidates | undefined): Map<string, HostSet> {
+  #cacheFor(name: string, candidates: Candidates | undefined): Map<string, HostSet> {
     const dependsOnCandidates = this.#withWildcards.has(name) || this.aliases.size > 0;
     return candidates && dependsOnCandidates ? candidates.tags : this.#fromInventory;
   }

@@ -2,11 +2,11 @@ import { Candidates } from './candidates.js';
 import { refuse, type Selector } from './selector.js';
 
 export interface TagInfo {
-  /** As it is written after `@`, such as `colo.east`. */
+  /** The name as it is written after `@`, such as `colo.east`. */
   readonly name: string;
   /** The names of the tags under it. */
   readonly values: readonly string[];
-  /** Without those that the inventory ignores. */
+  /** Its hosts, without those that the inventory ignores. */
   readonly hosts: readonly string[];
 }
 

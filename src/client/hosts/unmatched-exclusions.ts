@@ -10,7 +10,7 @@ const LIKE_A_FILE = /\.(?:txt|csv|tsv|lst|list|ya?ml|json|ini)$/i;
 export interface UnmatchedTerm {
   readonly where: string;
   readonly written: string;
-  /** Its names and wildcards, with ranges spelt out. An empty tag has none. */
+  /** The term's names and wildcards, with ranges spelt out. An empty tag has none. */
   readonly names: readonly string[];
 }
 
@@ -18,7 +18,7 @@ export function unmatchedTerm({ where, text }: Expression, term: Term, names: re
   return { where, written: text.slice(term.offset, term.end), names };
 }
 
-function fixFor({ written, names }: UnmatchedTerm): string {
+function suggestFix({ written, names }: UnmatchedTerm): string {
   if (names.length === 0) return 'check what the tag lists';
   return LIKE_A_FILE.test(written)
     ? "it is read as a host's name; to leave out the hosts in a file, use --exclude-file"
@@ -27,12 +27,12 @@ function fixFor({ written, names }: UnmatchedTerm): string {
 
 function describe(term: UnmatchedTerm): string {
   const fault = 'matches no selected host and none in the inventory, so it leaves nothing out';
-  return `${term.where}: ${quoted(term.written)} ${fault}; ${fixFor(term)}`;
+  return `${term.where}: ${quoted(term.written)} ${fault}; ${suggestFix(term)}`;
 }
 
 function describeUnchecked({ where, written }: UnmatchedTerm): string {
-  const doubt = 'the wildcards are too many to compare with the inventory, so check its spelling';
-  return `${where}: ${quoted(written)} matches no selected host, so it leaves nothing out; ${doubt}`;
+  const advice = 'the wildcards are too many to compare with the inventory, so check its spelling';
+  return `${where}: ${quoted(written)} matches no selected host, so it leaves nothing out; ${advice}`;
 }
 
 /** A message for each term that matches none of the `known` hosts either. */

@@ -11,7 +11,7 @@ class ObjectDocument extends YamlDocument {
   }
 }
 
-function documentOfObject(value: object, name: string): YamlDocument {
+function parseObject(value: object, name: string): YamlDocument {
   try {
     return new ObjectDocument(JSON.stringify(value, null, 1), name);
   } catch (error) {
@@ -19,8 +19,8 @@ function documentOfObject(value: object, name: string): YamlDocument {
   }
 }
 
-/** A list item without the space after its dash is named, since the parser's message hides it. */
-function documentOfFile(file: string): YamlDocument {
+/** Points out a list item that lacks the space after its dash, since the parser's own message does not. */
+function parseFile(file: string): YamlDocument {
   const text = readText(file, MAX_HOSTS_FILE_BYTES);
   try {
     return new YamlDocument(text, file);
@@ -36,5 +36,5 @@ function documentOfFile(file: string): YamlDocument {
 
 /** An inventory or a policy, from its path or from an object with the same keys. */
 export function readHostsYaml(given: string | object, kind: 'inventory' | 'policy'): YamlDocument {
-  return typeof given === 'string' ? documentOfFile(given) : documentOfObject(given, kind);
+  return typeof given === 'string' ? parseFile(given) : parseObject(given, kind);
 }

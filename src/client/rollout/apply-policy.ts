@@ -1,3 +1,5 @@
+// Evaluates a policy's tags for a rollout's targets, which gives the chains and limits of its plan.
+
 import { type Host, hostKey, hostKeys } from '../../shared/protocol/host.js';
 import { countHosts } from '../../shared/text/amount.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -9,8 +11,8 @@ import type { ChainRule, ConstraintRule, Policy, TagUse } from './policy.js';
 import { PolicyWarnings, type StepHosts, type TagHosts } from './policy-warnings.js';
 import type { Plan } from './scheduler.js';
 
-/** For each spelling of a host, the positions in some list that it stands at. Most stand at one. */
-class Positions {
+/** Maps a host's keys to its positions in a list. Most hosts have one position, which is stored without an array. */
+class PositionIndex {
   readonly #byKey = new Map<string, number | number[]>();
 
   add(position: number, keys: Iterable<string>): void {
@@ -25,7 +27,7 @@ class Positions {
     return this.#byKey.has(key);
   }
 
-  /** Each once, in ascending order. */
+  /** The positions of these keys, each once and in ascending order. */
   find(keys: Iterable<string>): number[] {
     const found: number[] = [];
     for (const key of keys) {
@@ -41,20 +43,20 @@ interface Group {
   readonly name: string;
   readonly targets: number[];
   /** Every host with the group's tags, targeted or not. */
-  readonly whole: Host[];
+  readonly members: Host[];
 }
 
 /** A tag, split into its values if it has any. */
 interface Split {
   readonly names: readonly string[];
   readonly sets: readonly HostSet[];
-  /** Which values each host has. Made when first needed. */
-  values?: Positions;
+  /** Which values each host has. It is built when it is first needed. */
+  values?: PositionIndex;
 }
 
-class Application {
+class PolicyEvaluator {
   readonly #splits = new Map<string, Split>();
-  readonly #targets = new Positions();
+  readonly #targets = new PositionIndex();
   readonly #warnings: PolicyWarnings;
   readonly #candidates: Candidates;
 
@@ -69,8 +71,8 @@ class Application {
   }
 
   /** A host that two steps name belongs to the first. */
-  async chain({ name, within, steps }: ChainRule): Promise<Plan['chains'][number]> {
-    const scope = within && { tag: within, hosts: await this.#tag(within) };
+  async planChain({ name, within, steps }: ChainRule): Promise<Plan['chains'][number]> {
+    const chainTag = within && { tag: within, hosts: await this.#tag(within) };
     const placed = new Uint8Array(this.hosts.length);
     const planned = [];
     const evaluated: StepHosts[] = [];
@@ -78,29 +80,31 @@ class Application {
       this.#refuseBareTag(step);
       const named = await this.selector.evaluate([step], this.#candidates);
       evaluated.push({ step, hosts: named });
-      const members = this.#targets.find(named.keys());
-      const hosts = members.filter((host) => !placed[host] && (scope?.hosts.covers(this.hosts[host] ?? '') ?? true));
+      const stepTargets = this.#targets.find(named.keys());
+      const hosts = stepTargets.filter(
+        (host) => !placed[host] && (chainTag?.hosts.covers(this.hosts[host] ?? '') ?? true),
+      );
       for (const host of hosts) placed[host] = 1;
       planned.push({ name: step.text, hosts });
     }
-    this.#warnings.checkChain(scope, evaluated);
+    this.#warnings.checkChain(chainTag, evaluated);
     // Without tags, nothing shows which hosts there are beside the targets.
     if (this.selector.inventory.tags.size > 0) this.#warnings.checkStepNames(evaluated, this.selector.knownHosts());
     return { name, steps: planned };
   }
 
-  async limits({ tags, max }: ConstraintRule): Promise<Plan['limits']> {
+  async planLimits({ tags, max }: ConstraintRule): Promise<Plan['limits']> {
     const tagged: TagHosts[] = [];
     for (const tag of tags) tagged.push({ tag, hosts: await this.#tag(tag) });
     this.#warnings.checkConstraint(tagged);
     const [first, ...rest] = tags;
-    let groups: Group[] = [{ name: 'all hosts', targets: [...this.hosts.keys()], whole: [] }];
+    let groups: Group[] = [{ name: 'all hosts', targets: [...this.hosts.keys()], members: [] }];
     if (first) {
       const { names, sets } = await this.#split(first);
       groups = sets.map((set, value) => ({
         name: `$${names[value]}`,
         targets: this.#targets.find(set.keys()),
-        whole: set.targets(),
+        members: set.targets(),
       }));
     }
     for (const tag of rest) {
@@ -109,13 +113,13 @@ class Application {
     }
     return groups
       .filter(({ targets }) => targets.length > 0)
-      .map(({ name, targets, whole }) => {
-        const of = Math.max(whole.length, targets.length);
+      .map(({ name, targets, members }) => {
+        const of = Math.max(members.length, targets.length);
         return { name, max: countHosts(max, of, 1), of, hosts: targets };
       });
   }
 
-  /** Read as a host that is not a target, a tag without its mark would silently drop the order. */
+  /** A tag's name without its `$` would be read as a host that is no target, and the order would silently be lost. */
   #refuseBareTag(step: Expression): void {
     for (const { isTag, names, offset } of step.terms) {
       const [name = ''] = isTag || names.count !== 1 ? [] : names.expand();
@@ -126,20 +130,20 @@ class Application {
 
   #narrow(group: Group, split: Split): Group[] {
     if (!split.values) {
-      split.values = new Positions();
+      split.values = new PositionIndex();
       for (const [value, set] of split.sets.entries()) split.values.add(value, set.keys());
     }
     const { names, values } = split;
-    const valuesOf = (host: Host): number[] => values.find(hostKeys(host, this.selector.options.port));
+    const findValues = (host: Host): number[] => values.find(hostKeys(host, this.selector.options.port));
     const parts = new Map<number, Group>();
     for (const target of group.targets) {
-      for (const value of valuesOf(this.hosts[target] ?? '')) {
-        const part = parts.get(value) ?? { name: `${group.name} & $${names[value]}`, targets: [], whole: [] };
+      for (const value of findValues(this.hosts[target] ?? '')) {
+        const part = parts.get(value) ?? { name: `${group.name} & $${names[value]}`, targets: [], members: [] };
         parts.set(value, part);
         part.targets.push(target);
       }
     }
-    for (const host of group.whole) for (const value of valuesOf(host)) parts.get(value)?.whole.push(host);
+    for (const host of group.members) for (const value of findValues(host)) parts.get(value)?.members.push(host);
     return [...parts.values()];
   }
 
@@ -169,10 +173,10 @@ export async function applyPolicy(
   selector: Selector,
   hosts: readonly Host[],
 ): Promise<Pick<Plan, 'chains' | 'limits'>> {
-  const application = new Application(selector, hosts);
+  const evaluator = new PolicyEvaluator(selector, hosts);
   const chains = [];
   const limits = [];
-  for (const rule of policy.chains) chains.push(await application.chain(rule));
-  for (const rule of policy.constraints) limits.push(await application.limits(rule));
+  for (const rule of policy.chains) chains.push(await evaluator.planChain(rule));
+  for (const rule of policy.constraints) limits.push(await evaluator.planLimits(rule));
   return { chains, limits: limits.flat() };
 }

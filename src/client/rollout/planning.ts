@@ -1,3 +1,5 @@
+// Turns a rollout's hosts, options and policy into its plan.
+
 import type { Host } from '../../shared/protocol/host.js';
 import { asRestartKind } from '../../shared/protocol/restarts.js';
 import { countHosts, describeShare, parseShare, splitRamp } from '../../shared/text/amount.js';
@@ -17,13 +19,13 @@ const DEFAULT_CHECK_SECONDS = 60;
 export const DEFAULT_RESTART_SECONDS = 600;
 const STEP_ORDER = ['before', 'command', 'check', 'after'] as const;
 
-export function amountOf(name: string, amount: Amount, total: number, least: 0 | 1): number {
+export function parseAmount(name: string, amount: Amount, total: number, least: 0 | 1): number {
   const share = parseShare(String(amount), least);
   if (!share) throw new InputError(`${name} must be ${describeShare(least)}, not ${quoted(String(amount))}`);
   return countHosts(share, total, least);
 }
 
-export function secondsOf(name: string, seconds: number): number {
+export function checkSeconds(name: string, seconds: number): number {
   return parseSecondsOption(name, seconds) / 1000;
 }
 
@@ -42,19 +44,19 @@ function checkExpectRestart({ expectRestart, legacy }: RolloutOptions): void {
   if (legacy) throw new InputError('a Perl Foca server does not say when it has restarted; use a check instead');
 }
 
-/** The sizes in a window or a ramp, in hosts. `cap` is the most that any may be. */
-export function windowOf(
+/** Turns a window or a ramp into numbers of hosts. No size is larger than `cap`. */
+export function parseWindow(
   given: Amount | readonly Amount[],
   total: number,
   cap = Infinity,
 ): Pick<Plan, 'window' | 'ramp'> {
   const written = typeof given === 'string' ? splitRamp(given) : [given].flat();
-  const [window, ...ramp] = written.map((size) => Math.min(cap, amountOf('window', size, total, 1)));
+  const [window, ...ramp] = written.map((size) => Math.min(cap, parseAmount('window', size, total, 1)));
   if (window === undefined) throw new InputError('window must have at least one size');
   return ramp.length > 0 ? { window, ramp } : { window };
 }
 
-/** Chains that share hosts can each wait for the other. A dry run with no limits shows it. */
+/** Two chains that share hosts can each wait for the other. A simulated run with no limits reveals that. */
 function refuseCycles(plan: Plan, policy: Policy): void {
   if (plan.chains.length < 2) return;
   const ran = new Set(simulateWaves({ ...plan, limits: [], canary: 0, window: Infinity, ramp: [] }).flat());
@@ -90,13 +92,13 @@ export async function makePlan(
     hosts,
     steps,
     // A window that was asked for is not narrowed by a fanout that was not.
-    ...windowOf(window ?? fanout ?? defaultWindow, hosts.length, fanout),
+    ...parseWindow(window ?? fanout ?? defaultWindow, hosts.length, fanout),
     canary: checkInteger('canary', options.canary ?? 0, 0),
-    maxFailures: amountOf('maxFailures', options.maxFailures ?? 0, hosts.length, 0),
-    checkTimeout: secondsOf('checkTimeout', checkTimeout),
+    maxFailures: parseAmount('maxFailures', options.maxFailures ?? 0, hosts.length, 0),
+    checkTimeout: checkSeconds('checkTimeout', checkTimeout),
     expectRestart,
-    restartTimeout: secondsOf('restartTimeout', restartTimeout),
-    pause: pause === 0 ? 0 : secondsOf('pause', pause),
+    restartTimeout: checkSeconds('restartTimeout', restartTimeout),
+    pause: pause === 0 ? 0 : checkSeconds('pause', pause),
     ...rules,
   };
   if (policy) refuseCycles(plan, policy);

@@ -63,7 +63,7 @@ export class PolicyWarnings {
 
   /** A step that names no target and no known host may be misspelt, and the next step would then not wait. */
   checkStepNames(steps: readonly StepHosts[], known: KnownHosts): void {
-    // One that resembles a target has its own warning.
+    // A name that resembles a target has a warning of its own.
     const concernsTarget = (name: Host): boolean => this.isTarget(name) || this.#similarTo(name).length > 0;
     const idle = steps
       .filter(({ step, hosts }) => !step.terms.some(({ isTag }) => isTag) && ![...hosts].some(concernsTarget))

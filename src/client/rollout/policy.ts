@@ -1,3 +1,5 @@
+// Reads and checks a policy's file. `apply-policy.ts` evaluates its rules for a rollout's hosts.
+
 import * as z from 'zod/mini';
 import { describeShare, parseShare, type Share } from '../../shared/text/amount.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -25,7 +27,7 @@ export interface ChainRule {
 }
 
 export interface ConstraintRule {
-  /** It is for hosts with all of these, and apart for each value of those that have values. */
+  /** The rule is for hosts that have all of these tags. If a tag has values, each value has a limit of its own. */
   readonly tags: readonly TagUse[];
   readonly max: Share;
 }

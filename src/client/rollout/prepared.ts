@@ -1,3 +1,5 @@
+// Prepares a new rollout or a resume, and runs it. `rollout.ts` loads this file only when it is needed.
+
 import { existsSync } from 'node:fs';
 import { InputError } from '../../shared/text/errors.js';
 import { type FocaWarning, oncePer, type Warn } from '../../shared/text/warning.js';
@@ -123,7 +125,7 @@ export async function prepareResume(file: string, options: ResumeOptions): Promi
   };
 }
 
-async function runOnRoute(
+async function runWithTransport(
   prepared: PreparedRollout,
   callbacks: RolloutCallbacks,
   onResult: OnResult,
@@ -133,7 +135,7 @@ async function runOnRoute(
   const { journal, entries } = await prepared.openJournal();
   const hostClient = new HostClient(settings, new Interrupter(callbacks.signal));
   try {
-    // A warning about one host would else be repeated for a whole fleet.
+    // A warning about one host would otherwise be repeated for a whole fleet.
     const warnOnce = oncePer('code', warn);
     const progressByHost = progressFromJournal(plan, entries);
     const daemons = new KnownDaemons(hostClient, warnOnce);
@@ -164,6 +166,6 @@ export function runPrepared(
   onResult: OnResult,
 ): Promise<Stop | undefined> {
   return withTransport(prepared.settings, { signal: callbacks.signal, retriesAbsentHosts: true }, (settings) =>
-    runOnRoute({ ...prepared, settings }, callbacks, onResult),
+    runWithTransport({ ...prepared, settings }, callbacks, onResult),
   );
 }

@@ -9,27 +9,30 @@ export type Amount = number | string;
 
 export interface RolloutOptions extends FocaClientOptions, CallInput {
   /**
-   * Hosts under way at once. Default: `fanout`. Several sizes, as a list or with commas, are a ramp: each holds until
-   * that many more hosts have ended well, and the first that many to start have all ended.
+   * How many hosts are under way at once. Default: `fanout`. Several sizes, as a list or with commas, are a ramp:
+   * `1,5,100%` updates one host, then five at a time, then all the rest. It widens only after the earlier hosts succeed.
    */
   window?: Amount | readonly Amount[] | undefined;
-  /** This many hosts go first, and must all succeed. */
+  /** How many hosts go first. They must all succeed before any other starts. */
   canary?: number | undefined;
   /** A policy or its path. */
   policy?: string | PolicyData | undefined;
-  /** Past this many failed hosts, no more start. Default: 0. */
+  /** Once more hosts than this have failed, no more start. Default: 0. */
   maxFailures?: Amount | undefined;
   /** Listed commands to run on each host, with their arguments. `check` is repeated until it is ok. */
   before?: string | readonly string[] | undefined;
   check?: string | readonly string[] | undefined;
   after?: string | readonly string[] | undefined;
-  /** Seconds. Default: 60. */
+  /** How many seconds `check` is repeated for. Default: 60. */
   checkTimeout?: number | undefined;
-  /** The command restarts this, though it does not say so. The window is then 1, unless a `policy` limits every host. */
+  /**
+   * What the command restarts, if its definition does not say. The window is then 1, unless a `policy` limits every
+   * host.
+   */
   expectRestart?: RestartKind | undefined;
   /** Seconds for a host to come back from a restart. Default: 600. */
   restartTimeout?: number | undefined;
-  /** Seconds that a host keeps its place after its last step. */
+  /** Seconds that a host still counts toward the window after its last step. */
   pause?: number | undefined;
   /** Each daemon refuses a step unless it says `read_only`. A journal does not keep this. */
   readOnly?: boolean | undefined;
@@ -72,7 +75,7 @@ export interface ResumeOptions
   > {
   /** Hosts to take out of the rollout, beside those in the inventory's `ignore`. They no longer count as failed or down. */
   exclude?: HostSources | undefined;
-  /** Run such hosts again, from the step that they stopped at. */
+  /** The hosts in these states run again, from the step that they stopped at. */
   retry?: readonly ('failed' | 'unconfirmed')[] | undefined;
 }
 
@@ -89,7 +92,7 @@ export interface RolloutCallbacks extends Callbacks {
    * that it returns makes the host `bad_request`, and no step is sent.
    */
   vetHost?: ((host: string, commands: readonly CommandInfo[] | undefined) => string | undefined) | undefined;
-  /** The first host of a chain's step starts. */
+  /** Called when the first host of a chain's step starts. */
   onChainStep?: ((chain: string, step: string) => void) | undefined;
 }
 
@@ -103,7 +106,7 @@ export interface RolloutReport {
   readonly results: readonly HostResult[];
   /** Why hosts were left unfinished, if any were. */
   readonly stopped: string | undefined;
-  /** The same as a code. */
+  /** The same reason as `stopped`, as a code. */
   readonly stopReason: StopReason | undefined;
 }
 
@@ -150,10 +153,10 @@ export interface JournalHost {
    * restart that has not been seen.
    */
   readonly state: 'waiting' | 'underway' | 'ok' | 'failed' | 'unconfirmed';
-  /** Of its latest request. `FocaClient.getRun` takes the key. */
+  /** The step of its latest request. `FocaClient.getRun` takes that request's `key`. */
   readonly step: StepName | undefined;
   readonly key: string | undefined;
-  /** Without output, which a journal does not keep. */
+  /** The result has no output, since a journal keeps none. */
   readonly result: HostResult | undefined;
 }
 

@@ -1,6 +1,6 @@
 // What exports call their columns, in lower case and without spaces or punctuation.
 
-/** The way on, for each message about a table that cannot be read as it is. */
+/** The advice in each message about a table that cannot be read as it is. */
 export const NAME_THE_COLUMN = 'name its column of hosts with --hosts-column NAME (in a source, "hosts_column")';
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
@@ -19,7 +19,9 @@ const ADDRESS_COLUMNS = words(`
   ip ipaddress ipaddr ipadresse ipv4 ipv4address ipv6 ipv6address privateip privateipaddress internalip
   hostip hostaddress ansiblehost address addr publicip publicipaddress`);
 
-/** Used only when no column of hosts is present: a name may be a label, and an address is harder to read in a report. */
+/**
+ * These count only if no column of hosts is present: a name may be a label, and an address is hard to read in a report.
+ */
 const FALLBACK_HOST_COLUMNS = ['name', ...ADDRESS_COLUMNS];
 
 /** In an export of virtual machines or containers, these head the machine that each one runs on. */
@@ -32,50 +34,50 @@ const OTHER_COLUMNS = words(`
   tag tags owner team user username port status state type model version notes note comment comments description mac
   serial cpu ram memory domain age function purpose instanceid instancetype`);
 
-function normalized(cell: string): string {
+function normalizeTitle(cell: string): string {
   return cell.toLowerCase().replace(/\(.*\)|[\s"'#*:_/-]/g, '');
 }
 
 /** The index of the cell that heads the hosts, if any does. */
-export function hostColumnOf(cells: readonly string[]): number | undefined {
-  const names = cells.map(normalized);
+export function findHostColumn(cells: readonly string[]): number | undefined {
+  const names = cells.map(normalizeTitle);
   const best = BY_PREFERENCE.find((name) => names.includes(name));
   return best === undefined ? undefined : names.indexOf(best);
 }
 
 export function isHostColumn(cell: string): boolean {
-  return BY_PREFERENCE.includes(normalized(cell));
+  return BY_PREFERENCE.includes(normalizeTitle(cell));
 }
 
 export function isAddressColumn(cell: string): boolean {
-  return ADDRESS_COLUMNS.includes(normalized(cell));
+  return ADDRESS_COLUMNS.includes(normalizeTitle(cell));
 }
 
 export function mayBeHypervisorColumn(cell: string): boolean {
-  return HYPERVISOR_COLUMNS.includes(normalized(cell));
+  return HYPERVISOR_COLUMNS.includes(normalizeTitle(cell));
 }
 
 export function isColumnName(cell: string): boolean {
-  const name = normalized(cell);
+  const name = normalizeTitle(cell);
   return BY_PREFERENCE.includes(name) || OTHER_COLUMNS.includes(name);
 }
 
 export function isAmbiguousHostColumn(cell: string): boolean {
-  return AMBIGUOUS_HOST_COLUMNS.includes(normalized(cell));
+  return AMBIGUOUS_HOST_COLUMNS.includes(normalizeTitle(cell));
 }
 
 export function isAliasColumn(cell: string): boolean {
-  return normalized(cell) === 'alias';
+  return normalizeTitle(cell) === 'alias';
 }
 
-/** Case, spaces and punctuation do not count. */
+/** Compares a header's cell with the name that the user gave. Case, spaces and punctuation do not count. */
 export function isSameColumn(cell: string, name: string): boolean {
   const plain = (text: string): string => text.toLowerCase().replace(/[\s"'#*:_/-]/g, '');
   return plain(cell) !== '' && plain(cell) === plain(name);
 }
 
 export function isPortColumn(cell: string): boolean {
-  return normalized(cell) === 'port';
+  return normalizeTitle(cell) === 'port';
 }
 
 /** Whether a word is more like a host's name than like a word of prose: it has a number, a domain or a range. */

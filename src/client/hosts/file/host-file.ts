@@ -5,7 +5,7 @@ import { NAME_THE_COLUMN } from './column-names.js';
 import { findNamedHeader, requireNamedHeader } from './named-column.js';
 import { checkListFormat, type ListLine } from './other-formats.js';
 import { parseHostTable } from './table.js';
-import { findDoubtfulHeader, findTableHeader } from './table-header.js';
+import { findPossibleHeader, findTableHeader } from './table-header.js';
 
 /** A table may be in any old code page, since hosts are ASCII and the other columns are not read. */
 export function decodeHostFile(bytes: Uint8Array, name: string, column?: string): string {
@@ -20,15 +20,15 @@ export function decodeHostFile(bytes: Uint8Array, name: string, column?: string)
 }
 
 /** A line without its comment, the separators at its end, and the quotes that a spreadsheet puts around it. */
-function contentOf(line: string): string {
+function trimListLine(line: string): string {
   const text = line.replace(/#.*/s, '').trim();
   // Most lines need nothing more, and a file may have a million.
   if (!',;"'.includes(text.slice(-1))) return text;
   return text.replace(/(?<![\s,;])[\s,;]+$/, '').replace(/^"([^"]*)"$/, '$1');
 }
 
-function warnOfDoubtfulHeader(text: string, name: string, warn: Warn): void {
-  const header = findDoubtfulHeader(text);
+function warnOfPossibleHeader(text: string, name: string, warn: Warn): void {
+  const header = findPossibleHeader(text);
   if (!header) return;
   const fix = `if it is one, ${NAME_THE_COLUMN}`;
   const message = `${name}:${header.lineIndex + 1}: this line is not read as a header, so every word below it is a host; ${fix}`;
@@ -37,12 +37,12 @@ function warnOfDoubtfulHeader(text: string, name: string, warn: Warn): void {
 
 function parseHostList(text: string, name: string, warn: Warn): Expression[] {
   const lines = text.split('\n').flatMap((line, index): ListLine | [] => {
-    const content = contentOf(line);
+    const content = trimListLine(line);
     const isSeparatorLine = index === 0 && /^sep=.?$/i.test(content);
     return content === '' || isSeparatorLine ? [] : { text: content, where: `${name}:${index + 1}` };
   });
   checkListFormat(lines, warn);
-  warnOfDoubtfulHeader(text, name, warn);
+  warnOfPossibleHeader(text, name, warn);
   return lines.map((line) => new Expression(line.text, line.where));
 }
 

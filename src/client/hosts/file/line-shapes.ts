@@ -6,12 +6,12 @@ import { looksLikeHost } from './column-names.js';
 export const SPACES = ' ';
 export const WIDE_SPACES = '  ';
 
-/** The columns are lined up with spaces, so the table is not CSV. */
+/** Whether the columns are lined up with spaces, in which case the table is not CSV. */
 export function isAligned(delimiter: string): boolean {
   return delimiter === SPACES || delimiter === WIDE_SPACES;
 }
 
-/** Enough to recognise a header by, without loading the CSV library for every list of hosts. */
+/** Splits well enough to recognise a header, so that the CSV library is not loaded for every list of hosts. */
 export function splitCells(line: string, delimiter: string): string[] {
   if (delimiter === SPACES) return line.trim().split(/\s+/);
   if (delimiter === WIDE_SPACES) return line.trim().split(/\s{2,}/);
@@ -20,7 +20,7 @@ export function splitCells(line: string, delimiter: string): string[] {
 }
 
 /** The words that a list would have on this line. */
-export function wordsOf(line: string): string[] {
+export function splitListLine(line: string): string[] {
   return line.split(/[\s,]+/).filter(Boolean);
 }
 
@@ -32,7 +32,7 @@ export function isContent(line: string): boolean {
   return line.trim() !== '' && !isComment(line);
 }
 
-/** An IP address, with or without a port. */
+/** Whether a word is an IP address, with or without a port. */
 export function isAddress(word: string): boolean {
   return isIP(word) !== 0 || isIP(word.replace(/:\d+$/, '').replace(/^\[(.*)\]$/, '$1')) !== 0;
 }
@@ -51,7 +51,7 @@ export function namesHosts(word: string): boolean {
 function isMarkInColumnName(before: string, after: string): boolean {
   const endsCell = /^(?: *[,;|]|\t)/.test(after);
   const startsCell = /(?:[,;]|\| ?)$/.test(before) || (before.endsWith('\t') && after.includes('\t'));
-  return (endsCell || startsCell) && !wordsOf(before).some(namesHosts);
+  return (endsCell || startsCell) && !splitListLine(before).some(namesHosts);
 }
 
 /** The line up to its first `#` outside quotes. A line that is all comment stays whole. */

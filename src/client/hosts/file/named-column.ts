@@ -48,7 +48,7 @@ export function requireNamedHeader(text: string, column: string, name: string): 
 }
 
 /** Where each of the header's cells starts in its line. */
-function startsOf({ cells }: TableHeader, line: string): number[] {
+function cellOffsets({ cells }: TableHeader, line: string): number[] {
   let from = 0;
   return cells.map((cell) => {
     const start = line.indexOf(cell, from);
@@ -59,7 +59,8 @@ function startsOf({ cells }: TableHeader, line: string): number[] {
 
 /**
  * The rows of an aligned table, with each host and alias taken from under its column's name. Counting cells would go
- * wrong where one is empty or has spaces, as in `docker node ls`. Nothing if the hosts do not line up with the header.
+ * wrong where one is empty or has spaces, as in `docker node ls`. Returns undefined if the hosts do not line up
+ * with the header.
  */
 export function rowsByPosition(header: TableHeader, lines: readonly string[], rows: readonly Row[]): Row[] | undefined {
   const { hostColumn, lineIndex, cells } = header;
@@ -70,7 +71,7 @@ export function rowsByPosition(header: TableHeader, lines: readonly string[], ro
   const hasEveryCell = rows.every((row) => row.cells.length === cells.length);
   if (!isPadded && hasEveryCell) return undefined;
 
-  const starts = [0, ...startsOf(header, headerLine).slice(1)];
+  const starts = [0, ...cellOffsets(header, headerLine).slice(1)];
   const cellsUnder = (column: number): string[] | undefined => {
     const [start, end] = starts.slice(column, column + 2);
     const hasGapBefore = (text: string, at = 0): boolean => text.charAt(at - 1).trim() === '';

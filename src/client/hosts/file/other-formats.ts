@@ -24,7 +24,7 @@ export const YAML_ITEM_FAULT =
   'this is an item of a list in YAML; remove the "- " before each host, or write -HOST with no space to leave one out';
 
 /** Lines that no list of hosts has, though some of them would parse as one. */
-const FOREIGN_LINES: readonly (readonly [RegExp, string])[] = [
+const OTHER_FORMATS: readonly (readonly [RegExp, string])[] = [
   [/^\[[a-z_]\w[\w.-]*(?::(?:children|vars))?\]$|\sansible_\w+=/i, ANSIBLE],
   [
     /(?:^|\s)(?:ssh-(?:rsa|dss|ed25519)|ecdsa-sha2-\S+|sk-\S+@openssh\.com)\s+AAAA/,
@@ -56,8 +56,11 @@ const MISSING_VALUE = /(?:^|[\s,])(none|null|nil|nan|undefined|unknown)(?=$|[\s,
 const isAddress = (cell: string): boolean => isIP(cell) !== 0;
 const isPlainWord = (cell: string): boolean => /^[a-z][a-z_-]*$/i.test(cell) && !looksLikeHost(cell);
 
-/** The lines with several plain names. One that uses lists in brackets, tags or operators is surely an expression. */
-function rowsOf(lines: readonly ListLine[]): Row[] {
+/**
+ * Splits the lines that have several plain names. A line with a list in brackets, a tag or an operator is surely an
+ * expression.
+ */
+function splitPlainLines(lines: readonly ListLine[]): Row[] {
   return lines
     .filter(({ text }) => /[\s,]/.test(text) && !/[{@$*?!&^]|\[[^\]]*[\s,]|(?:^|[\s,])-/.test(text))
     .map((line) => ({ ...line, cells: line.text.split(/[\s,]+/) }));
@@ -79,7 +82,7 @@ function refuseEtcHosts(rows: readonly Row[], lineCount: number): void {
 }
 
 /** The columns that every row has, if there are several rows. */
-function columnsOf(rows: readonly Row[]): string[][] {
+function commonColumns(rows: readonly Row[]): string[][] {
   const [first] = rows;
   if (!first || rows.length < 2) return [];
   const width = rows.reduce((least, { cells }) => Math.min(least, cells.length), Infinity);
@@ -95,7 +98,7 @@ function refuseTableWithoutHeader(rows: readonly Row[], lineCount: number): void
       `${numbered.where}: ${number} is not a host; write a port as HOST:${number}, or if this is a table, ${TABLE_FIX}`,
     );
   }
-  const columns = rows.length === lineCount ? columnsOf(rows) : [];
+  const columns = rows.length === lineCount ? commonColumns(rows) : [];
   const hasAddresses = columns.some((column) => column.every(isAddress));
   const hasNames = columns.some((column) => !column.some(isAddress));
   if (hasAddresses && hasNames)
@@ -105,7 +108,7 @@ function refuseTableWithoutHeader(rows: readonly Row[], lineCount: number): void
 }
 
 /** A cell that is probably no host of its own, in a line that could still be a list. */
-function doubtfulCell(row: Row): string | undefined {
+function findSuspectCell(row: Row): string | undefined {
   const { cells } = row;
   const addresses = cells.filter(isAddress);
   const isNameAndAddress = addresses.length === 1 && (cells.length === 2 || cells.some(isPlainWord));
@@ -115,9 +118,11 @@ function doubtfulCell(row: Row): string | undefined {
   return cells.some(looksLikeHost) ? cells.find((cell) => USERS_AND_STATES.has(cell.toLowerCase())) : undefined;
 }
 
-/** A column that repeats itself, or that holds words beside a column of hosts. A header row is not held against that. */
-function doubtfulColumn(rows: readonly Row[]): string[] | undefined {
-  const columns = columnsOf(rows);
+/**
+ * Finds a column that repeats itself, or that holds plain words beside a column of hosts. A header row is allowed for.
+ */
+function findSuspectColumn(rows: readonly Row[]): string[] | undefined {
+  const columns = commonColumns(rows);
   const hasHosts = columns.some((column) => column.slice(1).every(looksLikeHost));
   const hasHeader = hasHosts && rows[0]?.cells.every(isPlainWord) && rows[0].cells.some(isAmbiguousHostColumn);
   const repeats = (column: string[]): boolean => new Set(column).size < column.length && !column.every(looksLikeHost);
@@ -125,7 +130,7 @@ function doubtfulColumn(rows: readonly Row[]): string[] | undefined {
 }
 
 /** A first line such as `Webservers` or `Our fleet`, above lines that all look like hosts. */
-function doubtfulTitle(lines: readonly ListLine[]): ListLine | undefined {
+function findSuspectTitle(lines: readonly ListLine[]): ListLine | undefined {
   const [first, second] = lines;
   if (!first || !second) return undefined;
   const readsAsTitle = isAmbiguousHostColumn(first.text) || /^[A-Z][a-z]+(?:s|(?: [A-Za-z]+)+)$/.test(first.text);
@@ -135,16 +140,18 @@ function doubtfulTitle(lines: readonly ListLine[]): ListLine | undefined {
 /** Throws if the lines are of another format, and warns once if they may be. */
 export function checkListFormat(lines: readonly ListLine[], warn: Warn): void {
   for (const { text, where } of lines) {
-    const [, fault] = /[\s[{:;|]|^---/.test(text) ? (FOREIGN_LINES.find(([form]) => form.test(text)) ?? []) : [];
+    // A file may have a million lines, and a plain name can be of no other format.
+    if (!/[\s[{:;|]|^---/.test(text)) continue;
+    const [, fault] = OTHER_FORMATS.find(([form]) => form.test(text)) ?? [];
     if (fault) throw new InputError(`${where}: ${fault}`);
   }
-  const rows = rowsOf(lines);
+  const rows = splitPlainLines(lines);
   refuseEtcHosts(rows, lines.length);
   refuseTableWithoutHeader(rows, lines.length);
 
   const report = (message: string): void => warn({ code: 'ambiguous_host_list', message });
-  const row = rows.find(doubtfulCell) ?? rows[0];
-  const cell = row && (doubtfulCell(row) ?? doubtfulColumn(rows)?.[0]);
+  const row = rows.find(findSuspectCell) ?? rows[0];
+  const cell = row && (findSuspectCell(row) ?? findSuspectColumn(rows)?.[0]);
   if (row && cell)
     report(`${row.where}: every word is read as a host, ${quoted(cell)} too; if this is a table, ${TABLE_FIX}`);
   const missing = lines.find(({ text }) => MISSING_VALUE.test(text));
@@ -154,6 +161,6 @@ export function checkListFormat(lines: readonly ListLine[], warn: Warn): void {
       `${missing.where}: ${word} is read as a host; if it stands for a machine with no name, that one is not asked`,
     );
   }
-  const title = doubtfulTitle(lines);
+  const title = findSuspectTitle(lines);
   if (title) report(`${title.where}: ${quoted(title.text)} is read as hosts; if it is a heading, start it with "#"`);
 }

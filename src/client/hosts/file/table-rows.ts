@@ -1,3 +1,5 @@
+// Splits the lines below a table's header into cells.
+
 import { loadLibrary } from '../../../shared/runtime/libraries.js';
 import { InputError, reasonOf } from '../../../shared/text/errors.js';
 import { printable } from '../../../shared/text/printable.js';
@@ -5,7 +7,7 @@ import { isAligned, splitCells } from './line-shapes.js';
 import type { TableHeader } from './table-header.js';
 
 export interface Row {
-  /** Counted from 1. For a row of several lines, the first. */
+  /** The row's first line, counted from 1. */
   readonly line: number;
   readonly cells: readonly string[];
   /** The further lines that a quoted cell takes in. */
@@ -16,7 +18,7 @@ export interface Row {
 const FOOTER = /^\s*(?:\(\d+ rows?(?: affected)?\)|\d+ rows? in set\b[^()]*(?:\([^()]*\))?)\s*$/;
 
 interface Parsed {
-  /** Those before the fault, if there is one. */
+  /** If there is a fault, these are the rows before it. */
   readonly rows: Row[];
   readonly fault?: string;
 }
@@ -45,7 +47,7 @@ function parseCsv(lines: readonly string[], delimiter: string, quotes: 'strict' 
   }
 }
 
-/** A stray quote, as in `5" disk`, is let pass only while each row keeps to one line. Otherwise it may hide rows. */
+/** A stray quote, as in `5" disk`, is accepted only if each row keeps to one line. Otherwise it may hide rows. */
 function csvRows(lines: readonly string[], header: TableHeader, name: string): Row[] {
   const strict = parseCsv(lines, header.delimiter, 'strict');
   if (strict.fault === undefined) return strict.rows;
@@ -63,7 +65,7 @@ function csvRows(lines: readonly string[], header: TableHeader, name: string): R
   throw new InputError(`${name}:${line}: the table cannot be read from here; check its quotes (${printable(fault)})`);
 }
 
-export function rowsBelow(header: TableHeader, lines: readonly string[], name: string): Row[] {
+export function readRows(header: TableHeader, lines: readonly string[], name: string): Row[] {
   // Blank lines take the place of the top and of a footer, so that the parser counts lines as the file does.
   const body = lines.map((line, index) => (index <= header.lineIndex || FOOTER.test(line) ? '' : line));
   if (!isAligned(header.delimiter)) return csvRows(body, header, name);

@@ -1,14 +1,16 @@
+// Reads the hosts of a table whose header has been found, and refuses rows that could give a wrong host.
+
 import { InputError } from '../../../shared/text/errors.js';
 import { quoted } from '../../../shared/text/printable.js';
 import type { Warn } from '../../../shared/text/warning.js';
 import { Expression } from '../expression.js';
+import { checkColumnChoice } from './column-choice.js';
 import { isAliasColumn, isAmbiguousHostColumn, isPortColumn, looksLikeHost, NAME_THE_COLUMN } from './column-names.js';
-import { isAligned, isComment, isContent, namesHosts, withoutTrailingComment, wordsOf } from './line-shapes.js';
+import { isAligned, isComment, isContent, namesHosts, splitListLine, withoutTrailingComment } from './line-shapes.js';
 import { rowsByPosition } from './named-column.js';
 import { YAML_ITEM, YAML_ITEM_FAULT } from './other-formats.js';
-import { checkRivalColumns } from './rival-columns.js';
-import { hasAddressInPlace, type TableHeader, titleOf } from './table-header.js';
-import { type Row, rowsBelow } from './table-rows.js';
+import { columnTitle, hasAddressInPlace, type TableHeader } from './table-header.js';
+import { type Row, readRows } from './table-rows.js';
 
 /** What spreadsheets and databases put in a cell that has no host. Each would pass for a name. */
 const NOT_A_HOST = /^(?:\d+|-.*|(?:sub)?totals?|sum|count|none|null|nan|unknown|tbd)$/i;
@@ -25,9 +27,9 @@ function isShifted({ cells }: Row, header: TableHeader): boolean {
   return cells.slice(header.cells.length).some(Boolean);
 }
 
-function hostsOf(row: Row, header: TableHeader, name: string): Expression {
+function readHostCell(row: Row, header: TableHeader, name: string): Expression {
   const where = `${name}:${row.line}`;
-  const column = titleOf(header, header.hostColumn);
+  const column = columnTitle(header, header.hostColumn);
   if (isShifted(row, header)) {
     const counts = `${row.cells.length} cells and the header has ${header.cells.length}`;
     const asCsv = 'save it as CSV, with quotes around a cell that holds the separator';
@@ -45,18 +47,18 @@ function hostsOf(row: Row, header: TableHeader, name: string): Expression {
     const fix = header.isNamed ? 'remove the row' : `remove the row, or ${NAME_THE_COLUMN}`;
     throw new InputError(`${where}: ${quoted(cell)} in the column ${column} is not a host; ${fix}`);
   }
-  return new Expression(cell, where, aliasOf(row, header));
+  return new Expression(cell, where, readAliasCell(row, header));
 }
 
 /** In an aligned table, a row with a cell too many or too few has other cells under the header. */
-function aliasOf({ cells }: Row, header: TableHeader): string | undefined {
+function readAliasCell({ cells }: Row, header: TableHeader): string | undefined {
   const isInPlace = !isAligned(header.delimiter) || cells.length === header.cells.length;
   return (isInPlace && cells[header.cells.findIndex(isAliasColumn)]) || undefined;
 }
 
 /** Words in lower case are a title only above a header that could not be a line of hosts itself. */
 function isLineOfHosts(line: string, header: TableHeader): boolean {
-  const words = wordsOf(line.replaceAll(header.delimiter, ' ').replaceAll('"', ''));
+  const words = splitListLine(line.replaceAll(header.delimiter, ' ').replaceAll('"', ''));
   if (words.length === 0) return false;
   if (words.every(namesHosts)) return true;
   const couldBeList = words.every((word) => namesHosts(word) || /^[a-z][a-z_-]*$/.test(word));
@@ -100,7 +102,7 @@ function warnOfUnreadParts(
     report(headerLine, "the port column is not read; if it is Foca's, write HOST:PORT or use --port");
 
   if (!header.isNamed && isComment(lines[header.lineIndex] ?? '') && rows.some((row) => mayBeListLine(row, header))) {
-    const column = titleOf(header, header.hostColumn);
+    const column = columnTitle(header, header.hostColumn);
     report(
       headerLine,
       `this comment is read as a header, so only ${column} has hosts; remove its "#", or the line if it is none`,
@@ -122,10 +124,10 @@ export function parseHostTable(text: string, header: TableHeader, name: string, 
   // Exports that were joined with cat have their header more than once.
   const isHeaderAgain = ({ cells }: Row): boolean => cells[header.hostColumn] === title;
   refuseHostsAbove(header, lines, name);
-  const rows = rowsBelow(header, lines, name).filter((row) => !isDecoration(row) && !isHeaderAgain(row));
+  const rows = readRows(header, lines, name).filter((row) => !isDecoration(row) && !isHeaderAgain(row));
   const placed = header.isNamed && isAligned(header.delimiter) ? rowsByPosition(header, lines, rows) : undefined;
-  const hosts = (placed ?? rows).map((row) => hostsOf(row, header, name));
-  if (!header.isNamed) checkRivalColumns(header, rows, name, warn);
+  const hosts = (placed ?? rows).map((row) => readHostCell(row, header, name));
+  if (!header.isNamed) checkColumnChoice(header, rows, name, warn);
   warnOfUnreadParts(header, lines, rows, name, warn);
   return hosts;
 }

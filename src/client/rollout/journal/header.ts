@@ -9,7 +9,7 @@ import { paramPairs, stdinBytes } from '../../http/command-request.js';
 import { withInventoryDefaults } from '../../inventory-defaults.js';
 import type { Settings } from '../../settings.js';
 import type { CallInput, FocaClientOptions } from '../../types.js';
-import { amountOf, DEFAULT_RESTART_SECONDS, isPaced, secondsOf, windowOf } from '../planning.js';
+import { checkSeconds, DEFAULT_RESTART_SECONDS, isPaced, parseAmount, parseWindow } from '../planning.js';
 import type { Plan } from '../scheduler.js';
 import type { ResumeOptions, RolloutOptions } from '../types.js';
 import { FORMAT_VERSION, type Header } from './format.js';
@@ -91,12 +91,12 @@ export function planFromHeader(header: Header, adjustments: ResumeOptions): Plan
   return {
     hosts,
     steps,
-    ...windowOf(window ?? [header.window, ...(header.ramp ?? [])], hosts.length),
+    ...parseWindow(window ?? [header.window, ...(header.ramp ?? [])], hosts.length),
     canary,
-    maxFailures: amountOf('maxFailures', maxFailures ?? header.max_failures, hosts.length, 0),
-    checkTimeout: checkTimeout === undefined ? header.check_timeout : secondsOf('checkTimeout', checkTimeout),
+    maxFailures: parseAmount('maxFailures', maxFailures ?? header.max_failures, hosts.length, 0),
+    checkTimeout: checkTimeout === undefined ? header.check_timeout : checkSeconds('checkTimeout', checkTimeout),
     expectRestart: header.expect_restart,
-    restartTimeout: secondsOf('restartTimeout', restartTimeout ?? header.restart_timeout ?? DEFAULT_RESTART_SECONDS),
+    restartTimeout: checkSeconds('restartTimeout', restartTimeout ?? header.restart_timeout ?? DEFAULT_RESTART_SECONDS),
     pause,
     chains,
     limits,
