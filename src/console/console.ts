@@ -181,7 +181,7 @@ export class Console {
     const offered = groupCommands(listings.cached(fleet.lastScope?.hosts ?? [])).map(({ name }) => name);
     for (const warning of ruleWarnings(access.file, offered)) log.warn(warning);
     // Working a user's hosts out warns of an expression that gives none.
-    for (const name of access.file.users.keys()) await access.rightsOf(name, fleet.lastScope);
+    for (const name of access.file.users.keys()) await access.rightsForUser(name, fleet.lastScope);
   }
 
   #sweep({ store, decisions }: Services): void {

@@ -7,13 +7,14 @@ import { reasonOf } from '../shared/text/errors.js';
 import { shortened } from '../shared/text/printable.js';
 import type { FleetHost } from './api/replies.js';
 
-const LEAST_REST_MS = 3000;
-const LONGEST_REST_MS = 120_000;
-/** The rest between rounds is this many times as long as a round, so that a large fleet is not asked all the time. */
-const REST_FACTOR = 5;
-const PATIENCE_MS = 1000;
+const MIN_PAUSE_MS = 3000;
+const MAX_PAUSE_MS = 120_000;
+/** The pause between rounds is this many times as long as a round, so that a large fleet is not asked all the time. */
+const PAUSE_FACTOR = 5;
+/** How long a request waits for a round before it is answered with what is known. */
+const MAX_WAIT_MS = 1000;
 
-function fleetHostOf({ host, ok, outcome, message, status }: HostStatus): FleetHost {
+function summarizeStatus({ host, ok, outcome, message, status }: HostStatus): FleetHost {
   const expiresAt = new Date(status?.tlsExpires ?? Number.NaN);
   const why = status ? message : [outcome, message].filter(Boolean).join(': ');
   return {
@@ -21,21 +22,23 @@ function fleetHostOf({ host, ok, outcome, message, status }: HostStatus): FleetH
     answering: status !== undefined,
     ok,
     message: why ? shortened(why, 300) : null,
-    // The copy lets go of the long string that a slice would keep alive.
+    // The text is copied, because a slice would keep the host's whole reply in memory.
     version: status ? Buffer.from(shortened(status.version, 40)).toString() : null,
     last_reload_ok: status?.lastReloadOk ?? null,
     tls_expires: Number.isNaN(expiresAt.getTime()) ? null : expiresAt.toISOString(),
   };
 }
 
-/** Asks every host how it is and what it offers, but only while somebody looks. */
+/**
+ * Asks every host for its status and its commands, in rounds. A round starts only when a page or a client needs one.
+ */
 export class Survey {
   checkedAt: Date | undefined;
   /** Why the latest round could not be made. */
   fault: string | undefined;
   #statuses = new Map<string, FleetHost>();
   #round: Promise<void> | undefined;
-  #restsUntil = 0;
+  #nextRoundAt = 0;
 
   constructor(
     readonly fleet: Fleet,
@@ -48,24 +51,24 @@ export class Survey {
     return this.#round !== undefined;
   }
 
-  statusOf(host: string): FleetHost {
+  lastStatus(host: string): FleetHost {
     const unknown = { answering: null, ok: false, message: null, version: null, last_reload_ok: null };
     return this.#statuses.get(host) ?? { host, ...unknown, tls_expires: null };
   }
 
   /** Starts a round if one is due, and gives it a moment to end. */
-  async look(): Promise<void> {
-    const isDue = !this.#round && performance.now() >= this.#restsUntil;
+  async refreshIfDue(): Promise<void> {
+    const isDue = !this.#round && performance.now() >= this.#nextRoundAt;
     if (isDue) this.start();
     if (!isDue && this.checkedAt) return;
-    await Promise.race([this.#round, sleep(PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([this.#round, sleep(MAX_WAIT_MS, undefined, { ref: false })]);
   }
 
   start(): void {
     const startedAt = performance.now();
     this.#round ??= this.#askAll().finally(() => {
-      const restMs = (performance.now() - startedAt) * REST_FACTOR;
-      this.#restsUntil = performance.now() + Math.min(LONGEST_REST_MS, Math.max(LEAST_REST_MS, restMs));
+      const pauseMs = (performance.now() - startedAt) * PAUSE_FACTOR;
+      this.#nextRoundAt = performance.now() + Math.min(MAX_PAUSE_MS, Math.max(MIN_PAUSE_MS, pauseMs));
       this.#round = undefined;
     });
   }
@@ -77,7 +80,7 @@ export class Survey {
       const present = new Set(hosts);
       this.#statuses = new Map([...this.#statuses].filter(([host]) => present.has(host)));
       listings.keepOnly(hosts);
-      const onHost = (report: HostStatus): unknown => this.#statuses.set(report.host, fleetHostOf(report));
+      const onHost = (report: HostStatus): unknown => this.#statuses.set(report.host, summarizeStatus(report));
       await Promise.all([
         shortTimeoutClient(fleet).status(hosts, { onHost, signal: fleet.closing }),
         listings.refresh(hosts),

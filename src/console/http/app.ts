@@ -73,7 +73,7 @@ function admit(logins: Logins, { access, fleet }: Services, { connections }: Sit
   const requests = new Places('requests', LIMITS.requestsPerUser);
   return async (call, next) => {
     const { tokenHash, isOpen } = logins.identify(call);
-    const rights = await access.rightsOfToken(tokenHash, fleet.lastScope);
+    const rights = await access.rightsForToken(tokenHash, fleet.lastScope);
     call.set('tokenHash', tokenHash);
     call.set('isLoggedIn', isOpen);
     call.set('rights', rights);
@@ -93,7 +93,7 @@ function admit(logins: Logins, { access, fleet }: Services, { connections }: Sit
 function messageFor(error: ApiError, call: Call, log: Log): string {
   if (!(error instanceof FleetError)) return error.message;
   log.warn(error.fault);
-  return `${error.lead}: ${call.var.rights.fleetText(error.fault)}`;
+  return `${error.lead}: ${call.var.rights.redactDetails(error.fault)}`;
 }
 
 function notFound({ req }: Call): never {

@@ -61,8 +61,8 @@ export class JobEvents {
   /** Nothing once the reader has logged out, or a reload has taken the job out of their sight. */
   async #rights(): Promise<Rights | undefined> {
     const { access, fleet } = this.services;
-    const user = this.reader.isLoggedIn() ? access.userOf(this.reader.tokenHash) : undefined;
-    const rights = user && (await access.rightsOf(user.name, fleet.lastScope));
+    const user = this.reader.isLoggedIn() ? access.findUser(this.reader.tokenHash) : undefined;
+    const rights = user && (await access.rightsForUser(user.name, fleet.lastScope));
     return rights?.maySee(this.job.record) ? rights : undefined;
   }
 

@@ -1,3 +1,5 @@
+// The routes that show a user their hosts, the hosts' commands, and what an expression selects.
+
 import { Hono } from 'hono';
 import { type CommandGroup, foldHosts, groupCommands, type HostScope, type ParamInfo } from '../../index.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
@@ -11,7 +13,7 @@ import { type Call, type Env, queryOf } from './call.js';
 
 const NO_HOSTS: Pick<HostScope, 'hosts' | 'tags' | 'absent'> = { hosts: [], tags: [], absent: [] };
 
-interface OwnFleet {
+interface UserFleet {
   readonly rights: Rights;
   readonly state: Pick<FleetReply, 'checking' | 'checked_at' | 'fault'>;
   readonly hosts: readonly string[];
@@ -20,7 +22,7 @@ interface OwnFleet {
   readonly tags: FleetReply['tags'];
 }
 
-function paramRulesOf(info: ParamInfo, ofAllHosts: readonly ParamInfo[]): ParamRules {
+function describeParam(info: ParamInfo, ofAllHosts: readonly ParamInfo[]): ParamRules {
   const { name, type, description, required, multiple, choices, pattern, under, min, max } = info;
   const namesakes = ofAllHosts.filter((param) => param.name === name);
   const secret = namesakes.some((param) => param.secret);
@@ -43,7 +45,7 @@ function paramRulesOf(info: ParamInfo, ofAllHosts: readonly ParamInfo[]): ParamR
 }
 
 /** Input must suit every definition, so the commonest one has all the parameters that can be used. */
-function commandOf({ name, variants }: CommandGroup, rights: Rights): CommandReply {
+function describeCommand({ name, variants }: CommandGroup, rights: Rights): CommandReply {
   const definitions = variants.map(({ command }) => command);
   const params = definitions.flatMap((command) => command.params);
   const [commonest] = definitions;
@@ -55,14 +57,14 @@ function commandOf({ name, variants }: CommandGroup, rights: Rights): CommandRep
     restarts: definitions.find(({ restarts }) => restarts)?.restarts ?? null,
     takes_args: commonest?.args !== undefined,
     takes_stdin: Boolean(commonest?.maxStdin),
-    params: commonest?.params.map((param) => paramRulesOf(param, params)) ?? [],
+    params: commonest?.params.map((param) => describeParam(param, params)) ?? [],
     host_count: variants.reduce((sum, { hosts }) => sum + hosts.length, 0),
     variants: variants.length,
   };
 }
 
-/** Why a reload failed can name any command, so a daemon too tells only a caller who has them all. */
-function shownStatus(status: FleetHost, rights: Rights): FleetHost {
+/** The cause of a failed reload can name any command. So, as at a daemon, only a user who has them all sees it. */
+function redactStatus(status: FleetHost, rights: Rights): FleetHost {
   const isHidden = status.last_reload_ok === false && !rights.hasAllCommands;
   return isHidden ? { ...status, message: 'its last reload failed, and the old commands serve' } : status;
 }
@@ -70,10 +72,10 @@ function shownStatus(status: FleetHost, rights: Rights): FleetHost {
 export function fleetRoutes(services: Services): Hono<Env> {
   const { fleet, survey, listings, access } = services;
 
-  /** The part of the fleet that is this user's, after a fresh look if one is due. */
-  async function look(call: Call): Promise<OwnFleet> {
-    await survey.look();
-    const rights = await access.rightsOfToken(call.var.tokenHash, fleet.lastScope);
+  /** The part of the fleet that is this user's. The hosts are asked again first, if that is due. */
+  async function readUserFleet(call: Call): Promise<UserFleet> {
+    await survey.refreshIfDue();
+    const rights = await access.rightsForToken(call.var.tokenHash, fleet.lastScope);
     const scope = fleet.lastScope ?? NO_HOSTS;
     const own = (hosts: readonly string[]): string[] => hosts.filter((host) => rights.reaches(host));
     const tags = scope.tags.map(({ name, values, hosts: all }) => {
@@ -83,7 +85,7 @@ export function fleetRoutes(services: Services): Hono<Env> {
     const state = {
       checking: survey.isChecking,
       checked_at: survey.checkedAt?.toISOString() ?? null,
-      fault: survey.fault === undefined ? null : rights.fleetText(survey.fault),
+      fault: survey.fault === undefined ? null : rights.redactDetails(survey.fault),
     };
     return {
       rights,
@@ -96,15 +98,15 @@ export function fleetRoutes(services: Services): Hono<Env> {
 
   async function select(call: Call, expression: string): Promise<string[]> {
     const scope = await currentScope(services);
-    return selectHosts(expression, scope, await access.rightsOfToken(call.var.tokenHash, scope));
+    return selectHosts(expression, scope, await access.rightsForToken(call.var.tokenHash, scope));
   }
 
   async function showFleet(call: Call): Promise<FleetReply> {
-    const { rights, state, hosts, tags, absent } = await look(call);
+    const { rights, state, hosts, tags, absent } = await readUserFleet(call);
     const shown = new Set(tags.map(({ name }) => name));
     return {
       ...state,
-      hosts: hosts.map((host) => shownStatus(survey.statusOf(host), rights)),
+      hosts: hosts.map((host) => redactStatus(survey.lastStatus(host), rights)),
       tags: tags.map((tag) => ({ ...tag, values: tag.values.filter((each) => shown.has(each)) })),
       absent,
     };
@@ -112,18 +114,18 @@ export function fleetRoutes(services: Services): Hono<Env> {
 
   async function showCommands(call: Call): Promise<CommandList> {
     const { hosts: expression } = queryOf(call, commandsQuery);
-    const { rights, state, hosts, tags } = await look(call);
+    const { rights, state, hosts, tags } = await readUserFleet(call);
     const groups = groupCommands(listings.cached(expression === undefined ? hosts : await select(call, expression)));
     return {
       ...state,
-      commands: groups.filter(({ name }) => rights.mayRun(name)).map((group) => commandOf(group, rights)),
+      commands: groups.filter(({ name }) => rights.mayRun(name)).map((group) => describeCommand(group, rights)),
       tags: tags.map(({ name, expression, hosts }) => ({ name, expression, count: hosts.length })),
     };
   }
 
   async function showSelection(call: Call): Promise<Selection> {
     const hosts = await select(call, queryOf(call, hostsQuery).expression);
-    const silent = hosts.filter((host) => survey.statusOf(host).answering === false);
+    const silent = hosts.filter((host) => survey.lastStatus(host).answering === false);
     return { hosts: describeHosts(hosts), count: hosts.length, silent: silent.length };
   }
 

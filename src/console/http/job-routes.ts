@@ -31,7 +31,7 @@ export function jobRoutes(services: Services): Hono<Env> {
   /** If the discovery fails, users still have their own jobs. */
   async function discoverFirst(call: Call, next: Next): Promise<void> {
     if (lacksHosts(call.var.rights)) await fleet.scope().catch(() => {});
-    call.set('rights', await access.rightsOfToken(call.var.tokenHash, fleet.lastScope));
+    call.set('rights', await access.rightsForToken(call.var.tokenHash, fleet.lastScope));
     await next();
   }
 
@@ -52,7 +52,7 @@ export function jobRoutes(services: Services): Hono<Env> {
     decision: (job: Job, body: Body, rights: Rights) => unknown,
   ): Promise<Response> {
     const request = await body;
-    const rights = await access.rightsOfToken(call.var.tokenHash, fleet.lastScope);
+    const rights = await access.rightsForToken(call.var.tokenHash, fleet.lastScope);
     const job = jobOf(call, rights);
     await decision(job, request, rights);
     return call.json(detailOf(job, runner, rights));

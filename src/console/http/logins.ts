@@ -71,7 +71,7 @@ export class Logins {
   /** Ends the sessions whose token is no longer their user's, so that putting it back revives none. */
   endRevoked(): void {
     for (const [id, { user, tokenHash }] of [...this.#sessions.entries()]) {
-      if (this.access.userOf(tokenHash)?.name !== user) this.#sessions.delete(id);
+      if (this.access.findUser(tokenHash)?.name !== user) this.#sessions.delete(id);
     }
   }
 
@@ -98,7 +98,7 @@ export class Logins {
    */
   #verify(call: Call, token: string): Holder {
     const tokenHash = sha256(token.trim());
-    const user = this.access.userOf(tokenHash);
+    const user = this.access.findUser(tokenHash);
     if (user) return { user: user.name, tokenHash };
     const address = call.env.incoming.socket.remoteAddress ?? '';
     const failures = this.#failures.get(address) ?? 0;

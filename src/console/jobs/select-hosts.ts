@@ -1,4 +1,4 @@
-// Works a user's expression out. No refusal names a host or a tag that is not theirs.
+// Evaluates a user's expression. No refusal or warning names a host or a tag that is not theirs.
 
 import { FocaClient, type FocaWarning, type HostScope } from '../../index.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
@@ -9,13 +9,13 @@ import type { Rights } from '../users/rights.js';
 
 type Expression = JobRequest['hosts'];
 
-function wrongExpression({ message }: InputError): ApiError {
+function invalidExpression({ message }: InputError): ApiError {
   return ApiError.at([{ field: 'hosts', message: message.replace(/^hosts: /, '') }]);
 }
 
 function outsideOwnHosts({ name, user, hosts = new Set() }: Rights): ApiError {
   const written = user.hosts?.map(({ expression }) => expression).join(',') ?? '';
-  // An expression that takes hosts out would name them.
+  // An expression that takes hosts out would name hosts that are not the user's, so the user's own are listed instead.
   const own = /[!&^]|(^|[,\s])-/.test(written) ? describeHosts([...hosts]) || 'hosts that are not here now' : written;
   return ApiError.at(
     [{ field: 'hosts', message: `${name} may reach only ${own}, and this names others` }],
@@ -23,7 +23,7 @@ function outsideOwnHosts({ name, user, hosts = new Set() }: Rights): ApiError {
   );
 }
 
-async function orFault(selection: Promise<string[]>): Promise<string[] | InputError> {
+async function catchInputError(selection: Promise<string[]>): Promise<string[] | InputError> {
   try {
     return await selection;
   } catch (error) {
@@ -39,8 +39,8 @@ async function refusalAmongOwn(hosts: Expression, scope: HostScope, rights: Righ
   const tags = scope.tags.map(({ name, hosts }) => [name, own(hosts)] as const);
   const tag = Object.fromEntries(tags.filter(([, members]) => members.length > 0));
   const ownScope = new FocaClient({ inventory: { tag } }).scope(own(scope.hosts));
-  const result = await orFault(ownScope.then((narrowed) => narrowed.select(hosts)));
-  return result instanceof InputError ? wrongExpression(result) : outsideOwnHosts(rights);
+  const result = await catchInputError(ownScope.then((narrowed) => narrowed.select(hosts)));
+  return result instanceof InputError ? invalidExpression(result) : outsideOwnHosts(rights);
 }
 
 /** Rejects an expression that has a host outside the console's, or outside the user's. */
@@ -53,11 +53,11 @@ export async function selectHosts(
   const warn = (warning: FocaWarning): void => {
     // This warning only repeats what was typed. Any other may name a host that a tag or the inventory has.
     const isOfTypedName = warning.code === 'exclusion_unmatched' && warning.message.startsWith('hosts: ');
-    onWarning?.(isOfTypedName ? warning : { ...warning, message: rights.fleetText(warning.message) });
+    onWarning?.(isOfTypedName ? warning : { ...warning, message: rights.redactDetails(warning.message) });
   };
-  const result = await orFault(scope.select(hosts, warn));
+  const result = await catchInputError(scope.select(hosts, warn));
   if (result instanceof InputError) {
-    throw rights.hasAllHosts ? wrongExpression(result) : await refusalAmongOwn(hosts, scope, rights);
+    throw rights.hasAllHosts ? invalidExpression(result) : await refusalAmongOwn(hosts, scope, rights);
   }
   if (result.every((host) => rights.reaches(host))) return result;
   throw outsideOwnHosts(rights);

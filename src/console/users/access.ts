@@ -41,33 +41,33 @@ export class Access {
     readonly log: Log,
   ) {}
 
-  /** Hashes are compared, so the time that it takes tells nothing of a token. */
-  userOf(tokenHash: string): User | undefined {
+  /** Only hashes are compared, so the time that this takes reveals nothing about a token. */
+  findUser(tokenHash: string): User | undefined {
     return [...this.file.users.values()].find(({ tokenHashes }) => tokenHashes.includes(tokenHash));
   }
 
-  /** Nothing if there is no such user now. It waits for no file or socket, so no reload can come between. */
-  async rightsOf(name: string, scope: HostScope | undefined): Promise<Rights | undefined> {
+  /** Returns undefined if there is no such user now. It waits for no file or socket, so no reload can come between. */
+  async rightsForUser(name: string, scope: HostScope | undefined): Promise<Rights | undefined> {
     const { file } = this;
     const user = file.users.get(name);
     if (!user) return undefined;
-    const known = this.#rights.get(user);
-    if (known && known.scope === scope) return known.rights;
-    const rights = new Rights(user, file, await this.#hostsOf(user, scope));
+    const cached = this.#rights.get(user);
+    if (cached && cached.scope === scope) return cached.rights;
+    const rights = new Rights(user, file, await this.#selectUserHosts(user, scope));
     this.#rights.set(user, { scope, rights });
     return rights;
   }
 
-  /** The same for the holder of a token, who is turned away if a reload has removed it. */
-  async rightsOfToken(tokenHash: string, scope: HostScope | undefined): Promise<Rights> {
-    const user = this.userOf(tokenHash);
-    const rights = user && (await this.rightsOf(user.name, scope));
+  /** The rights of a token's user. Rejects if a reload has removed the token. */
+  async rightsForToken(tokenHash: string, scope: HostScope | undefined): Promise<Rights> {
+    const user = this.findUser(tokenHash);
+    const rights = user && (await this.rightsForUser(user.name, scope));
     if (!rights) throw new ApiError('unauthorized', 'This token is no longer valid; log in again');
     return rights;
   }
 
-  /** An expression that cannot be worked out gives its user no hosts. */
-  async #hostsOf({ name, hosts }: User, scope: HostScope | undefined): Promise<Set<string> | undefined> {
+  /** Returns undefined for a user who has all hosts. An expression that cannot be evaluated gives its user none. */
+  async #selectUserHosts({ name, hosts }: User, scope: HostScope | undefined): Promise<Set<string> | undefined> {
     if (!hosts) return undefined;
     if (!scope) return new Set();
     try {

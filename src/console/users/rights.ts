@@ -27,8 +27,10 @@ export class Rights {
     return this.user.commands.includes('*');
   }
 
-  /** A text from the console's inventory, policy or broker may name hosts that are not this user's. */
-  fleetText(text: string): string {
+  /**
+   * A message from the inventory, the policy or the broker may name any host, so only a user with all hosts sees it.
+   */
+  redactDetails(text: string): string {
     return this.hasAllHosts ? text : "the details may name other users' hosts, so only the console's log has them";
   }
 
@@ -49,23 +51,24 @@ export class Rights {
     return commandsOf(work).every((command) => this.mayRun(command)) && this.#reachesAll(hosts);
   }
 
-  /** Whether this user approves such jobs, whoever has asked. */
-  approvesOf(record: JobRecord, hosts: readonly string[]): boolean {
-    const needed = this.#gatedOf(record);
+  /** Whether this user may approve such a job. The caller checks that it is not their own. */
+  isApproverFor(record: JobRecord, hosts: readonly string[]): boolean {
+    const needed = this.#commandsNeedingApproval(record);
     const approvesAll = needed.length > 0 && needed.every((command) => matchesAny(this.user.approves, command));
     return approvesAll && this.#reachesAll(hosts);
   }
 
   maySee(record: JobRecord): boolean {
     const { work, requested_by: requester } = record;
-    if (requester === this.name || this.approvesOf(record, work.hosts)) return true;
-    // What an approval of a read guards is its answer, which the right to ask for one must not give away.
-    const hasGatedRead = this.#gatedOf(record).some((command) => work.reads.includes(command));
+    if (requester === this.name || this.isApproverFor(record, work.hosts)) return true;
+    // The approval of a read protects its output. So the right to ask for that read must not reveal a colleague's
+    // output.
+    const hasGatedRead = this.#commandsNeedingApproval(record).some((command) => work.reads.includes(command));
     return !hasGatedRead && this.mayAsk(work, work.hosts);
   }
 
   /** A job that was filed as needing approval goes on needing it, whatever a reload says. */
-  #gatedOf({ work, gated }: JobRecord): string[] {
+  #commandsNeedingApproval({ work, gated }: JobRecord): string[] {
     return commandsOf(work).filter((command) => gated.includes(command) || this.needsApproval(command));
   }
 

@@ -5,12 +5,12 @@ import { matchesAny } from './rights.js';
 import type { UsersFile } from './users-file.js';
 
 /** A rule is often written for `reboot`, where the command is `host_reboot`. */
-function suggestion(pattern: string, offered: readonly string[]): string {
+function suggestCommand(pattern: string, offered: readonly string[]): string {
   const longer = offered.find((name) => matchesWildcard(`*${pattern}*`, name));
   return didYouMean(pattern, offered) || (longer ? `; did you mean ${quoted(longer)}?` : '');
 }
 
-/** The rules of a users file that hold for none of the commands that the hosts offer, or that nobody can meet. */
+/** Warns of each rule that matches no command that the hosts offer, and of commands that nobody can approve. */
 export function ruleWarnings({ users, needsApproval }: UsersFile, offered: readonly string[]): string[] {
   if (offered.length === 0) return [];
   const unmatched = (place: string, patterns: readonly string[]): string[] =>
@@ -18,7 +18,7 @@ export function ruleWarnings({ users, needsApproval }: UsersFile, offered: reado
       .filter((pattern) => !offered.some((name) => matchesWildcard(pattern, name)))
       .map(
         (pattern) =>
-          `${place}: no host offers a command that matches ${quoted(pattern)}${suggestion(pattern, offered)}`,
+          `${place}: no host offers a command that matches ${quoted(pattern)}${suggestCommand(pattern, offered)}`,
       );
   const everyone = [...users.values()];
   const unapprovable = offered.filter(

@@ -1,3 +1,5 @@
+// Reads and checks the console's users file.
+
 import type * as z from 'zod/mini';
 import { ENTRY_NAME_RULE, isEntryName } from '../../shared/text/entry-name.js';
 import { printable, quoted } from '../../shared/text/printable.js';
@@ -10,11 +12,11 @@ export const DEFAULT_APPROVAL_MS = 3_600_000;
 
 export interface User {
   readonly name: string;
-  /** In lower case. */
+  /** The SHA-256 of each of the user's tokens, in lower-case hexadecimal. */
   readonly tokenHashes: readonly string[];
   readonly commands: readonly string[];
   readonly approves: readonly string[];
-  /** Absent for all of the console's hosts. */
+  /** The expressions of the user's hosts. Undefined for a user who has all of the console's. */
   readonly hosts: readonly { readonly expression: string; readonly label: string }[] | undefined;
 }
 
@@ -42,7 +44,10 @@ export const usersFileSchema = section({
 type Keys = z.output<typeof usersFileSchema>;
 type Fault = readonly [path: KeyPath, message: string];
 
-/** No command's name holds these, so such a pattern would match nothing, and `needs_approval` would hold for nothing. */
+/**
+ * No command's name has spaces, commas or quotes. Such a pattern matches nothing, so `needs_approval` would guard
+ * nothing.
+ */
 function patternFaults(path: KeyPath, patterns: readonly string[] = []): Fault[] {
   const unfit = patterns.filter((pattern) => pattern === '' || /[\s,'"\u2018-\u201f\p{C}]/u.test(pattern));
   const advice = 'write several names as a list, such as [df, uptime], with plain quotes and no arguments';
@@ -103,7 +108,7 @@ export function readUsersFile(path: string): UsersFile {
   return { users, needsApproval: keys.needs_approval ?? [], approvalMs: keys.approval_timeout ?? DEFAULT_APPROVAL_MS };
 }
 
-/** A line for each user, and one for the approvals, as the file was understood. */
+/** Describes the file as it was understood: a line for each user, and one for the approvals. */
 export function describeUsers({ users, needsApproval, approvalMs }: UsersFile): string {
   const listed = (words: readonly string[]): string => printable(words.join(' ')) || 'nothing';
   const lines = [...users.values()].map(({ name, commands, approves, hosts }) => {

@@ -61,15 +61,15 @@ export class Decisions {
     const { access, fleet } = this.context;
     this.expireIfDue(job);
     const { record } = job;
-    refuse(whyNoVerdict(record, await access.rightsOfToken(tokenHash, fleet.lastScope)));
+    refuse(whyNoVerdict(record, await access.rightsForToken(tokenHash, fleet.lastScope)));
     requireSameAttempt(record, request);
     const scope = await currentScope(this.context);
     const start = this.#startOf(job, record, scope);
     await requireSameDefaults(record.work, start.hosts, this.context, 'Reject this, and have a new job asked for.');
     await this.runner.settleDoubts(start);
 
-    const asker = await access.rightsOf(start.askedBy, scope);
-    const rights = await access.rightsOfToken(tokenHash, scope);
+    const asker = await access.rightsForUser(start.askedBy, scope);
+    const rights = await access.rightsForToken(tokenHash, scope);
     this.expireIfDue(job);
     refuse(whyNoVerdict(job.record, rights));
     requireUnchanged(job, record);
@@ -113,7 +113,7 @@ export class Decisions {
   async resume(job: Job, tokenHash: string, request: ResumeRequest): Promise<void> {
     const { access, fleet } = this.context;
     const { record } = job;
-    const before = await access.rightsOfToken(tokenHash, fleet.lastScope);
+    const before = await access.rightsForToken(tokenHash, fleet.lastScope);
     refuse(whyNoResume(record, before));
     const secrets = secretsOf(request, record.work);
     const choices = await choicesOf(request, record, before.name);
@@ -125,7 +125,7 @@ export class Decisions {
     await this.runner.settleDoubts(start);
 
     const hasTwoUsers = await this.#isStillBackedByTwo(record, start, scope);
-    const rights = await access.rightsOfToken(tokenHash, scope);
+    const rights = await access.rightsForToken(tokenHash, scope);
     refuse(whyNoResume(job.record, rights));
     requireUnchanged(job, record);
     requireReach(start, rights, scope);
@@ -165,8 +165,11 @@ export class Decisions {
     const asker = askedBy === approver ? attempt.asked_by : askedBy;
     if (approver === null || asker === approver) return false;
     const { access } = this.context;
-    const [ofApprover, ofAsker] = [await access.rightsOf(approver, scope), await access.rightsOf(asker, scope)];
-    return Boolean(ofApprover?.approvesOf(record, hosts) && ofAsker?.mayAsk(work, hosts));
+    const [ofApprover, ofAsker] = [
+      await access.rightsForUser(approver, scope),
+      await access.rightsForUser(asker, scope),
+    ];
+    return Boolean(ofApprover?.isApproverFor(record, hosts) && ofAsker?.mayAsk(work, hosts));
   }
 
   /**

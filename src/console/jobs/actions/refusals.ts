@@ -13,7 +13,7 @@ function wrongState({ state }: JobRecord, action: string): ApiError {
 }
 
 export function whyNoVerdict(record: JobRecord, rights: Rights): ApiError | undefined {
-  if (!rights.approvesOf(record, record.work.hosts)) {
+  if (!rights.isApproverFor(record, record.work.hosts)) {
     return new ApiError('forbidden', `${rights.name} may not approve or reject this job`);
   }
   if (record.state !== 'awaiting_approval') return wrongState(record, 'approved or rejected');

@@ -50,7 +50,7 @@ export class Filing {
   /** What the job would do. Nothing is stored, and no command is sent. */
   async preview(tokenHash: string, request: JobRequest): Promise<Preview> {
     const scope = await currentScope(this.context);
-    const rights = await this.context.access.rightsOfToken(tokenHash, scope);
+    const rights = await this.context.access.rightsForToken(tokenHash, scope);
     const { work, plan, warnings } = await checkWork(request, scope, rights, this.context, 'preview');
     return {
       id: previewId(work),
@@ -66,7 +66,7 @@ export class Filing {
   /** With a key that this user has sent before, it gives the earlier job. */
   async file(tokenHash: string, request: JobRequest, keyText: string | undefined): Promise<Job> {
     const { access, fleet } = this.context;
-    const { name } = await access.rightsOfToken(tokenHash, fleet.lastScope);
+    const { name } = await access.rightsForToken(tokenHash, fleet.lastScope);
     if (keyText === undefined) return this.#fileNow(tokenHash, name, request, undefined);
     // Requests with one key take turns, so that none is refused while an earlier one may still become a job.
     const key = idempotencyKey(name, keyText);
@@ -85,7 +85,7 @@ export class Filing {
     if (repeated) return repeated;
 
     const scope = await currentScope(this.context);
-    const checked = await checkWork(request, scope, await access.rightsOfToken(tokenHash, scope), this.context, 'job');
+    const checked = await checkWork(request, scope, await access.rightsForToken(tokenHash, scope), this.context, 'job');
     const { work } = checked;
     if (request.preview !== undefined && request.preview !== previewId(work)) {
       throw new ApiError(
@@ -98,7 +98,7 @@ export class Filing {
     await this.runner.settleDoubts({ work, hosts: work.hosts, askedBy: name });
 
     // Hosts have been asked meanwhile, so there may have been a reload.
-    const rights = await access.rightsOfToken(tokenHash, scope);
+    const rights = await access.rightsForToken(tokenHash, scope);
     if (!rights.mayAsk(work, work.hosts)) throw new ApiError('forbidden', `${rights.name} may no longer ask for this`);
     return this.#accept(checked, request, digests, rights);
   }

@@ -27,7 +27,7 @@ export function workFields(work: Work): WorkFields {
 }
 
 function shownText(text: string | null, record: JobRecord, rights: Rights): string | null {
-  return text !== null && record.fleet_texts.includes(text) ? rights.fleetText(text) : text;
+  return text !== null && record.fleet_texts.includes(text) ? rights.redactDetails(text) : text;
 }
 
 export function pageSize(limit: string | undefined, byDefault: number): number {
