@@ -19,7 +19,10 @@ import { defineProgram, type McpFlags, readFlags } from './mcp/flags.js';
 
 const PROGRAM = 'foca-mcp';
 const MAX_MESSAGE_BYTES = MIB;
-/** Clients kill a server about two seconds after they close its input. */
+/**
+ * How long each of the two steps of a shutdown may take. Clients kill a server about two seconds after they close its
+ * input.
+ */
 const SHUTDOWN_STEP_MS = 900;
 
 const log = new ServiceLog(PROGRAM);
@@ -39,7 +42,10 @@ async function createContext(flags: McpFlags): Promise<McpContext> {
   };
 }
 
-/** A change that has reached a host goes on there. The log says how far it had come. */
+/**
+ * Cancels all calls and exits. A change that has reached a host keeps running there, and the log says how far it had
+ * come.
+ */
 async function shutDown(calls: Calls): Promise<never> {
   await Promise.race([calls.cancelAll(), sleep(SHUTDOWN_STEP_MS)]);
   closing.abort();
@@ -56,7 +62,7 @@ function serve(registry: ToolRegistry, calls: Calls): void {
     onclose?.();
     void shutDown(calls);
   };
-  // The library passes over a cancel for a request that it has answered already.
+  // The MCP library ignores a cancellation of a request that it has already answered, so that is handled here.
   transport.onmessage = (message) => {
     if ('method' in message && message.method === 'notifications/cancelled')
       calls.retractReply(message.params?.requestId);
@@ -74,7 +80,7 @@ async function main(): Promise<void> {
   await registry.keepFresh();
 }
 
-// Standard output is the protocol's alone, whatever a library may print.
+// Only the protocol may use standard output, so anything that a library prints goes to standard error.
 globalThis.console = new Console(process.stderr);
 sizePoolForAnyFleet();
 main().catch((error: unknown) => exitOnFailure(PROGRAM, error));

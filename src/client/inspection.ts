@@ -1,4 +1,4 @@
-// Asks a host about itself. None of this runs a command.
+// Asks a host for its commands or its status. Nothing here runs a command.
 import { createHash } from 'node:crypto';
 import type { Host } from '../shared/protocol/host.js';
 import type { HostClient } from './host-client.js';
@@ -7,7 +7,7 @@ import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } 
 import { LISTING_PATH, parseListing } from './listing.js';
 
 function unansweredReport(host: Host, { outcome, details }: ParsedReply): HostReport {
-  // No command was sent, so nothing "may have run".
+  // No command was sent, so the outcome must not suggest that one may have run.
   const isLost = outcome === 'unconfirmed' || outcome === 'running';
   return { host, ok: false, outcome: isLost ? 'unreachable' : outcome, message: details.message };
 }

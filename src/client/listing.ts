@@ -1,3 +1,4 @@
+// Parses a daemon's list of commands. A field that is missing or has the wrong type gets its default.
 import { asRestartKind } from '../shared/protocol/restarts.js';
 import { asNumber, asObject, asString, type JsonObject, parseJsonObject } from './http/json-fields.js';
 import type { CommandInfo, ParamInfo, ParamValue } from './inspection-types.js';
@@ -50,7 +51,7 @@ function parseCommand(name: string, json: JsonObject): CommandInfo {
   };
 }
 
-/** Nothing when the body is not a daemon's list of commands. */
+/** Returns `undefined` if the body is not a daemon's list of commands. */
 export function parseListing(body: Buffer): CommandInfo[] | undefined {
   const commands = parseJsonObject(body)?.commands;
   if (!Array.isArray(commands)) return undefined;

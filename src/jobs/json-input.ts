@@ -1,4 +1,4 @@
-// The parts of a JSON request that the console and the MCP server share, and their faults in words.
+// The schemas for the request fields that the console and the MCP server share, and the messages for invalid input.
 import * as z from 'zod/mini';
 import type { InputFault } from '../index.js';
 import { quoted } from '../shared/text/printable.js';
@@ -7,7 +7,10 @@ import { splitWords } from '../shared/text/words.js';
 
 const MAX_FAULTS = 20;
 
-/** For an unknown key, the issue's message is the known ones. */
+/**
+ * Makes the schema of an object that refuses unknown keys. The issue for an unknown key carries the known keys as its
+ * message, so that `toInputFaults` can suggest one.
+ */
 export function fields<Shape extends z.core.$ZodLooseShape>(shape: Shape): z.ZodMiniObject<Shape, z.core.$strict> {
   const error = ({ code }: { code?: string }): string =>
     code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : 'a JSON object';
@@ -30,7 +33,10 @@ export function toWords(given: z.output<typeof words>): string[] {
   return typeof given === 'string' ? splitWords(given) : given.map(String);
 }
 
-/** `whole` names the request itself. No message repeats a value, which may be a secret. */
+/**
+ * Turns a schema's issues into faults. `whole` is the field name to use for the request as a whole. No message repeats
+ * a value, since a value may be a secret.
+ */
 export function toInputFaults({ issues }: z.core.$ZodError, whole: string): InputFault[] {
   const faults = issues.flatMap((issue) => {
     const field = issue.path.join('.') || whole;

@@ -17,7 +17,7 @@ export type HostState = 'ok' | 'failed' | 'unconfirmed' | 'not_run' | 'running' 
 
 export type Counts = Record<HostState | 'total', number>;
 
-/** The count that an outcome falls under. Whatever is not known to be something else is a failure. */
+/** Returns the state under which an outcome is counted. An unknown outcome counts as a failure. */
 export function toHostState(outcome: string): HostState {
   switch (outcome) {
     case 'ok':

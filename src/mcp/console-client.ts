@@ -12,14 +12,14 @@ const MAX_REPLY_BYTES = 64 * MIB;
 const TIMEOUT_MS = 30_000;
 
 export interface ConsoleAddress {
-  /** Without a slash at its end. */
+  /** The console's URL, without a trailing slash. */
   readonly url: string;
   readonly token: string;
-  /** With the authorities of `--console-ca`. */
+  /** Trusts the authorities of `--console-ca`. */
   readonly secureContext: SecureContext | undefined;
 }
 
-/** The console has said no to this request. `reason` is its `error`. */
+/** The console has refused the request. `reason` is the `error` field of its reply. */
 export class ConsoleRefusal extends InputError {
   constructor(
     readonly reason: string,
@@ -29,7 +29,7 @@ export class ConsoleRefusal extends InputError {
   }
 }
 
-/** Its answer is missing, so what was asked may have been done. */
+/** The console gave no usable answer, so it may or may not have carried out the request. */
 export class ConsoleUnanswered extends InputError {}
 
 interface RequestOptions {
@@ -53,7 +53,7 @@ async function readJson(reply: IncomingMessage): Promise<unknown> {
   }
 }
 
-/** Of the console's limits, only that on wrong tokens comes with `Retry-After`. */
+/** Recognises a refusal of the token. Of the console's limits, only the limit on wrong tokens sends `Retry-After`. */
 function findTokenRefusal({ error }: Failure, { headers }: IncomingMessage): ConsoleRefusal | undefined {
   const advice = 'a person must put a valid token in the --console-token-file, and restart the MCP client';
   if (error === 'unauthorized') {
@@ -68,7 +68,7 @@ function findTokenRefusal({ error }: Failure, { headers }: IncomingMessage): Con
   return new ConsoleRefusal(error, `${problem}. If that lasts for more than a minute, ${advice}`);
 }
 
-/** Asks a `foca-console` as one of its users. It follows no redirect, so the token goes nowhere else. */
+/** Calls the API of a `foca-console` as one of its users. It follows no redirect, so the token goes nowhere else. */
 export class ConsoleClient {
   readonly backoff = new TokenBackoff();
   /** Present while the console's latest answer is that it refuses the token. */
@@ -100,10 +100,8 @@ export class ConsoleClient {
       }
       this.backoff.reset();
       if (refusal && refusal.error !== 'internal_error') {
-        throw new ConsoleRefusal(
-          refusal.error,
-          `the console refuses: ${shortLine(refusal.message.replaceAll('\n', '; '), 2000)}`,
-        );
+        const reason = shortLine(refusal.message.replaceAll('\n', '; '), 2000);
+        throw new ConsoleRefusal(refusal.error, `the console refuses: ${reason}`);
       }
       const { data } = schema.safeParse(json);
       if (data === undefined) throw new Error(`its reply (HTTP ${reply.statusCode}) is not understood`);

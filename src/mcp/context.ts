@@ -3,7 +3,7 @@ import type { Listings } from '../jobs/hosts/listings.js';
 import type { Log } from '../jobs/log.js';
 import type { ConsoleClient } from './console-client.js';
 
-/** What the operator has given the agent. */
+/** The operator's settings, and the services that all parts of the MCP server share. */
 export interface McpContext {
   readonly fleet: Fleet;
   readonly listings: Listings;

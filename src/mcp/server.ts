@@ -1,3 +1,4 @@
+// Answers the two MCP requests that Foca serves, `tools/list` and `tools/call`.
 import {
   type CallToolResult,
   McpServer,
@@ -68,14 +69,11 @@ class Session {
       return await (name === GET_RESULT ? this.#getResult(given, scope) : this.#run(name, given, scope));
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      // A result that cannot be found does not show that nothing was run.
-      return name === GET_RESULT
-        ? errorResult(
-            'unknown',
-            error.message,
-            'No result can be given now. That does not show that the call did not run, so do not repeat a change.',
-          )
-        : refusalResult(error.message);
+      if (name !== GET_RESULT) return refusalResult(error.message);
+      // A result that cannot be found does not prove that nothing ran, so this must not read as a refusal.
+      const next =
+        'No result can be given now. That does not show that the call did not run, so do not repeat a change.';
+      return errorResult('unknown', error.message, next);
     } finally {
       clearTimeout(timer);
     }
@@ -84,11 +82,10 @@ class Session {
   async #toolNamed(name: string): Promise<CommandTool> {
     if (!this.registry.toolNamed(name)) await this.registry.refresh();
     const tool = this.registry.toolNamed(name);
-    if (!tool)
-      throw new ProtocolError(
-        ProtocolErrorCode.InvalidParams,
-        `${this.registry.explainMissing(name)}. Nothing was run.`,
-      );
+    if (!tool) {
+      const message = `${this.registry.explainMissing(name)}. Nothing was run.`;
+      throw new ProtocolError(ProtocolErrorCode.InvalidParams, message);
+    }
     // A client may run a tool without asking its user, once it has been told that the tool only reads.
     const wasToldReadOnly = this.#listedTools?.find((each) => each.name === name)?.annotations?.readOnlyHint;
     return wasToldReadOnly ? { ...tool, isReadOnly: true } : tool;
@@ -96,34 +93,22 @@ class Session {
 
   async #run(name: string, given: Arguments, scope: RequestScope): Promise<CallToolResult> {
     const call = this.calls.start(await this.#toolNamed(name), given, scope.request.id);
-    return this.#waitOrCancel(call, () => call.cancel(), {
-      ...scope,
-      firstGroup: undefined,
-      fromLine: undefined,
-      waitsForApproval: false,
-    });
+    const options = { ...scope, firstGroup: undefined, fromLine: undefined, waitsForApproval: false };
+    return this.#waitOrCancel(call, () => call.cancel(), options);
   }
 
   async #getResult(given: Arguments, scope: RequestScope): Promise<CallToolResult> {
-    const {
-      handle,
-      first_group: firstGroup,
-      from_line: fromLine,
-    } = parseArguments(resultArguments, resultReaders, given);
+    const parsed = parseArguments(resultArguments, resultReaders, given);
+    const { handle, first_group: firstGroup, from_line: fromLine } = parsed;
     if (!handle) return listCalls(this.calls, scope.deadline);
     const call = await this.calls.find(handle, scope.deadline, scope.request.id);
     const cancelIfRead = (): void => {
       if (call.tool.isReadOnly) call.cancel();
     };
-    return this.#waitOrCancel(call, cancelIfRead, {
-      ...scope,
-      firstGroup,
-      fromLine,
-      waitsForApproval: true,
-    });
+    return this.#waitOrCancel(call, cancelIfRead, { ...scope, firstGroup, fromLine, waitsForApproval: true });
   }
 
-  /** Only a request that is still open can cancel. */
+  /** Waits for the call's result. `cancel` is called if the client cancels the request while it is still open. */
   async #waitOrCancel(call: ToolCall, cancel: () => void, options: WaitOptions): Promise<CallToolResult> {
     const { signal } = options.request;
     onAbort(signal, cancel);
@@ -136,8 +121,8 @@ class Session {
 }
 
 /**
- * The tools are not registered one by one, since a call is held to what its own hosts say at that moment, and not to
- * one schema for the fleet.
+ * Creates the server for one client. The tools are not registered with the library one by one, because a call's input
+ * is checked against what its own hosts list at that moment, and not against one schema for the whole fleet.
  */
 export function createServer(registry: ToolRegistry, calls: Calls): McpServer {
   const options = { capabilities: { tools: { listChanged: true } }, instructions: INSTRUCTIONS };

@@ -1,6 +1,8 @@
 const FIRST_POLL_PAUSE_MS = 15_000;
 const MAX_POLL_PAUSE_MS = 300_000;
-/** With the rest below, this stays well under the ten wrong tokens a minute that a console takes from one address. */
+/**
+ * Together with `CALL_PAUSE_MS`, this stays well under the ten wrong tokens a minute that a console allows one address.
+ */
 const TRIES_WITHOUT_PAUSE = 4;
 const CALL_PAUSE_MS = 30_000;
 
@@ -9,7 +11,7 @@ const CALL_PAUSE_MS = 30_000;
  * address. The agent's own calls wait less than polls do, so that a token which is restored soon works again.
  */
 export class TokenBackoff {
-  /** Since the first refusal, and with it. */
+  /** How many requests have been sent since the token was first refused, including the refused one. */
   #tries = 0;
   #triedAt = 0;
 
@@ -18,7 +20,10 @@ export class TokenBackoff {
     return this.#tries > 0 && performance.now() < this.#triedAt + pauseMs;
   }
 
-  /** Whether a request may be sent after a refusal. One that may is counted at once, so that many cannot leave together. */
+  /**
+   * Whether a request may be sent after a refusal. An admitted request is counted at once, so that many cannot be sent
+   * together.
+   */
   admit(): boolean {
     if (this.#tries >= TRIES_WITHOUT_PAUSE && performance.now() < this.#triedAt + CALL_PAUSE_MS) return false;
     this.#countTry();

@@ -6,6 +6,7 @@ import type { McpFlags } from './flags.js';
 
 const LOOPBACK_OR_TLS = /^https:|^http:\/\/(?:localhost|127\.\d+\.\d+\.\d+|\[::1\])(?:[:/]|$)/;
 
+/** Checks the `--console` flags, and reads the files that they name. Returns `undefined` if none of them is given. */
 export function readConsoleAddress(flags: McpFlags, warn: (message: string) => void): ConsoleAddress | undefined {
   const { console: url, consoleTokenFile, consoleCa } = flags;
   if (url === undefined && consoleTokenFile === undefined && consoleCa === undefined) return undefined;

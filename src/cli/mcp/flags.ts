@@ -45,7 +45,7 @@ export function defineProgram(): Command {
   return addServiceFlags(program).addHelpText('after', EXAMPLES);
 }
 
-/** The flags of a program that has parsed them. A client starts it without a shell, so `~/` in a path is expanded here. */
+/** Returns the parsed flags. An MCP client starts this program without a shell, so `~/` in a path is expanded here. */
 export function readFlags(program: Command): McpFlags {
   if (program.opts().inventory === undefined && process.env.FOCA_INVENTORY) {
     program.setOptionValue('inventory', process.env.FOCA_INVENTORY);

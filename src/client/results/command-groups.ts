@@ -1,15 +1,15 @@
 import type { CommandInfo, HostCommands } from '../inspection-types.js';
 
-/** One command's name across a fleet. */
+/** One command, as the hosts of a fleet define it. */
 export interface CommandGroup {
   readonly name: string;
-  /** Each way in which hosts define it, the commonest first. */
+  /** The distinct definitions, with the commonest first. */
   readonly variants: readonly { readonly command: CommandInfo; readonly hosts: readonly string[] }[];
-  /** Hosts that answered, and do not offer it to this caller. */
+  /** The hosts that answered, and do not offer the command to this caller. */
   readonly missing: readonly string[];
 }
 
-/** Hosts with equal lists share one array, so a large fleet is only a few lists. */
+/** Hosts with equal lists share one array, so even a large fleet has only a few distinct lists. */
 function hostsByListing(reports: Iterable<HostCommands>): Map<readonly CommandInfo[], string[]> {
   const byListing = new Map<readonly CommandInfo[], string[]>();
   for (const { host, commands } of reports) {
@@ -21,7 +21,7 @@ function hostsByListing(reports: Iterable<HostCommands>): Map<readonly CommandIn
   return byListing;
 }
 
-/** What `FocaClient.commands` found, by command and in the order of their names. */
+/** Groups the reports of `FocaClient.commands` by command, sorted by name. */
 export function groupCommands(reports: Iterable<HostCommands>): CommandGroup[] {
   const listings = hostsByListing(reports);
   const variantsByName = new Map<string, Map<string, { command: CommandInfo; hosts: string[] }>>();

@@ -5,19 +5,23 @@ import type { ResultGroup } from './groups.js';
 import type { DiffHunk } from './line-diff.js';
 import { wasAnswered } from './result-facts.js';
 
-/** Finding lines that moved or repeat takes steps by the square of their number. All groups share this many steps. */
+/**
+ * The search for moved or repeated lines is quadratic in their number. All groups together may take this many steps.
+ */
 const SEARCH_STEPS = 4_000_000;
 const MIN_MOVES = 200;
 
 export interface GroupDifference {
   readonly group: ResultGroup;
-  /** The group that it is compared with. */
+  /** The group that `group` is compared with. */
   readonly reference: ResultGroup;
   /** Absent when the outputs have too little in common for differences to help. */
   readonly hunks: readonly DiffHunk[] | undefined;
 }
 
-/** One character for each byte, so that bytes which are not UTF-8 still differ. */
+/**
+ * Returns the output with one character for each byte, so that bytes which are not UTF-8 still compare as different.
+ */
 function comparableText(result: HostResult): string {
   const stdout = outputBuffer(result, 'stdout').toString('latin1');
   const stderr = outputBuffer(result, 'stderr').toString('latin1');
@@ -27,8 +31,8 @@ function comparableText(result: HostResult): string {
 }
 
 /**
- * How the output of each group after the first differs from the first's. Hosts that gave no answer have no output to
- * compare, and are left out. Other work gets a turn between groups.
+ * Yields how the output of each later group differs from the first group's. Hosts that gave no answer have no output to
+ * compare, and are left out. The event loop gets a turn between groups.
  */
 export async function* differences(groups: readonly ResultGroup[]): AsyncGenerator<GroupDifference, void, undefined> {
   const [reference, ...others] = groups.filter(({ result }) => wasAnswered(result));

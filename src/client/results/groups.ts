@@ -6,7 +6,7 @@ import type { HostResult } from '../types.js';
 /** Hosts that ended in the same way, with the same output. */
 export interface ResultGroup {
   readonly hosts: readonly string[];
-  /** The first of their results. */
+  /** The result of the first of these hosts. */
   readonly result: HostResult;
 }
 
@@ -33,7 +33,7 @@ export class ResultGroups {
     for (const result of results) this.add(result);
   }
 
-  /** Roughly how many characters of output it holds. */
+  /** Roughly how many characters of output the groups hold. */
   get size(): number {
     return this.#size;
   }
@@ -49,7 +49,10 @@ export class ResultGroups {
     this.#size += key.length + result.stdout.length + result.stderr.length;
   }
 
-  /** The largest group first. Among equals, those that are ok come first, and then the hosts' names decide. */
+  /**
+   * Returns the groups, with the largest first. Groups of equal size are sorted with successes first, and then by host
+   * name.
+   */
   list(): ResultGroup[] {
     const { compare } = new Intl.Collator('en', { numeric: true });
     const named = [...this.#groups.values()].map((group) => ({ ...group, name: foldHosts(group.hosts) }));

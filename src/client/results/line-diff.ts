@@ -24,14 +24,14 @@ export interface DiffHunk {
   readonly lines: readonly DiffLine[];
 }
 
-/** Each with its newline, if it has one. */
+/** Splits a text into lines. Each line keeps its newline, if it has one. */
 export function splitLines(text: string): string[] {
   return text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 }
 
-/** The longest run of lines that both have in the same order. */
+/** Returns the longest common subsequence of lines, or `undefined` if finding it would take too many edits. */
 function commonLines(before: readonly string[], after: readonly string[], maxMoves: number): string[] | undefined {
-  // The search takes time by the square of the edits, so lines that only one side has are kept out of it.
+  // The search is quadratic in the number of edits, so lines that only one side has are removed first.
   const alsoIn = (other: readonly string[], lines: readonly string[]): string[] => {
     const present = new Set(other);
     return lines.filter((line) => present.has(line));
@@ -58,7 +58,7 @@ function listEdits(before: readonly string[], after: readonly string[], common: 
   return edits;
 }
 
-/** The stretches of edits to show: each change with its context, joined where they touch. */
+/** Returns the ranges of edits to show. Each range is a change with its context, and ranges that touch are joined. */
 function findSpans(edits: readonly Edit[]): { start: number; end: number }[] {
   const spans: { start: number; end: number }[] = [];
   for (const [index, { kind }] of edits.entries()) {
@@ -71,7 +71,10 @@ function findSpans(edits: readonly Edit[]): { start: number; end: number }[] {
   return spans;
 }
 
-/** A unified diff, unless it has more than `MAX_EDITS` edits, or more than `maxMoves` of lines that both texts have. */
+/**
+ * Returns the hunks of a unified diff. It returns `undefined` if the diff needs more than `MAX_EDITS` edits, or more
+ * than `maxMoves` edits of lines that both texts have.
+ */
 export function diffLines(
   before: readonly string[],
   after: readonly string[],

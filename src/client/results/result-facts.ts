@@ -6,7 +6,7 @@ export function outputBytes(result: HostResult, stream: 'stdout' | 'stderr'): Ui
   return outputBuffer(result, stream);
 }
 
-/** The command was started, or its guard was, and how it ended is known. */
+/** Whether the command or its guard was started, and its outcome is known. */
 export function wasAnswered({ outcome }: HostResult): boolean {
   return ['ok', 'skipped', 'failed', 'timed_out', 'cancelled'].includes(outcome);
 }

@@ -4,15 +4,19 @@ import type { FinishedHost } from '../run/read.js';
 import { cutInTheMiddle, HostOutput, type KeptOutput } from './host-output.js';
 import { SecretMask } from './secret-mask.js';
 
-/** Of each stream of each host. */
+/** How much of a host's stdout is kept, and likewise of its stderr. */
 export const MAX_KEPT_BYTES_PER_STREAM = 64 * KIB;
 
+/** Once a job's answers take this much memory, each further answer keeps about 1 KiB of each output. */
 const WHOLE_ANSWERS_BUDGET_BYTES = 8 * MIB;
+/** Once a job's answers take this much memory, further answers keep no output. */
 const SHORT_ANSWERS_BUDGET_BYTES = 12 * MIB;
 
 export const NO_OUTPUT: KeptOutput = new HostOutput(0, []).finish();
 
-/** How a host ended and what it wrote, without what differs between hosts that fared the same. */
+/**
+ * How a host ended and what it wrote. It has no host name, duration or request id, so that hosts can share one answer.
+ */
 export interface Answer {
   readonly ok: boolean;
   readonly outcome: string;
@@ -21,7 +25,7 @@ export interface Answer {
   readonly exit_code: number | null;
   readonly signal: string | null;
   readonly message: string | null;
-  /** These two are the command's, whichever step decided. */
+  /** `stdout` and `stderr` are always the command's, whichever step decided the outcome. */
   readonly stdout: string;
   readonly stderr: string;
   /** What a step other than the command wrote as it failed. */
@@ -48,17 +52,19 @@ export function buildAnswer(finished: FinishedHost, output: KeptOutput, secrets:
   };
 }
 
-/** Equal for answers that are equal in every field. `digest` is that of the command's whole output. */
+/**
+ * Returns the same id for answers that are equal in every field. `digest` is the digest of the command's whole output.
+ */
 export function answerId({ stdout, stderr, ...rest }: Answer, digest: string): string {
   return createHash('sha256').update(digest).update(JSON.stringify(rest)).digest('base64').slice(0, 22);
 }
 
-/** As JSON, in which control characters take six times their room. */
+/** Measures the output as JSON, where a control character takes six bytes. */
 export function outputSize({ stdout, stderr, step_output }: Answer): number {
   return Buffer.byteLength(JSON.stringify([stdout, stderr, step_output]));
 }
 
-/** The same with at most about `maxBytes` of each output. */
+/** Returns the answer with each output cut to about `maxBytes`. */
 export function cutAnswer(answer: Answer, maxBytes: number): Answer {
   const stdout = cutInTheMiddle(answer.stdout, maxBytes);
   const stderr = cutInTheMiddle(answer.stderr, maxBytes);
@@ -67,7 +73,10 @@ export function cutAnswer(answer: Answer, maxBytes: number): Answer {
   return isWhole ? answer : { ...answer, stdout, stderr, step_output: stepOutput, truncated: true };
 }
 
-/** An answer as it is kept, when the call's other answers take `usedBytes`. Hosts always keep their outcomes. */
+/**
+ * Cuts an answer to what the job may still keep, given that its other answers take `usedBytes`. Only output is cut, so
+ * every host keeps its outcome.
+ */
 export function fitAnswer(answer: Answer, usedBytes: number): Answer {
   if (usedBytes < WHOLE_ANSWERS_BUDGET_BYTES) return answer;
   return cutAnswer(answer, usedBytes < SHORT_ANSWERS_BUDGET_BYTES ? KIB : 0);

@@ -6,6 +6,7 @@ export interface DiffLine {
   readonly text: string;
 }
 
+/** The library compares `ResultGroup`s and reads only their output, so the other fields are left blank. */
 function toResultGroup({ stdout, stderr }: Answer): ResultGroup {
   const blank = { exitCode: 0, signal: null, truncated: false, cached: false, durationMs: null, requestId: null };
   const result: HostResult = { ...blank, host: '', command: '', ok: true, outcome: 'ok', output: '', stdout, stderr };
@@ -13,8 +14,8 @@ function toResultGroup({ stdout, stderr }: Answer): ResultGroup {
 }
 
 /**
- * Yields how each of `others` differs from `reference` in its output. It yields `null` for one that is the same, or has
- * no line in common with it.
+ * Yields how the output of each of `others` differs from that of `reference`. It yields `null` for an output that is
+ * equal to the reference's, or that has no line in common with it.
  */
 export async function* differencesFrom(
   reference: Answer,

@@ -13,7 +13,7 @@ export interface AnswerGroup extends HostsWithAnswer {
 }
 
 function storedAnswerKey({ id, digest, answer }: StoredAnswer): string {
-  // There is no digest of a step's output. Where that may have been cut, only the answer's id shows it to be equal.
+  // A step's output has no digest. If the answer was truncated, only its id can show that the step's output is equal.
   const stepOutput = answer.truncated && answer.step_output !== '' ? id : answer.step_output;
   return groupKey({ ...answer, exitCode: answer.exit_code }, [digest, stepOutput]);
 }
@@ -30,7 +30,9 @@ function urgencyRank({ ok, outcome }: Answer): number {
   return ok ? 1 : 0;
 }
 
-/** What went wrong comes first, then what is most common. Hosts that were never asked come last. */
+/**
+ * Sorts failures first, then successes, then hosts that were never asked. Within each rank, larger groups come first.
+ */
 function byUrgency(a: HostsWithAnswer, b: HostsWithAnswer): number {
   return urgencyRank(a.answer) - urgencyRank(b.answer) || b.hosts.length - a.hosts.length;
 }

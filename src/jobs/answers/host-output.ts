@@ -1,10 +1,11 @@
-// Here bytes are held as text with one character for each, which can be cut and searched without decoding it.
+// Keeps the start and the end of a host's output, with secrets masked. Bytes are held as "byte strings", with one
+// latin1 character for each byte, so that they can be cut and searched without being decoded.
 import { createHash, type Hash } from 'node:crypto';
 import { KIB } from '../../shared/text/units.js';
 import { SecretMask } from './secret-mask.js';
 
 const TAIL_BYTES = 2 * KIB;
-/** The most that is given up to cut between lines. */
+/** At most this many more bytes are dropped to make a cut fall between two lines. */
 const MAX_LINE_SEARCH_BYTES = 200;
 const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\](?=\n)/g;
 
@@ -13,7 +14,9 @@ export interface KeptOutput {
   readonly stdout: string;
   readonly stderr: string;
   readonly isCut: boolean;
-  /** Of all the bytes, so that outputs which differ only where they are cut are not taken for equal. */
+  /**
+   * The digest covers all the bytes, so that outputs which differ only in the part that was cut do not count as equal.
+   */
   readonly digest: string;
 }
 
@@ -50,12 +53,16 @@ function joinEnds(head: string, tail: string, total: number): string {
   return `${fromByteString(start)}\n[foca: ${total - start.length - end.length} bytes left out]\n${fromByteString(end)}`;
 }
 
-/** Both ends of a text that is longer than `maxBytes`, and a line that says how much is missing between them. */
+/**
+ * Cuts a text that is longer than `maxBytes` down to its two ends, with a line between them that says how much is
+ * missing.
+ */
 export function cutInTheMiddle(text: string, maxBytes: number): string {
   if (Buffer.byteLength(text) <= maxBytes) return text;
   const bytes = toByteString(text);
   const bytesPerEnd = Math.floor(maxBytes / 2);
-  // What an earlier cut has left out still counts. The largest note is taken, so that a host's own cannot hide it.
+  // The bytes that an earlier cut left out still count. The note with the largest number is used, so that a host cannot
+  // hide the real note by printing a note of its own.
   const [note] = [...bytes.matchAll(CUT_NOTE)].sort((a, b) => Number(b[1]) - Number(a[1]));
   const head = note ? bytes.slice(0, note.index) : bytes;
   const tail = note ? bytes.slice(note.index + note[0].length + 1) : bytes;
@@ -82,7 +89,7 @@ class KeptStream {
     return this.#total > 2 * this.bytesPerEnd;
   }
 
-  /** Gives the bytes as they may be shown. */
+  /** Adds a piece of the stream, and returns the masked bytes that may be shown now. */
   add(piece: string, isLast = false): string {
     const bytes = this.#mask.pass(piece, isLast);
     if (bytes === '') return bytes;
@@ -105,12 +112,12 @@ class KeptStream {
   }
 }
 
-/** One host's output as it comes, with its secrets masked. */
+/** Collects one host's output as it arrives, and masks its secrets. */
 export class HostOutput {
   readonly #streams: Record<'stdout' | 'stderr', KeptStream>;
   #latest = '';
 
-  /** `maxBytes` is for each of the two streams. */
+  /** `maxBytes` applies to each of the two streams. */
   constructor(maxBytes: number, secrets: readonly string[]) {
     const stream = (): KeptStream => new KeptStream(maxBytes / 2, secrets);
     this.#streams = { stdout: stream(), stderr: stream() };

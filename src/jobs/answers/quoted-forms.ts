@@ -1,4 +1,4 @@
-// How shells and common encoders write a text between their quotes.
+// Lists the ways in which shells and common encoders escape a text, so that a secret is also masked when it is escaped.
 
 type Quoting = (text: string) => string;
 
@@ -69,10 +69,10 @@ const MARKUP: readonly Quoting[] = ["'", '&apos;', '&#39;', '&#x27;'].map(
   (apostrophe) => (text) => text.replace(/[&<>"']/g, (char) => ENTITIES[char] ?? apostrophe),
 );
 
-/** As in SQL, YAML and CSV. */
+/** SQL, YAML and CSV escape a quote by doubling it. */
 const DOUBLED: readonly Quoting[] = ["'", '"'].map((quote) => (text) => text.replaceAll(quote, quote + quote));
 
-/** A script that builds JSON is traced, or a log in JSON holds a trace or other JSON. */
+/** A text is escaped twice when a script that builds JSON is traced, or when a JSON log holds a trace or other JSON. */
 const NESTED: readonly Quoting[] = [
   (text) => bashTrace(json(text)),
   (text) => bashTrace(jqJson(text)),
@@ -83,7 +83,7 @@ const NESTED: readonly Quoting[] = [
 
 const QUOTINGS = [...SHELL, ...JSON_STRING, ...URL_PART, ...MARKUP, ...DOUBLED, ...NESTED];
 
-/** The text itself and each different form of it, without the quotes around them. */
+/** Returns the text itself and each distinct escaped form of it, without the surrounding quotes. */
 export function quotedForms(text: string): string[] {
   return [...new Set([text, ...QUOTINGS.map((quote) => quote(text))])];
 }

@@ -38,13 +38,13 @@ export function placeholderAnswer(outcome: HostOutcome | 'waiting' | 'running', 
   return { type: 'answer', id: outcome, digest: NO_OUTPUT.digest, answer: { ...blank, outcome } };
 }
 
-/** Each host's latest result in one job. Equal answers are kept once. */
+/** Holds each host's latest result in one job. Equal answers are kept once. */
 export class Results {
   readonly #answers = new Map<string, StoredAnswer>();
   readonly #byHost = new Map<string, StoredResult>();
   #outputBytes = 0;
 
-  /** `onEntry` is called with each entry that is added to the `earlier` ones. */
+  /** `earlier` are the entries that were stored before. `onEntry` is called with each new entry. */
   constructor(
     earlier: readonly ResultEntry[] = [],
     readonly onEntry?: (entry: ResultEntry) => void,

@@ -2,27 +2,27 @@ import { quotedForms } from './quoted-forms.js';
 
 export const MASK = '***';
 
-/** Comparing no more than this keeps the search for a secret's start linear. */
+/** Only this many characters are compared when looking for the start of a secret, which keeps the search linear. */
 const MAX_COMPARED_PREFIX = 16;
 
 /** Whether a mask is given text, or UTF-8 with one character for each byte. */
 type Units = 'text' | 'bytes';
 
-/** Every host of a call has the same list of secrets, so their forms are worked out and held once. */
+/** All hosts of a job share one list of secrets, so the escaped forms are computed once for each list. */
 const knownForms = new WeakMap<readonly string[], Record<Units, string[]>>();
 
 function secretForms(secrets: readonly string[]): Record<Units, string[]> {
   const known = knownForms.get(secrets);
   if (known) return known;
   const all = new Set(secrets.flatMap(quotedForms).filter((form) => form !== ''));
-  // A short secret inside a long one would otherwise leave the rest of the long one readable.
+  // The longest forms are masked first. Otherwise a short secret inside a long one would leave the rest readable.
   const text = [...all].sort((a, b) => b.length - a.length);
   const forms = { text, bytes: text.map((form) => Buffer.from(form).toString('latin1')) };
   knownForms.set(secrets, forms);
   return forms;
 }
 
-/** Where `form` may begin in a text that does not hold all of it, or else the text's length. */
+/** Returns the index at which the end of `text` could be the start of `form`, or the text's length if there is none. */
 function possibleStart(text: string, form: string): number {
   const first = form.charAt(0);
   for (let at = text.indexOf(first, text.length - form.length + 1); at >= 0; at = text.indexOf(first, at + 1)) {
@@ -31,7 +31,10 @@ function possibleStart(text: string, form: string): number {
   return text.length;
 }
 
-/** Masks secrets, plain or quoted, in text that comes in pieces. It holds back what could be the start of one. */
+/**
+ * Masks secrets, plain or escaped, in text that arrives in pieces. It holds back text that could be the start of a
+ * secret.
+ */
 export class SecretMask {
   readonly #stages: { readonly form: string; held: string }[];
 
@@ -39,7 +42,7 @@ export class SecretMask {
     this.#stages = secretForms(secrets)[units].map((form) => ({ form, held: '' }));
   }
 
-  /** What may be shown now. With `isLast`, nothing is held back. */
+  /** Takes the next piece, and returns the text that may be shown now. With `isLast`, nothing is held back. */
   pass(piece: string, isLast = false): string {
     let text = piece;
     for (const stage of this.#stages) {

@@ -10,18 +10,21 @@ const MAX_DESCRIPTION_LENGTH = 500;
 const MAX_NAME_LENGTH = 128;
 
 export interface Listing extends HostCommands {
-  /** When it was asked for, by `performance.now()`. */
+  /** When the host was asked, as a time of `performance.now()`. */
   readonly askedAt: number;
 }
 
-/** Which listings are too old to use, as times of `performance.now()`. */
+/** Says which listings are too old to use. Both fields are times of `performance.now()`. */
 export interface Freshness {
+  /** A host that answered is asked again if it was last asked before this time. */
   readonly since?: number;
-  /** The same for hosts that did not answer, which can take seconds to ask again. */
+  /** The same limit for hosts that did not answer. It is separate because asking them again can take seconds. */
   readonly silentSince?: number;
 }
 
-/** A client for questions that a daemon answers at once, so that a stalled host holds nobody up for long. */
+/**
+ * Makes a client for requests that a daemon answers at once, so that a stalled host does not delay the caller for long.
+ */
 export function shortTimeoutClient(fleet: Fleet): FocaClient {
   return fleet.client({ timeout: fleet.options.connectTimeout ?? CLIENT_DEFAULTS.connectTimeout });
 }
@@ -32,10 +35,10 @@ function withShortDescriptions(command: CommandInfo): CommandInfo {
   return { ...command, description: short(command.description), params };
 }
 
-/** What each host has last said that it offers. */
+/** Caches each host's listing, which is the list of commands that the host offers. */
 export class Listings {
   readonly #byHost = new Map<string, Listing>();
-  /** Equal definitions are one object, whichever host gave them and when. */
+  /** Equal definitions share one object, whichever host listed them and whenever it did. */
   readonly #definitions = new LRUCache<string, CommandInfo>({
     maxSize: 8 * MIB,
     sizeCalculation: (_command, text) => text.length,
@@ -44,12 +47,12 @@ export class Listings {
 
   constructor(readonly fleet: Fleet) {}
 
-  /** Of those of the hosts that have been asked. */
+  /** Returns the listings that are in the cache, and asks no host. */
   cached(hosts: readonly string[]): Listing[] {
     return hosts.flatMap((host) => this.#byHost.get(host) ?? []);
   }
 
-  /** One for each host. Those that have none, or one that is too old, are asked first. */
+  /** Returns a listing for each host. It first asks the hosts whose listing is missing or too old. */
   async get(hosts: readonly string[], freshness: Freshness = {}, signal = this.fleet.closing): Promise<Listing[]> {
     const { since = -Infinity, silentSince = -Infinity } = freshness;
     const isOutdated = (host: string): boolean => {
@@ -63,7 +66,7 @@ export class Listings {
     return hosts.map((host) => this.#byHost.get(host) ?? { ...unasked, host });
   }
 
-  /** One for each host, as of now. */
+  /** Asks every host now, and returns a listing for each. */
   refresh(hosts: readonly string[], signal?: AbortSignal): Promise<Listing[]> {
     const now = performance.now();
     return this.get(hosts, { since: now, silentSince: now }, signal);
@@ -78,7 +81,7 @@ export class Listings {
     const askedAt = performance.now();
     const onHost = (report: HostCommands): void => {
       const hasNewer = (this.#byHost.get(report.host)?.askedAt ?? 0) > askedAt;
-      // A question that was cut short tells nothing of its host.
+      // A request that was aborted says nothing about its host.
       if (!hasNewer && !signal.aborted) this.#byHost.set(report.host, { ...this.#withinSizeLimit(report), askedAt });
     };
     await shortTimeoutClient(this.fleet).commands(hosts, { onHost, signal });
@@ -95,7 +98,10 @@ export class Listings {
     return { host: report.host, ok: false, outcome: 'too_large', message, commands: undefined };
   }
 
-  /** Nothing if the list is too large. Of two commands with one name, neither can be trusted to be the one that runs. */
+  /**
+   * Replaces each definition by its shared copy, or returns `undefined` if the list is too large. If two commands have
+   * the same name, both are dropped, since either could be the one that runs.
+   */
   #deduplicate(listed: readonly CommandInfo[]): CommandInfo[] | undefined {
     const byName = new Map<string, CommandInfo | undefined>();
     let bytes = 0;
@@ -104,7 +110,7 @@ export class Listings {
       const text = JSON.stringify(withShortDescriptions({ name, ...rest }));
       bytes += text.length;
       if (bytes > MAX_LISTING_BYTES) return undefined;
-      // The copy lets go of the long strings that a slice would keep alive.
+      // Parsing makes a copy, which frees the long strings that a shortened description would keep alive.
       const command: CommandInfo = this.#definitions.get(text) ?? JSON.parse(text);
       this.#definitions.set(text, command);
       byName.set(name, byName.has(name) ? undefined : command);

@@ -1,4 +1,4 @@
-// What some hosts say of one command, and whether a call fits that.
+// Works out how a set of hosts define one command, and checks a caller's input against those definitions.
 import { CLIENT_DEFAULTS, type CommandInfo, foldHosts, type InputFault, inputFaults } from '../../index.js';
 import { quoted, shortened } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
@@ -7,29 +7,32 @@ import type { Listing } from './listings.js';
 const MAX_HOSTS_TEXT_LENGTH = 300;
 const MAX_FAULTS = 20;
 const MAX_FAULT_LENGTH = 1000;
-/** Room for a daemon's queue, its guards and the ending of a process that has timed out. */
+/** Extra time for a daemon's queue, for its guards, and for ending a process that has timed out. */
 const TIMEOUT_MARGIN_SECONDS = 30;
 const MAX_TIMEOUT_SECONDS = 86_400;
 
 export type CommandInput = NonNullable<Parameters<typeof inputFaults>[1]>;
 
+/** One definition of a command, and the hosts that list it. */
 export interface CommandVariant {
   readonly command: CommandInfo;
   readonly hosts: readonly string[];
-  /** The parameters that these hosts are sent, where that is not all of a call's. */
+  /** The parameters that these hosts are sent, if they are not sent all of the call's parameters. */
   readonly params?: CommandInput['params'];
 }
 
+/** One command, as a set of hosts offer it. */
 export interface OfferedCommand {
   readonly name: string;
-  /** Each way in which the hosts define it, the commonest first. */
+  /** The distinct definitions, with the commonest first. */
   readonly variants: readonly CommandVariant[];
-  /** Hosts that answered and lack it. */
+  /** The hosts that answered, and do not offer the command. */
   readonly missing: readonly string[];
+  /** The listings of the hosts that did not give their commands. */
   readonly silent: readonly Listing[];
 }
 
-/** Hosts for a message. */
+/** Folds host names for a message, and shortens the result if it is long. */
 export function describeHosts(hosts: readonly string[]): string {
   const folded = foldHosts(hosts);
   return folded.length > MAX_HOSTS_TEXT_LENGTH
@@ -58,7 +61,7 @@ export function findOfferedCommand(name: string, listings: readonly Listing[]): 
   };
 }
 
-/** The hosts that offer it and do not say `read_only`. */
+/** Returns the hosts that offer the command and do not mark it `read_only`. */
 export function hostsWithoutReadOnly({ variants }: OfferedCommand): string[] {
   return variants.flatMap(({ command, hosts }) => (command.readOnly ? [] : hosts));
 }
@@ -69,7 +72,7 @@ export function secretParamNames({ variants }: OfferedCommand): string[] {
   return [...new Set(params.flatMap(({ name, secret }) => (secret ? name : [])))];
 }
 
-/** One host's word hides a value for all hosts, so that is pointed out. */
+/** A single host can hide a value for all hosts by marking it secret, so the user is warned when the hosts disagree. */
 export function secrecyWarnings({ variants }: OfferedCommand, secretParams: readonly string[]): string[] {
   return secretParams.flatMap((param) => {
     const markingSecret = variants.filter(({ command }) =>
@@ -82,14 +85,14 @@ export function secrecyWarnings({ variants }: OfferedCommand, secretParams: read
   });
 }
 
-/** How long to wait for a host, so that the daemon's own timeout comes first. */
+/** Returns how long to wait for a host, chosen so that the daemon's own timeout comes first. */
 export function clientTimeoutSeconds(offers: readonly OfferedCommand[]): number {
   const timeouts = offers.flatMap(({ variants }) => variants.map(({ command }) => command.timeoutSeconds ?? 0));
   const longest = timeouts.reduce((most, each) => Math.max(most, each), 0);
   return Math.min(MAX_TIMEOUT_SECONDS, Math.max(CLIENT_DEFAULTS.timeout, Math.ceil(longest) + TIMEOUT_MARGIN_SECONDS));
 }
 
-/** Why no host can be asked for it. `others` are the names that may be suggested. */
+/** Explains why no host can be asked to run the command. `others` are the command names that may be suggested. */
 export function explainNotOffered({ name, missing, silent }: OfferedCommand, others: Iterable<string>): string {
   if (missing.length > 0) return `none of these hosts offers ${quoted(name)}${didYouMean(name, others)}`;
   const [first] = silent;
@@ -97,12 +100,11 @@ export function explainNotOffered({ name, missing, silent }: OfferedCommand, oth
   return `none of these hosts has listed its commands${example}`;
 }
 
-/** As its commonest definition alone has it. */
 export function withCommonestVariant(offer: OfferedCommand): OfferedCommand {
   return { ...offer, variants: offer.variants.slice(0, 1) };
 }
 
-/** One fault for each field that some host would refuse. */
+/** Returns one fault for each field that some host would refuse. */
 export function findInputFaults({ variants }: OfferedCommand, input: CommandInput): InputFault[] {
   const byField = new Map<string, { message: string; hosts: string[]; count: number }>();
   for (const { command, hosts, params = input.params } of variants) {

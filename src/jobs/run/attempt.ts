@@ -23,7 +23,7 @@ export interface ReadTask extends ReadRequest {
 export interface StopSignals {
   /** Start no more hosts. */
   readonly stopSignal: AbortSignal;
-  /** Leave at once, without waiting for the hosts that are under way. */
+  /** Return at once, without waiting for the hosts that are under way. */
   readonly signal: AbortSignal;
 }
 
@@ -40,14 +40,14 @@ export interface AttemptEnd {
   /** Why hosts were left unfinished, if that is known. */
   readonly message?: string | undefined;
   readonly stopReason?: StopReason | undefined;
-  /** What was thrown, if it was an error and not a stop that ended the attempt. */
+  /** What was thrown, if an error rather than a stop ended the attempt. */
   readonly error?: unknown;
 }
 
 export interface AttemptOptions {
   /** All of the job's hosts. Each has a result when the attempt has ended. */
   readonly hosts: readonly string[];
-  /** Those of them that a user has taken out of the job. */
+  /** The hosts that a user has taken out of the job. */
   readonly excluded?: readonly string[];
   readonly progress: Progress;
   readonly log: Log;
@@ -78,7 +78,7 @@ export class Attempt {
     if (now) this.#aborting.abort();
   }
 
-  /** Never rejects. */
+  /** Runs the task. The promise never rejects: an error is returned in the `AttemptEnd`. */
   async run(task: Task): Promise<AttemptEnd> {
     const running = task.kind === 'read' ? this.#read(task) : this.#rollOut(task);
     const end = await running.catch((error: unknown) => this.#endAfterError(error, task));
@@ -119,7 +119,10 @@ export class Attempt {
     return { message, error };
   }
 
-  /** Every host ends with a result. So if a stored job lacks one, it is known to have been lost. */
+  /**
+   * Gives a result to each host that has none. If a stored job lacks a host's result, that result must therefore have
+   * been lost.
+   */
   #reportRemainingHosts({ message }: AttemptEnd): void {
     const { hosts, progress } = this.options;
     for (const host of [...progress.underWay.keys()]) {

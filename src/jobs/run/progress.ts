@@ -17,7 +17,7 @@ export interface HostUnderWay {
   step: string;
   /** Absent while the command has not been sent in this attempt. */
   output: HostOutput | undefined;
-  /** Grows with each change. */
+  /** A counter that increases with each change, so that a reader can tell whether it is up to date. */
   version: number;
 }
 
@@ -51,7 +51,7 @@ export class Progress {
     return isStillToRun ? WAITING : stored;
   }
 
-  /** No more hosts will start. */
+  /** Records that no more hosts will start. */
   end(): void {
     this.#hasEnded = true;
   }
@@ -81,7 +81,7 @@ export class Progress {
     this.listener.onResult?.(finished);
   };
 
-  /** A resume tells again of the hosts that had ended, with less than is stored of them. */
+  /** A resume reports the finished hosts again from the journal, with less detail than is already stored for them. */
   #isAlreadyStored({ host, ok, outcome, step = 'command', fromJournal }: FinishedHost): boolean {
     const stored = this.results.get(host)?.stored.answer;
     if (!fromJournal || !stored) return false;
@@ -96,7 +96,10 @@ export class Progress {
     return hasRun && !wasStoredEmpty && (fromJournal === true || step !== 'command');
   }
 
-  /** The journal shows that the command has run, and the console stopped before it stored the output. */
+  /**
+   * Records a host whose command has run according to the journal, but whose output the console did not store before it
+   * stopped.
+   */
   recordLostOutput(finished: FinishedHost): void {
     this.results.add(finished, this.results.earlierOutput(finished.host) ?? LOST_OUTPUT);
     this.listener.onResult?.(finished);

@@ -2,7 +2,7 @@ import type { CommandInfo, FocaClient, HostReport, HostResult, RunOptions } from
 import { quoted } from '../../shared/text/printable.js';
 import type { Listing, Listings } from '../hosts/listings.js';
 
-/** How a host ended. One that was never sent the command has only a report's fields. */
+/** How a host ended. A host that was never sent the command has only the fields of a `HostReport`. */
 export type FinishedHost = HostReport & Partial<HostResult>;
 
 export interface ReadRequest extends Pick<RunOptions, 'params' | 'stdin'> {
@@ -11,7 +11,7 @@ export interface ReadRequest extends Pick<RunOptions, 'params' | 'stdin'> {
   readonly words: readonly string[];
   /** A host that is not known to offer the command is asked again, unless it has been asked since this time. */
   readonly since: number;
-  /** Gives a reason if a host that lists these commands must not be asked. */
+  /** Returns a reason if a host that lists these commands must not be sent the command. */
   readonly vetHost?: (host: string, commands: readonly CommandInfo[] | undefined) => string | undefined;
 }
 
@@ -33,8 +33,8 @@ function refuseHost({ host, commands, outcome, message }: Listing, name: string)
 }
 
 /**
- * Runs a command on those hosts that list it as `read_only`, and reports why not for the others. Each daemon checks
- * that again as it starts, so a listing that is out of date can change nothing.
+ * Runs a command on the hosts that list it as `read_only`, and reports a refusal for each other host. Each daemon
+ * checks `read_only` again when it starts the command, so an outdated listing cannot cause a change.
  */
 export async function runReadOnly(
   client: FocaClient,
@@ -57,7 +57,7 @@ export async function runReadOnly(
       options.onHost(finished);
     };
     if (names.length > 0) await client.run(names, words, { ...options, onHost, readOnly: true, keepResults: false });
-    // Their listings are out of date, and the next call must not go by them.
+    // The listings of the hosts that refused are out of date, and the next call must not rely on them.
     await listings.refresh(refusing, options.signal);
   };
   const askThenRun = async (uncertainHosts: readonly string[]): Promise<void> => {
@@ -67,6 +67,7 @@ export async function runReadOnly(
   };
   const ready = listings.cached(hosts).filter((listing) => saysReadOnly(listing, name));
   const readyHosts = new Set(ready.map(({ host }) => host));
-  const parts = await Promise.allSettled([runOn(ready), askThenRun(hosts.filter((host) => !readyHosts.has(host)))]);
+  const otherHosts = hosts.filter((host) => !readyHosts.has(host));
+  const parts = await Promise.allSettled([runOn(ready), askThenRun(otherHosts)]);
   for (const part of parts) if (part.status === 'rejected' && !options.signal.aborted) throw part.reason;
 }

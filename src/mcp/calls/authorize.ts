@@ -1,4 +1,5 @@
-// Decides who runs an order, or why nobody may. This is the only place where a command is let through.
+// Decides whether a call may run, and whether this process or the console runs it. No command runs without passing
+// here.
 import {
   describeHosts,
   explainNotOffered,
@@ -31,21 +32,25 @@ function requireReadOnly(offer: OfferedCommand): void {
   throw new InputError(`${quoted(offer.name)} does not say read_only on ${describeHosts(changing)}. ${advice}`);
 }
 
-/** A read does not wait for hosts that were silent before. They are asked again while the others run. */
+/**
+ * A read does not wait here for hosts that did not answer last time. They are asked again while the other hosts run.
+ */
 async function askHostsAboutCommand(
   { tool, hosts }: ResolvedCall,
   { listings }: McpContext,
   since: number,
   signal: AbortSignal,
 ): Promise<OfferedCommand> {
-  const quick = tool.isReadOnly
-    ? findOfferedCommand(tool.command, await listings.get(hosts, { since }, signal))
-    : undefined;
-  if (quick?.variants.length) return quick;
+  if (tool.isReadOnly) {
+    const offer = findOfferedCommand(tool.command, await listings.get(hosts, { since }, signal));
+    if (offer.variants.length > 0) return offer;
+  }
   return findOfferedCommand(tool.command, await listings.get(hosts, { since, silentSince: since }, signal));
 }
 
-/** The hosts are asked now, since only what they say now counts. */
+/**
+ * Throws if the call may not run. The hosts are asked for their commands again, since a cached listing may be outdated.
+ */
 export async function authorizeCall(
   resolved: ResolvedCall,
   context: McpContext,
@@ -57,7 +62,8 @@ export async function authorizeCall(
   if (client && tool.needsApproval) return { kind: 'console', client };
   const askedAt = performance.now();
   const offer = await askHostsAboutCommand(resolved, context, askedAt, signal);
-  const onlyReadsOnAll = offer.missing.length + offer.silent.length + hostsWithoutReadOnly(offer).length === 0;
+  const isOfferedByAll = offer.missing.length === 0 && offer.silent.length === 0;
+  const onlyReadsOnAll = isOfferedByAll && hostsWithoutReadOnly(offer).length === 0;
   if (client && !onlyReadsOnAll) return { kind: 'console', client };
   if (tool.isReadOnly) requireReadOnly(offer);
   requireValidInput(offer, resolved);

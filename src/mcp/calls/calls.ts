@@ -17,29 +17,29 @@ import { findRepeated } from './repeats.js';
 import { ToolCall } from './tool-call.js';
 import type { ResolvedCall } from './tracked-job.js';
 
-/** A job's id, as in its link, serves too. */
+/** The bare id from a job's link is accepted as a handle too. */
 const JOB_HANDLE = /^(?:job-)?([\da-z]{10,40})$/;
 
 function requireUncancelled({ cancelling }: ToolCall): void {
   if (cancelling.signal.aborted) throw new InputError('the call was cancelled before it began');
 }
 
-/** Starts calls within the limits, and remembers the latest. */
+/** Starts tool calls within the limits, and remembers the latest calls so that their results can be fetched. */
 export class Calls {
-  /** The oldest first. */
+  /** The remembered calls, with the oldest first. */
   #calls: ToolCall[] = [];
-  /** The latest jobs that were looked up by their handles alone. */
+  /** The latest console jobs that were looked up by handle, and that no remembered call had submitted. */
   #lookedUp: ToolCall[] = [];
 
-  /** `onListings` is called when hosts have just said what they offer. */
+  /** `onListingsUpdated` is called when hosts have just listed their commands. */
   constructor(
     readonly context: McpContext,
     readonly onListingsUpdated: () => void,
   ) {}
 
-  /** Those that may have sent something, the newest first. */
+  /** Returns the calls that may have sent something, with the newest first. */
   recent(): ToolCall[] {
-    return this.#calls.filter(({ mayHaveSent }) => mayHaveSent).reverse();
+    return this.#calls.filter(({ hasSentOrMaySend }) => hasSentOrMaySend).reverse();
   }
 
   start(tool: CommandTool, given: Arguments, requestId: unknown): ToolCall {
@@ -54,7 +54,7 @@ export class Calls {
     return call;
   }
 
-  /** A job of the console is found even if another run of this program has filed it. */
+  /** Finds a call by its handle. A console job is found even if another run of this program submitted it. */
   async find(handle: string, deadline: AbortSignal, requestId: unknown): Promise<ToolCall> {
     const jobId = JOB_HANDLE.exec(handle)?.[1];
     // A job that a person has resumed can have several calls, and the newest is the one that awaits its end.
@@ -68,12 +68,12 @@ export class Calls {
     }
     const job = await ConsoleJob.find(jobId, client, deadline);
     const scope = await awaitInventory(this.context.fleet.scope(), deadline);
-    // It may be another user's, so a cancelled wait must not stop it.
+    // The job may be another user's. It is not marked read-only, so that a cancelled wait does not stop it.
     const found = Object.assign(new ToolCall({ command: job.detail.command, isReadOnly: false }), { job });
     this.#lookedUp = [...this.#lookedUp, found].slice(-LIMITS.rememberedCalls);
     await scope.select(job.detail.hosts).catch(() => {
       const hasEnded = !isActive(job.detail.state);
-      // The agent can learn no more of it, so this counts as having seen its end.
+      // The agent can learn no more about this job, so this reply counts as having shown its end.
       if (hasEnded) found.repliesSent.aboutEnd.add(requestId);
       const progress = hasEnded ? 'is not running, may have run on some hosts, and' : 'has not ended, and';
       const advice = `a person can see it at ${client.linkTo(jobId)}`;
@@ -82,7 +82,10 @@ export class Calls {
     return found;
   }
 
-  /** A client throws away a reply that crosses its cancel, so the agent has not seen that, and the cancel holds. */
+  /**
+   * Handles a cancellation that crossed the reply to its request. The client discards that reply, so the agent has not
+   * seen it, and the cancellation still applies.
+   */
   retractReply(requestId: unknown): void {
     for (const call of [...this.#calls, ...this.#lookedUp]) {
       const wasAnswered = call.repliesSent.aboutCall.delete(requestId);
@@ -92,14 +95,17 @@ export class Calls {
     }
   }
 
-  /** Resolves when no host is being changed. */
+  /** Cancels every call that is under way, and resolves when this process is no longer changing any host. */
   async cancelAll(): Promise<void> {
     const underWay = this.#calls.filter(({ isUnderWay }) => isUnderWay);
     for (const call of underWay) call.cancel();
     await Promise.all(underWay.map(({ job }) => job instanceof DirectJob && job.ended));
   }
 
-  /** An agent cannot end a read that has returned its handle, so a stalled host must not use up the places. */
+  /**
+   * At the limit on calls, cancels a read that nobody waits for, or throws if there is none. An agent cannot end a read
+   * that has returned its handle, so a stalled host could otherwise use up the limit.
+   */
   #makeRoom(): void {
     const isEnding = ({ tool, cancelling }: ToolCall): boolean => tool.isReadOnly && cancelling.signal.aborted;
     const underWay = this.#calls.filter((call) => call.isUnderWay && !isEnding(call));
@@ -112,25 +118,32 @@ export class Calls {
     abandoned.cancel();
   }
 
+  /** Checks a call, and then starts its job or joins it to an earlier call. */
   async #admit(call: ToolCall, tool: CommandTool, given: Arguments): Promise<void> {
     const resolved = await resolveCall(tool, given, this.context);
     const earlier = tool.isReadOnly ? undefined : findRepeated(resolved, this.recent());
     call.resolved = resolved;
     if (earlier) return this.#repeat(call, earlier);
-    const authorization = await authorizeCall(resolved, this.context, call.cancelling.signal).finally(
-      this.onListingsUpdated,
-    );
+    const { signal } = call.cancelling;
+    const authorization = await authorizeCall(resolved, this.context, signal).finally(this.onListingsUpdated);
     if (authorization.kind === 'console') return this.#submitToConsole(call, resolved, authorization.client);
     requireUncancelled(call);
-    const other =
-      authorization.kind === 'change' ? this.#calls.find(({ isChangingHosts }) => isChangingHosts) : undefined;
-    if (other)
-      throw new InputError(`one change runs at a time; wait with ${GET_RESULT} for ${other.handle}, then try again`);
-    call.job = new DirectJob(resolved, authorization.kind, authorization.offer, authorization.askedAt, this.context);
+    const { kind, offer, askedAt } = authorization;
+    if (kind === 'change') this.#requireNoOtherChange();
+    call.job = new DirectJob(resolved, kind, offer, askedAt, this.context);
     return undefined;
   }
 
-  /** A filing that is in doubt is sent again exactly as it was, by the newer call. */
+  #requireNoOtherChange(): void {
+    const other = this.#calls.find(({ isChangingHosts }) => isChangingHosts);
+    if (!other) return;
+    throw new InputError(`one change runs at a time; wait with ${GET_RESULT} for ${other.handle}, then try again`);
+  }
+
+  /**
+   * Joins a call to the earlier call that it repeats. If the earlier submission is unconfirmed, the new call sends it
+   * again unchanged.
+   */
   async #repeat(call: ToolCall, earlier: ToolCall): Promise<void> {
     if (earlier.isUnconfirmed && earlier.submission) {
       requireUncancelled(call);
@@ -145,11 +158,8 @@ export class Calls {
   async #submitToConsole(call: ToolCall, resolved: ResolvedCall, client: ConsoleClient): Promise<void> {
     const submission = await JobSubmission.prepare(resolved, client);
     const seen = [...this.#calls, ...this.#lookedUp].filter(({ repliesSent }) => repliesSent.aboutEnd.size > 0);
-    const duplicateId = await findUnfinishedDuplicate(
-      submission.checked,
-      client,
-      new Set(seen.map(({ handle }) => handle)),
-    );
+    const seenHandles = new Set(seen.map(({ handle }) => handle));
+    const duplicateId = await findUnfinishedDuplicate(submission.checked, client, seenHandles);
     requireUncancelled(call);
     call.isRepeat = duplicateId !== undefined;
     if (duplicateId === undefined) await this.#send(call, submission);
@@ -163,7 +173,10 @@ export class Calls {
     this.context.log.info(`${call.tool.command} is filed as ${call.handle}`);
   }
 
-  /** A change that has not been seen goes last, since it could then be repeated. */
+  /**
+   * Adds a call, and forgets the oldest ended calls beyond the limits. A change whose end the agent has not seen is
+   * forgotten last, since it could then be run twice.
+   */
   #remember(call: ToolCall): void {
     this.#calls.push(call);
     const ended = this.#calls.filter(({ isUnderWay }) => !isUnderWay);

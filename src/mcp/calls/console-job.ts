@@ -6,10 +6,10 @@ import type { GroupRange, JobReport, JobStatus, TrackedJob } from './tracked-job
 
 const POLL_MS = 500;
 const MAX_GROUPS_PER_PAGE = 50;
-/** The result is asked for after the wait, and must still come within the client's minute. */
+/** The report is fetched after the wait, and must still arrive within the minute that a client waits for a reply. */
 const REPORT_TIMEOUT_MS = 5000;
 
-/** A job in the console. It outlives this program, so all that is known of it is asked for. */
+/** A job that runs in the console. It outlives this process, so its state is always fetched from the console. */
 export class ConsoleJob implements TrackedJob {
   readonly bytes = 0;
 
@@ -35,13 +35,13 @@ export class ConsoleJob implements TrackedJob {
         await sleep(POLL_MS, undefined, { signal });
         await this.#refresh(signal);
       } catch (error) {
-        // A console that restarts is waited for. If it is still away at the end, `outcome` says so.
+        // Polling goes on while the console restarts. If the console is still down at the end, `report` throws.
         if (!signal.aborted && !(error instanceof ConsoleUnanswered)) throw error;
       }
     }
   }
 
-  /** A change belongs to the console's users now, and they can stop it there. */
+  /** Stops only a read. A change belongs to the console's users once it is submitted, and they can stop it there. */
   cancel(): void {
     const { id, read_only: isRead, state } = this.detail;
     if (isRead && isActive(state)) this.client.ask(`/jobs/${id}/stop`, jobDetail, { body: {} }).catch(() => {});

@@ -14,7 +14,7 @@ import type { McpContext } from '../context.js';
 import { waitOrAbort } from '../deadline.js';
 import type { GroupRange, JobReport, JobStatus, ResolvedCall, TrackedJob } from './tracked-job.js';
 
-/** A command that this program sends to the hosts itself. */
+/** A job that this process runs on the hosts itself, without the console. */
 export class DirectJob implements TrackedJob {
   readonly ended: Promise<void>;
   readonly #warning: string | undefined;
@@ -22,7 +22,7 @@ export class DirectJob implements TrackedJob {
   readonly #attempt: Attempt;
   #end: AttemptEnd | undefined;
 
-  /** `offer` is what the hosts have said since `askedAt`. */
+  /** `offer` comes from listings that were fetched at `askedAt` or later. */
   constructor(
     readonly resolved: ResolvedCall,
     readonly kind: 'read' | 'change',
@@ -96,7 +96,7 @@ export class DirectJob implements TrackedJob {
   #reasonFor(state: JobStatus['state']): string | undefined {
     if (state === 'stopped') return 'the call was cancelled, or its place was needed for another';
     if (state !== 'failed') return undefined;
-    // The library's own words name a flag of foca-multi.
+    // The library's message names a flag of foca-multi, which the agent does not have.
     if (this.#end?.stopReason === 'too_many_failures') return 'it stopped at the first host that was not ok';
     return this.#end?.message;
   }
@@ -112,7 +112,7 @@ export class DirectJob implements TrackedJob {
     return [...hostsByTail].map(([tail, hosts]) => ({ hosts, answer: { ...answer, stdout: tail } }));
   }
 
-  /** If the client has gone, this line is all that tells a person what was changed. */
+  /** If the client has gone, this log line is the only record here of what was changed. */
   #logChange({ host, outcome }: FinishedHost): void {
     if (this.kind === 'change') this.context.log.info(`${this.resolved.tool.command} on ${host}: ${outcome}`);
   }

@@ -8,12 +8,15 @@ import type { ResolvedCall } from './tracked-job.js';
 
 const MAX_TRIES = 3;
 const RETRY_PAUSE_MS = 500;
-/** The console gives these only after it has looked for the key, so they show that no earlier try made a job. */
+/**
+ * The console gives these errors only after it has looked up the idempotency key, so they prove that no earlier try
+ * made a job.
+ */
 const PROOFS_OF_NO_JOB = ['bad_request', 'conflict', 'disk_full'];
 
-/** The request for one job. Its key makes it one job, however often it is sent. */
+/** Submits one job to the console. Its idempotency key makes it one job, however often it is sent. */
 export class JobSubmission {
-  /** A try has had no answer, and nothing has shown since that it made no job. */
+  /** Whether a try went unanswered, and nothing has since proved that it made no job. */
   isUnconfirmed = false;
   readonly #idempotencyKey = randomUUID();
 
@@ -23,7 +26,7 @@ export class JobSubmission {
     readonly client: ConsoleClient,
   ) {}
 
-  /** Has the console check it. A tool that is said to only read never files a change. */
+  /** Has the console preview the job. A tool that is announced as read-only never submits a change. */
   static async prepare({ tool, hosts, input, reason }: ResolvedCall, client: ConsoleClient): Promise<JobSubmission> {
     const rollout = tool.isReadOnly ? undefined : { window: 1 };
     const body = { hosts, command: tool.command, ...input, rollout, note: reason };
@@ -39,7 +42,8 @@ export class JobSubmission {
         return await this.client.ask('/jobs', jobDetail, { body: this.body, idempotencyKey: this.#idempotencyKey });
       } catch (error) {
         const refusal = error instanceof ConsoleRefusal ? error : undefined;
-        this.isUnconfirmed = refusal ? this.isUnconfirmed && !PROOFS_OF_NO_JOB.includes(refusal.reason) : true;
+        if (!refusal) this.isUnconfirmed = true;
+        else if (PROOFS_OF_NO_JOB.includes(refusal.reason)) this.isUnconfirmed = false;
         if (refusal || tries === MAX_TRIES) throw error;
       }
       await sleep(RETRY_PAUSE_MS);

@@ -1,14 +1,17 @@
-// The jobs that the agent's user has asked for, whichever run of this program filed them.
+// Looks up the console jobs of the agent's user, whichever run of this program submitted them.
 import { type JobSummary, jobDetail, jobPage, type Preview, session } from '../../console/api/replies.js';
 import { FocaClient } from '../../index.js';
 import type { JobState } from '../../jobs/states.js';
 import type { ConsoleClient } from '../console-client.js';
 import { inputKey, unseenChangeError } from './repeats.js';
 
-/** In the order in which a job passes through them, so that one that moves on meanwhile is still found. */
+/**
+ * These are in the order in which a job passes through them, so that a job that moves on during the search is still
+ * found.
+ */
 const UNFINISHED_STATES: readonly JobState[] = ['awaiting_approval', 'running', 'interrupted'];
 
-/** The latest of them. `filter` is as for the console's history. */
+/** Returns the user's latest jobs. `filter` takes the query parameters of the console's history. */
 export async function listOwnJobs(client: ConsoleClient, signal: AbortSignal, filter = {}): Promise<JobSummary[]> {
   const { user } = await client.ask('/session', session, { signal });
   const { jobs } = await client.ask(`/jobs?${new URLSearchParams({ ...filter, user })}`, jobPage, { signal });
@@ -23,8 +26,9 @@ async function unfinishedJobs(command: string, client: ConsoleClient): Promise<J
 }
 
 /**
- * The id of an unfinished job that is the same change. Throws for one that has some of the same hosts, or a secret that
- * cannot be compared. An interrupted job may never be finished, so it counts only until the agent has seen it.
+ * Returns the id of an unfinished job that makes the same change. Throws if such a job shares only some of the hosts,
+ * or if the change has a secret, which cannot be compared. An interrupted job may never be finished, so it counts only
+ * until the agent has seen it.
  */
 export async function findUnfinishedDuplicate(
   requested: Preview,

@@ -1,4 +1,5 @@
-// An agent that has not seen a change end will ask for it again, as after a timeout. Nothing must then run twice.
+// Detects repeated changes. An agent that has not seen the end of a change, as after a timeout, will ask for it again,
+// and the change must not run twice.
 import type { JobDetail, Preview } from '../../console/api/replies.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -6,7 +7,7 @@ import { GET_RESULT } from '../tools/command-tools.js';
 import type { ToolCall } from './tool-call.js';
 import type { ResolvedCall } from './tracked-job.js';
 
-/** Equal for input that asks for the same, in whatever order it is named. */
+/** Returns the same key for equal input, whatever the order of its parameters. */
 export function inputKey({ params = {}, args, stdin }: ResolvedCall['input'] | Preview | JobDetail): string {
   const values = Object.entries(params).map(([name, value]) => JSON.stringify([name, [value].flat().map(String)]));
   return JSON.stringify([values.sort(), args, stdin ?? '']);
@@ -20,8 +21,8 @@ export function unseenChangeError(name: string, hosts: readonly string[], handle
 }
 
 /**
- * The unseen change that asks for exactly this. Throws for one that is only like it, unless the agent knows of that one
- * and now asks for something else.
+ * Finds an earlier call for exactly this change whose end the agent has not seen. Throws if such a call runs the same
+ * command on some of the same hosts, unless the agent knows of that call and now sends different input.
  */
 export function findRepeated(resolved: ResolvedCall, others: readonly ToolCall[]): ToolCall | undefined {
   const requestedHosts = new Set(resolved.hosts);

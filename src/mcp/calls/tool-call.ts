@@ -10,32 +10,35 @@ import type { ResolvedCall, TrackedJob } from './tracked-job.js';
 export class ToolCall {
   readonly id = `call-${randomBytes(4).toString('hex')}`;
   readonly startedAt = new Date();
-  /** Ends the checks that come before the work. */
+  /** Aborts the checks that come before the job starts. */
   readonly cancelling = new AbortController();
-  /** Resolves when the work has been accepted, or has failed to be. */
+  /** Resolves when the job has been accepted or refused. */
   admitted: Promise<void> = Promise.resolve();
   resolved: ResolvedCall | undefined;
-  /** Present once the request for its job has left, when cancelling can no longer keep it from being filed. */
+  /** Set once the submission has been sent to the console. From then on, cancelling cannot prevent the job. */
   submission: JobSubmission | undefined;
   job: TrackedJob | undefined;
-  /** Another call that asks for the same, and has the work of both. */
+  /** Another call that asks for the same change, and whose job serves both calls. */
   mergedInto: ToolCall | undefined;
-  /** Its work was begun by an earlier call. */
+  /** Whether an earlier call started this call's job. */
   isRepeat = false;
-  /** Why there is no work. */
+  /** Why the call has no job. */
   failure: string | undefined;
-  /** How many requests wait for it now. */
+  /** How many MCP requests are waiting for this call. */
   waiters = 0;
-  /** The requests whose replies told the agent of the call, and of its end. A late cancel takes one back. */
+  /**
+   * The ids of the requests whose replies told the agent about this call, and about its end. A late cancellation
+   * removes its request's id.
+   */
   readonly repliesSent = { aboutCall: new Set<unknown>(), aboutEnd: new Set<unknown>() };
 
-  /** `requestId` is that of the client's request which began it. */
+  /** `requestId` identifies the MCP request that started the call. */
   constructor(
     readonly tool: Pick<CommandTool, 'command' | 'isReadOnly'>,
     readonly requestId?: unknown,
   ) {}
 
-  /** The call that has the work. */
+  /** The call that holds the job: this call, or the call that it was merged into. */
   get jobOwner(): ToolCall {
     return this.mergedInto?.jobOwner ?? this;
   }
@@ -44,23 +47,26 @@ export class ToolCall {
     return this.job instanceof ConsoleJob ? `job-${this.job.detail.id}` : this.id;
   }
 
-  /** The console may have taken its job, though the call has failed. */
+  /** Whether the console may have accepted the job, although the call has failed. */
   get isUnconfirmed(): boolean {
     return this.failure !== undefined && this.submission?.isUnconfirmed === true;
   }
 
-  /** It has sent something, or may yet. */
-  get mayHaveSent(): boolean {
+  /** Whether the call has sent something to a host or to the console, or still may. */
+  get hasSentOrMaySend(): boolean {
     if (this.mergedInto) return false;
     if (this.failure !== undefined) return this.isUnconfirmed;
     return this.job !== undefined || this.submission !== undefined || !this.cancelling.signal.aborted;
   }
 
+  /** Whether this is a change whose end the agent has not been shown. */
   get isUnseenChange(): boolean {
-    return !this.tool.isReadOnly && this.mayHaveSent && this.repliesSent.aboutEnd.size === 0;
+    return !this.tool.isReadOnly && this.hasSentOrMaySend && this.repliesSent.aboutEnd.size === 0;
   }
 
-  /** A job of the console takes nothing of this program while it runs. */
+  /**
+   * Whether the call counts against the limit on calls. A console job does not, since it uses nothing of this process.
+   */
   get isUnderWay(): boolean {
     if (this.job) return this.job instanceof DirectJob && isActive(this.job.status.state);
     return this.failure === undefined && !this.mergedInto;

@@ -1,22 +1,24 @@
+// The types that `DirectJob` and `ConsoleJob` share.
 import type { Counts } from '../../console/api/replies.js';
 import type { Answer } from '../../jobs/answers/answer.js';
 import type { CommandInput } from '../../jobs/hosts/offered-command.js';
 import type { JobState } from '../../jobs/states.js';
 import type { CommandTool } from '../tools/command-tools.js';
 
-/** A tool's call, with its hosts worked out. */
+/** A tool call whose input has been parsed, and whose host expression has been expanded. */
 export interface ResolvedCall {
   readonly tool: CommandTool;
   readonly hosts: readonly string[];
   readonly input: CommandInput & { readonly args: readonly string[]; readonly stdin?: string | undefined };
   readonly reason: string | undefined;
-  /** About its hosts' expression. */
+  /** A warning about the host expression. */
   readonly warning: string | undefined;
 }
 
+/** Hosts that gave the same answer. */
 export interface ReportGroup {
   readonly answer: Answer;
-  /** As one expression. */
+  /** The hosts, folded into one expression. */
   readonly hosts: string;
   readonly count: number;
 }
@@ -30,29 +32,35 @@ export interface GroupRange {
 export interface JobStatus {
   readonly state: JobState;
   readonly counts: Counts;
-  /** Why it stopped, or what else the agent should know. */
+  /** Why the job stopped, or anything else that the agent should know. */
   readonly message: string | undefined;
 }
 
+/** A job's status, with a range of its grouped answers. */
 export interface JobReport extends JobStatus {
   readonly command: string;
   readonly isRead: boolean;
   readonly link: string | undefined;
   readonly approvedBy: string | undefined;
-  /** Those of the range. */
+  /** The groups of the range that was asked for. */
   readonly groups: readonly ReportGroup[];
   readonly groupCount: number;
 }
 
-/** Work that has been accepted, here or in the console. */
+/** A job that has been accepted, and that runs in this process or in the console. */
 export interface TrackedJob {
-  /** For the progress reports. It asks nobody. */
+  /** The last known status. Reading it sends no request, so progress notifications can use it. */
   readonly status: JobStatus;
-  /** Roughly what it holds in memory. */
+  /** Roughly how much memory the job holds. */
   readonly bytes: number;
-  /** Resolves when it has ended, or at the signal. Unless `outlastsApproval`, a wait for approval counts as an end. */
+  /**
+   * Resolves when the job has ended or `signal` aborts. It also resolves when the job needs approval, unless
+   * `waitsForApproval` is set.
+   */
   wait(signal: AbortSignal, waitsForApproval: boolean): Promise<void>;
   report(range: GroupRange): Promise<JobReport>;
-  /** Ends what only reads, and starts no more hosts of a change that runs here. */
+  /**
+   * Ends a read. A change that runs in this process starts no more hosts, and a change in the console is left alone.
+   */
   cancel(): void;
 }

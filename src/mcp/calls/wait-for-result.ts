@@ -1,4 +1,4 @@
-// Waits for a call on behalf of one request, and gives what is known of it.
+// Waits for a call on behalf of one MCP request, and replies with what is known at its end or at the deadline.
 import type { CallToolResult, ServerContext } from '@modelcontextprotocol/server';
 import { isActive } from '../../jobs/states.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -11,12 +11,12 @@ import type { ToolCall } from './tool-call.js';
 
 const PROGRESS_INTERVAL_MS = 1000;
 const MAX_GROUPS = 200;
-/** Of the replies that told of one call, only so many can be taken back by a late cancel. */
+/** For each call, at most this many replies are recorded so that a late cancellation can retract them. */
 const MAX_RECORDED_REPLIES = 100;
 
 export interface WaitOptions {
   readonly request: ServerContext['mcpReq'];
-  /** At the client's cancelling, or when its minute is nearly up. */
+  /** Aborts when the client cancels the request, or when the time of `--wait` is up. */
   readonly deadline: AbortSignal;
   readonly firstGroup: number | undefined;
   readonly fromLine: number | undefined;
@@ -29,7 +29,7 @@ interface Reply {
   readonly isEnd: boolean;
 }
 
-/** Gives the function that ends the reports. */
+/** Sends progress notifications if the client has asked for them. Returns the function that stops them. */
 function startProgressNotifications(call: ToolCall, { _meta, notify }: WaitOptions['request']): () => void {
   const progressToken = _meta?.progressToken;
   if (progressToken === undefined) return () => {};
@@ -39,7 +39,7 @@ function startProgressNotifications(call: ToolCall, { _meta, notify }: WaitOptio
     const status = call.jobOwner.job?.status;
     const { total = 0, running = 0, waiting = 0 } = status?.counts ?? {};
     const done = total - running - waiting;
-    // The protocol wants more each time, even while no host ends.
+    // The protocol requires `progress` to increase each time, even while no host ends, so a growing fraction is added.
     ticks++;
     reported = Math.max(Math.floor(reported), done) + ticks / (ticks + 1);
     const message = status

@@ -1,5 +1,6 @@
-// A tool's arguments as models write them. They send lists and objects as JSON text, and fill a field that they mean to
-// leave out with "" or "null". What has one reading is understood, and what has two is refused with what to send.
+// Parses a tool's arguments as models write them. Models send lists and objects as JSON text, and put a "filler", such
+// as "" or "null", in a field that they mean to leave out. Input with one possible meaning is accepted. Ambiguous input
+// is refused with advice on what to send.
 import type * as z from 'zod/mini';
 import type { InputFault } from '../../index.js';
 import { hosts, toInputFaults } from '../../jobs/json-input.js';
@@ -8,7 +9,7 @@ import { parseInteger } from '../../shared/text/units.js';
 import { visibleLine } from '../../shared/text/visible.js';
 
 const NO_VALUE_WORD = /^(?:null|none|nil|undefined|n\/a|\[\s*\]|\{\s*\})$/i;
-/** Such as `['a'`, `[a, b]` and `"a", "b"`. A pattern such as `[a-z]+` is none of them. */
+/** These match malformed lists such as `['a'`, `[a, b]` and `"a", "b"`, but not a pattern such as `[a-z]+`. */
 const BROKEN_LISTS = [/^\s*[[{]\s*\\?["']/, /^\s*\[[^\],]*,.*\]\s*$/s, /^\s*\(?(?:"[^"]*"|'[^']*'),\s+["']/];
 
 export type Arguments = Readonly<Record<string, unknown>>;
@@ -29,7 +30,7 @@ export function isEmptyList(value: unknown): boolean {
   return Array.isArray(value) && value.length === 0;
 }
 
-/** The list or object that a text holds as JSON. Any other value is given back as it is. */
+/** Parses a text that holds a JSON list or object. Any other value is returned unchanged. */
 export function fromJsonText(value: unknown): unknown {
   if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value;
   try {
@@ -39,12 +40,15 @@ export function fromJsonText(value: unknown): unknown {
   }
 }
 
-/** For a field in which no filler could be a real value. */
+/** Turns a filler into `undefined`. Use it only for a field in which no filler could be a real value. */
 export function unlessFiller(value: unknown): unknown {
   return isBlank(value) || isNoValueWord(value) || isEmptyList(value) ? undefined : value;
 }
 
-/** The list that a text holds as JSON. A text that is a broken list, such as `['a', 'b']`, is refused. */
+/**
+ * Parses a text that holds a JSON list, and returns other text unchanged. A malformed list, such as `['a', 'b']`, is
+ * refused.
+ */
 export function listFromText(field: string, text: string): unknown {
   const parsed = fromJsonText(text);
   if (Array.isArray(parsed)) return parsed;
@@ -67,7 +71,10 @@ export function positionFrom(value: unknown): unknown {
 
 type Readers = Readonly<Record<string, (value: unknown) => unknown>>;
 
-/** An object's entries as `read` gives them, without those that are `null` or that it finds to have no value. */
+/**
+ * Maps an object's values through `read`. It drops the entries that are `null`, or for which `read` returns
+ * `undefined`.
+ */
 export function readEntries(given: object, read: (key: string, value: unknown) => unknown): Record<string, unknown> {
   const entries = Object.entries(given).map(([key, value]) => [key, value === null ? undefined : read(key, value)]);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));

@@ -1,5 +1,5 @@
-// Reads a command's own input from a model. Here a filler could also be a value, and the command would run on it:
-// with "" for its parameter, `rm -r /srv/cache/{%dir%}` removes the whole cache.
+// Reads the parameters, arguments and standard input that a model sends for a command. Here a filler could also be a
+// real value, and the command would run with it: given "", `rm -r /srv/cache/{%dir%}` removes the whole cache.
 import type { ParamRules } from '../../console/api/replies.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { CommandTool } from '../tools/command-tools.js';
@@ -23,7 +23,10 @@ function isListed(value: unknown, { choices = [], default: byDefault = [] }: Par
   return [choices, byDefault].flat().some((each) => String(each) === String(value));
 }
 
-/** A parameter that must be sent is no filler's place, so its pattern may admit an empty value. */
+/**
+ * A model has no reason to put a filler in a required parameter, so the pattern of such a parameter may admit an empty
+ * value.
+ */
 function takesBlank(value: unknown, rules: ParamRules): boolean {
   return isListed(value, rules) || (rules.required && rules.pattern !== undefined);
 }
@@ -39,7 +42,10 @@ function adviceFor({ required, default: byDefault }: ParamRules): string {
   return `send a value, or leave it out${toDefault}`;
 }
 
-/** `all` are the rules of each definition that has this parameter. No message repeats a value, which may be a secret. */
+/**
+ * `allRules` has the rules of each definition that has this parameter. No message repeats a value, which may be a
+ * secret.
+ */
 function readParam(name: string, sent: unknown, allRules: readonly ParamRules[]): unknown {
   const field = `params.${name}`;
   const isMultiple = allRules.some(({ multiple }) => multiple);
@@ -58,7 +64,10 @@ function readParam(name: string, sent: unknown, allRules: readonly ParamRules[])
   return isOnlyItem ? value[0] : value;
 }
 
-/** A host may have gained the parameter since it was last asked, so one that is not known takes no filler either. */
+/**
+ * A host may have gained the parameter since it was last asked, so an unknown parameter gets rules that refuse fillers
+ * too.
+ */
 function findParamRules(name: string, { definitions }: CommandTool): ParamRules[] {
   const known = definitions.flatMap(({ params }) => params.filter((rules) => rules.name === name));
   return known.length > 0 ? known : [{ name, type: 'string', required: false, multiple: false, secret: false }];

@@ -1,3 +1,4 @@
+// Turns the arguments of a command's tool into a `ResolvedCall`, with parsed input and exact hosts.
 import * as z from 'zod/mini';
 import type { FocaWarning, HostScope, InputFault } from '../../index.js';
 import { fields, hosts, note, params, text, toWords, words } from '../../jobs/json-input.js';
@@ -42,7 +43,10 @@ export async function selectHosts(
   }
 }
 
-/** A change starts at once, so a warning would come after the host that was to be spared had been changed. */
+/**
+ * Refuses an exclusion that matches no host. A change starts at once, so a mere warning would arrive after the host
+ * that the agent meant to spare had been changed.
+ */
 function requireMatchedExclusions(warnings: readonly FocaWarning[]): void {
   const all = warnings.filter(({ code }) => code === 'exclusion_unmatched').map(({ message }) => message);
   // An exclusion inside a tag is the operator's, and the agent could not correct it.
@@ -51,18 +55,16 @@ function requireMatchedExclusions(warnings: readonly FocaWarning[]): void {
   throw new InputError([...unmatched, `Correct the exclusion, or drop it; ${LIST_HOSTS} shows the hosts`].join('\n'));
 }
 
-/** The two mistakes that a schema's own words would not explain. */
+/** Finds the two mistakes that the schema's messages would not explain: no hosts, and a parameter outside `params`. */
 function findCommonMistakes({ definitions }: CommandTool, given: Arguments): InputFault[] {
   const keys = Object.keys(given);
   const named = hostsFromText(given.hosts) ?? '';
   const isParam = (key: string): boolean => definitions.some((each) => each.params.some(({ name }) => name === key));
   const misplaced = keys.filter((key) => !Object.hasOwn(commandArguments.shape, key) && isParam(key));
-  return [
-    ...(isBlank(named) || isEmptyList(named)
-      ? [{ field: 'hosts', message: `it is required; ${LIST_HOSTS} shows the hosts and tags` }]
-      : []),
-    ...misplaced.map((field) => ({ field, message: 'put it inside "params"' })),
-  ];
+  const faults = misplaced.map((field) => ({ field, message: 'put it inside "params"' }));
+  const hasNoHosts = isBlank(named) || isEmptyList(named);
+  if (hasNoHosts) faults.unshift({ field: 'hosts', message: `it is required; ${LIST_HOSTS} shows the hosts and tags` });
+  return faults;
 }
 
 function parseArgs(given: z.output<typeof words>): string[] {

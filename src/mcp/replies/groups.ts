@@ -1,4 +1,4 @@
-// One group of hosts in a result, as data and as text.
+// Renders one group of hosts in a result, as data and as text.
 import { type Answer, cutAnswer } from '../../jobs/answers/answer.js';
 import { differencesFrom } from '../../jobs/answers/differences.js';
 import { cutInTheMiddle } from '../../jobs/answers/host-output.js';
@@ -7,7 +7,7 @@ import { visibleLines } from '../../shared/text/visible.js';
 import type { ReportGroup } from '../calls/tracked-job.js';
 import { shortLine } from './tool-result.js';
 
-/** The names of a group of many hosts tell little, so they must not make an equal answer large. */
+/** The names of many hosts tell the agent little, so they are shortened to keep the result small. */
 const MAX_HOSTS_LENGTH = 600;
 const MAX_HOSTS_LENGTH_ALONE = 6000;
 /** A shorter output is as easy to read whole. */
@@ -37,7 +37,7 @@ export interface GroupData {
   readonly truncated?: true;
 }
 
-/** Numbers the groups, and compares the long outputs of those that are ok with the commonest. */
+/** Numbers the groups. Among the successful groups with long output, it compares each with the commonest. */
 export async function numberGroups(groups: readonly ReportGroup[], first: number): Promise<NumberedGroup[]> {
   const numbered: NumberedGroup[] = groups.map((group, index) => ({ ...group, number: first + index }));
   const outputLength = ({ answer }: ReportGroup): number => answer.stdout.length + answer.stderr.length;
@@ -72,7 +72,10 @@ function groupHeader({ number, answer, hosts, count }: NumberedGroup, hostsLengt
   const parts = [step !== 'command' && `in the step ${step}`, message, signal && `signal ${signal}`];
   const summary = shortLine(parts.filter(Boolean).join('; '));
   return {
-    ...{ group: number, hosts: shortLine(hosts, hostsLength), count, outcome: shortLine(outcome, 40) },
+    group: number,
+    hosts: shortLine(hosts, hostsLength),
+    count,
+    outcome: shortLine(outcome, 40),
     ...(exitCode && { exit_code: exitCode }),
     ...(summary && { message: summary }),
   };
@@ -99,7 +102,9 @@ export function groupData(group: NumberedGroup, outputBytes: number): GroupData 
   };
 }
 
-/** All that is kept of a group's output, as the lines that `from_line` counts. A very long line is several. */
+/**
+ * Splits all that is kept of a group's output into the lines that `from_line` counts. A very long line becomes several.
+ */
 export function outputLines({ stdout, stderr, step_output: stepOutput }: Answer): string[] {
   const streams = [stdout, stderr + stepOutput && `[foca: stderr]\n${stderr}${stepOutput}`].filter(Boolean);
   const lines = streams.flatMap((text) => toPlainText(text).replace(/\n$/, '').split('\n'));
@@ -114,7 +119,7 @@ export function groupPart(group: NumberedGroup, lines: readonly string[]): Group
   };
 }
 
-/** Each line of a host starts with a bar, so that none can pass for a line of this program. */
+/** Starts each line from a host with a bar, so that a host's line cannot pass for a line of this program. */
 function prefixLines(label: string, text: string | undefined): string[] {
   if (!text) return [];
   const lines = text.replace(/\n$/, '').split('\n');

@@ -1,4 +1,4 @@
-// What the agent is given of a call, as text and as data, within the limit on its size.
+// Renders a job's report for the agent, as text and as data, within the limit on a result's size.
 import type { CallToolResult } from '@modelcontextprotocol/server';
 import { KIB } from '../../shared/text/units.js';
 import type { JobReport } from '../calls/tracked-job.js';
@@ -21,14 +21,15 @@ const UNTRUSTED_NOTICE =
 const MAX_GROUP_OUTPUT_BYTES = 32 * KIB;
 const MIN_GROUP_OUTPUT_BYTES = 512;
 
+/** A report, and the part of it that the agent has asked for. */
 export interface ReportView {
   readonly report: JobReport;
   readonly handle: string;
-  /** With this or `fromLine`, a page of the result is asked for. */
+  /** If this or `fromLine` is set, the agent has asked for a page of the result. */
   readonly firstGroup: number | undefined;
-  /** With this, the first group alone is shown, from that line on. */
+  /** If this is set, only the first group is shown, from this line on. */
   readonly fromLine: number | undefined;
-  /** The call asked for a change that an earlier call had begun. */
+  /** Whether the call asked for a change that an earlier call had already started. */
   readonly isRepeat: boolean;
 }
 
@@ -81,8 +82,17 @@ function buildResult(
   const bodies = groups.map(groupText);
   const untrusted = bodies.some((body) => body.includes('\n')) ? UNTRUSTED_NOTICE : undefined;
   const data = {
-    ...{ command, state, handle, link, approved_by: approver, counts, message },
-    ...{ next: next || undefined, cut: cut || undefined, untrusted, groups },
+    command,
+    state,
+    handle,
+    link,
+    approved_by: approver,
+    counts,
+    message,
+    next: next || undefined,
+    cut: cut || undefined,
+    untrusted,
+    groups,
   };
   const tally = Object.entries(counts).flatMap(([name, count]) =>
     count > 0 && name !== 'total' ? `${count} ${name}` : [],
@@ -98,13 +108,13 @@ function buildResult(
   ];
   const isPending = state === 'running' || state === 'awaiting_approval';
   const hasFailed = isPending ? counts.failed + counts.unconfirmed > 0 : state !== 'succeeded';
-  // Reading a page has not failed, whatever it tells of, and as an error it would get far less room.
+  // A page is never marked as an error, even if the job failed. Fetching it succeeded, and an error gets far less room.
   const isPage = view.firstGroup !== undefined || view.fromLine !== undefined;
   return toolResult(lines.filter(Boolean).join('\n'), data, hasFailed && !isPage);
 }
 
 function fits(result: CallToolResult): boolean {
-  // A client shows its model one of the two forms.
+  // A client shows its model only one of the two forms, so the limit on errors applies to each form separately.
   const isLongError =
     result.isError && [result.content, result.structuredContent].some((form) => jsonBytes(form) > LIMITS.errorBytes);
   return !isLongError && jsonBytes(result) <= LIMITS.resultBytes;
@@ -124,14 +134,17 @@ function buildOverview(view: ReportView, groups: readonly NumberedGroup[], outpu
   ]);
 }
 
-/** Output is cut first, down to a few lines of each group, and then groups are left out. */
+/**
+ * Shrinks the result until it fits. It first cuts the output down to a few lines for each group, and then leaves groups
+ * out.
+ */
 function fitOverview(view: ReportView, groups: readonly NumberedGroup[]): CallToolResult {
   let count = groups.length;
   let outputBytes = MAX_GROUP_OUTPUT_BYTES;
   for (;;) {
     const result = buildOverview(view, groups.slice(0, count), outputBytes);
     if (fits(result) || count === 0) return result;
-    // The last group is cut further, since a result with none would show no way on.
+    // The last remaining group is cut further, since a result without any group would give the agent no way to page on.
     const minBytes = count > 1 ? MIN_GROUP_OUTPUT_BYTES : 0;
     if (outputBytes > minBytes) outputBytes = Math.max(minBytes, Math.floor(outputBytes * 0.7));
     else count = Math.floor(count * 0.8);

@@ -9,7 +9,7 @@ export function toolResult(text: string, data: Record<string, unknown>, isError:
   return { content: [{ type: 'text', text }], structuredContent: data, isError };
 }
 
-/** Words of a host or of the console, on one short line. */
+/** Puts text from a host or from the console on one short line, with control characters made visible. */
 export function shortLine(text: string, maxLength = MAX_MESSAGE_LENGTH): string {
   return shortened(visibleLine(text.slice(0, maxLength + 1)), maxLength);
 }

@@ -1,4 +1,4 @@
-// Which commands are tools, and what a call of each may do.
+// Decides which commands become tools, and what a call of each tool may do.
 import { createHash } from 'node:crypto';
 import type { CommandReply, ParamRules } from '../../console/api/replies.js';
 import type { CommandGroup, CommandInfo } from '../../index.js';
@@ -10,7 +10,7 @@ export const GET_RESULT = 'get_result';
 
 const DIGEST_LENGTH = 6;
 const HAS_DIGEST = /-[\da-f]{6}$/;
-/** As a daemon's own rule. Any other name could not be sent. */
+/** This is the daemon's rule for a command's name. Any other name could not be sent to a host. */
 const COMMAND_NAME = /^(?![.-])[^\s/\\*?"\p{C}]{1,128}$/u;
 
 /** One way in which hosts define a command. */
@@ -24,21 +24,21 @@ export interface CommandDefinition {
 export interface CommandTool {
   readonly name: string;
   readonly command: string;
-  /** It never runs where the command does not say `read_only`. */
+  /** If this is set, the tool never runs on a host that does not mark the command `read_only`. */
   readonly isReadOnly: boolean;
-  /** Who runs it where it is not a plain read: this program, or the console as a job. */
+  /** Who runs a call that is not a plain read: this process, or the console as a job. */
   readonly route: 'direct' | 'console';
   readonly needsApproval: boolean;
   readonly restarts: boolean;
-  /** The commonest first. */
+  /** The distinct definitions, with the commonest first. */
   readonly definitions: readonly CommandDefinition[];
   readonly hostCount: number;
-  /** A host that offers it, or nothing for the console. */
+  /** A host that offers the command, or `undefined` if the tool comes from the console. */
   readonly source: string | undefined;
 }
 
 /** A name that clients would refuse, or that is taken, gets a digest, so that no two commands can share a tool. */
-export function toToolName(command: string): string {
+function toToolName(command: string): string {
   const isPlain = /^[\w-]+$/.test(command) && command.length <= LIMITS.toolNameLength;
   const isTaken = command === LIST_HOSTS || command === GET_RESULT || HAS_DIGEST.test(command);
   if (isPlain && !isTaken) return command;
@@ -82,16 +82,26 @@ function consoleTool(command: CommandReply): CommandTool {
   };
 }
 
-/** Each source's tools that most hosts offer come first, and the sources take turns, so that none can crowd another out. */
+/**
+ * Sorts each source's tools by how many hosts offer them. The sources then take turns, so that no source can crowd out
+ * another.
+ */
 function inFairOrder(tools: CommandTool[]): CommandTool[] {
-  const taken = new Map<string | undefined, number>();
-  const turnOf = ({ source }: CommandTool): number => taken.set(source, (taken.get(source) ?? 0) + 1).get(source) ?? 0;
+  const turnsBySource = new Map<string | undefined, number>();
+  const takeTurn = ({ source }: CommandTool): number => {
+    const turn = (turnsBySource.get(source) ?? 0) + 1;
+    turnsBySource.set(source, turn);
+    return turn;
+  };
   tools.sort((a, b) => b.hostCount - a.hostCount || (a.command < b.command ? -1 : 1));
-  const withTurns = tools.map((tool) => ({ tool, turn: turnOf(tool) }));
+  const withTurns = tools.map((tool) => ({ tool, turn: takeTurn(tool) }));
   return withTurns.sort((a, b) => a.turn - b.turn).map(({ tool }) => tool);
 }
 
-/** Every tool, in the order in which they get room. Only `allow` and the console can make one that changes things. */
+/**
+ * Returns every tool, in order of priority for the limited tool list. Only `allow` and the console can add a tool that
+ * changes things.
+ */
 export function commandTools(
   offered: readonly CommandGroup[],
   allow: readonly string[],

@@ -31,7 +31,10 @@ function shortenEntry({ handle, command, hosts, state, started_at: startedAt }: 
   return { ...short, state, started_at: shortLine(startedAt, 30) };
 }
 
-/** The calls that this run of the program remembers, and the agent's jobs in the console. */
+/**
+ * Answers `get_result` without a handle. It lists the calls that this process remembers, and the agent's jobs in the
+ * console.
+ */
 export async function listCalls(calls: Calls, deadline: AbortSignal): Promise<CallToolResult> {
   const client = calls.context.console;
   const notes = ['Calls that an earlier run of this server sent to hosts itself are not known.'];

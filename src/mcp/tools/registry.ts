@@ -16,18 +16,22 @@ import { describeSilentHosts, refusesCredential } from './silent-hosts.js';
 
 const MIN_POLL_PAUSE_MS = 5000;
 const MAX_POLL_PAUSE_MS = 300_000;
-/** The rest between rounds is this many times as long as a round, so that a large fleet is not asked all the time. */
+/** The pause between polls is this many times as long as a poll, so that a large fleet is not asked all the time. */
 const POLL_PAUSE_FACTOR = 10;
 const REFRESH_WAIT_MS = 3000;
-/** Each question to a host that refuses the credential is a line in its audit log. */
+/** A host that refuses the credential is polled less often, since each request adds a line to its audit log. */
 const PAUSE_AFTER_REFUSAL_MS = 60_000;
 
 /** Why the hosts and the console are asked: by the timer, or for a request of the client. */
 type Trigger = 'poll' | 'request';
 
-/** The tools as they are now. It keeps asking the hosts and the console, and tells when the tools have changed. */
+/**
+ * Holds the current tools. It polls the hosts and the console for their commands, and calls `listeners` when the tools
+ * change.
+ */
 export class ToolRegistry {
   readonly listeners = new Set<() => void>();
+  /** The tools as `tools/list` returns them. */
   described: readonly Tool[];
   /** How many commands have no tool for lack of room. */
   leftOut = 0;
@@ -53,20 +57,20 @@ export class ToolRegistry {
     return this.#answered.has(host);
   }
 
-  /** For the agent. */
+  /** Tells the agent why the hosts or the console could not be asked. */
   describeFaults(): string[] {
     return this.#faults().map((fault) => `Some tools may be missing or unusable: ${shortLine(fault)}`);
   }
 
-  /** Why there is no such tool, and what to do. */
+  /** Explains why there is no such tool, and what the agent should do. */
   explainMissing(name: string): string {
     return [this.#whyNotOffered(name), ...this.describeFaults()].join('. ');
   }
 
   #faults(): string[] {
-    // A call may have met the refusal since the latest round.
-    const consoleCommands = this.context.console?.tokenRefusal?.message ?? this.#consoleFault;
-    return [this.#hostsFault, consoleCommands].filter((fault) => fault !== undefined);
+    // A tool call may have had the token refused since the latest poll.
+    const consoleFault = this.context.console?.tokenRefusal?.message ?? this.#consoleFault;
+    return [this.#hostsFault, consoleFault].filter((fault) => fault !== undefined);
   }
 
   #whyNotOffered(name: string): string {
@@ -80,7 +84,7 @@ export class ToolRegistry {
     return `There is no tool ${quoted(name)}${hint || `; list the tools again, and ${LIST_HOSTS} for hosts that do not answer.`} Only commands that the hosts list can be run`;
   }
 
-  /** Runs until the program closes. */
+  /** Polls the hosts and the console until the program closes. */
   async keepFresh(): Promise<void> {
     const { closing } = this.context.fleet;
     while (!closing.aborted) {
@@ -94,13 +98,16 @@ export class ToolRegistry {
     }
   }
 
-  /** Asks now, but does not wait long for hosts that stall. They are told of as a change when they answer. */
+  /**
+   * Asks the hosts and the console now, but does not wait long for hosts that stall. If their answers change the tools
+   * later, the listeners are called then.
+   */
   async refresh(): Promise<void> {
     await Promise.race([this.#askOnce('request'), sleep(REFRESH_WAIT_MS, undefined, { ref: false })]);
     this.rebuild();
   }
 
-  /** Takes in what the hosts have said so far. */
+  /** Rebuilds the tools from the listings that have arrived so far. */
   rebuild(): void {
     const { fleet, listings, allow } = this.context;
     const latest = listings.cached(fleet.lastScope?.hosts ?? []);
@@ -169,14 +176,13 @@ export class ToolRegistry {
     const silent = describeSilentHosts(this.context.listings.cached(this.context.fleet.lastScope?.hosts ?? []));
     if (names.length === 0) return ['no host has listed a command yet', ...silent];
     const unmatched = this.context.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
-    return [
-      ...silent,
-      ...unmatched.map(
-        (pattern) => `--allow ${quoted(pattern)} matches no command that the hosts offer${didYouMean(pattern, names)}`,
-      ),
-      ...(this.leftOut > 0
-        ? [`${this.leftOut} commands are no tools, for lack of room; narrow the agent's "access"`]
-        : []),
-    ];
+    const allowWarnings = unmatched.map(
+      (pattern) => `--allow ${quoted(pattern)} matches no command that the hosts offer${didYouMean(pattern, names)}`,
+    );
+    const warnings = [...silent, ...allowWarnings];
+    if (this.leftOut > 0) {
+      warnings.push(`${this.leftOut} commands are no tools, for lack of room; narrow the agent's "access"`);
+    }
+    return warnings;
   }
 }

@@ -1,4 +1,5 @@
-// Tools as a client is told of them. Patterns are only described, since clients cannot compile all of RE2.
+// Builds the description and the JSON Schema of each tool. A parameter's pattern appears only in its description, since
+// clients cannot compile all of RE2.
 import type { Tool } from '@modelcontextprotocol/server';
 import type { ParamRules } from '../../console/api/replies.js';
 import { shortened } from '../../shared/text/printable.js';
@@ -13,12 +14,13 @@ const PARAM_NAME = /^[A-Za-z][\w-]{0,63}$/;
 const READ_ANNOTATIONS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
 const CHANGE_ANNOTATIONS = { readOnlyHint: false, destructiveHint: true, idempotentHint: false, openWorldHint: false };
 
+/** The limits that the tools' descriptions mention. */
 export interface StatedLimits {
   readonly maxHosts: number;
   readonly waitSeconds: number;
 }
 
-/** A host's own words, on one line and in quotes that they cannot close. */
+/** Puts a host's text on one line, in quotes that the text cannot close. */
 function quoteHostText(text: string, maxLength: number): string {
   return JSON.stringify(shortened(visibleLine(text.replace(/\s+/g, ' ').trim()), maxLength));
 }
@@ -27,7 +29,7 @@ function formatValue(value: NonNullable<ParamRules['default']>): string {
   return typeof value === 'string' || typeof value === 'object' ? quoteHostText(String(value), 100) : String(value);
 }
 
-/** `choices` are those that the schema cannot hold. */
+/** `choices` are the choices that the schema cannot express as an enum. */
 function paramDescription(
   { description, pattern, under, secret, default: byDefault }: ParamRules,
   choices: NonNullable<ParamRules['choices']>,
@@ -43,7 +45,10 @@ function paramDescription(
   return parts.filter(Boolean).join(' ');
 }
 
-/** It takes whatever any of the definitions takes. A call is then held to those of the hosts that it asks. */
+/**
+ * The schema accepts whatever any of the definitions accepts. Each call is later checked against its own hosts'
+ * definitions.
+ */
 function paramSchema(first: ParamRules, all: readonly ParamRules[]): Schema {
   const shared = <Key extends keyof ParamRules>(key: Key): ParamRules[Key] | undefined =>
     all.every((param) => param[key] === first[key]) ? first[key] : undefined;
@@ -124,7 +129,8 @@ function describeBehaviour({ isReadOnly, route, needsApproval, restarts }: Comma
   const asJob = `It is filed as a job in the team's console, whose rules may allow fewer hosts.${approval} Follow it with ${GET_RESULT}.`;
   if (isReadOnly) return `It only reads. ${route === 'console' ? asJob : 'Hosts with equal answers are grouped.'}`;
   const changes = `It CHANGES the hosts${restarts ? ' and restarts them' : ''}, one at a time, and stops at the first failure.`;
-  return `${changes} ${route === 'console' ? asJob : `It starts at once. If it takes long, use ${GET_RESULT}; do not call it again.`}`;
+  const directly = `It starts at once. If it takes long, use ${GET_RESULT}; do not call it again.`;
+  return `${changes} ${route === 'console' ? asJob : directly}`;
 }
 
 function toolDescription(tool: CommandTool): string {
@@ -142,13 +148,13 @@ export function jsonBytes(json: unknown): number {
   return Buffer.byteLength(JSON.stringify(json));
 }
 
-/** The fullest description that fits. */
+/** Returns the fullest description of the tool that fits the limit on its size. */
 export function describeCommandTool(tool: CommandTool, limits: StatedLimits): Tool {
   const describe = (definitions: readonly CommandDefinition[] | undefined): Tool => ({
     name: tool.name,
     description: toolDescription(tool),
     inputSchema: inputSchema(tool, definitions, limits),
-    // A job that a person must look at is not something to file again and again.
+    // A read that needs approval is not marked idempotent, since each repeat would ask a person again.
     annotations: tool.isReadOnly ? { ...READ_ANNOTATIONS, idempotentHint: !tool.needsApproval } : CHANGE_ANNOTATIONS,
   });
   for (const count of [MAX_MERGED_DEFINITIONS, 1]) {

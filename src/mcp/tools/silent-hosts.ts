@@ -8,13 +8,17 @@ export function refusesCredential({ outcome }: Listing): boolean {
   return outcome === 'unauthorized' || outcome === 'forbidden';
 }
 
-/** A line for each of the commonest reasons why hosts have listed no commands. A refused token is not an outage. */
+/**
+ * Returns a line for each of the commonest reasons why hosts have not listed their commands. It tells a refused
+ * credential apart from an outage.
+ */
 export function describeSilentHosts(listings: readonly Listing[]): string[] {
   const byReason = new Map<string, string[]>();
   for (const listing of listings) {
     const { host, commands, outcome, message } = listing;
     if (commands) continue;
-    const reason = `${refusesCredential(listing) ? "up, but refusing this server's credential" : outcome}: ${JSON.stringify(shortLine(message ?? '', 150))}`;
+    const cause = refusesCredential(listing) ? "up, but refusing this server's credential" : outcome;
+    const reason = `${cause}: ${JSON.stringify(shortLine(message ?? '', 150))}`;
     const hosts = byReason.get(reason) ?? [];
     hosts.push(host);
     byReason.set(reason, hosts);
