@@ -15,7 +15,7 @@ function defaultStateDir(): string {
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), PROGRAM);
 }
 
-function consoleOf(flags: ConsoleFlags): Console {
+function createConsole(flags: ConsoleFlags): Console {
   const { listen, stateDir = defaultStateDir(), users, policy, webCert, webKey, webName: webNames = [] } = flags;
   // The build makes import.meta.url the path of this program, which is in dist/lib.
   const pageFolder = join(dirname(import.meta.url), '../console');
@@ -23,24 +23,26 @@ function consoleOf(flags: ConsoleFlags): Console {
   return new Console({ readFleet, listen, stateDir, users, policy, webCert, webKey, webNames, pageFolder, log });
 }
 
+/** The users are reloaded at once. The rest of a reload waits for the start, and for any earlier reload. */
 function reloadOnHangUp(webConsole: Console, started: Promise<unknown>): void {
   const reportFailure = (error: unknown): void => printError(`${PROGRAM}: the reload failed`, error);
-  const reloadTheRest = async (): Promise<void> => {
+  const reloadHostsAndCertificate = async (): Promise<void> => {
     log.forget();
     await webConsole.reload();
     log.info('reloaded');
   };
-  let latest = started.catch(() => {});
+  let lastReload = started.catch(() => {});
   process.on('SIGHUP', () => {
     try {
       webConsole.reloadUsers();
-      latest = latest.then(reloadTheRest).catch(reportFailure);
+      lastReload = lastReload.then(reloadHostsAndCertificate).catch(reportFailure);
     } catch (error) {
       reportFailure(error);
     }
   });
 }
 
+/** The first signal gives running hosts a grace period, and a second signal stops the console at once. */
 function stopOnSignals(webConsole: Console): void {
   const stop = (now: boolean): Promise<never> => webConsole.stop(now).then(() => process.exit(0));
   let isStopping = false;
@@ -55,7 +57,7 @@ function stopOnSignals(webConsole: Console): void {
 
 async function main(): Promise<void> {
   const flags = defineProgram().parse().opts<ConsoleFlags>();
-  const webConsole = consoleOf(flags);
+  const webConsole = createConsole(flags);
   if (flags.check) {
     await webConsole.check();
     process.stdout.write(webConsole.describeUsers());
@@ -71,5 +73,6 @@ async function main(): Promise<void> {
 }
 
 sizePoolForAnyFleet();
+// A closed pipe on standard output must not end the console.
 process.stdout.on('error', () => {});
 main().catch((error: unknown) => exitOnFailure(PROGRAM, error));

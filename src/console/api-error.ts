@@ -14,12 +14,12 @@ const STATUSES = {
 export type ErrorCode = keyof typeof STATUSES;
 
 export interface FieldFault {
-  /** Such as `hosts`, `params.unit` or `rollout.window`. */
+  /** The path of the field in the request, such as `hosts`, `params.unit` or `rollout.window`. */
   readonly field: string;
   readonly message: string;
 }
 
-/** Thrown by any step of a request to turn it down. No job has started or changed. */
+/** Any step of a request throws this to refuse it. No job has started or changed. */
 export class ApiError extends Error {
   constructor(
     readonly reason: ErrorCode,
@@ -33,18 +33,22 @@ export class ApiError extends Error {
     return STATUSES[this.reason];
   }
 
+  /** Makes an error that names the wrong fields, so that a form can show each message beside its field. */
   static at(faults: readonly FieldFault[], reason: ErrorCode = 'bad_request'): ApiError {
     return new ApiError(reason, faults.map(({ field, message }) => `${field}: ${message}`).join('\n'), faults);
   }
 }
 
-/** A fault in the console's own files or at its broker. Its cause may name any host, so not every user is shown it. */
-export class FleetError extends ApiError {
+/**
+ * A fault in the console's own files or at its broker. The `details` may name any host, so only the log and the users
+ * who have all hosts see them.
+ */
+export class RestrictedError extends ApiError {
   constructor(
     reason: ErrorCode,
-    readonly lead: string,
-    readonly fault: string,
+    readonly summary: string,
+    readonly details: string,
   ) {
-    super(reason, `${lead}: ${fault}`);
+    super(reason, `${summary}: ${details}`);
   }
 }

@@ -9,21 +9,22 @@ import { createApp } from './http/app.js';
 import { Connections } from './http/connections.js';
 import { Logins } from './http/logins.js';
 import { type Address, readWebTls, resolveAddress, WebServer, type WebTls } from './http/web-server.js';
-import { Decisions } from './jobs/actions/job-actions.js';
+import { JobActions } from './jobs/actions/job-actions.js';
+import type { JobContext } from './jobs/context.js';
 import { JobRunner } from './jobs/run/job-runner.js';
 import { recoverJobs } from './jobs/run/recovery.js';
 import { JobStore } from './jobs/store/job-store.js';
-import { Filing } from './jobs/submit/submitter.js';
+import { JobSubmitter } from './jobs/submit/submitter.js';
 import type { Services } from './services.js';
 import { Survey } from './survey.js';
 import { Access, randomToken, soleUser } from './users/access.js';
 import { ruleWarnings } from './users/rule-warnings.js';
 import { describeUsers, readUsersFile } from './users/users-file.js';
 
-const SWEEP_MS = 1000;
+const SWEEP_INTERVAL_MS = 1000;
 
 export interface ConsoleOptions {
-  /** Called at the start, and again at each reload. */
+  /** The console calls this when it starts, and again at each reload. */
   readonly readFleet: () => Promise<FleetSetup>;
   readonly listen: Address;
   readonly stateDir: string;
@@ -36,9 +37,9 @@ export interface ConsoleOptions {
   readonly log: Log;
 }
 
-/** The console's parts, put together, and its start, reload and stop. */
+/** Puts the parts of the console together, and starts, reloads and stops them. */
 export class Console {
-  /** Without a users file: the token of the one user. */
+  /** The token of the only user, if there is no users file. */
   readonly soleToken: string | undefined;
   readonly #options: ConsoleOptions;
   readonly #closing = new AbortController();
@@ -58,19 +59,22 @@ export class Console {
     this.#tls = readWebTls(webCert, webKey);
   }
 
-  /** Reads all that a start reads, but for the state folder. It asks no host. */
+  /** Reads and checks everything that a start needs, except the state folder. It contacts no host. */
   async check(): Promise<{ address: Address; fleet: Fleet }> {
     const { readFleet, log } = this.#options;
     const { users, needsApproval } = this.#access.file;
     const hasApprover = [...users.values()].some(({ approves }) => approves.length > 0);
     if (needsApproval.length > 0 && !hasApprover) log.warn('commands need approval, and no user has "approves"');
-    this.#warnOfCertificate();
-    const address = await this.#checkedAddress();
+    this.#logCertificateWarnings();
+    const address = await this.#resolveListenAddress();
     const fleet = new Fleet(await readFleet(), this.#closing.signal);
     this.#fleet = fleet;
     const scope = await fleet.firstScope();
     await (scope ? this.#checkPolicy(fleet) : this.#checkPolicyFile(fleet));
-    for (const { hosts } of users.values()) if (hosts) await scope?.filter(hosts, ({ message }) => log.warn(message));
+    // Evaluating each user's hosts reports a wrong expression before anyone logs in.
+    for (const { hosts } of users.values()) {
+      if (hosts) await scope?.filter(hosts, ({ message }) => log.warn(message));
+    }
     return { address, fleet };
   }
 
@@ -78,11 +82,11 @@ export class Console {
     return describeUsers(this.#access.file);
   }
 
-  /** Resolves with its URL once it listens. */
+  /** Resolves with the console's URL once it is listening. */
   async start(): Promise<string> {
     const { listen, stateDir, webNames, pageFolder, log } = this.#options;
     const { address, fleet } = await this.check();
-    const services = this.#servicesOf(fleet, await JobStore.open(stateDir, log));
+    const services = this.#createServices(fleet, await JobStore.open(stateDir, log));
     await recoverJobs(services.store.all());
     services.store.prune();
 
@@ -91,20 +95,23 @@ export class Console {
     const connections = new Connections();
     const app = createApp(services, this.#logins, { names, pageFolder, connections });
     const server = new WebServer(getRequestListener(app.fetch), this.#tls, connections);
-    this.#running = { services, server, sweeper: setInterval(() => this.#sweep(services), SWEEP_MS) };
+    this.#running = { services, server, sweeper: setInterval(() => this.#sweep(services), SWEEP_INTERVAL_MS) };
     this.#sweep(services);
     await server.listen(address);
     services.survey.start();
     return server.url;
   }
 
-  /** It waits for nothing, so that no slow or broken source can keep a revoked token alive. */
+  /**
+   * Reads the users file again. This is synchronous, so that a slow or broken source of hosts cannot keep a revoked
+   * token valid.
+   */
   reloadUsers(): void {
     const { users, log } = this.#options;
     if (users === undefined) return;
     this.#access.file = readUsersFile(users);
     this.#logins.endRevoked();
-    for (const job of this.#running?.services.store.all() ?? []) job.announce();
+    for (const job of this.#running?.services.store.all() ?? []) job.notifyListeners();
     log.info(`the users of ${users} are in force`);
   }
 
@@ -115,13 +122,16 @@ export class Console {
     const { services, server } = this.#running;
     this.#tls = readWebTls(webCert, webKey);
     server.renew(this.#tls);
-    this.#warnOfCertificate();
+    this.#logCertificateWarnings();
     await services.fleet.reconfigure(await readFleet());
     services.survey.start();
     await this.#checkPolicy(services.fleet);
   }
 
-  /** Jobs that run become `interrupted`. With `now`, their hosts are not waited for. It may be called again. */
+  /**
+   * Stops the console, and leaves its running jobs `interrupted`. With `now`, it does not wait for their hosts. It is
+   * safe to call this more than once.
+   */
   async stop(now: boolean): Promise<void> {
     await this.#running?.services.runner.close(now);
     this.#closing.abort();
@@ -133,17 +143,17 @@ export class Console {
     server.close();
   }
 
-  #warnOfCertificate(): void {
+  #logCertificateWarnings(): void {
     for (const warning of this.#tls?.warnings ?? []) this.#options.log.warn(warning);
   }
 
-  /** Each rollout reads the policy as it is then, so this only tells early of a fault. */
+  /** Each rollout reads the policy again, so this check only serves to report a fault early. */
   async #checkPolicy(fleet: Fleet): Promise<void> {
     const { hosts } = await fleet.scope();
     await Rollout.prepare(hosts, 'true', { ...fleet.options, policy: this.#options.policy });
   }
 
-  /** Before a discovery no host is known, so of all that a plan would find, only a fault in the file itself counts. */
+  /** No host is known before the first discovery, so only a fault in the policy file itself is reported. */
   async #checkPolicyFile(fleet: Fleet): Promise<void> {
     const { policy } = this.#options;
     if (policy === undefined) return;
@@ -152,7 +162,7 @@ export class Console {
     });
   }
 
-  async #checkedAddress(): Promise<Address> {
+  async #resolveListenAddress(): Promise<Address> {
     const { listen, log } = this.#options;
     const address = await resolveAddress(listen);
     if (address.isLoopback) return address;
@@ -163,31 +173,28 @@ export class Console {
     return address;
   }
 
-  #servicesOf(fleet: Fleet, store: JobStore): Services {
+  #createServices(fleet: Fleet, store: JobStore): Services {
     const { policy, log } = this.#options;
     const context = { fleet, listings: new Listings(fleet), access: this.#access, policy, log };
     const runner = new JobRunner(store, context);
-    const survey = new Survey(fleet, context.listings, log, () => this.#warnOfRules(context));
-    const [filing, decisions] = [new Filing(store, runner, context), new Decisions(store, runner, context)];
-    return { ...context, store, runner, survey, filing, decisions };
+    const survey = new Survey(fleet, context.listings, log, () => this.#logRuleWarnings(context));
+    const submitter = new JobSubmitter(store, runner, context);
+    const actions = new JobActions(store, runner, context);
+    return { ...context, store, runner, survey, submitter, actions };
   }
 
-  async #warnOfRules({
-    fleet,
-    listings,
-    access,
-    log,
-  }: Pick<Services, 'fleet' | 'listings' | 'access' | 'log'>): Promise<void> {
+  async #logRuleWarnings({ fleet, listings, access, log }: JobContext): Promise<void> {
     const offered = groupCommands(listings.cached(fleet.lastScope?.hosts ?? [])).map(({ name }) => name);
     for (const warning of ruleWarnings(access.file, offered)) log.warn(warning);
-    // Working a user's hosts out warns of an expression that gives none.
+    // Evaluating a user's rights logs a warning if their host expression matches no host.
     for (const name of access.file.users.keys()) await access.rightsForUser(name, fleet.lastScope);
   }
 
-  #sweep({ store, decisions }: Services): void {
+  /** Expires overdue approvals, and tries again to save the jobs that could not be saved. */
+  #sweep({ store, actions }: Services): void {
     for (const job of store.all()) {
-      decisions.expireIfDue(job);
-      if (job.isUnsaved) job.catchUp();
+      actions.expireIfDue(job);
+      if (job.isUnsaved) job.flush();
     }
   }
 }

@@ -1,4 +1,4 @@
-// Each of these is stated in docs/console.md.
+// The console's fixed limits. docs/console.md states each of them.
 import { KIB, MIB } from '../shared/text/units.js';
 
 export const LIMITS = {
@@ -13,17 +13,17 @@ export const LIMITS = {
   runningJobs: 16,
   runningJobsPerUser: 8,
   awaitingJobsPerUser: 20,
-  /** For each user, so that nobody can use up another's. */
+  /** Attempts are counted for each user, so that no user can use up the attempts of another. */
   attemptsPerJob: 50,
   /** How long a host that has failed in one job counts as down for the policy's limits in other jobs. */
   failedHostMs: 3_600_000,
   defaultsBytes: MIB,
-  /** These two hold for the jobs that change things, and again for those that only read. */
+  /** Both history limits apply once to the jobs that change things, and once more to the jobs that only read. */
   historyPerUser: { jobs: 1000, bytes: 512 * MIB, recordBytes: 16 * MIB },
   history: { jobs: 10_000, bytes: 2048 * MIB, recordBytes: 64 * MIB },
-  /** How long a key holds after its job has left the history. */
+  /** How long an Idempotency-Key is remembered after its job has left the history. */
   spentKeyMs: 30 * 86_400_000,
   spentKeysPerUser: 50_000,
-  /** Less free room than this on the state folder's disk counts as full. */
+  /** The state folder's disk counts as full when it has less free space than this. */
   freeDiskBytes: 32 * MIB,
 } as const;

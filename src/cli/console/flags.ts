@@ -26,13 +26,14 @@ Examples:
 SIGHUP reads the users, the hosts and the certificate again. SIGTERM gives the hosts that are
 under way ${GRACE_SECONDS} seconds, and leaves their jobs interrupted.`;
 
-const address = flagParser('ADDRESS:PORT, such as 0.0.0.0:8666 or [::1]:8666, or a port', (text) => {
-  const [, inBrackets, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})$/i.exec(text) ?? [];
-  return Number(port) <= 65535 ? { host: inBrackets ?? name ?? DEFAULT_ADDRESS.host, port: Number(port) } : undefined;
+const parseAddress = flagParser('ADDRESS:PORT, such as 0.0.0.0:8666 or [::1]:8666, or a port', (text) => {
+  const [, ipv6, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})$/i.exec(text) ?? [];
+  const host = ipv6 ?? name ?? DEFAULT_ADDRESS.host;
+  return Number(port) <= 65535 ? { host, port: Number(port) } : undefined;
 });
 
 export function defineProgram(): Command {
-  const listen = new Option('--listen <address>', 'where the page and the API are served').argParser(address);
+  const listen = new Option('--listen <address>', 'where the page and the API are served').argParser(parseAddress);
   const program = new Command('foca-console')
     .description('Serve a web page and a job API over a fleet of Foca hosts.')
     .version(VERSION)

@@ -1,4 +1,4 @@
-// What the API answers. The page takes its types from here, and OpenAPI its schemas.
+// The shapes of the API's replies. The page takes its types from here, and MCP and OpenAPI take the schemas.
 import * as z from 'zod/mini';
 import { JOB_STATES } from '../../jobs/states.js';
 
@@ -46,7 +46,7 @@ export const plan = z.object({
 
 export const timelineEntry = z.object({ time: text, event: text, user: textOrNull, detail: textOrNull });
 
-/** One start of a job: its first, or a resume. */
+/** One start of a job, which is either its first start or a resume. */
 export const attempt = z.object({
   number: z.int(),
   asked_by: text,
@@ -55,7 +55,7 @@ export const attempt = z.object({
   exclude: textOrNull,
 });
 
-/** What hosts put in for a parameter that a step is not given. `hosts` is `null` when all of them agree. */
+/** The value that hosts use for a parameter that a step is not given. `hosts` is `null` when all hosts agree. */
 export const paramDefault = z.object({
   step: z.enum(['before', 'command', 'check', 'after']),
   param: text,
@@ -67,7 +67,7 @@ export const paramDefault = z.object({
 /** For each step, the names of the given parameters that it gets. */
 export const stepParams = z.record(text, texts);
 
-const work = {
+const specSummary = {
   command: text,
   args: texts,
   params,
@@ -75,9 +75,9 @@ const work = {
   read_only: z.boolean(),
 };
 
-const workDetail = {
+const specDetail = {
   secret_params: texts,
-  /** These two are absent for a job of release 0.2.0, which did not note them. */
+  /** `step_params` and `defaults` are absent for a job of release 0.2.0, which did not record them. */
   step_params: z.optional(stepParams),
   defaults: z.optional(z.array(paramDefault)),
   restarts: textOrNull,
@@ -88,8 +88,8 @@ const workDetail = {
 };
 
 export const preview = z.object({
-  ...work,
-  ...workDetail,
+  ...specSummary,
+  ...specDetail,
   id: text,
   count: z.int(),
   needs_approval: z.boolean(),
@@ -97,7 +97,7 @@ export const preview = z.object({
 });
 
 export const jobSummary = z.object({
-  ...work,
+  ...specSummary,
   id: text.check(z.regex(/^[\da-z]{10,40}$/)),
   state: z.enum(JOB_STATES),
   message: textOrNull,
@@ -112,7 +112,7 @@ export const jobSummary = z.object({
 });
 
 export const jobDetail = z.extend(jobSummary, {
-  ...workDetail,
+  ...specDetail,
   attempt,
   expires_at: textOrNull,
   stopping: z.boolean(),
@@ -138,7 +138,10 @@ export const jobWithResults = z.extend(jobDetail, { results: z.array(hostResult)
 
 export const jobPage = z.object({ jobs: z.array(jobSummary), next: textOrNull });
 
-/** `outcome` is also `waiting` or `running`. `tail` is the latest output of a host that runs. */
+/**
+ * One host's tile on the page. Beside the final outcomes, `outcome` can be `waiting` or `running`. `tail` is the latest
+ * output of a running host.
+ */
 const tile = z.object({ host: text, outcome: text, step: z.optional(text), tail: z.optional(text) });
 
 export const hostsEvent = z.object({ counts, hosts: z.array(tile) });
@@ -159,10 +162,10 @@ const fleetHost = z.object({
   tls_expires: textOrNull,
 });
 
-const surveyed = { checking: z.boolean(), checked_at: textOrNull, fault: textOrNull };
+const surveyStatus = { checking: z.boolean(), checked_at: textOrNull, fault: textOrNull };
 
 export const fleet = z.object({
-  ...surveyed,
+  ...surveyStatus,
   hosts: z.array(fleetHost),
   tags: z.array(z.object({ name: text, expression: text, values: texts, hosts: texts })),
   absent: texts,
@@ -176,7 +179,7 @@ const paramRules = z.object({
   multiple: z.boolean(),
   secret: z.boolean(),
   default: z.optional(values),
-  /** Not every host has that default. */
+  /** True if the hosts do not all have the same default. */
   default_differs: z.optional(z.boolean()),
   choices: z.optional(z.readonly(z.array(value))),
   pattern: z.optional(text),
@@ -199,7 +202,7 @@ const command = z.object({
 });
 
 export const commandList = z.object({
-  ...surveyed,
+  ...surveyStatus,
   commands: z.array(command),
   tags: z.array(z.object({ name: text, expression: text, count: z.int() })),
 });

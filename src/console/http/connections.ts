@@ -3,21 +3,21 @@ import { LIMITS } from '../limits.js';
 
 interface Connection {
   readonly socket: Socket;
-  /** How many requests of known users are under way on it. */
+  /** How many requests from authenticated users are in progress on this connection. */
   requests: number;
 }
 
-/** With TLS, a request has another socket object than the one that was accepted, but the same addresses. */
-function idOf({ remoteAddress, remotePort, localAddress }: Socket): string {
+/** With TLS, a request has a different socket object from the accepted one, but both have the same addresses. */
+function connectionId({ remoteAddress, remotePort, localAddress }: Socket): string {
   return `${remoteAddress} ${remotePort} ${localAddress}`;
 }
 
 /**
- * Keeps the open connections within their limit. Opening one takes no token, so at the limit an old one that serves no
- * user is closed. Refusing the new one would let anybody lock everyone out.
+ * Keeps the number of open connections within its limit. Anyone can connect without a token, so refusing new
+ * connections would let anyone lock all users out. Instead, the oldest connection that serves no user is closed.
  */
 export class Connections {
-  /** The oldest first. */
+  /** The open connections, oldest first. */
   readonly #open = new Map<string, Connection>();
 
   accept(socket: Socket): void {
@@ -26,7 +26,7 @@ export class Connections {
       socket.destroy();
       return;
     }
-    const id = idOf(socket);
+    const id = connectionId(socket);
     this.#open.set(id, { socket, requests: 0 });
     socket.once('close', () => {
       if (this.#open.get(id)?.socket === socket) this.#open.delete(id);
@@ -34,9 +34,9 @@ export class Connections {
     if (this.#open.size > LIMITS.connections) this.#closeOldestIdle();
   }
 
-  /** Keeps a request's connection open, until the function that it gives is called. */
+  /** Protects a request's connection from being closed as idle, until the returned function is called. */
   hold(socket: Socket): () => void {
-    const connection = this.#open.get(idOf(socket));
+    const connection = this.#open.get(connectionId(socket));
     if (!connection) return () => {};
     connection.requests++;
     return () => connection.requests--;

@@ -9,7 +9,7 @@ import { currentScope } from '../jobs/context.js';
 import { selectHosts } from '../jobs/select-hosts.js';
 import type { Services } from '../services.js';
 import type { Rights } from '../users/rights.js';
-import { type Call, type Env, queryOf } from './call.js';
+import { type Call, type Env, readQuery } from './call.js';
 
 const NO_HOSTS: Pick<HostScope, 'hosts' | 'tags' | 'absent'> = { hosts: [], tags: [], absent: [] };
 
@@ -113,7 +113,7 @@ export function fleetRoutes(services: Services): Hono<Env> {
   }
 
   async function showCommands(call: Call): Promise<CommandList> {
-    const { hosts: expression } = queryOf(call, commandsQuery);
+    const { hosts: expression } = readQuery(call, commandsQuery);
     const { rights, state, hosts, tags } = await readUserFleet(call);
     const groups = groupCommands(listings.cached(expression === undefined ? hosts : await select(call, expression)));
     return {
@@ -124,7 +124,7 @@ export function fleetRoutes(services: Services): Hono<Env> {
   }
 
   async function showSelection(call: Call): Promise<Selection> {
-    const hosts = await select(call, queryOf(call, hostsQuery).expression);
+    const hosts = await select(call, readQuery(call, hostsQuery).expression);
     const silent = hosts.filter((host) => survey.lastStatus(host).answering === false);
     return { hosts: describeHosts(hosts), count: hosts.length, silent: silent.length };
   }

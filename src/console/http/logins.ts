@@ -1,4 +1,4 @@
-// Who a request is from: the holder of a Bearer token, or of a session that was opened with one.
+// Authenticates a request by its Bearer token, or by a session that was opened with a token.
 import { deleteCookie, getCookie, setCookie } from 'hono/cookie';
 import { LRUCache } from 'lru-cache';
 import type { Log } from '../../jobs/log.js';
@@ -12,19 +12,19 @@ export const SESSION_HEADER = 'Foca-Session';
 /** Without a path, a browser sends the cookie only to the API that set it, under whatever prefix a proxy gives that. */
 const NO_PATH = { path: '' };
 
-interface Holder {
+interface TokenHolder {
   readonly user: string;
   readonly tokenHash: string;
 }
 
-interface OpenSession extends Holder {
-  /** Of the page that opened it. */
+interface OpenSession extends TokenHolder {
+  /** The origin of the page that opened the session. */
   readonly origin: string | undefined;
 }
 
 export interface Login {
   readonly tokenHash: string;
-  /** False once the session that it came with has ended. */
+  /** Returns false once the session of the request has ended. It is always true for a Bearer token. */
   isOpen(): boolean;
 }
 
@@ -37,12 +37,12 @@ function cookieName({ env }: Call): string {
  * A session is a cookie that no script can read, together with a key that the page keeps and sends in a header. So
  * another program on the same host, which gets the cookie too, cannot use it, and nor can a form on another site.
  */
-function sessionId(cookie: string | undefined, key: string | undefined): string {
+function hashSession(cookie: string | undefined, key: string | undefined): string {
   return sha256(JSON.stringify([cookie, key]));
 }
 
-function sessionIdOf(call: Call): string {
-  return sessionId(getCookie(call, cookieName(call)), call.req.header(SESSION_HEADER));
+function readSessionId(call: Call): string {
+  return hashSession(getCookie(call, cookieName(call)), call.req.header(SESSION_HEADER));
 }
 
 export class Logins {
@@ -58,17 +58,17 @@ export class Logins {
     const authorization = call.req.header('Authorization');
     const bearer = authorization === undefined ? undefined : /^Bearer +(.*)$/i.exec(authorization)?.[1];
     if (bearer !== undefined) return { tokenHash: this.#verify(call, bearer).tokenHash, isOpen: () => true };
-    const id = sessionIdOf(call);
+    const id = readSessionId(call);
     const session = this.#sessions.get(id);
     if (!session) throw new ApiError('unauthorized', 'Log in, or send "Authorization: Bearer TOKEN"');
     return { tokenHash: session.tokenHash, isOpen: () => this.#sessions.has(id) };
   }
 
-  sessionOf(call: Call): OpenSession | undefined {
-    return this.#sessions.peek(sessionIdOf(call));
+  findSession(call: Call): OpenSession | undefined {
+    return this.#sessions.peek(readSessionId(call));
   }
 
-  /** Ends the sessions whose token is no longer their user's, so that putting it back revives none. */
+  /** Ends each session whose token no longer belongs to its user, so that restoring the token does not revive it. */
   endRevoked(): void {
     for (const [id, { user, tokenHash }] of [...this.#sessions.entries()]) {
       if (this.access.findUser(tokenHash)?.name !== user) this.#sessions.delete(id);
@@ -77,26 +77,26 @@ export class Logins {
 
   open(call: Call, token: string): { user: string; key: string } {
     const session = { ...this.#verify(call, token), origin: call.req.header('Origin') };
-    const own = [...this.#sessions.entries()].filter(([, { user }]) => user === session.user);
-    for (const [id] of own.slice(LIMITS.sessionsPerUser - 1)) this.#sessions.delete(id);
+    const userSessions = [...this.#sessions.entries()].filter(([, { user }]) => user === session.user);
+    for (const [id] of userSessions.slice(LIMITS.sessionsPerUser - 1)) this.#sessions.delete(id);
     const [cookie, key] = [randomToken(), randomToken()];
-    this.#sessions.set(sessionId(cookie, key), session);
-    // Behind a proxy that ends TLS, only the page's origin tells.
+    this.#sessions.set(hashSession(cookie, key), session);
+    // Behind a proxy that terminates TLS, only the page's origin shows that the browser uses HTTPS.
     const secure = 'encrypted' in call.env.incoming.socket || session.origin?.startsWith('https:') === true;
     setCookie(call, cookieName(call), cookie, { ...NO_PATH, httpOnly: true, sameSite: 'Strict', secure });
     return { user: session.user, key };
   }
 
   close(call: Call): void {
-    this.#sessions.delete(sessionIdOf(call));
+    this.#sessions.delete(readSessionId(call));
     deleteCookie(call, cookieName(call), NO_PATH);
   }
 
   /**
-   * A right token always passes, since many users may share an address. It is a token's 256 random bits that stop
-   * guessing; the limit only tells a client to slow down.
+   * A valid token always passes, because many users may share an address. The 256 random bits of a token are what
+   * prevents guessing; the limit on failures only tells a client to slow down.
    */
-  #verify(call: Call, token: string): Holder {
+  #verify(call: Call, token: string): TokenHolder {
     const tokenHash = sha256(token.trim());
     const user = this.access.findUser(tokenHash);
     if (user) return { user: user.name, tokenHash };

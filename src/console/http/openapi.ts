@@ -1,3 +1,4 @@
+// Builds the API's OpenAPI document from the schemas in api/.
 import * as z from 'zod/mini';
 import { VERSION } from '../../index.js';
 import * as replies from '../api/replies.js';
@@ -10,7 +11,7 @@ interface Operation {
   readonly reply?: z.ZodMiniType;
 }
 
-const decision = (summary: string, body: z.ZodMiniType): Operation => ({ summary, body, reply: replies.jobDetail });
+const jobAction = (summary: string, body: z.ZodMiniType): Operation => ({ summary, body, reply: replies.jobDetail });
 
 const OPERATIONS: Readonly<Record<string, Operation>> = {
   'post /api/jobs': { summary: 'Ask for a job', body: requests.jobRequest, reply: replies.jobDetail },
@@ -23,31 +24,31 @@ const OPERATIONS: Readonly<Record<string, Operation>> = {
   'get /api/jobs/{id}': { summary: 'A job and its results', query: requests.jobQuery, reply: replies.jobWithResults },
   'get /api/jobs/{id}/groups': { summary: 'Its equal answers', query: requests.groupsQuery, reply: replies.groupPage },
   'get /api/jobs/{id}/events': { summary: 'Server-sent events: "job", "hosts", and "end" when it is over' },
-  'post /api/jobs/{id}/approve': decision("Approve another user's job, and start it", requests.verdictRequest),
-  'post /api/jobs/{id}/reject': decision("Reject another user's job", requests.verdictRequest),
-  'post /api/jobs/{id}/stop': decision(
+  'post /api/jobs/{id}/approve': jobAction("Approve another user's job, and start it", requests.reviewRequest),
+  'post /api/jobs/{id}/reject': jobAction("Reject another user's job", requests.reviewRequest),
+  'post /api/jobs/{id}/stop': jobAction(
     'Start no more hosts, withdraw a job that waits, or close an interrupted one',
     requests.stopRequest,
   ),
-  'post /api/jobs/{id}/resume': decision('Go on with a job, or retry its hosts', requests.resumeRequest),
+  'post /api/jobs/{id}/resume': jobAction('Go on with a job, or retry its hosts', requests.resumeRequest),
   'get /api/fleet': { summary: 'How each host is, and the tags', reply: replies.fleet },
   'get /api/commands': { summary: 'What may be run', query: requests.commandsQuery, reply: replies.commandList },
   'get /api/hosts': { summary: 'The hosts of an expression', query: requests.hostsQuery, reply: replies.selection },
   'get /api/session': { summary: 'Who the token is for', reply: replies.session },
 };
 
-/** As input, an object may have more fields than these, and later versions' replies will. */
-function schemaOf(schema: z.ZodMiniType): z.core.JSONSchema.JSONSchema {
+/** The `input` form lets an object have more fields than the schema lists, as the replies of later versions will. */
+function toJsonSchema(schema: z.ZodMiniType): z.core.JSONSchema.JSONSchema {
   const { $schema, ...rest } = z.toJSONSchema(schema, { io: 'input' });
   return rest;
 }
 
-function jsonOf(schema: z.ZodMiniType): object {
-  return { 'application/json': { schema: schemaOf(schema) } };
+function jsonContent(schema: z.ZodMiniType): object {
+  return { 'application/json': { schema: toJsonSchema(schema) } };
 }
 
 function queryParameters(query: z.ZodMiniObject | undefined): object[] {
-  const { properties = {}, required = [] } = query ? schemaOf(query) : {};
+  const { properties = {}, required = [] } = query ? toJsonSchema(query) : {};
   return Object.entries(properties).map(([name, schema]) => ({
     name,
     in: 'query',
@@ -56,21 +57,21 @@ function queryParameters(query: z.ZodMiniObject | undefined): object[] {
   }));
 }
 
-function describe(route: string, { summary, query, body, reply }: Operation): object {
-  const creates = route === 'post /api/jobs';
+function describeOperation(route: string, { summary, query, body, reply }: Operation): object {
+  const createsJob = route === 'post /api/jobs';
   const text = { type: 'string' };
-  const content = reply ? jsonOf(reply) : { 'text/event-stream': { schema: text } };
+  const content = reply ? jsonContent(reply) : { 'text/event-stream': { schema: text } };
   return {
     summary,
     parameters: [
       ...(route.includes('{id}') ? [{ name: 'id', in: 'path', required: true, schema: text }] : []),
-      ...(creates ? [{ name: 'Idempotency-Key', in: 'header', schema: text }] : []),
+      ...(createsJob ? [{ name: 'Idempotency-Key', in: 'header', schema: text }] : []),
       ...queryParameters(query),
     ],
-    requestBody: body && { required: body === requests.jobRequest, content: jsonOf(body) },
+    requestBody: body && { required: body === requests.jobRequest, content: jsonContent(body) },
     responses: {
-      [creates ? 201 : 200]: { description: summary, content },
-      default: { description: 'A refusal. Nothing has started or changed', content: jsonOf(replies.failure) },
+      [createsJob ? 201 : 200]: { description: summary, content },
+      default: { description: 'A refusal. Nothing has started or changed', content: jsonContent(replies.failure) },
     },
   };
 }
@@ -79,7 +80,7 @@ export function openApiDocument(): object {
   const paths: Record<string, object> = {};
   for (const [route, operation] of Object.entries(OPERATIONS)) {
     const [method = '', path = ''] = route.split(' ');
-    paths[path] = { ...paths[path], [method]: describe(route, operation) };
+    paths[path] = { ...paths[path], [method]: describeOperation(route, operation) };
   }
   return {
     openapi: '3.1.0',

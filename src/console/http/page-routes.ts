@@ -12,7 +12,10 @@ const FILES = [
   { name: 'icon.svg', type: 'image/svg+xml', paths: ['/icon.svg'] },
 ];
 
-/** The page holds no data, so anyone may have it. It is read once, so that an upgrade cannot mix two versions. */
+/**
+ * Serves the page's files. They hold no data, so they need no login. They are read once, at the start, so that an
+ * upgrade cannot mix two versions.
+ */
 export function pageRoutes(folder: string): Hono<Env> {
   const routes = new Hono<Env>();
   for (const { name, type, paths, toRoot } of FILES) {
@@ -22,8 +25,8 @@ export function pageRoutes(folder: string): Hono<Env> {
     const gzipped = new Uint8Array(gzipSync(plain));
     const send = (call: Call): Response => {
       const headers = { 'Content-Type': `${type}; charset=utf-8`, Vary: 'Accept-Encoding' };
-      const takesGzip = /\bgzip\b(?!;\s*q=0(?:\.0*)?\s*(?:,|$))/.test(call.req.header('Accept-Encoding') ?? '');
-      return takesGzip
+      const acceptsGzip = /\bgzip\b(?!;\s*q=0(?:\.0*)?\s*(?:,|$))/.test(call.req.header('Accept-Encoding') ?? '');
+      return acceptsGzip
         ? call.body(gzipped, 200, { ...headers, 'Content-Encoding': 'gzip' })
         : call.body(plain, 200, headers);
     };

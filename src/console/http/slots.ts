@@ -1,30 +1,32 @@
 import { ApiError } from '../api-error.js';
 
-/** Counts what users have open at once. */
-export class Places {
-  readonly #byUser = new Map<string, number>();
-  #taken = 0;
+/** Limits how many requests or streams are open at once, for each user and in total. */
+export class Slots {
+  readonly #countByUser = new Map<string, number>();
+  #total = 0;
 
   constructor(
-    readonly what: string,
-    readonly perUser: number,
-    readonly inAll = Infinity,
+    readonly noun: string,
+    readonly maxPerUser: number,
+    readonly maxTotal = Infinity,
   ) {}
 
-  /** Gives the function that frees the place, which is to be called once. */
-  take(user: string): () => void {
-    const own = this.#byUser.get(user) ?? 0;
-    if (own >= this.perUser) throw new ApiError('too_many', `${user} has ${own} ${this.what} open, which is the limit`);
-    if (this.#taken >= this.inAll)
-      throw new ApiError('too_many', `${this.inAll} ${this.what} are open, which is the limit`);
-    this.#count(user, 1);
-    return () => this.#count(user, -1);
+  /** Returns a function that releases the slot. The caller must call it exactly once. */
+  acquire(user: string): () => void {
+    const held = this.#countByUser.get(user) ?? 0;
+    if (held >= this.maxPerUser)
+      throw new ApiError('too_many', `${user} has ${held} ${this.noun} open, which is the limit`);
+    if (this.#total >= this.maxTotal) {
+      throw new ApiError('too_many', `${this.maxTotal} ${this.noun} are open, which is the limit`);
+    }
+    this.#adjust(user, 1);
+    return () => this.#adjust(user, -1);
   }
 
-  #count(user: string, change: number): void {
-    const own = (this.#byUser.get(user) ?? 0) + change;
-    this.#taken += change;
-    if (own > 0) this.#byUser.set(user, own);
-    else this.#byUser.delete(user);
+  #adjust(user: string, change: number): void {
+    const held = (this.#countByUser.get(user) ?? 0) + change;
+    this.#total += change;
+    if (held > 0) this.#countByUser.set(user, held);
+    else this.#countByUser.delete(user);
   }
 }

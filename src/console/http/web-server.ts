@@ -10,7 +10,7 @@ import { InputError, reasonOf } from '../../shared/text/errors.js';
 import type { Connections } from './connections.js';
 
 const TIMEOUTS = { headersTimeout: 10_000, requestTimeout: 30_000, connectionsCheckingInterval: 1000 };
-/** A reader that takes nothing for this long is dropped. Asking a large fleet for its commands takes less. */
+/** A connection that is idle for this long is closed. Asking a large fleet for its commands takes less time. */
 const IDLE_MS = 120_000;
 
 export interface Address {
@@ -26,8 +26,9 @@ export interface WebTls {
 
 export function readWebTls(certFile: string | undefined, keyFile: string | undefined): WebTls | undefined {
   if (certFile === undefined && keyFile === undefined) return undefined;
-  if (certFile === undefined || keyFile === undefined)
+  if (certFile === undefined || keyFile === undefined) {
     throw new InputError('HTTPS needs both --web-cert and --web-key');
+  }
   const identity = readIdentity(certFile, keyFile, 'server');
   const hostNames = alternativeNames(identity.certificate.subjectAltName).filter(({ kind }) => kind === 'dns');
   return {
@@ -37,7 +38,7 @@ export function readWebTls(certFile: string | undefined, keyFile: string | undef
   };
 }
 
-/** The address that a name stands for. The console listens on exactly that, so that what was checked is what is used. */
+/** Resolves a host name once. The console listens on exactly this address, so it uses the address that it checked. */
 export async function resolveAddress({ host, port }: Address): Promise<Address & { isLoopback: boolean }> {
   const { address, family } = await lookup(host).catch((error: unknown) => {
     throw new InputError(`cannot listen on ${host}: ${reasonOf(error)}`);
@@ -66,7 +67,7 @@ export class WebServer {
     } catch (error) {
       throw new InputError(`cannot listen on ${shownHost}:${port}: ${reasonOf(error)}`);
     }
-    // A connection that cannot be accepted, as for lack of descriptors, must not end the jobs.
+    // A failure to accept a connection, such as a lack of file descriptors, must not end the running jobs.
     this.#server.on('error', () => {});
     const bound = this.#server.address();
     const scheme = this.#server instanceof TlsServer ? 'https' : 'http';

@@ -3,10 +3,10 @@ import type { Fleet } from '../../jobs/hosts/fleet.js';
 import type { Listings } from '../../jobs/hosts/listings.js';
 import type { Log } from '../../jobs/log.js';
 import { InputError } from '../../shared/text/errors.js';
-import { FleetError } from '../api-error.js';
+import { RestrictedError } from '../api-error.js';
 import type { Access } from '../users/access.js';
 
-/** What checking and running a job needs. */
+/** The parts of the console that are needed to check and run a job. */
 export interface JobContext {
   readonly fleet: Fleet;
   readonly listings: Listings;
@@ -15,14 +15,16 @@ export interface JobContext {
   readonly log: Log;
 }
 
-/** For work that reads the console's own files or asks its broker, whose faults are not the caller's. */
-export async function orUnavailable<T>(work: Promise<T>): Promise<T> {
+/**
+ * Wraps an operation that reads the console's own files or asks its broker. A fault there is not the caller's, so it
+ * becomes an `unavailable` error.
+ */
+export async function orUnavailable<T>(operation: Promise<T>): Promise<T> {
   try {
-    return await work;
+    return await operation;
   } catch (error) {
-    throw error instanceof InputError
-      ? new FleetError('unavailable', 'The console cannot do this now', error.message)
-      : error;
+    if (!(error instanceof InputError)) throw error;
+    throw new RestrictedError('unavailable', 'The console cannot do this now', error.message);
   }
 }
 

@@ -1,5 +1,5 @@
 import { matchesWildcard } from '../../shared/text/wildcard.js';
-import { commandsOf, type JobRecord, type Work } from '../jobs/store/record.js';
+import { commandNames, type JobRecord, type JobSpec } from '../jobs/store/record.js';
 import type { User, UsersFile } from './users-file.js';
 
 export function matchesAny(patterns: readonly string[], name: string): boolean {
@@ -47,8 +47,8 @@ export class Rights {
   }
 
   /** Whether every step is among this user's commands, on hosts that are all theirs. */
-  mayAsk(work: Work, hosts: readonly string[]): boolean {
-    return commandsOf(work).every((command) => this.mayRun(command)) && this.#reachesAll(hosts);
+  mayAsk(spec: JobSpec, hosts: readonly string[]): boolean {
+    return commandNames(spec).every((command) => this.mayRun(command)) && this.#reachesAll(hosts);
   }
 
   /** Whether this user may approve such a job. The caller checks that it is not their own. */
@@ -67,9 +67,9 @@ export class Rights {
     return !hasGatedRead && this.mayAsk(work, work.hosts);
   }
 
-  /** A job that was filed as needing approval goes on needing it, whatever a reload says. */
+  /** A job that was submitted as needing approval goes on needing it, whatever a reload says. */
   #commandsNeedingApproval({ work, gated }: JobRecord): string[] {
-    return commandsOf(work).filter((command) => gated.includes(command) || this.needsApproval(command));
+    return commandNames(work).filter((command) => gated.includes(command) || this.needsApproval(command));
   }
 
   #reachesAll(hosts: readonly string[]): boolean {

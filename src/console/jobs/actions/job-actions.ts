@@ -1,55 +1,61 @@
-// What users decide about a job that exists: approve, reject, stop and resume.
+// The actions that a user can take on a stored job: approve, reject, stop and resume. An action that starts hosts first
+// does everything that has to wait. It then checks the rights and the state again, and commits with no further `await`.
 
 import type { HostScope } from '../../../index.js';
 import { describeHosts } from '../../../jobs/hosts/offered-command.js';
 import type { JobState } from '../../../jobs/states.js';
 import { InputError } from '../../../shared/text/errors.js';
 import type { Params } from '../../api/replies.js';
-import type { ResumeRequest, VerdictRequest } from '../../api/requests.js';
-import { ApiError, FleetError } from '../../api-error.js';
+import type { ResumeRequest, ReviewRequest } from '../../api/requests.js';
+import { ApiError, RestrictedError } from '../../api-error.js';
 import type { Rights } from '../../users/rights.js';
 import { currentScope, type JobContext } from '../context.js';
-import { type Choices, prepareRollout } from '../run/job-attempt.js';
-import type { JobRunner, Start } from '../run/job-runner.js';
-import type { Happening, Job } from '../store/job.js';
+import { type AttemptSettings, prepareRollout } from '../run/job-attempt.js';
+import type { JobRunner, PendingStart } from '../run/job-runner.js';
+import { requireSameDefaults } from '../run/verify-defaults.js';
+import type { Job, TimelineEvent } from '../store/job.js';
 import type { JobStore } from '../store/job-store.js';
 import type { JobRecord } from '../store/record.js';
-import { requireSameDefaults } from '../submit/defaults.js';
-import { approvalDeadline, gatedCommands, requireRoomToWait } from '../submit/submitter.js';
-import { refuse, whyNoResume, whyNoStop, whyNoVerdict } from './refusals.js';
-import { choicesOf, describeChoices, requireInJournal, secretsOf } from './resume-request.js';
+import { approvalDeadline, gatedCommands, requireCanAwaitApproval } from '../submit/approval.js';
+import { resumeRefusal, reviewRefusal, stopRefusal, throwIfRefused } from './refusals.js';
+import { describeResume, readAttemptSettings, readSecrets, requireInJournal } from './resume-request.js';
 
 function hasExpired({ expires_at: expiresAt }: JobRecord): boolean {
   return expiresAt === null || Date.parse(expiresAt) <= Date.now();
 }
 
-function runningNow({ started_at: startedAt }: JobRecord): Partial<JobRecord> {
+function runningFields({ started_at: startedAt }: JobRecord): Partial<JobRecord> {
   const started = startedAt ?? new Date().toISOString();
   return { state: 'running', message: null, before_resume: null, started_at: started, ended_at: null };
 }
 
-function requireUnchanged(job: Job, seen: JobRecord): void {
-  if (job.record !== seen) throw new ApiError('conflict', 'This job has just changed; look at it again');
+function requireUnchanged(job: Job, expected: JobRecord): void {
+  if (job.record !== expected) throw new ApiError('conflict', 'This job has just changed; look at it again');
 }
 
-function requireSameAttempt({ attempt }: JobRecord, request: VerdictRequest): void {
+function requireSameAttempt({ attempt }: JobRecord, request: ReviewRequest): void {
   if (request.attempt === undefined || request.attempt === attempt.number) return;
   throw new ApiError('conflict', 'This job now asks for something else; look at it again');
 }
 
-function requireReach({ work, hosts, askedBy }: Start, asker: Rights | undefined, scope: HostScope): void {
+/** Throws unless the console still has the hosts, and the user who asked still has the rights to the job. */
+function requireHostsAndRights(
+  { spec, hosts, askedBy }: PendingStart,
+  asker: Rights | undefined,
+  scope: HostScope,
+): void {
   const present = new Set(scope.hosts);
   const gone = hosts.filter((host) => !present.has(host));
   if (gone.length > 0) {
     const advice = 'a resume can leave such hosts out';
     throw new ApiError('conflict', `No longer among the console's hosts: ${describeHosts(gone)}; ${advice}`);
   }
-  if (asker?.mayAsk(work, hosts)) return;
+  if (asker?.mayAsk(spec, hosts)) return;
   const why = asker ? "lacks the right to some of this job's commands or hosts" : 'has been removed from the users';
   throw new ApiError('forbidden', `${askedBy} ${why}; a user who has the rights must ask for it`);
 }
 
-export class Decisions {
+export class JobActions {
   constructor(
     readonly store: JobStore,
     readonly runner: JobRunner,
@@ -57,172 +63,182 @@ export class Decisions {
   ) {}
 
   /** If the job cannot start now, the approval is not used, and the job goes on waiting. */
-  async approve(job: Job, tokenHash: string, request: VerdictRequest): Promise<void> {
+  async approve(job: Job, tokenHash: string, request: ReviewRequest): Promise<void> {
     const { access, fleet } = this.context;
     this.expireIfDue(job);
     const { record } = job;
-    refuse(whyNoVerdict(record, await access.rightsForToken(tokenHash, fleet.lastScope)));
+    throwIfRefused(reviewRefusal(record, await access.rightsForToken(tokenHash, fleet.lastScope)));
     requireSameAttempt(record, request);
     const scope = await currentScope(this.context);
-    const start = this.#startOf(job, record, scope);
+    const start = this.#planStart(job, record, scope);
     await requireSameDefaults(record.work, start.hosts, this.context, 'Reject this, and have a new job asked for.');
-    await this.runner.settleDoubts(start);
+    await this.runner.resolveUnconfirmed(start);
 
     const asker = await access.rightsForUser(start.askedBy, scope);
     const rights = await access.rightsForToken(tokenHash, scope);
     this.expireIfDue(job);
-    refuse(whyNoVerdict(job.record, rights));
+    throwIfRefused(reviewRefusal(job.record, rights));
     requireUnchanged(job, record);
-    requireReach(start, asker, scope);
-    this.runner.requireRoom(start, rights);
+    requireHostsAndRights(start, asker, scope);
+    this.runner.requireCanStart(start, rights);
     const approval = { approved_by: rights.name, expires_at: approvalDeadline(rights) };
-    job.change({ ...runningNow(record), ...approval }, { event: 'approved', user: rights.name, detail: request.note });
+    job.commit(
+      { ...runningFields(record), ...approval },
+      { event: 'approved', user: rights.name, detail: request.note },
+    );
     this.runner.start(job, start, job.secrets);
     job.secrets = {};
   }
 
-  reject(job: Job, rights: Rights, request: VerdictRequest): void {
+  reject(job: Job, rights: Rights, request: ReviewRequest): void {
     this.expireIfDue(job);
-    refuse(whyNoVerdict(job.record, rights));
+    throwIfRefused(reviewRefusal(job.record, rights));
     requireSameAttempt(job.record, request);
-    this.#endWait(job, 'rejected', { event: 'rejected', user: rights.name, detail: request.note });
+    this.#endApprovalWait(job, 'rejected', { event: 'rejected', user: rights.name, detail: request.note });
   }
 
   stop(job: Job, rights: Rights, now: boolean): void {
     this.expireIfDue(job);
-    refuse(whyNoStop(job.record));
+    throwIfRefused(stopRefusal(job.record));
     if (job.record.state === 'interrupted') {
-      job.note({ state: 'stopped', expires_at: null }, { event: 'closed', user: rights.name });
+      job.update({ state: 'stopped', expires_at: null }, { event: 'closed', user: rights.name });
       return;
     }
-    const attempt = this.runner.attemptOf(job);
+    const attempt = this.runner.runningAttempt(job);
     if (!attempt) {
-      this.#endWait(job, 'stopped', { event: 'withdrawn', user: rights.name });
+      this.#endApprovalWait(job, 'stopped', { event: 'withdrawn', user: rights.name });
       return;
     }
-    const isNews = !job.record.is_stopping || now;
+    const isRepeat = job.record.is_stopping && !now;
     attempt.stop('user', now);
+    if (isRepeat) return;
     // A stop ends the approval, even if the console dies before the hosts have finished.
-    if (isNews)
-      job.note(
-        { expires_at: null, is_stopping: true },
-        { event: now ? 'stopped at once' : 'told to stop', user: rights.name },
-      );
+    const event = now ? 'stopped at once' : 'told to stop';
+    job.update({ expires_at: null, is_stopping: true }, { event, user: rights.name });
   }
 
   async resume(job: Job, tokenHash: string, request: ResumeRequest): Promise<void> {
     const { access, fleet } = this.context;
     const { record } = job;
-    const before = await access.rightsForToken(tokenHash, fleet.lastScope);
-    refuse(whyNoResume(record, before));
-    const secrets = secretsOf(request, record.work);
-    const choices = await choicesOf(request, record, before.name);
+    const initialRights = await access.rightsForToken(tokenHash, fleet.lastScope);
+    throwIfRefused(resumeRefusal(record, initialRights));
+    const secrets = readSecrets(request, record.work);
+    const attemptSettings = await readAttemptSettings(request, record, initialRights.name);
     const scope = await currentScope(this.context);
-    const start = this.#startOf(job, choices, scope);
-    await this.#checkJournal(job, record, choices, secrets);
+    const start = this.#planStart(job, attemptSettings, scope);
+    await this.#checkJournal(job, record, attemptSettings, secrets);
     await requireInJournal(job, start.hosts);
     await requireSameDefaults(record.work, start.hosts, this.context, 'Leave those hosts out, or make a new job.');
-    await this.runner.settleDoubts(start);
+    await this.runner.resolveUnconfirmed(start);
 
-    const hasTwoUsers = await this.#isStillBackedByTwo(record, start, scope);
+    const hasTwoUsers = await this.#stillHasTwoUsers(record, start, scope);
     const rights = await access.rightsForToken(tokenHash, scope);
-    refuse(whyNoResume(job.record, rights));
+    throwIfRefused(resumeRefusal(job.record, rights));
     requireUnchanged(job, record);
-    requireReach(start, rights, scope);
-    const attempts = choices.attempt.number;
+    requireHostsAndRights(start, rights, scope);
+    const attempts = attemptSettings.attempt.number;
     const gated = [...new Set([...record.gated, ...gatedCommands(record.work, rights)])];
-    const happening = { event: 'resumed', user: rights.name, detail: describeChoices(choices, request.note) };
-    if (gated.length === 0 || (hasTwoUsers && this.#approvalStillHolds(job, choices, gated))) {
-      this.runner.requireRoom(start, rights);
-      job.change({ ...choices, attempts, ...runningNow(record) }, happening);
+    const timelineEvent = {
+      event: 'resumed',
+      user: rights.name,
+      detail: describeResume(attemptSettings, request.note),
+    };
+    if (gated.length === 0 || (hasTwoUsers && this.#approvalStillHolds(job, attemptSettings, gated))) {
+      this.runner.requireCanStart(start, rights);
+      job.commit({ ...attemptSettings, attempts, ...runningFields(record) }, timelineEvent);
       this.runner.start(job, start, secrets);
       return;
     }
-    requireRoomToWait(this.store, rights);
+
+    requireCanAwaitApproval(this.store, rights);
     const { state, message, approved_by, attempt, excluded } = record;
     const wait = { state: 'awaiting_approval', message: null, approved_by: null } as const;
-    const changes = { ...choices, ...wait, attempts, gated, expires_at: approvalDeadline(rights) };
-    job.change(
+    const changes = { ...attemptSettings, ...wait, attempts, gated, expires_at: approvalDeadline(rights) };
+    job.commit(
       { ...changes, before_resume: { state, message, approved_by, attempt, excluded } },
-      { ...happening, event: 'asked to resume' },
+      { ...timelineEvent, event: 'asked to resume' },
     );
     job.secrets = secrets;
   }
 
-  /** Also ends the wait of a job whose secrets went with an earlier console. */
+  /** Expires a job that has waited too long for approval, or whose secrets were lost when the console restarted. */
   expireIfDue(job: Job): void {
     const { record } = job;
     if (record.state !== 'awaiting_approval') return;
     const lacksSecrets = record.work.secret_params.some((name) => !Object.hasOwn(job.secrets, name));
     if (!lacksSecrets && !hasExpired(record)) return;
     const detail = lacksSecrets ? 'the console restarted, and secrets are not stored' : 'nobody approved it in time';
-    this.#endWait(job, 'expired', { event: 'expired', detail });
-  }
-
-  /** Whether its approver could approve it today, and another user who may ask for it wants it. */
-  async #isStillBackedByTwo(record: JobRecord, { hosts, askedBy }: Start, scope: HostScope): Promise<boolean> {
-    const { approved_by: approver, attempt, work } = record;
-    const asker = askedBy === approver ? attempt.asked_by : askedBy;
-    if (approver === null || asker === approver) return false;
-    const { access } = this.context;
-    const [ofApprover, ofAsker] = [
-      await access.rightsForUser(approver, scope),
-      await access.rightsForUser(asker, scope),
-    ];
-    return Boolean(ofApprover?.isApproverFor(record, hosts) && ofAsker?.mayAsk(work, hosts));
+    this.#endApprovalWait(job, 'expired', { event: 'expired', detail });
   }
 
   /**
-   * Only a console's own stop leaves an approval in force, for finishing what it was given for. Only a journal can
-   * prove that a secret is the one that was approved.
+   * Whether two users still stand behind the job: its approver could still approve it, and a different user who has
+   * asked for it still has the rights to it.
    */
-  #approvalStillHolds({ record, folder }: Job, { attempt }: Choices, gated: readonly string[]): boolean {
-    const { state, attempt: approved, work } = record;
+  async #stillHasTwoUsers(record: JobRecord, { hosts, askedBy }: PendingStart, scope: HostScope): Promise<boolean> {
+    const { approved_by: approver, attempt, work: spec } = record;
+    const asker = askedBy === approver ? attempt.asked_by : askedBy;
+    if (approver === null || asker === approver) return false;
+    const { access } = this.context;
+    const approverRights = await access.rightsForUser(approver, scope);
+    const askerRights = await access.rightsForUser(asker, scope);
+    return Boolean(approverRights?.isApproverFor(record, hosts) && askerRights?.mayAsk(spec, hosts));
+  }
+
+  /**
+   * An approval outlasts only an interruption by the console, and only to finish exactly what was approved. A job with
+   * secrets also needs its journal, which alone can prove that they are the approved ones.
+   */
+  #approvalStillHolds({ record, folder }: Job, { attempt }: AttemptSettings, gated: readonly string[]): boolean {
+    const { state, attempt: approved, work: spec } = record;
     if (state !== 'interrupted' || hasExpired(record)) return false;
     const isSameResume = attempt.max_failures === approved.max_failures && attempt.exclude === approved.exclude;
-    const isSameInput = work.secret_params.length === 0 || folder.hasJournal();
-    return attempt.retry.length === 0 && isSameResume && isSameInput && gated.length === record.gated.length;
+    const isSameInput = spec.secret_params.length === 0 || folder.hasJournal();
+    const isSameGated = gated.length === record.gated.length;
+    return attempt.retry.length === 0 && isSameResume && isSameInput && isSameGated;
   }
 
-  #startOf(job: Job, { attempt, excluded }: Choices, scope: HostScope): Start {
-    const [leftOut, ignoredNow] = [new Set(excluded), new Set(scope.ignored)];
-    const wanted = this.runner
-      .hostsOf(job)
-      .unfinished()
-      .filter((host) => !leftOut.has(host));
+  #planStart(job: Job, { attempt, excluded }: AttemptSettings, scope: HostScope): PendingStart {
+    const leftOut = new Set(excluded);
+    const ignoredNow = new Set(scope.ignored);
+    const unfinished = this.runner.jobHosts(job).unfinished();
+    const wanted = unfinished.filter((host) => !leftOut.has(host));
     const hosts = wanted.filter((host) => !ignoredNow.has(host));
     const ignored = wanted.filter((host) => ignoredNow.has(host));
-    return { job, work: job.record.work, hosts, ignored, askedBy: attempt.asked_by };
+    return { job, spec: job.record.work, hosts, ignored, askedBy: attempt.asked_by };
   }
 
-  /** A wrong secret or a damaged journal should be told now, and not after someone has approved the resume. */
-  async #checkJournal(job: Job, seen: JobRecord, choices: Choices, secrets: Params): Promise<void> {
-    requireUnchanged(job, seen);
-    const { rollout } = seen.work;
+  /** Reports a wrong secret or a damaged journal now, rather than after someone has approved the resume. */
+  async #checkJournal(job: Job, expected: JobRecord, attemptSettings: AttemptSettings, secrets: Params): Promise<void> {
+    requireUnchanged(job, expected);
+    const { rollout } = expected.work;
     try {
-      if (rollout) await prepareRollout(job, rollout, choices, secrets, this.context);
+      if (rollout) await prepareRollout(job, rollout, attemptSettings, secrets, this.context);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       if (!error.message.startsWith(job.folder.journal)) {
-        throw new FleetError('bad_request', 'It cannot be resumed', error.message);
+        throw new RestrictedError('bad_request', 'It cannot be resumed', error.message);
       }
       const why = error.message.replace(`${job.folder.journal}: `, '');
-      const advice = seen.work.secret_params.length > 0 ? '. A secret must be the one that the job began with' : '';
+      const advice = expected.work.secret_params.length > 0 ? '. A secret must be the one that the job began with' : '';
       throw new ApiError('bad_request', `It cannot be resumed: ${why}${advice}`);
     }
   }
 
-  /** A job that has run before goes back to how it ended, since "rejected" would hide what it has done. */
-  #endWait(job: Job, state: JobState, happening: Happening): void {
+  /**
+   * Ends the wait for approval. A job that has run before returns to its earlier status, because "rejected" would hide
+   * what it has done.
+   */
+  #endApprovalWait(job: Job, state: JobState, timelineEvent: TimelineEvent): void {
     const { before_resume: earlier, counts } = job.record;
     const neverRan = {
       state,
-      message: happening.detail ?? null,
+      message: timelineEvent.detail ?? null,
       counts: { ...counts, waiting: 0, not_run: counts.total },
       ended_at: new Date().toISOString(),
     };
     job.secrets = {};
-    job.note({ ...(earlier ?? neverRan), before_resume: null, expires_at: null }, happening);
+    job.update({ ...(earlier ?? neverRan), before_resume: null, expires_at: null }, timelineEvent);
     this.store.prune();
   }
 }

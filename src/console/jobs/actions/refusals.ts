@@ -1,10 +1,11 @@
-// Why a user may not act on a job as it stands now. Each gives nothing if they may.
+// Each check here returns the reason why a user may not act on a job now, or `undefined` if they may. The same checks
+// tell the page which buttons to show.
 
 import { isActive } from '../../../jobs/states.js';
 import { ApiError } from '../../api-error.js';
 import { LIMITS } from '../../limits.js';
 import type { Rights } from '../../users/rights.js';
-import { commandsOf, type JobRecord } from '../store/record.js';
+import { commandNames, type JobRecord } from '../store/record.js';
 
 const ATTEMPT_EVENTS = ['asked', 'resumed', 'asked to resume'];
 
@@ -12,7 +13,7 @@ function wrongState({ state }: JobRecord, action: string): ApiError {
   return new ApiError('conflict', `This job's state is ${state}, so it cannot be ${action}`);
 }
 
-export function whyNoVerdict(record: JobRecord, rights: Rights): ApiError | undefined {
+export function reviewRefusal(record: JobRecord, rights: Rights): ApiError | undefined {
   if (!rights.isApproverFor(record, record.work.hosts)) {
     return new ApiError('forbidden', `${rights.name} may not approve or reject this job`);
   }
@@ -21,22 +22,24 @@ export function whyNoVerdict(record: JobRecord, rights: Rights): ApiError | unde
   return new ApiError('forbidden', `${rights.name} has asked for this, so another user must approve or reject it`);
 }
 
-/** Whoever sees a job may stop it, or close it if it was interrupted. */
-export function whyNoStop(record: JobRecord): ApiError | undefined {
+/** Any user who can see a job may stop it, or close it if it was interrupted. */
+export function stopRefusal(record: JobRecord): ApiError | undefined {
   return isActive(record.state) || record.state === 'interrupted' ? undefined : wrongState(record, 'stopped');
 }
 
-/** The hosts are checked apart, since a resume may leave some out. */
-export function whyNoResume(record: JobRecord, rights: Rights): ApiError | undefined {
-  const refused = commandsOf(record.work).find((command) => !rights.mayRun(command));
+/** The user's right to the hosts is checked separately, because a resume may leave some hosts out. */
+export function resumeRefusal(record: JobRecord, rights: Rights): ApiError | undefined {
+  const refused = commandNames(record.work).find((command) => !rights.mayRun(command));
   if (refused !== undefined) return new ApiError('forbidden', `${rights.name} may not run "${refused}"`);
   if (!['failed', 'stopped', 'interrupted'].includes(record.state)) return wrongState(record, 'resumed');
-  const own = record.timeline.filter(({ event, user }) => user === rights.name && ATTEMPT_EVENTS.includes(event));
-  if (own.length < LIMITS.attemptsPerJob) return undefined;
-  const fault = `${rights.name} has asked for ${own.length} attempts of this job, which is the limit`;
+  const userAttempts = record.timeline.filter(
+    ({ event, user }) => user === rights.name && ATTEMPT_EVENTS.includes(event),
+  );
+  if (userAttempts.length < LIMITS.attemptsPerJob) return undefined;
+  const fault = `${rights.name} has asked for ${userAttempts.length} attempts of this job, which is the limit`;
   return new ApiError('too_many', `${fault}; make a new one`);
 }
 
-export function refuse(error: ApiError | undefined): void {
+export function throwIfRefused(error: ApiError | undefined): void {
   if (error) throw error;
 }

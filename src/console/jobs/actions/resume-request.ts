@@ -1,4 +1,4 @@
-// Checks what a resume asks for.
+// Reads and checks the request to resume a job.
 
 import { FocaClient, foldHosts, Rollout } from '../../../index.js';
 import { describeHosts } from '../../../jobs/hosts/offered-command.js';
@@ -7,17 +7,22 @@ import { quoted } from '../../../shared/text/printable.js';
 import type { Params } from '../../api/replies.js';
 import type { ResumeRequest } from '../../api/requests.js';
 import { ApiError } from '../../api-error.js';
-import type { Choices } from '../run/job-attempt.js';
+import type { AttemptSettings } from '../run/job-attempt.js';
 import type { Job } from '../store/job.js';
-import type { JobRecord, Work } from '../store/record.js';
-import { FieldReader, failureShareOf } from '../submit/rollout-settings.js';
+import type { JobRecord, JobSpec } from '../store/record.js';
+import { FieldReader } from '../submit/field-reader.js';
+import { parseMaxFailures } from '../submit/rollout-settings.js';
 
-/** Hosts that were left out stay out, until a resume says otherwise. */
-async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: JobRecord): Promise<readonly string[]> {
+/** Excluded hosts stay excluded until a resume gives a new `exclude`. */
+async function readExcludedHosts(
+  { exclude }: ResumeRequest,
+  { work: spec, excluded }: JobRecord,
+): Promise<readonly string[]> {
   if (exclude === undefined) return excluded;
   if (exclude.length === 0) return [];
   try {
-    return await (await new FocaClient().scope(work.hosts)).select(exclude);
+    const jobScope = await new FocaClient().scope(spec.hosts);
+    return await jobScope.select(exclude);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     throw ApiError.at([{ field: 'exclude', message: `name only this job's hosts: ${error.message}` }]);
@@ -25,8 +30,9 @@ async function excludedHosts({ exclude }: ResumeRequest, { work, excluded }: Job
 }
 
 /**
- * A journal has only the hosts that its first start had, so a resume cannot take back any other. An attempt that was
- * interrupted is finished without those that the inventory ignored then, since leaving them out would end its approval.
+ * Refuses hosts that are not in the job's journal. The journal has only the hosts of the first start, so a resume
+ * cannot add any other. An interrupted attempt may still finish without the hosts that the inventory ignored then,
+ * because making the user exclude them would end its approval.
  */
 export async function requireInJournal({ folder, record }: Job, hosts: readonly string[]): Promise<void> {
   const wereExcluded = new Set(record.excluded);
@@ -39,7 +45,7 @@ export async function requireInJournal({ folder, record }: Job, hosts: readonly 
   throw ApiError.at([{ field: 'exclude', message }]);
 }
 
-export function secretsOf({ params = {} }: ResumeRequest, { secret_params: names }: Work): Params {
+export function readSecrets({ params = {} }: ResumeRequest, { secret_params: names }: JobSpec): Params {
   const missing = names.filter((name) => !Object.hasOwn(params, name));
   const others = Object.keys(params).filter((name) => !names.includes(name));
   const faults = [
@@ -53,13 +59,17 @@ export function secretsOf({ params = {} }: ResumeRequest, { secret_params: names
   return params;
 }
 
-export async function choicesOf(request: ResumeRequest, record: JobRecord, askedBy: string): Promise<Choices> {
+export async function readAttemptSettings(
+  request: ResumeRequest,
+  record: JobRecord,
+  askedBy: string,
+): Promise<AttemptSettings> {
   const reader = new FieldReader();
-  // An attempt that was interrupted is finished under its own limit.
+  // An interrupted attempt keeps its own limit on failures.
   const inherited = record.state === 'interrupted' ? record.attempt.max_failures : null;
-  const maxFailures = reader.read('max_failures', request.max_failures, failureShareOf) ?? inherited;
-  reader.refuseFaults();
-  const excluded = await excludedHosts(request, record);
+  const maxFailures = reader.read('max_failures', request.max_failures, parseMaxFailures) ?? inherited;
+  reader.throwIfFaults();
+  const excluded = await readExcludedHosts(request, record);
   const attempt = {
     number: record.attempts + 1,
     asked_by: askedBy,
@@ -70,8 +80,8 @@ export async function choicesOf(request: ResumeRequest, record: JobRecord, asked
   return { attempt, excluded };
 }
 
-/** In words, for the job's timeline. */
-export function describeChoices({ attempt }: Choices, note: string | undefined): string {
+/** Describes the resume for the job's timeline. */
+export function describeResume({ attempt }: AttemptSettings, note: string | undefined): string {
   const { retry, max_failures: maxFailures, exclude } = attempt;
   const parts = [
     retry.length > 0 && `retry the ${retry.join(' and ')} hosts`,

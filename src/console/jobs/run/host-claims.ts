@@ -1,4 +1,4 @@
-// Keeps two jobs that change things off one host.
+// Prevents two jobs from changing the same host at the same time.
 
 import { type HostResult, wasAnswered } from '../../../index.js';
 import { shortTimeoutClient } from '../../../jobs/hosts/listings.js';
@@ -8,17 +8,16 @@ import type { Rights } from '../../users/rights.js';
 import { type JobContext, orUnavailable } from '../context.js';
 import type { Job } from '../store/job.js';
 import type { JobStore } from '../store/job-store.js';
-import { openDoubts } from '../store/record.js';
+import { recentUnconfirmedRequests, type UnconfirmedRequest } from '../store/record.js';
 
-const ASKED_AT_ONCE = 16;
-
-type Doubt = Job['record']['in_doubt'][number];
+const MAX_CONCURRENT_LOOKUPS = 16;
 
 /**
- * Time alone frees a host only if it does not say that the command still runs. A daemon that does not know the run may
- * have been restarted under it.
+ * Whether an unconfirmed request no longer blocks its host. Its deadline frees the host unless the daemon says that the
+ * command still runs. A daemon that does not know the run proves nothing, because it may have restarted while the
+ * command ran.
  */
-function isSettled({ until }: Doubt, result: HostResult | undefined): boolean {
+function isResolved({ until }: UnconfirmedRequest, result: HostResult | undefined): boolean {
   if (result?.stillRunning) return false;
   const hasEnded = result !== undefined && (wasAnswered(result) || result.outcome === 'spawn_failed');
   return hasEnded || Date.parse(until) <= Date.now();
@@ -28,7 +27,7 @@ function isSettled({ until }: Doubt, result: HostResult | undefined): boolean {
 export interface Claim {
   readonly job: Job;
   readonly hosts: readonly string[];
-  /** The same hosts, in the one spelling that they are compared by. */
+  /** The same hosts, in the canonical spelling by which they are compared. */
   readonly keys: ReadonlySet<string>;
   isReleased: boolean;
 }
@@ -41,43 +40,51 @@ export class HostClaims {
     readonly context: JobContext,
   ) {}
 
-  /** Asks these hosts about the requests that other jobs have left in doubt there. */
-  async settleDoubts(hosts: readonly string[], own?: Job): Promise<void> {
-    const doubtful = this.#doubtsOn(hosts, own);
-    const open = doubtful.flatMap(({ doubts }) => doubts);
-    const settled = new Set<Doubt>();
-    const askInTurn = async (): Promise<void> => {
-      for (let doubt = open.pop(); doubt; doubt = open.pop()) {
+  /** Asks these hosts about other jobs' unconfirmed requests, and forgets the requests that have ended. */
+  async resolveUnconfirmed(hosts: readonly string[], ownJob?: Job): Promise<void> {
+    const otherJobs = this.#unconfirmedOn(hosts, ownJob);
+    const queue = otherJobs.flatMap(({ requests }) => requests);
+    const resolved = new Set<UnconfirmedRequest>();
+    const drainQueue = async (): Promise<void> => {
+      for (let request = queue.pop(); request; request = queue.pop()) {
         const { fleet } = this.context;
-        const [result] = doubt.key
-          ? await shortTimeoutClient(fleet).getRun(doubt.host, doubt.key, { signal: fleet.closing })
+        const [result] = request.key
+          ? await shortTimeoutClient(fleet).getRun(request.host, request.key, { signal: fleet.closing })
           : [];
-        if (isSettled(doubt, result)) settled.add(doubt);
+        if (isResolved(request, result)) resolved.add(request);
       }
     };
-    await orUnavailable(Promise.all(Array.from({ length: ASKED_AT_ONCE }, askInTurn)));
-    for (const { job } of doubtful) {
-      const left = job.record.in_doubt.filter((doubt) => !settled.has(doubt));
-      if (left.length < job.record.in_doubt.length && this.store.get(job.record.id)) job.note({ in_doubt: left });
+    await orUnavailable(Promise.all(Array.from({ length: MAX_CONCURRENT_LOOKUPS }, drainQueue)));
+    for (const { job } of otherJobs) {
+      const remaining = job.record.in_doubt.filter((request) => !resolved.has(request));
+      const hasChanged = remaining.length < job.record.in_doubt.length;
+      const isStillStored = this.store.get(job.record.id) !== undefined;
+      if (hasChanged && isStillStored) job.update({ in_doubt: remaining });
     }
   }
 
-  /** The other job is named only to a user who may see it. */
-  requireFree(hosts: readonly string[], rights: Rights, own?: Job): void {
-    const named = ({ record }: Job): string => (rights.maySee(record) ? `Job ${record.id}` : 'Another job');
+  /**
+   * Throws if another job is changing one of the hosts, or may still have a command running there. The message names
+   * that job only to a user who may see it.
+   */
+  requireFree(hosts: readonly string[], rights: Rights, ownJob?: Job): void {
+    const describeJob = ({ record }: Job): string => (rights.maySee(record) ? `Job ${record.id}` : 'Another job');
     for (const { job, keys } of this.#claims.values()) {
-      const shared = hosts.filter((host) => keys.has(this.#keyOf(host)));
+      const shared = hosts.filter((host) => keys.has(this.#hostKey(host)));
       if (shared.length === 0) continue;
       throw new ApiError(
         'conflict',
-        `${named(job)} is changing ${describeHosts(shared)}; wait for it to end, or stop it`,
+        `${describeJob(job)} is changing ${describeHosts(shared)}; wait for it to end, or stop it`,
       );
     }
-    const [other] = this.#doubtsOn(hosts, own);
+    const [other] = this.#unconfirmedOn(hosts, ownJob);
     if (!other) return;
-    const where = describeHosts(other.doubts.map(({ host }) => host));
-    const advice = `try again when that has ended, or if the host cannot tell, after ${other.doubts[0]?.until}`;
-    throw new ApiError('conflict', `${named(other.job)} has left a command that may still run on ${where}; ${advice}`);
+    const where = describeHosts(other.requests.map(({ host }) => host));
+    const advice = `try again when that has ended, or if the host cannot tell, after ${other.requests[0]?.until}`;
+    throw new ApiError(
+      'conflict',
+      `${describeJob(other.job)} has left a command that may still run on ${where}; ${advice}`,
+    );
   }
 
   all(): Claim[] {
@@ -85,7 +92,7 @@ export class HostClaims {
   }
 
   claim(job: Job, hosts: readonly string[]): void {
-    this.#claims.set(job, { job, hosts, keys: new Set(hosts.map(this.#keyOf)), isReleased: false });
+    this.#claims.set(job, { job, hosts, keys: new Set(hosts.map(this.#hostKey)), isReleased: false });
   }
 
   release(job: Job): void {
@@ -94,15 +101,15 @@ export class HostClaims {
     this.#claims.delete(job);
   }
 
-  /** A host is the same in any spelling, even if the inventory has changed between two jobs. */
-  readonly #keyOf = (host: string): string => this.context.fleet.lastScope?.keyOf(host) ?? host;
+  /** Gives every spelling of a host the same key, even if the inventory has changed between two jobs. */
+  readonly #hostKey = (host: string): string => this.context.fleet.lastScope?.keyOf(host) ?? host;
 
-  #doubtsOn(hosts: readonly string[], own: Job | undefined): { job: Job; doubts: Doubt[] }[] {
-    const names = new Set(hosts.map(this.#keyOf));
-    const holds = (doubt: Doubt): boolean => names.has(this.#keyOf(doubt.host));
-    const others = this.store.all().filter((job) => job !== own);
+  #unconfirmedOn(hosts: readonly string[], ownJob: Job | undefined): { job: Job; requests: UnconfirmedRequest[] }[] {
+    const keys = new Set(hosts.map(this.#hostKey));
+    const isOnTheseHosts = (request: UnconfirmedRequest): boolean => keys.has(this.#hostKey(request.host));
+    const others = this.store.all().filter((job) => job !== ownJob);
     return others
-      .map((job) => ({ job, doubts: openDoubts(job.record).filter(holds) }))
-      .filter(({ doubts }) => doubts.length > 0);
+      .map((job) => ({ job, requests: recentUnconfirmedRequests(job.record).filter(isOnTheseHosts) }))
+      .filter(({ requests }) => requests.length > 0);
   }
 }

@@ -1,4 +1,5 @@
-// Turns a stored job into a task for the shared runner, and notes what the runner says in the job's timeline.
+// Turns a stored job into a task for the runner that the console shares with MCP, and records the runner's warnings in
+// the job's timeline.
 import { type FocaClientOptions, type FocaWarning, Rollout } from '../../../index.js';
 import { Attempt, type AttemptEnd, type ReadTask, type RolloutTask } from '../../../jobs/run/attempt.js';
 import type { Progress } from '../../../jobs/run/progress.js';
@@ -10,12 +11,14 @@ import type { Params, RolloutSettings } from '../../api/replies.js';
 import type { JobContext } from '../context.js';
 import type { Job } from '../store/job.js';
 import type { JobRecord } from '../store/record.js';
-import { HeldDefaults } from '../submit/defaults.js';
-import { rolloutOptionsOf } from '../submit/rollout-settings.js';
+import { toRolloutOptions } from './rollout-options.js';
 import { LimitHeldError, type SharedLimits } from './shared-limits.js';
+import { DefaultsVerifier } from './verify-defaults.js';
 
-/** These name only the job's own hosts. Any other warning may come from the policy or the inventory. */
-const WARNINGS_OF_OWN_HOSTS = [
+/**
+ * These warnings name only the job's own hosts. Any other may come from the policy or the inventory, and name any host.
+ */
+const UNRESTRICTED_WARNINGS = [
   'restart_not_expected',
   'restart_unchecked',
   'same_daemon_unknown',
@@ -23,48 +26,53 @@ const WARNINGS_OF_OWN_HOSTS = [
   'token_in_clear',
 ];
 
-/** What an attempt does, apart from the job's own work. */
-export type Choices = Pick<JobRecord, 'attempt' | 'excluded'>;
+/** The settings that can differ between the attempts of one job. */
+export type AttemptSettings = Pick<JobRecord, 'attempt' | 'excluded'>;
 
 export type JobEnd = Pick<JobRecord, 'state' | 'message'>;
 
-function clientOptionsOf({ work }: JobRecord, { attempt }: Choices, { fleet }: JobContext): FocaClientOptions {
-  return { ...fleet.options, timeout: work.timeout ?? Infinity, onBehalfOf: attempt.asked_by };
+function attemptClientOptions(
+  { work: spec }: JobRecord,
+  { attempt }: AttemptSettings,
+  { fleet }: JobContext,
+): FocaClientOptions {
+  return { ...fleet.options, timeout: spec.timeout ?? Infinity, onBehalfOf: attempt.asked_by };
 }
 
-function inputOf({ work }: JobRecord, secrets: Params): { params: Params; stdin: string | undefined } {
-  return { params: { ...work.params, ...secrets }, stdin: work.stdin ?? undefined };
+function commandInput({ work: spec }: JobRecord, secrets: Params): { params: Params; stdin: string | undefined } {
+  return { params: { ...spec.params, ...secrets }, stdin: spec.stdin ?? undefined };
 }
 
-/** Checks everything and sends nothing. A job that has a journal goes on from it. */
+/** Prepares the rollout, which checks everything and sends nothing. A job that has a journal resumes from it. */
 export function prepareRollout(
   { record, folder }: Job,
   settings: RolloutSettings,
-  choices: Choices,
+  attemptSettings: AttemptSettings,
   secrets: Params,
   context: JobContext,
-  more: { signal?: AbortSignal; onWarning?: (warning: FocaWarning) => void } = {},
+  hooks: { signal?: AbortSignal; onWarning?: (warning: FocaWarning) => void } = {},
 ): Promise<Rollout> {
-  const { attempt, excluded } = choices;
-  const client = clientOptionsOf(record, choices, context);
+  const { attempt, excluded } = attemptSettings;
+  const client = attemptClientOptions(record, attemptSettings, context);
   const maxFailures = attempt.max_failures ?? settings.max_failures;
-  const common = { ...inputOf(record, secrets), maxFailures, readOnly: !record.work.changes, ...more };
+  const common = { ...commandInput(record, secrets), maxFailures, readOnly: !record.work.changes, ...hooks };
   if (folder.hasJournal()) {
-    const { port, fanout, maxHosts, tls, legacy, discover, ...givenAgain } = client;
-    return Rollout.resume(folder.journal, { ...givenAgain, ...common, retry: attempt.retry, exclude: excluded });
+    // A resume takes these options from the journal, so they are not passed again.
+    const { port, fanout, maxHosts, tls, legacy, discover, ...resumeOptions } = client;
+    return Rollout.resume(folder.journal, { ...resumeOptions, ...common, retry: attempt.retry, exclude: excluded });
   }
   if (record.has_journal) {
     throw new InputError(`${folder.journal}: its journal is lost, so nobody can tell what has run; make a new job`);
   }
   const { hosts, command, args } = record.work;
-  const options = { ...rolloutOptionsOf(settings, client), ...common, policy: context.policy, journal: folder.journal };
+  const options = { ...toRolloutOptions(settings, client), ...common, policy: context.policy, journal: folder.journal };
   return Rollout.prepare({ include: hosts, exclude: excluded }, [command, ...args], options);
 }
 
 /** One start of a stored job. */
 export class JobAttempt {
   readonly progress: Progress;
-  /** Who has asked it to stop, if anyone. */
+  /** Who has asked the attempt to stop, if anyone has. */
   stoppedBy: 'user' | 'shutdown' | undefined;
   readonly #attempt: Attempt;
 
@@ -72,13 +80,13 @@ export class JobAttempt {
     readonly job: Job,
     readonly secrets: Params,
     readonly ignored: readonly string[],
-    /** Absent for a job that changes nothing. */
+    /** This is `undefined` for a job that changes nothing. */
     readonly limits: SharedLimits | undefined,
     readonly context: JobContext,
   ) {
-    const { work, excluded } = job.record;
+    const { work: spec, excluded } = job.record;
     this.progress = job.newProgress(Object.values(secrets).flat().map(String));
-    this.#attempt = new Attempt({ hosts: work.hosts, excluded, progress: this.progress, log: context.log });
+    this.#attempt = new Attempt({ hosts: spec.hosts, excluded, progress: this.progress, log: context.log });
   }
 
   stop(by: 'user' | 'shutdown', now: boolean): void {
@@ -86,11 +94,11 @@ export class JobAttempt {
     this.#attempt.stop(now);
   }
 
-  /** Never rejects. */
+  /** Resolves with the job's final state. It never rejects. */
   async run(): Promise<JobEnd> {
     const { rollout } = this.job.record.work;
     const end = await this.#attempt.run(rollout ? this.#rolloutTask(rollout) : this.#readTask());
-    const reason = this.#reasonFor(end);
+    const reason = this.#describeEnd(end);
     const state = this.#attempt.finalState;
     if (state === 'failed') return { state, message: reason ?? this.#describeExclusion() };
     const isInterrupted = state === 'stopped' && this.stoppedBy === 'shutdown';
@@ -100,19 +108,19 @@ export class JobAttempt {
 
   #rolloutTask(settings: RolloutSettings): RolloutTask {
     const { job, secrets, limits, context } = this;
-    const choices = { attempt: job.record.attempt, excluded: [...job.record.excluded, ...this.ignored] };
-    const onWarning = oncePer('code', (warning) => this.#noteWarning(warning));
+    const attemptSettings = { attempt: job.record.attempt, excluded: [...job.record.excluded, ...this.ignored] };
+    const onWarning = oncePer('code', (warning) => this.#recordWarning(warning));
     return {
       kind: 'rollout',
       prepare({ signal, stopSignal }) {
         const prepare = (): Promise<Rollout> =>
-          prepareRollout(job, settings, choices, secrets, context, { signal, onWarning });
+          prepareRollout(job, settings, attemptSettings, secrets, context, { signal, onWarning });
         return limits ? limits.admit(prepare, stopSignal) : prepare();
       },
-      vetHost: new HeldDefaults(job.record.work).faultOf,
+      vetHost: new DefaultsVerifier(job.record.work).findMismatch,
       onStep() {
         // The journal is on disk before any step begins.
-        if (!job.record.has_journal) job.note({ has_journal: true });
+        if (!job.record.has_journal) job.update({ has_journal: true });
       },
     };
   }
@@ -122,17 +130,17 @@ export class JobAttempt {
     const { record } = this.job;
     return {
       kind: 'read',
-      clientOptions: clientOptionsOf(record, record, context),
+      clientOptions: attemptClientOptions(record, record, context),
       listings: context.listings,
       hosts: this.#hostsToRead(),
       words: [record.work.command, ...record.work.args],
-      ...inputOf(record, this.secrets),
+      ...commandInput(record, this.secrets),
       since: performance.now(),
-      vetHost: new HeldDefaults(record.work).faultOf,
+      vetHost: new DefaultsVerifier(record.work).findMismatch,
     };
   }
 
-  /** Reading again does no harm, so a host whose answer is not known is simply asked. */
+  /** Reading again does no harm, so a host whose answer is unknown is asked again. */
   #hostsToRead(): string[] {
     const { results, record } = this.job;
     const excluded = new Set([...record.excluded, ...this.ignored]);
@@ -143,18 +151,19 @@ export class JobAttempt {
     });
   }
 
-  #noteWarning({ code, message }: FocaWarning): void {
-    // The plan has said this already. The rollout would also say it of a default that the job sends.
+  #recordWarning({ code, message }: FocaWarning): void {
+    // The job already got this warning when it was submitted. The rollout would also give it for a default that the job
+    // sends.
     if (code === 'step_param_unused') return;
-    if (WARNINGS_OF_OWN_HOSTS.includes(code)) this.job.note({}, { event: 'warning', detail: message });
-    else this.job.noteOfFleet(message);
+    if (UNRESTRICTED_WARNINGS.includes(code)) this.job.update({}, { event: 'warning', detail: message });
+    else this.job.addRestrictedEvent(message);
   }
 
-  #reasonFor({ message, stopReason, error }: AttemptEnd): string | undefined {
-    // The library's own words name a flag of foca-multi.
+  #describeEnd({ message, stopReason, error }: AttemptEnd): string | undefined {
+    // The library's message names a flag of foca-multi, which means nothing to a user of the console.
     if (stopReason === 'too_many_failures') return 'more hosts have failed than it allows, so no more were started';
     const mayNameOtherHosts = error !== undefined && !(error instanceof LimitHeldError);
-    return mayNameOtherHosts && message !== undefined ? this.job.noteOfFleet(message) : message;
+    return mayNameOtherHosts && message !== undefined ? this.job.addRestrictedEvent(message) : message;
   }
 
   #describeExclusion(): string | null {

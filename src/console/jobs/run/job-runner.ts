@@ -6,20 +6,21 @@ import type { JobContext } from '../context.js';
 import type { Job } from '../store/job.js';
 import { JobHosts } from '../store/job-hosts.js';
 import type { JobStore } from '../store/job-store.js';
-import type { Work } from '../store/record.js';
+import type { JobSpec } from '../store/record.js';
 import { HostClaims } from './host-claims.js';
 import { JobAttempt } from './job-attempt.js';
-import { doubtsOf } from './recovery.js';
+import { findUnconfirmedRequests } from './recovery.js';
 import { SharedLimits } from './shared-limits.js';
 
-/** What is about to start. `hosts` are those that it may send something. */
-export interface Start {
-  readonly work: Work;
+/** An attempt that is about to start. */
+export interface PendingStart {
+  readonly spec: JobSpec;
+  /** The hosts to which the attempt may send requests. */
   readonly hosts: readonly string[];
-  /** Those that the inventory ignored as the start was checked. They stay out, whatever it says later. */
+  /** The hosts that the inventory ignored when the start was checked. They stay out even if the inventory changes. */
   readonly ignored?: readonly string[];
   readonly askedBy: string;
-  /** Absent for a job that is not stored yet. */
+  /** This is absent for a new job, which is not stored yet. */
   readonly job?: Job;
 }
 
@@ -36,44 +37,49 @@ export class JobRunner {
     this.#claims = new HostClaims(store, context);
   }
 
-  attemptOf(job: Job): JobAttempt | undefined {
+  runningAttempt(job: Job): JobAttempt | undefined {
     return this.#running.get(job)?.attempt;
   }
 
-  hostsOf(job: Job): JobHosts {
-    return new JobHosts(job, this.attemptOf(job)?.progress);
+  jobHosts(job: Job): JobHosts {
+    return new JobHosts(job, this.runningAttempt(job)?.progress);
   }
 
-  /** The part of getting ready that asks hosts. Whatever was checked before it must be checked again afterwards. */
-  async settleDoubts({ work, hosts, job }: Start): Promise<void> {
-    if (work.changes) await this.#claims.settleDoubts(hosts, job);
+  /**
+   * Asks the hosts whether other jobs' unconfirmed requests have ended. This takes time, so the caller must repeat its
+   * earlier checks afterwards.
+   */
+  async resolveUnconfirmed({ spec, hosts, job }: PendingStart): Promise<void> {
+    if (spec.changes) await this.#claims.resolveUnconfirmed(hosts, job);
   }
 
   /** Throws unless `start` may be called now. */
-  requireRoom({ work, hosts, askedBy, job }: Start, rights: Rights): void {
+  requireCanStart({ spec, hosts, askedBy, job }: PendingStart, rights: Rights): void {
     if (this.#isClosing) throw new ApiError('unavailable', 'The console is stopping; try again when it is back');
     const running = [...this.#running.keys()];
-    const own = running.filter(({ record }) => record.attempt.asked_by === askedBy);
+    const userJobs = running.filter(({ record }) => record.attempt.asked_by === askedBy);
     const advice = 'wait for one to end, or stop one';
     if (running.length >= LIMITS.runningJobs) {
       throw new ApiError('too_many', `${LIMITS.runningJobs} jobs are running, which is the limit; ${advice}`);
     }
-    if (own.length >= LIMITS.runningJobsPerUser) {
-      throw new ApiError('too_many', `${askedBy} has ${own.length} jobs running, which is the limit; ${advice}`);
+    if (userJobs.length >= LIMITS.runningJobsPerUser) {
+      throw new ApiError('too_many', `${askedBy} has ${userJobs.length} jobs running, which is the limit; ${advice}`);
     }
-    if (work.changes) this.#claims.requireFree(hosts, rights, job);
-    this.store.requireRoom();
+    if (spec.changes) this.#claims.requireFree(hosts, rights, job);
+    this.store.requireDiskSpace();
   }
 
-  /** The job's record must say that it runs. */
-  start(job: Job, { work, hosts, ignored = [] }: Start, secrets: Params): void {
-    const limits = work.changes ? new SharedLimits(job, this.#claims.all(), this.store, this.context) : undefined;
+  /** The caller must already have stored the job's state as `running`. */
+  start(job: Job, { spec, hosts, ignored = [] }: PendingStart, secrets: Params): void {
+    const limits = spec.changes ? new SharedLimits(job, this.#claims.all(), this.store, this.context) : undefined;
     const attempt = new JobAttempt(job, secrets, ignored, limits, this.context);
-    if (work.changes) this.#claims.claim(job, hosts);
+    if (spec.changes) this.#claims.claim(job, hosts);
     this.#running.set(job, { attempt, ended: this.#run(attempt) });
   }
 
-  /** Resolves when no job runs. With `now`, hosts that are under way are left to themselves. */
+  /**
+   * Stops every job, and resolves when none is running. With `now`, it does not wait for the hosts that are under way.
+   */
   async close(now: boolean): Promise<void> {
     this.#isClosing = true;
     const running = [...this.#running.values()];
@@ -86,18 +92,18 @@ export class JobRunner {
     const { state, message } = await attempt.run();
     const hosts = new JobHosts(job, undefined);
     const counts = hosts.counts();
-    const inDoubt = await doubtsOf(job, hosts.unconfirmed(), attempt.ignored);
+    const unconfirmed = await findUnconfirmedRequests(job, hosts.unconfirmed(), attempt.ignored);
     this.#running.delete(job);
     this.#claims.release(job);
     const changes = {
       state,
       message,
       counts,
-      in_doubt: inDoubt,
+      in_doubt: unconfirmed,
       is_stopping: false,
       ended_at: new Date().toISOString(),
     };
-    job.note(changes, { event: state, detail: message });
+    job.update(changes, { event: state, detail: message });
     this.store.prune();
   }
 }

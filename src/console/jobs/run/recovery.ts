@@ -1,4 +1,4 @@
-// What a job's journal says of hosts whose end the console did not see.
+// Reads a job's journal to learn what happened on the hosts whose end the console did not see.
 
 import { type JournalHost, Rollout } from '../../../index.js';
 import type { Progress } from '../../../jobs/run/progress.js';
@@ -7,13 +7,13 @@ import { countStates } from '../../../jobs/states.js';
 import { reasonOf } from '../../../shared/text/errors.js';
 import type { Job } from '../store/job.js';
 import { JobHosts } from '../store/job-hosts.js';
-import type { JobRecord } from '../store/record.js';
+import type { UnconfirmedRequest } from '../store/record.js';
 
-/** For a job that waits for its hosts for ever. */
-const LONGEST_DOUBT_SECONDS = 86_400;
+/** How long an unconfirmed request is assumed to run if its job has no timeout. */
+const FALLBACK_TIMEOUT_SECONDS = 86_400;
 
-/** Nothing if the journal is lost or cannot be read. */
-async function journalHosts({ folder, record, log }: Job): Promise<readonly JournalHost[] | undefined> {
+/** Returns `undefined` if the journal is lost or cannot be read. */
+async function readJournalHosts({ folder, record, log }: Job): Promise<readonly JournalHost[] | undefined> {
   try {
     if (!record.has_journal && !folder.hasJournal()) return [];
     return (await Rollout.inspect(folder.journal)).hosts;
@@ -23,29 +23,29 @@ async function journalHosts({ folder, record, log }: Job): Promise<readonly Jour
   }
 }
 
-/** Without its journal, each of `unsure` may have a request. */
-async function unconfirmedRequests(job: Job, unsure: readonly string[]): Promise<JobRecord['in_doubt']> {
+/** If the journal is lost, each of the unconfirmed hosts is assumed to have a request running. */
+async function readUnconfirmedRequests(job: Job, unconfirmedHosts: readonly string[]): Promise<UnconfirmedRequest[]> {
   const { changes, timeout } = job.record.work;
-  if (!changes || unsure.length === 0) return [];
-  const until = new Date(Date.now() + 1000 * (timeout ?? LONGEST_DOUBT_SECONDS)).toISOString();
-  const hosts = await journalHosts(job);
-  if (!hosts) return unsure.map((host) => ({ host, key: null, until }));
+  if (!changes || unconfirmedHosts.length === 0) return [];
+  const until = new Date(Date.now() + 1000 * (timeout ?? FALLBACK_TIMEOUT_SECONDS)).toISOString();
+  const hosts = await readJournalHosts(job);
+  if (!hosts) return unconfirmedHosts.map((host) => ({ host, key: null, until }));
   return hosts.flatMap(({ host, state, key }) => (state === 'unconfirmed' && key ? { host, key, until } : []));
 }
 
 /**
- * The requests of a change that may still be running. A host that the attempt has left out was sent nothing, so its
- * time does not begin again.
+ * Returns the job's requests that may still be changing their hosts. A host that this attempt left out was sent
+ * nothing, so it keeps its earlier deadline.
  */
-export async function doubtsOf(
+export async function findUnconfirmedRequests(
   job: Job,
-  unsure: readonly string[],
+  unconfirmedHosts: readonly string[],
   ignored: readonly string[] = [],
-): Promise<JobRecord['in_doubt']> {
-  const doubts = await unconfirmedRequests(job, unsure);
+): Promise<UnconfirmedRequest[]> {
+  const requests = await readUnconfirmedRequests(job, unconfirmedHosts);
   const leftOut = new Set([...job.record.excluded, ...ignored]);
   const earlier = job.record.in_doubt.filter(({ host }) => leftOut.has(host));
-  return [...earlier, ...doubts.filter(({ host }) => !leftOut.has(host))];
+  return [...earlier, ...requests.filter(({ host }) => !leftOut.has(host))];
 }
 
 function restoreHost(progress: Progress, { host, state, step, result }: JournalHost): void {
@@ -69,35 +69,35 @@ function restoreHost(progress: Progress, { host, state, step, result }: JournalH
 }
 
 async function restoreHosts(job: Job): Promise<JobHosts> {
-  const { work } = job.record;
+  const { work: spec } = job.record;
   const progress = job.newProgress([]);
-  const journal = work.rollout ? await journalHosts(job) : undefined;
+  const journal = spec.rollout ? await readJournalHosts(job) : undefined;
   for (const host of journal ?? []) restoreHost(progress, host);
   // Without a journal, any host that has no result may have been asked.
-  const rest = journal
+  const fallback = journal
     ? ({ outcome: 'not_run' } as const)
     : ({ outcome: 'unconfirmed', message: 'the console stopped before it had an answer' } as const);
-  for (const host of work.hosts) {
+  for (const host of spec.hosts) {
     const outcome = job.results.get(host)?.stored.answer.outcome ?? 'not_run';
-    if (outcome === 'not_run') progress.onHost({ host, ok: false, ...rest });
+    if (outcome === 'not_run') progress.onHost({ host, ok: false, ...fallback });
   }
   return new JobHosts(job, undefined);
 }
 
 async function recover(job: Job): Promise<void> {
-  const { id, work, is_stopping: wasStopped } = job.record;
+  const { id, work: spec, is_stopping: wasStopped } = job.record;
   const hosts = await restoreHosts(job).catch((error: unknown) => {
     job.log.warn(`job ${id}: its results cannot be read: ${reasonOf(error)}`);
     return undefined;
   });
-  const counts = hosts?.counts() ?? countStates(work.hosts.map(() => 'unconfirmed'));
-  const inDoubt = await doubtsOf(job, hosts?.unconfirmed() ?? work.hosts);
+  const counts = hosts?.counts() ?? countStates(spec.hosts.map(() => 'unconfirmed'));
+  const unconfirmed = await findUnconfirmedRequests(job, hosts?.unconfirmed() ?? spec.hosts);
   const state = wasStopped ? 'stopped' : 'interrupted';
   const message = 'the console stopped while it ran';
-  job.note({ state, message, counts, in_doubt: inDoubt, is_stopping: false }, { event: state, detail: message });
+  job.update({ state, message, counts, in_doubt: unconfirmed, is_stopping: false }, { event: state, detail: message });
 }
 
-/** Settles the jobs that were running when the console last stopped. */
+/** Restores the results of the jobs that were running when the console last stopped, and ends those jobs. */
 export async function recoverJobs(jobs: readonly Job[]): Promise<void> {
   for (const job of jobs) if (job.record.state === 'running') await recover(job);
 }

@@ -19,7 +19,7 @@ const HELD_MESSAGE =
   'an earlier job has left a host that may be down, and the policy allows no more; ' +
   'mend that host, or resume this job to go on regardless';
 
-/** Its message names no host, so every user may see it. */
+/** A failed host of another job uses up a limit of the policy. The message names no host, so every user may see it. */
 export class LimitHeldError extends InputError {}
 
 /** One limit of a job's plan. */
@@ -41,7 +41,10 @@ function isRecent(record: JobRecord): boolean {
   return mayStillRun || lastEventTime(record) > Date.now() - LIMITS.failedHostMs;
 }
 
-/** When the job was last held. Whoever has resumed it since has accepted the failures before that. */
+/**
+ * Returns when the policy last held the job back. A user who has resumed it since then has accepted the earlier
+ * failures.
+ */
 function lastHeldTime({ timeline }: JobRecord): number {
   const held = timeline.findLast(({ event }) => event === HELD_EVENT);
   return held ? Date.parse(held.time) : -Infinity;
@@ -51,13 +54,16 @@ function isDone(job: Job, host: string): boolean {
   return job.results.get(host)?.stored.answer.ok ?? false;
 }
 
-/** Those of the hosts that leave the job too little room under the limit. The list is empty if it has room. */
+/**
+ * Returns the other jobs' hosts that are down, if they leave this job too little room under the limit. Otherwise the
+ * list is empty.
+ */
 function blockingHosts({ max, needed, otherHosts }: SharedLimit, isDown: (host: string) => boolean): string[] {
   const down = otherHosts.filter(isDown);
   return down.length + needed > max ? down : [];
 }
 
-/** The wait of one job that changes things, until the other jobs leave it room under each of its limits. */
+/** Makes a job that changes things wait until the other jobs leave it room under each of its limits. */
 export class SharedLimits {
   /** `earlier` are the claims of the jobs that were running when this one started. Later jobs wait for this one. */
   constructor(
@@ -76,7 +82,7 @@ export class SharedLimits {
       const rollout = await prepare();
       if (this.context.policy === undefined || stopSignal.aborted) return rollout;
       const running = this.earlier.filter(({ isReleased }) => !isReleased);
-      const hasRoom = await this.#roomCheck(rollout.plan(), running);
+      const hasRoom = await this.#buildRoomCheck(rollout.plan(), running);
       // A job that has ended meanwhile may have left a failed host that the check does not know of.
       const isOutdated = (): boolean => running.some(({ isReleased }) => isReleased);
       if (!isOutdated() && hasRoom()) return rollout;
@@ -86,22 +92,24 @@ export class SharedLimits {
   }
 
   async #waitUntil(isOver: () => boolean): Promise<void> {
-    this.#say(WAITING_MESSAGE);
+    this.#setMessage(WAITING_MESSAGE);
     while (!isOver()) await sleep(POLL_MS);
-    this.#say(null);
+    this.#setMessage(null);
   }
 
-  #say(message: string | null): void {
-    this.job.note({ message });
-    this.job.announce();
+  #setMessage(message: string | null): void {
+    this.job.update({ message });
+    this.job.notifyListeners();
   }
 
-  /** Gives a function that tells whether the `running` jobs now leave room. Rejects if failed hosts alone leave none. */
-  async #roomCheck(plan: RolloutPlan, running: readonly Claim[]): Promise<() => boolean> {
+  /**
+   * Returns a function that says whether the `running` jobs now leave room. Rejects if failed hosts alone leave none.
+   */
+  async #buildRoomCheck(plan: RolloutPlan, running: readonly Claim[]): Promise<() => boolean> {
     if (plan.limits.length === 0) return () => true;
     const failed = this.#failedHosts(running);
     const changingJobs = new Map(running.flatMap(({ job, hosts }) => hosts.map((host) => [host, job])));
-    const limits = await this.#limitsOver(plan, [...failed, ...changingJobs.keys()]);
+    const limits = await this.#findSharedLimits(plan, [...failed, ...changingJobs.keys()]);
     this.#refuseIfHeld(limits, (host) => failed.has(host) && !changingJobs.has(host));
     const mayBeDown = (host: string): boolean => {
       const job = changingJobs.get(host);
@@ -115,26 +123,26 @@ export class SharedLimits {
       const hosts = blockingHosts(limit, hasFailed);
       if (hosts.length === 0) continue;
       const detail = `the limit of ${limit.max} down in ${limit.name} counts ${describeHosts(hosts)}, whose last change was not ok`;
-      this.job.noteOfFleet(detail, HELD_EVENT);
+      this.job.addRestrictedEvent(detail, HELD_EVENT);
       throw new LimitHeldError(HELD_MESSAGE);
     }
   }
 
   /** The hosts whose latest change, in a recent job that is not among the `running`, failed or is unconfirmed. */
   #failedHosts(running: readonly Claim[]): Set<string> {
-    const passedOver = new Set([this.job, ...running.map(({ job }) => job)]);
+    const skipped = new Set([this.job, ...running.map(({ job }) => job)]);
     const since = lastHeldTime(this.job.record);
     const recent = this.store
       .all()
-      .filter((job) => job.record.work.changes && !passedOver.has(job))
+      .filter((job) => job.record.work.changes && !skipped.has(job))
       .filter(({ record }) => isRecent(record) && lastEventTime(record) > since)
       .sort((a, b) => lastEventTime(a.record) - lastEventTime(b.record));
     const failed = new Set<string>();
     for (const job of recent) {
-      const { counts, work } = job.record;
-      // Results are read from disk, so only those that can matter are.
-      if (counts.failed + counts.unconfirmed === 0 && !work.hosts.some((host) => failed.has(host))) continue;
-      for (const host of work.hosts) {
+      const { counts, work: spec } = job.record;
+      // Reading results takes a disk access, so a job that cannot affect the set is skipped.
+      if (counts.failed + counts.unconfirmed === 0 && !spec.hosts.some((host) => failed.has(host))) continue;
+      for (const host of spec.hosts) {
         const state = toHostState(job.results.get(host)?.stored.answer.outcome ?? 'not_run');
         if (state === 'ok') failed.delete(host);
         else if (state !== 'not_run') failed.add(host);
@@ -144,10 +152,11 @@ export class SharedLimits {
   }
 
   /**
-   * The plan's limits, each with those of the other hosts that it counts. A plan for all the hosts together finds them, so
-   * today's policy holds even against a job that began under an older one, and an ignored host is not counted.
+   * Returns the plan's limits, each with the other jobs' hosts that it counts. These come from one plan for all the
+   * hosts together, so the current policy applies even to a job that began under an older one, and ignored hosts are
+   * not counted.
    */
-  async #limitsOver(plan: RolloutPlan, candidates: readonly string[]): Promise<SharedLimit[]> {
+  async #findSharedLimits(plan: RolloutPlan, candidates: readonly string[]): Promise<SharedLimit[]> {
     const pending = new Set(plan.hosts.filter((host) => !isDone(this.job, host)));
     // A failed host of this job's own is about to be changed again, which may be the way to mend it.
     const others = new Set(candidates.filter((host) => !pending.has(host)));

@@ -12,23 +12,23 @@ export class NewerFormatError extends InputError {}
 export class JobFolder {
   readonly journal: string;
   readonly results: string;
-  readonly #record: string;
-  /** The size of the record, and of all its files, when it was last read or written. */
+  readonly #recordPath: string;
+  /** The size of the record, and of all the job's files, when the record was last read or written. */
   recordBytes = 0;
   bytes = 0;
 
   constructor(readonly path: string) {
-    this.#record = join(path, 'job.json');
+    this.#recordPath = join(path, 'job.json');
     this.journal = join(path, 'journal.jsonl');
     this.results = join(path, 'results.jsonl');
   }
 
-  /** Without one, the job was never accepted, or was being removed. */
+  /** A folder without a record belongs to a job that was never accepted, or that was being removed. */
   get hasRecord(): boolean {
-    return existsSync(this.#record);
+    return existsSync(this.#recordPath);
   }
 
-  /** A journal that a crash cut short in its first line has let no request leave, and is removed. */
+  /** If a crash cut the journal short in its first line, no request was sent. Such a journal is removed. */
   hasJournal(): boolean {
     if (!existsSync(this.journal)) return false;
     if (readFileSync(this.journal).includes('\n')) return true;
@@ -36,7 +36,10 @@ export class JobFolder {
     return false;
   }
 
-  /** The digest of the job's `Idempotency-Key`. It is the name of an empty file, so it outlasts damage to the record. */
+  /**
+   * Returns the digest of the job's `Idempotency-Key`. It is kept as the name of an empty file, so that it survives
+   * damage to the record.
+   */
   keyDigest(): string | undefined {
     try {
       const file = readdirSync(this.path).find((name) => name.startsWith(KEY_PREFIX));
@@ -59,10 +62,10 @@ export class JobFolder {
   }
 
   read(): JobRecord {
-    const json = JSON.parse(readFileSync(this.#record, 'utf8'));
+    const json = JSON.parse(readFileSync(this.#recordPath, 'utf8'));
     if (json?.foca_job > FORMAT_VERSION) {
       throw new NewerFormatError(
-        `${this.#record}: this job has format ${json.foca_job}; it needs a newer foca-console`,
+        `${this.#recordPath}: this job has format ${json.foca_job}; it needs a newer foca-console`,
       );
     }
     const record = parseRecord(json);
@@ -72,17 +75,20 @@ export class JobFolder {
   }
 
   write(record: JobRecord): void {
-    replaceFileSync(this.#record, `${JSON.stringify(record)}\n`, { mode: 0o600, tempPath: `${this.#record}.new` });
+    replaceFileSync(this.#recordPath, `${JSON.stringify(record)}\n`, {
+      mode: 0o600,
+      tempPath: `${this.#recordPath}.new`,
+    });
     this.#measure();
   }
 
   remove(): void {
-    rmSync(this.#record, { force: true });
+    rmSync(this.#recordPath, { force: true });
     rmSync(this.path, { recursive: true, force: true });
   }
 
   #measure(): void {
-    this.recordBytes = statSync(this.#record).size;
+    this.recordBytes = statSync(this.#recordPath).size;
     this.bytes = readdirSync(this.path).reduce((sum, name) => sum + statSync(join(this.path, name)).size, 0);
   }
 }

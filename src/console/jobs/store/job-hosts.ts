@@ -1,4 +1,4 @@
-// Where each host of a job stands, from its stored results and from the attempt that is under way.
+// Gives the state of each of a job's hosts, from the stored results and from the attempt that is running.
 
 import { placeholderAnswer, type StoredAnswer } from '../../../jobs/answers/results.js';
 import type { Progress } from '../../../jobs/run/progress.js';
@@ -37,29 +37,35 @@ export class JobHosts {
     return this.job.record.work.hosts.filter((host) => this.answerOf(host).answer.outcome === 'unconfirmed');
   }
 
-  /** Those that a resume may still send something. */
+  /** Returns the hosts that have not succeeded, to which a resume may still send requests. */
   unfinished(): string[] {
     return this.job.record.work.hosts.filter((host) => !this.#results.get(host)?.stored.answer.ok);
   }
 
-  /** It differs whenever the host's tile does. */
-  versionOf(host: string): string {
+  /** Returns a value that changes whenever the host's tile changes. */
+  tileVersion(host: string): string {
     const underWay = this.progress?.underWay.get(host);
     return underWay ? String(underWay.version) : this.answerOf(host).id;
   }
 
-  tileOf(host: string): Tile {
+  tile(host: string): Tile {
     const underWay = this.progress?.underWay.get(host);
     if (underWay) return { host, outcome: 'running', step: underWay.step, tail: underWay.output?.tail };
     const { outcome, step } = this.answerOf(host).answer;
     return { host, outcome, step: step === 'command' ? undefined : step };
   }
 
-  resultOf(host: string): HostResultReply {
+  result(host: string): HostResultReply {
     const stored = this.answerOf(host);
     const result = this.#results.get(host);
-    const own = result?.stored === stored ? result : undefined;
+    const current = result?.stored === stored ? result : undefined;
     const step = this.progress?.underWay.get(host)?.step ?? stored.answer.step;
-    return { host, ...stored.answer, step, duration_ms: own?.durationMs ?? null, request_id: own?.requestId ?? null };
+    return {
+      host,
+      ...stored.answer,
+      step,
+      duration_ms: current?.durationMs ?? null,
+      request_id: current?.requestId ?? null,
+    };
   }
 }

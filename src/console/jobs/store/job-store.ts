@@ -16,9 +16,9 @@ import { SpentKeys } from './spent-keys.js';
 const ID_PATTERN = /^[\da-z]{15}$/;
 const TIME_DIGITS = 9;
 
-/** The jobs in a state folder, which it holds against other consoles. */
+/** The jobs in a state folder. The store locks the folder, so that no other console can use it. */
 export class JobStore {
-  /** The oldest first. */
+  /** The jobs by id, oldest first. */
   readonly #jobs = new Map<string, Job>();
   /** The ids of the jobs that cannot be read, by the digests of their keys. */
   readonly #damagedByKey = new Map<string, string>();
@@ -55,11 +55,11 @@ export class JobStore {
     return this.#jobs.get(id);
   }
 
-  damagedJobOf(keyDigest: string): string | undefined {
+  findDamagedJobId(keyDigest: string): string | undefined {
     return this.#damagedByKey.get(keyDigest);
   }
 
-  /** The newest first. */
+  /** Returns all jobs, newest first. */
   all(): Job[] {
     return [...this.#jobs.values()].reverse();
   }
@@ -71,7 +71,7 @@ export class JobStore {
   }
 
   /** A job that began on a nearly full disk would lose its journal halfway. */
-  requireRoom(): void {
+  requireDiskSpace(): void {
     let freeBytes: number;
     try {
       const { bavail, bsize } = statfsSync(this.folder);
@@ -80,8 +80,8 @@ export class JobStore {
       throw diskError(error);
     }
     if (freeBytes >= LIMITS.freeDiskBytes) return;
-    const least = formatSize(LIMITS.freeDiskBytes);
-    throw new ApiError('disk_full', `The state folder's disk has less than ${least} free, so no job starts`);
+    const minimum = formatSize(LIMITS.freeDiskBytes);
+    throw new ApiError('disk_full', `The state folder's disk has less than ${minimum} free, so no job starts`);
   }
 
   add(record: JobRecord): Job {
@@ -96,7 +96,9 @@ export class JobStore {
     return job;
   }
 
-  /** A job leaves only once its key is safe on disk. */
+  /**
+   * Removes the jobs that exceed the limits of the history. A job is removed only once its Idempotency-Key is saved.
+   */
   prune(): void {
     let surplus = surplusJobs(this.all());
     try {

@@ -12,10 +12,10 @@ import { ResultsFile } from './results-file.js';
 
 const MAX_DETAIL_LENGTH = 1000;
 
-/** The results of the jobs that were looked at last stay in memory. */
+/** Keeps the results of the most recently used jobs in memory. */
 const recentResults = new LRUCache<Job, ResultsFile>({ max: 4 });
 
-export interface Happening {
+export interface TimelineEvent {
   readonly event: string;
   readonly user?: string | undefined;
   readonly detail?: string | null | undefined;
@@ -25,9 +25,9 @@ export function diskError(error: unknown): ApiError {
   return new ApiError('disk_full', `The state folder cannot be written, so no job starts: ${reasonOf(error)}`);
 }
 
-/** One job: its record, its results, and those who wait for news of it. */
+/** One stored job: its record, its results, and the listeners that follow its changes. */
 export class Job {
-  /** The values of its secret parameters, only while it waits for approval. */
+  /** The values of the job's secret parameters. They are kept here only while it waits for approval. */
   secrets: Params = {};
   #record: JobRecord;
   #results: WeakRef<ResultsFile> | undefined;
@@ -44,7 +44,7 @@ export class Job {
     this.#record = record;
   }
 
-  /** A new object after each change. */
+  /** Each change makes a new object, so a caller can detect a change by comparing identity. */
   get record(): JobRecord {
     return this.#record;
   }
@@ -53,7 +53,7 @@ export class Job {
     return this.#isRecordUnsaved || this.#unsavedResults !== undefined;
   }
 
-  /** The same object for as long as anyone holds it. */
+  /** Returns the same object for as long as anyone holds a reference to it. */
   get results(): Results {
     return this.#resultsFile().results;
   }
@@ -62,38 +62,44 @@ export class Job {
   newProgress(secrets: readonly string[]): Progress {
     const file = this.#resultsFile();
     return new Progress(file.results, secrets, {
-      onActivity: () => this.announce(),
+      onActivity: () => this.notifyListeners(),
       onResult: () => this.#saveSoon(file),
     });
   }
 
-  /** For a change that lets something start. If it cannot be stored, it is not made. */
-  change(changes: Partial<JobRecord>, happening: Happening): void {
-    const record = this.#changed(changes, happening);
+  /**
+   * Makes a change that lets something start. If the change cannot be saved, this throws and the job stays as it was.
+   */
+  commit(changes: Partial<JobRecord>, timelineEvent: TimelineEvent): void {
+    const record = this.#withEvent(changes, timelineEvent);
     try {
       this.#save(record);
     } catch (error) {
       throw diskError(error);
     }
-    this.#take(record, happening);
+    this.#apply(record, timelineEvent);
   }
 
-  /** For what has happened in any case. If it cannot be stored now, a later `catchUp` stores it. */
-  note(changes: Partial<JobRecord>, happening?: Happening): void {
-    if (happening) this.#take(this.#changed(changes, happening), happening);
+  /** Records something that has already happened. If it cannot be saved now, a later `flush` saves it. */
+  update(changes: Partial<JobRecord>, timelineEvent?: TimelineEvent): void {
+    if (timelineEvent) this.#apply(this.#withEvent(changes, timelineEvent), timelineEvent);
     else this.#record = { ...this.#record, ...changes };
     this.#isRecordUnsaved = true;
-    this.catchUp();
+    this.flush();
   }
 
-  /** For a warning that comes from the console's own files. Gives the text as it is stored. */
-  noteOfFleet(warning: string, event = 'warning'): string {
+  /**
+   * Adds an event whose text comes from the console's own files and may name any host. Only users who have all hosts
+   * will see the text. Returns the text as it is stored.
+   */
+  addRestrictedEvent(warning: string, event = 'warning'): string {
     const detail = shortened(warning, MAX_DETAIL_LENGTH);
-    this.note({ fleet_texts: [...new Set([...this.#record.fleet_texts, detail])] }, { event, detail });
+    this.update({ fleet_texts: [...new Set([...this.#record.fleet_texts, detail])] }, { event, detail });
     return detail;
   }
 
-  catchUp(): void {
+  /** Saves whatever is unsaved. A failure is only logged, and the next call tries again. */
+  flush(): void {
     try {
       if (this.#isRecordUnsaved) this.#save(this.#record);
       else this.#unsavedResults?.write({ sync: false });
@@ -103,13 +109,13 @@ export class Job {
     }
   }
 
-  /** Gives the function that ends the calls. */
-  onNews(listener: () => void): () => void {
+  /** Calls the listener at each change. Returns a function that unsubscribes it. */
+  subscribe(listener: () => void): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
   }
 
-  announce(): void {
+  notifyListeners(): void {
     for (const listener of this.#listeners) listener();
   }
 
@@ -124,18 +130,18 @@ export class Job {
 
   /** New results reach the disk together, once the event loop's current turn is over. */
   #saveSoon(file: ResultsFile): void {
-    if (!this.#unsavedResults) setImmediate(() => this.catchUp());
+    if (!this.#unsavedResults) setImmediate(() => this.flush());
     this.#unsavedResults = file;
-    this.announce();
+    this.notifyListeners();
   }
 
-  #changed(changes: Partial<JobRecord>, { event, user, detail }: Happening): JobRecord {
+  #withEvent(changes: Partial<JobRecord>, { event, user, detail }: TimelineEvent): JobRecord {
     const shortDetail = detail ? shortened(detail, MAX_DETAIL_LENGTH) : null;
     const entry = { time: new Date().toISOString(), event, user: user ?? null, detail: shortDetail };
     return { ...this.#record, ...changes, timeline: [...this.#record.timeline, entry] };
   }
 
-  /** The results go first, so that a record never says more than they can show. */
+  /** The results are written first, so that the record never claims more than they show. */
   #save(record: JobRecord): void {
     this.#results?.deref()?.write({ sync: true });
     this.#unsavedResults = undefined;
@@ -143,10 +149,10 @@ export class Job {
     this.#isRecordUnsaved = false;
   }
 
-  #take(record: JobRecord, { event, user, detail }: Happening): void {
+  #apply(record: JobRecord, { event, user, detail }: TimelineEvent): void {
     this.#record = record;
-    const said = detail ? `: ${shortened(detail, MAX_DETAIL_LENGTH).replaceAll('\n', ' ')}` : '';
-    this.log.info(`job ${record.id}: ${event}${user ? ` by ${user}` : ''}${said}`);
-    this.announce();
+    const detailText = detail ? `: ${shortened(detail, MAX_DETAIL_LENGTH).replaceAll('\n', ' ')}` : '';
+    this.log.info(`job ${record.id}: ${event}${user ? ` by ${user}` : ''}${detailText}`);
+    this.notifyListeners();
   }
 }

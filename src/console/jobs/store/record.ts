@@ -1,4 +1,4 @@
-// A job as it is kept in job.json.
+// The format of a job's record, job.json.
 import * as z from 'zod/mini';
 import type { StepName } from '../../../index.js';
 import { JOB_STATES } from '../../../jobs/states.js';
@@ -21,50 +21,60 @@ const texts = z.readonly(z.array(text));
 
 const storedDefault = z.extend(paramDefault, { hosts: z.nullable(texts) });
 
-/** What a job does. It never changes, so an approval holds for exactly this. */
-const work = z.object({
+/**
+ * A job's specification: exactly what it runs, and where. It never changes, so an approval covers exactly this. The
+ * record stores it under the key `work`.
+ */
+const jobSpec = z.object({
   hosts: texts,
   folded_hosts: text,
   command: text,
   args: texts,
-  /** With the defaults that are sent. A secret's value is `***`. */
+  /** The parameters that are sent, including the pinned defaults. A secret's value is `***`. */
   params,
   secret_params: texts,
-  /** These two are `null` for a job of format 1, which did not note them. */
+  /** `step_params` and `defaults` are `null` for a job of format 1, which did not record them. */
   step_params: z.nullable(stepParams),
   defaults: z.nullable(z.array(storedDefault)),
-  /** Those of its commands that say `read_only` on some host. */
+  /** The job's commands that are `read_only` on at least one host. */
   reads: texts,
   stdin: textOrNull,
-  /** Some step does not say `read_only` on some host. Otherwise each daemon is told to refuse one that does not. */
+  /**
+   * True if some step is not `read_only` on some host. If false, each daemon is told to refuse a command that is not
+   * `read_only`.
+   */
   changes: z.boolean(),
-  /** What a step says that it restarts. */
+  /** What a step restarts, according to its definition. */
   restarts: textOrNull,
-  /** `null` for a plain read. */
+  /** This is `null` for a plain read. */
   rollout: z.nullable(rolloutSettings),
-  /** Seconds to wait for one step; `null` for ever. */
+  /** How many seconds to wait for one step, or `null` for no limit. */
   timeout: z.nullable(z.number()),
 });
 
-const standing = z.object({
+/** The part of a record that a request to resume replaces. */
+const jobStatus = z.object({
   state: z.enum(JOB_STATES),
   message: textOrNull,
   approved_by: textOrNull,
   attempt,
-  /** The hosts that the attempt takes out. */
+  /** The hosts that the attempt leaves out. */
   excluded: texts,
 });
 
-const jobRecord = z.extend(standing, {
+/** A request whose end the console did not see. `until` is the time by which it should have ended. */
+const unconfirmedRequest = z.object({ host: text, key: textOrNull, until: text });
+
+const jobRecord = z.extend(jobStatus, {
   foca_job: z.literal(FORMAT_VERSION),
   id: text,
   requested_by: text,
   note: textOrNull,
-  /** Digests of the user's `Idempotency-Key` and of the request without its secrets, and a slow one of those. */
+  /** Digests of the user's `Idempotency-Key`, of the request without its secrets, and of the secrets. */
   idempotency: z.nullable(
     z.object({ key: text, request: text, secrets: z.optional(z.object({ salt: text, digest: text })) }),
   ),
-  work,
+  work: jobSpec,
   plan: z.nullable(plan),
   command_line: text,
   created_at: text,
@@ -73,18 +83,18 @@ const jobRecord = z.extend(standing, {
   counts,
   /** How many attempts have been asked for, whether or not they began. */
   attempts: z.int(),
-  /** A user has told the attempt to stop. */
+  /** True once a user has told the attempt to stop. */
   is_stopping: z.boolean(),
-  /** Its journal has been begun, so without that nobody can tell what has run. */
+  /** True once the journal has been started. If the file is then missing, nobody can tell what has run. */
   has_journal: z.boolean(),
-  /** The commands for which it has needed approval. */
+  /** The commands for which the job has needed approval. */
   gated: texts,
-  /** When the wait for an approval ends, or the approval that was given. */
+  /** When the wait for approval expires or, after an approval, when that approval expires. */
   expires_at: textOrNull,
-  /** What to go back to if a resume is not approved. */
-  before_resume: z.nullable(standing),
-  /** Requests that may still be running on their hosts, with the time by which they should have ended. */
-  in_doubt: z.array(z.object({ host: text, key: textOrNull, until: text })),
+  /** The status to return to if a resume is not approved. */
+  before_resume: z.nullable(jobStatus),
+  /** The unconfirmed requests, which may still be running on their hosts. */
+  in_doubt: z.array(unconfirmedRequest),
   timeline: z.array(timelineEntry),
   /** The texts in `message` and `timeline` that come from the console's own files, and may name any host. */
   fleet_texts: texts,
@@ -92,19 +102,20 @@ const jobRecord = z.extend(standing, {
 
 const formatOne = z.extend(z.omit(jobRecord, { fleet_texts: true }), {
   foca_job: z.literal(1),
-  work: z.omit(work, { step_params: true, defaults: true, reads: true }),
+  work: z.omit(jobSpec, { step_params: true, defaults: true, reads: true }),
 });
 
-export type Default = z.output<typeof storedDefault>;
-export type Work = z.output<typeof work>;
+export type ParamDefault = z.output<typeof storedDefault>;
+export type JobSpec = z.output<typeof jobSpec>;
+export type UnconfirmedRequest = z.output<typeof unconfirmedRequest>;
 export type JobRecord = z.output<typeof jobRecord>;
 
 export const OTHER_STEPS = ['before', 'check', 'after'] as const;
 
-type Steps = Pick<Work, 'command' | 'rollout'>;
+type StepFields = Pick<JobSpec, 'command' | 'rollout'>;
 
-/** The command of each step that a job has. */
-export function stepsOf({ command, rollout }: Steps): [step: StepName, command: string][] {
+/** Returns each of a job's steps with the name of its command. */
+export function stepCommands({ command, rollout }: StepFields): [step: StepName, command: string][] {
   const others = OTHER_STEPS.flatMap((step): [StepName, string][] => {
     const name = rollout?.[step]?.[0];
     return name === undefined ? [] : [[step, name]];
@@ -112,26 +123,26 @@ export function stepsOf({ command, rollout }: Steps): [step: StepName, command: 
   return [['command', command], ...others];
 }
 
-/** The name of every command that a job runs. */
-export function commandsOf(work: Steps): string[] {
-  return [...new Set(stepsOf(work).map(([, command]) => command))];
+/** Returns the name of every command that a job runs. */
+export function commandNames(spec: StepFields): string[] {
+  return [...new Set(stepCommands(spec).map(([, command]) => command))];
 }
 
-function upgraded({ work, ...rest }: z.output<typeof formatOne>): JobRecord {
-  const reads = work.changes ? [] : commandsOf(work);
-  const newWork = { ...work, step_params: null, defaults: null, reads };
-  return { ...rest, foca_job: FORMAT_VERSION, work: newWork, fleet_texts: [] };
+function upgradeFormatOne({ work, ...rest }: z.output<typeof formatOne>): JobRecord {
+  const reads = work.changes ? [] : commandNames(work);
+  const spec = { ...work, step_params: null, defaults: null, reads };
+  return { ...rest, foca_job: FORMAT_VERSION, work: spec, fleet_texts: [] };
 }
 
-/** Takes every format so far. Nothing if the record is damaged. */
+/** Parses a record of any format so far. Returns `undefined` if the record is damaged. */
 export function parseRecord(json: unknown): JobRecord | undefined {
   const { data: earlier } = formatOne.safeParse(json);
-  return earlier ? upgraded(earlier) : jobRecord.safeParse(json).data;
+  return earlier ? upgradeFormatOne(earlier) : jobRecord.safeParse(json).data;
 }
 
-/** How long past its time a host is still asked about a request. */
-const DOUBT_GRACE_MS = 86_400_000;
+/** How long after its deadline a host is still asked about an unconfirmed request. */
+const UNCONFIRMED_GRACE_MS = 86_400_000;
 
-export function openDoubts({ in_doubt: doubts }: JobRecord): JobRecord['in_doubt'] {
-  return doubts.filter(({ until }) => Date.parse(until) + DOUBT_GRACE_MS > Date.now());
+export function recentUnconfirmedRequests({ in_doubt: requests }: JobRecord): UnconfirmedRequest[] {
+  return requests.filter(({ until }) => Date.parse(until) + UNCONFIRMED_GRACE_MS > Date.now());
 }

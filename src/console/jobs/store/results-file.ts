@@ -4,7 +4,7 @@ import { type ResultEntry, Results } from '../../../jobs/answers/results.js';
 import { errorCode } from '../../../shared/text/errors.js';
 import { answer } from '../../api/replies.js';
 
-const line = z.discriminatedUnion('type', [
+const lineSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('answer'), id: z.string(), digest: z.string(), answer }),
   z.object({
     type: z.literal('host'),
@@ -17,16 +17,16 @@ const line = z.discriminatedUnion('type', [
 
 function parseLine(text: string): ResultEntry[] {
   try {
-    return [line.parse(JSON.parse(text))];
+    return [lineSchema.parse(JSON.parse(text))];
   } catch {
-    // Its host then has no result on record, and is shown so.
+    // A damaged line is skipped. Its host is then shown as having no result on record.
     return [];
   }
 }
 
 /** A job's results.jsonl. Lines that cannot be written wait in memory for the next `write`. */
 export class ResultsFile {
-  /** Where the last whole line ends. A torn one after it is written over. */
+  /** The offset at which the last complete line ends. The next write overwrites any partial line after it. */
   #end = 0;
   #unwritten = '';
 
@@ -56,8 +56,10 @@ export class ResultsFile {
     const bytes = Buffer.from(this.#unwritten);
     const fd = openSync(this.path, constants.O_WRONLY | constants.O_CREAT, 0o600);
     try {
-      for (let done = 0; done < bytes.length; )
-        done += writeSync(fd, bytes, done, bytes.length - done, this.#end + done);
+      let written = 0;
+      while (written < bytes.length) {
+        written += writeSync(fd, bytes, written, bytes.length - written, this.#end + written);
+      }
       if (sync) fdatasyncSync(fd);
       this.#end += bytes.length;
       this.#unwritten = '';

@@ -1,16 +1,16 @@
-// Which jobs leave the history.
+// Decides which jobs to remove from the history.
 
 import { isActive } from '../../../jobs/states.js';
 import { LIMITS } from '../../limits.js';
 import type { Job } from './job.js';
-import { openDoubts } from './record.js';
+import { recentUnconfirmedRequests } from './record.js';
 
 const MEASURES = ['jobs', 'bytes', 'recordBytes'] as const;
 
 type Size = Record<(typeof MEASURES)[number], number>;
 
-/** The jobs that one user keeps, with the next to go at the end. */
-class Share {
+/** One user's jobs in the history. The last job is the next to be removed. */
+class UserHistory {
   readonly size: Size = { jobs: 0, bytes: 0, recordBytes: 0 };
   readonly #jobs: Job[] = [];
 
@@ -36,35 +36,41 @@ class Share {
   }
 }
 
-/** Whoever holds the most gives way, so a user who fills the history pays for it. */
-function beyondTotal(shares: readonly Share[], measure: keyof Size): Job[] {
+/** Removes jobs from the user who holds the most, so that one user cannot push the others' jobs out. */
+function trimToTotal(histories: readonly UserHistory[], measure: keyof Size): Job[] {
   const surplus: Job[] = [];
-  while (shares.reduce((sum, { size }) => sum + size[measure], 0) > LIMITS.history[measure]) {
-    const largest = shares.reduce((most, each) => (each.size[measure] > most.size[measure] ? each : most));
+  while (histories.reduce((sum, { size }) => sum + size[measure], 0) > LIMITS.history[measure]) {
+    const largest = histories.reduce((most, each) => (each.size[measure] > most.size[measure] ? each : most));
     surplus.push(...largest.pop());
   }
   return surplus;
 }
 
-function beyondLimits(jobs: readonly Job[]): Job[] {
-  const shares = new Map<string, Share>();
+function trimToLimits(jobs: readonly Job[]): Job[] {
+  const histories = new Map<string, UserHistory>();
   const surplus: Job[] = [];
   for (const job of jobs) {
-    const share = shares.get(job.record.requested_by) ?? new Share();
-    shares.set(job.record.requested_by, share);
-    if (share.isFull) surplus.push(job);
-    else share.push(job);
+    const history = histories.get(job.record.requested_by) ?? new UserHistory();
+    histories.set(job.record.requested_by, history);
+    if (history.isFull) surplus.push(job);
+    else history.push(job);
   }
-  return [...surplus, ...MEASURES.flatMap((measure) => beyondTotal([...shares.values()], measure))];
+  return [...surplus, ...MEASURES.flatMap((measure) => trimToTotal([...histories.values()], measure))];
 }
 
-/** Reads have their own room, so that a monitor cannot push the changes out of the history. */
+/**
+ * Returns the jobs to remove. Reads and changes are limited separately, so that a monitor that reads often cannot push
+ * the changes out of the history.
+ */
 export function surplusJobs(newestFirst: readonly Job[]): Job[] {
-  // A doubt keeps other jobs off a host, and an interrupted job is still to be finished, so it goes last.
-  const removable = newestFirst.filter(({ record }) => !isActive(record.state) && openDoubts(record).length === 0);
+  // A job with an unconfirmed request stays, because it keeps other jobs off that host.
+  const removable = newestFirst.filter(
+    ({ record }) => !isActive(record.state) && recentUnconfirmedRequests(record).length === 0,
+  );
+  // An interrupted job still has to be finished, so it is the last to be removed.
   const isInterrupted = ({ record }: Job): number => Number(record.state === 'interrupted');
   const ended = removable.sort((a, b) => isInterrupted(b) - isInterrupted(a));
-  return [true, false].flatMap((changes) =>
-    beyondLimits(ended.filter(({ record }) => record.work.changes === changes)),
-  );
+  const changes = ended.filter(({ record }) => record.work.changes);
+  const reads = ended.filter(({ record }) => !record.work.changes);
+  return [...trimToLimits(changes), ...trimToLimits(reads)];
 }

@@ -8,7 +8,7 @@ import type { JobRecord } from './record.js';
 
 const FORMAT_VERSION = 1;
 const HEADER = { foca_keys: FORMAT_VERSION };
-/** The file is written anew once its lines are this many more than twice the keys that hold. */
+/** The file is rewritten once it has more lines than twice the unexpired keys, plus this many. */
 const SPARE_LINES = 1000;
 
 const header = z.object({ foca_keys: z.int() });
@@ -21,25 +21,26 @@ const spentKey = z.object({
 });
 
 type SpentKey = z.output<typeof spentKey>;
+type UserKeys = Record<'changes' | 'reads', Map<string, SpentKey>>;
 
-function linesOf(entries: readonly object[]): string {
+function toJsonLines(entries: readonly object[]): string {
   return entries.map((entry) => `${JSON.stringify(entry)}\n`).join('');
 }
 
 function parseLine<Schema extends z.ZodMiniType>(
   schema: Schema,
   text: string,
-  place: string,
+  location: string,
   fix: string,
 ): z.output<Schema> {
   try {
     return schema.parse(JSON.parse(text));
   } catch {
-    throw new InputError(`${place}: this line is damaged; ${fix}`);
+    throw new InputError(`${location}: this line is damaged; ${fix}`);
   }
 }
 
-/** A last line without its end was cut short by a crash, before its job was removed. */
+/** A last line without a newline is ignored. A crash cut it short, so its job was never removed. */
 function readKeys(path: string): SpentKey[] {
   const [first = '', ...lines] = readFileSync(path, 'utf8').split('\n');
   const { foca_keys: format } = parseLine(header, first, `${path}:1`, `write ${JSON.stringify(HEADER)} there`);
@@ -50,8 +51,8 @@ function readKeys(path: string): SpentKey[] {
   return lines.slice(0, -1).map((line, index) => parseLine(spentKey, line, `${path}:${index + 2}`, fix));
 }
 
-/** Keys all last equally long, so the oldest are the first to end. */
-function dropEnded(keys: Map<string, SpentKey>): void {
+/** All keys last equally long, so the oldest expire first. */
+function dropExpired(keys: Map<string, SpentKey>): void {
   for (const { key, until } of keys.values()) {
     if (Date.parse(until) > Date.now()) return;
     keys.delete(key);
@@ -60,66 +61,66 @@ function dropEnded(keys: Map<string, SpentKey>): void {
 
 /** The `Idempotency-Key`s of jobs that have left the history, so that repeating one does not run its job again. */
 export class SpentKeys {
-  /** Each map has the oldest first. */
-  readonly #byUser = new Map<string, Record<'changes' | 'reads', Map<string, SpentKey>>>();
-  /** Unknown while the file may end in a torn line, as at a start. */
+  /** Each user's keys, oldest first. */
+  readonly #byUser = new Map<string, UserKeys>();
+  /** This is `undefined` while the file may end in a partial line, as it may when the console starts. */
   #lineCount: number | undefined;
 
   constructor(readonly path: string) {
     if (!existsSync(path)) return;
-    for (const entry of readKeys(path)) this.#take(entry);
+    for (const entry of readKeys(path)) this.#remember(entry);
   }
 
-  /** The id of the job that the key was used for. */
-  jobOf(user: string, key: string): string | undefined {
-    const { changes, reads } = this.#keysOf(user);
+  /** Returns the id of the job that the key was used for. */
+  findJobId(user: string, key: string): string | undefined {
+    const { changes, reads } = this.#unexpiredKeys(user);
     return (changes.get(key) ?? reads.get(key))?.job;
   }
 
   /** The key of a change is never forgotten early, so a user who has too many gets no new one. */
-  requireRoom(user: string): void {
-    const { changes } = this.#keysOf(user);
+  requireCapacity(user: string): void {
+    const { changes } = this.#unexpiredKeys(user);
     if (changes.size < LIMITS.spentKeysPerUser) return;
     const [oldest] = changes.values();
     const fault = `${user} has ${changes.size} Idempotency-Keys of earlier changes, which is the limit`;
     throw new ApiError('too_many', `${fault}; send no key, or wait until the oldest ends at ${oldest?.until}`);
   }
 
-  /** Throws unless the keys of these jobs are on disk. */
+  /** Saves the keys of these jobs. Throws if they cannot be written. */
   add(records: readonly JobRecord[]): void {
     const until = new Date(Date.now() + LIMITS.spentKeyMs).toISOString();
-    const entries = records.flatMap(({ id, idempotency, requested_by: user, work }) =>
-      idempotency ? { key: idempotency.key, user, job: id, changes: work.changes, until } : [],
+    const entries = records.flatMap(({ id, idempotency, requested_by: user, work: spec }) =>
+      idempotency ? { key: idempotency.key, user, job: id, changes: spec.changes, until } : [],
     );
     if (entries.length === 0) return;
-    for (const entry of entries) this.#take(entry);
-    const maps = [...this.#byUser.keys()].flatMap((user) => Object.values(this.#keysOf(user)));
+    for (const entry of entries) this.#remember(entry);
+    const maps = [...this.#byUser.keys()].flatMap((user) => Object.values(this.#unexpiredKeys(user)));
     const keyCount = maps.reduce((sum, { size }) => sum + size, 0);
     const lineCount = this.#lineCount;
     this.#lineCount = undefined;
     if (lineCount === undefined || lineCount > 2 * keyCount + SPARE_LINES || !existsSync(this.path)) {
-      const text = linesOf([HEADER, ...maps.flatMap((keys) => [...keys.values()])]);
+      const text = toJsonLines([HEADER, ...maps.flatMap((keys) => [...keys.values()])]);
       replaceFileSync(this.path, text, { mode: 0o600, tempPath: `${this.path}.new` });
       this.#lineCount = keyCount;
     } else {
-      appendFileSync(this.path, linesOf(entries), { flush: true });
+      appendFileSync(this.path, toJsonLines(entries), { flush: true });
       this.#lineCount = lineCount + entries.length;
     }
   }
 
-  #take(entry: SpentKey): void {
-    const { changes, reads } = this.#keysOf(entry.user);
+  #remember(entry: SpentKey): void {
+    const { changes, reads } = this.#unexpiredKeys(entry.user);
     (entry.changes ? changes : reads).set(entry.key, entry);
-    // Reading again does no harm, and a monitor must not be turned away.
+    // The key of a read may be forgotten early: reading again does no harm, and a monitor must not be refused.
     const [oldestRead] = reads.keys();
     if (oldestRead !== undefined && reads.size > LIMITS.spentKeysPerUser) reads.delete(oldestRead);
   }
 
-  #keysOf(user: string): Record<'changes' | 'reads', Map<string, SpentKey>> {
+  #unexpiredKeys(user: string): UserKeys {
     const keys = this.#byUser.get(user) ?? { changes: new Map(), reads: new Map() };
     this.#byUser.set(user, keys);
-    dropEnded(keys.changes);
-    dropEnded(keys.reads);
+    dropExpired(keys.changes);
+    dropExpired(keys.reads);
     return keys;
   }
 }

@@ -1,4 +1,4 @@
-// Holds a draft to what its hosts say that they offer.
+// The second check of a request: it compares the draft with the commands that its hosts list.
 import type { Listing } from '../../../jobs/hosts/listings.js';
 import {
   describeHosts,
@@ -14,12 +14,13 @@ import type { JobContext } from '../context.js';
 import type { Draft } from './draft.js';
 import { exposedSecretFaults, type StepOffer, sentNames, stepOffers } from './step-offers.js';
 
-/** A form asks for a preview at each key, which must not have every host asked. */
-const PREVIEW_AGE_MS = 3000;
+/** A form asks for a preview at each keystroke, so a preview reuses listings up to this age. */
+const MAX_PREVIEW_AGE_MS = 3000;
 
-/** What the hosts' listings say of a draft. */
-export interface Findings {
+/** The result of comparing a draft with its hosts' listings. */
+export interface OfferCheck {
   readonly offers: readonly [StepOffer, ...StepOffer[]];
+  /** True if some step is not `read_only` on some host. */
   readonly changes: boolean;
   readonly faults: readonly FieldFault[];
 }
@@ -27,14 +28,18 @@ export interface Findings {
 function restartFaults({ step: { field }, name, variants }: StepOffer, { hosts, rollout }: Draft): FieldFault[] {
   const restarts = variants.find(({ command }) => command.restarts)?.command.restarts;
   if (!restarts) return [];
-  const says = `${quoted(name)} restarts the ${restarts}`;
-  if (field === 'rollout.check') return [{ field, message: `a check is repeated, and ${says}` }];
+  const restartText = `${quoted(name)} restarts the ${restarts}`;
+  if (field === 'rollout.check') return [{ field, message: `a check is repeated, and ${restartText}` }];
   const isPaced = hosts.length === 1 || rollout?.window !== undefined || rollout?.expect_restart !== undefined;
-  return isPaced ? [] : [{ field: 'rollout.window', message: `${says}, so say how many may be down, such as 1` }];
+  if (isPaced) return [];
+  return [{ field: 'rollout.window', message: `${restartText}, so say how many may be down, such as 1` }];
 }
 
-/** A wrong value is shown at its parameter, and anything else at the step that asks for it. */
-function faultsOfInput(offer: StepOffer): FieldFault[] {
+/**
+ * For a step other than the command, a wrong value is reported at its parameter, and any other fault at the step's own
+ * field.
+ */
+function stepInputFaults(offer: StepOffer): FieldFault[] {
   const { step, field, input } = offer.step;
   const faults = findInputFaults(offer, input);
   if (step === 'command') return faults;
@@ -46,56 +51,62 @@ function faultsOfInput(offer: StepOffer): FieldFault[] {
   );
 }
 
-function examine(draft: Draft, listings: readonly Listing[], rights: Rights): Findings {
+function compareWithListings(draft: Draft, listings: readonly Listing[], rights: Rights): OfferCheck {
   const offers = stepOffers(draft.steps, listings);
   const changes = offers.some((offer) => hostsWithoutReadOnly(offer).length > 0);
-  const isRolled = changes || draft.rollout !== null;
+  const isRollout = changes || draft.rollout !== null;
   const faults = offers.flatMap((offer): FieldFault[] => {
     const { field, input } = offer.step;
     if (offer.variants.length === 0) {
-      const names = listings.find(({ commands }) => commands)?.commands?.map(({ name }) => name) ?? [];
-      const message = explainNotOffered(
-        offer,
-        names.filter((name) => rights.mayRun(name)),
-      );
+      const listed = listings.find(({ commands }) => commands)?.commands ?? [];
+      const allowedNames = listed.map(({ name }) => name).filter((name) => rights.mayRun(name));
+      const message = explainNotOffered(offer, allowedNames);
       return [{ field: offer.missing.length > 0 ? field : 'hosts', message }];
     }
-    // A rollout would stop at the first such host, with the rest of the fleet half done.
-    if (isRolled && offer.missing.length > 0) {
+    // A rollout would stop at the first host that lacks the command, and leave the fleet half changed.
+    if (isRollout && offer.missing.length > 0) {
       return [{ field, message: `${quoted(offer.name)} is not offered by ${describeHosts(offer.missing)}` }];
     }
     // In a read, a host whose own definition refuses the input fails alone.
-    const blocks = isRolled || findInputFaults(withCommonestVariant(offer), input).length > 0;
-    return [...(blocks ? faultsOfInput(offer) : []), ...(isRolled ? restartFaults(offer, draft) : [])];
+    const reportsInputFaults = isRollout || findInputFaults(withCommonestVariant(offer), input).length > 0;
+    return [...(reportsInputFaults ? stepInputFaults(offer) : []), ...(isRollout ? restartFaults(offer, draft) : [])];
   });
   return { offers, changes, faults: [...faults, ...exposedSecretFaults(offers)] };
 }
 
-function hasParams({ steps: [{ input }] }: Draft, { offers }: Findings): boolean {
+function hasParams({ steps: [{ input }] }: Draft, { offers }: OfferCheck): boolean {
   const variants = offers.flatMap((offer) => offer.variants);
   return Object.keys(input.params ?? {}).length > 0 || variants.some(({ command }) => command.params.length > 0);
 }
 
-/** Neither a value nor a default goes into such a job, and each daemon checks again that it only reads. */
-function isPlainRead(draft: Draft, known: Findings, rights: Rights): boolean {
-  const isRead = !known.changes && !draft.rollout && !rights.needsApproval(draft.steps[0].name);
-  return isRead && !hasParams(draft, known) && known.faults.length === 0;
+/**
+ * A plain read can trust cached listings: it stores no parameter value or default, and each daemon checks again that
+ * the command only reads.
+ */
+function isPlainRead(draft: Draft, cached: OfferCheck, rights: Rights): boolean {
+  const isRead = !cached.changes && !draft.rollout && !rights.needsApproval(draft.steps[0].name);
+  return isRead && !hasParams(draft, cached) && cached.faults.length === 0;
 }
 
 /**
- * What is known already serves a plain read, and a preview with no parameters. A value or a default is stored only
- * once the hosts have just said that it is no secret, and a job is refused only on what they have just said.
+ * Cached listings are enough for a plain read, and for a preview without parameters. Otherwise the hosts are asked
+ * again, because a value or a default may be stored only if they have just said that it is no secret, and a job may be
+ * refused only on fresh listings.
  */
-export async function findingsOf(
+export async function checkOffers(
   draft: Draft,
   rights: Rights,
   { listings }: JobContext,
   isPreview: boolean,
-): Promise<Findings> {
+): Promise<OfferCheck> {
   const now = performance.now();
-  const known = examine(draft, await listings.get(draft.hosts), rights);
-  if (isPreview ? !hasParams(draft, known) : isPlainRead(draft, known, rights)) return known;
-  if (isPreview) return examine(draft, await listings.get(draft.hosts, { since: now - PREVIEW_AGE_MS }), rights);
-  const freshness = known.faults.length > 0 ? { since: now, silentSince: now } : { since: now };
-  return examine(draft, await listings.get(draft.hosts, freshness), rights);
+  const cached = compareWithListings(draft, await listings.get(draft.hosts), rights);
+  const isCacheEnough = isPreview ? !hasParams(draft, cached) : isPlainRead(draft, cached, rights);
+  if (isCacheEnough) return cached;
+  if (isPreview) {
+    const recent = await listings.get(draft.hosts, { since: now - MAX_PREVIEW_AGE_MS });
+    return compareWithListings(draft, recent, rights);
+  }
+  const freshness = cached.faults.length > 0 ? { since: now, silentSince: now } : { since: now };
+  return compareWithListings(draft, await listings.get(draft.hosts, freshness), rights);
 }

@@ -1,4 +1,4 @@
-// Turns a request into the exact work of a job, or says at which field it is wrong.
+// Turns a request into the exact specification of a job, or says which of its fields are wrong.
 
 import { foldHosts, type HostScope, Rollout } from '../../../index.js';
 import { MASK } from '../../../jobs/answers/secret-mask.js';
@@ -11,26 +11,26 @@ import { ApiError } from '../../api-error.js';
 import { LIMITS } from '../../limits.js';
 import type { Rights } from '../../users/rights.js';
 import { type JobContext, orUnavailable } from '../context.js';
-import type { Default, Work } from '../store/record.js';
-import { findingsOf } from './check-offers.js';
-import { defaultsOf, pinnedParams } from './defaults.js';
-import { draftOf } from './draft.js';
-import { rolloutOptionsOf } from './rollout-settings.js';
+import { toRolloutOptions } from '../run/rollout-options.js';
+import type { JobSpec, ParamDefault } from '../store/record.js';
+import { checkOffers } from './check-offers.js';
+import { collectDefaults, pinnedParams } from './defaults.js';
+import { draftJob } from './draft.js';
 import { type StepOffer, sentNames, sentSecretNames, unusedParamWarnings } from './step-offers.js';
 
 const SHOWN_WAVES = 12;
 
-export interface CheckedWork {
-  readonly work: Work;
-  /** The values of its secret parameters. */
+export interface CheckedJob {
+  readonly spec: JobSpec;
+  /** The values of the secret parameters, which `spec` holds only in masked form. */
   readonly secrets: Params;
   readonly plan: Plan | null;
   readonly warnings: readonly string[];
 }
 
-async function planOf(work: Work, settings: RolloutSettings, { fleet, policy }: JobContext): Promise<Plan> {
-  const options = { ...rolloutOptionsOf(settings, fleet.options), policy, signal: fleet.closing };
-  const rollout = await Rollout.prepare(work.hosts, [work.command, ...work.args], options);
+async function previewPlan(spec: JobSpec, settings: RolloutSettings, { fleet, policy }: JobContext): Promise<Plan> {
+  const options = { ...toRolloutOptions(settings, fleet.options), policy, signal: fleet.closing };
+  const rollout = await Rollout.prepare(spec.hosts, [spec.command, ...spec.args], options);
   const { window, ramp = [], canary, maxFailures, waves } = rollout.plan();
   return {
     window: [window, ...ramp],
@@ -41,7 +41,7 @@ async function planOf(work: Work, settings: RolloutSettings, { fleet, policy }: 
   };
 }
 
-function warningsOf(offers: readonly [StepOffer, ...StepOffer[]]): string[] {
+function offerWarnings(offers: readonly [StepOffer, ...StepOffer[]]): string[] {
   const [{ name, silent, missing }] = offers;
   const silentHosts = silent.map(({ host }) => host);
   const warnings = [
@@ -53,8 +53,8 @@ function warningsOf(offers: readonly [StepOffer, ...StepOffer[]]): string[] {
   return [...new Set(warnings)];
 }
 
-function defaultsOfSteps(offers: readonly StepOffer[], given: Params): Default[] {
-  const defaults = offers.flatMap((offer) => defaultsOf(offer.step.step, offer, given));
+function collectAllDefaults(offers: readonly StepOffer[], given: Params): ParamDefault[] {
+  const defaults = offers.flatMap((offer) => collectDefaults(offer.step.step, offer, given));
   if (JSON.stringify(defaults).length <= LIMITS.defaultsBytes) return defaults;
   const fault = `their different defaults take more than the limit of ${formatSize(LIMITS.defaultsBytes)}`;
   throw ApiError.at([{ field: 'hosts', message: `${fault}; give the parameters, or choose fewer hosts` }]);
@@ -66,15 +66,15 @@ export function withSecretsMasked(params: Params, secretNames: readonly string[]
   );
 }
 
-export async function checkWork(
+export async function checkJobRequest(
   request: JobRequest,
   scope: HostScope,
   rights: Rights,
   context: JobContext,
   purpose: 'preview' | 'job',
-): Promise<CheckedWork> {
-  const draft = await draftOf(request, scope, rights, context);
-  const { offers, changes, faults } = await orUnavailable(findingsOf(draft, rights, context, purpose === 'preview'));
+): Promise<CheckedJob> {
+  const draft = await draftJob(request, scope, rights, context);
+  const { offers, changes, faults } = await orUnavailable(checkOffers(draft, rights, context, purpose === 'preview'));
   if (faults.length > 0) throw ApiError.at(faults);
   const { name, input } = draft.steps[0];
   const { params = {} } = input;
@@ -82,9 +82,10 @@ export async function checkWork(
   const secrets = Object.entries(params).filter(([param]) => secretOnSomeHost.includes(param));
   const secretParams = secrets.map(([param]) => param);
   const timeout = context.fleet.options.timeout ?? clientTimeoutSeconds(offers);
-  const defaults = defaultsOfSteps(offers, params);
-  const reads = offers.filter(({ variants }) => variants.some(({ command }) => command.readOnly));
-  const work: Work = {
+  const defaults = collectAllDefaults(offers, params);
+  const readOnlyOffers = offers.filter(({ variants }) => variants.some(({ command }) => command.readOnly));
+  const restarting = offers.flatMap(({ variants }) => variants).find(({ command }) => command.restarts);
+  const spec: JobSpec = {
     hosts: draft.hosts,
     folded_hosts: foldHosts(draft.hosts),
     command: name,
@@ -93,19 +94,18 @@ export async function checkWork(
     secret_params: secretParams,
     step_params: Object.fromEntries(offers.map((offer) => [offer.step.step, sentNames(offer)])),
     defaults,
-    reads: reads.map((offer) => offer.name),
+    reads: readOnlyOffers.map((offer) => offer.name),
     stdin: input.stdin || null,
     changes,
-    restarts:
-      offers.flatMap(({ variants }) => variants).find(({ command }) => command.restarts)?.command.restarts ?? null,
+    restarts: restarting?.command.restarts ?? null,
     rollout: draft.rollout ?? (changes ? {} : null),
     timeout: timeout === Infinity ? null : timeout,
   };
-  const plan = work.rollout && (await orUnavailable(planOf(work, work.rollout, context)));
+  const plan = spec.rollout && (await orUnavailable(previewPlan(spec, spec.rollout, context)));
   return {
-    work,
+    spec,
     secrets: Object.fromEntries(secrets),
     plan,
-    warnings: [...draft.warnings, ...warningsOf(offers)],
+    warnings: [...draft.warnings, ...offerWarnings(offers)],
   };
 }

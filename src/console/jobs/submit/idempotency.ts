@@ -1,4 +1,4 @@
-// Tells a request that is repeated under its Idempotency-Key from another one.
+// Decides whether a request with a known Idempotency-Key repeats the earlier request, or misuses its key.
 import { randomBytes, scrypt } from 'node:crypto';
 import { InputError } from '../../../shared/text/errors.js';
 import type { Params } from '../../api/replies.js';
@@ -12,13 +12,13 @@ import type { JobStore } from '../store/job-store.js';
 import type { JobRecord } from '../store/record.js';
 import { withSecretsMasked } from './check-request.js';
 
-/** These are part of the stored format. */
+/** Stored digests were made with these parameters, so they must not change. */
 const SCRYPT_COST = { N: 16384, r: 8, p: 1 };
 
 export interface IdempotencyKey {
   readonly user: string;
   readonly text: string;
-  /** It alone is stored. */
+  /** Only this digest of the key is stored. */
   readonly digest: string;
 }
 
@@ -35,14 +35,17 @@ function requestDigest({ params = {}, ...rest }: JobRequest, secretNames: readon
   return sha256(JSON.stringify([rest, sortedEntries(withSecretsMasked(params, secretNames))]));
 }
 
-function secretsIn({ params = {} }: JobRequest, secretNames: readonly string[]): Params {
+function pickSecrets({ params = {} }: JobRequest, secretNames: readonly string[]): Params {
   return Object.fromEntries(Object.entries(params).filter(([name]) => secretNames.includes(name)));
 }
 
-/** Each slow digest takes 16 MiB, so they are made one at a time. */
+/** Each scrypt digest takes 16 MiB of memory, so they are computed one at a time. */
 let latestDigest: Promise<unknown> = Promise.resolve();
 
-/** Slow and salted, since a secret can be a short password. Whoever tries guesses must guess the key as well. */
+/**
+ * This digest is slow and salted, because a secret can be a short password. It covers the key's text too, so an
+ * attacker would have to guess both.
+ */
 function secretsDigest(secrets: Params, key: IdempotencyKey, salt: string): Promise<string> {
   const input = JSON.stringify([key.text, sortedEntries(secrets)]);
   const compute = (): Promise<string> =>
@@ -54,8 +57,8 @@ function secretsDigest(secrets: Params, key: IdempotencyKey, salt: string): Prom
   return digest;
 }
 
-/** What a new job stores, to know its request again. */
-export async function digestsOf(
+/** Computes the digests that a new job stores, so that a repeat of its request can be recognised. */
+export async function computeDigests(
   key: IdempotencyKey,
   request: JobRequest,
   secretNames: readonly string[],
@@ -63,11 +66,11 @@ export async function digestsOf(
   const digests = { key: key.digest, request: requestDigest(request, secretNames) };
   if (secretNames.length === 0) return digests;
   const salt = randomBytes(16).toString('hex');
-  return { ...digests, secrets: { salt, digest: await secretsDigest(secretsIn(request, secretNames), key, salt) } };
+  return { ...digests, secrets: { salt, digest: await secretsDigest(pickSecrets(request, secretNames), key, salt) } };
 }
 
 /** A job of format 1 has a digest of its secrets only in its journal, which a resume compares. */
-async function journalHasSecrets(job: Job, secrets: Params, context: JobContext): Promise<boolean> {
+async function journalMatchesSecrets(job: Job, secrets: Params, context: JobContext): Promise<boolean> {
   const { record } = job;
   if (!record.work.rollout || !record.has_journal) return false;
   try {
@@ -79,24 +82,30 @@ async function journalHasSecrets(job: Job, secrets: Params, context: JobContext)
   }
 }
 
-async function differenceFrom(
+async function describeDifference(
   job: Job,
   key: IdempotencyKey,
   request: JobRequest,
   context: JobContext,
 ): Promise<string | undefined> {
-  const { idempotency, work } = job.record;
-  if (idempotency?.request !== requestDigest(request, work.secret_params)) return 'with another request';
-  if (work.secret_params.length === 0) return undefined;
-  const secrets = secretsIn(request, work.secret_params);
+  const { idempotency, work: spec } = job.record;
+  if (idempotency?.request !== requestDigest(request, spec.secret_params)) return 'with another request';
+  if (spec.secret_params.length === 0) return undefined;
+  const secrets = pickSecrets(request, spec.secret_params);
   const stored = idempotency.secrets;
-  if (stored)
-    return (await secretsDigest(secrets, key, stored.salt)) === stored.digest ? undefined : 'with another secret';
-  return (await journalHasSecrets(job, secrets, context)) ? undefined : 'whose secret cannot be shown to be the same';
+  if (stored) {
+    const digest = await secretsDigest(secrets, key, stored.salt);
+    return digest === stored.digest ? undefined : 'with another secret';
+  }
+  const isSameSecret = await journalMatchesSecrets(job, secrets, context);
+  return isSameSecret ? undefined : 'whose secret cannot be shown to be the same';
 }
 
-/** The job that this request has made before. Nothing if the key is new, and a refusal for any other use of it. */
-export async function repeatedJob(
+/**
+ * Returns the job that the same request has created before, or `undefined` if the key is new. Any other use of a known
+ * key is refused.
+ */
+export async function findRepeatedJob(
   key: IdempotencyKey,
   request: JobRequest,
   store: JobStore,
@@ -106,13 +115,13 @@ export async function repeatedJob(
     new ApiError('key_reused', `This Idempotency-Key was used for job ${id}, ${why}; a new job needs a new key`);
   const job = store.all().find(({ record }) => record.idempotency?.key === key.digest);
   if (job) {
-    const difference = await differenceFrom(job, key, request, context);
+    const difference = await describeDifference(job, key, request, context);
     if (difference) throw refusal(job.record.id, difference);
     return job;
   }
-  const damaged = store.damagedJobOf(key.digest);
-  if (damaged) throw refusal(damaged, 'which may have run, and whose record is damaged');
-  const spentOn = store.spentKeys.jobOf(key.user, key.digest);
-  if (spentOn) throw refusal(spentOn, 'which has left the history');
+  const damagedId = store.findDamagedJobId(key.digest);
+  if (damagedId) throw refusal(damagedId, 'which may have run, and whose record is damaged');
+  const prunedId = store.spentKeys.findJobId(key.user, key.digest);
+  if (prunedId) throw refusal(prunedId, 'which has left the history');
   return undefined;
 }

@@ -1,4 +1,4 @@
-// Which of a job's parameters each step gets on each host, as a rollout will send them.
+// Works out which of a job's parameters a rollout will send to each step on each host.
 
 import { type CommandInfo, type StepName, type StepParams, stepParams } from '../../../index.js';
 import type { Listing } from '../../../jobs/hosts/listings.js';
@@ -14,26 +14,30 @@ import type { FieldFault } from '../../api-error.js';
 
 export interface Step {
   readonly step: StepName;
+  /** The field of the request at which faults of this step are reported. */
   readonly field: string;
   readonly name: string;
   readonly input: { readonly args: readonly string[]; readonly params?: Params; readonly stdin?: string | undefined };
 }
 
-/** The command comes first. */
+/** A job's steps. The main command is always the first. */
 export type Steps = readonly [Step, ...Step[]];
 
 interface SentVariant extends CommandVariant, Pick<StepParams, 'unused' | 'exposed'> {
   readonly params: Params;
 }
 
-/** What the hosts say of one step, and what they will be sent for it. */
+/** How the hosts define one step, and which parameters they will be sent for it. */
 export interface StepOffer extends OfferedCommand {
   readonly step: Step;
   readonly variants: readonly SentVariant[];
 }
 
-/** Hosts that define a step alike may still differ in what their other steps take from it. */
-function offerOfStep(
+/**
+ * Hosts that define a step alike may still be sent different parameters for it, because their other steps differ. Each
+ * variant is therefore split by the parameters that it is sent.
+ */
+function buildStepOffer(
   step: Step,
   listings: readonly Listing[],
   given: Params,
@@ -55,26 +59,26 @@ function offerOfStep(
   return { ...offer, step, variants };
 }
 
-/** The command's comes first. */
+/** Returns an offer for each step, with the offer for the main command first. */
 export function stepOffers(steps: Steps, listings: readonly Listing[]): [StepOffer, ...StepOffer[]] {
   const [main, ...rest] = steps;
   const given = main.input.params ?? {};
   const planned = steps.map(({ step, name }) => ({ name: step, command: [name] }));
-  // Hosts with equal lists share one array.
+  // Hosts with equal listings share one array, so the parameters are worked out once for each distinct listing.
   const lists = new Set<readonly CommandInfo[]>(listings.flatMap(({ commands }) => (commands ? [commands] : [])));
   const byList = new Map([...lists].map((commands) => [commands, stepParams(planned, commands, given)]));
   const byHost = new Map(listings.map(({ host, commands }) => [host, commands && byList.get(commands)]));
-  const offerOfEach = (step: Step): StepOffer =>
-    offerOfStep(step, listings, given, (host) => byHost.get(host)?.[steps.indexOf(step)]);
-  return [offerOfEach(main), ...rest.map(offerOfEach)];
+  const offerFor = (step: Step): StepOffer =>
+    buildStepOffer(step, listings, given, (host) => byHost.get(host)?.[steps.indexOf(step)]);
+  return [offerFor(main), ...rest.map(offerFor)];
 }
 
-/** The parameters that a step gets on some host. */
+/** Returns the names of the parameters that the step is sent on at least one host. */
 export function sentNames({ variants }: StepOffer): string[] {
   return [...new Set(variants.flatMap(({ params }) => Object.keys(params)))];
 }
 
-/** Those of them that some host calls a secret in that step. */
+/** Returns the names of the sent parameters that at least one host marks as secret in this step. */
 export function sentSecretNames({ variants }: StepOffer): string[] {
   const secrets = variants.flatMap(({ command, params }) =>
     command.params.flatMap(({ name, secret }) => (secret && Object.hasOwn(params, name) ? name : [])),
@@ -82,7 +86,7 @@ export function sentSecretNames({ variants }: StepOffer): string[] {
   return [...new Set(secrets)];
 }
 
-/** A host would write to its log, for one step, the value that it keeps secret for another. */
+/** Finds the parameters that are secret in one step and not in another, so that a host would log their values. */
 export function exposedSecretFaults(offers: readonly StepOffer[]): FieldFault[] {
   return offers.flatMap(({ name: command, variants }) =>
     [...new Set(variants.flatMap(({ exposed }) => exposed))].map((name) => {
@@ -93,7 +97,10 @@ export function exposedSecretFaults(offers: readonly StepOffer[]): FieldFault[] 
   );
 }
 
-/** A check that looks at its default unit, while the command restarts another, would pass whatever happens. */
+/**
+ * Warns of a step that keeps its default for a given parameter. For example, a check of the default unit would always
+ * pass while the command restarts another unit.
+ */
 export function unusedParamWarnings({ step, variants }: StepOffer): string[] {
   const reason = 'since a step gets only the parameters that it requires';
   return [...new Set(variants.flatMap(({ unused }) => unused))].map(

@@ -1,43 +1,44 @@
+// Builds the `foca-multi` command line that does the same as a job, for a user to copy.
 import { resolve } from 'node:path';
 import { CLIENT_DEFAULTS, type FocaClientOptions } from '../../../index.js';
 import { visibleLines } from '../../../shared/text/visible.js';
 import { quoteWord } from '../../../shared/text/words.js';
 import type { RolloutSettings } from '../../api/replies.js';
-import type { Work } from '../store/record.js';
-import { fanoutOf } from '../submit/rollout-settings.js';
+import { rolloutFanout } from '../run/rollout-options.js';
+import type { JobSpec } from '../store/record.js';
 
 const MAX_STDIN_IN_LINE = 500;
 
 type Flag = readonly [name: string, value: string | number | boolean | undefined];
 
-function pathOf(file: unknown): string | undefined {
+function absolutePath(file: unknown): string | undefined {
   return typeof file === 'string' ? resolve(file) : undefined;
 }
 
 /** The console's token and certificate are left out, since whoever runs the line has their own. */
-function routeFlags({ inventory, port, tls, tlsCa, broker, brokerCa }: FocaClientOptions): Flag[] {
+function connectionFlags({ inventory, port, tls, tlsCa, broker, brokerCa }: FocaClientOptions): Flag[] {
   return [
-    ['-i', pathOf(inventory)],
+    ['-i', absolutePath(inventory)],
     ['--port', port],
     ['--tls', tls],
     ['--no-tls', tls === false],
-    ['--tls-ca', pathOf(tlsCa)],
+    ['--tls-ca', absolutePath(tlsCa)],
     ['--broker', broker ? String(broker) : undefined],
     ['--no-broker', broker === false],
-    ['--broker-ca', pathOf(brokerCa)],
+    ['--broker-ca', absolutePath(brokerCa)],
   ];
 }
 
 function rolloutFlags(settings: RolloutSettings, policy: string | undefined): Flag[] {
-  const own = Object.entries(settings).map(([key, value]): Flag => {
+  const settingFlags = Object.entries(settings).map(([key, value]): Flag => {
     const text = typeof value === 'object' ? value.map(quoteWord).join(' ') : value;
     return [`--${key.replaceAll('_', '-')}`, text];
   });
-  return [...own, ['--policy', pathOf(policy)]];
+  return [...settingFlags, ['--policy', absolutePath(policy)]];
 }
 
-function paceFlags({ rollout, timeout, hosts }: Work, options: FocaClientOptions): Flag[] {
-  const fanout = rollout ? fanoutOf(rollout, options) : options.fanout;
+function paceFlags({ rollout, timeout, hosts }: JobSpec, options: FocaClientOptions): Flag[] {
+  const fanout = rollout ? rolloutFanout(rollout, options) : options.fanout;
   const fanoutMatters = options.fanout !== undefined || hosts.length > CLIENT_DEFAULTS.fanout;
   return [
     ['-f', fanoutMatters ? fanout : undefined],
@@ -45,15 +46,15 @@ function paceFlags({ rollout, timeout, hosts }: Work, options: FocaClientOptions
   ];
 }
 
-function wordsOfFlags(flags: readonly Flag[]): string[] {
+function flagWords(flags: readonly Flag[]): string[] {
   return flags.flatMap(([name, value]) => {
     if (value === undefined || value === false) return [];
     return value === true ? [name] : [name, quoteWord(String(value))];
   });
 }
 
-/** A secret comes from a variable, without which the shell refuses the line. */
-function paramWords({ params, secret_params: secrets }: Work): string[] {
+/** A secret is taken from a shell variable, and the shell refuses the line if that variable is not set. */
+function paramWords({ params, secret_params: secrets }: JobSpec): string[] {
   return Object.entries(params).flatMap(([name, values]) => {
     const variable = `SECRET_${name.toUpperCase().replace(/\W/g, '_')}`;
     if (secrets.includes(name)) return ['-p', `${quoteWord(`${name}=`)}"\${${variable}:?}"`];
@@ -61,26 +62,27 @@ function paramWords({ params, secret_params: secrets }: Work): string[] {
   });
 }
 
-/** Input that is long, or has characters that a terminal would act on, is left to a file. */
-function stdinWords({ stdin }: Work): { before: string[]; flags: string[] } {
+/** Input that is long, or has characters that a terminal would act on, is replaced by the name of a file. */
+function stdinWords({ stdin }: JobSpec): { before: string[]; flags: string[] } {
   if (stdin === null) return { before: [], flags: [] };
   const fitsInLine = stdin.length <= MAX_STDIN_IN_LINE && visibleLines(stdin) === stdin && !stdin.includes('\t');
   if (!fitsInLine) return { before: [], flags: ['--stdin', 'FILE-WITH-THE-INPUT'] };
   return { before: ['printf', '%s', quoteWord(stdin), '|'], flags: ['--stdin', '-'] };
 }
 
-/** The `foca-multi` line that does what the job does. */
-export function commandLineOf(work: Work, options: FocaClientOptions, policy: string | undefined): string {
-  const { rollout, command, args } = work;
-  const stdin = stdinWords(work);
+export function formatCommandLine(spec: JobSpec, options: FocaClientOptions, policy: string | undefined): string {
+  const { rollout, command, args } = spec;
+  const stdin = stdinWords(spec);
   const looksLikeFlag = args.some((word) => word.startsWith('-'));
+  const journalWords = ['--journal', '"job-$(date +%s).jsonl"'];
+  const modeWords = rollout ? [...flagWords(rolloutFlags(rollout, policy)), ...journalWords] : ['-b'];
   return [
     ...stdin.before,
     'foca-multi',
-    ...wordsOfFlags([...routeFlags(options), ['-w', work.folded_hosts]]),
-    ...(rollout ? [...wordsOfFlags(rolloutFlags(rollout, policy)), '--journal', '"job-$(date +%s).jsonl"'] : ['-b']),
-    ...wordsOfFlags(paceFlags(work, options)),
-    ...paramWords(work),
+    ...flagWords([...connectionFlags(options), ['-w', spec.folded_hosts]]),
+    ...modeWords,
+    ...flagWords(paceFlags(spec, options)),
+    ...paramWords(spec),
     ...stdin.flags,
     ...(looksLikeFlag ? ['--'] : []),
     ...[command, ...args].map(quoteWord),
