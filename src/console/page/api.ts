@@ -1,8 +1,9 @@
-// Every request of the page. The session's key goes in a header, so events are read with fetch and not EventSource.
+// All of the page's requests go through this file. The session's key is sent in a header, which EventSource cannot do,
+// so events are read with fetch.
 import type { Failure, Session } from '../api/replies.js';
 import { BASE } from './base.js';
 
-/** Two consoles under one name share the browser's storage. */
+/** Two consoles under one host name share the browser's storage, so the item's name includes the prefix. */
 const KEY_ITEM = `foca-session${BASE}`;
 
 export class RequestError extends Error {
@@ -32,7 +33,7 @@ export function asRequestError(error: unknown): RequestError {
 }
 
 async function send(path: string, { method, body, signal, headers }: Options): Promise<Response> {
-  // The header also shows that a request is this page's own, and a proxy may drop one that is empty.
+  // The header also proves that a request comes from this page. It is never empty, since a proxy may drop it then.
   const key = localStorage.getItem(KEY_ITEM) ?? 'none';
   const reply = await fetch(`${BASE}/api${path}`, {
     method: method ?? (body === undefined ? 'GET' : 'POST'),
@@ -46,7 +47,7 @@ async function send(path: string, { method, body, signal, headers }: Options): P
   throw new RequestError(reply.status, failure.message ?? `The reply was HTTP ${reply.status}.`, failure.fields);
 }
 
-export async function ask<Reply>(path: string, options: Options = {}): Promise<Reply> {
+export async function callApi<Reply>(path: string, options: Options = {}): Promise<Reply> {
   try {
     return await (await send(path, options)).json();
   } catch (error) {
@@ -55,14 +56,14 @@ export async function ask<Reply>(path: string, options: Options = {}): Promise<R
 }
 
 export async function logIn(token: string): Promise<Session> {
-  const { key, ...session } = await ask<Session & { key: string }>('/session', { body: { token } });
+  const { key, ...session } = await callApi<Session & { key: string }>('/session', { body: { token } });
   localStorage.setItem(KEY_ITEM, key);
   return session;
 }
 
 export async function logOut(): Promise<void> {
   // Without its key the session cannot be used, even if the console is not told.
-  await ask('/session', { method: 'DELETE' }).catch(() => {});
+  await callApi('/session', { method: 'DELETE' }).catch(() => {});
   localStorage.removeItem(KEY_ITEM);
   sessionEvents.dispatchEvent(new Event('ended'));
 }
@@ -71,8 +72,8 @@ export function hasSessionKey(): boolean {
   return localStorage.getItem(KEY_ITEM) !== null;
 }
 
-/** Resolves when the stream ends. */
-export async function follow(
+/** Reads server-sent events, and resolves when the stream ends. */
+export async function followEvents(
   path: string,
   signal: AbortSignal,
   onEvent: (name: string, data: unknown) => void,
@@ -90,7 +91,7 @@ export async function follow(
   }
 }
 
-/** A query without the fields that are empty. */
+/** Builds a query string, and leaves out the fields that are empty. */
 export function query(fields: Readonly<Record<string, string | number | undefined>>): string {
   const given = Object.entries(fields).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
   return given.length > 0 ? `?${new URLSearchParams(given)}` : '';

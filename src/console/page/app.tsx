@@ -1,7 +1,7 @@
 import { type JSX, render } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { JobPage, Session } from '../api/replies.js';
-import { ask, hasSessionKey, logIn, logOut, RequestError, sessionEvents } from './api.js';
+import { callApi, hasSessionKey, logIn, logOut, RequestError, sessionEvents } from './api.js';
 import { BASE } from './base.js';
 import { FleetPage } from './fleet/fleet-page.js';
 import { HistoryPage } from './history/history-page.js';
@@ -38,7 +38,7 @@ function ThemeButton(): JSX.Element {
 }
 
 function AwaitingLink({ url }: { url: URL }): JSX.Element | null {
-  const { data } = useApi<JobPage>('/jobs?state=awaiting_approval&limit=200', { againMs: () => 5000, version: url });
+  const { data } = useApi<JobPage>('/jobs?state=awaiting_approval&limit=200', { pollMs: () => 5000, version: url });
   const count = data?.jobs.filter(({ may }) => may.approve).length;
   if (!count) return null;
   return (
@@ -93,7 +93,7 @@ function Console({ session }: { session: Session }): JSX.Element {
 /** A token in the link is taken out of the address at once, so that it is not bookmarked or passed on. */
 async function findSession(): Promise<Session | undefined> {
   const token = new URLSearchParams(location.hash.slice(1)).get('token');
-  if (token === null) return hasSessionKey() ? ask('/session') : undefined;
+  if (token === null) return hasSessionKey() ? callApi('/session') : undefined;
   history.replaceState(null, '', location.pathname + location.search);
   return logIn(token);
 }
@@ -101,15 +101,15 @@ async function findSession(): Promise<Session | undefined> {
 function App(): JSX.Element {
   const [state, setState] = useState<{ session?: Session | undefined; refusal?: RequestError }>();
   useEffect(() => {
-    const look = (): void => {
+    const loadSession = (): void => {
       const hasLink = location.hash !== '';
       const onRefusal = (refusal: RequestError): void => setState(hasLink || refusal.status !== 401 ? { refusal } : {});
       findSession().then((session) => setState({ session }), onRefusal);
     };
-    look();
-    addEventListener('hashchange', look);
+    loadSession();
+    addEventListener('hashchange', loadSession);
     // Another tab has logged in or out, and this one's requests now go as that user.
-    addEventListener('storage', look);
+    addEventListener('storage', loadSession);
     sessionEvents.addEventListener('ended', () => setState(hasSessionKey() ? { refusal: SESSION_ENDED } : {}));
   }, []);
   if (!state) return <Loading what="Connecting to the console…" />;
@@ -117,7 +117,7 @@ function App(): JSX.Element {
   return <Login refusal={state.refusal} onSession={(session) => setState({ session })} />;
 }
 
-// A browser works a relative address out again after each move to another page.
+// The icon's address is made absolute, since a browser resolves a relative one again after each navigation.
 document.querySelector('link[rel=icon]')?.setAttribute('href', `${BASE}/icon.svg`);
 document.documentElement.dataset.theme = localStorage.getItem(THEME_ITEM) ?? 'auto';
 render(<App />, document.getElementById('app') ?? document.body);

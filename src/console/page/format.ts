@@ -7,7 +7,7 @@ export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** Somebody's text on one line, cut if it is long. */
+/** Puts untrusted text on one line with its control characters spelt out, and cuts it if it is long. */
 export function visible(text: string, maxLength = 10_000): string {
   return visibleLine(shortened(text, maxLength));
 }
@@ -34,7 +34,7 @@ export function durationText(ms: number): string {
   return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-/** In the reader's own time zone, and without the date if it is today's. */
+/** Formats a time in the reader's own time zone, and leaves out the date if it is today's. */
 export function timeText(iso: string): string {
   const time = new Date(iso);
   const isToday = time.toDateString() === new Date().toDateString();

@@ -1,10 +1,10 @@
 import { useEffect, useState } from 'preact/hooks';
-import { ask, asRequestError, type RequestError } from './api.js';
+import { asRequestError, callApi, type RequestError } from './api.js';
 
 const RETRY_MS = 3000;
 
 export interface Loaded<Reply> {
-  /** The latest that came, which is for an earlier request while `isStale`. */
+  /** The latest reply. While `isStale`, it is the reply to an earlier request. */
   readonly data: Reply | undefined;
   readonly error: RequestError | undefined;
   readonly isStale: boolean;
@@ -15,8 +15,8 @@ interface LoadOptions<Reply> {
   /** A request that is replaced within this time is never sent. */
   readonly delayMs?: number;
   /** How long after a reply to ask again, if at all. */
-  readonly againMs?: (reply: Reply) => number | undefined;
-  /** It asks again when this changes. */
+  readonly pollMs?: (reply: Reply) => number | undefined;
+  /** The request is sent again when this value changes. */
   readonly version?: unknown;
 }
 
@@ -27,45 +27,45 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   await new Promise((resolve) => document.addEventListener('visibilitychange', resolve, { once: true, signal }));
 }
 
-/** A refusal would only be repeated. */
-export function mayPass({ status }: RequestError): boolean {
+/** Whether the same request may succeed later. A refusal would only be repeated. */
+export function isRetryable({ status }: RequestError): boolean {
   return status === 0 || status === 429 || status >= 500;
 }
 
-/** With no `path`, nothing is asked. */
+/** Loads a reply from the API, and keeps it up to date. With no `path`, no request is sent. */
 export function useApi<Reply>(path: string | undefined, options: LoadOptions<Reply> = {}): Loaded<Reply> {
-  const { body, delayMs = 0, againMs, version } = options;
+  const { body, delayMs = 0, pollMs, version } = options;
   const key = JSON.stringify([path, body]);
   const [state, setState] = useState<{ key?: string; data?: Reply | undefined; error?: RequestError }>({});
   useEffect(() => {
     if (path === undefined) return undefined;
     const controller = new AbortController();
     const { signal } = controller;
-    const askOnce = async (): Promise<number | undefined> => {
+    const fetchOnce = async (): Promise<number | undefined> => {
       try {
-        const data = await ask<Reply>(path, { body, signal });
+        const data = await callApi<Reply>(path, { body, signal });
         if (!signal.aborted) setState({ key, data });
-        return againMs?.(data);
+        return pollMs?.(data);
       } catch (thrown) {
         const error = asRequestError(thrown);
         if (!signal.aborted) setState(({ data }) => ({ key, data, error }));
-        return mayPass(error) ? RETRY_MS : undefined;
+        return isRetryable(error) ? RETRY_MS : undefined;
       }
     };
-    const keepAsking = async (): Promise<void> => {
-      for (let waitMs: number | undefined = delayMs; waitMs !== undefined; waitMs = await askOnce()) {
+    const poll = async (): Promise<void> => {
+      for (let waitMs: number | undefined = delayMs; waitMs !== undefined; waitMs = await fetchOnce()) {
         if (waitMs > 0) await pause(waitMs, signal);
         if (signal.aborted) return;
       }
     };
-    void keepAsking();
+    void poll();
     return () => controller.abort();
   }, [key, version]);
   const isStale = state.key !== key;
   return { data: path === undefined ? undefined : state.data, error: isStale ? undefined : state.error, isStale };
 }
 
-/** For a button: runs one request at a time, and keeps its refusal. */
+/** Runs a button's action, one at a time, and keeps its error. */
 export function useAction(): {
   isBusy: boolean;
   error: RequestError | undefined;

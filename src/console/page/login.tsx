@@ -7,7 +7,7 @@ import { useAction, useTitle } from './hooks.js';
 import { TextField } from './parts/field.js';
 
 interface LoginProps {
-  /** Why the token in the link, or the last session, did not serve. */
+  /** Why the token in the link, or the last session, was not accepted. */
   readonly refusal: RequestError | undefined;
   readonly onSession: (session: Session) => void;
 }

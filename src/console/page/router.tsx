@@ -2,7 +2,7 @@ import type { ComponentChildren, JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { BASE } from './base.js';
 
-export function go(url: string): void {
+export function navigate(url: string): void {
   history.pushState(null, '', BASE + url);
   dispatchEvent(new PopStateEvent('popstate'));
   scrollTo(0, 0);
@@ -17,7 +17,7 @@ function ownLocation(): URL {
   return url;
 }
 
-/** A new object at each move. */
+/** Returns a new object after each navigation, even to the same address. */
 export function useLocation(): URL {
   const [url, setUrl] = useState(ownLocation);
   useEffect(() => {
@@ -39,7 +39,7 @@ export function Link({ href, class: className, isCurrent, children }: LinkProps)
   const onClick = (event: MouseEvent): void => {
     if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
     event.preventDefault();
-    go(href);
+    navigate(href);
   };
   return (
     <a href={BASE + href} class={className} aria-current={isCurrent ? 'page' : undefined} onClick={onClick}>

@@ -7,9 +7,9 @@ import { counted, timeText, visible } from '../format.js';
 import { useApi, useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
 import { SearchBox } from '../parts/search-box.js';
-import { Sign, type Tone } from '../parts/state.js';
+import { StateIcon, type Tone } from '../parts/state.js';
 import { Link } from '../router.js';
-import { healthOf, isExpiring } from './host-health.js';
+import { assessHealth, isExpiring } from './host-health.js';
 import { HostTable } from './host-table.js';
 
 const FIRST_TAGS = 60;
@@ -20,8 +20,8 @@ interface Section {
   readonly hosts: readonly FleetHost[];
 }
 
-/** A tag that only gathers others has no section of its own. */
-function sectionsOf({ hosts, tags }: FleetReply): Section[] {
+/** Makes a section for each tag. A tag that only gathers other tags has no section of its own. */
+function groupByTag({ hosts, tags }: FleetReply): Section[] {
   const byName = new Map(hosts.map((host) => [host.host, host]));
   const leaves = tags.filter(({ values }) => values.length === 0);
   const tagged = new Set(leaves.flatMap((tag) => tag.hosts));
@@ -48,7 +48,7 @@ function Figure({ count, text, tone }: { count: number; text: string; tone: Tone
     <li class="card">
       <strong>{count.toLocaleString('en')}</strong>
       <span>
-        {count > 0 && <Sign tone={tone} />} {text}
+        {count > 0 && <StateIcon tone={tone} />} {text}
       </span>
     </li>
   );
@@ -88,8 +88,8 @@ function TagCard({ title, expression, hosts }: Section): JSX.Element {
 
 function Fleet({ fleet, filter }: { fleet: FleetReply; filter: string }): JSX.Element {
   const [tagCount, setTagCount] = useState(FIRST_TAGS);
-  const all = useMemo(() => sectionsOf(fleet), [fleet]);
-  const troubled = useMemo(() => fleet.hosts.filter((host) => healthOf(host).problem !== undefined), [fleet]);
+  const all = useMemo(() => groupByTag(fleet), [fleet]);
+  const unhealthy = useMemo(() => fleet.hosts.filter((host) => assessHealth(host).problem !== undefined), [fleet]);
   const sections = matching(all, filter);
   if (fleet.hosts.length === 0 && fleet.checking) return <Loading what="Looking for hosts…" />;
   if (fleet.hosts.length === 0)
@@ -97,12 +97,12 @@ function Fleet({ fleet, filter }: { fleet: FleetReply; filter: string }): JSX.El
   return (
     <>
       <Figures hosts={fleet.hosts} />
-      {troubled.length > 0 && filter === '' && (
+      {unhealthy.length > 0 && filter === '' && (
         <section class="card">
           <header>
             <h2>Needs attention</h2>
           </header>
-          <HostTable title="Hosts that need attention" hosts={troubled} showsProblems />
+          <HostTable title="Hosts that need attention" hosts={unhealthy} showsProblems />
         </section>
       )}
       {sections.length === 0 && <Empty>No host, tag or version has that in its name. Try a shorter text.</Empty>}
@@ -121,7 +121,7 @@ function Fleet({ fleet, filter }: { fleet: FleetReply; filter: string }): JSX.El
 }
 
 export function FleetPage(): JSX.Element {
-  const { data, error } = useApi<FleetReply>('/fleet', { againMs: ({ checking }) => (checking ? 1000 : 10_000) });
+  const { data, error } = useApi<FleetReply>('/fleet', { pollMs: ({ checking }) => (checking ? 1000 : 10_000) });
   const [filter, setFilter] = useState('');
   useTitle('Fleet');
   return (

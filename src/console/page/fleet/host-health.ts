@@ -20,7 +20,7 @@ export function isExpiring(host: FleetHost): boolean {
   return (daysLeft(host) ?? Infinity) < WARNING_DAYS;
 }
 
-export function healthOf(host: FleetHost): Health {
+export function assessHealth(host: FleetHost): Health {
   const { answering, ok, message, last_reload_ok: lastReloadOk } = host;
   if (answering === null) return { tone: 'waiting', text: 'checking' };
   if (!answering) return { tone: 'failed', text: 'no answer', problem: message ?? '' };

@@ -5,7 +5,7 @@ import { query } from '../api.js';
 import { visible } from '../format.js';
 import { State } from '../parts/state.js';
 import { Link } from '../router.js';
-import { daysLeft, healthOf } from './host-health.js';
+import { assessHealth, daysLeft } from './host-health.js';
 
 const FIRST_ROWS = 12;
 const MORE_ROWS = 500;
@@ -13,7 +13,7 @@ const MORE_ROWS = 500;
 interface HostTableProps {
   readonly title: string;
   readonly hosts: readonly FleetHost[];
-  /** The last columns say what is wrong, in place of the version and the certificate. */
+  /** If set, the last column says what is wrong, in place of the version and the certificate. */
   readonly showsProblems?: boolean;
 }
 
@@ -26,7 +26,7 @@ function HostRow({
   showsProblems: boolean;
   showsDays: boolean;
 }): JSX.Element {
-  const { tone, text, problem = '' } = healthOf(host);
+  const { tone, text, problem = '' } = assessHealth(host);
   const days = daysLeft(host);
   return (
     <tr>

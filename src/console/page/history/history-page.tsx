@@ -8,11 +8,11 @@ import { callText, timeText, visible } from '../format.js';
 import { useApi, useTitle } from '../hooks.js';
 import { ChoiceField, TextField } from '../parts/field.js';
 import { Empty, ErrorNotice, Loading } from '../parts/notices.js';
-import { CountBar, countsText, JobStateBadge, wordsOf } from '../parts/state.js';
+import { CountBar, countsText, humanize, JobStateBadge } from '../parts/state.js';
 import { Link } from '../router.js';
 
 const FILTERS = ['command', 'host', 'user', 'state', 'before'] as const;
-const STATE_CHOICES = [['', 'any'] as const, ...JOB_STATES.map((state) => [state, wordsOf(state)] as const)];
+const STATE_CHOICES = [['', 'any'] as const, ...JOB_STATES.map((state) => [state, humanize(state)] as const)];
 
 type Filters = Record<(typeof FILTERS)[number], string>;
 
@@ -64,7 +64,7 @@ function JobTable({ jobs }: { jobs: readonly JobSummary[] }): JSX.Element {
   );
 }
 
-/** The API takes whole names, and a person types a part. */
+/** The API matches whole names, but a person types part of a name, so the text is wrapped in wildcards. */
 function asPattern(text: string): string {
   return text.trim() === '' ? '' : `*${text.trim()}*`;
 }
@@ -74,9 +74,9 @@ export function HistoryPage({ given }: { given: URLSearchParams }): JSX.Element 
     Object.fromEntries(FILTERS.map((name) => [name, given.get(name) ?? ''])) as Filters,
   );
   const path = `/jobs${query({ ...filters, command: asPattern(filters.command), host: filters.host.trim(), user: filters.user.trim() })}`;
-  const { data, error } = useApi<JobPage>(path, { delayMs: 100, againMs: () => 3000 });
+  const { data, error } = useApi<JobPage>(path, { delayMs: 100, pollMs: () => 3000 });
   useTitle('History');
-  const bound = (name: keyof Filters): { value: string; onInput(value: string): void } => ({
+  const bindField = (name: keyof Filters): { value: string; onInput(value: string): void } => ({
     value: filters[name],
     onInput(value) {
       const changed = { ...filters, before: '', [name]: value };
@@ -91,10 +91,10 @@ export function HistoryPage({ given }: { given: URLSearchParams }): JSX.Element 
         <h1>History</h1>
       </div>
       <search class="columns filters">
-        <TextField label="Command" {...bound('command')} />
-        <TextField label="Host" {...bound('host')} placeholder="web1, web* or @web" />
-        <TextField label="User" {...bound('user')} />
-        <ChoiceField label="State" {...bound('state')} choices={STATE_CHOICES} />
+        <TextField label="Command" {...bindField('command')} />
+        <TextField label="Host" {...bindField('host')} placeholder="web1, web* or @web" />
+        <TextField label="User" {...bindField('user')} />
+        <ChoiceField label="State" {...bindField('state')} choices={STATE_CHOICES} />
       </search>
       <ErrorNotice error={error} />
       {!data && !error && <Loading what="Reading the history…" />}

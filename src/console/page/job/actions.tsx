@@ -2,17 +2,17 @@ import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { isActive } from '../../../jobs/states.js';
 import type { Counts, JobDetail } from '../../api/replies.js';
-import { ask } from '../api.js';
+import { callApi } from '../api.js';
 import { counted, visible } from '../format.js';
 import { useAction } from '../hooks.js';
 import { Dialog } from '../parts/dialog.js';
 import { TextField } from '../parts/field.js';
+import { Fact, JobFacts } from '../parts/job-facts.js';
 import { ErrorNotice, Notice } from '../parts/notices.js';
-import { Fact, WorkFacts } from '../parts/work.js';
 import { Link } from '../router.js';
 import { AttemptFact, ResumeDialog } from './resume.js';
 
-type Question = 'approve' | 'reject' | 'leave' | 'close' | 'resume' | 'retry';
+type DialogName = 'approve' | 'reject' | 'leave' | 'close' | 'resume' | 'retry';
 
 interface ActionsProps {
   readonly job: JobDetail;
@@ -20,29 +20,29 @@ interface ActionsProps {
   readonly onDone: () => void;
 }
 
-interface VerdictProps {
+interface DecisionProps {
   readonly job: JobDetail;
-  readonly verdict: 'approve' | 'reject';
+  readonly decision: 'approve' | 'reject';
   readonly send: (action: string, body: object) => Promise<void>;
   readonly onClose: () => void;
 }
 
-function VerdictDialog({ job, verdict, send, onClose }: VerdictProps): JSX.Element {
+function DecisionDialog({ job, decision, send, onClose }: DecisionProps): JSX.Element {
   const [note, setNote] = useState('');
-  // The verdict is on what was shown when the dialog opened.
+  // The decision applies to the job as it was shown when the dialog opened, even if it changes meanwhile.
   const [seen] = useState(job);
   const body = { attempt: seen.attempt.number, note: note || undefined };
-  const approves = verdict === 'approve';
+  const approves = decision === 'approve';
   const title = `${approves ? 'Approve' : 'Reject'} what ${seen.attempt.asked_by} has asked for?`;
   return (
     <Dialog
       title={title}
       action={approves ? 'Approve and start' : 'Reject'}
-      onAction={() => send(verdict, body)}
+      onAction={() => send(decision, body)}
       onClose={onClose}
     >
       <dl class="facts">
-        <WorkFacts work={seen} count={seen.counts.total} />
+        <JobFacts work={seen} count={seen.counts.total} />
         <AttemptFact job={seen} />
         {seen.note && <Fact name="Why">{visible(seen.note)}</Fact>}
       </dl>
@@ -55,17 +55,18 @@ function VerdictDialog({ job, verdict, send, onClose }: VerdictProps): JSX.Eleme
 }
 
 export function Actions({ job, counts, onDone }: ActionsProps): JSX.Element {
-  const [question, setQuestion] = useState<Question>();
+  const [openDialog, setOpenDialog] = useState<DialogName>();
   const { error, run } = useAction();
-  const send = (action: string, body: object): Promise<void> => ask(`/jobs/${job.id}/${action}`, { body }).then(onDone);
-  const onClose = (): void => setQuestion(undefined);
-  const button = (asks: Question, text: string, kind?: string): JSX.Element => (
-    <button type="button" class={kind} onClick={() => setQuestion(asks)}>
+  const send = (action: string, body: object): Promise<void> =>
+    callApi(`/jobs/${job.id}/${action}`, { body }).then(onDone);
+  const onClose = (): void => setOpenDialog(undefined);
+  const button = (dialog: DialogName, text: string, kind?: string): JSX.Element => (
+    <button type="button" class={kind} onClick={() => setOpenDialog(dialog)}>
       {text}
     </button>
   );
   const { may, state, stopping } = job;
-  const hasRest = counts.not_run + counts.unconfirmed > 0;
+  const hasUnfinished = counts.not_run + counts.unconfirmed > 0;
   return (
     <>
       <div class="buttons">
@@ -78,7 +79,7 @@ export function Actions({ job, counts, onDone }: ActionsProps): JSX.Element {
         )}
         {may.stop && stopping && button('leave', 'Stop at once…')}
         {may.resume && counts.failed > 0 && button('retry', 'Retry the failed…', 'primary')}
-        {may.resume && hasRest && button('resume', 'Resume…', counts.failed > 0 ? undefined : 'primary')}
+        {may.resume && hasUnfinished && button('resume', 'Resume…', counts.failed > 0 ? undefined : 'primary')}
         {may.stop && state === 'interrupted' && button('close', 'Close…')}
         {!isActive(state) && (
           <Link href={`/run?like=${job.id}`} class="button">
@@ -87,19 +88,19 @@ export function Actions({ job, counts, onDone }: ActionsProps): JSX.Element {
         )}
       </div>
       <ErrorNotice error={error} />
-      {(question === 'approve' || question === 'reject') && (
-        <VerdictDialog job={job} verdict={question} send={send} onClose={onClose} />
+      {(openDialog === 'approve' || openDialog === 'reject') && (
+        <DecisionDialog job={job} decision={openDialog} send={send} onClose={onClose} />
       )}
-      {(question === 'resume' || question === 'retry') && (
+      {(openDialog === 'resume' || openDialog === 'retry') && (
         <ResumeDialog
           job={job}
           counts={counts}
-          retries={question === 'retry'}
+          retries={openDialog === 'retry'}
           send={(body) => send('resume', body)}
           onClose={onClose}
         />
       )}
-      {question === 'close' && (
+      {openDialog === 'close' && (
         <Dialog title="Close this job?" action="Close the job" onAction={() => send('stop', {})} onClose={onClose}>
           <p>
             It becomes stopped, and its hosts are sent nothing. A host that was halfway through its steps stays so.
@@ -107,7 +108,7 @@ export function Actions({ job, counts, onDone }: ActionsProps): JSX.Element {
           </p>
         </Dialog>
       )}
-      {question === 'leave' && (
+      {openDialog === 'leave' && (
         <Dialog
           title="Stop without waiting?"
           action="Stop at once"

@@ -4,10 +4,10 @@ import type { Counts, DiffLine, Group, GroupPage, JobDetail, Tile } from '../../
 import { query } from '../api.js';
 import { counted, visible } from '../format.js';
 import { useApi } from '../hooks.js';
+import { LongText } from '../parts/job-facts.js';
 import { Empty, ErrorNotice, Loading } from '../parts/notices.js';
 import { Coloured, Output } from '../parts/output.js';
 import { OutcomeLabel } from '../parts/state.js';
-import { LongText } from '../parts/work.js';
 
 const PAGE_SIZE = 20;
 const MAX_LIVE_GROUPS = 6;
@@ -30,13 +30,13 @@ function Differences({ lines, reference }: { lines: readonly DiffLine[]; referen
   );
 }
 
-function causeOf({ message, signal, exit_code: exitCode }: Group): string {
+function describeCause({ message, signal, exit_code: exitCode }: Group): string {
   if (message) return visible(message);
   if (signal) return `signal ${visible(signal, 20)}`;
   return exitCode ? `exit code ${exitCode}` : '';
 }
 
-/** Groups are told apart by all their bytes, of which some cannot be shown. */
+/** Two groups can look equal, because hosts are grouped by all their bytes, including any that are cut or not text. */
 function looksLikeAnother({ id, stdout, stderr, outcome, truncated }: Group, all: readonly Group[]): boolean {
   const hidesBytes = truncated || (stdout + stderr).includes('\ufffd');
   const isTwin = (other: Group): boolean =>
@@ -46,7 +46,7 @@ function looksLikeAnother({ id, stdout, stderr, outcome, truncated }: Group, all
 
 function GroupCard({ group, all, reference }: { group: Group; all: readonly Group[]; reference: string }): JSX.Element {
   const { differences, stdout, stderr, step_output: stepOutput } = group;
-  // A failure is read whole, and a success for how it differs.
+  // By default a failure is shown whole, and a success is shown as its differences from the largest group.
   const [showsDifferences, setShowsDifferences] = useState<boolean>();
   const isDiff = differences !== null && (showsDifferences ?? (group.ok && differences.length <= MAX_DIFF_LINES));
   const hasSeveral = [stdout, stderr, stepOutput].filter(Boolean).length > 1;
@@ -58,7 +58,7 @@ function GroupCard({ group, all, reference }: { group: Group; all: readonly Grou
           <LongText text={group.hosts} />
         </h3>
         <span class="muted grow">
-          {[counted(group.count, 'host'), causeOf(group), group.truncated && 'output is cut']
+          {[counted(group.count, 'host'), describeCause(group), group.truncated && 'output is cut']
             .filter(Boolean)
             .join(' · ')}
           {looksLikeAnother(group, all) && ' · differs from another only in bytes that are cut or are not text'}
@@ -78,7 +78,7 @@ function GroupCard({ group, all, reference }: { group: Group; all: readonly Grou
   );
 }
 
-/** Hosts that are running and have written the same so far. */
+/** Shows the latest output of the running hosts, grouped by what they have written. */
 function LiveOutput({ tiles }: { tiles: readonly Tile[] }): JSX.Element {
   const hostsByTail = new Map<string, string[]>();
   for (const { host, tail } of tiles) if (tail) hostsByTail.set(tail, [...(hostsByTail.get(tail) ?? []), host]);
@@ -113,18 +113,18 @@ function LiveOutput({ tiles }: { tiles: readonly Tile[] }): JSX.Element {
 }
 
 /** Follows a value, but changes at most once in `ms`. */
-function useSlowed<Value>(value: Value, ms: number): Value {
-  const [slowed, setSlowed] = useState(value);
+function useThrottled<Value>(value: Value, ms: number): Value {
+  const [throttled, setThrottled] = useState(value);
   const changedAt = useRef(0);
   useEffect(() => {
     const take = (): void => {
       changedAt.current = performance.now();
-      setSlowed(value);
+      setThrottled(value);
     };
     const timer = setTimeout(take, changedAt.current + ms - performance.now());
     return () => clearTimeout(timer);
   }, [value, ms]);
-  return slowed;
+  return throttled;
 }
 
 function emptyText({ state }: JobDetail, host: string | undefined): string {
@@ -136,14 +136,14 @@ interface AnswersProps {
   readonly job: JobDetail;
   readonly counts: Counts;
   readonly tiles: ReadonlyMap<string, Tile>;
-  /** Only this host's, if it is given. */
+  /** If this is given, only this host's output is shown. */
   readonly host: string | undefined;
   readonly onAll: () => void;
 }
 
 export function Answers({ job, counts, tiles, host, onAll }: AnswersProps): JSX.Element {
   const [offset, setOffset] = useState(0);
-  const version = useSlowed(JSON.stringify([counts, job.timeline.length]), REFRESH_MS);
+  const version = useThrottled(JSON.stringify([counts, job.timeline.length]), REFRESH_MS);
   const path = `/jobs/${job.id}/groups${query(host ? { host } : { offset, limit: PAGE_SIZE })}`;
   const { data, error, isStale } = useApi<GroupPage>(path, { version });
   const writing = [...tiles.values()].filter((tile) => tile.tail && (!host || tile.host === host));

@@ -4,9 +4,9 @@ import { visibleLines } from '../../../shared/text/visible.js';
 import type { JobDetail } from '../../api/replies.js';
 import { callText, durationText, timeText, visible } from '../format.js';
 import { useTitle } from '../hooks.js';
+import { CommandLine, Fact, JobFacts } from '../parts/job-facts.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
-import { JobStateBadge, wordsOf } from '../parts/state.js';
-import { CommandLine, Fact, WorkFacts } from '../parts/work.js';
+import { humanize, JobStateBadge } from '../parts/state.js';
 import { Link } from '../router.js';
 import { Actions } from './actions.js';
 import { Answers } from './answers.js';
@@ -14,8 +14,8 @@ import { AttemptFact } from './resume.js';
 import { Tiles } from './tiles.js';
 import { useJob } from './use-job.js';
 
-/** What the job's state means, and what can be done about it. */
-function Standing({ job }: { job: JobDetail }): JSX.Element | null {
+/** Explains what the job's state means, and what can be done about it. */
+function StateNotice({ job }: { job: JobDetail }): JSX.Element | null {
   const { state, stopping, may, expires_at: expiresAt } = job;
   const message = visibleLines(job.message ?? '');
   if (state === 'awaiting_approval') {
@@ -63,7 +63,7 @@ function Timeline({ job }: { job: JobDetail }): JSX.Element {
               {timeText(time)}
             </time>
             <span>
-              {wordsOf(event)}
+              {humanize(event)}
               {user && ` by ${user}`}
               {detail && <span class="muted">: {visible(detail)}</span>}
             </span>
@@ -77,7 +77,7 @@ function Timeline({ job }: { job: JobDetail }): JSX.Element {
 export function JobView({ id }: { id: string }): JSX.Element {
   const { job, counts, tiles, error, refresh } = useJob(id);
   const [host, setHost] = useState<string>();
-  useTitle(job ? `${wordsOf(job.state)}: ${job.command}` : 'Job');
+  useTitle(job ? `${humanize(job.state)}: ${job.command}` : 'Job');
   if (error?.status === 404) {
     return (
       <>
@@ -104,7 +104,7 @@ export function JobView({ id }: { id: string }): JSX.Element {
         <Actions job={job} counts={counts} onDone={refresh} />
       </div>
       {error && <Notice tone="failed">This is no longer live, and the page keeps trying. {error.message}</Notice>}
-      <Standing job={job} />
+      <StateNotice job={job} />
       <div class="job">
         <div class="stack">
           <Tiles tiles={tiles} counts={counts} chosen={host} onChoose={setHost} />
@@ -117,7 +117,7 @@ export function JobView({ id }: { id: string }): JSX.Element {
             </header>
             <div class="stack padded">
               <dl class="facts">
-                <WorkFacts work={job} count={counts.total} />
+                <JobFacts work={job} count={counts.total} />
                 <AttemptFact job={job} />
                 {job.note && <Fact name="Why">{visible(job.note)}</Fact>}
               </dl>

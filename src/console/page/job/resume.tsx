@@ -5,7 +5,7 @@ import type { ResumeRequest } from '../../api/requests.js';
 import { counted, visible } from '../format.js';
 import { Dialog } from '../parts/dialog.js';
 import { Option, TextField } from '../parts/field.js';
-import { Fact } from '../parts/work.js';
+import { Fact } from '../parts/job-facts.js';
 
 interface ResumeProps {
   readonly job: JobDetail;
@@ -15,7 +15,7 @@ interface ResumeProps {
   readonly onClose: () => void;
 }
 
-/** What a resume asks for beyond the job itself. */
+/** Shows what a resume asks for beyond the job itself. */
 export function AttemptFact({ job: { attempt } }: { job: JobDetail }): JSX.Element | null {
   if (attempt.number === 1) return null;
   const parts = [
@@ -29,7 +29,7 @@ export function AttemptFact({ job: { attempt } }: { job: JobDetail }): JSX.Eleme
 }
 
 /** A resume that does not allow for the hosts that have failed would stop again at once. */
-function firstMaxFailures({ attempt, plan }: JobDetail, { failed }: Counts, retries: boolean): string {
+function initialMaxFailures({ attempt, plan }: JobDetail, { failed }: Counts, retries: boolean): string {
   const mustAllowMore = !retries && plan !== null && failed > plan.max_failures && attempt.exclude === null;
   return mustAllowMore ? String(failed) : (attempt.max_failures ?? '');
 }
@@ -37,7 +37,7 @@ function firstMaxFailures({ attempt, plan }: JobDetail, { failed }: Counts, retr
 export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProps): JSX.Element {
   const [retriesFailed, setRetriesFailed] = useState(retries);
   const [retriesUnconfirmed, setRetriesUnconfirmed] = useState(false);
-  const [maxFailures, setMaxFailures] = useState(firstMaxFailures(job, counts, retries));
+  const [maxFailures, setMaxFailures] = useState(initialMaxFailures(job, counts, retries));
   const [exclude, setExclude] = useState(job.attempt.exclude ?? '');
   const [secrets, setSecrets] = useState<Record<string, string>>({});
   const plannedMaxFailures = String(job.plan?.max_failures ?? 0);

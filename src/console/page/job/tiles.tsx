@@ -4,7 +4,7 @@ import { toHostState } from '../../../jobs/states.js';
 import type { Counts, Tile } from '../../api/replies.js';
 import { Empty } from '../parts/notices.js';
 import { SearchBox } from '../parts/search-box.js';
-import { COUNT_ORDER, CountBar, OutcomeLabel, Sign, type Tone, wordsOf } from '../parts/state.js';
+import { COUNT_ORDER, CountBar, humanize, OutcomeLabel, StateIcon, type Tone } from '../parts/state.js';
 
 const FIRST_TILES = 96;
 const MORE_TILES = 1000;
@@ -33,7 +33,7 @@ function moveFocus(event: KeyboardEvent): void {
   target.focus();
 }
 
-/** When not all fit, those that need a look come first. */
+/** When not all tiles fit, the hosts that need attention come first. */
 function mostUrgent(tiles: readonly Tile[], limit: number): readonly Tile[] {
   if (tiles.length <= limit) return tiles;
   return URGENCY.flatMap((tone) => tiles.filter(({ outcome }) => toHostState(outcome) === tone)).slice(0, limit);
@@ -62,7 +62,7 @@ export function Tiles({ tiles, counts, chosen, onChoose }: TilesProps): JSX.Elem
               aria-pressed={tone === only}
               onClick={() => setOnly(tone === only ? undefined : tone)}
             >
-              <Sign tone={tone} /> {counts[tone].toLocaleString('en')} {wordsOf(tone)}
+              <StateIcon tone={tone} /> {counts[tone].toLocaleString('en')} {humanize(tone)}
             </button>
           ))}
         </div>

@@ -1,11 +1,11 @@
 import { useEffect, useState } from 'preact/hooks';
 import { isActive } from '../../../jobs/states.js';
 import type { Counts, HostsEvent, JobDetail, Tile } from '../../api/replies.js';
-import { ask, asRequestError, follow, type RequestError } from '../api.js';
-import { mayPass, pause } from '../hooks.js';
+import { asRequestError, callApi, followEvents, type RequestError } from '../api.js';
+import { isRetryable, pause } from '../hooks.js';
 
 const RECONNECT_MS = 1000;
-const LOOK_AGAIN_MS = 3000;
+const POLL_MS = 3000;
 
 export interface LiveJob {
   readonly job?: JobDetail | undefined;
@@ -22,12 +22,12 @@ function withTiles(tiles: LiveJob['tiles'], changed: readonly Tile[]): LiveJob['
   return all;
 }
 
-/** A browser has only six connections to a server, so a tab that cannot be seen lets go of its stream. */
-async function followWhileSeen(id: string, signal: AbortSignal, update: Update): Promise<JobDetail | undefined> {
-  const seen = new AbortController();
-  const hide = (): void => seen.abort();
-  signal.addEventListener('abort', hide, { signal: seen.signal });
-  document.addEventListener('visibilitychange', () => document.hidden && hide(), { signal: seen.signal });
+/** A browser has only six connections to a server, so a tab that is hidden closes its stream. */
+async function followWhileVisible(id: string, signal: AbortSignal, update: Update): Promise<JobDetail | undefined> {
+  const stream = new AbortController();
+  const closeStream = (): void => stream.abort();
+  signal.addEventListener('abort', closeStream, { signal: stream.signal });
+  document.addEventListener('visibilitychange', () => document.hidden && closeStream(), { signal: stream.signal });
   let latest: JobDetail | undefined;
   const onEvent = (name: string, data: unknown): void => {
     if (name === 'job') {
@@ -40,21 +40,21 @@ async function followWhileSeen(id: string, signal: AbortSignal, update: Update):
     }
   };
   try {
-    await follow(`/jobs/${id}/events`, seen.signal, onEvent);
+    await followEvents(`/jobs/${id}/events`, stream.signal, onEvent);
     return latest;
   } catch (error) {
-    if (seen.signal.aborted) return undefined;
+    if (stream.signal.aborted) return undefined;
     throw error;
   } finally {
-    hide();
+    closeStream();
   }
 }
 
-/** A job that is over has no stream, and somebody else may resume it. */
+/** A job that has ended has no event stream, so it is polled in case somebody else resumes it. */
 async function waitForChange({ id, timeline }: JobDetail, signal: AbortSignal): Promise<void> {
   for (;;) {
-    await pause(LOOK_AGAIN_MS, signal);
-    const now = await ask<JobDetail>(`/jobs/${id}?results=none`, { signal });
+    await pause(POLL_MS, signal);
+    const now = await callApi<JobDetail>(`/jobs/${id}?results=none`, { signal });
     if (now.timeline.length !== timeline.length) return;
   }
 }
@@ -62,19 +62,19 @@ async function waitForChange({ id, timeline }: JobDetail, signal: AbortSignal): 
 async function keepFollowing(id: string, signal: AbortSignal, update: Update): Promise<void> {
   while (!signal.aborted) {
     try {
-      const job = await followWhileSeen(id, signal, update);
+      const job = await followWhileVisible(id, signal, update);
       await (job && !isActive(job.state) ? waitForChange(job, signal) : pause(RECONNECT_MS, signal));
     } catch (thrown) {
       if (signal.aborted) return;
       const error = asRequestError(thrown);
       update(() => ({ error }));
-      if (!mayPass(error)) return;
+      if (!isRetryable(error)) return;
       await pause(RECONNECT_MS, signal);
     }
   }
 }
 
-/** The job as it is now. `refresh` is for after an action. */
+/** Follows a job as it changes. Call `refresh` after an action, so that its effect shows at once. */
 export function useJob(id: string): LiveJob & { refresh(): void } {
   const [live, setLive] = useState<LiveJob>({ tiles: new Map() });
   const [round, setRound] = useState(0);

@@ -5,14 +5,14 @@ import { ErrorNotice } from './notices.js';
 
 interface DialogProps {
   readonly title: string;
-  /** The button that does it, which names what will happen. */
+  /** The label of the confirming button, which names what will happen. */
   readonly action: string;
   readonly onAction: () => Promise<unknown>;
   readonly onClose: () => void;
   readonly children: ComponentChildren;
 }
 
-/** Asks before something is done. It stays open with the reason if the console refuses. */
+/** Asks for confirmation. If the console refuses the action, the dialog stays open and shows the reason. */
 export function Dialog({ title, action, onAction, onClose, children }: DialogProps): JSX.Element {
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useRef<HTMLHeadingElement>(null);

@@ -1,7 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useId } from 'preact/hooks';
 import { visibleLines } from '../../../shared/text/visible.js';
-import { Sign } from './state.js';
+import { StateIcon } from './state.js';
 
 /** What ties a control to its label, its hint and its error. */
 export interface ControlProps {
@@ -30,7 +30,7 @@ export function Field({ label, isOptional, hint, error, children }: FieldProps):
       <div id={`${id}-about`} class="hint" aria-live="polite">
         {error !== undefined && (
           <span class="fault">
-            <Sign tone="failed" />
+            <StateIcon tone="failed" />
             <span class={error.includes('\n') ? 'pointing' : undefined}>{visibleLines(error)}</span>
           </span>
         )}
@@ -68,7 +68,7 @@ export function TextField({
     autocapitalize: 'off' as const,
     onInput: ({ currentTarget }: { currentTarget: { value: string } }) => onInput(currentTarget.value),
   };
-  const controlOf = (control: ControlProps): JSX.Element => {
+  const renderControl = (control: ControlProps): JSX.Element => {
     if (kind === 'lines') return <textarea {...control} {...common} rows={3} />;
     return kind === 'secret' ? (
       <input {...control} {...common} type="password" />
@@ -76,7 +76,7 @@ export function TextField({
       <input {...control} {...common} type="text" list={list} />
     );
   };
-  return <Field {...field}>{controlOf}</Field>;
+  return <Field {...field}>{renderControl}</Field>;
 }
 
 interface ChoiceFieldProps extends Omit<FieldProps, 'children'> {

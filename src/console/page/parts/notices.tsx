@@ -1,11 +1,11 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { visibleLines } from '../../../shared/text/visible.js';
-import { Sign, type Tone } from './state.js';
+import { StateIcon, type Tone } from './state.js';
 
 export function Notice({ tone, children }: { tone: Tone; children: ComponentChildren }): JSX.Element {
   return (
     <div class={`notice ${tone}`} role={tone === 'failed' ? 'alert' : 'status'}>
-      <Sign tone={tone} />
+      <StateIcon tone={tone} />
       <div>{children}</div>
     </div>
   );
@@ -18,7 +18,7 @@ export function ErrorNotice({ error }: { error: Error | undefined }): JSX.Elemen
 export function Loading({ what }: { what: string }): JSX.Element {
   return (
     <p class="empty loading" role="status">
-      <Sign tone="running" /> {what}
+      <StateIcon tone="running" /> {what}
     </p>
   );
 }

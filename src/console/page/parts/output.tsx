@@ -1,14 +1,14 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { counted } from '../format.js';
-import { piecesOf } from './ansi.js';
+import { parseAnsi } from './ansi.js';
 
 const END_LINES = 8;
 const END_LENGTH = 1200;
 
 export function Coloured({ text }: { text: string }): JSX.Element {
   return useMemo(() => {
-    const spans = piecesOf(text).map(({ text: piece, classes, color }) => {
+    const spans = parseAnsi(text).map(({ text: piece, classes, color }) => {
       if (!classes && !color) return piece;
       return (
         <span class={classes} style={color ? { '--ink': color } : {}}>
@@ -20,8 +20,8 @@ export function Coloured({ text }: { text: string }): JSX.Element {
   }, [text]);
 }
 
-/** Both ends of a long text. */
-function endsOf(text: string): [head: string, tail: string] | undefined {
+/** Returns the start and the end of a long text, or nothing if the text is short enough to show whole. */
+function collapseToEnds(text: string): [head: string, tail: string] | undefined {
   const lines = text.split('\n');
   if (lines.length <= 3 * END_LINES && text.length <= 3 * END_LENGTH) return undefined;
   return [
@@ -33,7 +33,7 @@ function endsOf(text: string): [head: string, tail: string] | undefined {
 export function Output({ text, label }: { text: string; label?: string | undefined }): JSX.Element | null {
   const [isOpen, setOpen] = useState(false);
   const trimmed = text.replace(/\r?\n$/, '');
-  const ends = useMemo(() => endsOf(trimmed), [trimmed]);
+  const ends = useMemo(() => collapseToEnds(trimmed), [trimmed]);
   if (text === '') return null;
   return (
     <div class="pane">

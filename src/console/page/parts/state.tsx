@@ -1,11 +1,11 @@
-// A state is always a sign and a word, and its colour only adds to them.
+// A state is always shown as an icon and a word, so that nobody has to rely on its colour.
 import type { JSX } from 'preact';
 import { type HostState, type JobState, toHostState } from '../../../jobs/states.js';
 import type { Counts } from '../../api/replies.js';
 
 export type Tone = HostState;
 
-const SIGNS: Readonly<Record<Tone, string>> = {
+const ICON_PATHS: Readonly<Record<Tone, string>> = {
   ok: 'M3 8.5l3.5 3.5L13 4.5',
   failed: 'M4 4l8 8M12 4l-8 8',
   unconfirmed: 'M8 3v6M8 12.5v.5',
@@ -27,14 +27,14 @@ const JOB_TONES: Readonly<Record<JobState, Tone>> = {
 
 export const COUNT_ORDER: readonly Tone[] = ['ok', 'failed', 'unconfirmed', 'running', 'waiting', 'not_run'];
 
-export function wordsOf(name: string): string {
+export function humanize(name: string): string {
   return name.replaceAll('_', ' ');
 }
 
-export function Sign({ tone }: { tone: Tone }): JSX.Element {
+export function StateIcon({ tone }: { tone: Tone }): JSX.Element {
   return (
     <svg class={`sign ${tone}`} viewBox="0 0 16 16" aria-hidden="true">
-      <path d={SIGNS[tone]} />
+      <path d={ICON_PATHS[tone]} />
     </svg>
   );
 }
@@ -42,7 +42,7 @@ export function Sign({ tone }: { tone: Tone }): JSX.Element {
 export function State({ tone, text }: { tone: Tone; text: string }): JSX.Element {
   return (
     <span class={`state ${tone}`}>
-      <Sign tone={tone} />
+      <StateIcon tone={tone} />
       {text}
     </span>
   );
@@ -51,8 +51,8 @@ export function State({ tone, text }: { tone: Tone; text: string }): JSX.Element
 export function JobStateBadge({ state }: { state: JobState }): JSX.Element {
   return (
     <span class={`badge ${JOB_TONES[state]}`}>
-      <Sign tone={state === 'awaiting_approval' ? 'waiting' : JOB_TONES[state]} />
-      {wordsOf(state)}
+      <StateIcon tone={state === 'awaiting_approval' ? 'waiting' : JOB_TONES[state]} />
+      {humanize(state)}
     </span>
   );
 }
@@ -60,15 +60,15 @@ export function JobStateBadge({ state }: { state: JobState }): JSX.Element {
 export function OutcomeLabel({ outcome, step }: { outcome: string; step?: string | undefined }): JSX.Element {
   if (outcome === 'running' && step === 'restart') return <State tone="running" text="restarting" />;
   const where = step && step !== 'command' ? `${step}: ` : '';
-  return <State tone={toHostState(outcome)} text={where + wordsOf(outcome)} />;
+  return <State tone={toHostState(outcome)} text={where + humanize(outcome)} />;
 }
 
 export function countsText(counts: Counts): string {
   const present = COUNT_ORDER.filter((tone) => counts[tone] > 0);
-  return present.map((tone) => `${counts[tone].toLocaleString('en')} ${wordsOf(tone)}`).join(', ');
+  return present.map((tone) => `${counts[tone].toLocaleString('en')} ${humanize(tone)}`).join(', ');
 }
 
-/** It repeats what the counts beside it say. */
+/** The bar only repeats the counts beside it, so it is hidden from screen readers. */
 export function CountBar({ counts }: { counts: Counts }): JSX.Element {
   return (
     <div class="bar" aria-hidden="true">

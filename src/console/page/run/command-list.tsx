@@ -13,7 +13,7 @@ interface CommandListProps {
   readonly onChoose: (command: CommandReply) => void;
 }
 
-export function kindOf({ needs_approval, restarts, read_only }: CommandReply): string {
+export function describeKind({ needs_approval, restarts, read_only }: CommandReply): string {
   if (needs_approval) return 'needs approval';
   if (restarts) return 'restarts';
   return read_only ? 'reads' : 'changes';
@@ -35,7 +35,7 @@ export function CommandList({ commands, chosen, onChoose }: CommandListProps): J
           <label key={command.name}>
             <input type="radio" name="command" checked={command.name === chosen} onChange={() => onChoose(command)} />
             <code>{visible(command.name)}</code>
-            <span class={`kind ${command.read_only ? '' : 'changing'}`}>{kindOf(command)}</span>
+            <span class={`kind ${command.read_only ? '' : 'changing'}`}>{describeKind(command)}</span>
             <span class="muted about">{visible(command.description ?? '', 120)}</span>
           </label>
         ))}

@@ -1,17 +1,17 @@
-// What the form holds, as text by field, and the request that it stands for.
+// A draft is the text in each field of the Run form. This file turns it into a request for a job.
 import type { CommandReply, ParamRules } from '../../api/replies.js';
 import type { JobRequest } from '../../api/requests.js';
 
-/** By the names that the API gives faults: `hosts`, `args`, `params.unit`, `rollout.window`. */
+/** The keys are the field names in the API's errors: `hosts`, `args`, `params.unit`, `rollout.window`. */
 export type Draft = Readonly<Record<string, string>>;
 
 export interface Form {
   readonly draft: Draft;
   set(field: string, value: string): void;
-  errorOf(field: string): string | undefined;
+  errorFor(field: string): string | undefined;
 }
 
-export const FIRST_DRAFT: Draft = { 'rollout.window': '1,25%' };
+export const INITIAL_DRAFT: Draft = { 'rollout.window': '1,25%' };
 
 const ROLLOUT_KEYS = [
   ...['window', 'canary', 'max_failures', 'pause'],
@@ -23,7 +23,7 @@ function paramValue({ multiple }: ParamRules, text: string): string | string[] {
   return multiple ? text.split('\n').filter((line) => line !== '') : text;
 }
 
-function rolloutOf(draft: Draft): JobRequest['rollout'] {
+function toRolloutSettings(draft: Draft): JobRequest['rollout'] {
   const entries = ROLLOUT_KEYS.flatMap((key) => {
     const text = draft[`rollout.${key}`]?.trim();
     if (!text || (key === 'check_timeout' && !draft['rollout.check'])) return [];
@@ -32,7 +32,7 @@ function rolloutOf(draft: Draft): JobRequest['rollout'] {
   return Object.fromEntries(entries);
 }
 
-/** The command, with the parameters that the form's steps require after its own. */
+/** Returns the command with the parameters that the form's steps require added after its own. */
 export function withStepParams(command: CommandReply, draft: Draft, commands: readonly CommandReply[]): CommandReply {
   if (command.read_only) return command;
   const params = new Map(command.params.map((param) => [param.name, param]));
@@ -48,8 +48,8 @@ export function withStepParams(command: CommandReply, draft: Draft, commands: re
   return { ...command, params: [...params.values()] };
 }
 
-/** Only the fields that this command has are sent, so that nothing unseen is left over from another. */
-export function requestOf(draft: Draft, command: CommandReply): JobRequest {
+/** Only the fields that this command has are sent, so that no hidden value is left over from another command. */
+export function toJobRequest(draft: Draft, command: CommandReply): JobRequest {
   const params = command.params.flatMap((param) => {
     const text = draft[`params.${param.name}`];
     return text === undefined ? [] : [[param.name, paramValue(param, text)]];
@@ -60,7 +60,7 @@ export function requestOf(draft: Draft, command: CommandReply): JobRequest {
     params: Object.fromEntries(params),
     args: (command.takes_args && draft.args) || undefined,
     stdin: (command.takes_stdin && draft.stdin) || undefined,
-    rollout: command.read_only ? undefined : rolloutOf(draft),
+    rollout: command.read_only ? undefined : toRolloutSettings(draft),
   };
 }
 
@@ -70,14 +70,14 @@ export function withField(draft: Draft, field: string, value: string): Draft {
   return value === '' ? others : { ...others, [field]: value };
 }
 
-/** What may be kept in the browser's history. */
+/** Returns the part of a draft that is safe to keep in the browser's history. */
 export function withoutSecrets(draft: Draft, command: CommandReply | undefined): Draft {
   const open = (command?.params ?? []).flatMap(({ name, secret }) => (secret ? [] : `params.${name}`));
   const mayKeep = (field: string): boolean => (field.startsWith('params.') ? open.includes(field) : field !== 'stdin');
   return Object.fromEntries(Object.entries(draft).filter(([field]) => mayKeep(field)));
 }
 
-/** Another command starts with empty input. One that restarts its host goes one at a time. */
+/** Choosing a command clears the input. If the command restarts its host, the window is set to one host. */
 export function withCommand(draft: Draft, command: CommandReply): Draft {
   const kept = Object.entries(draft).filter(([field]) => field === 'hosts' || field.startsWith('rollout.'));
   return { ...Object.fromEntries(kept), command: command.name, ...(command.restarts && { 'rollout.window': '1' }) };

@@ -8,8 +8,11 @@ import type { Form } from './draft.js';
 const MAX_TAGS = 40;
 const MAX_BOXES = 30;
 
-function bound(form: Form, field: string): { value: string; error: string | undefined; onInput(value: string): void } {
-  return { value: form.draft[field] ?? '', error: form.errorOf(field), onInput: (value) => form.set(field, value) };
+function bindField(
+  form: Form,
+  field: string,
+): { value: string; error: string | undefined; onInput(value: string): void } {
+  return { value: form.draft[field] ?? '', error: form.errorFor(field), onInput: (value) => form.set(field, value) };
 }
 
 function selectionHint({ data, error, isStale }: Loaded<Selection>): JSX.Element | string {
@@ -29,7 +32,7 @@ interface HostsFieldProps {
 }
 
 export function HostsField({ form, tags, selection }: HostsFieldProps): JSX.Element {
-  const field = bound(form, 'hosts');
+  const field = bindField(form, 'hosts');
   const terms = field.value.split(',').filter((term) => term.trim() !== '');
   const toggle = (expression: string): void => {
     const others = terms.filter((term) => term !== expression);
@@ -62,14 +65,14 @@ function ruleText({ type, description, pattern, under, min, max, multiple, secre
   return visible(parts.filter(Boolean).join(' · '), 700);
 }
 
-interface ChoiceBoxesProps extends ReturnType<typeof bound> {
+interface ChoiceBoxesProps extends ReturnType<typeof bindField> {
   readonly label: string;
   readonly isOptional: boolean;
   readonly hint: string | undefined;
   readonly choices: readonly string[];
 }
 
-/** Several of a few choices. The value has a line for each. */
+/** Shows a checkbox for each choice of a `multiple` parameter. The value has one line for each checked box. */
 function ChoiceBoxes({ value, onInput, choices, hint, ...field }: ChoiceBoxesProps): JSX.Element {
   const chosen = value.split('\n');
   const change = (choice: string, isOn: boolean): void =>
@@ -96,7 +99,7 @@ function defaultText({ required, default: value, default_differs: differs }: Par
 
 function ParamField({ form, param }: { form: Form; param: ParamRules }): JSX.Element {
   const common = {
-    ...bound(form, `params.${param.name}`),
+    ...bindField(form, `params.${param.name}`),
     label: visible(param.name, 80),
     isOptional: !param.required,
   };
@@ -133,7 +136,7 @@ export function InputFields({ form, command }: { form: Form; command: CommandRep
         <TextField
           label="Arguments"
           isOptional
-          {...bound(form, 'args')}
+          {...bindField(form, 'args')}
           hint="Split at spaces and quotes. No shell reads them."
         />
       )}
@@ -141,7 +144,7 @@ export function InputFields({ form, command }: { form: Form; command: CommandRep
         <TextField
           label="Standard input"
           kind="lines"
-          {...bound(form, 'stdin')}
+          {...bindField(form, 'stdin')}
           hint="It is stored with the job, and shown."
         />
       )}
@@ -152,12 +155,12 @@ export function InputFields({ form, command }: { form: Form; command: CommandRep
 interface RolloutFieldsProps {
   readonly form: Form;
   readonly commands: readonly CommandReply[];
-  /** Those that a step requires, and the command lacks. */
+  /** The parameters that a step requires and the command does not have. */
   readonly stepParams: readonly ParamRules[];
 }
 
 export function RolloutFields({ form, commands, stepParams }: RolloutFieldsProps): JSX.Element {
-  const setting = (key: string): ReturnType<typeof bound> => bound(form, `rollout.${key}`);
+  const setting = (key: string): ReturnType<typeof bindField> => bindField(form, `rollout.${key}`);
   const restartChoices = [
     ['', 'as the command says'],
     ['daemon', 'the daemon'],

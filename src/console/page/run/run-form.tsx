@@ -1,18 +1,18 @@
 import type { JSX } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import type { CommandList, CommandReply, JobDetail, Preview, Selection } from '../../api/replies.js';
-import { ask, query, type RequestError } from '../api.js';
+import { callApi, query, type RequestError } from '../api.js';
 import { counted, visible } from '../format.js';
 import { useAction, useApi } from '../hooks.js';
 import { Dialog } from '../parts/dialog.js';
 import { TextField } from '../parts/field.js';
+import { CommandLine, JobFacts, Waves } from '../parts/job-facts.js';
 import { ErrorNotice, Notice } from '../parts/notices.js';
-import { CommandLine, Waves, WorkFacts } from '../parts/work.js';
-import { go } from '../router.js';
-import { type Draft, type Form, requestOf, withField, withStepParams } from './draft.js';
+import { navigate } from '../router.js';
+import { type Draft, type Form, toJobRequest, withField, withStepParams } from './draft.js';
 import { HostsField, InputFields, RolloutFields } from './fields.js';
 
-const TYPING_MS = 200;
+const DEBOUNCE_MS = 200;
 
 interface RunFormProps {
   readonly command: CommandReply;
@@ -51,7 +51,7 @@ function Confirmation({ preview, onConfirm, onClose }: ConfirmationProps): JSX.E
   return (
     <Dialog title={title} action={actionText(preview)} onAction={() => onConfirm(note)} onClose={onClose}>
       <dl class="facts">
-        <WorkFacts work={preview} count={preview.count} />
+        <JobFacts work={preview} count={preview.count} />
         {preview.plan && <Waves plan={preview.plan} />}
       </dl>
       <Warnings preview={preview} />
@@ -67,10 +67,10 @@ function isShownAtFields({ fields }: RequestError, { params, read_only: readOnly
   return names.length > 0 && names.every((name) => own.includes(name) || (!readOnly && name.startsWith('rollout.')));
 }
 
-/** The commands as the chosen hosts define them, where the fleet's differ. */
+/** If the fleet's hosts define a command in different ways, loads the definitions of the chosen hosts. */
 function useDefinitions({ commands }: CommandList, hosts: string | undefined): readonly CommandReply[] {
   const path = hosts && commands.some(({ variants }) => variants > 1) ? `/commands${query({ hosts })}` : undefined;
-  return useApi<CommandList>(path, { delayMs: TYPING_MS }).data?.commands ?? commands;
+  return useApi<CommandList>(path, { delayMs: DEBOUNCE_MS }).data?.commands ?? commands;
 }
 
 export function RunForm({ command: listed, list, draft, onChange }: RunFormProps): JSX.Element {
@@ -80,11 +80,11 @@ export function RunForm({ command: listed, list, draft, onChange }: RunFormProps
   const command = withStepParams(defined, draft, definitions);
   const ownParams = command.params.slice(0, defined.params.length);
   const stepParams = command.params.slice(defined.params.length);
-  const request = requestOf(draft, command);
+  const request = toJobRequest(draft, command);
   const selection = useApi<Selection>(expression ? `/hosts${query({ expression })}` : undefined, {
-    delayMs: TYPING_MS,
+    delayMs: DEBOUNCE_MS,
   });
-  const live = useApi<Preview>('/preview', { body: request, delayMs: TYPING_MS });
+  const live = useApi<Preview>('/preview', { body: request, delayMs: DEBOUNCE_MS });
   const [triedDraft, setTriedDraft] = useState<Draft>();
   const [confirming, setConfirming] = useState<Preview>();
   const submission = useAction();
@@ -93,24 +93,24 @@ export function RunForm({ command: listed, list, draft, onChange }: RunFormProps
 
   const error = (triedDraft === draft ? submission.error : undefined) ?? live.error;
   const preview = error || live.isStale ? undefined : live.data;
-  const errorOf = (field: string): string | undefined => {
+  const errorFor = (field: string): string | undefined => {
     if (field === 'hosts' && !expression) return triedDraft && 'Say which hosts, or press a tag.';
-    // A field that has not been reached yet is not scolded for being empty.
+    // An empty field shows no error until the user has tried to submit the form.
     return draft[field] || triedDraft || field === 'hosts' ? error?.fields[field] : undefined;
   };
-  const form: Form = { draft, errorOf, set: (field, value) => onChange(withField(draft, field, value)) };
+  const form: Form = { draft, errorFor, set: (field, value) => onChange(withField(draft, field, value)) };
 
   const start = async ({ id }: Preview, note: string): Promise<void> => {
     const body = { ...request, preview: id, note: note || undefined };
-    const job = await ask<JobDetail>('/jobs', { body, headers: { 'Idempotency-Key': `${keyPrefix}-${id}` } });
-    go(`/jobs/${job.id}`);
+    const job = await callApi<JobDetail>('/jobs', { body, headers: { 'Idempotency-Key': `${keyPrefix}-${id}` } });
+    navigate(`/jobs/${job.id}`);
   };
   const onSubmit = (event: Event): void => {
     event.preventDefault();
     setTriedDraft(draft);
     if (!expression) return;
     submission.run(async () => {
-      const checked = await ask<Preview>('/preview', { body: request });
+      const checked = await callApi<Preview>('/preview', { body: request });
       if (checked.read_only && !checked.needs_approval) await start(checked, '');
       else setConfirming(checked);
     });

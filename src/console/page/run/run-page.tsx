@@ -6,35 +6,36 @@ import type { CommandList as CommandListReply, JobDetail } from '../../api/repli
 import { useApi, useTitle } from '../hooks.js';
 import { Empty, ErrorNotice, Loading, Notice } from '../parts/notices.js';
 import { CommandList } from './command-list.js';
-import { type Draft, FIRST_DRAFT, withCommand, withoutSecrets, withStepParams } from './draft.js';
+import { type Draft, INITIAL_DRAFT, withCommand, withoutSecrets, withStepParams } from './draft.js';
 import { RunForm } from './run-form.js';
 
-/** The form as it was for an earlier job, without its secrets. */
-function draftOfJob({ command, hosts, args, params, secret_params: secrets, stdin, rollout }: JobDetail): Draft {
-  const textOf = (value: unknown): string => (Array.isArray(value) ? value.map(quoteWord).join(' ') : String(value));
+/** Fills the form in from an earlier job, without its secrets. */
+function draftFromJob({ command, hosts, args, params, secret_params: secrets, stdin, rollout }: JobDetail): Draft {
+  const toFieldText = (value: unknown): string =>
+    Array.isArray(value) ? value.map(quoteWord).join(' ') : String(value);
   const open = Object.entries(params).filter(([name]) => !secrets.includes(name));
   return {
-    ...{ command, hosts, args: textOf(args), stdin: stdin ?? '' },
+    ...{ command, hosts, args: toFieldText(args), stdin: stdin ?? '' },
     ...Object.fromEntries(open.map(([name, value]) => [`params.${name}`, [value].flat().join('\n')])),
-    ...Object.fromEntries(Object.entries(rollout ?? {}).map(([key, value]) => [`rollout.${key}`, textOf(value)])),
+    ...Object.fromEntries(Object.entries(rollout ?? {}).map(([key, value]) => [`rollout.${key}`, toFieldText(value)])),
   };
 }
 
 export function RunPage({ given }: { given: URLSearchParams }): JSX.Element {
-  const againMs = ({ checking }: CommandListReply): number => (checking ? 1000 : 15_000);
-  const { data: list, error } = useApi<CommandListReply>('/commands', { againMs });
+  const pollMs = ({ checking }: CommandListReply): number => (checking ? 1000 : 15_000);
+  const { data: list, error } = useApi<CommandListReply>('/commands', { pollMs });
   const [draft, setDraft] = useState<Draft>(
-    history.state?.draft ?? { ...FIRST_DRAFT, hosts: given.get('hosts') ?? '' },
+    history.state?.draft ?? { ...INITIAL_DRAFT, hosts: given.get('hosts') ?? '' },
   );
   const [like] = useState(history.state?.draft ? null : given.get('like'));
   const earlier = useApi<JobDetail>(like ? `/jobs/${encodeURIComponent(like)}?results=none` : undefined);
   useEffect(() => {
-    if (earlier.data) setDraft(draftOfJob(earlier.data));
+    if (earlier.data) setDraft(draftFromJob(earlier.data));
   }, [earlier.data]);
   useTitle('Run');
 
   const command = list?.commands.find(({ name }) => name === draft.command);
-  // The form is then still there after Back or a reload.
+  // The draft is saved in the browser's history, so that it is still there after Back or a reload.
   useEffect(() => {
     if (!command) return;
     const kept = withoutSecrets(draft, withStepParams(command, draft, list?.commands ?? []));

@@ -1,16 +1,16 @@
-// Exactly what a job runs, as it is shown before it starts, to whoever approves it, and afterwards.
+// Shows exactly what a job runs. The preview, the approval dialog and the job's page all use these parts.
 import type { ComponentChildren, JSX } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import { visibleLines } from '../../../shared/text/visible.js';
 import type { Plan, Preview, RolloutSettings } from '../../api/replies.js';
 import { callText, counted, durationText, paramWords, visible, wordsText } from '../format.js';
 
-type Work = Pick<
+type JobSpec = Pick<
   Preview,
   'command' | 'args' | 'params' | 'step_params' | 'defaults' | 'stdin' | 'hosts' | 'rollout' | 'plan' | 'restarts'
 >;
 
-type Default = NonNullable<Work['defaults']>[number];
+type Default = NonNullable<JobSpec['defaults']>[number];
 
 const SHORT_LENGTH = 240;
 const LONGEST_LINE = 1000;
@@ -24,7 +24,7 @@ export function Fact({ name, children }: { name: string; children: ComponentChil
   );
 }
 
-/** An expression of many hosts, of which only the start is shown at first. */
+/** Shows the start of a long text, such as an expression of many hosts, with a button for the rest. */
 export function LongText({ text }: { text: string }): JSX.Element {
   const [isOpen, setOpen] = useState(false);
   if (text.length <= SHORT_LENGTH) return <code>{text}</code>;
@@ -68,8 +68,8 @@ function DefaultItem({ entry: { param, value, secret, hosts } }: { entry: Defaul
   );
 }
 
-/** The values that a step gets though nobody has typed them. */
-function Defaults({ work, step }: { work: Work; step: Default['step'] }): JSX.Element | null {
+/** Shows the values that a step gets though nobody has typed them. */
+function Defaults({ work, step }: { work: JobSpec; step: Default['step'] }): JSX.Element | null {
   const entries = work.defaults?.filter((entry) => entry.step === step) ?? [];
   if (entries.length === 0) return null;
   return (
@@ -85,7 +85,7 @@ function Defaults({ work, step }: { work: Work; step: Default['step'] }): JSX.El
 }
 
 /** A step with the parameters that were typed for it. Its defaults are shown apart. */
-function stepText({ params, step_params: byStep }: Work, step: Default['step'], words: readonly string[]): string {
+function stepText({ params, step_params: byStep }: JobSpec, step: Default['step'], words: readonly string[]): string {
   const [command = '', ...args] = words;
   const names = (byStep ?? { command: Object.keys(params) })[step] ?? [];
   const own = Object.entries(params).filter(([name]) => names.includes(name));
@@ -94,7 +94,7 @@ function stepText({ params, step_params: byStep }: Work, step: Default['step'], 
 
 interface StepFactProps {
   readonly name: string;
-  readonly work: Work;
+  readonly work: JobSpec;
   readonly step: Exclude<Default['step'], 'command'>;
   readonly more?: string;
 }
@@ -110,7 +110,7 @@ function StepFact({ name, work, step, more }: StepFactProps): JSX.Element | null
   );
 }
 
-export function WorkFacts({ work, count }: { work: Work; count: number }): JSX.Element {
+export function JobFacts({ work, count }: { work: JobSpec; count: number }): JSX.Element {
   const { hosts, stdin, rollout, plan } = work;
   const restarts = rollout?.expect_restart ?? work.restarts;
   const waitText = (seconds: number): string => `for up to ${durationText(seconds * 1000)}`;
@@ -157,32 +157,32 @@ export function Waves({ plan }: { plan: Plan }): JSX.Element {
   );
 }
 
-/** A line breaks between words, and not at a flag's dashes. */
+/** Wraps each word in a span, so that the line breaks between words and not at a flag's dashes. */
 function Words({ line }: { line: string }): JSX.Element {
   return <code>{line.split(/( )/).map((word) => (word === ' ' ? word : <span>{word}</span>))}</code>;
 }
 
 export function CommandLine({ line }: { line: string }): JSX.Element {
   const shown = visibleLines(line);
-  const [said, setSaid] = useState('Copy');
+  const [buttonText, setButtonText] = useState('Copy');
   const text = useRef<HTMLDivElement>(null);
   const copy = async (): Promise<void> => {
     try {
       await navigator.clipboard.writeText(shown);
-      setSaid('Copied');
+      setButtonText('Copied');
     } catch {
       // A page without HTTPS has no clipboard.
       if (text.current) getSelection()?.selectAllChildren(text.current);
-      setSaid('Selected');
+      setButtonText('Selected');
     }
-    setTimeout(() => setSaid('Copy'), 2000);
+    setTimeout(() => setButtonText('Copy'), 2000);
   };
   return (
     <div class="command-line">
       <div class="title">
         <span class="muted grow">The same from a shell</span>
         <button type="button" class="small" onClick={copy}>
-          {said}
+          {buttonText}
         </button>
       </div>
       <div ref={text}>{shown.length > LONGEST_LINE ? <LongText text={shown} /> : <Words line={shown} />}</div>
