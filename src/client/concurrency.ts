@@ -1,10 +1,10 @@
 /**
- * Works through items in a sliding window. After a failure `onFailure` is called, nothing more is taken up, and the
- * error is thrown once the rest have ended.
+ * Calls `work` for each item, with at most `concurrency` calls under way. If a call fails, `onFailure` is called and no
+ * more calls start. The first error is thrown once the calls under way have ended.
  */
 export async function forEachConcurrently<T>(
   items: readonly T[],
-  size: number,
+  concurrency: number,
   work: (item: T, index: number) => Promise<unknown>,
   onFailure: () => void,
 ): Promise<void> {
@@ -21,6 +21,6 @@ export async function forEachConcurrently<T>(
       onFailure();
     }
   };
-  await Promise.all(Array.from({ length: Math.min(size, items.length) }, worker));
+  await Promise.all(Array.from({ length: Math.min(concurrency, items.length) }, worker));
   if (failures.length > 0) throw failures[0];
 }

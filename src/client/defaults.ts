@@ -1,7 +1,8 @@
+// This is apart from settings.ts because it is public, and the public types must not depend on Node's own.
 import { DEFAULT_PORT } from '../shared/protocol/wire.js';
 import { DEFAULT_ANSWER_SECONDS, DEFAULT_CONNECT_SECONDS, DEFAULT_FANOUT } from './settings.js';
 
-/** What a client's options are when nothing sets them. */
+/** The default values of a client's options. */
 export const CLIENT_DEFAULTS: Readonly<Record<'port' | 'fanout' | 'connectTimeout' | 'timeout', number>> =
   Object.freeze({
     port: DEFAULT_PORT,

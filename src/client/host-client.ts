@@ -30,22 +30,26 @@ import type { Settings } from './settings.js';
 import type { HostResult, OnOutput } from './types.js';
 
 /** How long a host that cannot be reached is asked about a run, before the run is left as unconfirmed. */
-const OUT_OF_TOUCH_MS = 30_000;
+const NO_CONTACT_LIMIT_MS = 30_000;
 const RUNS_PATH = '/-/runs/';
-const FIRST_POLL_MS = 100;
-const LAST_POLL_MS = 2000;
+const MIN_POLL_MS = 100;
+const MAX_POLL_MS = 2000;
 
-/** How a daemon remembers a request. */
+/** Identifies a request that the daemon is to remember. */
 export interface RunRef {
   readonly key: string;
-  /** A mark that the daemon gave earlier. The request can start only where that mark holds. */
+  /**
+   * A mark that the daemon gave earlier. The daemon starts the request only if it remembers every run since that mark,
+   * so it can later prove that the request never started.
+   */
   readonly since?: string | undefined;
 }
 
 export interface SendOptions {
   readonly run?: RunRef | undefined;
-  /** For `Foca-Restart-Watch`. */
+  /** The value of the `Foca-Restart-Watch` header. */
   readonly restartWatch?: string | undefined;
+  /** If present, the output is streamed to this function, and the reply holds none. */
   readonly deliver?: Deliver | undefined;
   /** The output matters only if the command is not `ok`, so the output of a success need not be kept. */
   readonly ignoresOutputIfOk?: boolean | undefined;
@@ -69,8 +73,8 @@ function runRequest(method: 'GET' | 'DELETE', { key, since }: RunRef): HttpReque
   return { method, path: `${RUNS_PATH}${encodeURIComponent(key)}${query}`, headers: {} };
 }
 
-/** A daemon that knows no marks refuses a key that has one, and so never runs it unchecked. */
-function keyHeader({ key, since }: RunRef): string {
+/** The mark is part of the key's header, so a daemon that does not support marks refuses the request. */
+function idempotencyHeader({ key, since }: RunRef): string {
   return since === undefined ? key : `${key}; since=${since}`;
 }
 
@@ -103,7 +107,7 @@ export class HostClient {
     }
   }
 
-  /** The latest mark of the host's session. */
+  /** The latest mark that the daemon has given in the host's session. */
   latestMark(host: Host): string | undefined {
     return this.#sessions.get(host)?.mark;
   }
@@ -116,17 +120,17 @@ export class HostClient {
     const deadline = performance.now() + timeoutMs;
     const reply = await this.send(host, commandRequest, { ...options, deliver: forwarder?.deliver });
     let result = resultFromReply(host, command, reply);
-    if (run && result.outcome === 'unconfirmed' && this.canAskAgain) {
+    if (run && result.outcome === 'unconfirmed' && this.canAskAboutRuns) {
       result = resultFromRunStatus(host, command, await this.awaitRun(host, { command, run, forwarder }, deadline));
     }
     return forwarder ? forwarder.finish(result) : result;
   }
 
-  get canAskAgain(): boolean {
+  get canAskAboutRuns(): boolean {
     return !this.settings.legacy && !this.interrupter.interrupted;
   }
 
-  /** Sends a command, and gives the reply as it is. */
+  /** Sends a command and returns its reply. Unlike `call`, this does not ask about a reply that is lost. */
   async send(host: Host, { command, request, fallback }: CommandRequest, options: SendOptions): Promise<ParsedReply> {
     const { timeoutMs = this.settings.timeoutMs } = options;
     const deadline = performance.now() + timeoutMs;
@@ -176,7 +180,7 @@ export class HostClient {
   async askAboutRun(
     host: Host,
     { command, run, forwarder }: RunQuery,
-    limitMs: number = OUT_OF_TOUCH_MS,
+    limitMs: number = NO_CONTACT_LIMIT_MS,
   ): Promise<RunStatus> {
     if (this.settings.legacy) return { kind: 'cannot_tell', message: 'Perl Foca remembers no runs' };
     const timeoutMs = Math.min(this.settings.timeoutMs, limitMs);
@@ -186,27 +190,27 @@ export class HostClient {
     return parseRunStatus(host, command, reply, run.since !== undefined);
   }
 
-  /** Asks about a run until it has ended, the deadline has passed, or the host has been out of touch for too long. */
+  /** Asks about a run until it has ended, the deadline has passed, or the host has been unreachable for too long. */
   async awaitRun(host: Host, query: RunQuery, deadline: number): Promise<RunStatus> {
-    let inTouchAt = performance.now();
-    for (let pauseMs = FIRST_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, LAST_POLL_MS)) {
+    let lastContactAt = performance.now();
+    for (let pauseMs = MIN_POLL_MS; !this.interrupter.interrupted; pauseMs = Math.min(pauseMs * 2, MAX_POLL_MS)) {
       const forwardedBefore = query.forwarder?.forwardedBytes;
-      const news = await this.askAboutRun(host, query);
-      if (news.kind !== 'running' && news.kind !== 'no_contact') return news;
+      const status = await this.askAboutRun(host, query);
+      if (status.kind !== 'running' && status.kind !== 'no_contact') return status;
       const now = performance.now();
       // A slow `onOutput` can hold a reply up past its time, though the host is there.
       const sentMoreOutput = query.forwarder?.forwardedBytes !== forwardedBefore;
-      if (news.kind === 'running' || sentMoreOutput) inTouchAt = now;
-      if (now >= Math.min(deadline, inTouchAt + OUT_OF_TOUCH_MS)) return news;
+      if (status.kind === 'running' || sentMoreOutput) lastContactAt = now;
+      if (now >= Math.min(deadline, lastContactAt + NO_CONTACT_LIMIT_MS)) return status;
       await this.interrupter.sleep(pauseMs);
     }
     return { kind: 'no_contact', message: 'interrupted' };
   }
 
-  /** Before a long wait for a lost answer, finds out whether the host could read the request at all. */
+  /** Finds out whether the host could read the request at all, which saves a long wait for a run that never was. */
   async #explainNoReply(host: Host, reply: ParsedReply): Promise<ParsedReply> {
     if (reply.fault !== 'no_reply') return reply;
-    // A daemon that has answered before could read it, even if it comes back from a restart with TLS.
+    // A daemon that has answered before could read the request, even if it comes back from a restart with TLS.
     if (this.#sessions.get(host)?.hasAnswered) return { ...reply, details: { message: NO_REPLY } };
     const message = await findProtocolMismatch(host, this.settings, this.interrupter);
     return message === undefined ? reply : { outcome: 'unreachable', details: { message } };
@@ -216,7 +220,7 @@ export class HostClient {
     host: Host,
     path: string,
     read: (head: ReplyHead) => BodyReader<PageReply<T>>,
-    limitMs: number = OUT_OF_TOUCH_MS,
+    limitMs: number = NO_CONTACT_LIMIT_MS,
   ): Promise<PageReply<T>> {
     const reply = await this.#exchange({
       host,
@@ -240,7 +244,7 @@ export class HostClient {
     const headers: Record<string, string> = legacy
       ? {}
       : { Accept: deliver ? MEDIA.ndjson : MEDIA.json, Prefer: WANTS_COMPACT };
-    if (run) headers[HEADER.idempotencyKey] = keyHeader(run);
+    if (run) headers[HEADER.idempotencyKey] = idempotencyHeader(run);
     if (restartWatch !== undefined) headers[HEADER.restartWatch] = restartWatch;
     const read = (head: ReplyHead): BodyReader => {
       if (legacy) return readLegacy(head, maxReply);
@@ -260,8 +264,8 @@ export class HostClient {
       session.noteReply(head);
       return spec.read(head);
     };
-    const { Prefer: others } = spec.headers;
-    const headers = { ...spec.headers, Prefer: others ? `${WANTS_MARK}, ${others}` : WANTS_MARK };
+    const { Prefer: otherPreferences } = spec.headers;
+    const headers = { ...spec.headers, Prefer: otherPreferences ? `${WANTS_MARK}, ${otherPreferences}` : WANTS_MARK };
     return exchange({ ...spec, headers, kept: session.kept, read }, this.settings, this.interrupter);
   }
 }

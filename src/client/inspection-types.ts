@@ -1,4 +1,4 @@
-// What hosts say of themselves. These are public, and so name none of Node's own types, which a user may not have.
+// What hosts report about themselves. These types are public, so they use none of Node's types, which a user may lack.
 import type { RestartKind } from '../shared/protocol/restarts.js';
 import type { HostOutcome } from './types.js';
 
@@ -11,7 +11,7 @@ export interface ParamInfo {
   readonly type: string;
   readonly description: string | undefined;
   readonly required: boolean;
-  /** It has no default, and may be left out. */
+  /** The parameter has no default, and may be left out. */
   readonly optional: boolean;
   readonly multiple: boolean;
   readonly maxValues: number | undefined;
@@ -32,11 +32,11 @@ export interface ParamInfo {
 export interface CommandInfo {
   readonly name: string;
   readonly description: string | undefined;
-  /** Its operator says that it changes nothing. */
+  /** The host's operator declares that the command changes nothing. */
   readonly readOnly: boolean;
   readonly restarts: RestartKind | undefined;
   readonly methods: readonly string[];
-  /** Absent when it takes no free arguments. */
+  /** Absent when the command takes no free arguments. */
   readonly args: { readonly max: number | undefined; readonly pattern: string | undefined } | undefined;
   readonly params: readonly ParamInfo[];
   /** The most bytes of standard input that it takes; 0 for none. */
@@ -45,38 +45,39 @@ export interface CommandInfo {
   readonly timeoutSeconds: number | undefined;
 }
 
-/** What a daemon says of itself. */
+/** What a daemon reports at `/status`. */
 export interface DaemonStatus {
   readonly version: string;
   readonly launcher: string;
-  /** Why it does not use the native launcher. */
+  /** Why the daemon does not use the native launcher. */
   readonly launcherFallback: string | undefined;
-  /** How many it has, whether or not this caller may run them. */
+  /** How many commands the daemon has, whether or not this caller may run them. */
   readonly commands: number;
   readonly running: number;
   readonly queued: number;
   readonly activeConnections: number;
   readonly closedConnections: number;
   readonly uptimeSeconds: number;
-  /** An ISO time. Its start counts as a reload. */
+  /** An ISO time. The daemon's start counts as a reload. */
   readonly lastReload: string;
   readonly lastReloadOk: boolean;
-  /** Why it failed. Only a caller with `all_metrics` or every command is told, and not by release 0.2.0 or earlier. */
+  /** Why the reload failed. Only a caller with `all_metrics` or every command is told, and not by release 0.2.0 or earlier. */
   readonly lastReloadFault?: string | undefined;
-  /** An ISO time, when it serves TLS. */
+  /** When the certificate expires, as an ISO time. Absent without TLS. */
   readonly tlsExpires: string | undefined;
-  /** New at each start of the daemon, and at each boot of its host. Release 0.1.0 has none of these fields. */
+  /** Changes at each start of the daemon. Release 0.1.0 has neither this field nor any below it. */
   readonly instance: string | undefined;
+  /** Changes at each boot of the host. */
   readonly bootId: string | undefined;
   readonly machineId: string | undefined;
-  /** Names the runs that it keeps on disk, if it keeps any. */
+  /** The id of the store in which the daemon keeps its runs on disk, if it has one. */
   readonly runStore: string | undefined;
-  /** Why it cannot write them. */
+  /** Why the daemon cannot write to that store. */
   readonly runStoreFault: string | undefined;
-  /** `connected` or `disconnected`, when it dials a broker. */
+  /** `connected` or `disconnected`, if the daemon uses a broker. */
   readonly broker: string | undefined;
   readonly brokerName: string | undefined;
-  /** The server that it is connected to. */
+  /** The broker's server that the daemon is connected to. */
   readonly brokerUrl: string | undefined;
   readonly brokerFault: string | undefined;
 }
@@ -86,17 +87,17 @@ export interface HostReport {
   readonly host: string;
   readonly ok: boolean;
   readonly outcome: HostOutcome;
-  /** Why it is not ok. */
+  /** Why the host is not ok. */
   readonly message?: string | undefined;
 }
 
 export interface HostCommands extends HostReport {
-  /** What it offers this caller. Hosts with equal lists share one array. Absent when it did not answer. */
+  /** What the host offers this caller. Hosts with equal lists share one array. Absent if the host did not answer. */
   readonly commands: readonly CommandInfo[] | undefined;
 }
 
-/** `outcome` is `failed` when the host answers, and tells of a fault in its last reload, its runs or its broker. */
+/** `outcome` is `failed` when the host answers, but reports a fault in its last reload, its runs or its broker. */
 export interface HostStatus extends HostReport {
-  /** Absent when it did not answer. */
+  /** Absent if the host did not answer. */
   readonly status: DaemonStatus | undefined;
 }

@@ -1,6 +1,6 @@
 import { ArraySet } from '../shared/runtime/array-set.js';
 
-/** Ends exchanges that are under way. One listener on the signal serves them all. */
+/** Ends a run's requests and sleeps when it is aborted. They all share one listener on the caller's signal. */
 export class Interrupter {
   interrupted = false;
   readonly #listeners = new ArraySet<() => void>();
@@ -18,22 +18,22 @@ export class Interrupter {
     for (const listener of this.#listeners) listener();
   };
 
-  /** Returns what removes the listener. */
+  /** Returns a function that removes the listener. */
   onInterrupt(listener: () => void): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
   }
 
-  /** Resolves early at an interruption. */
+  /** Resolves after `ms`, or as soon as the run is interrupted. */
   sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
       const wake = (): void => {
         clearTimeout(timer);
-        forget();
+        removeListener();
         resolve();
       };
       const timer = setTimeout(wake, this.interrupted ? 0 : ms);
-      const forget = this.onInterrupt(wake);
+      const removeListener = this.onInterrupt(wake);
     });
   }
 }

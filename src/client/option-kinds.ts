@@ -1,3 +1,4 @@
+// The type of each option of `FocaClient`, for checking what a JavaScript caller passes.
 import type { OptionKinds } from '../shared/text/options.js';
 import type { Callbacks, CallInput, FocaClientOptions, InspectOptions, RunOptions, SelectOptions } from './types.js';
 

@@ -1,13 +1,13 @@
 /** Turns results that arrive by callback into an async iterator. A producer waits until its result has been taken. */
 export class ResultStream<T> {
-  readonly #waiting: { result: T; taken: () => void }[] = [];
+  readonly #waiting: { result: T; onTaken: () => void }[] = [];
   #isOpen = true;
   #wakeReader = (): void => {};
 
   readonly offer = (result: T): Promise<void> | undefined => {
     if (!this.#isOpen) return undefined;
-    return new Promise((taken) => {
-      this.#waiting.push({ result, taken });
+    return new Promise((onTaken) => {
+      this.#waiting.push({ result, onTaken });
       this.#wakeReader();
     });
   };
@@ -15,7 +15,7 @@ export class ResultStream<T> {
   /** Ends the iteration, and lets every waiting producer go on. */
   readonly close = (): void => {
     this.#isOpen = false;
-    for (const { taken } of this.#waiting.splice(0)) taken();
+    for (const { onTaken } of this.#waiting.splice(0)) onTaken();
     this.#wakeReader();
   };
 
@@ -23,7 +23,7 @@ export class ResultStream<T> {
     while (this.#isOpen) {
       const next = this.#waiting.shift();
       if (next) {
-        next.taken();
+        next.onTaken();
         yield next.result;
       } else {
         await new Promise<void>((resolve) => {

@@ -5,14 +5,16 @@ import type { Callbacks, HostOutcome, HostResult } from './types.js';
 
 export type ResultDetails = Partial<Omit<HostResult, 'host' | 'command' | 'outcome' | 'ok' | 'output'>>;
 
+/** Builds a whole result, with a default for each detail that is not given. */
 export function hostResult(host: string, command: string, outcome: HostOutcome, details: ResultDetails): HostResult {
   const ok = isSuccess(outcome);
   const { stdout = '', stderr = '', message } = details;
+  const shownOutput = ok ? stdout || stderr : stderr || stdout;
   return {
     host,
     ok,
     outcome,
-    output: (ok ? stdout || stderr : stderr || stdout) || (message ?? ''),
+    output: shownOutput || (message ?? ''),
     command,
     stdout,
     stderr,
@@ -25,7 +27,7 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
     durationMs: details.durationMs ?? null,
     requestId: details.requestId ?? null,
     message,
-    // A result that is made from an unconfirmed one, as a check's verdict is, has ended.
+    // The details may be copied from an unconfirmed result, as for a check that timed out. Any other outcome has ended.
     stillRunning: outcome === 'unconfirmed' ? details.stillRunning : undefined,
     unstarted: details.unstarted,
     step: details.step,
@@ -33,8 +35,15 @@ export function hostResult(host: string, command: string, outcome: HostOutcome, 
   };
 }
 
+/** For functions that return either what was asked for or the result of a host that could not give it. */
+export function isHostResult(value: object): value is HostResult {
+  return 'outcome' in value;
+}
+
+/** One stream's fields of a result. Bytes that are not UTF-8 are kept in base64 too. */
 export function outputDetails(stream: StreamName, bytes: Buffer): ResultDetails {
-  return { [stream]: bytes.toString(), ...(isUtf8(bytes) ? {} : { [`${stream}Base64`]: bytes.toString('base64') }) };
+  const text = { [stream]: bytes.toString() };
+  return isUtf8(bytes) ? text : { ...text, [`${stream}Base64`]: bytes.toString('base64') };
 }
 
 export function outputBuffer(result: HostResult, stream: StreamName): Buffer {
@@ -48,6 +57,7 @@ export function withoutOutput(result: HostResult): HostResult {
 }
 
 export async function notifyCallbacks(result: HostResult, { onHost, onGood, onBad }: Callbacks): Promise<void> {
-  await (result.ok ? onGood : onBad)?.(result);
+  const onGoodOrBad = result.ok ? onGood : onBad;
+  await onGoodOrBad?.(result);
   await onHost?.(result);
 }

@@ -6,8 +6,11 @@ import type { HostResult } from './types.js';
 /**
  * What is known of a request that was sent with a key.
  *
- * - `never_started`: the daemon has proved it, so the request may be sent again under the same key and mark.
- * - `interrupted`: it began, and the daemon does not know how it ended.
+ * - `ended`: the daemon has given the result.
+ * - `running`: the command has not ended.
+ * - `no_contact`: the daemon could not be asked, and asking again may help.
+ * - `never_started`: the daemon has proved this, so the request may be sent again under the same key and mark.
+ * - `interrupted`: the command began, and the daemon does not know how it ended.
  * - `unknown`: the daemon knows no such run, which proves nothing.
  * - `cannot_tell`: asking again would not help.
  */
@@ -30,29 +33,31 @@ const UNKNOWN: RunStatus = {
     'or the daemon has restarted or forgotten it',
 };
 
-/** Reads the reply to a question about a run. `hadMark` says that the question carried the request's mark. */
+/** Interprets the reply to `GET /-/runs/KEY`. `hadMark` says that the query carried the request's mark. */
 export function parseRunStatus(host: Host, command: string, reply: ParsedReply, hadMark: boolean): RunStatus {
   const { outcome, details, fault } = reply;
   const { message = '' } = details;
-  const askingFailed = `the answer was lost, and asking again failed: ${message}`;
-  if (fault === 'perl_reply') return { kind: 'cannot_tell', message: askingFailed };
+  const queryFailed = `the answer was lost, and asking again failed: ${message}`;
+  if (fault === 'perl_reply') return { kind: 'cannot_tell', message: queryFailed };
   if (fault === 'run_interrupted') return { kind: 'interrupted', message };
   if (fault === 'precondition_failed') return { kind: 'cannot_tell', message };
-  // A daemon that gives no mark has not looked at ours.
-  const isProof = hadMark && reply.hasMark === true;
+  // A daemon that gives no mark of its own has ignored the query's mark, and so has proved nothing.
+  const provesNeverStarted = hadMark && reply.hasMark === true;
   switch (outcome) {
     case 'unknown_run':
-      return isProof ? NEVER_STARTED : UNKNOWN;
+      return provesNeverStarted ? NEVER_STARTED : UNKNOWN;
     case 'busy':
-      return isProof ? NEVER_STARTED : { kind: 'ended', result: hostResult(host, command, outcome, details) };
+      return provesNeverStarted
+        ? NEVER_STARTED
+        : { kind: 'ended', result: hostResult(host, command, outcome, details) };
     case 'running':
       return { kind: 'running', message: 'it was still running when the time ran out' };
     case 'unreachable':
     case 'unconfirmed':
     case 'not_run':
     case 'rate_limited':
-      return { kind: 'no_contact', message: askingFailed };
-    // These refuse the question, and say nothing of the run.
+      return { kind: 'no_contact', message: queryFailed };
+    // These outcomes refuse the query itself, and say nothing about the run.
     case 'bad_request':
     case 'unauthorized':
     case 'forbidden':
@@ -65,8 +70,8 @@ export function parseRunStatus(host: Host, command: string, reply: ParsedReply, 
   }
 }
 
-export function resultFromRunStatus(host: Host, command: string, news: RunStatus): HostResult {
-  if (news.kind === 'ended') return news.result;
-  const stillRunning = news.kind === 'running' || undefined;
-  return hostResult(host, command, 'unconfirmed', { message: news.message, stillRunning });
+export function resultFromRunStatus(host: Host, command: string, status: RunStatus): HostResult {
+  if (status.kind === 'ended') return status.result;
+  const stillRunning = status.kind === 'running' || undefined;
+  return hostResult(host, command, 'unconfirmed', { message: status.message, stillRunning });
 }

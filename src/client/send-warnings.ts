@@ -1,3 +1,4 @@
+// The warnings that a run gives before it sends anything.
 import { expiryWarnings } from '../pki/expiry.js';
 import { type Host, withoutPort } from '../shared/protocol/host.js';
 import { oncePer, type Warn } from '../shared/text/warning.js';
@@ -15,9 +16,9 @@ function warnOfTokenInClear(hosts: readonly Host[], { token, tls }: Settings, wa
   warn({ code: 'token_in_clear', message });
 }
 
-function warnOfFileLimit(atOnce: number, warn: Warn): void {
-  const room = atOnce > 1 ? roomForSockets() : 1;
-  if (room >= atOnce) return;
+function warnOfFileLimit(concurrency: number, warn: Warn): void {
+  const room = concurrency > 1 ? roomForSockets() : 1;
+  if (room >= concurrency) return;
   const message = `the limit on open files allows about ${room} hosts at once; raise it with ulimit -n`;
   warn({ code: 'open_files_limit', message });
 }
@@ -27,11 +28,15 @@ function warnOfCertificates({ identity, tlsWarnings }: Settings, warn: Warn): vo
   for (const message of identity ? expiryWarnings(identity) : []) warn({ code: 'certificate_expiry', message });
 }
 
-/** For a client that makes many calls. What it says of its TLS files would be the same at each. */
+/** A client that makes many calls would repeat its warnings about TLS files at each, so these are passed on once. */
 export function withCertificateWarningsOnce(warn: Warn | undefined): Warn | undefined {
   if (!warn) return undefined;
   const warnOnce = oncePer('message', warn);
-  return (warning) => (warning.code === 'tls_file' || warning.code === 'certificate_expiry' ? warnOnce : warn)(warning);
+  return (warning) => {
+    const isAboutCertificates = warning.code === 'tls_file' || warning.code === 'certificate_expiry';
+    if (isAboutCertificates) warnOnce(warning);
+    else warn(warning);
+  };
 }
 
 /** `window` is how many of the hosts may be under way together. */
@@ -44,6 +49,6 @@ export function warnBeforeSending(
   if (!warn) return;
   warnOfCertificates(settings, warn);
   warnOfTokenInClear(hosts, settings, warn);
-  // All that goes through a broker shares one socket.
+  // All connections through a broker share one socket.
   if (!settings.broker) warnOfFileLimit(Math.min(hosts.length, window), warn);
 }

@@ -23,7 +23,7 @@ export interface Settings {
   readonly port: number;
   readonly fanout: number;
   readonly connectMs: number;
-  /** May be infinite. */
+  /** The time for a whole answer, which may be `Infinity`. */
   readonly timeoutMs: number;
   readonly maxReply: number;
   readonly maxListing: number;
@@ -32,25 +32,25 @@ export interface Settings {
   readonly tls: SecureContext | undefined;
   /** The caller's own certificate. */
   readonly identity: Identity | undefined;
-  /** What is wrong in the TLS files, though they can be used. */
+  /** Faults in the TLS files that do not keep them from being used. */
   readonly tlsWarnings: readonly string[];
   readonly legacy: boolean;
   readonly broker: BrokerSettings | undefined;
-  /** With a broker, `withTransport` puts another in its place for the length of a run. */
+  /** With a broker, `withTransport` replaces this for the length of a run. */
   readonly transport: Transport;
 }
 
 export function checkInteger(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {
   if (Number.isInteger(value) && value >= min && value <= max) return value;
-  throw new InputError(
-    `${name} must be a whole number from ${min}${max === Number.MAX_SAFE_INTEGER ? '' : ` to ${max}`}, not ${value}`,
-  );
+  const range = max === Number.MAX_SAFE_INTEGER ? `from ${min}` : `from ${min} to ${max}`;
+  throw new InputError(`${name} must be a whole number ${range}, not ${value}`);
 }
 
 function readTlsSettings(options: FocaClientOptions): Pick<Settings, 'tls' | 'identity' | 'tlsWarnings' | 'broker'> {
   const { tlsCa, tlsCert, tlsKey } = options;
-  if ((tlsCert === undefined) !== (tlsKey === undefined))
+  if ((tlsCert === undefined) !== (tlsKey === undefined)) {
     throw new InputError('a client certificate needs both --tls-cert and --tls-key');
+  }
   const authorities = tlsCa === undefined ? undefined : readAuthorities(tlsCa);
   const hasPair = tlsCert !== undefined && tlsKey !== undefined;
   const identity = hasPair ? readIdentity(tlsCert, tlsKey, 'client', authorities) : undefined;
@@ -63,7 +63,7 @@ function readTlsSettings(options: FocaClientOptions): Pick<Settings, 'tls' | 'id
   };
 }
 
-function checkedOnBehalfOf({ onBehalfOf }: FocaClientOptions): string | undefined {
+function checkOnBehalfOf({ onBehalfOf }: FocaClientOptions): string | undefined {
   if (onBehalfOf === undefined) return undefined;
   if (/^[ -~]+$/.test(onBehalfOf) && onBehalfOf.length <= MAX_ON_BEHALF_OF_LENGTH) return onBehalfOf;
   throw new InputError(`onBehalfOf is one line of up to ${MAX_ON_BEHALF_OF_LENGTH} ASCII characters`);
@@ -72,8 +72,9 @@ function checkedOnBehalfOf({ onBehalfOf }: FocaClientOptions): string | undefine
 export function resolveSettings(options: FocaClientOptions): Settings {
   const { token, timeout = DEFAULT_ANSWER_SECONDS, maxReply = DEFAULT_MAX_REPLY } = options;
   const { maxListing = Math.max(maxReply, MIN_DEFAULT_MAX_LISTING) } = options;
-  if (token !== undefined && !/^[!-~]+$/.test(token))
+  if (token !== undefined && !/^[!-~]+$/.test(token)) {
     throw new InputError('a token is one word of visible ASCII characters');
+  }
   if (options.legacy && options.broker) throw new InputError('Perl Foca servers cannot be reached through a broker');
   return {
     port: checkInteger('port', options.port ?? DEFAULT_PORT, 1, 65535),
@@ -83,7 +84,7 @@ export function resolveSettings(options: FocaClientOptions): Settings {
     maxReply: checkInteger('maxReply', maxReply, 1, LARGEST_REPLY),
     maxListing: checkInteger('maxListing', maxListing, 1, LARGEST_REPLY),
     token,
-    onBehalfOf: checkedOnBehalfOf(options),
+    onBehalfOf: checkOnBehalfOf(options),
     ...readTlsSettings(options),
     legacy: options.legacy ?? false,
     transport: directTransport,

@@ -36,8 +36,8 @@ export interface ParsedReply {
   readonly command?: string | undefined;
   /**
    * Why there is no answer, where that decides the next request: the host closed without a byte, its TLS handshake
-   * was turned down, it replied as Perl Foca or as some other HTTP server, the run's end is not on record, or the
-   * request's mark or instance is not this daemon's.
+   * was turned down, it replied as Perl Foca or as some other HTTP server, a page is over its limit, the run's end is not
+   * on record, or the request's mark or instance is not this daemon's.
    */
   readonly fault?:
     | 'no_reply'

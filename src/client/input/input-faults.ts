@@ -1,4 +1,4 @@
-// Holds a caller's input to a command's listing, with the daemon's own checks.
+// Checks a caller's input against the rules that a host lists for a command, with the daemon's own code.
 
 import { bindArgs, DEFAULT_MAX_ARGS } from '../../shared/protocol/free-args.js';
 import { Refusal } from '../../shared/protocol/outcome.js';
@@ -20,7 +20,7 @@ import type { CallInput } from '../types.js';
 export interface InputFault {
   /** `args`, `stdin`, or `params.` and a parameter's name. */
   readonly field: string;
-  /** It never repeats a value. */
+  /** The message never includes a value, which may be a secret. */
   readonly message: string;
 }
 
@@ -29,14 +29,14 @@ interface Input extends CallInput {
   readonly args?: string | readonly string[] | undefined;
 }
 
-const MAX_UNKNOWN_NAMED = 10;
+const MAX_UNKNOWN_PARAMS_REPORTED = 10;
 const TYPES = ['string', 'integer', 'boolean', 'path'] as const;
-/** A host's pattern is compiled and matched here, so one that would make a larger program is left to its host. */
-const MAX_PATTERN_COST = 1000;
+/** A pattern comes from a host and is compiled in this process, so a larger one is left for the host to check. */
+const MAX_PATTERN_SIZE = 1000;
 
-/** No less than about the size of the pattern with its counted repeats written out. */
-function costOf(source: string): number {
-  if (source.length > MAX_PATTERN_COST) return source.length;
+/** A rough upper bound on the pattern's size with its counted repeats written out. */
+function estimatePatternSize(source: string): number {
+  if (source.length > MAX_PATTERN_SIZE) return source.length;
   let size = source.length;
   let factor = 1;
   for (const [, afterGroup, least, most] of source.matchAll(/(\))?\{(\d+)(?:,(\d*))?\}/g)) {
@@ -47,33 +47,35 @@ function costOf(source: string): number {
   return size * factor;
 }
 
-let anyText: Pattern | undefined;
+let matchAnyPattern: Pattern | undefined;
 
-function patternOf(source: string | undefined): Pattern {
+function compileOrMatchAny(source: string | undefined): Pattern {
   try {
-    if (source !== undefined && costOf(source) <= MAX_PATTERN_COST) return compilePattern(source);
+    if (source !== undefined && estimatePatternSize(source) <= MAX_PATTERN_SIZE) return compilePattern(source);
   } catch {
-    // A newer daemon may know a syntax that this does not.
+    // A newer daemon may know a syntax that this client does not.
   }
-  anyText ??= compilePattern('(?s).*');
-  return anyText;
+  matchAnyPattern ??= compilePattern('(?s).*');
+  return matchAnyPattern;
 }
 
-/** For a message, which needs nothing compiled. */
-function describedOnly(source: string | undefined): Pattern {
+/** Enough of a pattern to describe it in a message, which saves compiling it. */
+function uncompiledPattern(source: string | undefined): Pattern {
   return { source: source ?? '.*' };
 }
 
-/** Where the listing does not tell, as of a secret's pattern or a newer type, the rule lets everything pass. */
-function ruleOf(info: ParamInfo, toPattern: typeof patternOf): Param {
+/** Where the listing does not give a rule, as for a secret's pattern or a newer type, any value passes. */
+function toParamRule(info: ParamInfo, toPattern: typeof compileOrMatchAny): Param {
   const type = TYPES.find((each) => each === info.type);
-  const isUnknown = info.secret || !type;
+  const isRuleUnknown = info.secret || !type;
+  const source = isRuleUnknown ? undefined : info.pattern;
+  const needsPattern = isRuleUnknown || source !== undefined;
   return {
     name: info.name,
     type: type ?? 'string',
     under: info.under,
     choices: info.choices?.map(String),
-    pattern: isUnknown || info.pattern !== undefined ? toPattern(isUnknown ? undefined : info.pattern) : undefined,
+    pattern: needsPattern ? toPattern(source) : undefined,
     min: info.min,
     max: info.max,
     maxLength: info.maxLength ?? DEFAULT_MAX_LENGTH,
@@ -84,7 +86,7 @@ function ruleOf(info: ParamInfo, toPattern: typeof patternOf): Param {
   };
 }
 
-function faultsOf(field: string, check: () => void): InputFault[] {
+function collectFaults(field: string, check: () => void): InputFault[] {
   try {
     check();
     return [];
@@ -97,8 +99,8 @@ function faultsOf(field: string, check: () => void): InputFault[] {
 function checkParam(info: ParamInfo, sent: unknown): void {
   const values = [sent ?? []].flat().map(String);
   if (values.length === 0 && !info.required) return;
-  if (values.length === 0) throw paramRefusal(ruleOf(info, describedOnly), 'is required');
-  const rule = ruleOf(info, patternOf);
+  if (values.length === 0) throw paramRefusal(toParamRule(info, uncompiledPattern), 'is required');
+  const rule = toParamRule(info, compileOrMatchAny);
   if (Array.isArray(sent) && !info.multiple) throw paramRefusal(rule, 'has one value, not a list');
   checkValues(rule, values);
 }
@@ -107,13 +109,13 @@ function paramFaults({ name: command, params }: CommandInfo, input: Input): Inpu
   const sent = new Map(Object.entries(input.params ?? {}).filter(([, value]) => value !== undefined));
   const known = params.map(({ name }) => name);
   const isKnown = new Set(known);
-  const unknown = [...sent.keys()].filter((name) => !isKnown.has(name)).slice(0, MAX_UNKNOWN_NAMED);
+  const unknown = [...sent.keys()].filter((name) => !isKnown.has(name)).slice(0, MAX_UNKNOWN_PARAMS_REPORTED);
   const unknownFaults = unknown.map((name) => {
     const hint = didYouMean(name, known) || `; it takes ${known.join(', ') || 'none'}`;
     return { field: `params.${name}`, message: `Command "${command}" has no parameter ${quoted(name)}${hint}` };
   });
   const valueFaults = params.flatMap((info) =>
-    faultsOf(`params.${info.name}`, () => checkParam(info, sent.get(info.name))),
+    collectFaults(`params.${info.name}`, () => checkParam(info, sent.get(info.name))),
   );
   return [...unknownFaults, ...valueFaults];
 }
@@ -121,7 +123,7 @@ function paramFaults({ name: command, params }: CommandInfo, input: Input): Inpu
 function checkArgs({ name, args }: CommandInfo, words: readonly string[]): void {
   if (words.length === 0) return;
   if (!args) throw new Refusal('bad_request', `Command "${name}" takes no arguments`);
-  const pattern = args.pattern === undefined ? undefined : patternOf(args.pattern);
+  const pattern = args.pattern === undefined ? undefined : compileOrMatchAny(args.pattern);
   const rule = { max: args.max ?? DEFAULT_MAX_ARGS, pattern };
   const sent = words.map((word) => ({ word }));
   bindArgs({ name, args: rule, params: new Map(), template: { script: undefined } }, sent);
@@ -134,14 +136,14 @@ function checkStdin({ name, maxStdin }: CommandInfo, { stdin = '' }: Input): voi
 }
 
 /**
- * Why a host that lists `command` would refuse this input. It cannot tell where a `path` leads, whether a secret is
+ * Returns why a host that lists `command` would refuse this input. It cannot tell where a `path` leads, whether a secret is
  * right, or what a `validateRequest` says.
  */
 export function inputFaults(command: CommandInfo, input: Input = {}): InputFault[] {
   const words = commandWords(input.args ?? []);
   return [
     ...paramFaults(command, input),
-    ...faultsOf('args', () => checkArgs(command, words)),
-    ...faultsOf('stdin', () => checkStdin(command, input)),
+    ...collectFaults('args', () => checkArgs(command, words)),
+    ...collectFaults('stdin', () => checkStdin(command, input)),
   ];
 }

@@ -9,7 +9,7 @@ import { HostSet } from '../hosts/host-set.js';
 import type { Selector } from '../hosts/selector.js';
 import type { ChainRule, ConstraintRule, Policy, TagUse } from './policy.js';
 import { PolicyWarnings, type StepHosts, type TagHosts } from './policy-warnings.js';
-import type { Plan } from './scheduler.js';
+import type { Plan } from './types.js';
 
 /** Maps a host's keys to its positions in a list. Most hosts have one position, which is stored without an array. */
 class PositionIndex {

@@ -10,7 +10,7 @@ export interface RolloutContext {
   readonly id: string;
   readonly plan: Plan;
   readonly stepRequests: StepRequests;
-  /** Someone has chosen how many hosts may be down at once, so a step may restart them. */
+  /** The user has chosen how many hosts may be down at once, so a step is allowed to restart them. */
   readonly isPaced: boolean;
   readonly hostClient: HostClient;
   readonly daemons: KnownDaemons;
@@ -19,7 +19,12 @@ export interface RolloutContext {
   readonly warn: Warn;
 }
 
-/** No further request may leave: the rollout was interrupted, or its journal cannot be written. */
+/** Whether the rollout is to start no more hosts. The hosts that are under way still finish their steps. */
+export function isStopping({ callbacks }: RolloutContext): boolean {
+  return callbacks.stopSignal?.aborted ?? false;
+}
+
+/** Whether no further request may be sent, because the rollout was interrupted or its journal cannot be written. */
 export function isAborted({ hostClient, journal }: RolloutContext): boolean {
   return hostClient.interrupter.interrupted || journal?.fault !== undefined;
 }

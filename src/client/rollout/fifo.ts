@@ -1,4 +1,6 @@
-/** A queue whose `take` stays cheap however long it is, which `Array.shift` does not. */
+const MIN_ITEMS_TO_COMPACT = 64;
+
+/** A first-in, first-out queue. Unlike `Array.shift`, its `take` stays cheap however long the queue is. */
 export class Fifo<T> {
   #items: T[] = [];
   #head = 0;
@@ -18,7 +20,8 @@ export class Fifo<T> {
   take(): T | undefined {
     if (this.size === 0) return undefined;
     const item = this.#items[this.#head++];
-    if (this.#head > 64 && this.#head * 2 > this.#items.length) {
+    const isMostlyTaken = this.#head > MIN_ITEMS_TO_COMPACT && this.#head * 2 > this.#items.length;
+    if (isMostlyTaken) {
       this.#items = this.#items.slice(this.#head);
       this.#head = 0;
     }

@@ -1,24 +1,25 @@
 import type { RestartKind } from '../../shared/protocol/restarts.js';
 import type { CommandRequest } from '../http/command-request.js';
 import type { CommandInfo } from '../inspection-types.js';
-import { hostResult } from '../result.js';
+import { hostResult, isHostResult } from '../result.js';
 import type { HostResult } from '../types.js';
 import { checkUntilOk } from './check-runner.js';
-import { isAborted, type RolloutContext } from './context.js';
-import { type HostProgress, hasUnconfirmedRequest, nextStep, stepCommandName } from './host-progress.js';
+import { isAborted, isStopping, type RolloutContext } from './context.js';
+import { type HostProgress, hasUnconfirmedRequest, nextStepIndex, stepCommandName } from './host-progress.js';
 import { HostRecorder } from './host-recorder.js';
-import { listingForStep, preflight } from './preflight.js';
+import { fetchCommandsForStep, preflight } from './preflight.js';
 import { StepRunner } from './step-runner.js';
 import type { Step } from './types.js';
 
-const PAUSE_SLICE_MS = 200;
+/** How often a pause looks whether it can end early. */
+const PAUSE_POLL_MS = 200;
 
-/** Takes one host through its steps. */
+/** Takes one host through its steps: the preflight, each step that is left, and the pause. */
 export class HostRunner {
   readonly #host: string;
-  readonly #record: HostRecorder;
-  /** The host's commands, once they are known. */
-  #offered: readonly CommandInfo[] | undefined;
+  readonly #recorder: HostRecorder;
+  /** The commands that the host lists, once they are known. */
+  #commands: readonly CommandInfo[] | undefined;
 
   constructor(
     readonly context: RolloutContext,
@@ -26,112 +27,124 @@ export class HostRunner {
     readonly progress: HostProgress,
   ) {
     this.#host = context.plan.hosts[index] ?? '';
-    this.#record = new HostRecorder(context, this.#host, progress);
+    this.#recorder = new HostRecorder(context, this.#host, progress);
   }
 
-  /** Asks the daemon what became of the latest request, and waits for the restart if that was to cause one. */
+  /** Asks the daemon what became of the last request. If that was to restart the host, waits for the restart too. */
   async recoverResult(): Promise<void> {
     const { hostClient, callbacks } = this.context;
-    const { last } = this.progress;
-    if (!last) return;
+    const { lastRequest } = this.progress;
+    if (!lastRequest) return;
     callbacks.onStep?.(this.#host, 'settle');
-    await hostClient.withSession(this.#host, last.since, () => new StepRunner(this.#record, last.step).recover(last));
+    const recover = (): Promise<void> => new StepRunner(this.#recorder, lastRequest.step).recover(lastRequest);
+    await hostClient.withSession(this.#host, lastRequest.since, recover);
   }
 
-  /** The command's result if every step succeeds, else that of the step that did not. Nothing if it never began. */
-  async runSteps(othersWait: () => boolean): Promise<HostResult | undefined> {
-    const { plan, hostClient, callbacks } = this.context;
-    const failure = await hostClient.withSession(this.#host, this.progress.mark, () => this.#runRemainingSteps());
-    if (failure) return failure === 'stopped' ? undefined : failure;
+  /**
+   * Returns the command's result if every step succeeds, and otherwise the result of the step that failed. Returns
+   * nothing if the rollout was stopped before this host's first step.
+   */
+  async runSteps(areHostsWaiting: () => boolean): Promise<HostResult | undefined> {
+    const { plan, hostClient } = this.context;
+    const ending = await hostClient.withSession(this.#host, this.progress.mark, () => this.#runRemainingSteps());
+    if (ending === 'stopped') return undefined;
+    if (ending !== 'passed') return ending;
     if (plan.pause > 0) {
-      await this.#pause(othersWait);
-      // With no end in the journal, the host gets its pause after a resume.
-      if (isAborted(this.context) || callbacks.stopSignal?.aborted) return this.knownResult();
+      await this.#pause(areHostsWaiting);
+      // The host's end is not recorded, so a resume gives it the pause that was cut short.
+      if (isAborted(this.context) || isStopping(this.context)) return this.knownResult();
     }
-    return this.#record.end(this.knownResult());
+    return this.#recorder.recordEnd(this.knownResult());
   }
 
-  /** What is known of the host, without asking it. */
+  /** The host's result as far as its progress shows. This sends nothing. */
   knownResult(): HostResult {
     const { plan } = this.context;
-    const { last, main } = this.progress;
-    const next = nextStep(plan, this.progress);
-    const passedEveryStep = last?.result?.ok && next === plan.steps.length;
-    if (passedEveryStep && main?.ok) return main;
-    if (last?.result && !last.result.ok) return last.result;
+    const { lastRequest, commandResult } = this.progress;
+    const lastResult = lastRequest?.result;
+    const nextIndex = nextStepIndex(plan, this.progress);
+    const passedEveryStep = lastResult?.ok && nextIndex === plan.steps.length;
+    if (passedEveryStep && commandResult?.ok) return commandResult;
+    if (lastResult && !lastResult.ok) return lastResult;
 
-    const step = plan.steps[next]?.name ?? 'command';
+    const step = plan.steps[nextIndex]?.name ?? 'command';
     const command = stepCommandName(plan, step);
-    if (!last) return hostResult(this.#host, command, 'not_run', {});
+    if (!lastRequest) return hostResult(this.#host, command, 'not_run', {});
     return hostResult(this.#host, command, 'unconfirmed', { step, message: 'interrupted' });
   }
 
-  /** The host's result if a step does not succeed, or cannot begin. */
-  async #runRemainingSteps(): Promise<HostResult | 'stopped' | undefined> {
+  /** Returns a result only if a step fails or cannot be sent. */
+  async #runRemainingSteps(): Promise<HostResult | 'passed' | 'stopped'> {
     const { plan, callbacks, daemons, hostClient } = this.context;
-    const firstIndex = nextStep(plan, this.progress);
-    const { refusal, restarts, offered } = await preflight(this.context, this.#host, this.progress);
-    this.#offered = offered;
-    // A host that has had no step yet is not under way, however long it took to answer.
-    if (firstIndex === 0 && callbacks.stopSignal?.aborted) return 'stopped';
-    if (refusal) return this.#refuseToBegin(refusal);
+    const firstIndex = nextStepIndex(plan, this.progress);
+    const { refusal, restarts, commands } = await preflight(this.context, this.#host, this.progress);
+    this.#commands = commands;
+    // The preflight may have been slow, and a host that has had no step yet must not start after a stop.
+    if (firstIndex === 0 && isStopping(this.context)) return 'stopped';
+    if (refusal) return this.#endRefused(refusal);
 
     for (const [index, step] of plan.steps.entries()) {
       if (index < firstIndex) continue;
       callbacks.onStep?.(this.#host, step.name);
       const result = await this.#runStep(step, restarts[index]);
       // A daemon with no state folder comes back from a restart with another run store.
-      if (restarts[index]) daemons.note(this.#host, hostClient.latestMark(this.#host));
-      if (result.ok) continue;
-      if (index === 0 && result.outcome === 'not_run' && callbacks.stopSignal?.aborted) return 'stopped';
-      if (!isAborted(this.context)) return this.#record.end(result);
-      // After an earlier step has run, "not run" would be untrue of this host.
-      const stoppedHalfway = result.outcome === 'not_run' && index > 0;
-      return stoppedHalfway ? { ...result, outcome: 'unconfirmed' } : result;
+      if (restarts[index]) daemons.register(this.#host, hostClient.latestMark(this.#host));
+      if (!result.ok) return this.#endAtFailedStep(result, index === 0);
     }
-    return undefined;
+    return 'passed';
   }
 
   async #runStep(step: Step, restarts: RestartKind | undefined): Promise<HostResult> {
-    if (step.name === 'check') return checkUntilOk(this.#record, () => this.#requestFor(step));
-    const request = await this.#requestFor(step);
-    if (!('outcome' in request)) return new StepRunner(this.#record, step.name).run(request, restarts);
-    // The journal must go on saying that an earlier request may have run.
-    return hasUnconfirmedRequest(this.progress)
-      ? { ...request, outcome: 'unconfirmed' }
-      : this.#record.unsent(step.name, request);
+    if (step.name === 'check') return checkUntilOk(this.#recorder, () => this.#buildRequest(step));
+    const request = await this.#buildRequest(step);
+    if (!isHostResult(request)) return new StepRunner(this.#recorder, step.name).run(request, restarts);
+    // Recording this failure would hide from the journal that an earlier request may have run.
+    if (hasUnconfirmedRequest(this.progress)) return { ...request, outcome: 'unconfirmed' };
+    return this.#recorder.recordUnsent(step.name, request);
   }
 
-  /** A host that was down when a resume began has yet to say which parameters its steps require. */
-  async #requestFor(step: Step): Promise<CommandRequest | HostResult> {
+  /**
+   * Returns the step's request, or the step's result if the request cannot be built. A host that was down when a resume
+   * began must first list its commands, which say which parameters each step requires.
+   */
+  async #buildRequest(step: Step): Promise<CommandRequest | HostResult> {
     const { stepRequests, hostClient } = this.context;
-    if (this.#offered === undefined && stepRequests.dependsOnListing) {
-      const listing = await listingForStep(hostClient, this.#host, step);
-      if ('outcome' in listing) return listing;
-      this.#offered = listing;
+    if (this.#commands === undefined && stepRequests.dependsOnListing) {
+      const commands = await fetchCommandsForStep(hostClient, this.#host, step);
+      if (isHostResult(commands)) return commands;
+      this.#commands = commands;
     }
-    return stepRequests.requestFor(step, this.#offered ?? []);
+    return stepRequests.requestFor(step, this.#commands ?? []);
   }
 
-  /** Ends early once no other host is waiting for its turn. */
-  async #pause(othersWait: () => boolean): Promise<void> {
+  /** The pause only delays the next host, so it ends early once no host is waiting. */
+  async #pause(areHostsWaiting: () => boolean): Promise<void> {
     const { plan, hostClient, callbacks } = this.context;
-    if (othersWait()) callbacks.onStep?.(this.#host, 'pause');
+    if (areHostsWaiting()) callbacks.onStep?.(this.#host, 'pause');
     const deadline = performance.now() + plan.pause * 1000;
-    while (othersWait() && !isAborted(this.context)) {
+    while (areHostsWaiting() && !isAborted(this.context)) {
       const leftMs = deadline - performance.now();
       if (leftMs <= 0) return;
-      await hostClient.interrupter.sleep(Math.min(PAUSE_SLICE_MS, leftMs));
+      await hostClient.interrupter.sleep(Math.min(PAUSE_POLL_MS, leftMs));
     }
   }
 
-  #refuseToBegin(refusal: HostResult): HostResult {
+  #endAtFailedStep(result: HostResult, isFirstStep: boolean): HostResult | 'stopped' {
+    const wasNotSent = result.outcome === 'not_run';
+    if (wasNotSent && isFirstStep && isStopping(this.context)) return 'stopped';
+    if (!isAborted(this.context)) return this.#recorder.recordEnd(result);
+    // An earlier step has run on this host, so `not_run` would be untrue.
+    return wasNotSent && !isFirstStep ? { ...result, outcome: 'unconfirmed' } : result;
+  }
+
+  /** Turns the preflight's refusal into the host's result. */
+  #endRefused(refusal: HostResult): HostResult {
     const { outcome, step = 'command' } = refusal;
     if (outcome === 'not_run') return this.knownResult();
-    // The journal must go on saying that an earlier request may have run, and so must the result.
+    // Both the journal and the result must go on saying that an earlier request may have run.
     if (hasUnconfirmedRequest(this.progress)) return { ...refusal, outcome: 'unconfirmed' };
     // A missing step or parameter is not recorded, so that a resume looks for it again.
     if (outcome === 'unknown_command' || outcome === 'bad_request') return refusal;
-    return this.#record.end(this.#record.unsent(step, refusal));
+    return this.#recorder.recordEnd(this.#recorder.recordUnsent(step, refusal));
   }
 }

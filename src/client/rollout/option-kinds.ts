@@ -1,8 +1,10 @@
+// The type of each option of `Rollout`, for checking what a JavaScript caller passes.
 import type { OptionKinds } from '../../shared/text/options.js';
 import { CALLBACK_OPTIONS, CLIENT_OPTIONS, INPUT_OPTIONS } from '../option-kinds.js';
 import type { PlanAdjustments, ResumeOptions, RolloutCallbacks, RolloutOptions } from './types.js';
 
-const { port, fanout, maxHosts, tls, legacy, discover, ...givenAgain } = CLIENT_OPTIONS;
+// A resume takes the options that are named here from the journal, and accepts the client's other options.
+const { port, fanout, maxHosts, tls, legacy, discover, ...clientOptionsOnResume } = CLIENT_OPTIONS;
 
 export const PLAN_ADJUSTMENTS: OptionKinds<PlanAdjustments> = {
   window: 'numbers or percentages',
@@ -11,8 +13,8 @@ export const PLAN_ADJUSTMENTS: OptionKinds<PlanAdjustments> = {
   restartTimeout: 'a number',
 };
 
-const ADJUSTABLE = {
-  ...givenAgain,
+const COMMON_OPTIONS = {
+  ...clientOptionsOnResume,
   ...INPUT_OPTIONS,
   ...PLAN_ADJUSTMENTS,
   readOnly: 'a boolean',
@@ -21,7 +23,7 @@ const ADJUSTABLE = {
 
 export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
   ...CLIENT_OPTIONS,
-  ...ADJUSTABLE,
+  ...COMMON_OPTIONS,
   canary: 'a number',
   policy: 'a path or an object',
   before: 'a string or a list of strings',
@@ -33,7 +35,7 @@ export const ROLLOUT_OPTIONS: OptionKinds<RolloutOptions> = {
 };
 
 export const RESUME_OPTIONS: OptionKinds<ResumeOptions> = {
-  ...ADJUSTABLE,
+  ...COMMON_OPTIONS,
   retry: 'a list',
   exclude: 'hosts',
 };

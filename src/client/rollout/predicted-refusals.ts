@@ -14,12 +14,12 @@ export interface PredictedRefusal {
   readonly reason: string;
 }
 
-function argsFault({ args: rule, params }: CommandInfo, args: readonly string[]): string | undefined {
+function findArgsFault({ args: rule, params }: CommandInfo, args: readonly string[]): string | undefined {
   if (rule || args.join('').trim() === '') return undefined;
   return `takes no arguments${params.length > 0 ? '; give a parameter as -p NAME=VALUE' : ''}`;
 }
 
-function paramFault(
+function findParamFault(
   { params }: CommandInfo,
   { sent, exposed }: StepParams,
   given: CallInput['params'],
@@ -39,29 +39,30 @@ function paramFault(
   return secret && `would log ${quoted(secret)}, which is a secret of another step; say "secret" in both`;
 }
 
-/** Why a step must not be sent, as far as the host's list of commands shows. */
+/** Returns why a step must not be sent, as far as the host's list of commands shows. */
 export function predictRefusal(
   requests: StepRequests,
   step: Step,
-  offered: readonly CommandInfo[],
+  commands: readonly CommandInfo[],
 ): PredictedRefusal | undefined {
   const [command = '', ...args] = step.command;
-  const listed = offered.find(({ name }) => name === command);
+  const listed = commands.find(({ name }) => name === command);
   if (!listed) {
     return { outcome: 'unknown_command', reason: `the host does not offer ${quoted(command)} to this caller` };
   }
-  const fault = argsFault(listed, args) ?? paramFault(listed, requests.paramsFor(step, offered), requests.input.params);
+  const fault =
+    findArgsFault(listed, args) ?? findParamFault(listed, requests.paramsFor(step, commands), requests.input.params);
   return fault === undefined ? undefined : { outcome: 'bad_request', reason: `${quoted(command)} ${fault}` };
 }
 
-/** A check that looks at its default unit, while the command restarts another, would pass whatever happens. */
+/** Warns if a step ignores a given parameter. A check of its default unit would pass while another unit is broken. */
 export function warnOfUnusedParams(
   { stepRequests, warn }: RolloutContext,
   host: string,
-  offered: readonly CommandInfo[],
+  commands: readonly CommandInfo[],
 ): void {
   for (const step of stepRequests.steps) {
-    const [unused] = stepRequests.paramsFor(step, offered).unused;
+    const [unused] = stepRequests.paramsFor(step, commands).unused;
     if (unused === undefined) continue;
     const message =
       `on ${host}, the step ${quoted(step.command[0] ?? '')} runs without the given ${quoted(unused)}, ` +

@@ -140,7 +140,7 @@ async function runWithTransport(
     const progressByHost = progressFromJournal(plan, entries);
     const daemons = new KnownDaemons(hostClient, warnOnce);
     // A host that this resume leaves out counts too, since its daemon has had its steps.
-    for (const entry of entries) if (entry.type === 'send') daemons.note(entry.host, entry.since);
+    for (const entry of entries) if (entry.type === 'send') daemons.register(entry.host, entry.since);
     const context = {
       id,
       plan,

@@ -17,7 +17,7 @@ import type {
   RolloutReport,
 } from './types.js';
 
-/** The readers of policies and journals are large, and a program that rolls nothing should not load them. */
+/** The code that reads policies and journals is large, so it is loaded only by a program that runs a rollout. */
 const loadEngine = (): Promise<typeof import('./prepared.js')> => import('./prepared.js');
 
 /**
@@ -29,9 +29,9 @@ const loadEngine = (): Promise<typeof import('./prepared.js')> => import('./prep
  * ```
  */
 export class Rollout {
-  /** The hosts that it is for. */
+  /** The hosts that the rollout targets. */
   readonly hosts: readonly string[];
-  /** Selected, but in the inventory's `ignore`. */
+  /** The hosts that were selected, but are left out by the inventory's `ignore`. */
   readonly ignored: readonly string[];
   /** After a discovery: the inventory's hosts that did not answer it. */
   readonly absent: readonly string[];
@@ -45,7 +45,7 @@ export class Rollout {
     this.absent = prepared.absent;
   }
 
-  /** Checks everything and sends nothing. */
+  /** Selects the hosts, checks the options and makes the plan. No command is sent. */
   static async prepare(
     hosts: Hosts,
     command: string | readonly string[],
@@ -57,14 +57,14 @@ export class Rollout {
     return new Rollout(await prepare(hosts, words, options));
   }
 
-  /** The rollout of a journal, ready to go on where it stopped. */
+  /** Prepares the rollout in a journal to go on where it stopped. */
   static async resume(journal: string, options: ResumeOptions = {}): Promise<Rollout> {
     checkOptions(options, RESUME_OPTIONS);
     const { prepareResume } = await loadEngine();
     return new Rollout(await prepareResume(journal, options));
   }
 
-  /** A journal's plan, and how far each host has come. It needs no credential, and asks no host. */
+  /** Reads a journal's plan, and how far each host has come. This needs no credential, and asks no host. */
   static async inspect(journal: string, adjustments: PlanAdjustments = {}): Promise<JournalState> {
     checkOptions(adjustments, PLAN_ADJUSTMENTS);
     const { readJournalState } = await import('./journal/state.js');
@@ -75,18 +75,18 @@ export class Rollout {
     return describePlan(this.#prepared.plan);
   }
 
-  /** Can be called once. To go on afterwards, resume the journal. */
+  /** Runs the rollout, and can be called only once. To go on afterwards, resume the journal. */
   async run(callbacks: RolloutCallbacks = {}): Promise<RolloutReport> {
     checkOptions(callbacks, ROLLOUT_CALLBACKS);
     if (this.#hasRun) throw new Error('This rollout has already run');
     this.#hasRun = true;
     const results: HostResult[] = [];
-    const texts = new OutputInterner();
+    const interner = new OutputInterner();
     let ok = true;
     const { runPrepared } = await loadEngine();
     const stop = await runPrepared(this.#prepared, callbacks, (result, index) => {
       ok &&= result.ok;
-      if (callbacks.keepResults !== false) results[index] = texts.share(result);
+      if (callbacks.keepResults !== false) results[index] = interner.share(result);
       return notifyCallbacks(result, callbacks);
     });
     return { ok, results, stopped: stop?.message, stopReason: stop?.reason };

@@ -3,14 +3,12 @@ import { type ChainStep, groupHosts, type HostGroup, type Limit } from './host-g
 import type { Plan } from './types.js';
 import { Window } from './window.js';
 
-export type { Plan };
-
 /**
- * Where an earlier run left a host.
+ * The state in which an earlier run left a host.
  *
- * - `still_running`: it counts as failed, and its command has not ended.
- * - `underway`: it has steps left, and must be finished whatever else happens.
- * - `retry`: it starts again only if new hosts may, and in its chains' order.
+ * - `still_running`: the host counts as failed, and its command has not ended.
+ * - `underway`: the host has steps left, and must be finished even if the rollout has halted.
+ * - `retry`: the host starts again only if new hosts may start, and in the order of its chains.
  */
 export type ResumeState = 'ok' | 'failed' | 'still_running' | 'underway' | 'retry';
 
@@ -23,8 +21,8 @@ function isFull({ rule, down }: Limit): boolean {
   return down >= rule.max;
 }
 
-/** A host that runs again must not overlap the steps after its own, which an earlier run may have begun. */
-function mayRunAgain(step: ChainStep): boolean {
+/** A host that runs again must not overlap the later steps of its chain, which an earlier run may have begun. */
+function allowsRetry(step: ChainStep): boolean {
   for (let later = step.next; later; later = later.next) {
     if (later.running > 0) return false;
   }
@@ -32,54 +30,66 @@ function mayRunAgain(step: ChainStep): boolean {
 }
 
 /**
- * Says which host may start next. It knows no time, network or file: call `next` until it gives nothing, and again
- * after each `finish`. The run is over when it gives nothing and no host is running.
+ * Decides which host may start next. Hosts are named by their index in the plan. Call `next` until it returns nothing,
+ * and again after each `finish`. The run is over when `next` returns nothing and no host is running.
+ *
+ * A new host starts only when all of these hold:
+ *
+ * - The window has a free slot.
+ * - The rollout has not halted, and the canaries have succeeded (unless the host is itself a canary).
+ * - Each chain step that holds the host is open, which means that the steps before it have ended.
+ * - None of the host's limits is full.
+ *
+ * The scheduler uses no clock, network or file, so `--plan` can run it too.
  */
 export class Scheduler {
   readonly #plan: Plan;
   readonly #limits: readonly Limit[];
-  readonly #groupOf: readonly HostGroup[];
+  readonly #groupByHost: readonly HostGroup[];
   #window: Window;
-  /** Groups whose steps are all open. */
-  readonly #ready = new Fifo<HostGroup>();
-  /** Limits that have room again, and may have blocked groups. */
+  /** Groups whose chain steps are all open, and that no limit is known to block. */
+  readonly #readyGroups = new Fifo<HostGroup>();
+  /** Limits that have room again, and whose blocked groups should be tried first. */
   readonly #freedLimits: Limit[] = [];
+  /** Hosts that an earlier run left between two steps. They go before all others. */
   readonly #underway = new Fifo<number>();
-  /** The hosts to run again. No queue here is empty. */
+  /** The hosts to run again. A queue is removed when it becomes empty. */
   readonly #retries = new Map<HostGroup, Fifo<number>>();
   readonly #failed = new Set<number>();
+  /** Failed hosts whose command has not ended. Each keeps its slot in the window. */
   readonly #stillRunning: number[] = [];
-  /** The canaries that have not succeeded yet. */
-  readonly #canaries = new Set<number>();
+  /** The canaries that have started and not yet succeeded. */
+  readonly #pendingCanaries = new Set<number>();
   #runningCount = 0;
   #startedCount = 0;
   #canaryFailed = false;
   #stopped = false;
 
-  /** `past` is in the order in which the hosts first started. */
-  constructor(plan: Plan, past: ReadonlyMap<number, ResumeState> = new Map()) {
-    const { limits, firstSteps, groupOf } = groupHosts(plan);
+  /** `earlierStates` is in the order in which the hosts first started. */
+  constructor(plan: Plan, earlierStates: ReadonlyMap<number, ResumeState> = new Map()) {
+    const { limits, firstSteps, groupByHost } = groupHosts(plan);
     this.#plan = plan;
     this.#limits = limits;
-    this.#groupOf = groupOf;
+    this.#groupByHost = groupByHost;
     this.#window = new Window(plan.window, plan.ramp);
-    for (const host of groupOf.keys()) {
-      if (!past.has(host)) this.#addWaiting(host);
+    for (const host of groupByHost.keys()) {
+      if (!earlierStates.has(host)) this.#addWaiting(host);
     }
-    for (const step of firstSteps) this.#openFrom(step);
-    for (const [host, state] of past) this.#restore(host, state);
+    for (const step of firstSteps) this.#openSteps(step);
+    for (const [host, state] of earlierStates) this.#restore(host, state);
   }
 
   /** Whether any host may still start. */
   get hasMore(): boolean {
-    const someWait = this.#startedCount < this.#plan.hosts.length || this.#retries.size > 0;
-    return someWait && !this.#isHalted;
+    const someAreWaiting = this.#startedCount < this.#plan.hosts.length || this.#retries.size > 0;
+    return someAreWaiting && !this.#isHalted;
   }
 
+  /** Returns a host to start now, and counts it as running. */
   next(): number | undefined {
-    const placesTaken = this.#runningCount + this.#stillRunning.length;
-    if (placesTaken >= this.#window.size) return undefined;
-    const host = this.#underway.take() ?? this.#nextToBegin();
+    const usedSlots = this.#runningCount + this.#stillRunning.length;
+    if (usedSlots >= this.#window.size) return undefined;
+    const host = this.#underway.take() ?? this.#nextRetryOrNewHost();
     if (host === undefined) return undefined;
     this.#runningCount++;
     this.#window.countStart(host);
@@ -92,13 +102,13 @@ export class Scheduler {
     this.#end(host, ok);
   }
 
-  /** The host counts as failed, but its command has not ended: it keeps its place in the window and in its steps. */
+  /** Counts a host as failed while its command still runs. It keeps its window slot and holds its chains back. */
   giveUp(host: number): void {
     this.#runningCount--;
-    this.#leaveRunning(host);
+    this.#failWhileRunning(host);
   }
 
-  /** No more hosts start. */
+  /** Starts no more hosts, apart from those that an earlier run left between two steps. */
   stop(): void {
     this.#stopped = true;
   }
@@ -111,16 +121,16 @@ export class Scheduler {
   /** What keeps the remaining hosts from starting, once the run is over. */
   blockers(): Blocker[] {
     const failed = [...this.#failed];
-    if (this.#canaryFailed)
-      return [{ kind: 'canary_failed', hosts: failed.filter((host) => this.#canaries.has(host)) }];
+    const failedCanaries = failed.filter((host) => this.#pendingCanaries.has(host));
+    if (this.#canaryFailed) return [{ kind: 'canary_failed', hosts: failedCanaries }];
     if (failed.length > this.#plan.maxFailures) return [{ kind: 'too_many_failures', hosts: failed }];
     if (this.#stillRunning.length > 0) return [{ kind: 'still_running', hosts: this.#stillRunning }];
-    // A host that waits to run again holds its place too.
+    // A host that waits to run again still counts as down.
     const awaitsRetry = new Set([...this.#retries.values()].flatMap((queue) => queue.toArray()));
-    const holdsPlace = (host: number): boolean => this.#failed.has(host) || awaitsRetry.has(host);
-    const held = this.#limits.filter((limit) => isFull(limit) && limit.blocked.size > 0);
-    return held.map(({ rule: { name, max, hosts } }) => {
-      return { kind: 'limit_held', name, max, hosts: hosts.filter(holdsPlace) };
+    const countsAsDown = (host: number): boolean => this.#failed.has(host) || awaitsRetry.has(host);
+    const fullLimits = this.#limits.filter((limit) => isFull(limit) && limit.blocked.size > 0);
+    return fullLimits.map(({ rule: { name, max, hosts } }) => {
+      return { kind: 'limit_held', name, max, hosts: hosts.filter(countsAsDown) };
     });
   }
 
@@ -128,19 +138,19 @@ export class Scheduler {
     return this.#stopped || this.#canaryFailed || this.#failed.size > this.#plan.maxFailures;
   }
 
-  #group(host: number): HostGroup {
-    const group = this.#groupOf[host];
+  #groupFor(host: number): HostGroup {
+    const group = this.#groupByHost[host];
     if (!group) throw new RangeError(`the plan has no host ${host}`);
     return group;
   }
 
   #addWaiting(host: number): void {
-    const group = this.#group(host);
+    const group = this.#groupFor(host);
     group.waiting.add(host);
     const isFirstOfGroup = group.waiting.size === 1;
     if (!isFirstOfGroup) return;
     for (const step of group.steps) step.groups.push(group);
-    if (group.closedSteps === 0) this.#ready.add(group);
+    if (group.closedSteps === 0) this.#readyGroups.add(group);
   }
 
   #restore(host: number, state: ResumeState): void {
@@ -160,31 +170,34 @@ export class Scheduler {
         break;
       case 'still_running':
         this.#countRunning(host, 1);
-        this.#leaveRunning(host);
+        this.#failWhileRunning(host);
         break;
     }
   }
 
   #addRetry(host: number): void {
-    const group = this.#group(host);
+    const group = this.#groupFor(host);
     const queue = this.#retries.get(group) ?? new Fifo();
     this.#retries.set(group, queue);
     queue.add(host);
   }
 
-  #nextToBegin(): number | undefined {
+  #nextRetryOrNewHost(): number | undefined {
     if (this.#isHalted) return undefined;
     const host = this.#nextRetry() ?? this.#nextNewHost();
     if (host !== undefined) this.#countRunning(host, 1);
     return host;
   }
 
-  /** Such a host already counts as down. More of them can be down than a limit allows, if a resume left some out. */
+  /**
+   * A host that runs again already counts as down, so its limits are checked against the hosts that are running. More
+   * such hosts can be down than a limit allows, if an earlier resume excluded some of them.
+   */
   #nextRetry(): number | undefined {
     for (const [group, queue] of this.#retries) {
-      const hasTurn = group.steps.every(mayRunAgain);
+      const chainsAllow = group.steps.every(allowsRetry);
       const hasRoom = group.limits.every(({ rule, running }) => running < rule.max);
-      if (!hasTurn || !hasRoom) continue;
+      if (!chainsAllow || !hasRoom) continue;
       if (queue.size === 1) this.#retries.delete(group);
       return queue.take();
     }
@@ -192,7 +205,7 @@ export class Scheduler {
   }
 
   #nextNewHost(): number | undefined {
-    const waitsForCanaries = this.#startedCount >= this.#plan.canary && this.#canaries.size > 0;
+    const waitsForCanaries = this.#startedCount >= this.#plan.canary && this.#pendingCanaries.size > 0;
     if (waitsForCanaries) return undefined;
     for (let group = this.#nextGroup(); group; group = this.#nextGroup()) {
       const fullLimit = group.limits.find(isFull);
@@ -202,8 +215,8 @@ export class Scheduler {
       }
       const host = group.waiting.take();
       if (host === undefined) continue;
-      // It goes to the back, so that groups take turns at a narrow window.
-      if (group.waiting.size > 0) this.#ready.add(group);
+      // The group goes to the back of the queue, so that groups take turns at a narrow window.
+      if (group.waiting.size > 0) this.#readyGroups.add(group);
       this.#countStarted(host);
       return host;
     }
@@ -216,18 +229,18 @@ export class Scheduler {
       if (!isFull(limit) && limit.blocked.size > 0) return limit.blocked.take();
       this.#freedLimits.pop();
     }
-    return this.#ready.take();
+    return this.#readyGroups.take();
   }
 
   #countStarted(host: number): void {
     const isCanary = this.#startedCount < this.#plan.canary;
-    if (isCanary) this.#canaries.add(host);
+    if (isCanary) this.#pendingCanaries.add(host);
     this.#startedCount++;
-    for (const limit of this.#group(host).limits) limit.down++;
+    for (const limit of this.#groupFor(host).limits) limit.down++;
   }
 
   #countRunning(host: number, change: 1 | -1): void {
-    const { limits, steps } = this.#group(host);
+    const { limits, steps } = this.#groupFor(host);
     for (const limit of limits) limit.running += change;
     for (const step of steps) step.running += change;
   }
@@ -236,45 +249,45 @@ export class Scheduler {
     if (ok) this.#succeed(host);
     else this.#fail(host);
     this.#window.countEnd(host, ok);
-    for (const step of this.#group(host).steps) {
+    for (const step of this.#groupFor(host).steps) {
       step.unfinished--;
-      if (step.isOpen && step.unfinished === 0) this.#openFrom(step.next);
+      if (step.isOpen && step.unfinished === 0) this.#openSteps(step.next);
     }
   }
 
   #succeed(host: number): void {
-    this.#canaries.delete(host);
-    for (const limit of this.#group(host).limits) {
+    this.#pendingCanaries.delete(host);
+    for (const limit of this.#groupFor(host).limits) {
       limit.down--;
       if (limit.blocked.size > 0) this.#freedLimits.push(limit);
     }
   }
 
-  /** It may well be down, so it keeps its place in every limit. */
+  /** A failed host may well be down, so it goes on counting against each of its limits. */
   #fail(host: number): void {
     this.#failed.add(host);
-    if (this.#canaries.has(host)) this.#canaryFailed = true;
+    if (this.#pendingCanaries.has(host)) this.#canaryFailed = true;
   }
 
-  #leaveRunning(host: number): void {
+  #failWhileRunning(host: number): void {
     this.#stillRunning.push(host);
     this.#fail(host);
   }
 
-  /** Opens a step, and those after it for as long as they have no host left to wait for. */
-  #openFrom(first: ChainStep | undefined): void {
+  /** Opens a chain step. If it has no unfinished host, the next step opens too, and so on. */
+  #openSteps(first: ChainStep | undefined): void {
     for (let step = first; step; step = step.next) {
       step.isOpen = true;
       for (const group of step.groups) {
         group.closedSteps--;
-        if (group.closedSteps === 0) this.#ready.add(group);
+        if (group.closedSteps === 0) this.#readyGroups.add(group);
       }
       if (step.unfinished > 0) return;
     }
   }
 }
 
-/** The hosts that would run together if each took the same time and none failed. Those in a cycle are in no wave. */
+/** Returns the hosts that would run together if each took equally long and none failed. A cycle's hosts are left out. */
 export function simulateWaves(plan: Plan): number[][] {
   const scheduler = new Scheduler(plan);
   const waves: number[][] = [];

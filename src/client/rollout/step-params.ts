@@ -1,14 +1,14 @@
-// Which of a rollout's parameters each step gets on one host.
+// Decides which of a rollout's parameters each step receives on one host.
 import type { CommandInfo, ParamInfo } from '../inspection-types.js';
 import type { CallInput, StepName } from '../types.js';
 
-/** The names of the given parameters, as they concern one step. */
+/** The names of the given parameters, sorted by how they concern one step. */
 export interface StepParams {
-  /** The step is sent these. */
+  /** The parameters that the step is sent. */
   readonly sent: readonly string[];
-  /** The step has these, but does not require them, and so runs with another value than was given. */
+  /** Parameters that the step has but does not require, so it runs with another value than was given. */
   readonly unused: readonly string[];
-  /** The step would log these, and another step that gets them calls them a secret. */
+  /** Parameters that the step would log, though another step that gets them declares them secret. */
   readonly exposed: readonly string[];
 }
 
@@ -17,37 +17,43 @@ interface Step {
   readonly command: readonly string[];
 }
 
-function textOf(value: unknown): string {
+/** Makes equal values compare as equal, whether they are given singly or as a list, and as text or as numbers. */
+function serializeValues(value: unknown): string {
   return JSON.stringify([value ?? []].flat().map(String));
 }
 
 /**
- * One for each of `steps`, on a host that lists `commands`. A `before`, `check` or `after` step gets the parameters that
- * it requires. The command gets those that it has, and those that no step takes, so that it refuses a misspelt one.
+ * Returns the parameters of each of `steps`, for a host that lists `commands`. A `before`, `check` or `after` step gets
+ * the parameters that it requires. The command gets the parameters that it defines, and also any that no step takes, so
+ * that the daemon refuses a misspelt name.
  */
 export function stepParams(
   steps: readonly Step[],
   commands: readonly CommandInfo[],
   params: CallInput['params'] = {},
 ): StepParams[] {
-  const given = Object.keys(params).filter((name) => textOf(params[name]) !== textOf(undefined));
-  const ruleOf = ({ command: [command] }: Step, param: string): ParamInfo | undefined =>
+  const given = Object.keys(params).filter((name) => serializeValues(params[name]) !== serializeValues(undefined));
+  const findParam = ({ command: [command] }: Step, param: string): ParamInfo | undefined =>
     commands.find(({ name }) => name === command)?.params.find(({ name }) => name === param);
-  const gets = (step: Step, param: string): boolean => {
-    if (step.name !== 'command') return ruleOf(step, param)?.required ?? false;
-    return ruleOf(step, param) !== undefined || !steps.some((other) => ruleOf(other, param)?.required);
+  const receives = (step: Step, param: string): boolean => {
+    if (step.name !== 'command') return findParam(step, param)?.required ?? false;
+    const isRequiredByAnyStep = steps.some((other) => findParam(other, param)?.required);
+    return findParam(step, param) !== undefined || !isRequiredByAnyStep;
   };
-  const isSecret = (param: string): boolean => steps.some((step) => gets(step, param) && ruleOf(step, param)?.secret);
+  const isSecret = (param: string): boolean =>
+    steps.some((step) => receives(step, param) && findParam(step, param)?.secret);
   const keepsAnotherValue = (step: Step, param: string): boolean => {
-    const rule = ruleOf(step, param);
-    return rule !== undefined && !gets(step, param) && textOf(rule.default) !== textOf(params[param]);
+    const info = findParam(step, param);
+    return (
+      info !== undefined && !receives(step, param) && serializeValues(info.default) !== serializeValues(params[param])
+    );
   };
   return steps.map((step) => {
-    const sent = given.filter((param) => gets(step, param));
+    const sent = given.filter((param) => receives(step, param));
     return {
       sent,
       unused: given.filter((param) => keepsAnotherValue(step, param)),
-      exposed: sent.filter((param) => ruleOf(step, param)?.secret === false && isSecret(param)),
+      exposed: sent.filter((param) => findParam(step, param)?.secret === false && isSecret(param)),
     };
   });
 }

@@ -22,13 +22,13 @@ export class StepRequests {
     for (const step of steps) this.requestFor(step, []);
   }
 
-  /** `offered` is the host's list of commands. With an empty one, the command gets every parameter. */
-  paramsFor(step: Step, offered: readonly CommandInfo[]): StepParams {
-    return stepParams(this.steps, offered, this.input.params)[this.steps.indexOf(step)] ?? NO_PARAMS;
+  /** `commands` is what the host lists. If the list is empty, the `command` step gets every parameter. */
+  paramsFor(step: Step, commands: readonly CommandInfo[]): StepParams {
+    return stepParams(this.steps, commands, this.input.params)[this.steps.indexOf(step)] ?? NO_PARAMS;
   }
 
-  requestFor(step: Step, offered: readonly CommandInfo[]): CommandRequest {
-    const { sent } = this.paramsFor(step, offered);
+  requestFor(step: Step, commands: readonly CommandInfo[]): CommandRequest {
+    const { sent } = this.paramsFor(step, commands);
     const key = JSON.stringify([step.name, sent]);
     const request = this.#encoded.get(key) ?? this.#encode(step, sent);
     this.#encoded.set(key, request);

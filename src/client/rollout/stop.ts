@@ -1,8 +1,8 @@
+// The reasons why a run of a rollout can leave hosts unfinished, each as a code and a message.
 import { foldHosts } from '../hosts/fold.js';
 import type { Blocker } from './scheduler.js';
 import type { Plan, StopReason } from './types.js';
 
-/** Why a run left hosts unfinished. */
 export interface Stop {
   readonly reason: StopReason;
   readonly message: string;
@@ -14,7 +14,7 @@ export function journalFailed(fault: string): Stop {
   return { reason: 'journal_failed', message: `the journal cannot be written: ${fault}` };
 }
 
-function explain(plan: Plan, blocker: Blocker): string {
+function describeBlocker(plan: Plan, blocker: Blocker): string {
   const hosts = foldHosts(blocker.hosts.map((host) => plan.hosts[host] ?? ''));
   switch (blocker.kind) {
     case 'canary_failed':
@@ -31,5 +31,5 @@ function explain(plan: Plan, blocker: Blocker): string {
 export function blockedBy(plan: Plan, blockers: readonly Blocker[]): Stop {
   const [first] = blockers;
   if (!first) return { reason: 'blocked', message: 'no host can start' };
-  return { reason: first.kind, message: blockers.map((blocker) => explain(plan, blocker)).join('; ') };
+  return { reason: first.kind, message: blockers.map((blocker) => describeBlocker(plan, blocker)).join('; ') };
 }

@@ -1,12 +1,13 @@
 /**
- * How many hosts may be under way. In a ramp, a size holds until that many more hosts have ended well, and the first
- * hosts that started at that size have all ended. A failing host is often the slowest, and must not be outrun.
+ * How many hosts may be under way. A ramp such as `1,5,100%` moves to its next size only when two things hold: as many
+ * hosts as the current size have succeeded, and the first hosts that started at this size have all ended. A failing host
+ * is often the slowest, so quick successes alone must not widen the window.
  */
 export class Window {
   size: number;
   readonly #laterSizes: number[];
-  /** Those of the first `size` hosts at this size that have not ended. */
-  readonly #onTrial = new Set<number>();
+  /** Of the first `size` hosts that started at this size, the hosts that have not ended. */
+  readonly #firstBatch = new Set<number>();
   #startsAtThisSize = 0;
   #successesAtThisSize = 0;
 
@@ -16,16 +17,16 @@ export class Window {
   }
 
   countStart(host: number): void {
-    if (this.#startsAtThisSize >= this.size || this.#onTrial.has(host)) return;
+    if (this.#startsAtThisSize >= this.size || this.#firstBatch.has(host)) return;
     this.#startsAtThisSize++;
-    this.#onTrial.add(host);
+    this.#firstBatch.add(host);
   }
 
   countEnd(host: number, ok: boolean): void {
-    this.#onTrial.delete(host);
+    this.#firstBatch.delete(host);
     if (ok) this.#successesAtThisSize++;
-    const hasProvedItself = this.#successesAtThisSize >= this.size && this.#onTrial.size === 0;
-    if (!hasProvedItself) return;
+    const mayWiden = this.#successesAtThisSize >= this.size && this.#firstBatch.size === 0;
+    if (!mayWiden) return;
     this.size = this.#laterSizes.shift() ?? this.size;
     this.#startsAtThisSize = 0;
     this.#successesAtThisSize = 0;

@@ -1,3 +1,4 @@
+// A journal is a file of JSON lines: a header with the plan, then an entry for each request, result and host's end.
 import * as z from 'zod/mini';
 import { isHost } from '../../../shared/protocol/host.js';
 import { REFUSALS, RUN_OUTCOMES } from '../../../shared/protocol/outcome.js';
@@ -10,7 +11,7 @@ const count = z.int().check(z.minimum(0));
 const positive = z.int().check(z.minimum(1));
 const seconds = z.number().check(z.minimum(0));
 const stepName = z.enum(['before', 'command', 'check', 'after']);
-const members = z.readonly(z.array(count));
+const hostIndexes = z.readonly(z.array(count));
 const outcome = z.enum([...RUN_OUTCOMES, ...REFUSALS, 'unreachable', 'unconfirmed', 'not_run']);
 
 const restartKind = z.enum(['daemon', 'host']);
@@ -26,7 +27,8 @@ const baselineSchema = z.object({
   run_store: z.optional(z.string()),
 });
 
-// Format 1 is format 2 without the optional fields. Its reader must refuse format 2, as it would wait for no restart.
+// Format 1 is format 2 without the optional fields. The version was raised because a reader of format 1 must refuse
+// these journals: it would not wait for a restart.
 const headerSchema = z.object({
   foca_journal: z.literal([1, FORMAT_VERSION]),
   id: z.uuid(),
@@ -61,12 +63,15 @@ const headerSchema = z.object({
   discovered: z.optional(z.boolean()),
   aliases: z.optional(z.readonly(z.array(z.object({ alias: z.string(), hosts: z.readonly(z.array(z.string())) })))),
   chains: z.readonly(
-    z.array(z.object({ name: z.string(), steps: z.readonly(z.array(z.object({ name: z.string(), hosts: members }))) })),
+    z.array(
+      z.object({ name: z.string(), steps: z.readonly(z.array(z.object({ name: z.string(), hosts: hostIndexes }))) }),
+    ),
   ),
-  limits: z.readonly(z.array(z.object({ name: z.string(), max: positive, of: count, hosts: members }))),
+  limits: z.readonly(z.array(z.object({ name: z.string(), max: positive, of: count, hosts: hostIndexes }))),
 });
 
 const entrySchema = z.discriminatedUnion('type', [
+  // A request is about to be sent. `since` is its mark, and `restart` is present if the step restarts the host.
   z.object({
     type: z.literal('send'),
     host: z.string(),
@@ -75,7 +80,9 @@ const entrySchema = z.discriminatedUnion('type', [
     since: z.optional(z.string().check(z.regex(MARK_PATTERN))),
     restart: z.optional(baselineSchema),
   }),
+  // The daemon has said that the command which restarts it has run.
   z.object({ type: z.literal('restarting'), host: z.string(), step: stepName }),
+  // The last request has a result. `denied` means that the daemon did not know the request when it was asked.
   z.object({
     type: z.literal('result'),
     host: z.string(),
@@ -87,6 +94,7 @@ const entrySchema = z.discriminatedUnion('type', [
     still_running: z.optional(z.boolean()),
     denied: z.optional(z.boolean()),
   }),
+  // The host's turn is over, and so is its pause.
   z.object({ type: z.literal('end'), host: z.string(), ok: z.boolean() }),
 ]);
 
@@ -95,11 +103,11 @@ export type Header = z.output<typeof headerSchema>;
 export type Entry = z.output<typeof entrySchema>;
 
 /** Release 0.1.0 had no `still_running`, and wrote this message alone. */
-const RELEASED_STILL_RUNNING = 'it was still running when the time ran out';
+const STILL_RUNNING_MESSAGE = 'it was still running when the time ran out';
 
-function migrated(entry: Entry): Entry {
+function migrateEntry(entry: Entry): Entry {
   if (entry.type !== 'result' || entry.outcome !== 'unconfirmed') return entry;
-  return entry.message === RELEASED_STILL_RUNNING ? { ...entry, still_running: true } : entry;
+  return entry.message === STILL_RUNNING_MESSAGE ? { ...entry, still_running: true } : entry;
 }
 
 function parseJson(line: string): unknown {
@@ -110,14 +118,14 @@ function parseJson(line: string): unknown {
   }
 }
 
-function isCoherent({ hosts, steps, chains, limits }: Header): boolean {
+function isConsistent({ hosts, steps, chains, limits }: Header): boolean {
   const groups = [...limits, ...chains.map((chain) => ({ hosts: chain.steps.flatMap((step) => step.hosts) }))];
-  const distinct = (items: readonly unknown[]): boolean => new Set(items).size === items.length;
+  const areDistinct = (items: readonly unknown[]): boolean => new Set(items).size === items.length;
   return (
-    distinct(hosts) &&
-    distinct(steps.map(({ name }) => name)) &&
+    areDistinct(hosts) &&
+    areDistinct(steps.map(({ name }) => name)) &&
     steps.some(({ name }) => name === 'command') &&
-    groups.every((group) => distinct(group.hosts) && group.hosts.every((host) => host < hosts.length))
+    groups.every((group) => areDistinct(group.hosts) && group.hosts.every((host) => host < hosts.length))
   );
 }
 
@@ -128,42 +136,61 @@ function parseHeader(line: string, file: string): Header {
     throw new InputError(`${file}:1: this journal has format ${version}; it needs a newer foca-multi`);
   }
   const { data } = headerSchema.safeParse(json);
-  if (data && isCoherent(data)) return data;
+  if (data && isConsistent(data)) return data;
   throw new InputError(`${file}:1: this is not a Foca journal, or its first line is damaged`);
 }
 
-export interface Contents {
+export interface JournalContents {
   readonly header: Header;
   readonly entries: readonly Entry[];
-  /** The bytes before a torn last line. */
+  /** The file's length, not counting a last line that a crash left incomplete. */
   readonly intactBytes: number;
 }
 
-/** Only the last line may be torn. Damage anywhere else could hide a request that was sent, so it is an error. */
-export function parseJournal(bytes: Buffer, file: string): Contents {
-  const lineEnd = (from: number): number => bytes.indexOf(10, from) + 1 || bytes.length;
-  let at = lineEnd(0);
-  const header = parseHeader(bytes.toString('utf8', 0, at), file);
-  const hosts = new Set(header.hosts);
-  const sentStep = new Map<string, string>();
+/** Checks that each entry could have followed the entries before it. */
+class EntryOrder {
+  readonly #hosts: ReadonlySet<string>;
+  readonly #steps: ReadonlySet<string>;
+  readonly #lastSentStep = new Map<string, string>();
+
+  constructor({ hosts, steps }: Header) {
+    this.#hosts = new Set(hosts);
+    this.#steps = new Set(steps.map(({ name }) => name));
+  }
+
+  accepts(entry: Entry): boolean {
+    if (!this.#hosts.has(entry.host)) return false;
+    if (entry.type === 'end') return this.#lastSentStep.has(entry.host);
+    if (entry.type === 'send' && this.#steps.has(entry.step)) this.#lastSentStep.set(entry.host, entry.step);
+    return this.#lastSentStep.get(entry.host) === entry.step;
+  }
+}
+
+/** Returns the offset just past the line that starts at `start`. */
+function findLineEnd(bytes: Buffer, start: number): number {
+  const newline = bytes.indexOf('\n', start);
+  return newline < 0 ? bytes.length : newline + 1;
+}
+
+/** Only the last line may be incomplete. Damage anywhere else could hide a request that was sent, so it is an error. */
+export function parseJournal(bytes: Buffer, file: string): JournalContents {
+  let offset = findLineEnd(bytes, 0);
+  const header = parseHeader(bytes.toString('utf8', 0, offset), file);
+  const order = new EntryOrder(header);
   const entries: Entry[] = [];
-  for (let number = 2; at < bytes.length; number++) {
-    const end = lineEnd(at);
-    const line = bytes.toString('utf8', at, end);
+  for (let lineNumber = 2; offset < bytes.length; lineNumber++) {
+    const end = findLineEnd(bytes, offset);
+    const line = bytes.toString('utf8', offset, end);
     const json = parseJson(line);
-    if (json === undefined && !line.endsWith('\n')) break;
-    at = end;
+    const isIncompleteLastLine = json === undefined && !line.endsWith('\n');
+    if (isIncompleteLastLine) break;
+    offset = end;
     if (line.trim() === '') continue;
     const { data: entry } = entrySchema.safeParse(json);
-    if (entry?.type === 'send' && header.steps.some(({ name }) => name === entry.step))
-      sentStep.set(entry.host, entry.step);
-    const follows =
-      entry &&
-      hosts.has(entry.host) &&
-      (entry.type === 'end' ? sentStep.has(entry.host) : sentStep.get(entry.host) === entry.step);
-    if (!follows)
-      throw new InputError(`${file}:${number}: this line is damaged, so the journal cannot tell what has run`);
-    entries.push(migrated(entry));
+    if (!entry || !order.accepts(entry)) {
+      throw new InputError(`${file}:${lineNumber}: this line is damaged, so the journal cannot tell what has run`);
+    }
+    entries.push(migrateEntry(entry));
   }
-  return { header, entries, intactBytes: at };
+  return { header, entries, intactBytes: offset };
 }

@@ -1,3 +1,4 @@
+// Builds a journal's header from a prepared rollout, and rebuilds the plan and the client's options from it for a resume.
 import { createHash, randomBytes, randomUUID, scryptSync } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -10,12 +11,11 @@ import { withInventoryDefaults } from '../../inventory-defaults.js';
 import type { Settings } from '../../settings.js';
 import type { CallInput, FocaClientOptions } from '../../types.js';
 import { checkSeconds, DEFAULT_RESTART_SECONDS, isPaced, parseAmount, parseWindow } from '../planning.js';
-import type { Plan } from '../scheduler.js';
-import type { ResumeOptions, RolloutOptions } from '../types.js';
+import type { Plan, ResumeOptions, RolloutOptions } from '../types.js';
 import { FORMAT_VERSION, type Header } from './format.js';
 
-/** Slow and salted, since a parameter can be a short password. Nothing when there is no input. */
-function inputDigest(input: CallInput, salt: string): string | undefined {
+/** The digest is slow and salted, since a parameter can be a short password. There is none if there is no input. */
+function digestInput(input: CallInput, salt: string): string | undefined {
   const params = paramPairs(input);
   const stdin = stdinBytes(input);
   if (params.length === 0 && !stdin) return undefined;
@@ -26,14 +26,14 @@ function inputDigest(input: CallInput, salt: string): string | undefined {
   return scryptSync(hash.digest(), salt, 32, { N: 16384, r: 8, p: 1 }).toString('hex');
 }
 
-/** A resume reads it again, for its `ignore`. A pipe cannot be read again. */
-function inventoryPathOf({ inventory }: RolloutOptions): string | undefined {
+/** A resume reads the inventory again for its `ignore`, which is possible only if it is a regular file. */
+function rereadableInventoryPath({ inventory }: RolloutOptions): string | undefined {
   const isFile = typeof inventory === 'string' && !inventory.startsWith('/dev/') && statSync(inventory).isFile();
   return isFile ? resolve(inventory) : undefined;
 }
 
-/** The keys of the inventory's `client` that the rollout took, of those that a resume needs again. */
-function takenFromInventory(given: RolloutOptions, options: RolloutOptions): string[] {
+/** Lists the credentials that came from the inventory's `client`, so that a resume can take the same from there. */
+function keysTakenFromInventory(given: RolloutOptions, options: RolloutOptions): string[] {
   const optionByKey = {
     token_file: 'token',
     tls_cert: 'tlsCert',
@@ -52,7 +52,7 @@ export function createHeader(
   { aliases, connected }: HostInputs,
 ): Header {
   const salt = randomBytes(16).toString('hex');
-  const digest = inputDigest(options, salt);
+  const digest = digestInput(options, salt);
   const { maxFailures, checkTimeout, expectRestart, restartTimeout, ...rest } = plan;
   return {
     foca_journal: FORMAT_VERSION,
@@ -70,10 +70,10 @@ export function createHeader(
       uses_cert: options.tlsCert !== undefined,
       broker: settings.broker?.servers.map(({ url }) => url),
       broker_ca: settings.broker?.ca && resolve(settings.broker.ca.path),
-      from_inventory: takenFromInventory(given, options),
+      from_inventory: keysTakenFromInventory(given, options),
     },
     input: digest === undefined ? null : { salt, digest },
-    inventory: inventoryPathOf(options),
+    inventory: rereadableInventoryPath(options),
     max_failures: maxFailures,
     check_timeout: checkTimeout,
     expect_restart: expectRestart,
@@ -103,8 +103,8 @@ export function planFromHeader(header: Header, adjustments: ResumeOptions): Plan
   };
 }
 
-/** Only what the rollout took from the inventory. A credential that it did not take would make a resume another caller. */
-function defaultsTaken({ client }: Header, defaults: ClientDefaults = {}): ClientDefaults {
+/** Keeps only the defaults that the rollout used. With any other credential, the resume would be another caller. */
+function defaultsUsedByRollout({ client }: Header, defaults: ClientDefaults = {}): ClientDefaults {
   const { tokenFile, tlsCert, tlsKey, tlsCa, brokerCreds } = defaults;
   const took = (key: string): boolean => client.from_inventory?.includes(key) ?? false;
   return {
@@ -115,7 +115,7 @@ function defaultsTaken({ client }: Header, defaults: ClientDefaults = {}): Clien
   };
 }
 
-/** The client's options for a resume. Refuses one that lacks what the journal does not keep. */
+/** A journal keeps no credential or input, so this refuses a resume that does not give them again. */
 export function clientOptionsForResume(
   header: Header,
   given: ResumeOptions,
@@ -125,18 +125,18 @@ export function clientOptionsForResume(
   const { client, input } = header;
   const options = withInventoryDefaults(
     { ...given, broker: given.broker ?? client.broker },
-    defaultsTaken(header, defaults),
+    defaultsUsedByRollout(header, defaults),
   );
   const refuse = (message: string): never => {
     throw new InputError(`${file}: ${message}`);
   };
   if (client.uses_token && options.token === undefined) refuse('this rollout used a token; give it again');
-  if (client.uses_cert && options.tlsCert === undefined)
+  if (client.uses_cert && options.tlsCert === undefined) {
     refuse('this rollout used a client certificate; give it again');
-  if (inputDigest(options, input?.salt ?? '') !== input?.digest) {
-    refuse(
-      `the parameters and standard input must be the ones that this rollout began with${input ? '; give them again' : ': none'}`,
-    );
+  }
+  if (digestInput(options, input?.salt ?? '') !== input?.digest) {
+    const advice = input ? '; give them again' : ': none';
+    refuse(`the parameters and standard input must be the ones that this rollout began with${advice}`);
   }
   return {
     port: client.port,

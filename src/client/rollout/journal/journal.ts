@@ -6,10 +6,13 @@ import { tryLock, type Unlock } from '../../../shared/runtime/lock.js';
 import { readBounded } from '../../../shared/text/decode.js';
 import { errorCode, InputError, reasonOf } from '../../../shared/text/errors.js';
 import { GIB } from '../../../shared/text/units.js';
-import { type Contents, type Entry, type Header, parseJournal } from './format.js';
+import { type Entry, type Header, type JournalContents, parseJournal } from './format.js';
 
-export function readJournal(file: string): Contents {
-  return parseJournal(readBounded(file, GIB), file);
+const MAX_JOURNAL_BYTES = GIB;
+const NEWLINE = 10;
+
+export function readJournal(file: string): JournalContents {
+  return parseJournal(readBounded(file, MAX_JOURNAL_BYTES), file);
 }
 
 async function lockJournal(file: string, id: string): Promise<Unlock> {
@@ -20,13 +23,19 @@ async function lockJournal(file: string, id: string): Promise<Unlock> {
   return unlock;
 }
 
-/** An open, locked journal. */
+function writeError(file: string, cause: unknown): InputError {
+  return new InputError(`${file}: cannot write the journal: ${reasonOf(cause)}`);
+}
+
+/** A journal that is open for appending, and locked so that no other run can use it. */
 export class Journal {
-  /** Why it takes no more lines. Any later one would follow a torn one. */
+  /** Why a write failed. No more lines are added after that, because they would follow an incomplete line. */
   fault: string | undefined;
   readonly #fd: number;
   readonly #unlock: () => void;
+  /** The flush that is running, or the last that ran. */
   #lastSync: Promise<void> = Promise.resolve();
+  /** The flush that will start after `#lastSync`, if any caller is waiting for one. */
   #nextSync: Promise<void> | undefined;
 
   private constructor(fd: number, unlock: () => void) {
@@ -50,35 +59,33 @@ export class Journal {
         closeSync(fd);
         rmSync(file);
       }
-      const exists = 'it exists, and a journal is never overwritten; go on with --resume, or name another file';
+      if (errorCode(error) !== 'EEXIST') throw writeError(file, error);
       throw new InputError(
-        `${file}: ${errorCode(error) === 'EEXIST' ? exists : `cannot write the journal: ${reasonOf(error)}`}`,
+        `${file}: it exists, and a journal is never overwritten; go on with --resume, or name another file`,
       );
     }
   }
 
-  /** Locks first and reads afterwards, so that no other run's lines are missed. */
+  /** Opens a journal for a resume. It is read only after it is locked, so that no other run's lines are missed. */
   static async reopen(file: string, id: string): Promise<{ journal: Journal; entries: readonly Entry[] }> {
     const unlock = await lockJournal(file, id);
     let fd: number | undefined;
     try {
-      const bytes = readBounded(file, GIB);
+      const bytes = readBounded(file, MAX_JOURNAL_BYTES);
       const { header, entries, intactBytes } = parseJournal(bytes, file);
       if (header.id !== id) throw new InputError(`${file}: this is now the journal of another rollout`);
       fd = openSync(file, constants.O_WRONLY | constants.O_APPEND);
       if (intactBytes < bytes.length) ftruncateSync(fd, intactBytes);
-      if (bytes[intactBytes - 1] !== 10) writeFileSync(fd, '\n');
+      if (bytes[intactBytes - 1] !== NEWLINE) writeFileSync(fd, '\n');
       return { journal: new Journal(fd, unlock), entries };
     } catch (error) {
       unlock();
       if (fd !== undefined) closeSync(fd);
-      throw error instanceof InputError
-        ? error
-        : new InputError(`${file}: cannot write the journal: ${reasonOf(error)}`);
+      throw error instanceof InputError ? error : writeError(file, error);
     }
   }
 
-  /** The line survives this process at once, and a power cut after `sync`. */
+  /** Appends a line. It survives a crash of this process at once, and a power cut only after `sync`. */
   add(entry: Entry): void {
     if (this.fault !== undefined) return;
     try {
@@ -88,7 +95,7 @@ export class Journal {
     }
   }
 
-  /** Resolves when every line so far is on disk, or `fault` is set. Lines that wait together share one flush. */
+  /** Resolves when every line so far is on disk, or `fault` is set. Callers that wait together share one flush. */
   sync(): Promise<void> {
     this.#nextSync ??= this.#lastSync.then(() => {
       this.#nextSync = undefined;

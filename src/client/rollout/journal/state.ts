@@ -4,7 +4,7 @@ import type { JournalHost, JournalState, Plan, ResumeOptions } from '../types.js
 import { planFromHeader } from './header.js';
 import { readJournal } from './journal.js';
 
-function stateOf(plan: Plan, progress: HostProgress | undefined): JournalHost['state'] {
+function toPublicState(plan: Plan, progress: HostProgress | undefined): JournalHost['state'] {
   if (!progress) return 'waiting';
   const state = decideResumeState(plan, progress);
   switch (state) {
@@ -20,15 +20,15 @@ function stateOf(plan: Plan, progress: HostProgress | undefined): JournalHost['s
   }
 }
 
-/** What a journal holds now. It takes no lock, so a run may be writing to it. */
+/** Reads a journal for `Rollout.inspect`. This takes no lock, so it works while a run is writing the journal. */
 export function readJournalState(file: string, adjustments: ResumeOptions): JournalState {
   const { header, entries } = readJournal(file);
   const plan = planFromHeader(header, adjustments);
   const progressByHost = progressFromJournal(plan, entries);
   const hosts = plan.hosts.map((host, index): JournalHost => {
     const progress = progressByHost.get(index);
-    const last = progress?.last;
-    return { host, state: stateOf(plan, progress), step: last?.step, key: last?.key, result: last?.result };
+    const { step, key, result } = progress?.lastRequest ?? {};
+    return { host, state: toPublicState(plan, progress), step, key, result };
   });
   return { id: header.id, time: header.time, inventory: header.inventory, plan: describePlan(plan), hosts };
 }

@@ -8,10 +8,10 @@ import type { HostResult } from '../../types.js';
 import type { Baseline } from '../journal/format.js';
 import { retryIfDisconnected } from '../retry-page.js';
 
-/** For whole seconds of uptime, and two clocks that run a little differently. */
+/** Allows for an uptime that is given in whole seconds, and for two clocks that run a little differently. */
 const SLACK_SECONDS = 2;
 
-/** Gives the host's result if the daemon does not say, since its restart could then never be seen. */
+/** If the daemon gives no status, its restart could never be seen, so this returns a failed result for the step. */
 export async function takeBaseline(
   hostClient: HostClient,
   host: string,
@@ -39,27 +39,28 @@ export async function takeBaseline(
 }
 
 /** A daemon's status, and the client's clock when it was asked for and when it came. */
-export interface Sighting {
+export interface StatusSample {
   readonly status: DaemonStatus;
   readonly askedAt: number;
   readonly answeredAt: number;
 }
 
-/** A daemon that names no instance can be `unclear` for a while, and after a reload. */
-export function compareWithBaseline(before: Baseline, { status, askedAt }: Sighting): 'same' | 'new' | 'unclear' {
+/** Says whether the daemon has restarted. For one that gives no instance id, a reload can leave that `unclear`. */
+export function compareWithBaseline(before: Baseline, { status, askedAt }: StatusSample): 'same' | 'new' | 'unclear' {
   const comparesBoots = before.kind === 'host' && before.boot_id !== undefined && status.bootId !== undefined;
   if (comparesBoots) return before.boot_id === status.bootId ? 'same' : 'new';
   const namesInstance = before.instance !== undefined || status.instance !== undefined;
   if (namesInstance) return before.instance === status.instance ? 'same' : 'new';
 
-  // Release 0.1.0 takes its uptime from the clock, so that falls when the clock is set. Its last reload does not.
+  // Release 0.1.0 takes its uptime from the wall clock, so setting the clock can lower it. The time of its last reload
+  // changes only at a start or a reload.
   if (before.last_reload === status.lastReload) return 'same';
-  const leastUptimeIfSame = before.uptime_seconds + Math.floor((askedAt - before.time_ms) / 1000);
-  return status.uptimeSeconds < leastUptimeIfSame ? 'new' : 'unclear';
+  const minUptimeIfSame = before.uptime_seconds + Math.floor((askedAt - before.time_ms) / 1000);
+  return status.uptimeSeconds < minUptimeIfSame ? 'new' : 'unclear';
 }
 
-/** Why a new instance cannot be the restarted one, if it cannot. */
-export function signOfOtherMachine(before: Baseline, { status, answeredAt }: Sighting): string | undefined {
+/** Returns the evidence, if there is any, that a new daemon is on another machine than the baseline's. */
+export function detectOtherMachine(before: Baseline, { status, answeredAt }: StatusSample): string | undefined {
   const hasOtherId = before.machine_id && status.machineId && before.machine_id !== status.machineId;
   if (hasOtherId) return 'it has another machine id';
   const secondsSince = (answeredAt - before.time_ms) / 1000;
