@@ -69,7 +69,7 @@ function serve(socket, repliesByPath) {
     const { closing, keeping } = repliesByPath.get(path);
     if (path.startsWith('/foca/')) served.commands++;
     if (/^connection: close/im.test(head)) socket.end(closing);
-    else socket.setTimeout(IDLE_MS).write(keeping);
+    else socket.setTimeout(0).write(keeping, () => socket.setTimeout(IDLE_MS));
   });
   socket.on('timeout', () => socket.destroy());
 }
