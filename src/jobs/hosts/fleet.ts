@@ -1,8 +1,8 @@
 import { FocaClient, type FocaClientOptions, type HostQuery, type HostScope } from '../../index.js';
 import { reasonOf } from '../../shared/text/errors.js';
 
-/** How long the inventory, its sources and a discovery are taken to hold. */
-const SCOPE_AGE_MS = 30_000;
+/** How long a snapshot of the inventory, its sources and a discovery is used before a new one is made. */
+const MAX_SCOPE_AGE_MS = 30_000;
 
 export interface FleetSetup {
   readonly hosts: HostQuery;
@@ -11,12 +11,12 @@ export interface FleetSetup {
 
 /** The hosts that a long-running front end was given, and the way to reach them. */
 export class Fleet {
-  /** The latest that could be worked out, however old. */
+  /** The latest scope that could be made, however old it is. */
   lastScope: HostScope | undefined;
   #setup: FleetSetup;
   #scope: Promise<HostScope> | undefined;
   #scopeExpiresAt = 0;
-  readonly #looks = new Set<Promise<unknown>>();
+  readonly #pendingScopes = new Set<Promise<unknown>>();
 
   /** `closing` ends the sources and discoveries that are under way. */
   constructor(
@@ -26,7 +26,10 @@ export class Fleet {
     this.#setup = setup;
   }
 
-  /** For hosts that were taken from the scope. Its snapshot serves them, so nothing is discovered again. */
+  /**
+   * The client's options for hosts that were taken from the scope. They use its snapshot, so nothing is discovered
+   * again.
+   */
   get options(): FocaClientOptions {
     return { ...this.#setup.clientOptions, discover: false, scope: this.lastScope };
   }
@@ -36,22 +39,22 @@ export class Fleet {
     return new FocaClient({ ...this.options, ...more });
   }
 
-  /** Rejects while the inventory or the broker cannot be used. */
+  /** The current scope. Rejects while the inventory or the broker cannot be used. */
   scope(): Promise<HostScope> {
     if (!this.#scope || performance.now() >= this.#scopeExpiresAt) {
       this.#scopeExpiresAt = Infinity;
-      this.#scope = this.#workOutScope();
+      this.#scope = this.#refreshScope();
     }
     return this.#scope;
   }
 
   /**
-   * Rejects for a fault that the operator must mend. With a discovery it gives nothing, since a broker that is away or
-   * has no host yet is none.
+   * Checks the set-up at the start, and rejects for a fault that the operator must mend. With a discovery it returns no
+   * scope, since the program must start even if the broker is away or has no host yet.
    */
   async firstScope(): Promise<HostScope | undefined> {
     if (!this.#setup.clientOptions.discover) return this.scope();
-    // Working out any one name reads the inventory and the TLS files. The name is never looked up.
+    // Selecting any one name reads the inventory and the TLS files. The name is never looked up.
     try {
       await this.client().select('foca.invalid', { signal: this.closing });
     } catch (error) {
@@ -63,37 +66,37 @@ export class Fleet {
 
   /** After `closing`, resolves when no source is left running. */
   async idle(): Promise<void> {
-    await Promise.allSettled(this.#looks);
+    await Promise.allSettled(this.#pendingScopes);
   }
 
-  /** Changes nothing if the new hosts cannot be worked out. */
+  /** Takes new hosts and options. Nothing changes if the new hosts cannot be selected. */
   async reconfigure(setup: FleetSetup): Promise<void> {
-    const scope = await this.#scopeOf(setup);
+    const scope = await this.#createScope(setup);
     this.#setup = setup;
     this.#scope = Promise.resolve(scope);
-    this.#take(scope);
+    this.#adoptScope(scope);
   }
 
-  async #workOutScope(): Promise<HostScope> {
+  async #refreshScope(): Promise<HostScope> {
     const setup = this.#setup;
     try {
-      const scope = await this.#scopeOf(setup);
-      return setup === this.#setup ? this.#take(scope) : this.scope();
+      const scope = await this.#createScope(setup);
+      return setup === this.#setup ? this.#adoptScope(scope) : this.scope();
     } catch (error) {
       this.#scopeExpiresAt = 0;
       throw error;
     }
   }
 
-  async #scopeOf({ hosts, clientOptions }: FleetSetup): Promise<HostScope> {
-    const look = new FocaClient(clientOptions).scope(hosts, { signal: this.closing });
-    this.#looks.add(look);
-    return look.finally(() => this.#looks.delete(look));
+  async #createScope({ hosts, clientOptions }: FleetSetup): Promise<HostScope> {
+    const pending = new FocaClient(clientOptions).scope(hosts, { signal: this.closing });
+    this.#pendingScopes.add(pending);
+    return pending.finally(() => this.#pendingScopes.delete(pending));
   }
 
-  #take(scope: HostScope): HostScope {
+  #adoptScope(scope: HostScope): HostScope {
     this.lastScope = scope;
-    this.#scopeExpiresAt = performance.now() + SCOPE_AGE_MS;
+    this.#scopeExpiresAt = performance.now() + MAX_SCOPE_AGE_MS;
     return scope;
   }
 }

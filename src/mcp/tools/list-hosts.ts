@@ -1,3 +1,5 @@
+// The `list_hosts` tool: the hosts and tags that an agent can use, and why any cannot be used now.
+
 import type { CallToolResult, Tool } from '@modelcontextprotocol/server';
 import * as z from 'zod/mini';
 import { type FocaWarning, foldHosts } from '../../index.js';
