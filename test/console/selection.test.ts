@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { startConsole, usersFile } from '../support/console.js';
+import { startConsole, startHosts, usersFile } from '../support/console.js';
 import { connectAgent } from '../support/mcp.js';
 import { scratch } from '../support/scratch.js';
 
@@ -35,4 +35,25 @@ test('an expression may spell out 20,000 names', async () => {
   expect(await select('dev', '*')).toMatchObject({ count: 2 });
   expect(await agent.call('list_hosts', { hosts: '*!n[1-15000]' })).toMatchObject({ count: 2 });
   expect((await select('oncall', '*!n[1-20010]')).message).toContain('more than 20000 names');
+});
+
+test("a limited user's mistake is explained, though the inventory has tags with values", async () => {
+  const inventory = { tag: { colo: { east: ['127.0.0.1:1'], west: ['127.0.0.1:2'] } } };
+  const { select } = await startWith({ dev: { commands: '*', hosts: '@colo.east' } }, inventory);
+
+  expect((await select('dev', '@colo.eats')).message).toContain('did you mean "colo.east"');
+});
+
+test("a warning from inside a tag names no other user's host, and stops no change by an agent", async () => {
+  const [host] = await startHosts(1);
+  const users = { oncall: { commands: '*' }, dev: { commands: '*', hosts: '@web' } };
+  const { as, dir } = await startWith(users, { tag: { web: [host.host, '-vault'] } }, ['-a']);
+  const agent = await connectAgent(['-a', '-i', 'i.yaml', '--allow', 'drain'], { cwd: dir });
+  await agent.tools();
+  const warningsFor = async (user) =>
+    (await as(user).post('/preview', { hosts: '@web', command: 'drain' })).json.warnings;
+
+  expect(await warningsFor('oncall')).toEqual([expect.stringContaining('"-vault" matches no')]);
+  expect(await warningsFor('dev')).toEqual([expect.not.stringContaining('vault')]);
+  expect((await agent.call('drain', { hosts: '@web' })).state).toBe('succeeded');
 });

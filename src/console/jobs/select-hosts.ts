@@ -36,7 +36,9 @@ async function catchInputError(selection: Promise<string[]>): Promise<string[] |
 async function refusalAmongOwn(hosts: Expression, scope: HostScope, rights: Rights): Promise<ApiError> {
   const own = (all: readonly string[]): string[] => all.filter((host) => rights.reaches(host));
   if (own(scope.hosts).length === 0) return outsideOwnHosts(rights);
-  const tags = scope.tags.map(({ name, hosts }) => [name, own(hosts)] as const);
+  // A tag with values cannot list hosts too. Its values declare it.
+  const leafTags = scope.tags.filter(({ values }) => values.length === 0);
+  const tags = leafTags.map(({ name, hosts }) => [name, own(hosts)] as const);
   const tag = Object.fromEntries(tags.filter(([, members]) => members.length > 0));
   const ownScope = new FocaClient({ inventory: { tag } }).scope(own(scope.hosts));
   const result = await catchInputError(ownScope.then((narrowed) => narrowed.select(hosts)));

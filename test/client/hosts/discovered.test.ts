@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { newInputs } from '../../../src/client/hosts/inputs.js';
 import { openInventory } from '../../../src/client/hosts/open-inventory.js';
 import { parseQuery } from '../../../src/client/hosts/query.js';
+import { createScope } from '../../../src/client/hosts/scope.js';
 import { findAbsent, selectFrom } from '../../../src/client/hosts/select.js';
 import { linesOf } from '../../support/processes.js';
 import { scratch } from '../../support/scratch.js';
@@ -104,5 +105,42 @@ describe('a source', () => {
     const selection = await select('@web', withSource('exit 1'));
 
     expect(selection).toMatchObject({ hosts: ['web2', 'web10'], warnings: ['absent_unknown'] });
+  });
+});
+
+describe('a scope', () => {
+  async function scopeOf(hosts, inventory = { tag: TAGS }) {
+    const inputs = { ...newInputs(await openInventory(inventory)), connected: CONNECTED };
+    return createScope(inputs, parseQuery(hosts), { port: 6666 });
+  }
+
+  test.each([
+    ['@*', {}, ['web3', 'web4', 'db2']],
+    ['web*', {}, ['web3', 'web4']],
+    ['web2', {}, []],
+    ['*!@db', {}, ['web3', 'web4']],
+    [{ include: '@*', exclude: 'web[3-4]' }, {}, ['db2']],
+    ['@*', { ignore: ['@db', 'web3'] }, ['web4']],
+  ])('of %j %j has only those hosts that are away which it names', async (hosts, more, away) => {
+    const scope = await scopeOf(hosts, { tag: TAGS, ...more });
+
+    expect([scope.absent, scope.hosts.filter((host) => !CONNECTED.includes(host))]).toEqual([away, away]);
+    expect((await scope.select('@known')).filter((host) => !CONNECTED.includes(host))).toEqual(away);
+  });
+
+  test('keeps the hosts that are away though the source of another tag fails', async () => {
+    const inventory = { tag: { ...TAGS, more: ['@s:x'] }, sources: { s: { cmd: ['false'] } } };
+
+    expect(await (await scopeOf('@*', inventory)).select('@known&web*')).toEqual(['web2', 'web3', 'web4']);
+  });
+
+  test('selects only connected hosts by a wildcard, and filters those that are away by it too', async () => {
+    const scope = await scopeOf('@*');
+
+    expect([await scope.select('db*'), await scope.filter('db*')]).toEqual([['db1'], ['db1', 'db2']]);
+  });
+
+  test('is refused if its exclusion narrowly misses a host that is away', async () => {
+    await expect(scopeOf({ include: '@*', exclude: 'web03' })).rejects.toThrow('web3 is not left out');
   });
 });
