@@ -98,7 +98,7 @@ async function isMeantToBeStricter(refusal, facts) {
 /** The first line of a message, without the words by which the front ends name the expression and its hosts. */
 function plain(message) {
   return message
-    .replace(/^(?:Refused\W+)?(?:The console cannot do this now: )?(?:(?:-w|-a|hosts): )*/, '')
+    .replace(/^(?:the console refuses: )?(?:The console cannot do this now: )?(?:(?:-w|-a|hosts): )*/, '')
     .split('\n')[0]
     .replace('no host in the inventory matches', 'no host matches')
     .replace(/: the inventory ignores all that were$|; with --discover.*/, '');
