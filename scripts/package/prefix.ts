@@ -59,7 +59,8 @@ export function writePrefix(prefix: string, { release, node, application }: Cont
   }
   writeCompletions(share, layout);
   copy(source('schemas'), join(share, 'foca/schemas'));
-  for (const name of ['README.md', 'docs', 'examples']) copy(source(name), join(share, 'doc/foca', name));
+  for (const name of ['README.md', 'SECURITY.md', 'CONTRIBUTING.md', 'docs', 'examples'])
+    copy(source(name), join(share, 'doc/foca', name));
   writeFile(join(share, 'doc/foca/copyright'), copyrightText(node));
 }
 
