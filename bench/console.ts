@@ -13,13 +13,10 @@ const COUNT = 5000;
 const PORT = 16_640;
 const HOSTS = `${addresses(COUNT)}:${PORT}`;
 const PAGE_ROUNDS = 5;
-const LOUD_HOSTS = 64;
-const LOUD_PORT = 16_641;
-const LOUD_BYTES = 8_000_000;
 
 const built = (name) => fileURLToPath(new URL(`../dist/${name}`, import.meta.url));
 
-async function startConsole(hosts = HOSTS, stateName = 'console') {
+export async function startConsole(hosts = HOSTS, stateName = 'console') {
   const args = ['-w', hosts, '--listen', '0', '--state-dir', join(dir, stateName)];
   const child = start(process.execPath, [built('foca-console.cjs'), ...args], ['ignore', 'pipe', 'ignore']);
   const [link, url, token] = /(http\S+)\/#token=(\S+)/.exec(String(await once(child.stdout, 'data')));
@@ -36,7 +33,7 @@ async function startConsole(hosts = HOSTS, stateName = 'console') {
     const events = await (await api(`/jobs/${id}/events`)).text();
     insist(events.endsWith(`{"state":"${state}"}\n\n`), `the job did not end as ${state}`);
   };
-  return { child, link, url, file, ended };
+  return { child, link, url, api, file, ended };
 }
 
 /** From the request to the stream's last event. The hosts must have run the command once each. */
@@ -104,25 +101,6 @@ async function measurePage(site) {
   } finally {
     await browser.close();
   }
-}
-
-/** Each case gets a new console, because a process's peak memory never falls. */
-export async function loudSteps() {
-  const hosts = await listen({ addresses: LOUD_HOSTS, firstPort: LOUD_PORT, largeOutput: LOUD_BYTES });
-  const cases = [
-    { before: 'loud', state: 'succeeded', stepsRun: 2 },
-    { before: 'loud_failure', state: 'failed', stepsRun: 1 },
-  ];
-  for (const { before, state, stepsRun } of cases) {
-    const site = await startConsole(`127.1.0.[1-${LOUD_HOSTS}]:${LOUD_PORT}`, `console-${before}`);
-    const rollout = { before, window: '100%', max_failures: '100%' };
-    await site.ended(await site.file({ command: 'hi', rollout }), state);
-    insist((await hosts.served()).commands === stepsRun * LOUD_HOSTS, 'not every host ran its steps once');
-    const peak = memoryOf(site.child.pid, 'VmHWM');
-    figure(`Peak memory: 64 hosts print 8 MB in before, ${state}`, peak, 'MB', { atMost: 300 });
-    await site.child.stop();
-  }
-  await hosts.stop();
 }
 
 export async function webConsole() {

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { broker, longLines } from './broker.js';
-import { loudSteps, webConsole } from './console.js';
+import { webConsole } from './console.js';
+import { consoleLimits } from './console-limits.js';
 import { daemon } from './daemon.js';
 import { fleet } from './fleet.js';
 import { keys } from './keys.js';
@@ -24,7 +25,7 @@ const parts = {
   broker,
   'long-lines': longLines,
   console: webConsole,
-  'loud-steps': loudSteps,
+  'console-limits': consoleLimits,
   planning,
   packages,
 };

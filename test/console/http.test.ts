@@ -348,6 +348,16 @@ describe('a host that misbehaves', () => {
     ]);
   });
 
+  test('is cut off while it sends a list of commands that is over the limit', async () => {
+    const twoMebibytes = `{"commands":[${' '.repeat(2 << 20)}`;
+    const { host } = await fakeHost((_, response) => response.write(twoMebibytes));
+    const site = await startTeam({ count: 1, others: [host] });
+
+    const job = await site.as('oncall').run({ hosts: '@*', command: 'look' });
+
+    expect(outcomesOf(job)).toEqual(['ok', 'too_large']);
+  });
+
   test('with an endless list of commands is the only one that is not asked', async () => {
     const commands = Array.from({ length: 20_000 }, (_, index) => ({ name: `look${index}` }));
     const { host } = await fakeHost((_, response) => response.end(JSON.stringify({ commands })));

@@ -79,7 +79,7 @@ export function addBrokerFlags(program: Command): Command {
 }
 
 /** `defaultTimeout` says in words how long a host is waited for without `-u`. */
-export function addPaceFlags(program: Command, defaultTimeout: string): Command {
+export function addPaceFlags(program: Command, defaultTimeout: string, defaultMaxReply = '64M'): Command {
   return program
     .optionsGroup('Pace:')
     .option('-f, --fanout <n>', `hosts asked at once (default: ${CLIENT_DEFAULTS.fanout})`, wholeNumber(1, 1_000_000))
@@ -93,7 +93,7 @@ export function addPaceFlags(program: Command, defaultTimeout: string): Command 
       `for each host to answer (default: ${defaultTimeout})`,
       (text) => secondsOrZero(text) || Infinity,
     )
-    .option('--max-reply <size>', 'the largest reply taken from one host (default: 64M)', replySize);
+    .option('--max-reply <size>', `the largest reply taken from one host (default: ${defaultMaxReply})`, replySize);
 }
 
 /** Adds all of these flags, for the long-running programs: foca-console and foca-mcp. */
@@ -101,5 +101,5 @@ export function addServiceFlags(program: Command): Command {
   addHostFlags(program, { takesStdin: false });
   addCredentialFlags(program.optionsGroup('Credentials:'));
   addBrokerFlags(program);
-  return addPaceFlags(program, "the command's own timeout and 30 s; none with 0");
+  return addPaceFlags(program, "the command's own timeout and 30 s; none with 0", '256K');
 }

@@ -61,13 +61,15 @@ export function cutInTheMiddle(text: string, maxBytes: number): string {
   if (Buffer.byteLength(text) <= maxBytes) return text;
   const bytes = toByteString(text);
   const bytesPerEnd = Math.floor(maxBytes / 2);
-  // The bytes that an earlier cut left out still count. The note with the largest number is used, so that a host cannot
-  // hide the real note by printing a note of its own.
-  const [note] = [...bytes.matchAll(CUT_NOTE)].sort((a, b) => Number(b[1]) - Number(a[1]));
-  const head = note ? bytes.slice(0, note.index) : bytes;
-  const tail = note ? bytes.slice(note.index + note[0].length + 1) : bytes;
-  const total = note ? head.length + Number(note[1]) + tail.length : bytes.length;
-  return joinEnds(head.slice(0, bytesPerEnd), tail.slice(Math.max(0, tail.length - bytesPerEnd)), total);
+  // The bytes that an earlier cut left out still count. The cut is made at the note with the largest number, so that a
+  // host cannot hide the real note by printing a note of its own.
+  const [note, ...otherNotes] = [...bytes.matchAll(CUT_NOTE)].sort((a, b) => Number(b[1]) - Number(a[1]));
+  if (!note) return joinEnds(bytes.slice(0, bytesPerEnd), bytes.slice(bytes.length - bytesPerEnd), bytes.length);
+  const headEnd = Math.min(bytesPerEnd, note.index);
+  const tailStart = Math.max(bytes.length - bytesPerEnd, note.index + note[0].length + 1);
+  const droppedNotes = [note, ...otherNotes.filter(({ index }) => index >= headEnd && index < tailStart)];
+  const leftOutEarlier = droppedNotes.reduce((sum, [text, count]) => sum + Number(count) - text.length - 1, 0);
+  return joinEnds(bytes.slice(0, headEnd), bytes.slice(tailStart), bytes.length + leftOutEarlier);
 }
 
 /** Keeps the start and the end of one stream, since an error is usually at one of them. */

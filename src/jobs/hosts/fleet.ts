@@ -1,5 +1,11 @@
 import { FocaClient, type FocaClientOptions, type HostQuery, type HostScope } from '../../index.js';
 import { reasonOf } from '../../shared/text/errors.js';
+import { KIB, MIB } from '../../shared/text/units.js';
+
+/** The most that is read of one host's list of commands. */
+export const MAX_LISTING_BYTES = MIB;
+/** Commands are streamed, so this limits only steps. Of a longer reply the client keeps both ends, as a job does. */
+const DEFAULT_MAX_REPLY_BYTES = 256 * KIB;
 
 /** How long a snapshot of the inventory, its sources and a discovery is used before a new one is made. */
 const MAX_SCOPE_AGE_MS = 30_000;
@@ -31,7 +37,9 @@ export class Fleet {
    * again.
    */
   get options(): FocaClientOptions {
-    return { ...this.#setup.clientOptions, discover: false, scope: this.lastScope };
+    const { clientOptions } = this.#setup;
+    const limits = { maxListing: MAX_LISTING_BYTES, maxReply: clientOptions.maxReply ?? DEFAULT_MAX_REPLY_BYTES };
+    return { ...clientOptions, ...limits, discover: false, scope: this.lastScope };
   }
 
   /** Each new client reads the TLS files again, so a renewed certificate needs no restart. */

@@ -3,9 +3,8 @@ import { CLIENT_DEFAULTS, type CommandInfo, type FocaClient, type HostCommands }
 import { InputError } from '../../shared/text/errors.js';
 import { shortened } from '../../shared/text/printable.js';
 import { formatSize, MIB } from '../../shared/text/units.js';
-import type { Fleet } from './fleet.js';
+import { type Fleet, MAX_LISTING_BYTES } from './fleet.js';
 
-const MAX_LISTING_BYTES = MIB;
 const MAX_DESCRIPTION_LENGTH = 500;
 const MAX_NAME_LENGTH = 128;
 
@@ -109,6 +108,7 @@ export class Listings {
       if (name.length > MAX_NAME_LENGTH) continue;
       const text = JSON.stringify(withShortDescriptions({ name, ...rest }));
       bytes += text.length;
+      // A list that was small enough to read can still grow past the limit as its defaults are filled in.
       if (bytes > MAX_LISTING_BYTES) return undefined;
       // Parsing makes a copy, which frees the long strings that a shortened description would keep alive.
       const command: CommandInfo = this.#definitions.get(text) ?? JSON.parse(text);

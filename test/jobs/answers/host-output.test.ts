@@ -67,6 +67,12 @@ test("a host's own line that looks like the note of a cut does not hide the cut"
   expect(cut).toBe(`a\n[foca: ${text.length - 51} bytes left out]\n${'x'.repeat(50)}`);
 });
 
+test('a cut counts what earlier cuts of both streams have left out', () => {
+  const { stdout } = kept(['x'.repeat(5000)], 400);
+
+  expect(cutInTheMiddle(stdout + stdout, 100)).toContain(`[foca: ${2 * 5000 - 100} bytes left out]`);
+});
+
 test.each([
   ["it's-42", String.raw`'it'\''s-42'`, "'***'"],
   ["it's-42", `'it'"'"'s-42'`, "'***'"],
