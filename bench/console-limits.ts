@@ -19,7 +19,8 @@ const reportPeak = (title, { child }) =>
 /** Hosts that list these commands, and answer any of them with what `outputOf` gives for their number. */
 async function oddHosts(count, commands, outputOf) {
   const listing = Buffer.from(JSON.stringify({ commands }));
-  const result = { command: 'look', outcome: 'ok', exit_code: 0, stdout: '', stderr: '' };
+  const ending = { outcome: 'ok', exit_code: 0, signal: null, truncated: false, cached: false };
+  const result = { command: 'look', ...ending, stdout: '', stderr: '', duration_ms: 1, request_id: 'id' };
   const servers = Array.from({ length: count }, (_, index) =>
     createServer(({ url }, response) => {
       if (url === '/-/commands') return response.end(listing);
