@@ -1,5 +1,6 @@
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { Console } from '../console/console.js';
 import { readFleetSetup } from './common/client-inputs.js';
 import { exitOnFailure, printError } from './common/messages.js';
@@ -70,6 +71,8 @@ async function main(): Promise<void> {
   log.info(`listening on ${url}`);
   if (webConsole.soleToken) process.stdout.write(`Open ${url}/#token=${webConsole.soleToken}\n`);
   await notifyReady(PROGRAM);
+  // By default V8 lets garbage reach four times what is in use, which a few readers of a large job can bring about.
+  setFlagsFromString('--heap-growing-percent=50');
 }
 
 sizePoolForAnyFleet();

@@ -6,6 +6,12 @@ export interface DiffLine {
   readonly text: string;
 }
 
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+
+function decodeLine(bytes: Uint8Array): string {
+  return decoder.decode(bytes).replace(/\n$/, '');
+}
+
 /** The library compares `ResultGroup`s and reads only their output, so the other fields are left blank. */
 function toResultGroup({ stdout, stderr }: Answer): ResultGroup {
   const blank = { exitCode: 0, signal: null, truncated: false, cached: false, durationMs: null, requestId: null };
@@ -24,7 +30,7 @@ export async function* differencesFrom(
   for await (const { hunks = [] } of differences([reference, ...others].map(toResultGroup))) {
     const lines = hunks.flatMap((hunk): DiffLine[] => [
       ...(hunk.oldStart > 1 ? [{ kind: 'gap', text: '' } as const] : []),
-      ...hunk.lines.map(({ kind, bytes }) => ({ kind, text: Buffer.from(bytes).toString().replace(/\n$/, '') })),
+      ...hunk.lines.map(({ kind, bytes }) => ({ kind, text: decodeLine(bytes) })),
     ]);
     yield lines.some(({ kind }) => kind === 'same') ? lines : null;
   }
