@@ -7,7 +7,7 @@ import { init, sign } from '../../src/pki/ca/authority.js';
 import { writeRequest } from '../../src/pki/ca/requests.js';
 import { startDaemon } from '../support/daemon.js';
 import { authority } from '../support/identity.js';
-import { foca, focaMulti, focaPath, launch, multiPath, root, run, until } from '../support/programs.js';
+import { foca, focaMulti, focaPath, launch, multiPath, root, run, shellCommand, until } from '../support/programs.js';
 import { scratch } from '../support/scratch.js';
 
 const patience = { timeout: 300_000 };
@@ -19,9 +19,12 @@ async function startSite(count, reloadWrapper = 'exec "$@"') {
   const pki = await authority();
   await pki.client('deploy');
   // This foca-multi notes all that goes to the hosts and comes back.
-  const tap = `#!/bin/sh\ntee -a "\${0%/*}/wire" | node ${multiPath} "$@" | tee -a "\${0%/*}/wire"\n`;
-  const bin = scratch({ 'foca-multi': tap, wrapper: `#!/bin/sh\n${reloadWrapper}\n` });
-  symlinkSync(focaPath, join(bin, 'foca'));
+  const tap = `#!/bin/sh\ntee -a "\${0%/*}/wire" | ${shellCommand(multiPath)} "$@" | tee -a "\${0%/*}/wire"\n`;
+  const bin = scratch({
+    foca: `#!/bin/sh\nexec ${shellCommand(focaPath)} "$@"\n`,
+    'foca-multi': tap,
+    wrapper: `#!/bin/sh\n${reloadWrapper}\n`,
+  });
   const env = { PATH: `${bin}:${process.env.PATH}` };
 
   async function startHost(name) {

@@ -13,13 +13,21 @@ function optionsFor(revision) {
     : { supportedProtocolVersions: [revision] };
 }
 
-/** The official client, connected to a real foca-mcp that ends with the test. */
-export async function connectAgent(args, { revision = NEWEST, cwd, env: variables } = {}) {
+/** The client asks a subclass's own process for its revisions. For its own class, it starts a second process to ask. */
+class OneProcessTransport extends StdioClientTransport {}
+
+/**
+ * The official client, connected to a real foca-mcp that ends with the test. A test that names a `revision` goes
+ * through the client's usual negotiation, and the others save its second process.
+ */
+export async function connectAgent(args, { revision: namedRevision, cwd, env: variables } = {}) {
+  const revision = namedRevision ?? NEWEST;
+  const Transport = namedRevision ? StdioClientTransport : OneProcessTransport;
   const seen = { stderr: '', changes: 0 };
   const listChanged = { tools: { autoRefresh: false, debounceMs: 0, onChanged: () => seen.changes++ } };
   const client = new Client({ name: 'test', version: '1' }, { ...optionsFor(revision), listChanged });
   const env = { HOME: '/nonexistent', ...variables };
-  const transport = new StdioClientTransport({
+  const transport = new Transport({
     command: process.execPath,
     args: withBytecode([mcpPath, ...args]),
     cwd,

@@ -4,6 +4,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
+import { quoteWord } from '../../src/shared/text/words.js';
 import { withBytecode } from './bytecode.js';
 import { scratch } from './scratch.js';
 
@@ -12,6 +13,9 @@ export const focaPath = `${root}dist/foca.cjs`;
 export const multiPath = `${root}dist/foca-multi.cjs`;
 export const consolePath = `${root}dist/foca-console.cjs`;
 export const mcpPath = `${root}dist/foca-mcp.cjs`;
+
+/** What a shell script says to start one of these programs. */
+export const shellCommand = (program) => [process.execPath, ...withBytecode([program])].map(quoteWord).join(' ');
 
 /** A scratch folder with these files, and with `foca` and `foca-multi` under their names, for a PATH. */
 export function scratchWithPrograms(files = {}) {
