@@ -23,7 +23,8 @@ const longPatience = { testTimeout: 240_000, hookTimeout: 240_000 };
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build.ts',
-    maxWorkers: 3,
+    // Tests also wait for timeouts and for each other's processes, so two cores need more than two workers.
+    maxWorkers: 4,
     reporters: ['dot'],
     coverage: {
       provider: 'custom',
