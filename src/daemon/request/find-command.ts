@@ -15,7 +15,7 @@ const RESTART_WATCH_HEADER = HEADER.restartWatch.toLowerCase();
 export interface FoundCommand {
   readonly command: Command;
   readonly runKey: RunKey | undefined;
-  /** Set when a keyed request may join the run that its key already has, but must not start one. */
+  /** `takeSteps` throws this before it starts a run. The request may still join the run that its key already has. */
   readonly restartRefusal: Refusal | undefined;
 }
 

@@ -70,6 +70,12 @@ export function findEarlierRun(
   return undefined;
 }
 
+/** For a call that asks about an existing run. It is not refused as `busy`, which a client reads as "never started". */
+export function requireRoomForRunReply({ state, caller }: AdmittedCall): void {
+  if (!state.replies.isFullFor(caller.key)) return;
+  throw new Refusal('rate_limited', 'Too many replies are unread; try again later', { 'Retry-After': '1' });
+}
+
 function hasSameInput(earlier: KeyedRun, { requestFingerprint }: KeyedRequest, invocation: Invocation): boolean {
   // A damaged record cannot be compared, and its key must not start anything.
   const isDamaged = earlier.command === undefined;

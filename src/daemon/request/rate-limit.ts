@@ -12,6 +12,9 @@ const SWEEP_EVERY_MS = 1000;
 /** Takes back the count of a call that was refused afterwards. A second call of it does nothing. */
 export type Refund = () => void;
 
+/** The refund for a command that has no `rate_limit`. */
+export const NO_REFUND: Refund = () => {};
+
 /** One caller's recent calls of one command. */
 interface RateWindow {
   readonly command: string;

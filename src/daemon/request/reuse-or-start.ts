@@ -1,5 +1,5 @@
 // Decides where an accepted call's result comes from. This is the only file that makes an `Execution`.
-import { Refusal } from '../../shared/protocol/outcome.js';
+import type { Refusal } from '../../shared/protocol/outcome.js';
 import type { Command, Invocation } from '../command/command.js';
 import { LiveReply } from '../reply/live.js';
 import type { Result } from '../run/result.js';
@@ -13,7 +13,7 @@ import type { Refund } from './rate-limit.js';
 import type { Upload } from './upload.js';
 
 /** What a call has when it has passed every check. */
-export interface AcceptedCall {
+interface AcceptedCall {
   readonly invocation: Invocation;
   readonly keyed: KeyedRequest | undefined;
   readonly upload: Upload | undefined;
@@ -30,25 +30,6 @@ export type ResultSource =
   | { readonly kind: 'private'; readonly execution: Execution; readonly live: LiveReply | undefined }
   /** A run with a key, which this call has started or joined. */
   | { readonly kind: 'keyed'; readonly runKey: RunKey; readonly run: KeyedRun; readonly live: LiveReply | undefined };
-
-const NO_REFUND: Refund = () => {};
-
-/** Refuses a caller that leaves too many replies unread, or that has reached the command's `rate_limit`. */
-export function takeRateLimit({ state, caller }: AdmittedCall, { name, rateLimit }: Command): Refund {
-  state.replies.requireRoom(caller.key);
-  return rateLimit ? state.rateLimiter.take(name, caller.key, rateLimit) : NO_REFUND;
-}
-
-/** For a call that asks about an existing run. It is not refused as `busy`, which a client reads as "never started". */
-export function requireRoomForRunReply({ state, caller }: AdmittedCall): void {
-  if (!state.replies.isFullFor(caller.key)) return;
-  throw new Refusal('rate_limited', 'Too many replies are unread; try again later', { 'Retry-After': '1' });
-}
-
-export function joinRun(admitted: AdmittedCall, runKey: RunKey, run: KeyedRun): ResultSource {
-  requireRoomForRunReply(admitted);
-  return { kind: 'keyed', runKey, run, live: undefined };
-}
 
 export function reuseOrStart(admitted: AdmittedCall, accepted: AcceptedCall, refund: Refund): ResultSource {
   const { state, config, call, caller } = admitted;

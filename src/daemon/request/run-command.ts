@@ -9,12 +9,13 @@ import { OutdatedByReload, requireSameConfig } from './after-reload.js';
 import { checkInput } from './check-input.js';
 import { findCommand } from './find-command.js';
 import { requireHookApproval } from './hook.js';
-import { findEarlierRun, identifyKeyedRequest } from './idempotency.js';
-import { type AcceptedCall, joinRun, reuseOrStart, takeRateLimit } from './reuse-or-start.js';
+import { findEarlierRun, identifyKeyedRequest, requireRoomForRunReply } from './idempotency.js';
+import { NO_REFUND } from './rate-limit.js';
+import { reuseOrStart } from './reuse-or-start.js';
 import { hasBody, Upload } from './upload.js';
 
 /**
- * Takes an admitted call through the steps. If a reload changes the rules before the command starts, the call goes
+ * Takes an admitted call through the steps. If a reload changes the rules before the call has left the queue, it goes
  * back through the gate and takes every step again. Only its body, which cannot be read twice, is carried over.
  */
 export async function runCommand(firstAdmitted: AdmittedCall): Promise<RouteResult> {
@@ -36,7 +37,7 @@ export async function runCommand(firstAdmitted: AdmittedCall): Promise<RouteResu
 
 /** A step is awaited only when it has work to do, so a plain call reaches the queue without a pause. */
 async function takeSteps(admitted: AdmittedCall, upload: Upload | undefined): Promise<RouteResult> {
-  const { state, call } = admitted;
+  const { state, call, caller } = admitted;
 
   // 1. The gate has admitted the caller. See `admit`.
   // 2. Find the command, and check that this caller may run it in this way.
@@ -65,19 +66,23 @@ async function takeSteps(admitted: AdmittedCall, upload: Upload | undefined): Pr
   requireSameConfig(admitted);
 
   // 6. Join the run that the key already has.
-  const accepted: AcceptedCall = { invocation, keyed, upload };
   const earlierRun = keyed && (repeated ?? findEarlierRun(admitted, keyed, invocation));
-  if (earlierRun) return replyWhenReady(admitted, invocation, joinRun(admitted, keyed, earlierRun));
+  if (earlierRun) {
+    requireRoomForRunReply(admitted);
+    return replyWhenReady(admitted, invocation, { kind: 'keyed', runKey: keyed, run: earlierRun, live: undefined });
+  }
+  // Step 2 held this refusal back, because a keyed request may still join its run.
   if (restartRefusal) throw restartRefusal;
   // A hook can take seconds, so a caller that stopped sending meanwhile has most likely given up.
   const hasGivenUp = call.closed || (hook !== undefined && call.left);
   if (hasGivenUp && !keyed) return callerLeftReply(admitted);
 
-  // 7. Count the call against its rate limit.
-  const refund = takeRateLimit(admitted, command);
+  // 7. Refuse a caller that leaves too many replies unread, and count the call against the command's `rate_limit`.
+  state.replies.requireRoom(caller.key);
+  const refund = command.rateLimit ? state.rateLimiter.take(command.name, caller.key, command.rateLimit) : NO_REFUND;
   try {
     // 8. Reuse a cached result, or start an `Execution`, which queues, runs the guards and spawns the command.
-    const source = reuseOrStart(admitted, accepted, refund);
+    const source = reuseOrStart(admitted, { invocation, keyed, upload }, refund);
     // 9. Wait for the result, and reply.
     return await replyWhenReady(admitted, invocation, source);
   } catch (error) {

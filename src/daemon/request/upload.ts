@@ -60,6 +60,7 @@ export class Upload {
     this.#memory = memory;
   }
 
+  /** With `willBeFingerprinted`, a large body is also hashed now, in small steps, so that no later step has to block. */
   async read(command: Command, { willBeFingerprinted }: { willBeFingerprinted: boolean }): Promise<void> {
     const call = this.#call;
     const { limit } = classifyBody(call, command);

@@ -4,7 +4,7 @@ import { keyedRunReply, noticeReply, type Reply, resultReply } from '../reply/re
 import { type AdmittedCall, readmit, requireAccess } from '../request/admit.js';
 import { revocationNotice, unlessRevoked } from '../request/after-reload.js';
 import { requireHookApproval } from '../request/hook.js';
-import { requireRoomForRunReply } from '../request/reuse-or-start.js';
+import { requireRoomForRunReply } from '../request/idempotency.js';
 import type { KeyedRun } from '../store/keyed-run.js';
 import { requireValidMark } from '../store/marks.js';
 
