@@ -88,6 +88,17 @@ test('a secret that only a step takes is masked, is not stored, and is needed ag
   expect(stateText(site) + site.seen.stderr).not.toContain('hunter2');
 });
 
+test("a cut through a secret in a step's long output shows no part of it", async () => {
+  const cmd = 'echo first; yes {%password%} | head -n 4000 | tr "\\n" .; echo last; exit 1';
+  const commands = { ...COMMANDS, unlock: { ...COMMANDS.unlock, cmd } };
+  const site = await start({ commandsOf: () => commands });
+  const params = { unit: 'nginx', password: `${'Q'.repeat(50)}${'Z'.repeat(50)}` };
+
+  const { results } = await site.as('oncall').run({ ...RESTART, params, rollout: { before: 'unlock' } });
+
+  expect(results[0].step_output).toMatch(/^first\n[*.]+\n\[foca: \d+ bytes left out\]\n[*.]+last\n$/);
+});
+
 test('the plan warns of a step that keeps its default, only where another value is given', async () => {
   const api = (await start()).as('oncall');
 

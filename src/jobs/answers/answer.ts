@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { KIB, MIB } from '../../shared/text/units.js';
 import type { FinishedHost } from '../run/read.js';
-import { cutInTheMiddle, HostOutput, type KeptOutput } from './host-output.js';
-import { SecretMask } from './secret-mask.js';
+import { cutInTheMiddle, HostOutput, type KeptOutput, widenCuts } from './host-output.js';
+import { maxSecretBytes, SecretMask } from './secret-mask.js';
 
 /** How much of a host's stdout is kept, and likewise of its stderr. */
 export const MAX_KEPT_BYTES_PER_STREAM = 64 * KIB;
@@ -36,7 +36,9 @@ export interface Answer {
 export function buildAnswer(finished: FinishedHost, output: KeptOutput, secrets: readonly string[]): Answer {
   const { ok, outcome, step = 'command', exitCode = null, signal = null, message, stdout = '', stderr = '' } = finished;
   const masked = (text: string): string => new SecretMask(secrets).pass(text, true);
-  const wholeStepOutput = masked(stdout + stderr);
+  // The client may have cut the output in the middle of a secret, and the mask does not recognise a part of one.
+  const margin = finished.truncated ? maxSecretBytes(secrets) : 0;
+  const wholeStepOutput = widenCuts(masked(stdout + stderr), margin);
   const stepOutput = cutInTheMiddle(wholeStepOutput, MAX_KEPT_BYTES_PER_STREAM);
   return {
     ok,

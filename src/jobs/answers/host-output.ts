@@ -72,6 +72,20 @@ export function cutInTheMiddle(text: string, maxBytes: number): string {
   return joinEnds(bytes.slice(0, headEnd), bytes.slice(tailStart), bytes.length + leftOutEarlier);
 }
 
+/** Leaves out `margin` more characters on each side of every cut that the text has a note for. */
+export function widenCuts(text: string, margin: number): string {
+  let kept = '';
+  let keptUpTo = 0;
+  for (const note of text.matchAll(CUT_NOTE)) {
+    const noteEnd = note.index + note[0].length + 1;
+    const start = Math.max(keptUpTo, note.index - margin);
+    const dropped = text.slice(start, note.index) + text.slice(Math.max(keptUpTo, noteEnd), noteEnd + margin);
+    kept += `${text.slice(keptUpTo, start)}\n[foca: ${Number(note[1]) + Buffer.byteLength(dropped)} bytes left out]\n`;
+    keptUpTo = noteEnd + margin;
+  }
+  return kept + text.slice(keptUpTo);
+}
+
 /** Keeps the start and the end of one stream, since an error is usually at one of them. */
 class KeptStream {
   readonly #mask: SecretMask;

@@ -22,6 +22,11 @@ function secretForms(secrets: readonly string[]): Record<Units, string[]> {
   return forms;
 }
 
+/** How many bytes the longest form of any of the secrets has. */
+export function maxSecretBytes(secrets: readonly string[]): number {
+  return secretForms(secrets).bytes.reduce((most, form) => Math.max(most, form.length), 0);
+}
+
 /** Returns the index at which the end of `text` could be the start of `form`, or the text's length if there is none. */
 function possibleStart(text: string, form: string): number {
   const first = form.charAt(0);
