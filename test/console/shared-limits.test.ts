@@ -112,6 +112,94 @@ describe("a policy's limit", () => {
     expect(await site.as('solo').run(deployOn(web2))).toMatchObject({ state: 'succeeded' });
   });
 
+  test('counts a failed host though an older job, which had succeeded on it, has been resumed since', async () => {
+    const site = await startLimited(1);
+    const [web1, web2, db] = site.hosts;
+    const api = site.as('oncall');
+    db.set('broken');
+    const older = await api.run({ hosts: `${web1.host},${db.host}`, command: 'deploy', rollout: { window: 1 } });
+    web1.set('broken');
+    await api.run(deployOn(web1));
+    await api.post(`/jobs/${older.id}/resume`, { retry: ['failed'] });
+    await api.ended(older.id);
+    await site.restart();
+
+    const held = await site.as('oncall').run(deployOn(web2));
+
+    expect([outcomesOf(older), held.state, web2.runs()]).toEqual([['ok', 'failed'], 'failed', []]);
+  });
+
+  test('does not hold a resume back for a host that the same job has mended', async () => {
+    const site = await startLimited(1);
+    const [web1, web2] = site.hosts;
+    const api = site.as('oncall');
+    web1.set('broken');
+    await api.run(deployOn(web1));
+    web1.clear('broken');
+    web2.set('broken');
+    const job = await api.run({ hosts: '@web', command: 'deploy' });
+    web2.clear('broken');
+
+    await api.post(`/jobs/${job.id}/resume`, { retry: ['failed'] });
+
+    expect([outcomesOf(job), outcomesOf(await api.ended(job.id))]).toEqual([
+      ['ok', 'failed'],
+      ['ok', 'ok'],
+    ]);
+  });
+
+  test('counts a failed host that a running resume has left out', async () => {
+    const site = await startLimited(1);
+    const [web1, web2, db] = site.hosts;
+    const api = site.as('oncall');
+    web1.set('broken');
+    const job = await api.run({ hosts: `${web1.host},${db.host}`, command: 'deploy', rollout: { window: 1 } });
+    db.set('hold');
+    await api.post(`/jobs/${job.id}/resume`, { exclude: web1.host });
+    await until(() => db.runs().length > 0);
+
+    const held = await api.run(deployOn(web2));
+
+    expect([held.state, web2.runs()]).toEqual(['failed', []]);
+  });
+
+  test('holds for the resume of a job that began before the policy had it', async () => {
+    const site = await startLimited(1);
+    const [web1, web2] = site.hosts;
+    const api = site.as('oncall');
+    writeFileSync(join(site.dir, 'policy.yaml'), 'constraint: { $db: 1 }');
+    web2.set('broken');
+    const { id } = await api.run(deployOn(web2));
+    await holdJob(api, web1);
+    writeFileSync(join(site.dir, 'policy.yaml'), 'constraint: { $web: 1 }');
+
+    await api.post(`/jobs/${id}/resume`, { retry: ['failed'] });
+    await api.jobWhen(id, (job) => waits(job) || job.state !== 'running');
+
+    expect(web2.runs()).toEqual(['deploy']);
+  });
+
+  test('counts a later job that passed a waiting one before the policy joined their hosts', async () => {
+    const site = await startLimited(1);
+    const [web1, web2, db] = site.hosts;
+    const api = site.as('oncall');
+    await holdJob(api, web1);
+    const second = await api.file(deployOn(web2));
+    await api.jobWhen(second, waits);
+    await holdJob(api, db);
+    // The empty tag gives a warning, which shows when the waiting job has read the policy again.
+    const policy = { tag: { every: site.names, empty: [] }, constraint: { $every: 1, $empty: 1 } };
+    writeFileSync(join(site.dir, 'policy.yaml'), JSON.stringify(policy));
+
+    web1.clear('hold');
+    await api.jobWhen(second, ({ timeline }) => timeline.some(({ event }) => event === 'warning'));
+    db.set('broken');
+    db.clear('hold');
+
+    const held = await api.ended(second);
+    expect([held.message, web2.runs()]).toEqual([expect.stringContaining('a host that may be down'), []]);
+  });
+
   test("holds across an agent's calls through the console", async () => {
     const site = await startLimited(1);
     const [web1, web2] = site.hosts;

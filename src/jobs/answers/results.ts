@@ -19,6 +19,8 @@ interface HostEntry {
   readonly answer: string;
   readonly duration_ms: number | null;
   readonly request_id: string | null;
+  /** When the result was added. Release 0.2.0 did not store this. */
+  readonly time?: string | undefined;
 }
 
 /** The console stores a job's results as these entries. */
@@ -28,6 +30,7 @@ export interface StoredResult {
   readonly stored: StoredAnswer;
   readonly durationMs: number | null;
   readonly requestId: string | null;
+  readonly time: string | undefined;
 }
 
 const MAX_REQUEST_ID_LENGTH = 64;
@@ -76,7 +79,8 @@ export class Results {
       this.#write({ type: 'answer', id, digest: output.digest, answer: fitAnswer(answer, this.#outputBytes) });
     const { host, durationMs = null, requestId } = finished;
     const shortId = requestId && requestId.length <= MAX_REQUEST_ID_LENGTH ? requestId : null;
-    this.#write({ type: 'host', host, answer: id, duration_ms: durationMs, request_id: shortId });
+    const time = new Date().toISOString();
+    this.#write({ type: 'host', host, answer: id, duration_ms: durationMs, request_id: shortId, time });
   }
 
   #write(entry: ResultEntry): void {
@@ -90,8 +94,9 @@ export class Results {
       this.#outputBytes += outputSize(entry.answer);
       return;
     }
-    const stored = this.#answers.get(entry.answer);
-    if (stored) this.#byHost.set(entry.host, { stored, durationMs: entry.duration_ms, requestId: entry.request_id });
-    else this.#byHost.delete(entry.host);
+    const { host, answer, duration_ms: durationMs, request_id: requestId, time } = entry;
+    const stored = this.#answers.get(answer);
+    if (stored) this.#byHost.set(host, { stored, durationMs, requestId, time });
+    else this.#byHost.delete(host);
   }
 }

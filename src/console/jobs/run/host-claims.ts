@@ -29,6 +29,8 @@ export interface Claim {
   readonly hosts: readonly string[];
   /** The same hosts, in the canonical spelling by which they are compared. */
   readonly keys: ReadonlySet<string>;
+  /** Whether the policy's limits have let the job start. */
+  isAdmitted: boolean;
   isReleased: boolean;
 }
 
@@ -87,12 +89,15 @@ export class HostClaims {
     );
   }
 
+  /** Returns the claims, with the oldest first. */
   all(): Claim[] {
     return [...this.#claims.values()];
   }
 
-  claim(job: Job, hosts: readonly string[]): void {
-    this.#claims.set(job, { job, hosts, keys: new Set(hosts.map(this.#hostKey)), isReleased: false });
+  claim(job: Job, hosts: readonly string[]): Claim {
+    const claim = { job, hosts, keys: new Set(hosts.map(this.#hostKey)), isAdmitted: false, isReleased: false };
+    this.#claims.set(job, claim);
+    return claim;
   }
 
   release(job: Job): void {

@@ -71,9 +71,9 @@ export class JobRunner {
 
   /** The caller must already have stored the job's state as `running`. */
   start(job: Job, { spec, hosts, ignored = [] }: PendingStart, secrets: Params): void {
-    const limits = spec.changes ? new SharedLimits(job, this.#claims.all(), this.store, this.context) : undefined;
+    const claim = spec.changes ? this.#claims.claim(job, hosts) : undefined;
+    const limits = claim && new SharedLimits(claim, this.#claims, this.store, this.context);
     const attempt = new JobAttempt(job, secrets, ignored, limits, this.context);
-    if (spec.changes) this.#claims.claim(job, hosts);
     this.#running.set(job, { attempt, ended: this.#run(attempt) });
   }
 

@@ -10,7 +10,7 @@ import type { JobContext } from '../context.js';
 import type { Job } from '../store/job.js';
 import type { JobStore } from '../store/job-store.js';
 import type { JobRecord } from '../store/record.js';
-import type { Claim } from './host-claims.js';
+import type { Claim, HostClaims } from './host-claims.js';
 
 const POLL_MS = 200;
 const HELD_EVENT = 'held by the policy';
@@ -22,7 +22,7 @@ const HELD_MESSAGE =
 /** A failed host of another job uses up a limit of the policy. The message names no host, so every user may see it. */
 export class LimitHeldError extends InputError {}
 
-/** One limit of a job's plan. */
+/** One limit of the policy, as it bears on one job. */
 interface SharedLimit {
   readonly name: string;
   readonly max: number;
@@ -54,6 +54,23 @@ function isDone(job: Job, host: string): boolean {
   return job.results.get(host)?.stored.answer.ok ?? false;
 }
 
+/** Returns when the host's result was stored. For a result without a time, the job's last event stands in. */
+function resultTime(job: Job, host: string): number {
+  const time = job.results.get(host)?.time;
+  return time === undefined ? lastEventTime(job.record) : Date.parse(time);
+}
+
+/** Returns the job's hosts that have failed or are unconfirmed. */
+function failuresIn(job: Job): string[] {
+  const { state, counts, work: spec } = job.record;
+  // Reading results takes a disk access, which the counts of a job that has ended can save.
+  if (state !== 'running' && counts.failed + counts.unconfirmed === 0) return [];
+  return spec.hosts.filter((host) => {
+    const hostState = toHostState(job.results.get(host)?.stored.answer.outcome ?? 'not_run');
+    return hostState === 'failed' || hostState === 'unconfirmed';
+  });
+}
+
 /**
  * Returns the other jobs' hosts that are down, if they leave this job too little room under the limit. Otherwise the
  * list is empty.
@@ -65,13 +82,17 @@ function blockingHosts({ max, needed, otherHosts }: SharedLimit, isDown: (host: 
 
 /** Makes a job that changes things wait until the other jobs leave it room under each of its limits. */
 export class SharedLimits {
-  /** `earlier` are the claims of the jobs that were running when this one started. Later jobs wait for this one. */
+  readonly job: Job;
+
+  /** `claim` is the job's own, and `claims` has those of all the running jobs. */
   constructor(
-    readonly job: Job,
-    readonly earlier: readonly Claim[],
+    readonly claim: Claim,
+    readonly claims: HostClaims,
     readonly store: JobStore,
     readonly context: JobContext,
-  ) {}
+  ) {
+    this.job = claim.job;
+  }
 
   /**
    * Resolves with the prepared rollout once it may start, or once it is told to stop. Rejects with a `LimitHeldError` if
@@ -81,14 +102,25 @@ export class SharedLimits {
     for (;;) {
       const rollout = await prepare();
       if (this.context.policy === undefined || stopSignal.aborted) return rollout;
-      const running = this.earlier.filter(({ isReleased }) => !isReleased);
+      const running = this.#claimsAhead();
       const hasRoom = await this.#buildRoomCheck(rollout.plan(), running);
       // A job that has ended meanwhile may have left a failed host that the check does not know of.
       const isOutdated = (): boolean => running.some(({ isReleased }) => isReleased);
-      if (!isOutdated() && hasRoom()) return rollout;
+      this.claim.isAdmitted = !isOutdated() && hasRoom();
+      if (this.claim.isAdmitted) return rollout;
       // The rollout is prepared again after a wait, since the inventory, the policy or a certificate may have changed.
       await this.#waitUntil(() => stopSignal.aborted || isOutdated() || hasRoom());
     }
+  }
+
+  /**
+   * Returns the claims of the earlier jobs, and of the later jobs that have started. A later job normally waits for this
+   * one, but it may have started under an older policy. It never waits again, so no two jobs can wait for each other.
+   */
+  #claimsAhead(): Claim[] {
+    const all = this.claims.all();
+    const ownIndex = all.indexOf(this.claim);
+    return all.filter(({ isAdmitted }, index) => index < ownIndex || isAdmitted);
   }
 
   async #waitUntil(isOver: () => boolean): Promise<void> {
@@ -106,8 +138,9 @@ export class SharedLimits {
    * Returns a function that says whether the `running` jobs now leave room. Rejects if failed hosts alone leave none.
    */
   async #buildRoomCheck(plan: RolloutPlan, running: readonly Claim[]): Promise<() => boolean> {
-    if (plan.limits.length === 0) return () => true;
-    const failed = this.#failedHosts(running);
+    // A resume takes its plan from the journal, so that plan lacks the limits that the policy has gained since.
+    if (plan.limits.length === 0 && !this.job.folder.hasJournal()) return () => true;
+    const failed = this.#failedHosts();
     const changingJobs = new Map(running.flatMap(({ job, hosts }) => hosts.map((host) => [host, job])));
     const limits = await this.#findSharedLimits(plan, [...failed, ...changingJobs.keys()]);
     this.#refuseIfHeld(limits, (host) => failed.has(host) && !changingJobs.has(host));
@@ -128,49 +161,50 @@ export class SharedLimits {
     }
   }
 
-  /** The hosts whose latest change, in a recent job that is not among the `running`, failed or is unconfirmed. */
-  #failedHosts(running: readonly Claim[]): Set<string> {
-    const skipped = new Set([this.job, ...running.map(({ job }) => job)]);
+  /**
+   * Returns the hosts that have failed or are unconfirmed in another recent job, and on which no change has succeeded
+   * since. The results' own times are compared, because a resume makes a job newer but not its earlier results.
+   */
+  #failedHosts(): Set<string> {
+    const recent = this.store.all().filter(({ record }) => record.work.changes && isRecent(record));
     const since = lastHeldTime(this.job.record);
-    const recent = this.store
-      .all()
-      .filter((job) => job.record.work.changes && !skipped.has(job))
-      .filter(({ record }) => isRecent(record) && lastEventTime(record) > since)
-      .sort((a, b) => lastEventTime(a.record) - lastEventTime(b.record));
-    const failed = new Set<string>();
+    const failureTimes = new Map<string, number>();
     for (const job of recent) {
-      const { counts, work: spec } = job.record;
-      // Reading results takes a disk access, so a job that cannot affect the set is skipped.
-      if (counts.failed + counts.unconfirmed === 0 && !spec.hosts.some((host) => failed.has(host))) continue;
-      for (const host of spec.hosts) {
-        const state = toHostState(job.results.get(host)?.stored.answer.outcome ?? 'not_run');
-        if (state === 'ok') failed.delete(host);
-        else if (state !== 'not_run') failed.add(host);
+      if (job === this.job || lastEventTime(job.record) <= since) continue;
+      for (const host of failuresIn(job)) {
+        failureTimes.set(host, Math.max(resultTime(job, host), failureTimes.get(host) ?? 0));
       }
     }
-    return failed;
+    for (const job of recent) {
+      for (const host of job.record.work.hosts) {
+        const failedAt = failureTimes.get(host);
+        const isMended = failedAt !== undefined && isDone(job, host) && resultTime(job, host) > failedAt;
+        if (isMended) failureTimes.delete(host);
+      }
+    }
+    return new Set(failureTimes.keys());
   }
 
   /**
-   * Returns the plan's limits, each with the other jobs' hosts that it counts. These come from one plan for all the
-   * hosts together, so the current policy applies even to a job that began under an older one, and ignored hosts are
-   * not counted.
+   * Returns the limits on the job's unfinished hosts, each with the other jobs' hosts that it counts. These come from
+   * one plan for all the hosts together, so the current policy applies even to a job that began under an older one, and
+   * ignored hosts are not counted.
    */
   async #findSharedLimits(plan: RolloutPlan, candidates: readonly string[]): Promise<SharedLimit[]> {
     const pending = new Set(plan.hosts.filter((host) => !isDone(this.job, host)));
     // A failed host of this job's own is about to be changed again, which may be the way to mend it.
     const others = new Set(candidates.filter((host) => !pending.has(host)));
-    if (others.size === 0) return [];
+    if (pending.size === 0 || others.size === 0) return [];
     const { fleet, policy } = this.context;
     const options = { ...fleet.options, policy, signal: fleet.closing };
     const together = await Rollout.prepare([...plan.hosts, ...others], 'true', options);
-    const hostsByLimit = new Map(together.plan().limits.map(({ name, hosts }) => [name, hosts]));
-    const limits = plan.limits.map(({ name, max, hosts }) => ({
-      name,
-      max,
-      needed: Math.min(max, hosts.filter((host) => pending.has(host)).length),
-      otherHosts: (hostsByLimit.get(name) ?? []).filter((host) => others.has(host)),
-    }));
+    const ownMaxByName = new Map(plan.limits.map(({ name, max }) => [name, max]));
+    const limits = together.plan().limits.map(({ name, max: combinedMax, hosts }) => {
+      // A percentage can be of a plan's own hosts, and the other jobs' hosts must not raise it.
+      const max = Math.min(combinedMax, ownMaxByName.get(name) ?? Infinity);
+      const needed = Math.min(max, hosts.filter((host) => pending.has(host)).length);
+      return { name, max, needed, otherHosts: hosts.filter((host) => others.has(host)) };
+    });
     return limits.filter(({ needed }) => needed > 0);
   }
 }

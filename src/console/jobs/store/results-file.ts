@@ -12,6 +12,7 @@ const lineSchema = z.discriminatedUnion('type', [
     answer: z.string(),
     duration_ms: z.nullable(z.number()),
     request_id: z.nullable(z.string()),
+    time: z.optional(z.string()),
   }),
 ]);
 
