@@ -1,4 +1,5 @@
 import { type Host, hostMatchesWildcard, isHost, isWildcard, withoutPort } from '../../shared/protocol/host.js';
+import { type InputError, NeedsDiscoveryError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Warn } from '../../shared/text/warning.js';
@@ -16,7 +17,7 @@ import { type UnmatchedTerm, unmatchedTerm } from './unmatched-exclusions.js';
 /** The most names that one selection may spell out or compare, so that no expression takes minutes. */
 const MAX_WORK = 30_000_000;
 
-export type Fail = (message: string) => never;
+export type Fail = (message: string, ErrorClass?: typeof InputError) => never;
 
 /** What the expressions are evaluated for, which decides what their wildcards match. */
 export type Purpose =
@@ -121,8 +122,8 @@ export class Evaluator {
   #findTag(name: string, fail: Fail): Tag {
     const { tags } = this.inventory;
     const needsTags = 'needs an inventory with tags; name one with -i';
-    if (tags.size === 0)
-      fail(name === '*' ? `this ${needsTags}${this.#discoveryHint}` : `the tag ${quoted(name)} ${needsTags}`);
+    if (tags.size === 0 && name === '*') this.#failWithoutDiscovery(`this ${needsTags}`, fail);
+    if (tags.size === 0) fail(`the tag ${quoted(name)} ${needsTags}`);
     if (name === '*') return { expressions: [], values: listingTags(this.inventory) };
     return tags.get(name) ?? fail(`unknown tag ${quoted(name)}${didYouMean(name, tags.keys())}`);
   }
@@ -210,7 +211,7 @@ export class Evaluator {
     narrowed?: HostSet,
   ): Promise<void> {
     const { where, alias } = expression;
-    const fail: Fail = (message) => expression.fail(message, term.offset);
+    const fail: Fail = (message, ErrorClass) => expression.fail(message, term.offset, ErrorClass);
     if (!(term.names.count <= context.limit)) fail(`this makes more than ${context.limit} hosts`);
     const { candidates } = context;
     const excludedFrom = context.kind === 'exclusion' ? context.candidates.hosts : undefined;
@@ -286,7 +287,7 @@ export class Evaluator {
     const isInTag = trail.length > 0;
     if (isFilter && !isInTag) return [];
     if (this.options.scope && !isInTag && !discovery) fail(`no host matches ${quoted(wildcard)}`);
-    if (!discovery) fail(`no host in the inventory matches ${quoted(wildcard)}${this.#discoveryHint}`);
+    if (!discovery) this.#failWithoutDiscovery(`no host in the inventory matches ${quoted(wildcard)}`, fail);
     discovery.onNoMatch?.(wildcard, trail.at(-1), fail);
     return [];
   }
@@ -315,7 +316,9 @@ export class Evaluator {
     if (this.#work > (this.options.maxWork ?? MAX_WORK)) fail('this selection is too large to work out');
   }
 
-  get #discoveryHint(): string {
-    return this.options.couldDiscover ? '; with --discover, it chooses from the hosts at the broker' : '';
+  /** Fails for want of hosts to choose from, and suggests a discovery if one could be made. */
+  #failWithoutDiscovery(message: string, fail: Fail): never {
+    if (!this.options.couldDiscover) fail(message);
+    fail(`${message}; with --discover, it chooses from the hosts at the broker`, NeedsDiscoveryError);
   }
 }

@@ -91,11 +91,11 @@ export class Expression {
   }
 
   /** Throws an error that shows the text with a mark under `offset`. */
-  fail(message: string, offset: number): never {
+  fail(message: string, offset: number, ErrorClass: typeof InputError = InputError): never {
     const start = Math.max(0, offset - 60);
     const before = printable(this.text.slice(start, offset).replace(/\s/g, ' '));
     const after = printable(this.text.slice(offset, offset + 40));
-    throw new InputError(`${this.where}: ${message}\n  ${before}${after}\n  ${' '.repeat(before.length)}^`);
+    throw new ErrorClass(`${this.where}: ${message}\n  ${before}${after}\n  ${' '.repeat(before.length)}^`);
   }
 
   #take(pattern: RegExp): string {

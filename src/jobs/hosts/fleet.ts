@@ -1,5 +1,5 @@
 import { FocaClient, type FocaClientOptions, type HostQuery, type HostScope } from '../../index.js';
-import { reasonOf } from '../../shared/text/errors.js';
+import { NeedsDiscoveryError } from '../../shared/text/errors.js';
 import { KIB, MIB } from '../../shared/text/units.js';
 
 /** The most that is read of one host's list of commands. */
@@ -67,7 +67,7 @@ export class Fleet {
       await this.client().select('foca.invalid', { signal: this.closing });
     } catch (error) {
       // A wildcard in a tag that `ignore` names may match no listed host. The discovery will supply its hosts.
-      if (!reasonOf(error).includes('; with --discover,')) throw error;
+      if (!(error instanceof NeedsDiscoveryError)) throw error;
     }
     return undefined;
   }

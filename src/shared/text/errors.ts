@@ -12,6 +12,9 @@ export class BrokerError extends InputError {
   override readonly code = 'FOCA_BROKER';
 }
 
+/** A wildcard matches no host of the inventory, but a broker is set, and a discovery there might find one. */
+export class NeedsDiscoveryError extends InputError {}
+
 /** The `code` of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
