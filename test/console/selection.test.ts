@@ -57,3 +57,35 @@ test("a warning from inside a tag names no other user's host, and stops no chang
   expect(await warningsFor('dev')).toEqual([expect.not.stringContaining('vault')]);
   expect((await agent.call('drain', { hosts: '@web' })).state).toBe('succeeded');
 });
+
+test('many idle exclusions in a tag give a limited user one warning, and do not stop or hide those of an agent', async () => {
+  const [host] = await startHosts(1);
+  const idle = Array.from({ length: 11 }, (_, index) => `-gone${index}`);
+  const users = { dev: { commands: '*', hosts: '@web' } };
+  const { as, dir } = await startWith(users, { tag: { web: [host.host, ...idle] } }, ['-a']);
+  const agent = await connectAgent(['-a', '-i', 'i.yaml', '--allow', 'drain'], { cwd: dir });
+  await agent.tools();
+
+  const { json } = await as('dev').post('/preview', { hosts: '@web!typo', command: 'drain' });
+
+  expect(json.warnings).toEqual([expect.stringContaining('"typo" matches no'), expect.stringContaining('log')]);
+  expect((await agent.call('drain', { hosts: '@web!typo' })).text).toContain('"typo" matches no');
+  expect((await agent.call('drain', { hosts: '@web' })).state).toBe('succeeded');
+});
+
+test('a tag that the policy redefines is warned of, in the log and in a job that changes things', async () => {
+  const names = (await startHosts(2)).map(({ host }) => host);
+  const dir = scratch({
+    'users.yaml': usersFile({ users: { oncall: { commands: '*' } } }),
+    'i.yaml': JSON.stringify({ tag: { db: names } }),
+    'p.yaml': JSON.stringify({ tag: { db: names.slice(1) } }),
+  });
+  const { as, seen } = await startConsole(dir, ['-a', '-i', 'i.yaml', '--policy', 'p.yaml', '--users', 'users.yaml']);
+  const warning = 'the policy gives @db other hosts than the inventory does';
+  expect(seen.stderr).toContain(warning);
+
+  const { results, timeline } = await as('oncall').run({ hosts: '@db', command: 'drain' });
+
+  expect(results).toHaveLength(2);
+  expect(JSON.stringify(timeline)).toContain(warning);
+});

@@ -42,9 +42,14 @@ export interface Inventory {
 
 export const NO_INVENTORY: Inventory = { tags: new Map(), ignore: [], sources: new Map() };
 
+/** The part of a tag's name before its first dot, such as `colo` of `colo.east`. */
+export function topLevelName(name: string): string {
+  return name.split('.', 1)[0] ?? '';
+}
+
 /** Each of `tags` replaces the inventory's tag of the same top-level name, with all its values. */
 export function withTags(inventory: Inventory, tags: ReadonlyMap<string, Tag>): Inventory {
-  const kept = [...inventory.tags].filter(([name]) => !tags.has(name.split('.', 1)[0] ?? ''));
+  const kept = [...inventory.tags].filter(([name]) => !tags.has(topLevelName(name)));
   return { ...inventory, tags: new Map([...kept, ...tags]) };
 }
 

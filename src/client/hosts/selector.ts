@@ -115,9 +115,19 @@ export class Selector {
     // start, and a source that has not run may list more.
     const hasReadSources = this.inventory.sources.size === 0 || this.#evaluator.hasAskedSource;
     const terms = run === 'new' && hasReadSources ? [...missed, ...missedByIgnore] : missed;
-    if (this.options.onWarning)
-      for (const message of describeUnmatched(terms, known)) this.warn({ code: 'exclusion_unmatched', message });
+    if (this.options.onWarning) this.#warnOfUnmatched(terms, [...include, ...exclude], known);
     return ignored;
+  }
+
+  /** The caller can correct only its `own` expressions, so an exclusion in a tag or in `ignore` has another code. */
+  #warnOfUnmatched(terms: readonly UnmatchedTerm[], own: readonly Expression[], known: KnownHosts): void {
+    const ownPlaces = new Set(own.map(({ where }) => where));
+    const ofCaller = terms.filter(({ where }) => ownPlaces.has(where));
+    const ofInventory = terms.filter(({ where }) => !ownPlaces.has(where));
+    for (const message of describeUnmatched(ofCaller, known)) this.warn({ code: 'exclusion_unmatched', message });
+    for (const message of describeUnmatched(ofInventory, known)) {
+      this.warn({ code: 'inventory_exclusion_unmatched', message });
+    }
   }
 
   /**

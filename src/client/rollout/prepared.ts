@@ -68,6 +68,10 @@ export async function prepare(
   const plan = await makePlan(selection.hosts, command, options, policy, selector);
   if (settings.legacy) selector.warn(LEGACY_WARNING);
   const header = createHeader(plan, settings, given, options, inputs);
+  if (policy && given.scope) {
+    const { warnOfRedefinedTags } = await import('../hosts/redefined-tags.js');
+    await warnOfRedefinedTags(given.scope, policy.tags, inputs, selectorOptions);
+  }
   return {
     id: header.id,
     plan,

@@ -3,6 +3,7 @@
 import { FocaClient, type FocaWarning, type HostScope } from '../../index.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
 import { InputError } from '../../shared/text/errors.js';
+import { oncePer } from '../../shared/text/warning.js';
 import type { JobRequest } from '../api/requests.js';
 import { ApiError } from '../api-error.js';
 import type { Rights } from '../users/rights.js';
@@ -52,10 +53,12 @@ export async function selectHosts(
   rights: Rights,
   onWarning?: (warning: FocaWarning) => void,
 ): Promise<string[]> {
+  // Several warnings may be redacted to the same words.
+  const warnOnce = oncePer('message', onWarning);
   const warn = (warning: FocaWarning): void => {
     // This warning only repeats what was typed. Any other may name a host that a tag or the inventory has.
-    const isOfTypedName = warning.code === 'exclusion_unmatched' && warning.message.startsWith('hosts: ');
-    onWarning?.(isOfTypedName ? warning : { ...warning, message: rights.redactDetails(warning.message) });
+    const isOfTypedName = warning.code === 'exclusion_unmatched';
+    warnOnce(isOfTypedName ? warning : { ...warning, message: rights.redactDetails(warning.message) });
   };
   const result = await catchInputError(scope.select(hosts, warn));
   if (result instanceof InputError) {

@@ -48,9 +48,8 @@ export async function selectHosts(
  * that the agent meant to spare had been changed.
  */
 function requireMatchedExclusions(warnings: readonly FocaWarning[]): void {
-  const all = warnings.filter(({ code }) => code === 'exclusion_unmatched').map(({ message }) => message);
-  // An exclusion inside a tag is the operator's, and the agent could not correct it.
-  const unmatched = all.filter((message) => /^(?:hosts: |\d+ more exclusions)/.test(message));
+  // An exclusion inside a tag has another code. It is the operator's, and the agent could not correct it.
+  const unmatched = warnings.filter(({ code }) => code === 'exclusion_unmatched').map(({ message }) => message);
   if (unmatched.length === 0) return;
   throw new InputError([...unmatched, `Correct the exclusion, or drop it; ${LIST_HOSTS} shows the hosts`].join('\n'));
 }
