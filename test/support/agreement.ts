@@ -62,7 +62,11 @@ const STRICTER = [
   // It names a host that the front end was not given.
   [
     /^not among the hosts that can be reached from here: (.*)/,
-    async ([, names], { own }) => noneOf(await expand(names), own),
+    async ([, names], { own, job }) => {
+      const refused = await expand(names);
+      const written = await expand(job.split(/[,!&^]-?/).filter((term) => !/[@*?]/.test(term)));
+      return noneOf(refused, own) && refused.every((host) => written.includes(host));
+    },
   ],
   // One of its wildcards matches only such hosts.
   [
@@ -74,17 +78,24 @@ const STRICTER = [
       ),
   ],
   // An exclusion narrowly misses a host, and names none of the front end's. foca-multi warns if a tag lists the name.
-  [/^"(.*)" matches no host, so .* is not left out/, ([, written], { own }) => !own.includes(written)],
+  [
+    /^"(.*)" matches no host, so .* is not left out/,
+    ([, written], { own, planned }) => !own.includes(written) && mentions(planned, `"${written}" matches no host`),
+  ],
   // No host is connected that could list the command, so the input cannot be checked. `--plan` asks no host.
   [
     /^none of these hosts has listed its commands/,
     (_, { world, planned }) => noneOf(planned.hosts ?? [], world.connected),
   ],
   // The MCP server starts no change with an exclusion that matches nothing.
-  [/^".*" matches no selected host/, (_, { frontEnd, planned }) => frontEnd === 'mcp' && planned.warnings.length > 0],
+  [
+    /^".*" matches no selected host/,
+    ({ input }, { frontEnd, planned }) => frontEnd === 'mcp' && mentions(planned, input),
+  ],
 ];
 
 const expand = (expression) => new FocaClient().hosts(expression);
+const mentions = ({ warnings = [], refusal = '' }, text) => [...warnings, refusal].some((said) => said.includes(text));
 const noneOf = (hosts, others) => !hosts.some((host) => others.includes(host));
 
 async function isMeantToBeStricter(refusal, facts) {
@@ -197,7 +208,7 @@ export async function expectAgreement(world, seen, connectionFlags = []) {
           const planned = plans[frontEnd === 'mcp' ? world.jobs.length + index : index];
           const expected = multiAnswer(planned);
           const differs = answer.refusal !== undefined && answer.refusal !== expected.refusal;
-          if (differs && (await isMeantToBeStricter(answer.refusal, { frontEnd, world, own, planned }))) {
+          if (differs && (await isMeantToBeStricter(answer.refusal, { frontEnd, world, own, planned, job: hosts }))) {
             note('stricter');
             continue;
           }
