@@ -11,6 +11,9 @@ export const JOB_STATES = [
   'expired',
 ] as const;
 
+/** The event in a job's timeline which says that another job's failed host has kept it from starting. */
+export const HELD_EVENT = 'held by the policy';
+
 export type JobState = (typeof JOB_STATES)[number];
 
 export type HostState = 'ok' | 'failed' | 'unconfirmed' | 'not_run' | 'running' | 'waiting';

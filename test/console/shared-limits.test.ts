@@ -70,11 +70,11 @@ describe("a policy's limit", () => {
     expect(site.hosts[1].runs()).toEqual([]);
   });
 
-  test('ends a job that waited for a host that then failed, and a resume goes on regardless', async () => {
+  test('ends a job that waited for a host that then failed, and only a resume that overrides it goes on', async () => {
     const site = await startLimited(1);
     const [web1, web2] = site.hosts;
     const api = site.as('oncall');
-    await holdJob(api, web1);
+    const first = await holdJob(api, web1);
     const second = await api.file(deployOn(web2));
     await api.jobWhen(second, waits);
 
@@ -83,14 +83,44 @@ describe("a policy's limit", () => {
 
     const held = await api.ended(second);
     expect([held.state, outcomesOf(held), web2.runs()]).toEqual(['failed', ['not_run'], []]);
-    expect(held.message).toContain('resume this job to go on regardless');
+    expect(held.message).toContain('override_policy');
     expect(held.timeline.find(({ event }) => event === 'held by the policy').detail).toBe(
-      `the limit of 1 down in $web counts ${web1.host}, whose last change was not ok`,
+      `the limit of 1 down in $web counts ${web1.host}, which job ${first} has left failed or unconfirmed`,
     );
 
     await api.post(`/jobs/${second}/resume`);
 
-    expect(await api.ended(second)).toMatchObject({ state: 'succeeded' });
+    expect(await api.ended(second)).toMatchObject({ state: 'failed', message: held.message });
+
+    await api.post(`/jobs/${second}/resume`, { override_policy: true });
+
+    const job = await api.ended(second);
+    expect(job).toMatchObject({ state: 'succeeded', attempt: { override_policy: true } });
+    expect(job.timeline.at(-2)).toMatchObject({ event: 'resumed', user: 'oncall', detail: 'override the policy' });
+  });
+
+  test.each([
+    ['succeeds', [], 'succeeded'],
+    ['fails', ['broken'], 'failed'],
+  ])('makes a job wait for a command that outlived the console, until it %s', async (_, files, state) => {
+    const site = await startLimited(1);
+    const [web1, web2] = site.hosts;
+    await holdJob(site.as('oncall'), web1);
+    const second = await site.as('oncall').file(deployOn(web2));
+    await site.as('oncall').jobWhen(second, waits);
+    await site.restart();
+    const api = site.as('oncall');
+
+    await api.post(`/jobs/${second}/resume`, { override_policy: true });
+    await api.jobWhen(second, waits);
+
+    expect(web2.runs()).toEqual([]);
+    expect((await api.post('/jobs', deployOn(web2))).json.message).toContain(`waits to change ${web2.host}`);
+
+    for (const name of files) web1.set(name);
+    web1.clear('hold');
+
+    expect(await api.ended(second)).toMatchObject({ state });
   });
 
   test('counts a failed host across a restart, until a change succeeds on it, and hides its name', async () => {

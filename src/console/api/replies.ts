@@ -53,6 +53,7 @@ export const attempt = z.object({
   retry: z.array(z.enum(['failed', 'unconfirmed'])),
   max_failures: textOrNull,
   exclude: textOrNull,
+  override_policy: z.optional(z.literal(true)),
 });
 
 /** The value that hosts use for a parameter that a step is not given. `hosts` is `null` when all hosts agree. */

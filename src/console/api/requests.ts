@@ -52,6 +52,10 @@ export const resumeRequest = fields({
     hosts,
     'Send these hosts nothing more, in later resumes too; [] takes them back. They then hold no other host up',
   ),
+  override_policy: optionalField(
+    z.boolean({ error: 'true or false' }),
+    'Start though the failed hosts of other jobs that held this one may still be down',
+  ),
   params: optionalField(params, 'The secret parameters, which are not stored'),
   note: optionalField(note, 'Why'),
 });

@@ -195,7 +195,8 @@ export class JobActions {
     const isSameResume = attempt.max_failures === approved.max_failures && attempt.exclude === approved.exclude;
     const isSameInput = spec.secret_params.length === 0 || folder.hasJournal();
     const isSameGated = gated.length === record.gated.length;
-    return attempt.retry.length === 0 && isSameResume && isSameInput && isSameGated;
+    const asksForMore = attempt.retry.length > 0 || attempt.override_policy === true;
+    return !asksForMore && isSameResume && isSameInput && isSameGated;
   }
 
   #planStart(job: Job, { attempt, excluded }: AttemptSettings, scope: HostScope): PendingStart {

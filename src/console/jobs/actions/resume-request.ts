@@ -76,6 +76,7 @@ export async function readAttemptSettings(
     retry: [...new Set(request.retry)],
     max_failures: maxFailures,
     exclude: excluded.length > 0 ? foldHosts(excluded) : null,
+    override_policy: request.override_policy || undefined,
   };
   return { attempt, excluded };
 }
@@ -87,6 +88,7 @@ export function describeResume({ attempt }: AttemptSettings, note: string | unde
     retry.length > 0 && `retry the ${retry.join(' and ')} hosts`,
     maxFailures !== null && `allow ${maxFailures} failed`,
     exclude !== null && `leave out ${exclude}`,
+    attempt.override_policy && 'override the policy',
     note,
   ];
   return parts.filter(Boolean).join('; ');

@@ -1,6 +1,7 @@
 // Prevents two jobs from changing the same host at the same time.
 
 import { type HostResult, wasAnswered } from '../../../index.js';
+import type { Fleet } from '../../../jobs/hosts/fleet.js';
 import { shortTimeoutClient } from '../../../jobs/hosts/listings.js';
 import { describeHosts } from '../../../jobs/hosts/offered-command.js';
 import { ApiError } from '../../api-error.js';
@@ -23,6 +24,24 @@ function isResolved({ until }: UnconfirmedRequest, result: HostResult | undefine
   return hasEnded || Date.parse(until) <= Date.now();
 }
 
+/** Asks each request's host what became of it. A request whose key is not known gets no result. */
+export async function lookUpRequests(
+  requests: readonly UnconfirmedRequest[],
+  fleet: Fleet,
+): Promise<Map<UnconfirmedRequest, HostResult | undefined>> {
+  const queue = [...requests];
+  const results = new Map<UnconfirmedRequest, HostResult | undefined>();
+  const drainQueue = async (): Promise<void> => {
+    for (let request = queue.pop(); request; request = queue.pop()) {
+      if (!request.key) continue;
+      const [result] = await shortTimeoutClient(fleet).getRun(request.host, request.key, { signal: fleet.closing });
+      results.set(request, result);
+    }
+  };
+  await Promise.all(Array.from({ length: MAX_CONCURRENT_LOOKUPS }, drainQueue));
+  return results;
+}
+
 /** The hosts that one running job is changing. */
 export interface Claim {
   readonly job: Job;
@@ -31,6 +50,8 @@ export interface Claim {
   readonly keys: ReadonlySet<string>;
   /** Whether the policy's limits have let the job start. */
   isAdmitted: boolean;
+  /** Whether the job is waiting for room under those limits. */
+  isWaiting: boolean;
   isReleased: boolean;
 }
 
@@ -45,18 +66,9 @@ export class HostClaims {
   /** Asks these hosts about other jobs' unconfirmed requests, and forgets the requests that have ended. */
   async resolveUnconfirmed(hosts: readonly string[], ownJob?: Job): Promise<void> {
     const otherJobs = this.#unconfirmedOn(hosts, ownJob);
-    const queue = otherJobs.flatMap(({ requests }) => requests);
-    const resolved = new Set<UnconfirmedRequest>();
-    const drainQueue = async (): Promise<void> => {
-      for (let request = queue.pop(); request; request = queue.pop()) {
-        const { fleet } = this.context;
-        const [result] = request.key
-          ? await shortTimeoutClient(fleet).getRun(request.host, request.key, { signal: fleet.closing })
-          : [];
-        if (isResolved(request, result)) resolved.add(request);
-      }
-    };
-    await orUnavailable(Promise.all(Array.from({ length: MAX_CONCURRENT_LOOKUPS }, drainQueue)));
+    const requests = otherJobs.flatMap((other) => other.requests);
+    const results = await orUnavailable(lookUpRequests(requests, this.context.fleet));
+    const resolved = new Set(requests.filter((request) => isResolved(request, results.get(request))));
     for (const { job } of otherJobs) {
       const remaining = job.record.in_doubt.filter((request) => !resolved.has(request));
       const hasChanged = remaining.length < job.record.in_doubt.length;
@@ -71,12 +83,13 @@ export class HostClaims {
    */
   requireFree(hosts: readonly string[], rights: Rights, ownJob?: Job): void {
     const describeJob = ({ record }: Job): string => (rights.maySee(record) ? `Job ${record.id}` : 'Another job');
-    for (const { job, keys } of this.#claims.values()) {
+    for (const { job, keys, isWaiting } of this.#claims.values()) {
       const shared = hosts.filter((host) => keys.has(this.#hostKey(host)));
       if (shared.length === 0) continue;
+      const activity = isWaiting ? 'waits to change' : 'is changing';
       throw new ApiError(
         'conflict',
-        `${describeJob(job)} is changing ${describeHosts(shared)}; wait for it to end, or stop it`,
+        `${describeJob(job)} ${activity} ${describeHosts(shared)}; wait for it to end, or stop it`,
       );
     }
     const [other] = this.#unconfirmedOn(hosts, ownJob);
@@ -95,7 +108,14 @@ export class HostClaims {
   }
 
   claim(job: Job, hosts: readonly string[]): Claim {
-    const claim = { job, hosts, keys: new Set(hosts.map(this.#hostKey)), isAdmitted: false, isReleased: false };
+    const claim = {
+      job,
+      hosts,
+      keys: new Set(hosts.map(this.#hostKey)),
+      isAdmitted: false,
+      isWaiting: false,
+      isReleased: false,
+    };
     this.#claims.set(job, claim);
     return claim;
   }

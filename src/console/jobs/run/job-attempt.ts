@@ -100,7 +100,7 @@ export class JobAttempt {
     const end = await this.#attempt.run(rollout ? this.#rolloutTask(rollout) : this.#readTask());
     const reason = this.#describeEnd(end);
     const state = this.#attempt.finalState;
-    if (state === 'failed') return { state, message: reason ?? this.#describeExclusion() };
+    if (state === 'failed') return { state, message: reason ?? this.#describeHostsLeft() };
     const isInterrupted = state === 'stopped' && this.stoppedBy === 'shutdown';
     if (isInterrupted) return { state: 'interrupted', message: 'the console was stopped while it ran' };
     return { state, message: null };
@@ -166,8 +166,11 @@ export class JobAttempt {
     return mayNameOtherHosts && message !== undefined ? this.job.addRestrictedEvent(message) : message;
   }
 
-  #describeExclusion(): string | null {
-    const { exclude } = this.job.record.attempt;
-    return exclude && `not every host is done, since ${shortened(exclude, 300)} was left out`;
+  /** Says which hosts a resume has not tried to finish. */
+  #describeHostsLeft(): string | null {
+    const { number, retry, exclude } = this.job.record.attempt;
+    if (exclude) return `not every host is done, since ${shortened(exclude, 300)} was left out`;
+    const hasLeftFailedHosts = number > 1 && !retry.includes('failed') && this.#attempt.counts.failed > 0;
+    return hasLeftFailedHosts ? 'some hosts have failed, and only a retry of the failed hosts runs them again' : null;
   }
 }

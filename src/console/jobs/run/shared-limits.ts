@@ -1,23 +1,22 @@
 // Holds the policy's limits across jobs. A rollout's scheduler counts only its own hosts, so two jobs could otherwise
 // each take down as many hosts as a limit allows.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Rollout, type RolloutPlan } from '../../../index.js';
+import { type HostResult, Rollout, type RolloutPlan } from '../../../index.js';
 import { describeHosts } from '../../../jobs/hosts/offered-command.js';
-import { toHostState } from '../../../jobs/states.js';
+import { HELD_EVENT } from '../../../jobs/states.js';
 import { InputError } from '../../../shared/text/errors.js';
-import { LIMITS } from '../../limits.js';
 import type { JobContext } from '../context.js';
 import type { Job } from '../store/job.js';
 import type { JobStore } from '../store/job-store.js';
-import type { JobRecord } from '../store/record.js';
-import type { Claim, HostClaims } from './host-claims.js';
+import { type JobRecord, stepCommands, type UnconfirmedRequest } from '../store/record.js';
+import { type Failure, findFailedHosts, isDone } from './failed-hosts.js';
+import { type Claim, type HostClaims, lookUpRequests } from './host-claims.js';
 
-const POLL_MS = 200;
-const HELD_EVENT = 'held by the policy';
+const POLL_MS = 250;
 const WAITING_MESSAGE = 'it waits for an earlier job, since the policy limits how many of these hosts may be down';
 const HELD_MESSAGE =
   'an earlier job has left a host that may be down, and the policy allows no more; ' +
-  'mend that host, or resume this job to go on regardless';
+  'finish that job and resume this one, or resume it and override the policy (override_policy)';
 
 /** A failed host of another job uses up a limit of the policy. The message names no host, so every user may see it. */
 export class LimitHeldError extends InputError {}
@@ -32,43 +31,24 @@ interface SharedLimit {
   readonly otherHosts: readonly string[];
 }
 
-function lastEventTime({ timeline, created_at: createdAt }: JobRecord): number {
-  return Date.parse(timeline.at(-1)?.time ?? createdAt);
+/** What the other jobs left of the limits when the check was made. */
+interface RoomCheck {
+  hasRoom(): boolean;
+  /** Whether a job has ended since the check was made, which may have left a failed host. */
+  hasJobEnded(): boolean;
+  /** The unconfirmed requests of ended jobs that were still running then. */
+  readonly runningRequests: readonly UnconfirmedRequest[];
 }
 
-function isRecent(record: JobRecord): boolean {
-  const mayStillRun = record.in_doubt.some(({ until }) => Date.parse(until) > Date.now());
-  return mayStillRun || lastEventTime(record) > Date.now() - LIMITS.failedHostMs;
-}
-
-/**
- * Returns when the policy last held the job back. A user who has resumed it since then has accepted the earlier
- * failures.
- */
-function lastHeldTime({ timeline }: JobRecord): number {
-  const held = timeline.findLast(({ event }) => event === HELD_EVENT);
+/** Returns the time up to which the attempt accepts failures. An override covers those that had held the job. */
+function acceptedUntil({ attempt, timeline }: JobRecord): number {
+  const held = attempt.override_policy ? timeline.findLast(({ event }) => event === HELD_EVENT) : undefined;
   return held ? Date.parse(held.time) : -Infinity;
 }
 
-function isDone(job: Job, host: string): boolean {
-  return job.results.get(host)?.stored.answer.ok ?? false;
-}
-
-/** Returns when the host's result was stored. For a result without a time, the job's last event stands in. */
-function resultTime(job: Job, host: string): number {
-  const time = job.results.get(host)?.time;
-  return time === undefined ? lastEventTime(job.record) : Date.parse(time);
-}
-
-/** Returns the job's hosts that have failed or are unconfirmed. */
-function failuresIn(job: Job): string[] {
-  const { state, counts, work: spec } = job.record;
-  // Reading results takes a disk access, which the counts of a job that has ended can save.
-  if (state !== 'running' && counts.failed + counts.unconfirmed === 0) return [];
-  return spec.hosts.filter((host) => {
-    const hostState = toHostState(job.results.get(host)?.stored.answer.outcome ?? 'not_run');
-    return hostState === 'failed' || hostState === 'unconfirmed';
-  });
+/** Whether the success of an unconfirmed request leaves nothing to be done or awaited on its host. */
+function endsWithItsCommand({ work: spec }: JobRecord): boolean {
+  return stepCommands(spec).length === 1 && spec.restarts === null && !spec.rollout?.expect_restart;
 }
 
 /**
@@ -102,14 +82,11 @@ export class SharedLimits {
     for (;;) {
       const rollout = await prepare();
       if (this.context.policy === undefined || stopSignal.aborted) return rollout;
-      const running = this.#claimsAhead();
-      const hasRoom = await this.#buildRoomCheck(rollout.plan(), running);
-      // A job that has ended meanwhile may have left a failed host that the check does not know of.
-      const isOutdated = (): boolean => running.some(({ isReleased }) => isReleased);
-      this.claim.isAdmitted = !isOutdated() && hasRoom();
+      const check = await this.#checkRoom(rollout.plan());
+      this.claim.isAdmitted = !check.hasJobEnded() && check.hasRoom();
       if (this.claim.isAdmitted) return rollout;
       // The rollout is prepared again after a wait, since the inventory, the policy or a certificate may have changed.
-      await this.#waitUntil(() => stopSignal.aborted || isOutdated() || hasRoom());
+      await this.#waitForChange(check, stopSignal);
     }
   }
 
@@ -123,66 +100,80 @@ export class SharedLimits {
     return all.filter(({ isAdmitted }, index) => index < ownIndex || isAdmitted);
   }
 
-  async #waitUntil(isOver: () => boolean): Promise<void> {
-    this.#setMessage(WAITING_MESSAGE);
-    while (!isOver()) await sleep(POLL_MS);
-    this.#setMessage(null);
+  async #waitForChange({ hasRoom, hasJobEnded, runningRequests }: RoomCheck, stopSignal: AbortSignal): Promise<void> {
+    this.#setWaiting(true);
+    while (!stopSignal.aborted && !hasJobEnded() && !hasRoom()) {
+      await sleep(POLL_MS);
+      const results = await lookUpRequests(runningRequests, this.context.fleet);
+      if (runningRequests.some((request) => !results.get(request)?.stillRunning)) break;
+    }
+    this.#setWaiting(false);
   }
 
-  #setMessage(message: string | null): void {
-    this.job.update({ message });
+  #setWaiting(isWaiting: boolean): void {
+    this.claim.isWaiting = isWaiting;
+    this.job.update({ message: isWaiting ? WAITING_MESSAGE : null });
     this.job.notifyListeners();
   }
 
-  /**
-   * Returns a function that says whether the `running` jobs now leave room. Rejects if failed hosts alone leave none.
-   */
-  async #buildRoomCheck(plan: RolloutPlan, running: readonly Claim[]): Promise<() => boolean> {
+  /** Rejects if failed hosts alone leave the job no room. */
+  async #checkRoom(plan: RolloutPlan): Promise<RoomCheck> {
     // A resume takes its plan from the journal, so that plan lacks the limits that the policy has gained since.
-    if (plan.limits.length === 0 && !this.job.folder.hasJournal()) return () => true;
-    const failed = this.#failedHosts();
-    const changingJobs = new Map(running.flatMap(({ job, hosts }) => hosts.map((host) => [host, job])));
-    const limits = await this.#findSharedLimits(plan, [...failed, ...changingJobs.keys()]);
-    this.#refuseIfHeld(limits, (host) => failed.has(host) && !changingJobs.has(host));
+    const hasNoLimits = plan.limits.length === 0 && !this.job.folder.hasJournal();
+    if (hasNoLimits) return { hasRoom: () => true, hasJobEnded: () => false, runningRequests: [] };
+
+    const claims = this.#claimsAhead();
+    const changingJobs = new Map(claims.flatMap(({ job, hosts }) => hosts.map((host) => [host, job])));
+    const failures = findFailedHosts(this.store, this.job);
+    for (const host of changingJobs.keys()) failures.delete(host);
+    const limits = await this.#findSharedLimits(plan, [...failures.keys(), ...changingJobs.keys()]);
+    const { down, runningRequests } = await this.#sortFailures(failures, limits);
+    this.#refuseIfHeld(limits, down);
+
+    const stillRunning = new Set(runningRequests.map(({ host }) => host));
     const mayBeDown = (host: string): boolean => {
       const job = changingJobs.get(host);
-      return job === undefined || !isDone(job, host);
+      return job ? !isDone(job, host) : down.has(host) || stillRunning.has(host);
     };
-    return () => limits.every((limit) => blockingHosts(limit, mayBeDown).length === 0);
+    return {
+      hasRoom: () => limits.every((limit) => blockingHosts(limit, mayBeDown).length === 0),
+      hasJobEnded: () => claims.some(({ isReleased }) => isReleased),
+      runningRequests,
+    };
   }
 
-  #refuseIfHeld(limits: readonly SharedLimit[], hasFailed: (host: string) => boolean): void {
+  /** Asks the unconfirmed hosts under the limits what became of their requests, and returns those that may be down. */
+  async #sortFailures(
+    failures: ReadonlyMap<string, Failure>,
+    limits: readonly SharedLimit[],
+  ): Promise<{ down: Map<string, Failure>; runningRequests: UnconfirmedRequest[] }> {
+    const counted = new Set(limits.flatMap(({ otherHosts }) => otherHosts));
+    const jobs = new Set([...failures.values()].map(({ job }) => job));
+    const requests = [...jobs].flatMap((job) =>
+      job.record.in_doubt.filter(({ host }) => counted.has(host) && failures.get(host)?.job === job),
+    );
+    const results = await lookUpRequests(requests, this.context.fleet);
+    const resultByHost = new Map<string, HostResult | undefined>(
+      requests.map((each) => [each.host, results.get(each)]),
+    );
+    const accepted = acceptedUntil(this.job.record);
+    const down = [...failures].filter(([host, { job, time }]) => {
+      const result = resultByHost.get(host);
+      const hasSucceeded = result?.ok && endsWithItsCommand(job.record);
+      return time > accepted && !hasSucceeded && !result?.stillRunning;
+    });
+    return { down: new Map(down), runningRequests: requests.filter((each) => results.get(each)?.stillRunning) };
+  }
+
+  #refuseIfHeld(limits: readonly SharedLimit[], down: ReadonlyMap<string, Failure>): void {
     for (const limit of limits) {
-      const hosts = blockingHosts(limit, hasFailed);
+      const hosts = blockingHosts(limit, (host) => down.has(host));
       if (hosts.length === 0) continue;
-      const detail = `the limit of ${limit.max} down in ${limit.name} counts ${describeHosts(hosts)}, whose last change was not ok`;
-      this.job.addRestrictedEvent(detail, HELD_EVENT);
+      const jobIds = [...new Set(hosts.map((host) => down.get(host)?.job.record.id))].join(', ');
+      const counts = `the limit of ${limit.max} down in ${limit.name} counts ${describeHosts(hosts)}`;
+      this.job.addRestrictedEvent(`${counts}, which job ${jobIds} has left failed or unconfirmed`, HELD_EVENT);
       throw new LimitHeldError(HELD_MESSAGE);
     }
-  }
-
-  /**
-   * Returns the hosts that have failed or are unconfirmed in another recent job, and on which no change has succeeded
-   * since. The results' own times are compared, because a resume makes a job newer but not its earlier results.
-   */
-  #failedHosts(): Set<string> {
-    const recent = this.store.all().filter(({ record }) => record.work.changes && isRecent(record));
-    const since = lastHeldTime(this.job.record);
-    const failureTimes = new Map<string, number>();
-    for (const job of recent) {
-      if (job === this.job || lastEventTime(job.record) <= since) continue;
-      for (const host of failuresIn(job)) {
-        failureTimes.set(host, Math.max(resultTime(job, host), failureTimes.get(host) ?? 0));
-      }
-    }
-    for (const job of recent) {
-      for (const host of job.record.work.hosts) {
-        const failedAt = failureTimes.get(host);
-        const isMended = failedAt !== undefined && isDone(job, host) && resultTime(job, host) > failedAt;
-        if (isMended) failureTimes.delete(host);
-      }
-    }
-    return new Set(failureTimes.keys());
   }
 
   /**

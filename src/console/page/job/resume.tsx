@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { HELD_EVENT } from '../../../jobs/states.js';
 import type { Counts, JobDetail } from '../../api/replies.js';
 import type { ResumeRequest } from '../../api/requests.js';
 import { counted, visible } from '../format.js';
@@ -24,6 +25,7 @@ export function AttemptFact({ job: { attempt } }: { job: JobDetail }): JSX.Eleme
     attempt.retry.includes('unconfirmed') && 'run the unconfirmed ones again, where a step may then run twice',
     attempt.max_failures !== null && `allow ${attempt.max_failures} to fail`,
     attempt.exclude !== null && `leave out ${attempt.exclude}`,
+    attempt.override_policy && 'override the policy, though hosts of other jobs may be down',
   ];
   return <Fact name={`Attempt ${attempt.number}`}>{parts.filter(Boolean).join('; ')}</Fact>;
 }
@@ -39,6 +41,7 @@ export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProp
   const [retriesUnconfirmed, setRetriesUnconfirmed] = useState(false);
   const [maxFailures, setMaxFailures] = useState(initialMaxFailures(job, counts, retries));
   const [exclude, setExclude] = useState(job.attempt.exclude ?? '');
+  const [overridesPolicy, setOverridesPolicy] = useState(false);
   const [secrets, setSecrets] = useState<Record<string, string>>({});
   const plannedMaxFailures = String(job.plan?.max_failures ?? 0);
   // An empty field shows the planned limit, so the last attempt's own must not be carried over.
@@ -47,6 +50,7 @@ export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProp
     retry: [...(retriesFailed ? ['failed' as const] : []), ...(retriesUnconfirmed ? ['unconfirmed' as const] : [])],
     max_failures: maxFailures.trim() || limitIfEmpty,
     exclude: exclude.trim(),
+    override_policy: overridesPolicy,
     params: secrets,
   };
   const isRollout = job.rollout !== null;
@@ -67,6 +71,11 @@ export function ResumeDialog({ job, counts, retries, send, onClose }: ResumeProp
       {counts.unconfirmed > 0 && isRollout && (
         <Option isOn={retriesUnconfirmed} onChange={setRetriesUnconfirmed}>
           Run unconfirmed hosts again if they cannot tell what happened. <strong>A step may then run twice.</strong>
+        </Option>
+      )}
+      {job.timeline.some(({ event }) => event === HELD_EVENT) && (
+        <Option isOn={overridesPolicy} onChange={setOverridesPolicy}>
+          Override the policy. <strong>More hosts may then be down than it allows.</strong>
         </Option>
       )}
       <div class="columns two">
