@@ -83,6 +83,8 @@ test('a tag that the policy redefines is warned of, in the log and in a job that
   const { as, seen } = await startConsole(dir, ['-a', '-i', 'i.yaml', '--policy', 'p.yaml', '--users', 'users.yaml']);
   const warning = 'the policy gives @db other hosts than the inventory does';
   expect(seen.stderr).toContain(warning);
+  const preview = await as('oncall').post('/preview', { hosts: '@db', command: 'drain' });
+  expect(preview.json.warnings).toEqual([expect.stringContaining(warning)]);
 
   const { results, timeline } = await as('oncall').run({ hosts: '@db', command: 'drain' });
 

@@ -1,6 +1,6 @@
 // Turns a request into the exact specification of a job, or says which of its fields are wrong.
 
-import { foldHosts, type HostScope, Rollout } from '../../../index.js';
+import { type FocaWarning, foldHosts, type HostScope, Rollout } from '../../../index.js';
 import { MASK } from '../../../jobs/answers/secret-mask.js';
 import { clientTimeoutSeconds, describeHosts, secrecyWarnings } from '../../../jobs/hosts/offered-command.js';
 import { quoted } from '../../../shared/text/printable.js';
@@ -28,8 +28,13 @@ export interface CheckedJob {
   readonly warnings: readonly string[];
 }
 
-async function previewPlan(spec: JobSpec, settings: RolloutSettings, { fleet, policy }: JobContext): Promise<Plan> {
-  const options = { ...toRolloutOptions(settings, fleet.options), policy, signal: fleet.closing };
+async function previewPlan(
+  spec: JobSpec,
+  settings: RolloutSettings,
+  { fleet, policy }: JobContext,
+  onWarning: (warning: FocaWarning) => void,
+): Promise<Plan> {
+  const options = { ...toRolloutOptions(settings, fleet.options), policy, signal: fleet.closing, onWarning };
   const rollout = await Rollout.prepare(spec.hosts, [spec.command, ...spec.args], options);
   const { window, ramp = [], canary, maxFailures, waves } = rollout.plan();
   return {
@@ -101,11 +106,16 @@ export async function checkJobRequest(
     rollout: draft.rollout ?? (changes ? {} : null),
     timeout: timeout === Infinity ? null : timeout,
   };
-  const plan = spec.rollout && (await orUnavailable(previewPlan(spec, spec.rollout, context)));
+  const planWarnings: string[] = [];
+  const onWarning = ({ code, message }: FocaWarning): void => {
+    context.log.warn(message);
+    if (code === 'policy_tag_differs') planWarnings.push(rights.redactDetails(message));
+  };
+  const plan = spec.rollout && (await orUnavailable(previewPlan(spec, spec.rollout, context, onWarning)));
   return {
     spec,
     secrets: Object.fromEntries(secrets),
     plan,
-    warnings: [...draft.warnings, ...offerWarnings(offers)],
+    warnings: [...draft.warnings, ...planWarnings, ...offerWarnings(offers)],
   };
 }
