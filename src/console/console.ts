@@ -2,9 +2,10 @@ import { getRequestListener } from '@hono/node-server';
 import { groupCommands, Rollout } from '../index.js';
 import { Fleet, type FleetSetup } from '../jobs/hosts/fleet.js';
 import { Listings } from '../jobs/hosts/listings.js';
+import { filterReachable, reachableHosts } from '../jobs/hosts/scope-hosts.js';
 import type { Log } from '../jobs/log.js';
 import { machineNames } from '../shared/runtime/cross-site.js';
-import { InputError } from '../shared/text/errors.js';
+import { InputError, NeedsDiscoveryError, NoHostsError } from '../shared/text/errors.js';
 import { createApp } from './http/app.js';
 import { Connections } from './http/connections.js';
 import { Logins } from './http/logins.js';
@@ -73,7 +74,7 @@ export class Console {
     await (scope ? this.#checkPolicy(fleet) : this.#checkPolicyFile(fleet));
     // Evaluating each user's hosts reports a wrong expression before anyone logs in.
     for (const { hosts } of users.values()) {
-      if (hosts) await scope?.filter(hosts, ({ message }) => log.warn(message));
+      if (hosts && scope) await filterReachable(scope, hosts, ({ message }) => log.warn(message));
     }
     return { address, fleet };
   }
@@ -149,7 +150,7 @@ export class Console {
 
   /** Each rollout reads the policy again, so this check only serves to report a fault early. */
   async #checkPolicy(fleet: Fleet): Promise<void> {
-    const { hosts } = await fleet.scope();
+    const hosts = reachableHosts(await fleet.scope());
     await Rollout.prepare(hosts, 'true', { ...fleet.options, policy: this.#options.policy });
   }
 
@@ -158,7 +159,8 @@ export class Console {
     const { policy } = this.#options;
     if (policy === undefined) return;
     await Rollout.prepare([], 'true', { ...fleet.options, policy }).catch((error: unknown) => {
-      if (!(error instanceof InputError) || error.message.startsWith(`${policy}:`)) throw error;
+      const isForLackOfHosts = error instanceof NoHostsError || error instanceof NeedsDiscoveryError;
+      if (!isForLackOfHosts) throw error;
     });
   }
 
@@ -184,7 +186,7 @@ export class Console {
   }
 
   async #logRuleWarnings({ fleet, listings, access, log }: JobContext): Promise<void> {
-    const offered = groupCommands(listings.cached(fleet.lastScope?.hosts ?? [])).map(({ name }) => name);
+    const offered = groupCommands(listings.cached(reachableHosts(fleet.lastScope))).map(({ name }) => name);
     for (const warning of ruleWarnings(access.file, offered)) log.warn(warning);
     // Evaluating a user's rights logs a warning if their host expression matches no host.
     for (const name of access.file.users.keys()) await access.rightsForUser(name, fleet.lastScope);

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { HostStatus } from '../index.js';
 import type { Fleet } from '../jobs/hosts/fleet.js';
 import { type Listings, shortTimeoutClient } from '../jobs/hosts/listings.js';
+import { reachableHosts } from '../jobs/hosts/scope-hosts.js';
 import type { Log } from '../jobs/log.js';
 import { reasonOf } from '../shared/text/errors.js';
 import { shortened } from '../shared/text/printable.js';
@@ -76,7 +77,7 @@ export class Survey {
   async #askAll(): Promise<void> {
     const { fleet, listings } = this;
     try {
-      const { hosts } = await fleet.scope();
+      const hosts = reachableHosts(await fleet.scope());
       const present = new Set(hosts);
       this.#statuses = new Map([...this.#statuses].filter(([host]) => present.has(host)));
       listings.keepOnly(hosts);

@@ -17,11 +17,11 @@ vi.mock('../../src/client/broker/load-broker.js', async () => {
 });
 
 test.each([
-  ['an inventory', fc.constant(undefined)],
-  ['a discovery', fc.subarray(NAMES, { minLength: 3 })],
+  ['an inventory', fc.constant(undefined), []],
+  ['a discovery', fc.subarray(NAMES, { minLength: 3 }), ['absent']],
 ])(
   'foca-multi, the console and the MCP server select and plan alike from %s',
-  async (_, connected) => {
+  async (_, connected, moreKinds) => {
     network.daemon = (await startDaemon({ commands: { [COMMAND]: { cmd: 'true' } }, host_names: NAMES })).host;
     const seen = {};
 
@@ -36,7 +36,7 @@ test.each([
     });
 
     expect(Object.keys(seen)).toEqual(
-      expect.arrayContaining(['plan', 'several waves', 'warning', 'refusal', 'stricter']),
+      expect.arrayContaining(['plan', 'several waves', 'warning', 'refusal', 'stricter', ...moreKinds]),
     );
     expect(seen.plan).toBeGreaterThan(seen.stricter);
   },

@@ -44,6 +44,20 @@ test("a limited user's mistake is explained, though the inventory has tags with 
   expect((await select('dev', '@colo.eats')).message).toContain('did you mean "colo.east"');
 });
 
+test('the error of a broken tag names no host, and the log has its cause', async () => {
+  const inventory = { tag: { broken: ['vault1,@typo'] } };
+  const { select, dir, seen } = await startWith({ oncall: { commands: '*' } }, inventory);
+  const agent = await connectAgent([...HOSTS, '-i', 'i.yaml'], { cwd: dir });
+
+  for (const hosts of ['@broken', '*!@broken', '*!broken']) {
+    for (const said of [(await select('oncall', hosts)).message, (await agent.call('list_hosts', { hosts })).text]) {
+      expect(said).toContain('the tag "broken" cannot be evaluated');
+      expect(said).not.toContain('vault1');
+    }
+  }
+  expect(seen.stderr).toMatch(/@broken is left out: .*unknown tag "typo"/);
+});
+
 test("a warning from inside a tag names no other user's host, and stops no change by an agent", async () => {
   const [host] = await startHosts(1);
   const users = { oncall: { commands: '*' }, dev: { commands: '*', hosts: '@web' } };

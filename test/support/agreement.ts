@@ -120,10 +120,14 @@ const isAboutJob = (warning) => !/^-x: |inventory\.yaml:1:|policy\.yaml/.test(wa
 const isAboutPolicy = (warning) => warning.includes('policy.yaml');
 const distinct = (messages) => [...new Set(messages.map(plain))].sort();
 
-function multiAnswer({ refusal, hosts, waves, warnings }) {
+const ABSENT = /In the inventory, but not discovered: ([^\s;]+)/;
+const absentIn = (text = '') => ABSENT.exec(text)?.[1] ?? '';
+
+function multiAnswer({ refusal, hosts, absent = [], waves, warnings }) {
   if (refusal) return { refusal: plain(refusal) };
   return {
     hosts: foldHosts(hosts),
+    absent: foldHosts(absent),
     waves: waves.map(foldHosts),
     warnings: distinct(warnings.filter(isAboutJob)),
     policyWarnings: distinct(warnings.filter(isAboutPolicy)),
@@ -133,9 +137,10 @@ function multiAnswer({ refusal, hosts, waves, warnings }) {
 function jobAnswer({ hosts, plan }, warnings, logged) {
   return {
     hosts,
+    absent: absentIn(warnings.join('\n')),
     waves: plan.first_waves.map((wave) => wave.hosts),
     // Only a front end asks the hosts before it plans.
-    warnings: distinct(warnings.filter((warning) => !warning.startsWith('Not answering'))),
+    warnings: distinct(warnings.filter((warning) => !warning.startsWith('Not answering') && !ABSENT.test(warning))),
     policyWarnings: distinct(logged.filter(isAboutPolicy)),
   };
 }
@@ -151,12 +156,13 @@ async function mcpAnswer(agent, { api, logged }, hosts) {
   const { link, handle, message } = await agent.call(COMMAND, { hosts });
   if (!link) return { refusal: plain(message) };
   const { notes } = await agent.call('list_hosts', { hosts });
+  expect(absentIn(message), hosts).toBe(absentIn(notes.join('\n')));
   // The MCP server would otherwise take a later job on the same hosts for a repeat.
   const { json: withdrawn } = await api.post(`/jobs/${link.split('/').at(-1)}/stop`);
   await agent.call('get_result', { handle });
   return jobAnswer(
     withdrawn,
-    notes.filter((note) => /matches/.test(note)),
+    notes.filter((note) => /matches/.test(note) || ABSENT.test(note)),
     logged,
   );
 }
@@ -218,6 +224,7 @@ export async function expectAgreement(world, seen, connectionFlags = []) {
           expect(answer, `${frontEnd}: ${hosts}`).toEqual(expected);
           note(answer.refusal ? 'refusal' : 'plan');
           if (answer.warnings?.length > 0) note('warning');
+          if (answer.absent) note('absent');
           if (frontEnd === 'console' && answer.waves?.length > 1) note('several waves');
         }
       }

@@ -1,5 +1,5 @@
 import { type Host, hostMatchesWildcard, isHost, isWildcard, withoutPort } from '../../shared/protocol/host.js';
-import { type InputError, NeedsDiscoveryError } from '../../shared/text/errors.js';
+import { InputError, NeedsDiscoveryError, TagError } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
 import type { Warn } from '../../shared/text/warning.js';
@@ -98,9 +98,15 @@ export class Evaluator {
     // "Every host" does not depend on the candidates.
     const candidates = name === '*' ? undefined : given;
     const context: Context = { kind: 'selection', candidates, trail: [...trail, name], limit: MAX_HOSTS };
-    const hosts = this.tags.get(name, candidates) ?? (await this.#evaluateTag(name, fail, context));
-    this.tags.set(name, candidates, hosts, trail);
-    return hosts;
+    try {
+      const hosts = this.tags.get(name, candidates) ?? (await this.#evaluateTag(name, fail, context));
+      this.tags.set(name, candidates, hosts, trail);
+      return hosts;
+    } catch (error) {
+      const isNamedInScope = this.options.scope !== undefined && trail.length === 0;
+      const isDefined = this.inventory.tags.has(name) || this.#sourceAnswers.has(name);
+      throw error instanceof InputError && isNamedInScope && isDefined ? new TagError(name, error) : error;
+    }
   }
 
   async #evaluateTag(name: string, fail: Fail, context: Context): Promise<HostSet> {

@@ -44,7 +44,7 @@ export async function warnOfRedefinedTags(
   const snapshot = copyInputs(scope);
   const differing = new Set<string>();
   // A tag is compared as a selection and as an exclusion, since its wildcards match more hosts in an exclusion.
-  for (const excludedFrom of [undefined, new HostSet(options.port, scope.hosts)]) {
+  for (const excludedFrom of [undefined, new HostSet(options.port, [...scope.hosts, ...scope.absent])]) {
     const inScope = tagReader(snapshot, options, excludedFrom);
     const inPolicy = tagReader(withPolicy, options, excludedFrom);
     for (const name of redefined) {

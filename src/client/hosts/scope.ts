@@ -19,21 +19,31 @@ const MAX_NAMES = 20_000;
 /** How often an expression may go through all the hosts. A tag, a wildcard or an exclusion does so at most once. */
 const MAX_PASSES = 50;
 
-/** A fixed set of hosts. Evaluating an expression in it reads no inventory, runs no source and asks no broker. */
+/**
+ * A fixed set of hosts: those in `hosts` and, after a discovery, those in `absent`. Evaluating an expression in it reads
+ * no inventory, runs no source and asks no broker.
+ */
 export interface HostScope extends HostSelection {
-  /** Every host that it can reach. After a discovery, that includes those in `absent`. */
-  readonly hosts: readonly string[];
   /** The inventory's tags, each with only the hosts that are in the scope. */
   readonly tags: readonly TagInfo[];
-  /** The hosts of an expression, as the scope spells them. Rejects if it has none, or names one outside the scope. */
+  /**
+   * The hosts of an expression, as the scope spells them. A name or a tag may give a host of `absent`, but a wildcard
+   * does not. Rejects if it has no host, or names one outside the scope.
+   */
   select(hosts: HostSources, onWarning?: (warning: FocaWarning) => void): Promise<string[]>;
   /** A key that is equal for every spelling of one host. */
   keyOf(host: string): string;
   /**
-   * As `select`, but it leaves out the hosts that are outside the scope, and may give none. Its wildcards also match
-   * the hosts in `absent`.
+   * As `select`, but it leaves out the hosts that are outside the scope, and may give none. With `withAbsent`, its
+   * wildcards also match the hosts in `absent`.
    */
-  filter(hosts: HostSources, onWarning?: (warning: FocaWarning) => void): Promise<string[]>;
+  filter(
+    hosts: HostSources,
+    onWarning?: (warning: FocaWarning) => void,
+    options?: { readonly withAbsent?: boolean | undefined },
+  ): Promise<string[]>;
+  /** The hosts in `absent` that an expression does not select, but would if they were connected. */
+  findAbsent(hosts: HostSources): Promise<string[]>;
 }
 
 /** A selection, and the inputs that it was made from. */
@@ -112,9 +122,10 @@ class SnapshotScope implements HostScope {
     const present = new HostSet(port, [...(inputs.connected ?? []), ...selection.hosts, ...selection.ignored]);
     const isMissing = (host: Host): boolean => !present.covers(host);
     this.absent = ifAllConnected.selection.hosts.filter(isMissing);
-    this.hosts = [...selection.hosts, ...this.absent];
+    this.hosts = selection.hosts;
     this.ignored = [...selection.ignored, ...ifAllConnected.selection.ignored.filter(isMissing)];
-    const boundary = new Boundary(this.hosts, this.ignored, port, inputs.connected !== undefined);
+    const reachable = [...this.hosts, ...this.absent];
+    const boundary = new Boundary(reachable, this.ignored, port, inputs.connected !== undefined);
     this.#boundary = boundary;
     this.tags = [...tags.hostsByTag].map(([name, hosts]) => ({
       name,
@@ -124,7 +135,7 @@ class SnapshotScope implements HostScope {
     this.#actual = createView(actual, port);
     this.#ifAllConnected = ifAllConnected === actual ? this.#actual : createView(ifAllConnected, port);
     // Names and tags are counted twice: once as they are spelt out, and once as an exclusion goes through them.
-    const hostCount = Math.max(this.hosts.length + this.ignored.length, tags.listed.size);
+    const hostCount = Math.max(reachable.length + this.ignored.length, tags.listed.size);
     this.#maxWork = 2 * (MAX_NAMES + tags.work) + MAX_PASSES * hostCount;
     inputsByScope.set(this, inputs);
   }
@@ -133,31 +144,45 @@ class SnapshotScope implements HostScope {
     return this.#selectIn(this.#actual, parseSources(hosts, 'hosts', onWarning), { onWarning });
   }
 
-  async filter(hosts: HostSources, onWarning: Warn = () => {}): Promise<string[]> {
+  async filter(hosts: HostSources, onWarning: Warn = () => {}, { withAbsent = false } = {}): Promise<string[]> {
     const include = parseSources(hosts, 'hosts', onWarning);
     // Only the actual discovery can show that an excluded name misses a connected host, so it is always checked.
     const selected = await this.#selectIn(this.#actual, include, { onWarning, isFilter: true });
-    if (this.absent.length === 0) return selected;
+    if (!withAbsent || this.absent.length === 0) return selected;
     const absent = new Set(this.absent);
     const ifConnected = await this.#selectIn(this.#ifAllConnected, include, { isFilter: true });
     return [...new Set([...selected, ...ifConnected.filter((host) => absent.has(host))])];
+  }
+
+  async findAbsent(hosts: HostSources): Promise<string[]> {
+    const include = parseSources(hosts, 'hosts', () => {});
+    if (this.absent.length === 0) return [];
+    const selected = new Set(await this.#selectIn(this.#actual, include, { isFilter: true }));
+    // This only evaluates, since a selection would refuse an exclusion that narrowly misses a host which is away.
+    const options = { ...this.#optionsFor(this.#ifAllConnected), isFilter: true };
+    const expected = await selectorFor(this.#ifAllConnected.inputs, options).evaluate(include);
+    return this.absent.filter((host) => expected.covers(host) && !selected.has(host));
   }
 
   keyOf(host: string): string {
     return this.#boundary.keyOf(host);
   }
 
+  #optionsFor({ everyHost }: View): SelectorOptions {
+    const boundary = this.#boundary;
+    const scope = { boundary, everyHost };
+    return { port: boundary.defaultPort, maxWork: this.#maxWork, refuseNearMatches: true, scope };
+  }
+
   async #selectIn(
-    { inputs, everyHost }: View,
+    view: View,
     include: readonly Expression[],
     options: Pick<SelectorOptions, 'onWarning' | 'isFilter'>,
   ): Promise<Host[]> {
-    checkNameCount(include, this.hosts.length);
-    const boundary = this.#boundary;
-    const limits = { maxWork: this.#maxWork, refuseNearMatches: true, scope: { boundary, everyHost } };
+    checkNameCount(include, this.hosts.length + this.absent.length);
     const query = { include, exclude: [] };
-    const { selection } = await selectFrom(inputs, query, { ...options, ...limits, port: boundary.defaultPort });
-    return boundary.respell(selection.hosts);
+    const { selection } = await selectFrom(view.inputs, query, { ...options, ...this.#optionsFor(view) });
+    return this.#boundary.respell(selection.hosts);
   }
 }
 

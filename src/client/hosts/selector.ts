@@ -1,5 +1,5 @@
 import type { Host } from '../../shared/protocol/host.js';
-import { InputError } from '../../shared/text/errors.js';
+import { InputError, NoHostsError } from '../../shared/text/errors.js';
 import type { Warn } from '../../shared/text/warning.js';
 import { Candidates } from './candidates.js';
 import { Evaluator, type Fail } from './evaluator.js';
@@ -103,7 +103,7 @@ export class Selector {
     const ignored = remove(toIgnore);
     if (set.size === 0 && !this.options.isFilter) {
       const cause = ignored.length > 0 ? ': the inventory ignores all that were' : '';
-      throw new InputError(`no hosts are selected${cause}`);
+      throw new NoHostsError(`no hosts are selected${cause}`);
     }
 
     const known = this.knownHosts();

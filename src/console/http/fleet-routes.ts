@@ -1,8 +1,9 @@
 // The routes that show a user their hosts, the hosts' commands, and what an expression selects.
 
 import { Hono } from 'hono';
-import { type CommandGroup, foldHosts, groupCommands, type HostScope, type ParamInfo } from '../../index.js';
+import { type CommandGroup, foldHosts, groupCommands, type ParamInfo } from '../../index.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
+import { reachableHosts } from '../../jobs/hosts/scope-hosts.js';
 import type { CommandList, CommandReply, FleetHost, FleetReply, ParamRules, Selection } from '../api/replies.js';
 import { commandsQuery, hostsQuery } from '../api/requests.js';
 import { currentScope } from '../jobs/context.js';
@@ -10,8 +11,6 @@ import { selectHosts } from '../jobs/select-hosts.js';
 import type { Services } from '../services.js';
 import type { Rights } from '../users/rights.js';
 import { type Call, type Env, readQuery } from './call.js';
-
-const NO_HOSTS: Pick<HostScope, 'hosts' | 'tags' | 'absent'> = { hosts: [], tags: [], absent: [] };
 
 interface UserFleet {
   readonly rights: Rights;
@@ -76,9 +75,9 @@ export function fleetRoutes(services: Services): Hono<Env> {
   async function readUserFleet(call: Call): Promise<UserFleet> {
     await survey.refreshIfDue();
     const rights = await access.rightsForToken(call.var.tokenHash, fleet.lastScope);
-    const scope = fleet.lastScope ?? NO_HOSTS;
+    const scope = fleet.lastScope;
     const own = (hosts: readonly string[]): string[] => hosts.filter((host) => rights.reaches(host));
-    const tags = scope.tags.map(({ name, values, hosts: all }) => {
+    const tags = (scope?.tags ?? []).map(({ name, values, hosts: all }) => {
       const hosts = own(all);
       return { name, values, hosts, expression: hosts.length === all.length ? `@${name}` : foldHosts(hosts) };
     });
@@ -90,8 +89,8 @@ export function fleetRoutes(services: Services): Hono<Env> {
     return {
       rights,
       state,
-      hosts: own(scope.hosts),
-      absent: own(scope.absent),
+      hosts: own(reachableHosts(scope)),
+      absent: own(scope?.absent ?? []),
       tags: tags.filter(({ hosts }) => hosts.length > 0),
     };
   }

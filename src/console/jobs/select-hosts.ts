@@ -2,6 +2,7 @@
 
 import { FocaClient, type FocaWarning, type HostScope } from '../../index.js';
 import { describeHosts } from '../../jobs/hosts/offered-command.js';
+import { reachableHosts, selectForCaller } from '../../jobs/hosts/scope-hosts.js';
 import { InputError } from '../../shared/text/errors.js';
 import { oncePer } from '../../shared/text/warning.js';
 import type { JobRequest } from '../api/requests.js';
@@ -36,12 +37,13 @@ async function catchInputError(selection: Promise<string[]>): Promise<string[] |
 /** The refusal that the expression would get if the console had no hosts but this user's. */
 async function refusalAmongOwn(hosts: Expression, scope: HostScope, rights: Rights): Promise<ApiError> {
   const own = (all: readonly string[]): string[] => all.filter((host) => rights.reaches(host));
-  if (own(scope.hosts).length === 0) return outsideOwnHosts(rights);
+  const ownHosts = own(reachableHosts(scope));
+  if (ownHosts.length === 0) return outsideOwnHosts(rights);
   // A tag with values cannot list hosts too. Its values declare it.
   const leafTags = scope.tags.filter(({ values }) => values.length === 0);
   const tags = leafTags.map(({ name, hosts }) => [name, own(hosts)] as const);
   const tag = Object.fromEntries(tags.filter(([, members]) => members.length > 0));
-  const ownScope = new FocaClient({ inventory: { tag } }).scope(own(scope.hosts));
+  const ownScope = new FocaClient({ inventory: { tag } }).scope(ownHosts);
   const result = await catchInputError(ownScope.then((narrowed) => narrowed.select(hosts)));
   return result instanceof InputError ? invalidExpression(result) : outsideOwnHosts(rights);
 }
@@ -60,7 +62,7 @@ export async function selectHosts(
     const isOfTypedName = warning.code === 'exclusion_unmatched';
     warnOnce(isOfTypedName ? warning : { ...warning, message: rights.redactDetails(warning.message) });
   };
-  const result = await catchInputError(scope.select(hosts, warn));
+  const result = await catchInputError(selectForCaller(scope, hosts, warn));
   if (result instanceof InputError) {
     throw rights.hasAllHosts ? invalidExpression(result) : await refusalAmongOwn(hosts, scope, rights);
   }

@@ -1,6 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { userInfo } from 'node:os';
 import type { HostScope } from '../../index.js';
+import { filterReachable } from '../../jobs/hosts/scope-hosts.js';
 import type { Log } from '../../jobs/log.js';
 import { isEntryName } from '../../shared/text/entry-name.js';
 import { InputError } from '../../shared/text/errors.js';
@@ -71,7 +72,7 @@ export class Access {
     if (!hosts) return undefined;
     if (!scope) return new Set();
     try {
-      const own = await scope.filter(hosts, ({ message }) => this.log.warn(message));
+      const own = await filterReachable(scope, hosts, ({ message }) => this.log.warn(message));
       if (own.length === 0) this.log.warn(`${hosts[0]?.label}: none of the console's hosts is ${name}'s`);
       return new Set(own);
     } catch (error) {

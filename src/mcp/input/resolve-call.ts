@@ -1,6 +1,8 @@
 // Turns the arguments of a command's tool into a `ResolvedCall`, with parsed input and exact hosts.
+
 import * as z from 'zod/mini';
 import type { FocaWarning, HostScope, InputFault } from '../../index.js';
+import { describeAbsent, selectForCaller } from '../../jobs/hosts/scope-hosts.js';
 import { fields, hosts, note, params, text, toWords, words } from '../../jobs/json-input.js';
 import { InputError, reasonOf } from '../../shared/text/errors.js';
 import type { ResolvedCall } from '../calls/tracked-job.js';
@@ -30,14 +32,19 @@ function hostsAdvice(expression: unknown, { tags }: HostScope): string {
   return expression === 'all' ? 'For all hosts write "*"' : `${LIST_HOSTS} shows the hosts and tags`;
 }
 
-export async function selectHosts(
-  expression: z.output<typeof hosts>,
-  { fleet }: McpContext,
-): Promise<{ hosts: string[]; warnings: FocaWarning[] }> {
+export interface SelectedHosts {
+  readonly hosts: readonly string[];
+  readonly warnings: readonly FocaWarning[];
+  /** Names the listed hosts that the expression misses because they are not connected. */
+  readonly absentNote?: string | undefined;
+}
+
+export async function selectHosts(expression: z.output<typeof hosts>, { fleet }: McpContext): Promise<SelectedHosts> {
   const scope = await fleet.scope();
   const warnings: FocaWarning[] = [];
   try {
-    return { hosts: await scope.select(expression, (warning) => warnings.push(warning)), warnings };
+    const selected = await selectForCaller(scope, expression, (warning) => warnings.push(warning));
+    return { hosts: selected, warnings, absentNote: await describeAbsent(scope, expression) };
   } catch (error) {
     throw error instanceof InputError ? new InputError(`${error.message}\n${hostsAdvice(expression, scope)}`) : error;
   }
@@ -86,10 +93,10 @@ export async function resolveCall(tool: CommandTool, given: Arguments, context: 
   };
   const { hosts: expression, args = [], reason, ...rest } = parseArguments(commandArguments, readers, given);
   const input = { ...rest, args: parseArgs(args) };
-  const { hosts: selected, warnings } = await selectHosts(expression, context);
+  const { hosts: selected, warnings, absentNote } = await selectHosts(expression, context);
   if (!tool.isReadOnly) requireMatchedExclusions(warnings);
-  if (selected.length <= context.maxHosts)
-    return { tool, hosts: selected, input, reason, warning: warnings[0]?.message };
+  const warning = [absentNote, warnings[0]?.message].filter(Boolean).join('; ') || undefined;
+  if (selected.length <= context.maxHosts) return { tool, hosts: selected, input, reason, warning };
   const message = `these are ${selected.length} hosts, and one call takes at most ${context.maxHosts}; narrow them, as by a tag`;
   throw inputError([{ field: 'hosts', message }]);
 }

@@ -2,13 +2,14 @@
 
 import type { CallToolResult, Tool } from '@modelcontextprotocol/server';
 import * as z from 'zod/mini';
-import { type FocaWarning, foldHosts } from '../../index.js';
+import { foldHosts } from '../../index.js';
+import { reachableHosts } from '../../jobs/hosts/scope-hosts.js';
 import { fields, hosts as hostsField } from '../../jobs/json-input.js';
 import { shortened } from '../../shared/text/printable.js';
 import type { McpContext } from '../context.js';
 import { awaitInventory, waitOrAbort } from '../deadline.js';
 import { type Arguments, hostsFromText, parseArguments, unlessFiller } from '../input/arguments.js';
-import { selectHosts } from '../input/resolve-call.js';
+import { type SelectedHosts, selectHosts } from '../input/resolve-call.js';
 import { shortLine, toolResult } from '../replies/tool-result.js';
 import type { ToolRegistry } from './registry.js';
 import { describeSilentHosts } from './silent-hosts.js';
@@ -71,9 +72,9 @@ function describeMissingTools(registry: ToolRegistry, listed: readonly Tool[], s
 async function hostsToList(
   expression: z.output<typeof hostsField> | undefined,
   context: McpContext,
-): Promise<{ hosts: readonly string[]; warnings: readonly FocaWarning[] }> {
+): Promise<SelectedHosts> {
   if (expression !== undefined) return selectHosts(expression, context);
-  return { hosts: (await context.fleet.scope()).hosts, warnings: [] };
+  return { hosts: reachableHosts(await context.fleet.scope()), warnings: [] };
 }
 
 /** `listed` are the tools that the client has, if it has asked for them. */
@@ -85,7 +86,7 @@ export async function listHosts(
 ): Promise<CallToolResult> {
   const { context } = registry;
   const { hosts: expression } = parseArguments(listArguments, listReaders, given);
-  const { hosts, warnings } = await awaitInventory(hostsToList(expression, context), deadline);
+  const { hosts, warnings, absentNote } = await awaitInventory(hostsToList(expression, context), deadline);
   const startedAt = performance.now();
   await waitOrAbort(context.listings.refresh(hosts), deadline);
   registry.rebuild();
@@ -96,6 +97,7 @@ export async function listHosts(
   const names = [hosts, silent].map((each) => shortened(foldHosts(each), MAX_HOSTS_LENGTH));
   const isCut = leftOut > 0 || [...names, ...tags.map((tag) => tag.hosts)].some((text) => text.endsWith('...'));
   const notes = [
+    ...(absentNote ? [shortLine(absentNote)] : []),
     ...warnings.slice(0, MAX_WARNINGS).map(({ message }) => shortLine(message)),
     ...describeSilentHosts(current),
     ...(current.length < hosts.length

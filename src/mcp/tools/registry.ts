@@ -3,6 +3,7 @@ import type { Tool } from '@modelcontextprotocol/server';
 import { type CommandReply, commandList } from '../../console/api/replies.js';
 import { type CommandGroup, groupCommands } from '../../index.js';
 import type { Listing } from '../../jobs/hosts/listings.js';
+import { reachableHosts } from '../../jobs/hosts/scope-hosts.js';
 import { reasonOf } from '../../shared/text/errors.js';
 import { quoted } from '../../shared/text/printable.js';
 import { didYouMean } from '../../shared/text/suggest.js';
@@ -110,7 +111,7 @@ export class ToolRegistry {
   /** Rebuilds the tools from the listings that have arrived so far. */
   rebuild(): void {
     const { fleet, listings, allow } = this.context;
-    const latest = listings.cached(fleet.lastScope?.hosts ?? []);
+    const latest = listings.cached(reachableHosts(fleet.lastScope));
     const answered = latest.flatMap((listing) =>
       listing.commands ? listing : (this.#answered.get(listing.host) ?? []),
     );
@@ -157,7 +158,7 @@ export class ToolRegistry {
 
   async #askHosts(trigger: Trigger): Promise<void> {
     const { fleet, listings } = this.context;
-    const { hosts } = await fleet.scope();
+    const hosts = reachableHosts(await fleet.scope());
     listings.keepOnly(hosts);
     const isPaused = (listing: Listing): boolean =>
       trigger === 'poll' && refusesCredential(listing) && performance.now() < listing.askedAt + PAUSE_AFTER_REFUSAL_MS;
@@ -173,7 +174,7 @@ export class ToolRegistry {
 
   #warnings(): string[] {
     const names = this.#offered.map(({ name }) => name);
-    const silent = describeSilentHosts(this.context.listings.cached(this.context.fleet.lastScope?.hosts ?? []));
+    const silent = describeSilentHosts(this.context.listings.cached(reachableHosts(this.context.fleet.lastScope)));
     if (names.length === 0) return ['no host has listed a command yet', ...silent];
     const unmatched = this.context.allow.filter((pattern) => !names.some((name) => matchesWildcard(pattern, name)));
     const allowWarnings = unmatched.map(

@@ -15,6 +15,19 @@ export class BrokerError extends InputError {
 /** A wildcard matches no host of the inventory, but a broker is set, and a discovery there might find one. */
 export class NeedsDiscoveryError extends InputError {}
 
+/** A selection has no host. */
+export class NoHostsError extends InputError {}
+
+/** An expression in a scope names a tag, and evaluating that tag's own definition fails. */
+export class TagError extends InputError {
+  constructor(
+    readonly tag: string,
+    cause: InputError,
+  ) {
+    super(cause.message, { cause });
+  }
+}
+
 /** The `code` of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;

@@ -124,7 +124,7 @@ describe('a scope', () => {
   ])('of %j %j has only those hosts that are away which it names', async (hosts, more, away) => {
     const scope = await scopeOf(hosts, { tag: TAGS, ...more });
 
-    expect([scope.absent, scope.hosts.filter((host) => !CONNECTED.includes(host))]).toEqual([away, away]);
+    expect([scope.absent, scope.hosts.filter((host) => !CONNECTED.includes(host))]).toEqual([away, []]);
     expect((await scope.select('@known')).filter((host) => !CONNECTED.includes(host))).toEqual(away);
   });
 
@@ -134,10 +134,22 @@ describe('a scope', () => {
     expect(await (await scopeOf('@*', inventory)).select('@known&web*')).toEqual(['web2', 'web3', 'web4']);
   });
 
-  test('selects only connected hosts by a wildcard, and filters those that are away by it too', async () => {
+  test('selects only connected hosts by a wildcard, and filters those that are away by it only on request', async () => {
     const scope = await scopeOf('@*');
 
-    expect([await scope.select('db*'), await scope.filter('db*')]).toEqual([['db1'], ['db1', 'db2']]);
+    expect([await scope.select('db*'), await scope.filter('db*')]).toEqual([['db1'], ['db1']]);
+    expect(await scope.filter('db*', undefined, { withAbsent: true })).toEqual(['db1', 'db2']);
+    await expect(scope.filter('*!web03', undefined, { withAbsent: true })).rejects.toThrow('web3 is not left out');
+  });
+
+  test.each([
+    ['*', ['web3', 'web4', 'db2']],
+    ['@web!web4', ['web3']],
+    ['web*,web3', ['web4']],
+    ['web*!web03', ['web3', 'web4']],
+    ['@known', []],
+  ])('finds the hosts that %s misses because they are away, as a selection does', async (hosts, away) => {
+    expect([await (await scopeOf('@*')).findAbsent(hosts), (await select(hosts)).absent]).toEqual([away, away]);
   });
 
   test('is refused if its exclusion narrowly misses a host that is away', async () => {

@@ -134,6 +134,35 @@ describe('with --discover, as in foca-multi,', () => {
     expect(groupsOf(await agent.call('look', { hosts: '@web' })).sort()).toEqual(['1 unreachable', '2 ok']);
   });
 
+  test('a job on a wildcard names the listed hosts that are away, and to a limited user only their own', async () => {
+    const { start, connect } = await startFleet(['web1', 'web2', 'web3'], ['web1', 'web2'], WEB);
+    const [{ as }, agent] = await Promise.all([start(), connect()]);
+    await agent.tools();
+    const job = { hosts: '*', command: 'look' };
+    const note = 'In the inventory, but not discovered: ';
+
+    expect((await as('oncall').post('/preview', job)).json.warnings).toEqual([`${note}old1,web3`]);
+    const { timeline } = await as('webber').run(job);
+    expect(timeline.filter(({ event }) => event === 'warning')).toMatchObject([{ detail: `${note}web3` }]);
+    for (const command of ['look', 'deploy']) {
+      expect((await agent.call(command, { hosts: 'web*' })).text).toContain(`${note}web3`);
+    }
+  });
+
+  test('a console starts with a sound policy, and not with a faulty one, before any host is connected', async () => {
+    const inventory = { tag: { lab: ['old1'] }, ignore: '@lab' };
+    const policies = { 'sound.yaml': 'tag: { lab: ["lab*"] }', 'plain.yaml': '{}', 'faulty.yaml': 'constraints: {}' };
+    const { start } = await startFleet(['web1'], [], inventory, policies);
+
+    await expect(start('--policy', 'faulty.yaml')).rejects.toThrow('faulty.yaml:1');
+    await expect(start('--policy', 'missing.yaml')).rejects.toThrow('missing.yaml');
+    for (const policy of ['plain.yaml', 'sound.yaml']) {
+      const { child, ended } = await start('--policy', policy);
+      child.kill('SIGTERM');
+      await ended;
+    }
+  });
+
   test('a tag that narrowly misses a host is refused as an exclusion', async () => {
     const users = usersFile({ users: { oncall: { commands: '*' }, dev: { commands: '*', hosts: '*!@prod' } } });
     const names = ['db01', 'web1'];

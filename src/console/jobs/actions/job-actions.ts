@@ -3,6 +3,7 @@
 
 import type { HostScope } from '../../../index.js';
 import { describeHosts } from '../../../jobs/hosts/offered-command.js';
+import { reachableHosts } from '../../../jobs/hosts/scope-hosts.js';
 import type { JobState } from '../../../jobs/states.js';
 import { InputError } from '../../../shared/text/errors.js';
 import type { Params } from '../../api/replies.js';
@@ -44,7 +45,7 @@ function requireHostsAndRights(
   asker: Rights | undefined,
   scope: HostScope,
 ): void {
-  const present = new Set(scope.hosts);
+  const present = new Set(reachableHosts(scope));
   const gone = hosts.filter((host) => !present.has(host));
   if (gone.length > 0) {
     const advice = 'a resume can leave such hosts out';

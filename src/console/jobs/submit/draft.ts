@@ -3,6 +3,7 @@
 
 import type { HostScope } from '../../../index.js';
 import { findInputFaults, withCommonestVariant } from '../../../jobs/hosts/offered-command.js';
+import { describeAbsent, reachableHosts } from '../../../jobs/hosts/scope-hosts.js';
 import { toWords } from '../../../jobs/json-input.js';
 import { quoted } from '../../../shared/text/printable.js';
 import type { RolloutSettings } from '../../api/replies.js';
@@ -20,7 +21,7 @@ export interface Draft {
   readonly hosts: readonly string[];
   readonly steps: Steps;
   readonly rollout: RolloutSettings | null;
-  /** Warnings about the host expression. They name only what the user typed, and the hosts that it selects. */
+  /** Warnings about the host expression. They name only what the user typed, and the user's own hosts. */
   readonly warnings: readonly string[];
 }
 
@@ -29,7 +30,7 @@ export interface Draft {
  * input while the host expression is still wrong.
  */
 function likelyInputFaults(steps: Steps, scope: HostScope, rights: Rights, { listings }: JobContext): FieldFault[] {
-  const userHosts = scope.hosts.filter((host) => rights.reaches(host));
+  const userHosts = reachableHosts(scope).filter((host) => rights.reaches(host));
   const [offer] = stepOffers(steps, listings.cached(userHosts));
   return findInputFaults(withCommonestVariant(offer), offer.step.input);
 }
@@ -62,5 +63,7 @@ export async function draftJob(
     throw error instanceof ApiError ? ApiError.at([...error.faults, ...otherFaults()], error.reason) : error;
   });
   if (reader.faults.length > 0) throw ApiError.at(otherFaults());
+  const absentNote = await describeAbsent(scope, request.hosts, (host) => rights.reaches(host));
+  if (absentNote) warnings.push(absentNote);
   return { hosts, steps, rollout, warnings };
 }

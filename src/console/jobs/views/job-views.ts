@@ -1,7 +1,9 @@
 // Builds the API's replies about jobs: a summary, the details, a page of the history, and the groups of equal answers.
+
 import { foldHosts, type HostScope } from '../../../index.js';
 import { differencesFrom } from '../../../jobs/answers/differences.js';
 import { type AnswerGroup, groupByAnswer } from '../../../jobs/answers/groups.js';
+import { filterReachable } from '../../../jobs/hosts/scope-hosts.js';
 import { matchesWildcard } from '../../../shared/text/wildcard.js';
 import type { Group, GroupPage, JobDetail, JobPage, JobSummary, Preview } from '../../api/replies.js';
 import type { GroupsQuery, HistoryQuery } from '../../api/requests.js';
@@ -81,8 +83,8 @@ export function jobDetail(job: Job, runner: JobRunner, rights: Rights): JobDetai
 
 /** A host that has left the fleet is still found by its name. */
 async function resolveHostFilter(expression: string, scope: HostScope | undefined): Promise<Set<string>> {
-  const present = await scope?.filter(expression).catch(() => []);
-  return new Set([expression, ...(present ?? [])]);
+  const present = scope ? await filterReachable(scope, expression).catch(() => []) : [];
+  return new Set([expression, ...present]);
 }
 
 function matchesQuery(
