@@ -100,7 +100,7 @@ export class CallerConnection implements Connection {
   }
 
   #retry(failure: string): void {
-    this.#lastFailure = `${failure}; -t sets how long to wait`;
+    this.#lastFailure = `${failure}; the connect timeout (-t in foca-multi) sets how long to wait`;
     this.dropStream();
     this.#retryTimer = setTimeout(() => this.dialler.dial(this), RETRY_MS);
   }

@@ -15,7 +15,8 @@ import { CALLER_PING_MS, connectUnlessAborted, newSession } from './caller-link.
 /** More handshakes at once would keep this process too busy to answer the pings of the streams that are open. */
 const MAX_HANDSHAKES = 256;
 
-const NOT_CONNECTED = 'no host is connected to the broker under this name; --discover --list shows those that are';
+const NOT_CONNECTED =
+  'no host is connected to the broker under this name; "foca-multi --discover --list" shows those that are';
 const HAS_PORT = 'it is written with a port, and the broker knows a host only by its name';
 
 /** The client's side of the broker, for one run. Whoever opens it must close it. */
