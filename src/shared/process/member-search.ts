@@ -115,8 +115,12 @@ export class MemberSearch {
 
   async #examine({ pid, isZombie }: ProcessEntry): Promise<'member' | 'unrelated' | 'unknown'> {
     const environment = isZombie ? [] : await readEnvironment(pid);
-    if (environment.length > 0) return environment.includes(this.marker) ? 'member' : 'unrelated';
-    const isUnchanged = isZombie || readProcess(pid) !== undefined;
+    if (environment?.length) return environment.includes(this.marker) ? 'member' : 'unrelated';
+    const entry = readProcess(pid);
+    // On a busy machine, several readings in a row can fall within an exec.
+    const mayBeInExec = environment === undefined && !entry?.hasEmptyEnvironment;
+    if (mayBeInExec) return 'unknown';
+    const isUnchanged = isZombie || entry !== undefined;
     if (this.#seenEmpty.has(pid) && isUnchanged) return 'unrelated';
     this.#seenEmpty.add(pid);
     return 'unknown';

@@ -12,6 +12,8 @@ export interface ProcessEntry {
   readonly startedAt: number;
   /** The process has exited, and waits to be reaped. */
   readonly isZombie: boolean;
+  /** The process has finished its exec, and was given no variables. */
+  readonly hasEmptyEnvironment: boolean;
 }
 
 export interface ProcessScan {
@@ -40,7 +42,17 @@ function readEntry(pid: number): ProcessEntry | 'gone' | 'hidden' {
   const fields = text.slice(text.lastIndexOf(')') + 2).split(' ');
   // A process whose first thread has ended shows as a zombie while its other threads run.
   const isZombie = (fields[0] === 'Z' || fields[0] === 'X') && Number(fields[17]) <= 1;
-  return { pid, parent: Number(fields[1]), group: Number(fields[2]), startedAt: Number(fields[19]), isZombie };
+  // Both addresses are 0 in the middle of an exec.
+  const [environmentStart, environmentEnd] = fields.slice(47, 49);
+  const hasEmptyEnvironment = environmentStart !== '0' && environmentStart === environmentEnd;
+  return {
+    pid,
+    parent: Number(fields[1]),
+    group: Number(fields[2]),
+    startedAt: Number(fields[19]),
+    isZombie,
+    hasEmptyEnvironment,
+  };
 }
 
 /**
@@ -79,12 +91,14 @@ export function scanProcesses(): Promise<ProcessScan> {
 }
 
 /**
- * The `NAME=value` lines of a process. There are none when it has ended, is in the middle of an exec or belongs to
- * another user. It is read off the event loop, because it waits on a lock that a stuck process can hold.
+ * The `NAME=value` lines of a process. There are none when it has ended or belongs to another user. The result is
+ * undefined when the file is empty, as it also is in the middle of an exec. It is read off the event loop, because it
+ * waits on a lock that a stuck process can hold.
  */
-export async function readEnvironment(pid: number): Promise<string[]> {
+export async function readEnvironment(pid: number): Promise<string[] | undefined> {
   try {
-    return (await readFile(`/proc/${pid}/environ`, 'latin1')).split('\0').filter((line) => line !== '');
+    const text = await readFile(`/proc/${pid}/environ`, 'latin1');
+    return text === '' ? undefined : text.split('\0').filter((line) => line !== '');
   } catch (error) {
     if (isShortage(error)) throw error;
     return [];
