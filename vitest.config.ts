@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { SlowFirst } from './test/support/slow-first.js';
 
 /** A worker runs one file after another, which saves starting Node and loading the libraries for each file. */
 const quickTests = {
@@ -24,7 +25,8 @@ export default defineConfig({
   test: {
     globalSetup: 'test/support/build.ts',
     // Tests also wait for timeouts and for each other's processes, so two cores need more than two workers.
-    maxWorkers: 4,
+    maxWorkers: 5,
+    sequence: { sequencer: SlowFirst },
     reporters: ['dot'],
     coverage: {
       provider: 'custom',
