@@ -1,23 +1,22 @@
 import type { Host } from '../shared/protocol/host.js';
 import { HEADER, MEDIA, WANTS_COMPACT, WANTS_MARK } from '../shared/protocol/wire.js';
-import type { CommandRequest, HttpRequest } from './http/command-request.js';
-import { NO_REPLY } from './http/connection-errors.js';
-import { HostSession } from './http/host-session.js';
-import { type ExchangeSpec, exchange } from './http/http-exchange.js';
-import { findProtocolMismatch } from './http/protocol-mismatch.js';
 import {
   type BodyReader,
   type Deliver,
   MAX_SHORT_REPLY_BYTES,
-  type PageReply,
-  type ParsedReply,
   readEvents,
   readJson,
   readJsonOrCut,
   readLegacy,
   readPage,
   searchPage,
-} from './http/replies.js';
+} from './http/body-readers.js';
+import type { CommandRequest, HttpRequest } from './http/command-request.js';
+import { NO_REPLY } from './http/connection-errors.js';
+import { HostSession } from './http/host-session.js';
+import { type ExchangeSpec, exchange } from './http/http-exchange.js';
+import type { PageReply, ParsedReply } from './http/parsed-reply.js';
+import { findProtocolMismatch } from './http/protocol-mismatch.js';
 import type { ReplyHead } from './http/reply-parser.js';
 import { parseExpiryMetric, parseStatus } from './http/status-page.js';
 import type { DaemonStatus } from './inspection-types.js';

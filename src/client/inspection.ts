@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Host } from '../shared/protocol/host.js';
 import type { HostClient } from './host-client.js';
-import type { ParsedReply } from './http/replies.js';
+import type { ParsedReply } from './http/parsed-reply.js';
 import type { CommandInfo, DaemonStatus, HostCommands, HostReport, HostStatus } from './inspection-types.js';
 import { LISTING_PATH, parseListing } from './listing.js';
 

@@ -1,6 +1,6 @@
 import type { Host } from '../shared/protocol/host.js';
 import { STREAMS } from '../shared/protocol/wire.js';
-import type { Deliver } from './http/replies.js';
+import type { Deliver } from './http/body-readers.js';
 import { hostResult, outputBuffer, withoutOutput } from './result.js';
 import type { HostResult, OnOutput } from './types.js';
 

@@ -1,5 +1,5 @@
 import type { Host } from '../shared/protocol/host.js';
-import type { ParsedReply } from './http/replies.js';
+import type { ParsedReply } from './http/parsed-reply.js';
 import { hostResult } from './result.js';
 import type { HostResult } from './types.js';
 

@@ -1,6 +1,6 @@
 import { HEADER } from '../../shared/protocol/wire.js';
 import { KeptConnection } from './kept-connection.js';
-import { isFromDaemon } from './replies.js';
+import { isFromDaemon } from './parsed-reply.js';
 import type { ReplyHead } from './reply-parser.js';
 
 /** A mark is checked strictly, because it is later written into a header, a query and the journal. */

@@ -4,8 +4,8 @@ import { createSecureContext, type SecureContext } from 'node:tls';
 import type { Host } from '../../shared/protocol/host.js';
 import type { Interrupter } from '../interrupter.js';
 import type { Settings } from '../settings.js';
+import { readAnyReply } from './body-readers.js';
 import { exchange } from './http-exchange.js';
-import { readAnyReply } from './replies.js';
 
 let sharedContext: SecureContext | undefined;
 

@@ -2,7 +2,7 @@
 import { describeUnpacedRestart, type RestartKind } from '../../shared/protocol/restarts.js';
 import { quoted } from '../../shared/text/printable.js';
 import type { HostClient } from '../host-client.js';
-import type { PageReply, ParsedReply } from '../http/replies.js';
+import type { PageReply, ParsedReply } from '../http/parsed-reply.js';
 import type { CommandInfo } from '../inspection-types.js';
 import { LISTING_PATH, parseListing } from '../listing.js';
 import { hostResult, isHostResult } from '../result.js';

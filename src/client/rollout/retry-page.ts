@@ -1,5 +1,5 @@
 import type { HostClient } from '../host-client.js';
-import type { PageReply } from '../http/replies.js';
+import type { PageReply } from '../http/parsed-reply.js';
 
 const MAX_TRIES = 4;
 const PAUSE_MS = 50;

@@ -2,7 +2,7 @@ import { RUN_OUTCOMES } from '../../shared/protocol/outcome.js';
 import { NOT_WATCHED, type RestartKind } from '../../shared/protocol/restarts.js';
 import { resultFromReply } from '../host-client.js';
 import type { CommandRequest } from '../http/command-request.js';
-import type { ParsedReply } from '../http/replies.js';
+import type { ParsedReply } from '../http/parsed-reply.js';
 import { OutputForwarder } from '../output-forwarder.js';
 import { hostResult, isHostResult } from '../result.js';
 import { type RunStatus, resultFromRunStatus } from '../run-status.js';
