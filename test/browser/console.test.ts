@@ -111,6 +111,26 @@ test('a rollout is watched to its failure, and retried', async () => {
   expect(site.runs().map((runs) => runs.join())).toEqual(['drain,deploy', 'drain,deploy,deploy', 'drain,deploy']);
 });
 
+test("a job that another job's failed host has held goes on when the policy is overridden", async () => {
+  const site = await startTeam({
+    args: ['--policy', 'policy.yaml'],
+    files: { 'policy.yaml': 'constraint: { $web: 1 }' },
+  });
+  const [web1, web2] = site.hosts;
+  web1.set('broken');
+  await site.as('oncall').run({ hosts: web1.host, command: 'deploy' });
+  const { id } = await site.as('oncall').run({ hosts: web2.host, command: 'deploy' });
+  const page = await open(site, 'oncall', { path: `/jobs/${id}` });
+
+  await press(page, 'Resume');
+  await page.getByLabel('Override the policy').check();
+  await expectAccessible(page);
+  await press(page.getByRole('dialog'), 'Resume');
+
+  await stateIs(page, 'succeeded');
+  expect(web2.runs()).toEqual(['deploy']);
+});
+
 test("an emptied field for failures means the limit that it shows, and not an interrupted attempt's", async () => {
   const site = await startTeam();
   site.hosts[0].set('broken');
