@@ -4,6 +4,7 @@ import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 import { createCapture, type OutputCapture } from '../../shared/process/capture.js';
 import { STREAMS } from '../../shared/protocol/wire.js';
+import { formatCutNote } from '../../shared/text/cut-note.js';
 import { formatSize } from '../../shared/text/units.js';
 import { type JsonObject, parseJsonObject } from './json-fields.js';
 
@@ -69,7 +70,7 @@ class OutputField {
     const tail = this.#tail.take().bytes;
     if (!this.isCut) return Buffer.concat([head, tail]);
     const [start, end] = [trimHead(head), trimTail(tail)];
-    const note = `\n[foca: ${this.#totalBytes - start.length - end.length} bytes left out]\n`;
+    const note = formatCutNote(this.#totalBytes - start.length - end.length);
     return Buffer.concat([start, Buffer.from(note), end]);
   }
 

@@ -1,13 +1,13 @@
 // Keeps the start and the end of a host's output, with secrets masked. Bytes are held as "byte strings", with one
 // latin1 character for each byte, so that they can be cut and searched without being decoded.
 import { createHash, type Hash } from 'node:crypto';
+import { CUT_NOTE, formatCutNote } from '../../shared/text/cut-note.js';
 import { KIB } from '../../shared/text/units.js';
 import { SecretMask } from './secret-mask.js';
 
 const TAIL_BYTES = 2 * KIB;
 /** At most this many more bytes are dropped to make a cut fall between two lines. */
 const MAX_LINE_SEARCH_BYTES = 200;
-const CUT_NOTE = /\n\[foca: (\d{1,15}) bytes left out\](?=\n)/g;
 
 /** A command's output, within a limit. */
 export interface KeptOutput {
@@ -50,7 +50,7 @@ function joinEnds(head: string, tail: string, total: number): string {
       ? head.slice(0, lastBreak)
       : dropPartialLastChar(head);
   const end = fromLineStart(tail);
-  return `${fromByteString(start)}\n[foca: ${total - start.length - end.length} bytes left out]\n${fromByteString(end)}`;
+  return fromByteString(start) + formatCutNote(total - start.length - end.length) + fromByteString(end);
 }
 
 /**
@@ -80,7 +80,7 @@ export function widenCuts(text: string, margin: number): string {
     const noteEnd = note.index + note[0].length + 1;
     const start = Math.max(keptUpTo, note.index - margin);
     const dropped = text.slice(start, note.index) + text.slice(Math.max(keptUpTo, noteEnd), noteEnd + margin);
-    kept += `${text.slice(keptUpTo, start)}\n[foca: ${Number(note[1]) + Buffer.byteLength(dropped)} bytes left out]\n`;
+    kept += text.slice(keptUpTo, start) + formatCutNote(Number(note[1]) + Buffer.byteLength(dropped));
     keptUpTo = noteEnd + margin;
   }
   return kept + text.slice(keptUpTo);
