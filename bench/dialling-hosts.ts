@@ -4,8 +4,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
 import { parseBrokerServers } from '../src/broker/settings.js';
-import { forEachConcurrently } from '../src/client/concurrency.js';
 import { HostTransport } from '../src/daemon/broker/host-transport.js';
+import { forEachConcurrently } from '../src/shared/runtime/concurrency.js';
 import { reportReady, standIn } from './stand-in.js';
 
 const { first, count, certificates, broker } = JSON.parse(process.argv[2]);

@@ -2,8 +2,8 @@
 // A daemon's marks start with the id of its run store, so hosts with different ids need no further question. Clones
 // that keep their image's host name and machine id share an id, and only the instance in `/status` tells those apart.
 
+import { forEachConcurrently } from '../../shared/runtime/concurrency.js';
 import type { Warn } from '../../shared/text/warning.js';
-import { forEachConcurrently } from '../concurrency.js';
 import { HostClient } from '../host-client.js';
 import type { DaemonStatus } from '../inspection-types.js';
 

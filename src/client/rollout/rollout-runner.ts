@@ -1,4 +1,4 @@
-import { forEachConcurrently } from '../concurrency.js';
+import { forEachConcurrently } from '../../shared/runtime/concurrency.js';
 import type { HostResult } from '../types.js';
 import { isAborted, isStopping, type RolloutContext } from './context.js';
 import { decideResumeState, type HostProgress, hasUnconfirmedRequest, newProgress } from './host-progress.js';

@@ -4,6 +4,7 @@ import { type HostResult, wasAnswered } from '../../../index.js';
 import type { Fleet } from '../../../jobs/hosts/fleet.js';
 import { shortTimeoutClient } from '../../../jobs/hosts/listings.js';
 import { describeHosts } from '../../../jobs/hosts/offered-command.js';
+import { forEachConcurrently } from '../../../shared/runtime/concurrency.js';
 import { ApiError } from '../../api-error.js';
 import type { Rights } from '../../users/rights.js';
 import { type JobContext, orUnavailable } from '../context.js';
@@ -29,16 +30,12 @@ export async function lookUpRequests(
   requests: readonly UnconfirmedRequest[],
   fleet: Fleet,
 ): Promise<Map<UnconfirmedRequest, HostResult | undefined>> {
-  const queue = [...requests];
   const results = new Map<UnconfirmedRequest, HostResult | undefined>();
-  const drainQueue = async (): Promise<void> => {
-    for (let request = queue.pop(); request; request = queue.pop()) {
-      if (!request.key) continue;
-      const [result] = await shortTimeoutClient(fleet).getRun(request.host, request.key, { signal: fleet.closing });
-      results.set(request, result);
-    }
-  };
-  await Promise.all(Array.from({ length: MAX_CONCURRENT_LOOKUPS }, drainQueue));
+  await forEachConcurrently(requests, MAX_CONCURRENT_LOOKUPS, async (request) => {
+    if (!request.key) return;
+    const [result] = await shortTimeoutClient(fleet).getRun(request.host, request.key, { signal: fleet.closing });
+    results.set(request, result);
+  });
   return results;
 }
 

@@ -6,7 +6,7 @@ export async function forEachConcurrently<T>(
   items: readonly T[],
   concurrency: number,
   work: (item: T, index: number) => Promise<unknown>,
-  onFailure: () => void,
+  onFailure?: () => void,
 ): Promise<void> {
   const queue = items.entries();
   const failures: unknown[] = [];
@@ -18,7 +18,7 @@ export async function forEachConcurrently<T>(
       }
     } catch (error) {
       failures.push(error);
-      onFailure();
+      onFailure?.();
     }
   };
   await Promise.all(Array.from({ length: Math.min(concurrency, items.length) }, worker));
